@@ -1,0 +1,20 @@
+"""Load duration curves, outage convolution and the Bézier power–energy curve. Power is in MW, energy in MWh."""
+
+from pecurve.cardano import cardano_root
+from pecurve.convolution import Convolution, Fleet
+from pecurve.curve import EmergencyTail, PowerEnergyCurve
+from pecurve.duration import LoadDurationCurve
+from pecurve.fit import fit_curve, fit_emergency_tail
+from pecurve.slices import stack_slices
+
+__all__ = [
+    "Convolution",
+    "EmergencyTail",
+    "Fleet",
+    "LoadDurationCurve",
+    "PowerEnergyCurve",
+    "cardano_root",
+    "fit_curve",
+    "fit_emergency_tail",
+    "stack_slices",
+]

@@ -1,0 +1,137 @@
+"""Exact convolution of independent two-state outages with a load duration curve."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pecurve._values import Floats
+from pecurve.duration import LoadDurationCurve
+
+_LEAST_STEPS = 4096
+_MOST_STEPS = 65536
+_TIE = 1e-12  # powers this close, as a share of the peak, differ by rounding alone
+
+
+class Fleet:
+    """Units that are each either fully available or out, independently of one another."""
+
+    def __init__(self, capacity_mw: ArrayLike, outage_rate: ArrayLike) -> None:
+        self.capacity_mw, self.outage_rate = np.broadcast_arrays(
+            np.ravel(capacity_mw).astype(float), np.asarray(outage_rate, dtype=float)
+        )
+        if not np.all(np.isfinite(self.capacity_mw) & (self.capacity_mw >= 0)):
+            raise ValueError("capacities must be finite and at least 0")
+        if not np.all((self.outage_rate >= 0) & (self.outage_rate <= 1)):
+            raise ValueError("outage rates must lie between 0 and 1")
+        self.available_mw: Floats = self.capacity_mw * (1 - self.outage_rate)
+
+    def __len__(self) -> int:
+        return len(self.capacity_mw)
+
+    def step_mw(self, peak_mw: float) -> float:
+        """The grid's step: a small share of the peak that divides the capacities, where they have a common divisor."""
+        if peak_mw == 0:
+            return 1.0
+        for divisor_mw in self._divisors_mw:
+            if peak_mw / divisor_mw <= _MOST_STEPS:
+                return divisor_mw / math.ceil(divisor_mw * _LEAST_STEPS / peak_mw * (1 - _TIE))
+        return peak_mw / (2 * _LEAST_STEPS)
+
+    @cached_property
+    def _divisors_mw(self) -> list[float]:
+        # Units that never fail only shift the curve, so they matter less to the grid.
+        runs = self.available_mw > 0
+        groups = [self.capacity_mw[runs], self.capacity_mw[runs & (self.outage_rate > 0)]]
+        return [divisor for group in groups if (divisor := _common_divisor(group))]
+
+
+@dataclass(frozen=True)
+class Residual:
+    """The expected unserved energy (or time) behind the units loaded so far, as a function of further firm power."""
+
+    step_mw: float
+    values: Floats
+    firm_mw: float = 0.0
+
+    def at(self, power_mw: ArrayLike = 0.0) -> Floats:
+        last = len(self.values) - 1
+        position = np.minimum((self.firm_mw + np.asarray(power_mw, dtype=float)) / self.step_mw, last)
+        below = np.minimum(position.astype(int), last - 1)
+        return self.values[below] + (position - below) * (self.values[below + 1] - self.values[below])
+
+    def after(self, capacity_mw: float, outage_rate: float) -> "Residual":
+        """Load one more unit: R'(x) = q·R(x) + (1 − q)·R(x + capacity)."""
+        if outage_rate == 0:
+            return Residual(self.step_mw, self.values, self.firm_mw + capacity_mw)
+        # A capacity between two grid points is shared between them, which keeps its mean.
+        whole, part = divmod(round(capacity_mw / self.step_mw, 7), 1)
+        values = outage_rate * self.values
+        for shift, share in ((int(whole), 1 - part), (int(whole) + 1, part)):
+            if share and shift < len(values):
+                values[: len(values) - shift] += (1 - outage_rate) * share * self.values[shift:]
+        return Residual(self.step_mw, values, self.firm_mw)
+
+
+class Convolution:
+    """A fleet against a load. An `order` lists the units to load, by their index; the default is all, as given."""
+
+    def __init__(self, load: LoadDurationCurve, fleet: Fleet) -> None:
+        self.load, self.fleet = load, fleet
+        self._step_mw = fleet.step_mw(load.peak_mw)
+
+    def unserved_mwh(self, order: Iterable[int] | None = None) -> Floats:
+        """The expected unserved energy before the first unit and after each one."""
+        return self._along(self.unloaded, order)
+
+    def energy_mwh(self, order: Iterable[int] | None = None) -> Floats:
+        """The expected energy of each unit, in the order of loading."""
+        return -np.diff(self.unserved_mwh(order))
+
+    def shortfall_h(self) -> float:
+        """The loss-of-load expectation: the hours in which available capacity is strictly below the load."""
+        firm = self.fleet.outage_rate == 0
+        # Taking the firm units off the load first spares interpolating between the steps of a duration curve.
+        start = self._on_grid(self.load.hours_above, self.fleet.capacity_mw[firm].sum() + _TIE * self.load.peak_mw)
+        return float(self._along(start, np.flatnonzero(~firm))[-1])
+
+    def hours_without_spare(self, order: Iterable[int] | None = None) -> Floats:
+        """The hours in which one more MW of load would go unserved, before the first unit and after each one."""
+        return self._along(self._unloaded_hours, order)
+
+    @cached_property
+    def unloaded(self) -> Residual:
+        """The unserved energy before any unit, for callers that choose the order as they go."""
+        return self._on_grid(self.load.energy_above_mwh)
+
+    @cached_property
+    def _unloaded_hours(self) -> Residual:
+        return self._on_grid(self.load.hours_above, -_TIE * max(self.load.peak_mw, self._step_mw))
+
+    def _on_grid(self, curve: Callable[[Floats], Floats], shift_mw: float = 0.0) -> Residual:
+        grid_mw = self._step_mw * np.arange(math.ceil(self.load.peak_mw / self._step_mw) + 2, dtype=float)
+        return Residual(self._step_mw, curve(grid_mw + shift_mw))
+
+    def _along(self, residual: Residual, order: Iterable[int] | None) -> Floats:
+        values = [residual.at()]
+        for unit in range(len(self.fleet)) if order is None else order:
+            residual = residual.after(self.fleet.capacity_mw[unit], self.fleet.outage_rate[unit])
+            values.append(residual.at())
+        return np.array(values)
+
+
+def _common_divisor(values: Floats) -> float | None:
+    """The largest number of which every value is a whole multiple. Ratios make it independent of the unit."""
+    if not values.size:
+        return None
+    largest, parts = float(values.max()), 1
+    for value in np.unique(values):
+        ratio = Fraction(value / largest).limit_denominator(_MOST_STEPS)
+        parts = math.lcm(parts, ratio.denominator)
+        if abs(ratio - value / largest) > 1e-14 or parts > _MOST_STEPS:
+            return None
+    return largest / parts

@@ -1,0 +1,44 @@
+"""Cutting the smoothed generation duration curve into the units' slices."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def stack_slices(
+    power_mw: ArrayLike, served_mwh: ArrayLike, available_mw: ArrayLike, energy_mwh: ArrayLike
+) -> list[tuple[int, float]]:
+    """Find where each unit must run to give its energy. Returns (unit, MWh) for every slice, bottom to top.
+
+    The curve is the polygon through (`power_mw`, `served_mwh`). Each unit in turn takes the lowest window of what
+    is left that is as high as its available power and holds no more than its energy. A window passes over earlier
+    ones, so a unit can have several slices. They add up to its energy; a unit with no energy has none.
+    """
+    power, served = np.asarray(power_mw, dtype=float), np.asarray(served_mwh, dtype=float)
+    noise_mwh = 1e-8 * served[-1]
+    owner = np.full(len(power) - 1, -1)
+    energies = np.asarray(energy_mwh, dtype=float)
+    for unit, (height, energy) in enumerate(zip(np.asarray(available_mw, dtype=float), energies, strict=True)):
+        free = owner < 0
+        if energy <= noise_mwh or not free.any():
+            continue
+        free_mw = np.append(0, np.cumsum(np.diff(power) * free))
+        free_mwh = np.append(0, np.cumsum(np.diff(served) * free))
+        bottoms = np.unique(np.maximum(np.append(free_mw, free_mw - height), 0))
+        held = np.interp(bottoms + height, free_mw, free_mwh) - np.interp(bottoms, free_mw, free_mwh)
+        first = int(np.argmax(held <= energy + noise_mwh))
+        bottom = bottoms[first]
+        if first and held[first] < energy - noise_mwh:
+            bottom = np.interp(energy, held[[first, first - 1]], bottoms[[first, first - 1]])
+
+        cut_power = np.union1d(power, np.interp([bottom, bottom + height], free_mw, power))
+        owner = owner[np.searchsorted(power, cut_power[:-1], side="right") - 1]
+        middle = np.interp((cut_power[:-1] + cut_power[1:]) / 2, power, free_mw)
+        owner[(owner < 0) & (middle > bottom) & (middle < bottom + height)] = unit
+        power, served = cut_power, np.interp(cut_power, power, served)
+
+    piece_mwh = np.diff(served)
+    kept = (owner >= 0) & (piece_mwh > 1e-3 * noise_mwh)
+    owner, piece_mwh = owner[kept], piece_mwh[kept]
+    piece_mwh *= energies[owner] / np.bincount(owner, piece_mwh)[owner]
+    starts = np.flatnonzero(np.diff(owner, prepend=-1))
+    return list(zip(owner[starts].tolist(), np.add.reduceat(piece_mwh, starts).tolist(), strict=True))
