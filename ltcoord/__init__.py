@@ -1,0 +1,35 @@
+"""The yearly fuel budget of a hydro-thermal power system."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
+
+if TYPE_CHECKING:
+    from ltcoord.case import Case, load_case
+    from ltcoord.planning import Plan, load_plan, plan
+
+__all__ = [
+    "Case",
+    "InfeasibleError",
+    "InputError",
+    "LtcoordError",
+    "Plan",
+    "SolverError",
+    "load_case",
+    "load_plan",
+    "plan",
+]
+
+_HOMES = {"Case": "case", "load_case": "case", "Plan": "planning", "load_plan": "planning", "plan": "planning"}
+
+
+def __getattr__(name: str) -> object:
+    # The numerical libraries take a second to import, and `ltcoord --help` should not wait for them.
+    if name in _HOMES:
+        return getattr(import_module(f"ltcoord.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'ltcoord' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

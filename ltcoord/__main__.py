@@ -1,0 +1,3 @@
+from ltcoord.cli import main
+
+main()

@@ -1,0 +1,42 @@
+"""The cases that ship with ltcoord."""
+
+import shutil
+from pathlib import Path
+
+import ltcoord_data
+from ltcoord.case.findings import remedy
+from ltcoord.case.schema import SETTINGS_FILE
+from ltcoord.errors import InputError
+from ltcoord.files.folders import new_folder
+
+
+def bundled_cases() -> dict[str, Path]:
+    root = Path(ltcoord_data.__file__).parent
+    return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SETTINGS_FILE}"))}
+
+
+def find_case(source: str | Path) -> Path:
+    """The folder of a case. A case folder of the user's comes before a bundled case of the same name."""
+    path, bundled = Path(source).expanduser(), bundled_cases()
+    if path.name == SETTINGS_FILE and path.is_file():
+        return path.parent
+    if (path / SETTINGS_FILE).exists() or (path.is_dir() and any(path.glob("unit*.csv"))):
+        return path
+    if str(source) in bundled:
+        return bundled[str(source)]
+    if (path / "case" / SETTINGS_FILE).exists():
+        raise InputError.about(source, f"is a result, not a case. Its case is {path / 'case'}.")
+    what = f"has no {SETTINGS_FILE}" if path.is_dir() else "is neither a case folder nor a bundled case"
+    advice = remedy(str(source), bundled, f"Give the folder of a case, or one of {', '.join(bundled)}.")
+    raise InputError.about(source, f"{what}. {advice}")
+
+
+def copy_example(name: str, folder: Path) -> None:
+    """Copy a bundled case into a new or empty folder."""
+    bundled = bundled_cases()
+    if name not in bundled:
+        advice = remedy(name, bundled, f"Choose one of {', '.join(bundled)}.")
+        raise InputError.about(name, f"is not a bundled case. {advice}")
+    with new_folder(folder) as draft:
+        for path in bundled[name].iterdir():
+            shutil.copyfile(path, draft / path.name)

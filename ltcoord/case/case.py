@@ -1,0 +1,207 @@
+"""The Case: checked, in one canonical order, and never changed in place."""
+
+import csv
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ltcoord.case import schema
+from ltcoord.case.bundled import find_case
+from ltcoord.case.checks import check_fuels, check_keys
+from ltcoord.case.demand import check_demand
+from ltcoord.case.findings import Findings, remedy
+from ltcoord.case.reading import as_sheet, empty_table, read_tables, typed_table
+from ltcoord.case.river_checks import check_river
+from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings
+from ltcoord.errors import InputError
+from ltcoord.files.folders import new_folder
+
+
+class _TableCopy:
+    """An attribute that hands out a copy of the table of its name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, case: "Case | None", owner: type) -> pd.DataFrame:
+        return self if case is None else case._frames[self._name].copy()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """A power system and its horizon. Get one from `load_case`, and a changed copy from `change` or `replace`.
+
+    Each table is a DataFrame with all its columns, in which a blank number is NaN and a blank name is "".
+    It is a copy, so editing it leaves the case as it is.
+    """
+
+    _settings: Settings
+    _frames: dict[str, pd.DataFrame]
+    warnings: tuple[str, ...]
+
+    intervals = _TableCopy()
+    load = _TableCopy()
+    units = _TableCopy()
+    unit_fuels = _TableCopy()
+    contracts = _TableCopy()
+    stockpiles = _TableCopy()
+    reservoirs = _TableCopy()
+    waterways = _TableCopy()
+    inflows = _TableCopy()
+
+    @property
+    def name(self) -> str:
+        return self._settings.name
+
+    @property
+    def currency(self) -> str:
+        return self._settings.currency
+
+    @property
+    def emergency_price_per_mwh(self) -> float:
+        return self._settings.emergency_price_per_mwh
+
+    @property
+    def inflow_probabilities(self) -> tuple[float, ...]:
+        return self._settings.inflow_probabilities
+
+    def replace(self, **changes: Any) -> "Case":
+        """A checked copy with other settings or whole tables: `case.replace(currency="EUR", units=frame)`.
+
+        `None` empties a table.
+        """
+        findings = Findings()
+        known = (*SETTING_NAMES, *schema.TABLE_NAMES)
+        for name, value in changes.items():
+            if name not in known:
+                advice = remedy(name, known, f"Choose one of {', '.join(known)}.")
+                raise InputError.about(name, f"is not a setting or a table. {advice}")
+            if name in schema.TABLE_NAMES and not (value is None or isinstance(value, pd.DataFrame)):
+                raise InputError.about(name, f"is a table, not {type(value).__name__}. Give a DataFrame, or None.")
+        settings = check_settings({key: changes.get(key, old) for key, old in asdict(self._settings).items()}, findings)
+        frames = {}
+        for name, table in _tables(settings).items():
+            frame = changes.get(name, _without_blank_columns(self._frames[name], _tables(self._settings)[name]))
+            frames[name] = empty_table(table) if frame is None else typed_table(as_sheet(frame), table, findings)
+        return _checked(settings, frames, findings)
+
+    def change(self, table: str, row: str | tuple[str, str], /, **values: Any) -> "Case":
+        """A checked copy with other values in one row: `case.change("contracts", "gas", max_gwh_heat=4000)`.
+
+        `row` is the name in the table's first column, which picks every row of that name, or the first two columns'
+        names as a pair. `None` makes a cell blank.
+        """
+        if table not in schema.TABLE_NAMES:
+            advice = remedy(table, schema.TABLE_NAMES, f"Choose one of {', '.join(schema.TABLE_NAMES)}.")
+            raise InputError.about(table, f"is not a table. {advice}")
+        frame = self._frames[table].astype(object)
+        key = list(row) if isinstance(row, tuple) else [row]
+        keys = frame.iloc[:, : len(key)].astype(str)
+        chosen = (keys == key).all(axis=1)
+        if not chosen.any():
+            name = ", ".join(map(str, key))
+            advice = remedy(name, map(", ".join, keys.to_numpy()), "Use replace() to add rows.")
+            raise InputError.about(f"{table}.csv", f'has no row "{name}". {advice}')
+        changed = {column: frame.get(column, pd.Series(None, frame.index, object)).mask(chosen, value) for column, value in values.items()}
+        return self.replace(**{table: frame.assign(**changed)})
+
+    def save(self, folder: str | Path) -> None:
+        """Write the case into a new or empty folder."""
+        with new_folder(Path(folder).expanduser()) as draft:
+            write_case(self, draft)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Case):
+            return NotImplemented
+        same_tables = all(frame.equals(other._frames[name]) for name, frame in self._frames.items())
+        return self._settings == other._settings and same_tables
+
+    def __hash__(self) -> int:
+        return hash(self._settings)
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name!r}: {describe(self)}>"
+
+
+def load_case(source: str | Path) -> Case:
+    """Read and check a case folder, or a bundled case by its name. InputError lists every problem."""
+    findings = Findings()
+    try:
+        folder = find_case(source)
+        settings = read_settings(folder / schema.SETTINGS_FILE, findings)
+        frames = read_tables(folder, _tables(settings), findings)
+    except OSError as error:
+        raise InputError.about(source, f"cannot be read: {error.strerror}.") from None
+    return _checked(settings, frames, findings)
+
+
+def write_case(case: Case, folder: Path) -> None:
+    """Write the case's files into a folder that exists."""
+    (folder / schema.SETTINGS_FILE).write_text(case._settings.as_toml(), encoding="utf-8")
+    for name, table in _tables(case._settings).items():
+        sheet = as_sheet(_without_blank_columns(case._frames[name], table))
+        if sheet.rows or table.required:
+            with (folder / table.file).open("w", encoding="utf-8", newline="") as file:
+                csv.writer(file, lineterminator="\n").writerows([sheet.header, *sheet.rows.values()])
+
+
+def with_defaults(case: Case, table: str) -> pd.DataFrame:
+    """A table whose blank numbers hold the schema's defaults."""
+    frame = case._frames[table].copy()
+    for column in _tables(case._settings)[table].columns:
+        if column.kind == "number":
+            default = frame[column.default] if isinstance(column.default, str) else column.default
+            frame[column.name] = frame[column.name].fillna(default)
+    return frame
+
+
+def describe(case: Case) -> str:
+    """The case's size in words."""
+    counts = {
+        "interval": len(case.intervals),
+        "thermal unit": len(case.units),
+        "contract": len(case.contracts),
+        "stockpile": case.stockpiles.stockpile.nunique(),
+        "reservoir": len(case.reservoirs),
+        "turbine": int((case.waterways.kind == "turbine").sum()),
+    }
+    return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+
+
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """A sort key that puts Th2 before Th10."""
+    parts = re.split(r"([0-9]{1,30})", name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+
+def _tables(settings: Settings) -> dict[str, schema.Table]:
+    return schema.tables(len(settings.inflow_probabilities))
+
+
+def _without_blank_columns(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
+    used = (frame.notna() & (frame != "")).any()
+    return frame[[column.name for column in table.columns if column.required or used[column.name]]]
+
+
+def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Findings) -> Case:
+    tables = _tables(settings)
+    check_keys(frames, tables, findings)
+    check_demand(frames["intervals"], frames["load"], findings)
+    check_fuels(frames, findings)
+    check_river(frames, settings.inflow_probabilities, findings)
+    findings.raise_errors()
+
+    # One order, whatever the files' own, so that the order of rows cannot change the plan.
+    start = frames["intervals"].set_index("interval").start
+
+    def rank(column: pd.Series) -> pd.Series:
+        if column.name == "time":
+            return column
+        names = start.sort_values().index if column.name == "interval" else sorted(set(column), key=natural_order)
+        return column.map({name: index for index, name in enumerate(names)})
+
+    ordered = {name: frames[name].sort_values(table.key, key=rank, ignore_index=True) for name, table in tables.items()}
+    return Case(settings, ordered, tuple(sorted(set(findings.warnings))))

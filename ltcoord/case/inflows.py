@@ -1,0 +1,58 @@
+"""Inflows as probability blocks (1995, Fig. 2). Wetness k is the sum of blocks 0 to k."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from ltcoord.arrays import Floats
+from ltcoord.case.schema import block_columns
+
+_WIDEST_SIGMA = 200.0
+
+
+def wetness_weights(probabilities: Sequence[float]) -> Floats:
+    """The weights that average over the wetnesses: each block gives half its probability to either edge (1995, eq. 1–2)."""
+    return np.convolve(probabilities, [0.5, 0.5]) / sum(probabilities)
+
+
+def moments(edges: Floats, probabilities: Sequence[float]) -> tuple[float, float]:
+    """The mean and standard deviation of a flow that is uniform between each two edges."""
+    mean = wetness_weights(probabilities) @ edges
+    low, high = edges[:-1] - mean, edges[1:] - mean
+    return float(mean), float(np.sqrt(np.average(low**2 + low * high + high**2, weights=probabilities) / 3))
+
+
+def fit_edges(mean: float, deviation: float, probabilities: Sequence[float]) -> Floats:
+    """The flow at each wetness, a·exp(σ·z_k), whose block distribution has exactly this mean and deviation."""
+    if deviation == 0:
+        return np.full(len(probabilities) + 1, mean)
+    if mean <= 0:
+        raise ValueError("a deviation above 0 needs a mean above 0")
+    quantiles = ndtri(np.clip(np.cumsum([0, *probabilities]), 0.025, 0.975))
+
+    def edges(sigma: float) -> Floats:
+        shape = np.exp(sigma * (quantiles - quantiles[-1]))
+        return mean * shape / (wetness_weights(probabilities) @ shape)
+
+    def excess(sigma: float) -> float:
+        return moments(edges(sigma), probabilities)[1] - deviation
+
+    if excess(_WIDEST_SIGMA) <= 0:
+        raise ValueError(f"the deviation must be under {(excess(_WIDEST_SIGMA) + deviation) / mean:.4g} times the mean")
+    return edges(brentq(excess, 0, _WIDEST_SIGMA, xtol=1e-15) if excess(0) < 0 else 0)
+
+
+def local_inflow_m3s(
+    inflows: pd.DataFrame, reservoirs: Sequence[str], intervals: Sequence[str], probabilities: Sequence[float]
+) -> Floats:
+    """The flow by wetness, reservoir and interval. A reservoir with no rows gets none."""
+    edges = inflows[block_columns(len(probabilities))].to_numpy(float).cumsum(axis=1)
+    for index, row in enumerate(inflows.itertuples()):
+        if not np.isnan(row.mean_m3s):
+            edges[index] = fit_edges(row.mean_m3s, row.sd_m3s, probabilities)
+    flow = np.zeros((len(probabilities) + 1, len(reservoirs), len(intervals)))
+    flow[:, pd.Index(reservoirs).get_indexer(inflows.reservoir), pd.Index(intervals).get_indexer(inflows.interval)] = edges.T
+    return flow

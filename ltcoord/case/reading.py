@@ -1,0 +1,153 @@
+"""From text cells to typed tables, with every bad cell reported. A table's index holds its rows' numbers."""
+
+import math
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ltcoord.case.findings import Findings, misspelling_of, remedy
+from ltcoord.case.schema import NOTE_COLUMNS, Column, Table
+from ltcoord.errors import InputError
+from ltcoord.files.cells import day_orders, decimal_marks, read_number, read_time
+from ltcoord.files.sheets import Sheet, clean, heading, read_sheet
+
+_LARGEST_NUMBER = 1e30
+_BLANK: dict[str, Any] = {"number": math.nan, "name": "", "time": None}
+_DTYPE = {"number": float, "name": str, "time": "datetime64[us]"}
+
+
+def read_tables(folder: Path, tables: dict[str, Table], findings: Findings) -> dict[str, pd.DataFrame]:
+    """Every table of a case folder. One that is absent or unreadable comes back empty."""
+    frames = {name: empty_table(table) for name, table in tables.items()}
+    found: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        name, is_csv = heading(path.stem), path.suffix.lower() == ".csv"
+        if is_csv and name in found:
+            findings.error(path.name, None, None, f"is a second {tables[name].file}. Keep one of them.")
+        elif is_csv and name in tables:
+            found[name] = path
+    for path in sorted(set(folder.iterdir()) - set(found.values())):
+        if path.is_file() and not path.name.startswith((".", "~$")) and findings.sound(path.name):
+            _report_stray(path, [name for name in tables if name not in found], findings)
+
+    for name, table in tables.items():
+        if name in found:
+            try:
+                sheet = read_sheet(found[name], [column.name for column in table.columns])
+                frames[name] = typed_table(sheet, table, findings)
+            except InputError as error:
+                findings.absorb(error, table.file)
+        elif table.required:
+            needed = ", ".join(column.name for column in table.columns if column.required)
+            findings.error(table.file, None, None, f"is missing. Add it, with the columns {needed}.")
+    return frames
+
+
+def _report_stray(path: Path, absent: list[str], findings: Findings) -> None:
+    if meant := misspelling_of(path.name.partition(".")[0], absent):
+        findings.error(path.name, None, None, f"is not read. Save it as {meant}.csv, or move it out of the case.")
+    elif path.suffix.lower() == ".csv":
+        findings.warn(path.name, "is not a table of a case, so it is not read.")
+
+
+def empty_table(table: Table) -> pd.DataFrame:
+    return pd.DataFrame({column.name: pd.Series([], dtype=_DTYPE[column.kind]) for column in table.columns})
+
+
+def as_sheet(frame: pd.DataFrame) -> Sheet:
+    """A DataFrame as text that reads back to the same values."""
+
+    def text(value: Any) -> str:
+        if pd.isna(value):
+            return ""
+        if isinstance(value, datetime):
+            return value.isoformat(" ").removesuffix(":00")
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return repr(float(value)).removesuffix(".0")
+        return clean(str(value))
+
+    rows = {number: [text(value) for value in row] for number, row in enumerate(frame.itertuples(index=False), 2)}
+    return Sheet([str(name) for name in frame.columns], rows)
+
+
+def typed_table(sheet: Sheet, table: Table, findings: Findings) -> pd.DataFrame:
+    """All the table's columns. A blank or bad cell becomes NaN, or "" for a name."""
+    cells = _cells_by_column(sheet, table, findings)
+    marks = {column.name: decimal_marks(set(cells.get(column.name, ()))) for column in table.columns if column.kind == "number"}
+    # Semicolons come from locales in which 1.234 is a thousand and more.
+    likely_marks = set().union(*marks.values()) or (set() if sheet.delimiter == ";" else {"."})
+
+    frame = {}
+    for column in table.columns:
+        texts = cells.get(column.name, [""] * len(sheet.rows))
+        read: Callable[[str], Any] = partial(_name, column)
+        if column.kind == "number":
+            read = partial(_number, column, marks[column.name], likely_marks)
+        elif column.kind == "time":
+            read = partial(read_time, orders=day_orders(texts))
+        values = dict.fromkeys(sheet.rows, _BLANK[column.kind])
+        for row, text in zip(sheet.rows, texts, strict=True):
+            try:
+                if text:
+                    values[row] = read(text)
+                elif column.required:
+                    raise ValueError("is blank. Give a value.")
+            except ValueError as error:
+                findings.error(table.file, row, column.name, str(error))
+        frame[column.name] = pd.Series(list(values.values()), list(values), dtype=_DTYPE[column.kind])
+    return pd.DataFrame(frame)
+
+
+def _cells_by_column(sheet: Sheet, table: Table, findings: Findings) -> dict[str, list[str]]:
+    known = [column.name for column in table.columns]
+    names = [heading(text) for text in sheet.header]
+    for row, texts in sheet.rows.items():
+        if any("\n" in text for text, name in zip(texts, [*names, *texts], strict=False) if name not in NOTE_COLUMNS):
+            findings.error(table.file, row, None, "has a line break inside a cell. Close the quotation mark, or remove the break.")
+        elif stray := [text for index, text in enumerate(texts) if text and not any(names[index : index + 1])]:
+            message = f'has "{stray[0]}" under no heading. Remove it, or put quotes round a cell that holds the separator.'
+            findings.error(table.file, row, None, message)
+
+    cells: dict[str, list[str]] = {}
+    for index, name in enumerate(names):
+        if name in cells:
+            findings.error(table.file, sheet.header_row, name, "stands twice in the header. Keep one.")
+        elif name in known:
+            cells[name] = [texts[index] if index < len(texts) else "" for texts in sheet.rows.values()]
+        elif name and name not in NOTE_COLUMNS:
+            advice = remedy(name, [other for other in known if other not in names], 'Remove it, or call it "note".')
+            if name.startswith("block_"):
+                advice = "Give one block more than there are inflow_probabilities in case.toml, from block_0_m3s."
+            findings.error(table.file, sheet.header_row, sheet.header[index], f"is not a column of this table. {advice}")
+    for column in table.columns:
+        if column.required and column.name not in cells:
+            findings.error(table.file, None, column.name, "this column is missing. Add it.")
+    return cells
+
+
+def _name(column: Column, text: str) -> str:
+    if not column.choices:
+        return text
+    if text.casefold() not in column.choices:
+        raise ValueError(f'"{text}" is unknown. Write one of {", ".join(column.choices)}.')
+    return text.casefold()
+
+
+def _number(column: Column, column_marks: set[str], likely_marks: set[str], text: str) -> float:
+    value = read_number(text, column_marks, likely_marks)
+    is_fraction = column.most == 1
+    if text.endswith("%") and not is_fraction:
+        raise ValueError(f"{text} is a percentage, and this column holds no fraction. Write the amount itself.")
+    if value < column.least or (column.above_least and value == column.least):
+        bound = f"{'above' if column.above_least else 'of at least'} {column.least:g}"
+        raise ValueError(f"{text} is too small. Give a number {bound}.")
+    if is_fraction and 1 < value <= 100:
+        raise ValueError(f"{text} is above 1. Write {value / 100:g}, or {value:g}%.")
+    if abs(value) > min(column.most, _LARGEST_NUMBER):
+        raise ValueError(f"{text} is too large. Give a number of at most {min(column.most, _LARGEST_NUMBER):g}.")
+    return value

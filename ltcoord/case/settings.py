@@ -1,0 +1,85 @@
+"""The settings in case.toml."""
+
+import json
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ltcoord.case.findings import Findings, remedy
+from ltcoord.case.schema import FORMAT, SETTINGS_FILE
+from ltcoord.errors import InputError
+from ltcoord.files.sheets import read_text
+
+
+@dataclass(frozen=True)
+class Settings:
+    name: str = ""
+    currency: str = ""
+    emergency_price_per_mwh: float = math.nan
+    inflow_probabilities: tuple[float, ...] = (0.3, 0.4, 0.3)
+
+    def as_toml(self) -> str:
+        # JSON spells these strings, numbers and lists as TOML does, but for the character DEL.
+        lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in asdict(self).items())
+        return f"format = {FORMAT}\n" + "".join(lines).replace("\x7f", "\\u007f")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and bool(value.strip())
+
+
+def _are_probabilities(value: Any) -> bool:
+    listed = isinstance(value, list | tuple | np.ndarray) and all(_is_number(p) and p > 0 for p in value)
+    return listed and abs(sum(value) - 1) < 1e-6
+
+
+_RULES = {
+    "name": (_is_text, 'text in quotes, as in name = "Budget 2027"'),
+    "currency": (_is_text, 'text in quotes, as in currency = "EUR"'),
+    "emergency_price_per_mwh": (_is_number, "a number of at least 0, as in emergency_price_per_mwh = 3000"),
+    "inflow_probabilities": (_are_probabilities, "a list of numbers above 0 that add up to 1, as in [0.3, 0.4, 0.3]"),
+}
+SETTING_NAMES = tuple(field.name for field in fields(Settings))
+
+
+def read_settings(path: Path, findings: Findings) -> Settings:
+    try:
+        values = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        findings.error(SETTINGS_FILE, None, None, f"{error}. Write one key = value a line, with text in quotes.")
+        return Settings()
+    except InputError as error:
+        findings.absorb(error, SETTINGS_FILE)
+        return Settings()
+    version = values.pop("format", None)
+    if type(version) is int and version > FORMAT:
+        raise InputError.about(SETTINGS_FILE, f"has format {version}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord.")
+    if version != FORMAT:
+        findings.error(SETTINGS_FILE, None, "format", f"is missing or unknown. Write format = {FORMAT}.")
+    return check_settings(values, findings)
+
+
+def check_settings(values: Mapping[str, Any], findings: Findings) -> Settings:
+    """The settings that are valid; the others are reported."""
+    for key in values:
+        if key not in _RULES:
+            findings.error(SETTINGS_FILE, None, key, f"is not a setting. {remedy(key, ['format', *_RULES], 'Remove it.')}")
+    valid = asdict(Settings())
+    for key, (is_valid, wanted) in _RULES.items():
+        value = values.get(key, valid[key])
+        if is_valid(value):
+            valid[key] = value
+        else:
+            findings.error(SETTINGS_FILE, None, key, f"is {repr(value) if key in values else 'missing'}. Give {wanted}.")
+    probabilities = tuple(map(float, valid["inflow_probabilities"]))
+    return Settings(valid["name"], valid["currency"], float(valid["emergency_price_per_mwh"]), probabilities)

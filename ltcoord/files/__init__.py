@@ -1,0 +1,1 @@
+"""Tables as people save them, and safe writing of folders. This package knows no schema."""

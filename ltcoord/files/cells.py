@@ -1,0 +1,91 @@
+"""Numbers and times in text cells. A cell that can be read in two ways is refused, never guessed."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = {
+    point: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{marks}])\d{{3}}(\1\d{{3}})*(\{point}\d*)?")
+    for point, marks in ((".", ", '’\u202f"), (",", ". '’\u202f"))
+}
+_CLOCK = r"(?:[T ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)?(?: ?([AaPp])[Mm])?)?"
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})" + _CLOCK)
+_YEAR_LAST = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})" + _CLOCK)
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove to be in use."""
+    marks = set()
+    for cell in map(_bare, cells):
+        readings = [point for point in ".," if _with_point(cell, point) is not None]
+        if len(readings) == 1:
+            marks.add(readings[0])
+    return marks
+
+
+def read_number(cell: str, column_marks: set[str], likely_marks: set[str]) -> float:
+    """A finite number; `7%` is 0.07.
+
+    The marks proved by the cell's own column settle `1,234`. The `likely_marks` of the rest of the file can
+    confirm a decimal mark, but are too weak to make it a thousands separator.
+    """
+    text = _bare(cell)
+    points = list(".,")
+    if either := _EITHER.fullmatch(text):
+        mark = either[1]
+        if len(column_marks) != 1 and (column_marks or likely_marks != {mark}):
+            raise ValueError(f"{cell} can be read in two ways. Write {text.replace(mark, '')} or {text}0.")
+        points = list(column_marks or likely_marks)
+    for point in points:
+        if (plain := _with_point(text, point)) is not None:
+            value = float(Decimal(plain) / 100) if cell.endswith("%") else float(plain)
+            if math.isfinite(value):
+                return value
+    raise ValueError(f'"{cell}" is not a finite number. Write digits only, as in 1234.5.')
+
+
+def day_orders(cells: Iterable[str]) -> set[str]:
+    """The orders, "day first" and "month first", that these cells' dates prove to be in use."""
+    dates = [match for match in map(_YEAR_LAST.fullmatch, cells) if match]
+    return {order for order, group in (("day first", 1), ("month first", 2)) if any(int(d[group]) > 12 for d in dates)}
+
+
+def read_time(cell: str, orders: set[str]) -> datetime:
+    """A date, with or without a time of day. The order proved by the cell's column settles 03/04/2027."""
+    if match := _YEAR_FIRST.fullmatch(cell):
+        year, month, day = map(int, match.groups()[:3])
+    elif match := _YEAR_LAST.fullmatch(cell):
+        day, month, year = map(int, match.groups()[:3])
+        if day != month and len(orders) != 1:
+            raise ValueError(f"{cell} can be read in two ways. Write the year first, as in {year}-12-31.")
+        if orders == {"month first"}:
+            day, month = month, day
+    else:
+        raise ValueError(f'"{cell}" is not a time. Write it as 2027-01-31 or 2027-01-31 13:00, with no time zone.')
+    hour, minute, second = (int(part or 0) for part in match.groups()[3:6])
+    if match[7]:
+        hour = hour % 12 + 12 * (match[7] in "Pp")
+    try:
+        if not 1700 <= year <= 2200:
+            raise ValueError("the year must be in 1700..2200")
+        return datetime(year, month, day, hour, minute, second)
+    except ValueError as error:
+        raise ValueError(f"{cell} is not a time: {error}. Write it as 2027-01-31 13:00.") from None
+
+
+def _bare(cell: str) -> str:
+    return cell.removesuffix("%").rstrip().replace("−", "-")
+
+
+def _with_point(text: str, point: str) -> str | None:
+    """The number in plain notation, if the text is one with this decimal mark."""
+    if grouped := _GROUPED[point].fullmatch(text):
+        text = text.replace(grouped[1], "")
+    elif point == "," and "." in text:
+        return None
+    text = text.replace(point, ".")
+    return text if _PLAIN.fullmatch(text) else None

@@ -1,0 +1,65 @@
+"""Writing a folder whole or not at all."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+
+from ltcoord.errors import InputError
+
+
+def is_vacant(folder: Path) -> bool:
+    """Whether nothing is there, or only an empty folder."""
+    return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+
+
+def check_writable(folder: Path) -> None:
+    """Raise InputError if `replacing` could not put a folder here."""
+    target = folder.resolve()
+    if Path.cwd().is_relative_to(target):
+        raise InputError.about(folder, "holds the current folder, so it cannot be replaced. Name a folder inside it.")
+    parent = next(parent for parent in target.parents if parent.exists())
+    if not (parent.is_dir() and os.access(parent, os.W_OK)):
+        raise InputError.about(folder, f"cannot be made, as {parent} is not a folder you may write to. Choose another.")
+
+
+@contextmanager
+def replacing(folder: Path, own_files: Collection[str] = ()) -> Iterator[Path]:
+    """Yield a draft folder that takes the place of `folder` once the block has ended without error.
+
+    Whatever the old folder holds besides `own_files` (relative paths, in any letter case) is carried over.
+    """
+    check_writable(folder)
+    target = folder.resolve()
+    draft, old = (target.with_name(f".{target.name}.{role}-{uuid.uuid4().hex[:8]}") for role in ("draft", "old"))
+    own = {name.casefold() for name in own_files}
+
+    def own_among(directory: str, names: list[str]) -> list[str]:
+        return [name for name in names if Path(directory, name).relative_to(target).as_posix().casefold() in own]
+
+    try:
+        if target.exists():
+            shutil.copytree(target, draft, symlinks=True, ignore=own_among)
+        draft.mkdir(parents=True, exist_ok=True)
+        yield draft
+        try:
+            if target.exists():
+                target.rename(old)
+            draft.rename(target)
+        finally:
+            if old.exists() and not target.exists():
+                old.rename(target)
+        shutil.rmtree(old, ignore_errors=True)
+    except OSError as error:
+        raise InputError.about(folder, f"cannot be written: {error.strerror or error}.") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def new_folder(folder: Path) -> AbstractContextManager[Path]:
+    """`replacing`, for a place where nothing may be overwritten."""
+    if not is_vacant(folder):
+        raise InputError.about(folder, "already exists, and is not an empty folder. Choose a new one.")
+    return replacing(folder)
