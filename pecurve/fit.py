@@ -13,7 +13,9 @@ _NOTHING = 1e-11  # a share of the demand, or of the highest power, that is roun
 _HANDLE = 0.7  # inner control points lie this far from a segment's ends toward where its tangents meet (1995, V)
 
 
-def fit_emergency_tail(power_mw: ArrayLike, unserved_mwh: ArrayLike, tolerance_mwh: ArrayLike | None = None) -> EmergencyTail:
+def fit_emergency_tail(
+    power_mw: ArrayLike, unserved_mwh: ArrayLike, tolerance_mwh: ArrayLike | None = None
+) -> EmergencyTail:
     """Fit an exponential to falling unserved energies by least squares on a logarithmic scale.
 
     Each point counts in inverse proportion to its tolerance. By default, relative errors count alike.
@@ -74,7 +76,10 @@ def _longest_tail(power: Floats, unserved: Floats, tolerance: Floats, hours: flo
     chord_h = -np.diff(unserved) / np.diff(power)
     # With no points of its own, the tail only carries on from the last chord.
     end_h = hours if chord_h[-1] >= hours * (1 - 1e-9) else chord_h[-1] * np.sqrt(unserved[-1] / unserved[-2])
-    best = len(power) - 1, EmergencyTail(float(power[-1]), float(unserved[-1]), float(unserved[-1] / max(end_h, _NOTHING * hours)))
+    best = (
+        len(power) - 1,
+        EmergencyTail(float(power[-1]), float(unserved[-1]), float(unserved[-1] / max(end_h, _NOTHING * hours))),
+    )
     for first in range(len(power) - 2, 0, -1):
         if not np.all(chord_h[first:] > _NOTHING * hours):
             break

@@ -105,7 +105,10 @@ class Case:
             name = ", ".join(map(str, key))
             advice = remedy(name, map(", ".join, keys.to_numpy()), "Use replace() to add rows.")
             raise InputError.about(f"{table}.csv", f'has no row "{name}". {advice}')
-        changed = {column: frame.get(column, pd.Series(None, frame.index, object)).mask(chosen, value) for column, value in values.items()}
+        changed = {
+            column: frame.get(column, pd.Series(None, frame.index, object)).mask(chosen, value)
+            for column, value in values.items()
+        }
         return self.replace(**{table: frame.assign(**changed)})
 
     def save(self, folder: str | Path) -> None:

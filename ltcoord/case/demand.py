@@ -25,7 +25,9 @@ def duration_curves(intervals: pd.DataFrame, load: pd.DataFrame) -> list[LoadDur
     for start_h, hours in zip(_hours_since(origin, intervals.start), intervals.hours, strict=True):
         within_h = np.minimum(end_h, start_h + hours) - np.maximum(time_h, start_h)
         inside = within_h > 1e-9 * hours
-        curves.append(LoadDurationCurve.from_samples(load_mw[inside], within_h[inside] * hours / within_h[inside].sum()))
+        curves.append(
+            LoadDurationCurve.from_samples(load_mw[inside], within_h[inside] * hours / within_h[inside].sum())
+        )
     return curves
 
 
@@ -75,7 +77,11 @@ def _check_back_to_back(intervals: pd.DataFrame, findings: Findings) -> None:
 
 def _check_shapes(intervals: pd.DataFrame, findings: Findings) -> None:
     for column in _SHAPE_COLUMNS[:2]:
-        blank = [row for row in intervals.index[intervals[column].isna()] if not findings.faulty("intervals.csv", row, column)]
+        blank = [
+            row
+            for row in intervals.index[intervals[column].isna()]
+            if not findings.faulty("intervals.csv", row, column)
+        ]
         for row in [None] if len(blank) == len(intervals) > 1 else blank:
             findings.error("intervals.csv", row, column, "is missing. Give peak_mw and energy_gwh, or a load.csv.")
     for interval in intervals.dropna(subset=["hours", "peak_mw", "energy_gwh"]).itertuples():

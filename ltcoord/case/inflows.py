@@ -54,5 +54,7 @@ def local_inflow_m3s(
         if not np.isnan(row.mean_m3s):
             edges[index] = fit_edges(row.mean_m3s, row.sd_m3s, probabilities)
     flow = np.zeros((len(probabilities) + 1, len(reservoirs), len(intervals)))
-    flow[:, pd.Index(reservoirs).get_indexer(inflows.reservoir), pd.Index(intervals).get_indexer(inflows.interval)] = edges.T
+    flow[:, pd.Index(reservoirs).get_indexer(inflows.reservoir), pd.Index(intervals).get_indexer(inflows.interval)] = (
+        edges.T
+    )
     return flow

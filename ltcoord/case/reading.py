@@ -78,7 +78,11 @@ def as_sheet(frame: pd.DataFrame) -> Sheet:
 def typed_table(sheet: Sheet, table: Table, findings: Findings) -> pd.DataFrame:
     """All the table's columns. A blank or bad cell becomes NaN, or "" for a name."""
     cells = _cells_by_column(sheet, table, findings)
-    marks = {column.name: decimal_marks(set(cells.get(column.name, ()))) for column in table.columns if column.kind == "number"}
+    marks = {
+        column.name: decimal_marks(set(cells.get(column.name, ())))
+        for column in table.columns
+        if column.kind == "number"
+    }
     # Semicolons come from locales in which 1.234 is a thousand and more.
     likely_marks = set().union(*marks.values()) or (set() if sheet.delimiter == ";" else {"."})
 
@@ -108,9 +112,13 @@ def _cells_by_column(sheet: Sheet, table: Table, findings: Findings) -> dict[str
     names = [heading(text) for text in sheet.header]
     for row, texts in sheet.rows.items():
         if any("\n" in text for text, name in zip(texts, [*names, *texts], strict=False) if name not in NOTE_COLUMNS):
-            findings.error(table.file, row, None, "has a line break inside a cell. Close the quotation mark, or remove the break.")
+            findings.error(
+                table.file, row, None, "has a line break inside a cell. Close the quotation mark, or remove the break."
+            )
         elif stray := [text for index, text in enumerate(texts) if text and not any(names[index : index + 1])]:
-            message = f'has "{stray[0]}" under no heading. Remove it, or put quotes round a cell that holds the separator.'
+            message = (
+                f'has "{stray[0]}" under no heading. Remove it, or put quotes round a cell that holds the separator.'
+            )
             findings.error(table.file, row, None, message)
 
     cells: dict[str, list[str]] = {}
@@ -123,7 +131,9 @@ def _cells_by_column(sheet: Sheet, table: Table, findings: Findings) -> dict[str
             advice = remedy(name, [other for other in known if other not in names], 'Remove it, or call it "note".')
             if name.startswith("block_"):
                 advice = "Give one block more than there are inflow_probabilities in case.toml, from block_0_m3s."
-            findings.error(table.file, sheet.header_row, sheet.header[index], f"is not a column of this table. {advice}")
+            findings.error(
+                table.file, sheet.header_row, sheet.header[index], f"is not a column of this table. {advice}"
+            )
     for column in table.columns:
         if column.required and column.name not in cells:
             findings.error(table.file, None, column.name, "this column is missing. Add it.")

@@ -15,7 +15,12 @@ from ltcoord.case.schema import SETTINGS_FILE, block_columns
 
 def check_river(frames: Frames, probabilities: Sequence[float], findings: Findings) -> None:
     reservoirs, waterways, inflows = frames["reservoirs"], frames["waterways"], frames["inflows"]
-    for lower, upper in (("min_hm3", "max_hm3"), ("min_hm3", "initial_hm3"), ("initial_hm3", "max_hm3"), ("final_hm3", "max_hm3")):
+    for lower, upper in (
+        ("min_hm3", "max_hm3"),
+        ("min_hm3", "initial_hm3"),
+        ("initial_hm3", "max_hm3"),
+        ("final_hm3", "max_hm3"),
+    ):
         check_at_most(reservoirs, "reservoirs.csv", lower, upper, findings)
     check_at_most(waterways, "waterways.csv", "min_m3s", "max_m3s", findings)
     _check_kinds(waterways, findings)
@@ -28,7 +33,11 @@ def check_river(frames: Frames, probabilities: Sequence[float], findings: Findin
     _check_heads(reservoirs, waterways, findings)
     if findings.sound("intervals.csv", "interval") and findings.sound("inflows.csv", "interval", "reservoir"):
         _check_inflows_complete(frames, findings)
-        if findings.sound("inflows.csv") and findings.sound(SETTINGS_FILE) and findings.sound("waterways.csv", "kind", "from", "to"):
+        if (
+            findings.sound("inflows.csv")
+            and findings.sound(SETTINGS_FILE)
+            and findings.sound("waterways.csv", "kind", "from", "to")
+        ):
             _check_wetter_is_more(frames, probabilities, findings)
 
 
@@ -49,7 +58,9 @@ def _check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings:
     upstream = upstream_of(names, waterways)
     for row, way in waterways[waterways["to"] != ""].iterrows():
         if upstream[names.index(way["from"]), names.index(way["to"])]:
-            message = f'water that goes to "{way["to"]}" comes back to "{way["from"]}". Break the loop: rivers run downhill.'
+            message = (
+                f'water that goes to "{way["to"]}" comes back to "{way["from"]}". Break the loop: rivers run downhill.'
+            )
             findings.error("waterways.csv", row, "to", message)
     for name in names:
         outlets = waterways[waterways["from"] == name]
@@ -60,7 +71,9 @@ def _check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings:
                 message = f'the turbines of "{name}" lead to different places. Add a spill, to say where it overflows.'
                 findings.error("waterways.csv", outlets.index[-1], "to", message)
             for row in waterways.index[waterways.waterway == overflow_name(name)]:
-                findings.error("waterways.csv", row, "waterway", f'is the name of the overflow of "{name}". Choose another.')
+                findings.error(
+                    "waterways.csv", row, "waterway", f'is the name of the overflow of "{name}". Choose another.'
+                )
 
 
 def _check_heads(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Findings) -> None:
@@ -97,7 +110,9 @@ def _check_inflow_rows(inflows: pd.DataFrame, probabilities: Sequence[float], fi
             try:
                 fit_edges(inflow.mean_m3s, inflow.sd_m3s, probabilities)
             except ValueError as error:
-                findings.error("inflows.csv", row, "sd_m3s", f"{error}. For such a flow, give {blocks[0]} to {blocks[-1]} instead.")
+                findings.error(
+                    "inflows.csv", row, "sd_m3s", f"{error}. For such a flow, give {blocks[0]} to {blocks[-1]} instead."
+                )
 
 
 def _check_inflows_complete(frames: Frames, findings: Findings) -> None:
@@ -112,7 +127,11 @@ def _check_inflows_complete(frames: Frames, findings: Findings) -> None:
 
 
 def _check_wetter_is_more(frames: Frames, probabilities: Sequence[float], findings: Findings) -> None:
-    inflows, names, intervals = frames["inflows"], list(frames["reservoirs"].reservoir), list(frames["intervals"].interval)
+    inflows, names, intervals = (
+        frames["inflows"],
+        list(frames["reservoirs"].reservoir),
+        list(frames["intervals"].interval),
+    )
     columns = block_columns(len(probabilities))
     if not (inflows[columns[1:]] < 0).any(axis=None):
         return

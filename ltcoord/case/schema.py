@@ -83,7 +83,10 @@ _CONTRACTS = (
     Column("price_per_mwh_heat", "The price of what is taken."),
     _optional("min_gwh_heat", "The least to take over the horizon.", 0),
     _optional("max_gwh_heat", "The most to take over the horizon.", math.inf),
-    _optional("shortfall_price_per_mwh_heat", "Take-or-pay: the price of what is short of the minimum. Blank: the minimum must be taken."),
+    _optional(
+        "shortfall_price_per_mwh_heat",
+        "Take-or-pay: the price of what is short of the minimum. Blank: the minimum must be taken.",
+    ),
 )
 _STOCKPILES = (
     _name("stockpile", "Its name."),
@@ -92,7 +95,10 @@ _STOCKPILES = (
     _optional("min_gwh_heat", "The least stock of this fuel at the end of each interval.", 0),
     _optional("initial_gwh_heat", "The stock at the start.", 0),
     _optional("final_gwh_heat", "The least stock at the end.", "initial_gwh_heat"),
-    _optional("initial_price_per_mwh_heat", "Values the initial stock in `burn_cost` only. Default: the fuel's lowest contract price, or 0."),
+    _optional(
+        "initial_price_per_mwh_heat",
+        "Values the initial stock in `burn_cost` only. Default: the fuel's lowest contract price, or 0.",
+    ),
 )
 _RESERVOIRS = (
     _name("reservoir", "Its name."),
@@ -141,8 +147,16 @@ def tables(blocks: int) -> dict[str, Table]:
         Table("unit_fuels", "Which unit burns what.", 2, True, _UNIT_FUELS),
         Table("contracts", "Where fuel is bought. A fuel may have many contracts.", 1, True, _CONTRACTS),
         Table("stockpiles", "Fuel stores, a row for each fuel. Several units may draw on one.", 2, False, _STOCKPILES),
-        Table("reservoirs", "Reservoirs. One without storage has equal least and largest volumes.", 1, False, _RESERVOIRS),
-        Table("waterways", "Turbines and spills. Each turbine is one hydro plant.", 1, False, _WATERWAYS),
+        Table(
+            "reservoirs", "Reservoirs. One without storage has equal least and largest volumes.", 1, False, _RESERVOIRS
+        ),
+        Table(
+            "waterways",
+            "Turbines and spills. Turbines with the same `from` and `to` are one hydro plant.",
+            1,
+            False,
+            _WATERWAYS,
+        ),
         Table("inflows", "Each reservoir's local inflow in each interval.", 2, False, inflows),
     )
     return {table.name: table for table in every}

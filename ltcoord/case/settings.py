@@ -63,7 +63,9 @@ def read_settings(path: Path, findings: Findings) -> Settings:
         return Settings()
     version = values.pop("format", None)
     if type(version) is int and version > FORMAT:
-        raise InputError.about(SETTINGS_FILE, f"has format {version}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord.")
+        raise InputError.about(
+            SETTINGS_FILE, f"has format {version}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord."
+        )
     if version != FORMAT:
         findings.error(SETTINGS_FILE, None, "format", f"is missing or unknown. Write format = {FORMAT}.")
     return check_settings(values, findings)
@@ -73,13 +75,17 @@ def check_settings(values: Mapping[str, Any], findings: Findings) -> Settings:
     """The settings that are valid; the others are reported."""
     for key in values:
         if key not in _RULES:
-            findings.error(SETTINGS_FILE, None, key, f"is not a setting. {remedy(key, ['format', *_RULES], 'Remove it.')}")
+            findings.error(
+                SETTINGS_FILE, None, key, f"is not a setting. {remedy(key, ['format', *_RULES], 'Remove it.')}"
+            )
     valid = asdict(Settings())
     for key, (is_valid, wanted) in _RULES.items():
         value = values.get(key, valid[key])
         if is_valid(value):
             valid[key] = value
         else:
-            findings.error(SETTINGS_FILE, None, key, f"is {repr(value) if key in values else 'missing'}. Give {wanted}.")
+            findings.error(
+                SETTINGS_FILE, None, key, f"is {repr(value) if key in values else 'missing'}. Give {wanted}."
+            )
     probabilities = tuple(map(float, valid["inflow_probabilities"]))
     return Settings(valid["name"], valid["currency"], float(valid["emergency_price_per_mwh"]), probabilities)

@@ -64,13 +64,15 @@ def read_sheet(path: Path, known: Collection[str]) -> Sheet:
     text = read_text(path)
     lines = text.split("\n")
     _, start, delimiter = min(
-        (-len({heading(cell.strip(' "')) for cell in line.split(delimiter)} & set(known)), index, _DELIMITERS.index(delimiter))
+        (
+            -len({heading(cell.strip(' "')) for cell in line.split(delimiter)} & set(known)),
+            index,
+            _DELIMITERS.index(delimiter),
+        )
         for index, line in enumerate(lines[:_MOST_ROWS_ABOVE_HEADER])
         for delimiter in _DELIMITERS
     )
-    reader = csv.reader(
-        io.StringIO("\n".join(lines[start:])), delimiter=_DELIMITERS[delimiter], skipinitialspace=True
-    )
+    reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=_DELIMITERS[delimiter], skipinitialspace=True)
     rows: dict[int, list[str]] = {}
     try:
         for number, cells in enumerate(reader, start + 1):

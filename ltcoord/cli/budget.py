@@ -1,0 +1,189 @@
+"""A plan on the terminal."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ltcoord.cli.text import decimals, figure, magnitude, printable
+from ltcoord.planning import Plan
+from ltcoord.planning.digest import binding_limits, by_month
+
+_MOST_LIMITS = 15
+_PIPED_WIDTH = 120
+_OTHER_COSTS = {"take_or_pay": "Take-or-pay", "emergency": "Emergency"}
+
+
+def print_plan(plan: Plan) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = _PIPED_WIDTH
+    for section in (_print_cost, _print_budget, _print_limits, _print_risk, _print_audit):
+        section(console, plan)
+
+
+def _print_cost(console: Console, plan: Plan) -> None:
+    intervals, (size, word) = plan.case.intervals, magnitude(plan.cost)
+    end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
+    _heading(console, f"Fuel budget: {plan.case.name}")
+    console.print(
+        f"{intervals.start.iloc[0]:%Y-%m-%d} to {end:%Y-%m-%d}; {plan.status}; {plan.coverage} coverage; IPOPT through {plan.solver}"
+    )
+    _heading(console, f"Cost: {plan.cost / size:,.{decimals(plan.cost / size)}f} {word}{plan.currency}")
+    if (plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + 1e-6)).any():
+        console.print(
+            "This is the cost at expected hydro. Averaged over wet and dry years it is higher, and much higher where hydro is a large share."
+        )
+
+
+def _print_budget(console: Console, plan: Plan) -> None:
+    heat, money = (by_month(plan, plan.purchases, "fuel", column) for column in ("purchase_gwh_heat", "cost"))
+    others = by_month(plan, plan.costs, "category", "cost").filter(_OTHER_COSTS).rename(columns=_OTHER_COSTS)
+    size, word = magnitude(plan.cost)
+    _print_with_totals(console, f"Spending, {word}{plan.currency}", pd.concat([money, others], axis=1) / size)
+    _print_with_totals(console, "Fuel bought, GWh of heat", heat)
+
+    if plan.case.contracts.fuel.duplicated().any() or plan.contract_use.shortfall_gwh_heat.any():
+        use, places = plan.contract_use, decimals(plan.cost / size)
+        rows = [
+            (
+                row.contract,
+                fuel,
+                figure(row.purchase_gwh_heat),
+                f"{row.cost / size:,.{places}f}",
+                figure(row.shortfall_gwh_heat),
+                f"{row.shortfall_cost / size:,.{places}f}",
+            )
+            for row, fuel in zip(use.itertuples(), plan.case.contracts.fuel, strict=True)
+        ]
+        _heading(console, f"Contracts, GWh of heat and {word}{plan.currency}")
+        _print_table(console, ("Contract", "Fuel", "Taken", "Cost", "Short", "Take-or-pay"), rows, labels=2)
+
+
+def _print_limits(console: Console, plan: Plan) -> None:
+    limits = binding_limits(plan)
+    if limits.empty:
+        _heading(console, "No limit binds.")
+        return
+    rows = [
+        (
+            row.name,
+            row.limit,
+            figure(row.value, 7),
+            str(row.intervals or ""),
+            f"{figure(row.shadow_price)} /{row.price_unit}",
+            figure(row.one_percent_saving),
+        )
+        for row in limits.head(_MOST_LIMITS).itertuples()
+    ]
+    _heading(console, f"Limits that bind, and what relaxing them saves, {plan.currency}")
+    _print_table(console, ("Name", "Limit", "Value", "Intervals", "Shadow price", "For 1%"), rows, labels=2)
+    if len(limits) > _MOST_LIMITS:
+        console.print(f"limits.csv has these and {len(limits) - _MOST_LIMITS} more.")
+
+
+def _print_risk(console: Console, plan: Plan) -> None:
+    balance = plan.balance
+    hours, energy_gwh, demand_gwh = (
+        balance.capacity_shortfall_h,
+        balance.audited_emergency_gwh,
+        balance.demand_gwh.sum(),
+    )
+
+    def worst(values: pd.Series) -> str:
+        return (
+            printable(f", most in {balance.interval[values.idxmax()]}")
+            if len(values) > 1 and values.max() > 1e-9
+            else ""
+        )
+
+    _heading(console, "Risk of lost load")
+    console.print(
+        f"Capacity short of the load: {figure(hours.sum())} h expected{worst(hours)}. This ignores a lack of water or fuel."
+    )
+    share = figure(100 * energy_gwh.sum() / (demand_gwh or 1), 2)
+    console.print(
+        f"Emergency energy, from any cause: {figure(1e3 * energy_gwh.sum())} MWh by the audit ({share}% of demand){worst(energy_gwh)}."
+    )
+
+
+def _print_audit(console: Console, plan: Plan) -> None:
+    size, word = magnitude(plan.cost)
+    places = decimals(plan.cost / size) + 1
+
+    def compared(planned: float, audited: float, places: int) -> tuple[str, str]:
+        return f"{audited:z,.{places}f}", f"{audited - planned:+z,.{places}f}"
+
+    heat_places = decimals(plan.audit.purchase_gwh_heat.sum()) + 1
+    rows = [
+        (
+            row.fuel,
+            *compared(row.purchase_gwh_heat, row.audited_purchase_gwh_heat, heat_places),
+            *compared(row.cost / size, row.audited_cost / size, places),
+        )
+        for row in plan.audit.itertuples()
+    ]
+    rest = (plan.cost - plan.audit.cost.sum()) / size, (plan.audited_cost - plan.audit.audited_cost.sum()) / size
+    rows.append(("Other costs", "", "", *compared(*rest, places)))
+    total = ("Total", "", "", *compared(plan.cost / size, plan.audited_cost / size, places))
+    is_measurable = plan.cost / size > 10**-places
+    _heading(
+        console,
+        "Audit by exact convolution"
+        + (f": {plan.audited_cost / plan.cost - 1:+z.4%} from the plan's cost" if is_measurable else ""),
+    )
+    _print_table(console, ("Fuel", "GWh of heat", "From plan", f"{word}{plan.currency}", "From plan"), rows, total)
+
+
+def _heading(console: Console, text: str) -> None:
+    console.print()
+    console.print(printable(text), style="bold")
+
+
+def _print_with_totals(console: Console, title: str, frame: pd.DataFrame) -> None:
+    if frame.empty:
+        return
+    frame = pd.concat([frame, frame.sum(axis=1).rename("Total")], axis=1)
+    places = decimals(frame.sum().max())
+    rows = [(str(label), *(f"{value:z,.{places}f}" for value in values)) for label, values in frame.iterrows()]
+    _heading(console, title)
+    _print_table(
+        console,
+        (frame.index.name, *frame.columns),
+        rows,
+        ("Total", *(f"{value:z,.{places}f}" for value in frame.sum())),
+    )
+
+
+def _print_table(
+    console: Console,
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    total: Sequence[str] | None = None,
+    labels: int = 1,
+) -> None:
+    """Columns that do not fit go to a further table: a figure is never cut short or folded."""
+    columns = [
+        [printable(cell) for cell in column] for column in zip(header, *rows, *filter(None, [total]), strict=True)
+    ]
+    widths = [max(map(cell_len, column)) + 2 for column in columns]
+    pages: list[list[int]] = []
+    for index in range(labels, len(columns)):
+        if not pages or sum(widths[shown] for shown in (*pages[-1], index)) > console.width + 2:
+            pages.append(list(range(labels)))
+        pages[-1].append(index)
+    for number, page in enumerate(pages):
+        width = sum(widths[index] for index in page) - 2
+        table = Table(box=box.SIMPLE, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), show_footer=bool(total))
+        for index in page:
+            top, foot = Text(columns[index][0]), Text(columns[index][-1])
+            table.add_column(top, foot, justify="left" if index < labels else "right", no_wrap=True)
+        for row in list(zip(*(columns[index] for index in page), strict=True))[1 : -1 if total else None]:
+            table.add_row(*map(Text, row))
+        if number:
+            console.print()
+        console.print(table, width=width, crop=False)

@@ -1,0 +1,121 @@
+"""The commands. Each imports the numerical libraries itself, so that --help is instant."""
+
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ltcoord.cli.text import printable
+from ltcoord.errors import InfeasibleError, InputError, SolverError
+
+
+class _Commands(click.Group):
+    """Turns ltcoord's errors into messages and exit statuses."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="replace")  # a terminal that lacks "³" must not cost the budget
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            count = len(error.problems)
+            status, message = 2, f"{count} problems:\n{error}" if count > 1 else str(error)
+        except InfeasibleError as error:
+            status, message = 3, str(error)
+        except SolverError as error:
+            status, message = 4, f"The solver failed, and no plan was written: {error}"
+        except KeyboardInterrupt:
+            status, message = 130, "Interrupted."
+        _tell(message)
+        ctx.exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="ltcoord")
+def main() -> None:
+    """Plan the yearly fuel budget of a hydro-thermal power system.
+
+    Start with: ltcoord plan nabona1995 --out out
+    """
+
+
+@main.command()
+@click.argument("case")
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Save the result in this folder.")
+@click.option(
+    "--coverage",
+    default="bezier",
+    show_default=True,
+    metavar="bezier|exact",
+    help="Cover the load with the fitted power-energy curve, or with the exact convolution.",
+)
+@click.option(
+    "--solver",
+    type=click.Choice(["auto", "cyipopt", "casadi"]),
+    default="auto",
+    show_default=True,
+    help="The IPOPT binding. auto takes cyipopt where it imports.",
+)
+def plan(case: str, out: Path | None, coverage: str, solver: str) -> None:
+    """Find the cheapest fuel budget for a case.
+
+    CASE is a case folder, or a bundled case: nabona1995 or ieee-rts79.
+    """
+    began = time.perf_counter()
+
+    def progress(line: str) -> None:
+        _tell(f"[{time.perf_counter() - began:5.1f} s] {line}")
+
+    progress(f"Reading {case}")
+    from ltcoord import planning
+    from ltcoord.cli.budget import print_plan
+    from ltcoord.planning.result import check_destination
+
+    if out:
+        check_destination(out.expanduser())
+    result = planning.plan(case, coverage, solver, progress=progress)
+    try:
+        if out:
+            result.save(out)
+            progress(f"Saved in {out}")
+    finally:  # a folder that cannot be written should not cost the budget too
+        _warn(result.warnings)
+        print_plan(result)
+
+
+@main.command()
+@click.argument("case")
+def check(case: str) -> None:
+    """Read and validate a case, without solving it."""
+    from ltcoord.case.case import describe, load_case
+
+    checked = load_case(case)
+    _warn(checked.warnings)
+    click.echo(printable(f"{checked.name} is valid: {describe(checked)}."))
+
+
+@main.command()
+@click.argument("name")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+def example(name: str, folder: Path) -> None:
+    """Copy a bundled case into a new folder, to edit.
+
+    NAME is nabona1995 or ieee-rts79.
+    """
+    from ltcoord.case.bundled import copy_example
+
+    copy_example(name, folder.expanduser())
+    click.echo(printable(f"Copied {name} to {folder}."))
+
+
+def _tell(message: str) -> None:
+    click.echo(printable(message), err=True)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        _tell(f"Warning: {warning}")

@@ -1,0 +1,73 @@
+"""The inequalities of Bloom and Gallant (1994), and the search for those that some energies violate.
+
+Plants can give energies e exactly when, for every set S of them, Σ_S e ≤ U(∅) − U(S), where U(S) is the expected
+unserved energy with those plants alone.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ltcoord.arrays import Floats, Indices
+from pecurve import Convolution
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One inequality. It depends on the load and the fleet alone, so it stays valid when prices or hydro change."""
+
+    interval: int
+    plants: tuple[int, ...]
+    limit_gwh: float = field(compare=False)
+    spare_h: float = field(compare=False)  # the hours in which these plants could serve one more MW
+
+    def slack_gwh(self, energy_gwh: Floats) -> float:
+        return self.limit_gwh - float(energy_gwh[list(self.plants), self.interval].sum())
+
+
+def prefix_cuts(interval: int, convolution: Convolution, order: Indices) -> list[Cut]:
+    """The cuts of the first plant in a loading order, of the first two, and so on."""
+    unserved_mwh, short_h = convolution.unserved_mwh(order), convolution.hours_without_spare(order)
+    return [
+        Cut(
+            interval,
+            tuple(sorted(order[:count].tolist())),
+            (unserved_mwh[0] - unserved_mwh[count]) / 1e3,
+            convolution.load.hours - short_h[count],
+        )
+        for count in range(1, len(order) + 1)
+    ]
+
+
+def violated_cuts(interval: int, convolution: Convolution, energy_gwh: Floats, tolerance_gwh: float) -> list[Cut]:
+    """Cuts that one interval's energies violate, among the prefixes of two likely orders. The search is a heuristic."""
+    running = np.flatnonzero((energy_gwh > tolerance_gwh / len(energy_gwh)) & (convolution.fleet.available_mw > 0))
+    for find_order in (_by_load_factor, _by_tightness):
+        order = find_order(convolution, 1e3 * energy_gwh, running)
+        excess_gwh = np.cumsum(energy_gwh[order] - convolution.energy_mwh(order) / 1e3)
+        if (violated := np.flatnonzero(excess_gwh > tolerance_gwh)).size:
+            cuts = prefix_cuts(interval, convolution, order[: violated[-1] + 1])
+            return [cuts[index] for index in violated]
+    return []
+
+
+def _by_load_factor(convolution: Convolution, energy_mwh: Floats, plants: Indices) -> Indices:
+    running_share = energy_mwh[plants] / convolution.fleet.available_mw[plants] / convolution.load.hours
+    return plants[np.argsort(-running_share.round(10), kind="stable")]
+
+
+def _by_tightness(convolution: Convolution, energy_mwh: Floats, plants: Indices) -> Indices:
+    """Next comes the plant whose energy is nearest to the most it could give there.
+
+    Load factors alone misplace a large unit, as its outages can make the small one behind it run for longer.
+    """
+    fleet, residual, left, order = convolution.fleet, convolution.unloaded, plants, []
+    floor_mwh = 1e-12 * convolution.load.energy_mwh + 1e-100
+    while left.size:
+        unserved_mwh = residual.at(np.append(0, fleet.capacity_mw[left]))
+        most_mwh = (1 - fleet.outage_rate[left]) * (unserved_mwh[0] - unserved_mwh[1:])
+        plant = left[np.argmax((energy_mwh[left] / np.maximum(most_mwh, floor_mwh)).round(10))]
+        residual = residual.after(fleet.capacity_mw[plant], fleet.outage_rate[plant])
+        left = left[left != plant]
+        order.append(plant)
+    return np.array(order, dtype=np.intp)

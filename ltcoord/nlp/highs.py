@@ -1,0 +1,122 @@
+"""A programme linearised at a point, solved by HiGHS's simplex method from the last basis."""
+
+from collections.abc import Iterable, Mapping
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from ltcoord.arrays import Floats
+from ltcoord.errors import SolverError
+from ltcoord.nlp.derivatives import Linearisation
+from ltcoord.nlp.problem import Block, Nlp, Variables, scaled_bounds
+from ltcoord.nlp.solution import Solution
+
+NewBounds = Mapping[Block, tuple[Floats, Floats]]
+
+_Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+# Tried in turn, each from nothing, when the last basis leads to no optimum.
+_RESTARTS = ({"presolve": "off"}, {"presolve": "on"}, {"solver": "ipm"})
+
+
+class LinearInfeasibility(SolverError):
+    """The linear programme has no solution. The multipliers of `proof`, where there is one, mark the conflict."""
+
+    def __init__(self, proof: Solution | None = None) -> None:
+        super().__init__("a linear programme on the way to the plan had no solution")
+        self.proof = proof
+
+
+class LinearProgramme:
+    """Follows its programme: constraints that are added there join at the next solve."""
+
+    def __init__(self, nlp: Nlp) -> None:
+        self._nlp = nlp
+        self._highs, self._blocks = _new_highs(), 0
+
+    def linearise(self, values: Mapping[str, Floats], with_tie_breaks: bool = True) -> None:
+        """Replace each nonlinear term by its tangent at these values."""
+        nlp, basis, blocks = self._nlp, self._highs.getBasis(), self._blocks
+        self._x = nlp.point(values)
+        self._at = Linearisation(nlp, self._x)
+        self._highs = _new_highs()
+        self._highs.addVars(nlp.variable_count, *scaled_bounds(nlp.variables))
+        cost = self._at.tangent(nlp.objective(with_tie_breaks)).of_variables.toarray().ravel()
+        self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        self._matrix, self._constant, self._blocks = sp.csr_matrix((0, len(cost))), np.zeros(0), 0
+        self._add_new_rows()
+        if basis.valid and blocks == self._blocks:
+            self._highs.setBasis(basis)
+
+    def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
+        """Solve, with other bounds for some blocks, and with some variables held at the point of linearisation.
+
+        Rows of held variables alone are left out: the point meets them only to another solver's tolerance.
+        """
+        nlp, highs = self._nlp, self._highs
+        self._add_new_rows()
+        bounds, row_bounds = scaled_bounds(nlp.variables), scaled_bounds(nlp.constraints)
+        for block, pair in (new_bounds or {}).items():
+            for side, values in zip(bounds if isinstance(block, Variables) else row_bounds, pair, strict=True):
+                side[block.span] = (values / block.scale).ravel()
+        if spans := [variables.span for variables in held]:
+            for span in spans:
+                bounds[0][span] = bounds[1][span] = self._x[span]
+            settled = abs(self._matrix) @ (bounds[0] < bounds[1]) == 0
+            row_bounds[0][settled], row_bounds[1][settled] = -np.inf, np.inf
+        highs.changeColsBounds(nlp.variable_count, np.arange(nlp.variable_count), *bounds)
+        highs.changeRowsBounds(
+            nlp.constraint_count, np.arange(nlp.constraint_count), *(side - self._constant for side in row_bounds)
+        )
+
+        highs.run()
+        proofs = []
+        for options in (*_RESTARTS, None):
+            status = highs.getModelStatus()
+            if status == _Status.kOptimal:
+                found = highs.getSolution()
+                return Solution(nlp, *map(np.array, (found.col_value, found.col_dual, found.row_dual)))
+            if status == _Status.kInfeasible:
+                proofs.append(self._proof())
+            if options:
+                self._restart(options)
+        if proofs:
+            raise LinearInfeasibility(next(filter(None, proofs), None))
+        raise SolverError(f"HiGHS found no optimum. Its last word: {highs.modelStatusToString(status)}")
+
+    def _restart(self, options: Mapping[str, str]) -> None:
+        self._highs.clearSolver()
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.run()
+        for name in options:
+            self._highs.setOptionValue(name, "choose")
+
+    def _proof(self) -> Solution | None:
+        _, found, ray = self._highs.getDualRay()
+        if not found:
+            return None
+        ray = np.asarray(ray) / np.abs(ray).max()
+        return Solution(self._nlp, np.zeros(self._nlp.variable_count), -self._matrix.T @ ray, ray)
+
+    def _add_new_rows(self) -> None:
+        if self._blocks == len(self._nlp.constraints):
+            return
+        rows = self._at.tangent(self._nlp.rows(self._blocks))
+        matrix, free = rows.of_variables, np.full(len(rows.constant), np.inf)
+        self._highs.addRows(len(free), -free, free, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        self._matrix = sp.vstack([self._matrix, matrix], format="csr")
+        self._constant, self._blocks = np.append(self._constant, rows.constant), len(self._nlp.constraints)
+
+
+def _new_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        highs.setOptionValue(name, value)
+    return highs

@@ -1,0 +1,230 @@
+"""A nonlinear programme, written in CasADi as linear expressions of variables and of small nonlinear terms.
+
+Keeping the terms apart means that CasADi differentiates one scalar function for each family of them, however large
+the model is. Callers work in their own units; the solvers see everything divided by its scale.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from ltcoord.arrays import Floats
+
+Axes = tuple[Sequence[str], ...]
+
+
+def sparse(matrix: Any) -> ca.DM:
+    """A NumPy or SciPy matrix as a CasADi one, without its zeros."""
+    columns = sp.csc_matrix(matrix, dtype=float)
+    columns.eliminate_zeros()
+    columns.sort_indices()
+    pattern = ca.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    return ca.DM(pattern, columns.data) if columns.nnz else ca.DM(pattern)
+
+
+def as_scipy(matrix: ca.DM) -> sp.csr_matrix:
+    starts, rows = matrix.sparsity().get_ccs()
+    return sp.csc_matrix((np.array(matrix.nonzeros(), dtype=float), rows, starts), shape=matrix.shape).tocsr()
+
+
+def flat(expression: ca.MX) -> ca.MX:
+    """A matrix as one column, row after row as NumPy has it."""
+    return ca.vec(expression.T)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A family of variables or constraints, with a label along each axis. Its arrays are in the caller's units."""
+
+    name: str
+    axes: Axes
+    start: int
+    lower: Floats
+    upper: Floats
+    scale: Floats
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + self.scale.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Variables(Block):
+    symbol: ca.MX  # a matrix with a column for each label of the last axis
+
+
+@dataclass(frozen=True)
+class Affine:
+    """Rows of the form: of_variables·x + of_terms·z + constant, where x is scaled and z holds the terms' values."""
+
+    of_variables: sp.csr_matrix
+    of_terms: sp.csr_matrix
+    constant: Floats
+
+    def divided_by(self, scale: Floats) -> "Affine":
+        shrink = sp.diags(1 / scale, format="csr") if scale.size else sp.csr_matrix((0, 0))
+        return Affine(shrink @ self.of_variables, shrink @ self.of_terms, self.constant / scale)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """One scalar function at many points. Its derivatives are those with respect to its variable arguments."""
+
+    value_and_gradient: ca.Function
+    hessian: ca.Function
+    arguments: Affine  # those of the first point, then those of the second, and so on
+    constants: Floats  # a column for each point
+
+
+class Nlp:
+    def __init__(self) -> None:
+        self.variables: list[Variables] = []
+        self.constraints: list[Block] = []
+        self.terms: list[Terms] = []
+        self.variable_count = self.constraint_count = self.term_count = 0
+        self.cost_scale = 1.0
+        self._rows: list[Affine] = []
+        self._cost: list[Affine] = []
+        self._tie_breaks: list[tuple[Variables, Floats]] = []
+        self._columns: dict[str, tuple[bool, int]] = {}  # of each symbol: whether it is a term, and where it starts
+
+    def add_variables(
+        self, name: str, axes: Axes, scale: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf
+    ) -> Variables:
+        lower, upper, scale = _spread(axes, lower, upper, scale)
+        scaled = self._new_symbol(name, scale.size, is_term=False)
+        columns = len(axes[-1])
+        symbol = ca.reshape(scaled * ca.DM(scale.ravel()), columns, math.prod(scale.shape[:-1])).T
+        self.variables.append(Variables(name, axes, self.variable_count, lower, upper, scale, symbol))
+        self.variable_count += scale.size
+        return self.variables[-1]
+
+    def apply(
+        self, function: Callable[..., ca.SX], arguments: Sequence[ca.MX], constants: Sequence[ArrayLike] = ()
+    ) -> ca.MX:
+        """A nonlinear function of scalars, element by element: `function(*arguments, *constants)`.
+
+        The arguments are matrices of one shape, linear in the variables. The result may be used like a variable.
+        """
+        shape, count = arguments[0].shape, arguments[0].numel()
+        if count == 0:
+            return ca.MX(*shape)
+        x, p = ca.SX.sym("x", len(arguments)), ca.SX.sym("p", len(constants))
+        value = function(*ca.vertsplit(x), *(p[index] for index in range(len(constants))))
+        hessian, gradient = ca.hessian(value, x)
+        points = self.affine(ca.horzcat(*map(flat, arguments)))
+        if points.of_terms.nnz:
+            raise ValueError("the arguments of a nonlinear term must be linear in the variables")
+        self.terms.append(
+            Terms(
+                ca.Function("term", [x, p], [ca.densify(value), ca.densify(gradient)], {"cse": True}).map(count),
+                ca.Function("term_hessian", [x, p], [hessian], {"cse": True}).map(count),
+                points,
+                np.array([np.broadcast_to(np.asarray(constant), shape).ravel() for constant in constants]).reshape(
+                    -1, count
+                ),
+            )
+        )
+        values = self._new_symbol(f"terms_{len(self.terms)}", count, is_term=True)
+        self.term_count += count
+        return ca.reshape(values, shape[1], shape[0]).T
+
+    def constrain(
+        self,
+        name: str,
+        expression: ca.MX,
+        axes: Axes,
+        scale: ArrayLike,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+    ) -> Block:
+        lower, upper, scale = _spread(axes, lower, upper, scale)
+        self._rows.append(self.affine(expression).divided_by(scale.ravel()))
+        self.constraints.append(Block(name, axes, self.constraint_count, lower, upper, scale))
+        self.constraint_count += scale.size
+        return self.constraints[-1]
+
+    def equal(self, name: str, expression: ca.MX, value: ArrayLike, axes: Axes, scale: ArrayLike) -> Block:
+        return self.constrain(name, expression, axes, scale, value, value)
+
+    def minimise(self, cost: ca.MX, scale: float) -> None:
+        self._cost, self.cost_scale = [self.affine(cost).divided_by(np.array([scale]))], scale
+
+    def break_ties(self, variables: Variables, weight: ArrayLike) -> None:
+        """Add a tiny cost, as a share of the cost's scale for each unit of the variables, that no result reports."""
+        self._tie_breaks.append((variables, (variables.scale * np.asarray(weight)).ravel()))
+
+    def affine(self, expression: ca.MX) -> Affine:
+        """The coefficients of an expression, which must be linear in the variables and the terms."""
+        expression = flat(ca.MX(expression))
+        size, symbols = expression.numel(), [symbol for symbol in ca.symvar(expression) if symbol.numel()]
+        parts = [sp.csr_matrix((size, self.variable_count)), sp.csr_matrix((size, self.term_count))]
+        if not symbols:
+            return Affine(parts[0], parts[1], ca.evalf(expression).full().ravel() if size else np.zeros(0))
+        stacked = ca.vertcat(*symbols)
+        jacobian = ca.jacobian(expression, stacked)
+        if ca.depends_on(jacobian, stacked):
+            raise ValueError("a nonlinear expression must be written with Nlp.apply")
+        constant, matrix = ca.Function("affine", [stacked], [expression, jacobian])(0)
+        places = [(*self._columns[symbol.name()], symbol.numel()) for symbol in symbols]
+        is_term = np.concatenate([np.full(count, term) for term, _, count in places])
+        column = np.concatenate([np.arange(start, start + count) for _, start, count in places])
+        entries = as_scipy(matrix).tocoo()
+        for kind in (False, True):
+            kept = (is_term[entries.col] == kind) & (entries.data != 0)
+            at = entries.row[kept], column[entries.col[kept]]
+            parts[kind] = sp.csr_matrix((entries.data[kept], at), shape=parts[kind].shape)
+        return Affine(parts[0], parts[1], constant.full().ravel())
+
+    def rows(self, first_block: int = 0) -> Affine:
+        """The scaled constraints, from a block onward."""
+        return self.stack(self._rows[first_block:])
+
+    def objective(self, with_tie_breaks: bool) -> Affine:
+        cost = self.stack(self._cost)
+        weights = np.zeros(self.variable_count)
+        for variables, weight in self._tie_breaks if with_tie_breaks else ():
+            weights[variables.span] += weight
+        return Affine(cost.of_variables + sp.csr_matrix(weights), cost.of_terms, cost.constant)
+
+    def stack(self, parts: Sequence[Affine]) -> Affine:
+        """One above the other, each widened to the columns that were added after it."""
+
+        def stacked(matrices: list[sp.csr_matrix], width: int) -> sp.csr_matrix:
+            widened = [sp.csr_matrix((m.data, m.indices, m.indptr), shape=(m.shape[0], width)) for m in matrices]
+            return sp.vstack([sp.csr_matrix((0, width)), *widened], format="csr")
+
+        return Affine(
+            stacked([part.of_variables for part in parts], self.variable_count),
+            stacked([part.of_terms for part in parts], self.term_count),
+            np.concatenate([np.zeros(0), *(part.constant for part in parts)]),
+        )
+
+    def point(self, values: Mapping[str, Floats]) -> Floats:
+        """The scaled point with these values, by the names of their blocks. Others are as near 0 as their bounds allow."""
+        parts = [
+            np.clip(values.get(block.name, 0.0), block.lower, block.upper) / block.scale for block in self.variables
+        ]
+        return np.concatenate([part.ravel() for part in parts])
+
+    def _new_symbol(self, name: str, size: int, is_term: bool) -> ca.MX:
+        if name in self._columns:
+            raise ValueError(f"the name {name} is taken")
+        self._columns[name] = is_term, self.term_count if is_term else self.variable_count
+        return ca.MX.sym(name, size)
+
+
+def scaled_bounds(blocks: Sequence[Block]) -> tuple[Floats, Floats]:
+    lower = np.concatenate([np.zeros(0), *((block.lower / block.scale).ravel() for block in blocks)])
+    upper = np.concatenate([np.zeros(0), *((block.upper / block.scale).ravel() for block in blocks)])
+    return lower, upper
+
+
+def _spread(axes: Axes, *arrays: ArrayLike) -> list[Floats]:
+    return [np.broadcast_to(np.asarray(array, dtype=float), tuple(map(len, axes))) for array in arrays]

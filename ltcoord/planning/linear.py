@@ -1,0 +1,82 @@
+"""The `exact` model as linear programmes. They find the starting point, prove infeasibility and audit every plan."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ltcoord.arrays import Floats
+from ltcoord.errors import InfeasibleError
+from ltcoord.model import System, build
+from ltcoord.model.coverage import Exact
+from ltcoord.model.coverage.exact import first_cuts
+from ltcoord.model.water import initial_water
+from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, Variables
+from ltcoord.nlp.highs import NewBounds
+from ltcoord.planning.conflicts import explain
+
+_MOST_PASSES = 14
+_SHRINK = 0.6  # of the limit on how far a pass may move the volumes
+_SETTLED = 2e-5  # a pass that promises less than this share of the cost is the last
+
+
+class LinearModel:
+    """One model and one simplex basis for all these solves, and every cut that they have found."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.model = build(system, Exact(system, first_cuts(system)))
+        self.programme = LinearProgramme(self.model.nlp)
+
+    def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
+        """Solve the programme as it is linearised, adding cuts until none is violated."""
+        exact = self.model.coverage
+        while True:
+            solution = self.programme.solve(new_bounds, held)
+            if not exact.extend(exact.violated(solution[self.model.dispatch.energy_gwh])):
+                return solution
+
+    def audit(self, values: Mapping[str, Floats]) -> Solution:
+        """The cheapest exact dispatch and purchases, with the reservoirs run as in these values."""
+        self.programme.linearise(values)
+        return self.solve(held=(self.model.water.live_hm3, self.model.water.flow_m3s))
+
+    def start(self) -> Solution:
+        """An audited plan near a local optimum: fixed heads first, then the heads' tangents, in shrinking steps."""
+        live = self.model.water.live_hm3
+        solution = self._first_solution()
+        if not self.system.head_coefficients[1:].any():
+            return solution
+        reach = 0.5
+        for _ in range(_MOST_PASSES):
+            volume_hm3, step_hm3 = solution[live], reach * np.minimum(live.upper, 2 * live.scale)
+            self.programme.linearise(solution.values)
+            try:
+                before, solution = (
+                    solution,
+                    self.solve(
+                        {live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))}
+                    ),
+                )
+            except LinearInfeasibility:  # the tangent of a generator's limit misled; IPOPT has the limit itself
+                break
+            if abs(before.cost - solution.cost) < _SETTLED * cost_basis(self.system, solution.cost):
+                break
+            reach *= _SHRINK
+        return self.audit(solution.values)
+
+    def _first_solution(self) -> Solution:
+        self.programme.linearise(initial_water(self.system))
+        generator = self.model.water.generator_limit.block
+        try:
+            return self.solve()
+        except LinearInfeasibility:
+            # The generators' limits depend on the head, so a proof must do without them.
+            try:
+                return self.solve({generator: (generator.lower, np.full_like(generator.upper, np.inf))})
+            except LinearInfeasibility as error:
+                raise InfeasibleError(explain(self.model, error.proof)) from None
+
+
+def cost_basis(system: System, cost: float) -> float:
+    """What a difference in cost is measured against. Water can make the cost itself 0, so it has a floor."""
+    return max(abs(cost), 1e-3 * system.cost_scale * len(system.intervals))

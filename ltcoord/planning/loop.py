@@ -1,0 +1,110 @@
+"""The one loop: solve, audit, refine."""
+
+from dataclasses import dataclass
+
+from ltcoord.arrays import Floats
+from ltcoord.errors import SolverError
+from ltcoord.model import Model, build
+from ltcoord.model.coverage import Bezier, Coverage, Exact
+from ltcoord.model.coverage.cuts import Cut
+from ltcoord.model.coverage.loading import loadings
+from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, solve_with_ipopt
+from ltcoord.planning.linear import LinearModel, cost_basis
+from ltcoord.planning.stages import Stages
+
+# Shares of the cost. They are tighter than what the docs promise, 0.2% and 0.05%.
+_FROM_ITS_AUDIT = 5e-4
+_FROM_THE_START = 1e-4
+_EXACT_FROM_ITS_AUDIT = 1e-7
+
+_MOST_CALIBRATIONS = 3
+_MOST_EXACT_ROUNDS = 50
+_NEAR = 0.02  # a cut with more slack than this share of a mean interval's demand is left out of IPOPT's model
+
+
+@dataclass(frozen=True)
+class Answer:
+    model: Model[Coverage]
+    solution: Solution  # of that model
+    audit: Solution  # of the linear model
+    variables: int  # in the programme that IPOPT solved
+    constraints: int
+
+
+class Search:
+    """From the linear start to an audited optimum."""
+
+    def __init__(self, linear: LinearModel, binding: str, stages: Stages) -> None:
+        self._linear, self._system, self._binding, self._stages = linear, linear.system, binding, stages
+        self.iterations = 0
+        self.warnings: list[str] = []
+
+    def run(self, coverage: str) -> Answer:
+        with self._stages("start", "Finding a starting point"):
+            start = self._linear.start()
+        if coverage == "bezier":
+            try:
+                return self._bezier(start)
+            except SolverError as error:
+                self.warnings.append(f"The exact coverage finished this plan, as bezier could not: {error}")
+        return self._exact(start)
+
+    def _bezier(self, start: Solution) -> Answer:
+        linear, near = self._linear, start
+        cuts: list[Cut] = []
+        for _ in range(_MOST_CALIBRATIONS):
+            with self._stages("fit", "Fitting the power-energy curves"):
+                bezier = Bezier(self._system, loadings(self._system, linear.model.dispatch, near), cuts)
+                model = build(self._system, bezier)
+            solution, audit = self._solve_and_audit(model, near.values | bezier.start)
+            basis = cost_basis(self._system, audit.cost)
+            from_audit, from_start = abs(solution.cost - audit.cost) / basis, (audit.cost - start.cost) / basis
+            if from_audit <= _FROM_ITS_AUDIT and from_start <= _FROM_THE_START:
+                return Answer(
+                    model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count
+                )
+            energy_gwh = solution[model.dispatch.energy_gwh]
+            cuts += linear.model.coverage.violated(energy_gwh)
+            cuts += [
+                cut
+                for cut in linear.model.coverage.cuts
+                if cut.slack_gwh(energy_gwh) < -1e-6 * self._system.energy_scale_gwh
+            ]
+            near = min(near, audit, key=lambda candidate: candidate.cost)
+        raise SolverError(f"its cost stayed {max(from_audit, from_start):.2%} from the exact convolution's.")
+
+    def _exact(self, start: Solution) -> Answer:
+        linear, scale_gwh = self._linear, self._system.energy_scale_gwh
+        pool, near_gwh = linear.model.coverage, start[linear.model.dispatch.energy_gwh]
+        exact = Exact(self._system, [cut for cut in pool.cuts if cut.slack_gwh(near_gwh) < _NEAR * scale_gwh])
+        model = build(self._system, exact)
+        for _ in range(_MOST_EXACT_ROUNDS):
+            solution, audit = self._solve_and_audit(model, start.values)
+            size = model.nlp.variable_count, model.nlp.constraint_count
+            energy_gwh = solution[model.dispatch.energy_gwh]
+            wasted_gwh = audit[linear.model.dispatch.curtailed_gwh] - solution[model.dispatch.curtailed_gwh]
+            agrees = audit.cost - solution.cost <= _EXACT_FROM_ITS_AUDIT * cost_basis(self._system, audit.cost)
+            pool.extend(pool.violated(energy_gwh))
+            missing = [cut for cut in pool.cuts if cut.slack_gwh(energy_gwh) < -1e-8 * scale_gwh]
+            if (agrees and wasted_gwh.max(initial=0) < 1e-7 * scale_gwh) or not exact.extend(missing):
+                # The audit keeps IPOPT's water, and its dispatch is a vertex, on which the ties are broken.
+                return Answer(linear.model, audit, audit, *size)
+        raise SolverError(f"the exact coverage still found violated inequalities after {_MOST_EXACT_ROUNDS} rounds.")
+
+    def _solve_and_audit(self, model: Model[Coverage], start: dict[str, Floats]) -> tuple[Solution, Solution]:
+        with self._stages("solve", f"Solving with IPOPT ({model.coverage.name} coverage, {self._binding})"):
+            solution = solve_with_ipopt(model.nlp, start, self._binding)
+        self.iterations += solution.iterations
+        with self._stages("audit", "Auditing by exact convolution"):
+            return solution, self._linear.audit(solution.values)
+
+
+def _settle_fuel(model: Model[Coverage], solution: Solution) -> Solution:
+    """Buy the fuel for the same dispatch by the simplex method, which breaks ties exactly and leaves no slivers."""
+    programme, supply = LinearProgramme(model.nlp), model.dispatch.supply
+    programme.linearise(solution.values)
+    held = [variables for variables in model.nlp.variables if variables not in model.fuel.variables]
+    try:
+        return programme.solve(held=held)
+    except LinearInfeasibility:  # IPOPT may have passed a fuel limit by its tolerance
+        return programme.solve({supply: (-1e-8 * supply.scale, 1e-8 * supply.scale)}, held)

@@ -1,0 +1,36 @@
+"""The tables of a result and their columns, declared once."""
+
+import pandas as pd
+
+FORMAT = 1
+
+TABLES = {
+    "costs": "interval category cost",
+    "purchases": "interval contract fuel purchase_gwh_heat cost",
+    "contract_use": (
+        "contract purchase_gwh_heat cost min_shadow_price_per_mwh_heat max_shadow_price_per_mwh_heat "
+        "shortfall_gwh_heat shortfall_cost"
+    ),
+    "generation": "interval unit fuel energy_gwh burn_gwh_heat burn_cost",
+    "stocks": "interval stockpile fuel stock_gwh_heat",
+    "balance": (
+        "interval demand_gwh thermal_gwh hydro_gwh firm_hydro_gwh emergency_gwh audited_emergency_gwh "
+        "capacity_shortfall_h marginal_cost_per_mwh"
+    ),
+    "storage": "interval reservoir wetness weight volume_hm3 water_value_per_hm3",
+    "flows": "interval waterway wetness weight flow_m3s energy_gwh",
+    "slices": "interval unit kind lower_mw upper_mw energy_gwh duration_h",
+    "limits": "table limit name interval value value_unit shadow_price price_unit",
+    "curves": "interval segment point power_mw energy_gwh",
+    "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
+}
+
+_TEXT = "interval category contract fuel unit stockpile reservoir waterway kind table limit name value_unit price_unit"
+_TYPES = dict.fromkeys(_TEXT.split(), str) | dict.fromkeys(("wetness", "segment", "point"), int)
+
+
+def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """The table's own columns in their order, then any that a feature has added, each of its type."""
+    columns = list(dict.fromkeys([*TABLES[table].split(), *frame.columns]))
+    frame = frame.reindex(columns=columns) if frame.empty else frame[columns]
+    return frame.astype({column: _TYPES.get(column, float) for column in columns}).reset_index(drop=True)
