@@ -6,6 +6,7 @@ import pandas as pd
 
 import ltcoord
 from ltcoord.case.schema import TABLE_NAMES
+from tests.invariants import assert_sound
 
 
 @cache
@@ -86,3 +87,10 @@ def inflows(reservoir, *mean_m3s, sd_m3s=0):
         {"interval": f"t{i + 1}", "reservoir": reservoir, "mean_m3s": mean, "sd_m3s": sd_m3s}
         for i, mean in enumerate(mean_m3s)
     ]
+
+
+def solved(case, coverage):
+    """A plan that has passed the checks that hold of every plan."""
+    plan = ltcoord.plan(case, coverage)
+    assert_sound(plan)
+    return plan

@@ -146,3 +146,8 @@ def _river(rng, count, intervals, mean_mw, hours):
                 }
             )
     return {"reservoirs": reservoirs, "waterways": waterways, "inflows": inflows}
+
+
+def cost_floor(plan):
+    """A difference in cost too small to count when the cost is near 0: a millionth of the demand, at 50 a MWh."""
+    return 1e-6 * 1e3 * plan.balance.demand_gwh.sum() * 50

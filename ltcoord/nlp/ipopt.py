@@ -24,21 +24,23 @@ _OPTIONS: Options = {
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-9,
     "acceptable_iter": 10,
-    "bound_relax_factor": 1e-10,
+    "bound_relax_factor": 1e-9,
     "honor_original_bounds": "yes",
     "max_iter": 500,
 }
-# Tried in turn. The first trusts the starting point; the others leave it, by either way of lowering the barrier.
+# Tried in turn. The first trusts the starting point; the others leave it further and further behind.
 _STRATEGIES: tuple[Options, ...] = (
     {
         "mu_strategy": "monotone",
-        "mu_init": 1e-5,
-        "bound_push": 1e-5,
-        "bound_frac": 1e-5,
+        "mu_init": 1e-9,
+        "bound_push": 1e-7,
+        "bound_frac": 1e-7,
+        "max_iter": 150,
         "bound_mult_init_method": "mu-based",
     },
-    {"mu_strategy": "adaptive"},
-    {"mu_strategy": "monotone", "bound_relax_factor": 1e-9, "max_iter": 3000},
+    {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-5, "bound_frac": 1e-5, "tol": 1e-8},
+    {"mu_strategy": "adaptive", "tol": 1e-8},
+    {"mu_strategy": "monotone", "tol": 1e-8, "max_iter": 1500},
 )
 
 

@@ -91,7 +91,7 @@ class Nlp:
         self.cost_scale = 1.0
         self._rows: list[Affine] = []
         self._cost: list[Affine] = []
-        self._tie_breaks: list[tuple[Variables, Floats]] = []
+        self._tie_breaks: list[Affine] = []
         self._columns: dict[str, tuple[bool, int]] = {}  # of each symbol: whether it is a term, and where it starts
 
     def add_variables(
@@ -158,7 +158,14 @@ class Nlp:
 
     def break_ties(self, variables: Variables, weight: ArrayLike) -> None:
         """Add a tiny cost, as a share of the cost's scale for each unit of the variables, that no result reports."""
-        self._tie_breaks.append((variables, (variables.scale * np.asarray(weight)).ravel()))
+        row = np.append(np.zeros(variables.start), variables.scale * np.asarray(weight))
+        self._tie_breaks.append(Affine(sp.csr_matrix(row), sp.csr_matrix((1, 0)), np.zeros(1)))
+
+    def stay_near(self, variables: Variables, values: Floats, weight: float) -> None:
+        """Add a tie-break of this weight on the squared distance, in scaled units, from some values."""
+        constants = [np.reshape(array, variables.symbol.shape) for array in (values, variables.scale)]
+        squares = self.apply(lambda x, near, scale: weight * ((x - near) / scale) ** 2, [variables.symbol], constants)
+        self._tie_breaks.append(self.affine(ca.sum1(flat(squares))))
 
     def affine(self, expression: ca.MX) -> Affine:
         """The coefficients of an expression, which must be linear in the variables and the terms."""
@@ -187,11 +194,9 @@ class Nlp:
         return self.stack(self._rows[first_block:])
 
     def objective(self, with_tie_breaks: bool) -> Affine:
-        cost = self.stack(self._cost)
-        weights = np.zeros(self.variable_count)
-        for variables, weight in self._tie_breaks if with_tie_breaks else ():
-            weights[variables.span] += weight
-        return Affine(cost.of_variables + sp.csr_matrix(weights), cost.of_terms, cost.constant)
+        parts = self.stack(self._cost + self._tie_breaks * with_tie_breaks)
+        total = sp.csr_matrix(np.ones(len(parts.constant)))
+        return Affine(total @ parts.of_variables, total @ parts.of_terms, total @ parts.constant)
 
     def stack(self, parts: Sequence[Affine]) -> Affine:
         """One above the other, each widened to the columns that were added after it."""

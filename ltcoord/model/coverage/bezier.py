@@ -86,6 +86,9 @@ class Bezier:
         is_full = ~system.is_hydro & (np.bincount(owners, height_mw, len(plants)) > (1 - 1e-6) * available_mw)
         nlp.break_ties(edges, -10 * TIE_BREAK / scale_mw * (is_full[owners] @ difference))
 
+        # Many stacks cost the same. Stay by the one that the curve was fitted to, or IPOPT wanders among them.
+        nlp.stay_near(edges, self.start[edges.name], 10 * TIE_BREAK)
+
         below_gwh = nlp.apply(lambda power_mw: curve.energy_mwh(power_mw) / 1e3, [edges.symbol.T])
         return sum_by(plants, owners, sparse(difference) @ below_gwh)
 

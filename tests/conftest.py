@@ -1,0 +1,34 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from ltcoord.case.bundled import bundled_cases
+
+pytest.register_assert_rewrite("tests.invariants")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public reference data, which is not part of the project."""
+    folder = Path(os.environ.get("LTCOORD_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "the reference data is not at ../shared or $LTCOORD_SHARED"
+        )
+    return folder
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A copy of nabona1995, to edit."""
+    return shutil.copytree(bundled_cases()["nabona1995"], tmp_path / "case")
+
+
+@pytest.fixture(params=["bezier", "exact"])
+def coverage(request):
+    return request.param

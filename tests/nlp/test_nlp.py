@@ -1,0 +1,115 @@
+import os
+import subprocess
+import sys
+
+import casadi as ca
+import numpy as np
+import pytest
+
+from ltcoord import InputError, SolverError, load_plan
+from ltcoord.model import System, build
+from ltcoord.model.coverage import Bezier
+from ltcoord.model.coverage.loading import loadings
+from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Nlp, choose_binding, solve_with_ipopt
+from ltcoord.nlp.derivatives import derivatives
+from ltcoord.planning.linear import LinearModel
+from tests.cases import bundled
+
+pytestmark = pytest.mark.solver
+
+
+def fence(least_area):
+    """The cheapest sides, at 1 and 4 a metre, of a rectangle of this area: 2·√area and √area/2, at a cost of 4·√area."""
+    nlp = Nlp()
+    side = nlp.add_variables("side", (["long", "short"], ["only"]), scale=[[7], [0.3]], upper=[[100], [50]])
+    product = nlp.apply(lambda a, b: a * b, [side.symbol[0], side.symbol[1]])
+    area = nlp.constrain("area", product, (["field"],), scale=20, lower=least_area)
+    nlp.minimise(side.symbol[0] + 4 * side.symbol[1], scale=11)
+    return nlp, side, area
+
+
+def test_ipopt_and_the_tangent_programme_give_the_optimum_and_its_multiplier():
+    nlp, side, area = fence(100)
+    solution = solve_with_ipopt(nlp, {"side": np.array([[30.0], [30.0]])}, choose_binding("auto"))
+    np.testing.assert_allclose(solution[side].ravel(), [20, 5], rtol=1e-7)
+    programme = LinearProgramme(nlp)
+    programme.linearise(solution.values)
+    for found in (solution, programme.solve()):
+        assert found.cost == pytest.approx(40)
+        assert found.multipliers(area) == pytest.approx(2 / np.sqrt(100), rel=1e-6)
+
+
+def test_a_bound_s_multiplier_is_the_slope_of_the_cost():
+    nlp, side, _ = fence(4000)  # the long side stops at 100, where the cost is long + 16,000/long
+    solution = solve_with_ipopt(nlp, {"side": np.array([[90.0], [45.0]])}, choose_binding("auto"))
+    assert solution.multipliers(side)[0] == pytest.approx(1 - 16_000 / 100**2)
+
+
+def test_no_solution_is_an_error():
+    nlp, *_ = fence(6000)
+    start = {"side": np.array([[100.0], [50.0]])}
+    with pytest.raises(SolverError, match="no optimum"):
+        solve_with_ipopt(nlp, start, choose_binding("auto"))
+    programme = LinearProgramme(nlp)
+    programme.linearise(start)
+    with pytest.raises(LinearInfeasibility):
+        programme.solve()
+
+
+def test_a_nonlinear_expression_cannot_pass_as_linear():
+    nlp, side, _ = fence(1)
+    with pytest.raises(ValueError, match=r"Nlp\.apply"):
+        nlp.constrain("square", ca.sumsqr(side.symbol), (["field"],), scale=1, upper=1)
+
+
+def test_the_whole_model_s_sparse_derivatives_match_finite_differences():
+    system = System(bundled("nabona1995"))
+    linear = LinearModel(system)
+    start = linear.start()
+    bezier = Bezier(system, loadings(system, linear.model.dispatch, start))
+    nlp = build(system, bezier).nlp
+    functions, rng = derivatives(nlp, np.arange(nlp.constraint_count)), np.random.default_rng(0)
+    x = nlp.point(start.values | bezier.start) + rng.uniform(0, 0.02, nlp.variable_count)
+    direction, weights = rng.normal(size=len(x)), rng.normal(size=nlp.constraint_count)
+
+    def values(at):
+        return ca.vertcat(*functions.problem(at, [])).full().ravel()
+
+    def slopes(at):
+        return ca.vertcat(functions.gradient(at, [])[1].T, functions.jacobian(at, [])[1]).full()
+
+    def difference(function):
+        return (function(x + 1e-7 * direction) - function(x - 1e-7 * direction)) / 2e-7
+
+    np.testing.assert_allclose(slopes(x) @ direction, difference(values), atol=1e-6)
+    hessian = ca.triu2symm(functions.hessian(x, [], 0.7, weights))
+    np.testing.assert_allclose(
+        hessian.full() @ direction, np.append(0.7, weights) @ difference(slopes), atol=1e-6, rtol=1e-6
+    )
+    assert hessian.nnz() < 3 * len(x)
+
+
+def test_cyipopt_is_taken_where_it_imports_and_refused_by_name_where_not(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
+    assert choose_binding("auto") == "casadi"
+    with pytest.raises(InputError, match="cyipopt does not import"):
+        choose_binding("cyipopt")
+    monkeypatch.setitem(sys.modules, "cyipopt", object())
+    assert choose_binding("auto") == "cyipopt"
+
+
+def test_the_run_uses_the_binding_that_it_is_meant_to():
+    assert choose_binding("auto") in os.environ.get("LTCOORD_EXPECTED_BINDING", "casadi cyipopt").split()
+
+
+def test_both_bindings_give_the_same_plan(tmp_path, coverage):
+    pytest.importorskip("cyipopt")
+    # Two processes, as both bindings would share whichever IPOPT library loads first.
+    for solver in ("casadi", "cyipopt"):
+        command = [sys.executable, "-m", "ltcoord", "plan", "nabona1995", "--solver", solver, "--coverage", coverage]
+        subprocess.run([*command, "--out", tmp_path / solver], check=True, capture_output=True)
+    one, other = load_plan(tmp_path / "casadi"), load_plan(tmp_path / "cyipopt")
+    assert (one.solver, other.solver, one.coverage) == ("casadi", "cyipopt", other.coverage)
+    assert one.cost == pytest.approx(other.cost, rel=1e-8)
+    np.testing.assert_allclose(one.purchases.purchase_gwh_heat, other.purchases.purchase_gwh_heat, atol=0.01)
+    np.testing.assert_allclose(one.storage.water_value_per_hm3, other.storage.water_value_per_hm3, rtol=1e-4, atol=10)

@@ -1,0 +1,59 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pecurve import Convolution, Fleet, LoadDurationCurve
+
+rates = st.sampled_from([0, 0.02, 0.1, 0.5, 1])
+loads = st.lists(st.integers(0, 3000).map(lambda tenths: tenths / 10), min_size=1, max_size=12).map(np.array)
+
+
+def enumerated(load, units):
+    """Unserved energy, hours short and hours with nothing to spare, over every state of the units."""
+    total = np.zeros(3)
+    for state in product((True, False), repeat=len(units)):
+        chance = np.prod([1 - rate if up else rate for (_, rate), up in zip(units, state, strict=True)])
+        short = load - sum(mw for (mw, _), up in zip(units, state, strict=True) if up)
+        total += chance * np.array([np.maximum(short, 0).sum(), np.sum(short > 1e-9), np.sum(short > -1e-9)])
+    return total
+
+
+def convolved(load, units, scale=1):
+    capacity, rate = np.array(units).T
+    return Convolution(LoadDurationCurve.from_samples(scale * load), Fleet(scale * capacity, rate))
+
+
+@given(
+    loads,
+    st.lists(st.tuples(st.integers(0, 300).map(lambda n: n / 2), rates), min_size=1, max_size=6),
+    st.sampled_from([1, 1e-3, 7e3]),
+)
+def test_capacities_with_a_common_divisor_are_exact(load, units, scale):
+    convolution = convolved(load, units, scale)
+    expected = np.array([enumerated(load, units[:count]) for count in range(len(units) + 1)])
+    np.testing.assert_allclose(convolution.unserved_mwh() / scale, expected[:, 0], atol=1e-8)
+    np.testing.assert_allclose(convolution.hours_without_spare(), expected[:, 2], atol=1e-7)
+    assert convolution.shortfall_h() == pytest.approx(expected[-1, 1], abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_other_capacities_are_within_a_millionth_of_the_demand(seed):
+    rng = np.random.default_rng(seed)
+    load = rng.uniform(100, 400, 200)
+    units = list(zip(rng.uniform(20, 150, 7), rng.choice([0, 0.05, 0.2], 7), strict=True))
+    assert convolved(load, units).unserved_mwh()[-1] == pytest.approx(enumerated(load, units)[0], abs=1e-6 * load.sum())
+
+
+def test_energies_follow_the_order():
+    convolution = convolved(np.array([150.0]), [(100, 0.1), (100, 0.2)])
+    np.testing.assert_allclose(convolution.energy_mwh(), [90, 0.8 * (0.9 * 50 + 0.1 * 100)])
+    np.testing.assert_allclose(convolution.energy_mwh([1, 0]), [80, 0.9 * (0.8 * 50 + 0.2 * 100)])
+
+
+@pytest.mark.parametrize(("capacity", "rate"), [(-1, 0), (np.nan, 0), (1, 7)])
+def test_impossible_units_are_refused(capacity, rate):
+    with pytest.raises(ValueError, match="must"):
+        Fleet([capacity], [rate])

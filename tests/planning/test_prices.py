@@ -1,0 +1,158 @@
+"""Each kind of price against a re-solve with its limit moved."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import ltcoord
+from ltcoord.case.inflows import fit_edges
+from ltcoord.model import System, build
+from ltcoord.model.coverage import Exact
+from ltcoord.nlp import choose_binding, solve_with_ipopt
+from ltcoord.planning.linear import LinearModel
+from tests.cases import bundled, bundled_plan, intervals, lake, make_case, solved, thermal
+
+pytestmark = pytest.mark.solver
+
+
+@cache
+def tight_case():
+    """An invented case in which every kind of limit binds."""
+    units = {
+        "coal": (50, 0.05, 10),
+        "gas": (60, 0.1, 30),
+        "oil": (80, 0.08, 60),
+        "peat": (30, 0.02, 45),
+        "wood": (20, 0.1, 5),
+    }
+    parts = thermal(**units) | intervals((110, 50), (190, 90), (150, 70))
+    parts["unit_fuels"][2]["stockpile"], parts["unit_fuels"][3]["stockpile"] = "tank", "shed"
+    parts["unit_fuels"][4]["max_burn_gwh_heat"] = 25
+    parts["contracts"][1]["max_gwh_heat"] = 55
+    parts["contracts"][3] |= {"min_gwh_heat": 100, "shortfall_price_per_mwh_heat": 60}
+    parts["stockpiles"] = [
+        {"stockpile": "tank", "fuel": "oil", "max_gwh_heat": 50, "final_gwh_heat": 20},
+        {"stockpile": "shed", "fuel": "peat", "max_gwh_heat": 8},
+    ]
+    parts |= lake(max_hm3=70, initial_hm3=40, max_m3s=34)
+    parts["reservoirs"][0] |= {"min_hm3": 10, "level_1": 0.05}
+    parts["waterways"] += [{"waterway": "weir", "kind": "spill", "from": "lake", "min_m3s": 1}]
+    parts["inflows"] = [
+        {"interval": f"t{index + 1}", "reservoir": "lake"} | {f"block_{k}_m3s": flow for k, flow in enumerate(blocks)}
+        for index, blocks in enumerate(
+            [np.diff(fit_edges(mean, mean / 4, [0.3, 0.4, 0.3]), prepend=0) for mean in (32, 6, 25)]
+        )
+    ]
+    return make_case(**parts)
+
+
+def slope(case, move, step):
+    """The cost's slope by a central difference of exact plans."""
+    return (ltcoord.plan(move(case, step), "exact").cost - ltcoord.plan(move(case, -step), "exact").cost) / (2 * step)
+
+
+LIMITS = {
+    "contract maximum": ("contracts", "gas", "max_gwh_heat", {}),
+    "contract minimum": ("contracts", "peat", "min_gwh_heat", {}),
+    "burn": ("unit_fuels", "wood", "max_burn_gwh_heat", {}),
+    "stockpile capacity": ("stockpiles", "shed", "max_gwh_heat", {}),
+    "final stock": ("stockpiles", "tank", "final_gwh_heat", {}),
+    "least stock": ("stockpiles", "tank", "min_gwh_heat", {"min_gwh_heat": 25}),
+    "least volume": ("reservoirs", "lake", "min_hm3", {}),
+    "final volume": ("reservoirs", "lake", "final_hm3", {"final_hm3": 40}),
+    "largest volume": ("reservoirs", "lake", "max_hm3", {}),
+    "least flow": ("waterways", "weir", "min_m3s", {}),
+    "largest flow": ("waterways", "turbine", "max_m3s", {}),
+    "generator": ("waterways", "turbine", "capacity_mw", {"capacity_mw": 30}),
+}
+
+
+@pytest.mark.parametrize("kind", LIMITS)
+def test_shadow_price(kind):
+    table, name, column, setting = LIMITS[kind]
+    case = tight_case().change(table, name, **setting)
+    if column == "max_hm3":  # its price is for the same turbines, whose default capacity would follow the level
+        case = case.change("waterways", "turbine", capacity_mw=36)
+    value = getattr(case, table).set_index(getattr(case, table).columns[0])[column][name]
+    saving = abs(slope(case, lambda case, step: case.change(table, name, **{column: value + step}), 0.02))
+    assert saving > 0
+    for coverage in ("exact", "bezier"):
+        limits = solved(case, coverage).limits
+        price = limits.shadow_price[(limits.limit == column) & limits.name.str.startswith(name)].sum()
+        assert price * (1e3 if "heat" in column else 1) == pytest.approx(saving, rel=2e-3)
+
+
+def test_water_value_at_each_wetness():
+    case = tight_case()
+    storage = {coverage: solved(case, coverage).storage.query("interval == 't2'") for coverage in ("exact", "bezier")}
+    for wetness in range(4):
+
+        def move(case, hm3, k=wetness):
+            row = case.inflows.set_index("interval").loc["t2"]
+            shifts = {f"block_{k}_m3s": hm3 / 3.6, f"block_{k + 1}_m3s": -hm3 / 3.6}
+            return case.change(
+                "inflows", "t2", **{name: row[name] + shift for name, shift in shifts.items() if name in row}
+            )
+
+        saving = -slope(case, move, 0.02)
+        for row in (table.iloc[wetness] for table in storage.values()):
+            assert row.weight * row.water_value_per_hm3 == pytest.approx(saving, rel=2e-3)
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_marginal_cost(index):
+    def move(case, mw):
+        row = case.intervals.iloc[index]
+        return case.change(
+            "intervals", row.interval, **{name: row[name] + mw for name in ("peak_mw", "base_mw", "energy_gwh")}
+        )
+
+    expected = slope(tight_case(), move, 0.02) / 1000
+    for coverage in ("exact", "bezier"):
+        assert solved(tight_case(), coverage).balance.marginal_cost_per_mwh[index] == pytest.approx(expected, rel=2e-3)
+
+
+def test_water_values_are_ipopt_s_own_multipliers_where_those_are_unique():
+    system = System(bundled("nabona1995"))
+    linear = LinearModel(system)
+    start = linear.start()
+    model = build(system, Exact(system, linear.model.coverage.cuts))
+    own = (
+        -solve_with_ipopt(model.nlp, start.values, choose_binding("auto")).multipliers(model.water.balance).sum(axis=0)
+    )
+    storage = bundled_plan("nabona1995", "exact").storage
+    certain = (
+        (storage.weight * storage.water_value_per_hm3).groupby([storage.reservoir, storage.interval]).sum().unstack()
+    )
+    np.testing.assert_allclose(certain, own, rtol=1e-3)
+
+
+# Where many multipliers would do, the price is the one that a move in its own direction confirms.
+
+
+def test_a_limit_of_zero_has_a_finite_price(coverage):
+    case = make_case(**intervals(50), **thermal(a=(100, 0, 20), b=(100, 0, 30))).change(
+        "contracts", "a", max_gwh_heat=0
+    )
+    assert solved(case, coverage).contract_use.max_shadow_price_per_mwh_heat[0] == pytest.approx(10)
+
+
+def test_a_limit_that_is_just_enough_saves_nothing_and_more_load_costs_more(coverage):
+    case = make_case(**intervals(50), **thermal(a=(100, 0, 20), b=(100, 0, 30))).change(
+        "contracts", "a", max_gwh_heat=50
+    )
+    plan = solved(case, coverage)
+    assert plan.limits.empty
+    assert plan.balance.marginal_cost_per_mwh[0] == pytest.approx(30)
+
+
+def test_the_marginal_cost_at_full_capacity_is_the_next_unit_s(coverage):
+    plan = solved(make_case(**intervals(100), **thermal(a=(100, 0, 20), b=(100, 0, 30))), coverage)
+    assert plan.balance.marginal_cost_per_mwh[0] == pytest.approx(30)
+
+
+@pytest.mark.parametrize("inflow", [0, 10])
+def test_water_that_is_certain_or_absent_has_the_same_value_at_every_wetness(inflow, coverage):
+    plan = solved(make_case(**intervals(50), **thermal(a=(100, 0, 36)), **lake(inflow)), coverage)
+    assert list(plan.storage.water_value_per_hm3) == pytest.approx([36_000 / 3.6] * 4)
