@@ -89,5 +89,5 @@ def _along_chain(known: Floats, wanted: Floats, value: ca.SX) -> ca.SX:
     # fmin and fmax would halve the derivative at the chain's two ends.
     value = ca.if_else(value < first, first, ca.if_else(value > last, last, value))
     past = ca.vertcat(1, value > ca.DM(known[1:, 0]), 0)
-    segment = ca.vertsplit(ca.DM(np.hstack([known, wanted]).T) @ (past[:-1] - past[1:]))
-    return bernstein(*segment[4:], cardano_root(*segment[:4], value))  # type: ignore[call-arg]
+    k0, k1, k2, k3, w0, w1, w2, w3 = ca.vertsplit(ca.DM(np.hstack([known, wanted]).T) @ (past[:-1] - past[1:]))
+    return bernstein(w0, w1, w2, w3, cardano_root(k0, k1, k2, k3, value))

@@ -54,6 +54,7 @@ def fit_curve(
     distinct = np.flatnonzero(np.append(True, np.diff(power) > _NOTHING * power[-1]))
     power, unserved, tolerance = power[distinct], unserved[distinct], np.minimum.reduceat(tolerance, distinct)
 
+    power, unserved, tolerance = _with_corner_cut(power, unserved, tolerance, hours)
     last, tail = _longest_tail(power, unserved, tolerance, hours)
     power, unserved, tolerance = power[: last + 1], unserved[: last + 1], tolerance[: last + 1]
     energy = unserved[0] - np.append(unserved[:-1], tail.energy_mwh)
@@ -66,6 +67,22 @@ def fit_curve(
         if misfit.max() <= 1 or len(knots) > most_segments or not free.size:
             return curve
         knots = sorted([*knots, int(free[np.argmax(misfit[free])])])
+
+
+def _with_corner_cut(power: Floats, unserved: Floats, tolerance: Floats, hours: float) -> tuple[Floats, Floats, Floats]:
+    """Where a straight run of points ends by serving everything, as with a flat load, no smooth curve can pass through
+    that corner. Two points, one just to either side, take its place.
+    """
+    corner = int(np.argmax(unserved <= _NOTHING * unserved[0]))
+    chord_h = np.append(hours, -np.diff(unserved) / np.diff(power))
+    if corner == 0 or chord_h[corner] < 0.99 * chord_h[corner - 1]:
+        return power, unserved, tolerance
+    cut_mw = min(1e-6 * power[corner], (power[corner] - power[corner - 1]) / 2)
+    return (
+        np.append(power[:corner], power[corner] + np.array([-cut_mw, cut_mw])),
+        np.append(unserved[:corner], [cut_mw * chord_h[corner], 0]),
+        np.append(tolerance[: corner + 1], tolerance[corner]),
+    )
 
 
 def _longest_tail(power: Floats, unserved: Floats, tolerance: Floats, hours: float) -> tuple[int, EmergencyTail]:
@@ -107,8 +124,10 @@ def _fit_chain(
     control_basis = np.minimum(control_mw[..., None], corner_mw)
 
     segment = np.clip(np.searchsorted(power[knots], power) - 1, 0, len(knots) - 2)
-    beta = cardano_root(*control_mw[segment].T, np.maximum(power, power[knots[0]]))
-    basis = bernstein(*control_basis[segment].transpose(1, 0, 2), beta[:, None])
+    p0, p1, p2, p3 = control_mw[segment].T
+    e0, e1, e2, e3 = control_basis[segment].swapaxes(0, 1)
+    beta = cardano_root(p0, p1, p2, p3, np.maximum(power, power[knots[0]]))
+    basis = bernstein(e0, e1, e2, e3, beta[:, None])
     basis[: knots[0]] = power[: knots[0], None]
 
     # The slope at the origin and the energy at the tail must hold. The estimated slopes only settle what the
@@ -122,9 +141,12 @@ def _fit_chain(
     drop_h, _ = nnls(design, target, maxiter=100 * len(corner_mw))
 
     control_mwh = tail_h * control_mw + control_basis @ drop_h
-    close = demand_mwh / (control_mwh[-1, 3] + tail.energy_mwh)
-    tail = EmergencyTail(tail.start_mw, close * tail.energy_mwh, tail.decay_mw)
-    return PowerEnergyCurve(control_mw, close * control_mwh, tail), close * (tail_h * power + basis @ drop_h)
+    # Least squares holds those two only nearly. Neither the period nor the demand may be exceeded.
+    shrink = min(hours / (tail_h + drop_h.sum()), energy[-1] / control_mwh[-1, 3])
+    if tail_h > 0:
+        left_mwh = demand_mwh - shrink * control_mwh[-1, 3]
+        tail = EmergencyTail(tail.start_mw, float(left_mwh), float(left_mwh / (shrink * tail_h)))
+    return PowerEnergyCurve(control_mw, shrink * control_mwh, tail), shrink * (tail_h * power + basis @ drop_h)
 
 
 def _knot_slopes(power: Floats, energy: Floats, knots: list[int], hours: float, tail_h: float) -> Floats:
@@ -138,5 +160,5 @@ def _control_powers(knot_mw: Floats, knot_mwh: Floats, knot_h: Floats) -> Floats
     drop_h = -np.diff(knot_h)
     above_end_h = np.diff(knot_mwh) / width - knot_h[1:]
     share = np.divide(above_end_h, drop_h, out=np.full_like(width, 0.5), where=drop_h > 1e-9 * knot_h[0])
-    meeting = start + width * np.clip(share, 0.01, 0.99)
+    meeting = start + width * np.clip(share, 0.002, 0.998)
     return np.column_stack([start, start + _HANDLE * (meeting - start), end + _HANDLE * (meeting - end), end])

@@ -94,3 +94,9 @@ def solved(case, coverage):
     plan = ltcoord.plan(case, coverage)
     assert_sound(plan)
     return plan
+
+
+def edit(path, old, new):
+    text = path.read_text("utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), "utf-8")

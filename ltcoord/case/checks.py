@@ -64,11 +64,11 @@ def _check_stockpiles(piles: pd.DataFrame, findings: Findings) -> None:
     for name, pile in piles.groupby("stockpile"):
         capacities = pile.max_gwh_heat.dropna()
         for row in capacities.index[capacities != capacities.max()]:
-            message = f'differs from row {capacities.idxmax()}. The fuels of "{name}" share one capacity: give it on each row.'
+            message = f"differs from row {capacities.idxmax()}. A stockpile's fuels share one capacity: repeat it."
             findings.error("stockpiles.csv", row, "max_gwh_heat", message)
         for column in ("min_gwh_heat", "initial_gwh_heat", "final_gwh_heat"):
             if pile[column].sum() > capacities.max() * (1 + 1e-12):
-                message = f'"{name}" would hold {pile[column].sum():g}, above its max_gwh_heat, {capacities.max():g}. Change one of the two.'
+                message = f'"{name}" would hold {pile[column].sum():g}, above its max_gwh_heat. Change one of the two.'
                 findings.error("stockpiles.csv", pile[column].idxmax(), column, message)
 
 

@@ -111,7 +111,7 @@ def _check_cover(intervals: pd.DataFrame, times: pd.Series, findings: Findings) 
         report(1, f"the steps last {step_h:g} h. Give the load for every hour, or more often.")
         return
     report_gap(0, 0, time_h[0])
-    for index in np.flatnonzero(np.abs(np.diff(time_h) - step_h) > _SLACK_H / 2) + 1:
+    for index in map(int, np.flatnonzero(np.abs(np.diff(time_h) - step_h) > _SLACK_H / 2) + 1):
         if time_h[index] < time_h[index - 1] + step_h:
             report(index, f"comes too soon after the time before it. Keep to even steps of {60 * step_h:g} minutes.")
         else:

@@ -49,7 +49,7 @@ def remedy(name: str, known: Iterable[str], otherwise: str) -> str:
 
 
 def misspelling_of(name: str, known: Iterable[str]) -> str | None:
-    """The known name of which this one is almost surely a slip. `oil-2` is no slip of `oil-1`, nor `oil_b` of `oil_a`."""
+    """The known name of which this is almost surely a slip. `oil-2` is no slip of `oil-1`, nor `oil_b` of `oil_a`."""
 
     def stem(text: str) -> str:
         return re.sub(r"(\d+|[\W_]+\w)$", "", text)

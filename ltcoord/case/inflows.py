@@ -14,7 +14,7 @@ _WIDEST_SIGMA = 200.0
 
 
 def wetness_weights(probabilities: Sequence[float]) -> Floats:
-    """The weights that average over the wetnesses: each block gives half its probability to either edge (1995, eq. 1–2)."""
+    """The weights that average over wetness: each block gives half its probability to either edge (1995, eq. 1–2)."""
     return np.convolve(probabilities, [0.5, 0.5]) / sum(probabilities)
 
 

@@ -31,12 +31,14 @@ def _print_cost(console: Console, plan: Plan) -> None:
     end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
     _heading(console, f"Fuel budget: {plan.case.name}")
     console.print(
-        f"{intervals.start.iloc[0]:%Y-%m-%d} to {end:%Y-%m-%d}; {plan.status}; {plan.coverage} coverage; IPOPT through {plan.solver}"
+        f"{intervals.start.iloc[0]:%Y-%m-%d} to {end:%Y-%m-%d}; {plan.status}; "
+        f"{plan.coverage} coverage; IPOPT through {plan.solver}"
     )
     _heading(console, f"Cost: {plan.cost / size:,.{decimals(plan.cost / size)}f} {word}{plan.currency}")
     if (plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + 1e-6)).any():
         console.print(
-            "This is the cost at expected hydro. Averaged over wet and dry years it is higher, and much higher where hydro is a large share."
+            "This is the cost at expected hydro. The mean cost over wet and dry years\n"
+            "is higher, and much higher where hydro is a large share."
         )
 
 
@@ -101,14 +103,13 @@ def _print_risk(console: Console, plan: Plan) -> None:
             else ""
         )
 
-    _heading(console, "Risk of lost load")
+    _heading(console, "Risk of lost load, by exact convolution")
     console.print(
-        f"Capacity short of the load: {figure(hours.sum())} h expected{worst(hours)}. This ignores a lack of water or fuel."
+        f"Capacity short of the load: {figure(hours.sum())} h expected{worst(hours)}.\n"
+        "  (That ignores a lack of water or fuel, which emergency energy shows.)"
     )
     share = figure(100 * energy_gwh.sum() / (demand_gwh or 1), 2)
-    console.print(
-        f"Emergency energy, from any cause: {figure(1e3 * energy_gwh.sum())} MWh by the audit ({share}% of demand){worst(energy_gwh)}."
-    )
+    console.print(f"Emergency energy: {figure(1e3 * energy_gwh.sum())} MWh, {share}% of demand{worst(energy_gwh)}.")
 
 
 def _print_audit(console: Console, plan: Plan) -> None:

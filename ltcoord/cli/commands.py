@@ -31,7 +31,7 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             status, message = 130, "Interrupted."
         _tell(message)
-        ctx.exit(status)
+        raise click.exceptions.Exit(status)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

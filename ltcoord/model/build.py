@@ -11,17 +11,18 @@ from ltcoord.model.system import System
 from ltcoord.model.water import Water, add_water_network
 from ltcoord.nlp import Nlp
 
-C = TypeVar("C", bound=Coverage, covariant=True)
+C = TypeVar("C", bound=Coverage)
+C_co = TypeVar("C_co", bound=Coverage, covariant=True)
 
 
 @dataclass(frozen=True)
-class Model(Generic[C]):
+class Model(Generic[C_co]):
     system: System
     nlp: Nlp
     water: Water
     fuel: Fuel
     dispatch: Dispatch
-    coverage: C
+    coverage: C_co
 
     @property
     def limits(self) -> list[Limit]:

@@ -1,4 +1,4 @@
-"""The limits that a user sets, tied to the bounds that hold them, so that prices and conflicts carry the user's names."""
+"""A case's limits, tied to the bounds that hold them, so that prices and conflicts carry the user's names."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -16,7 +16,7 @@ from ltcoord.nlp import Block, Nlp, Variables, sparse
 
 @dataclass(frozen=True)
 class Water:
-    """Blocks are by wetness, reservoir or waterway, and interval. In a matrix, the wetnesses stand one above another."""
+    """Blocks are by wetness, reservoir or waterway, and interval. A matrix stacks the wetnesses."""
 
     live_hm3: Variables  # the volume above the minimum, at the interval's end
     flow_m3s: Variables

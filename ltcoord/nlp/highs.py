@@ -81,7 +81,7 @@ class LinearProgramme:
             status = highs.getModelStatus()
             if status == _Status.kOptimal:
                 found = highs.getSolution()
-                return Solution(nlp, *map(np.array, (found.col_value, found.col_dual, found.row_dual)))
+                return Solution(nlp, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
             if status == _Status.kInfeasible:
                 proofs.append(self._proof())
             if options:

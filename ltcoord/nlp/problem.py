@@ -212,7 +212,7 @@ class Nlp:
         )
 
     def point(self, values: Mapping[str, Floats]) -> Floats:
-        """The scaled point with these values, by the names of their blocks. Others are as near 0 as their bounds allow."""
+        """The scaled point with these values, by their blocks' names. Others are as near 0 as their bounds allow."""
         parts = [
             np.clip(values.get(block.name, 0.0), block.lower, block.upper) / block.scale for block in self.variables
         ]

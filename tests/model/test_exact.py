@@ -52,8 +52,8 @@ def test_cost_matches_column_generation_over_loading_orders(seed):
             columns.append(np.bincount(order, convolution.energy_mwh(order) / 1e3, 20))
             owners.append(np.eye(2)[interval])
             bound += (gain + fuel_price) @ columns[-1]
-        if best - bound < 1e-3:
+        if best - bound < 1e-7 * (ALL_EMERGENCY + best):
             break
-        mix = linprog(np.array(columns) @ gain, np.hstack([columns, owners]).T, [*limit, 1, 1])
-        best, fuel_price = mix.fun, -mix.ineqlin.marginals[:20]
+        mix = linprog(np.array(columns) @ gain / 1e3, np.hstack([columns, owners]).T, [*limit, 1, 1])
+        best, fuel_price = 1e3 * mix.fun, -1e3 * mix.ineqlin.marginals[:20]
     assert cost == pytest.approx(ALL_EMERGENCY + best, rel=1e-6)

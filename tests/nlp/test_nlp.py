@@ -19,7 +19,7 @@ pytestmark = pytest.mark.solver
 
 
 def fence(least_area):
-    """The cheapest sides, at 1 and 4 a metre, of a rectangle of this area: 2·√area and √area/2, at a cost of 4·√area."""
+    """A rectangle whose sides cost 1 and 4 a metre. The cheapest has sides 2·√area and √area/2, and costs 4·√area."""
     nlp = Nlp()
     side = nlp.add_variables("side", (["long", "short"], ["only"]), scale=[[7], [0.3]], upper=[[100], [50]])
     product = nlp.apply(lambda a, b: a * b, [side.symbol[0], side.symbol[1]])

@@ -50,16 +50,15 @@ def test_value_and_derivatives_match_finite_differences(name, kind):
     x = kind.sym("x", 5)
     root = cardano_root(*ca.vertsplit(x))
     hessian, gradient = ca.hessian(root, x)
-    value, slope, curvature = (out.full() for out in ca.Function("f", [x], [root, gradient, hessian])(at))
+    function = ca.Function("f", [x], [root, gradient, hessian])
+    value, slope, curvature = (out.full() for out in function(at))
 
-    def exact(shift):
-        return root_by_newton(at - points[0] + shift, beta)
+    def differences(of):
+        return np.array([(of(at + step) - of(at - step)) / 2e-6 for step in 1e-6 * np.eye(5)])
 
-    steps = 1e-4 * np.eye(5)
     assert value.item() == pytest.approx(beta, abs=1e-12)
-    np.testing.assert_allclose(slope.ravel(), [(exact(h) - exact(-h)) / 2e-4 for h in steps], rtol=1e-5, atol=1e-7)
-    second = [[(exact(h + k) - exact(h - k) - exact(k - h) + exact(-h - k)) / 4e-8 for k in steps] for h in steps]
-    np.testing.assert_allclose(curvature, second, rtol=1e-3, atol=1e-6)
+    np.testing.assert_allclose(slope.ravel(), differences(lambda at: root_by_newton(at, beta)), rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(curvature, differences(lambda at: function(at)[1].full().ravel()), rtol=1e-6, atol=1e-6)
 
 
 @given(st.lists(st.integers(0, 1000), min_size=3, max_size=3).filter(any), st.floats(0, 1))

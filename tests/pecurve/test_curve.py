@@ -62,7 +62,7 @@ def test_any_fit_rises_is_concave_and_reaches_the_demand(units, base):
     curve = fit_curve(power, unserved, 720)
     duration = curve.duration_h(np.linspace(0, 1.2 * power[-1], 300))
     assert np.all(np.diff(duration) < 1e-6)
-    assert -1e-9 < duration.min() <= duration.max() < 720.01
+    assert -1e-9 < duration.min() <= duration.max() < 720 + 1e-9
     assert curve.energy_mwh(0.0) == pytest.approx(0, abs=1e-6)
     assert curve.demand_mwh == pytest.approx(unserved[0], rel=1e-10)
 

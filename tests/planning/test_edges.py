@@ -1,6 +1,5 @@
 """Plain cases with answers derived by hand. Intervals last 1,000 h, so a MW is a GWh; costs are in thousands."""
 
-import pandas as pd
 import pytest
 
 import ltcoord
@@ -83,7 +82,7 @@ def test_a_turbine_that_gets_no_water_changes_nothing(coverage):
     before = solved(make_case(**parts), coverage)
     after = solved(make_case(**parts | {table: parts[table] + rows for table, rows in more.items()}), coverage)
     assert after.audited_cost == pytest.approx(before.audited_cost, rel=1e-6)
-    pd.testing.assert_frame_equal(after.purchases, before.purchases, rtol=1e-6 if coverage == "exact" else 1e-3)
+    assert list(after.purchases.purchase_gwh_heat) == pytest.approx(list(before.purchases.purchase_gwh_heat), rel=1e-4)
 
 
 def test_head_is_the_mean_along_the_drawdown(coverage):

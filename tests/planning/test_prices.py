@@ -18,7 +18,7 @@ pytestmark = pytest.mark.solver
 
 @cache
 def tight_case():
-    """An invented case in which every kind of limit binds."""
+    """An invented case in which every kind of limit binds, or does with the setting in LIMITS."""
     units = {
         "coal": (50, 0.05, 10),
         "gas": (60, 0.1, 30),
@@ -29,7 +29,6 @@ def tight_case():
     parts = thermal(**units) | intervals((110, 50), (190, 90), (150, 70))
     parts["unit_fuels"][2]["stockpile"], parts["unit_fuels"][3]["stockpile"] = "tank", "shed"
     parts["unit_fuels"][4]["max_burn_gwh_heat"] = 25
-    parts["contracts"][1]["max_gwh_heat"] = 55
     parts["contracts"][3] |= {"min_gwh_heat": 100, "shortfall_price_per_mwh_heat": 60}
     parts["stockpiles"] = [
         {"stockpile": "tank", "fuel": "oil", "max_gwh_heat": 50, "final_gwh_heat": 20},
@@ -53,13 +52,13 @@ def slope(case, move, step):
 
 
 LIMITS = {
-    "contract maximum": ("contracts", "gas", "max_gwh_heat", {}),
+    "contract maximum": ("contracts", "gas", "max_gwh_heat", {"max_gwh_heat": 15}),
     "contract minimum": ("contracts", "peat", "min_gwh_heat", {}),
     "burn": ("unit_fuels", "wood", "max_burn_gwh_heat", {}),
     "stockpile capacity": ("stockpiles", "shed", "max_gwh_heat", {}),
     "final stock": ("stockpiles", "tank", "final_gwh_heat", {}),
     "least stock": ("stockpiles", "tank", "min_gwh_heat", {"min_gwh_heat": 25}),
-    "least volume": ("reservoirs", "lake", "min_hm3", {}),
+    "least volume": ("reservoirs", "lake", "min_hm3", {"min_hm3": 35}),
     "final volume": ("reservoirs", "lake", "final_hm3", {"final_hm3": 40}),
     "largest volume": ("reservoirs", "lake", "max_hm3", {}),
     "least flow": ("waterways", "weir", "min_m3s", {}),
@@ -76,7 +75,7 @@ def test_shadow_price(kind):
         case = case.change("waterways", "turbine", capacity_mw=36)
     value = getattr(case, table).set_index(getattr(case, table).columns[0])[column][name]
     saving = abs(slope(case, lambda case, step: case.change(table, name, **{column: value + step}), 0.02))
-    assert saving > 0
+    assert saving > 100
     for coverage in ("exact", "bezier"):
         limits = solved(case, coverage).limits
         price = limits.shadow_price[(limits.limit == column) & limits.name.str.startswith(name)].sum()

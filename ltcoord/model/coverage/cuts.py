@@ -41,7 +41,9 @@ def prefix_cuts(interval: int, convolution: Convolution, order: Indices) -> list
 
 def violated_cuts(interval: int, convolution: Convolution, energy_gwh: Floats, tolerance_gwh: float) -> list[Cut]:
     """Cuts that one interval's energies violate, among the prefixes of two likely orders. The search is a heuristic."""
-    running = np.flatnonzero((energy_gwh > tolerance_gwh / len(energy_gwh)) & (convolution.fleet.available_mw > 0))
+    running = np.flatnonzero(
+        (energy_gwh > tolerance_gwh / (1 + len(energy_gwh))) & (convolution.fleet.available_mw > 0)
+    )
     for find_order in (_by_load_factor, _by_tightness):
         order = find_order(convolution, 1e3 * energy_gwh, running)
         excess_gwh = np.cumsum(energy_gwh[order] - convolution.energy_mwh(order) / 1e3)

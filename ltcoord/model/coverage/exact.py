@@ -59,7 +59,7 @@ class Exact:
         return bool(new)
 
     def capacity_savings_per_mw(self, solution: Solution) -> Floats:
-        """By plant and interval, what one more MW that never fails would save: it eases each cut that the plant is in."""
+        """By plant and interval, the saving from one more MW that never fails: it eases each cut of the plant's."""
         savings = np.zeros(self._dispatch.energy_gwh.scale.shape)
         for block, cuts in self._blocks:
             for cut, slope in zip(cuts, solution.multipliers(block), strict=True):

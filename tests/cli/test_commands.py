@@ -1,0 +1,112 @@
+import re
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+import ltcoord
+from ltcoord.cli import main
+from ltcoord.nlp import ipopt
+from tests.cases import bundled, edit, intervals, make_case, thermal
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_plan_prints_the_budget_and_saves_it(tmp_path):
+    result = run("plan", "nabona1995", "--out", tmp_path / "out")
+    plan = ltcoord.load_plan(tmp_path / "out")
+    assert result.exit_code == 0
+    assert f"Cost: {plan.cost / 1e6:,.1f} million Pts" in result.stdout
+    december = plan.purchases.query("interval == '1993-12'")
+    for column in (december.cost / 1e6, december.purchase_gwh_heat):
+        assert re.search("1993-12 +" + " +".join(f"{value:,.1f}" for value in column), result.stdout)
+    assert re.search(r"oil-2 +max_gwh_heat +1,083.334 +172 /MWh heat +1,86\d,\d\d\d", result.stdout)
+    for heading in ("at expected hydro", "Risk of lost load", "Audit by exact convolution"):
+        assert heading in result.stdout
+    for aside in ("Solving with IPOPT", "Warning: The shape of the load curves is assumed"):
+        assert aside in result.stderr
+        assert aside not in result.stdout
+
+
+def test_example_then_check(tmp_path):
+    assert run("example", "ieee-rts79", tmp_path / "mine").exit_code == 0
+    assert ltcoord.load_case(tmp_path / "mine") == bundled("ieee-rts79")
+    assert "is valid: 12 intervals, 32 thermal units" in run("check", tmp_path / "mine").stdout
+    assert run("example", "nabona1995", tmp_path / "mine").exit_code == 2
+    assert ltcoord.load_case(tmp_path / "mine") == bundled("ieee-rts79")
+
+
+def test_a_result_may_be_named_after_a_bundled_case(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "nabona1995").mkdir()
+    assert run("check", "nabona1995").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["plan", "nabona1995", "--coverage", "paper"], '"paper" is not supported yet'),
+        (["plan", "nabona1995", "--coverage", "exakt"], "Choose bezier or exact"),
+        (["plan", "nabona"], 'Did you mean "nabona1995"'),
+        (["plan", "nabona1995", "--out", "."], "current folder"),
+        (["example", "rts", "new"], "ieee-rts79"),
+    ],
+)
+def test_bad_arguments_exit_with_2(arguments, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = run(*arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert "Solving" not in result.stderr
+
+
+def test_bad_input_exits_with_2_and_lists_every_problem(folder):
+    edit(folder / "units.csv", "0.07", "7")
+    edit(folder / "contracts.csv", "980", "cheap")
+    for command in ("check", "plan"):
+        result = run(command, folder)
+        assert result.exit_code == 2
+        assert re.search(r"2 problems:\nunits.csv, row 5, .*\ncontracts.csv, row 6, ", result.stderr)
+
+
+def test_no_feasible_plan_exits_with_3_and_writes_nothing(tmp_path):
+    bundled("nabona1995").change("waterways", "upper-spill", min_m3s=100).save(tmp_path / "case")
+    result = run("plan", tmp_path / "case", "--out", tmp_path / "out")
+    assert (result.exit_code, result.stdout, (tmp_path / "out").exists()) == (3, "", False)
+    assert '"upper-spill": min_m3s = 100' in result.stderr
+
+
+@pytest.mark.solver
+def test_a_failed_solve_exits_with_4_and_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(ipopt, "_STRATEGIES", ({"max_iter": 2},))
+    result = run("plan", "nabona1995", "--out", tmp_path / "out")
+    assert (result.exit_code, result.stdout, (tmp_path / "out").exists()) == (4, "", False)
+    assert "The solver failed" in result.stderr
+
+
+def test_names_are_printed_as_text_and_wide_tables_lose_no_figure(tmp_path):
+    names = [
+        "[bold]a[/red]",
+        ":smile:",
+        "b\x1b[2J",
+        "Total",
+        *(f"a-rather-long-fuel-name-{index}" for index in range(12)),
+    ]
+    make_case(**intervals(1e5), **thermal(**{name: (1001 + index, 0, 20) for index, name in enumerate(names)})).save(
+        tmp_path / "c"
+    )
+    printed = run("plan", tmp_path / "c").stdout
+    assert "\x1b" not in printed
+    for index, name in enumerate(names):
+        assert name.replace("\x1b", "?") in printed
+        assert f"{1001 + index:,}.0" in printed
+
+
+def test_help_imports_no_numerical_library():
+    script = "import sys, ltcoord.cli; print({'numpy', 'pandas', 'casadi', 'scipy'} & set(sys.modules))"
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "set()\n"
+    )

@@ -1,0 +1,92 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ltcoord
+from ltcoord import InputError, load_plan
+from ltcoord.planning.digest import by_month
+from ltcoord.planning.result_schema import TABLES
+from tests.cases import bundled_plan, intervals, make_case, thermal
+
+
+def content(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def assert_same(one, other):
+    assert (one.summary, one.case) == (other.summary, other.case)
+    for name in TABLES:
+        pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["nabona1995", "ieee-rts79"])
+def test_a_result_reads_back_to_the_last_digit(name, coverage, tmp_path):
+    bundled_plan(name, coverage).save(tmp_path / "out")
+    assert_same(load_plan(tmp_path / "out"), bundled_plan(name, coverage))
+
+
+def test_names_stay_text(tmp_path):
+    names = ["NA", "007", "1e3", "None", 'a "b", c;d', "Ñ 水", "=1+1", "'=x", "-5"]
+    plan = ltcoord.plan(make_case(**intervals(50), **thermal(**dict.fromkeys(names, (10, 0.1, 20)))))
+    plan.save(tmp_path / "out")
+    assert_same(load_plan(tmp_path / "out"), plan)
+    assert set(plan.generation.unit) == set(names)
+
+
+def test_a_new_result_replaces_the_old_one_and_keeps_the_user_s_files(tmp_path):
+    out = tmp_path / "out"
+    bundled_plan("ieee-rts79", "exact").save(out)
+    for note in (out / "notes.txt", out / "case/notes.txt"):
+        note.write_text("mine")
+    bundled_plan("nabona1995", "exact").save(out)
+    assert_same(load_plan(out), bundled_plan("nabona1995", "exact"))
+    assert (out / "notes.txt").read_text() == (out / "case/notes.txt").read_text() == "mine"
+    assert list(tmp_path.iterdir()) == [out]
+
+
+@pytest.mark.parametrize("file", ["thesis.doc", "summary.json"])
+def test_a_folder_that_is_no_result_is_left_alone(file, tmp_path):
+    (tmp_path / file).write_text('{"format": 1}')
+    for target in (tmp_path, tmp_path / file, tmp_path / file / "out"):
+        with pytest.raises(InputError, match="Choose"):
+            bundled_plan("nabona1995", "exact").save(target)
+    assert content(tmp_path) == {Path(file): b'{"format": 1}'}
+
+
+@pytest.mark.parametrize("step", ["write", "swap"])
+@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+def test_a_save_that_fails_leaves_the_earlier_result_whole(step, fault, tmp_path, monkeypatch):
+    bundled_plan("nabona1995", "exact").save(tmp_path / "out")
+    before, plan = content(tmp_path), bundled_plan("nabona1995", "bezier")
+    method, doomed = ("write_text", "summary.json") if step == "write" else ("rename", ".out.draft")
+    original = getattr(Path, method)
+
+    def failing(path, *arguments, **options):
+        if path.name.startswith(doomed):
+            raise fault
+        return original(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, method, failing)
+    with pytest.raises((InputError, KeyboardInterrupt)):
+        plan.save(tmp_path / "out")
+    assert content(tmp_path) == before
+
+
+def test_a_damaged_or_newer_result_is_refused_by_name(tmp_path):
+    with pytest.raises(InputError, match="is not a result"):
+        load_plan(tmp_path)
+    bundled_plan("nabona1995", "exact").save(tmp_path)
+    (tmp_path / "costs.csv").write_text("interval;category;cost\n")
+    with pytest.raises(InputError, match=r"costs\.csv: is not as ltcoord wrote it"):
+        load_plan(tmp_path)
+    (tmp_path / "summary.json").write_text(json.dumps(bundled_plan("nabona1995", "exact").summary | {"format": 2}))
+    with pytest.raises(InputError, match="Upgrade"):
+        load_plan(tmp_path)
+
+
+def test_weeks_are_shared_out_among_months():
+    plan = ltcoord.plan(make_case(**intervals(*[1000] * 14, hours=168), **thermal(a=(1000, 0, 20))), "exact")
+    months = by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat").a
+    assert months.to_dict() == pytest.approx({"2027-01": 744, "2027-02": 672, "2027-03": 744, "2027-04": 192})
