@@ -45,7 +45,7 @@ def _assert_energy(plan, size):
     thermal = slices[slices.kind == "thermal"].groupby(["interval", "unit"]).energy_gwh.sum()
     assert_close(thermal.reindex(energy.index, fill_value=0), energy, size)
     hours = plan.case.intervals.set_index("interval").hours
-    assert (slices.duration_h <= 1.001 * slices.interval.map(hours)).all()
+    assert (slices.duration_h <= (1 + 1e-12) * slices.interval.map(hours)).all()
     for _, stack in slices.groupby("interval"):
         assert_at_most(stack.upper_mw[:-1], stack.lower_mw[1:], stack.upper_mw.max())
 
@@ -107,7 +107,7 @@ def _assert_water(plan, reservoir, size_gwh):
 
     volume = grid(plan.storage[plan.storage.reservoir == name], "volume_hm3")
     before = np.column_stack([np.full(len(volume), reservoir.initial_hm3), volume[:, :-1]])
-    size = max(reservoir.max_hm3, plan.flows.flow_m3s.max() * hm3_per_m3s.max() if len(plan.flows) else 0) or 1
+    size = max(reservoir.max_hm3, plan.flows.flow_m3s.max() * hm3_per_m3s.max() if len(plan.flows) else 0, 1e-3)
     assert_at_most(reservoir.min_hm3, volume, size)
     assert_at_most(volume, reservoir.max_hm3, size)
     assert_at_most(volume[:-1], volume[1:], size)

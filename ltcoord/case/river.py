@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial.polynomial import polyval
 from scipy.sparse.csgraph import shortest_path
 
 from ltcoord.arrays import Flags, Floats, membership
@@ -50,3 +51,10 @@ def head_coefficients(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Float
     head = reservoirs.set_index("reservoir").loc[turbines["from"], LEVEL_COLUMNS].fillna(0).to_numpy(float).T.copy()
     head[0] -= turbines.tailwater_m.to_numpy(float)
     return head
+
+
+def heads_m(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    """A row for each turbine of its head at even steps of volume, from its reservoir's least to its largest."""
+    source = reservoirs.set_index("reservoir").loc[turbines["from"]]
+    volume_hm3 = np.linspace(source.min_hm3.to_numpy(), source.max_hm3.to_numpy(), 201)
+    return polyval(volume_hm3, head_coefficients(turbines, reservoirs), tensor=False).T

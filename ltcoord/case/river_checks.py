@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.polynomial import polyval
 
 from ltcoord.case.checks import Frames, check_at_most
 from ltcoord.case.findings import Findings
 from ltcoord.case.inflows import fit_edges, local_inflow_m3s
-from ltcoord.case.river import MW_PER_M3S_M, head_coefficients, overflow_name, upstream_of
+from ltcoord.case.river import MW_PER_M3S_M, heads_m, overflow_name, upstream_of
 from ltcoord.case.schema import SETTINGS_FILE, block_columns
 
 
@@ -80,10 +79,9 @@ def _check_heads(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Fi
     bad_rows = [row for row in reservoirs.index if any(findings.faulty("reservoirs.csv", row, c) for c in reservoirs)]
     reservoirs = reservoirs.drop(bad_rows)
     turbines = waterways[(waterways.kind == "turbine") & waterways["from"].isin(reservoirs.reservoir)]
-    for (row, turbine), head in zip(turbines.iterrows(), head_coefficients(turbines, reservoirs).T, strict=True):
+    for (row, turbine), head_m in zip(turbines.iterrows(), heads_m(turbines, reservoirs), strict=True):
         source = reservoirs.set_index("reservoir").loc[turbine["from"]]
-        volume_hm3 = np.linspace(source.min_hm3, source.max_hm3, 201)
-        head_m = polyval(volume_hm3, head)
+        volume_hm3 = np.linspace(source.min_hm3, source.max_hm3, len(head_m))
         least_mw = MW_PER_M3S_M * turbine.efficiency * turbine.min_m3s * head_m.min()
         if head_m.min() < -1e-9:
             message = (

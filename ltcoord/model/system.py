@@ -1,13 +1,12 @@
 """What every part of the model needs to know of a case, worked out once."""
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from ltcoord.arrays import Floats, membership
 from ltcoord.case.case import Case, with_defaults
 from ltcoord.case.demand import duration_curves
 from ltcoord.case.inflows import local_inflow_m3s, wetness_weights
-from ltcoord.case.river import MW_PER_M3S_M, head_coefficients, with_overflows
+from ltcoord.case.river import MW_PER_M3S_M, head_coefficients, heads_m, with_overflows
 from pecurve import Convolution, Fleet
 
 TIE_BREAK = 1e-5  # prices closer than this share of the typical price count as equal
@@ -34,9 +33,9 @@ class System:
         )
         self.turbines = self.waterways[self.waterways.kind == "turbine"]
         self.head_coefficients = head_coefficients(self.turbines, self.reservoirs)
-        full_hm3 = self.reservoirs.set_index("reservoir").max_hm3[self.turbines["from"]].to_numpy()
-        full_head_m = np.maximum(polyval(full_hm3, self.head_coefficients, tensor=False), 0)
-        self.full_mw_per_m3s: Floats = MW_PER_M3S_M * self.turbines.efficiency.to_numpy() * full_head_m
+        head_m = heads_m(self.turbines, self.reservoirs)
+        self.head_is_least_when_empty = np.all(np.diff(head_m) >= 0, axis=1)
+        self.full_mw_per_m3s: Floats = MW_PER_M3S_M * self.turbines.efficiency.to_numpy() * np.maximum(head_m[:, -1], 0)
         turbine_mw = self.turbines.capacity_mw.fillna(self.full_mw_per_m3s * self.turbines.max_m3s)
 
         # Turbines between the same two places share their water, so they are one plant.

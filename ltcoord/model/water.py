@@ -134,8 +134,8 @@ def _scales(system: System) -> tuple[Floats, Floats, Floats]:
     passing_hm3 = np.where(passing_hm3 > 0, passing_hm3, dry_hm3)
     volume_hm3 = np.clip(room_hm3, 0.1 * passing_hm3, count * passing_hm3)
     passing_m3s = source @ passing_hm3 / hm3_per_m3s
-    return (
-        by_row(volume_hm3),
-        by_row(passing_hm3),
-        by_row(np.clip(ways.max_m3s.to_numpy(), 1e-3 * passing_m3s, passing_m3s)),
-    )
+    flow_m3s = np.clip(ways.max_m3s.to_numpy(), 1e-3 * passing_m3s, passing_m3s)
+    # Where water is far more than the load can use, a turbine's flow must still resolve the energy balance.
+    mean_mw, turbines = 1e3 * system.energy_scale_gwh / system.hours.mean(), system.turbines.index
+    flow_m3s[turbines] /= np.maximum(flow_m3s[turbines] * system.full_mw_per_m3s / mean_mw, 1)
+    return by_row(volume_hm3), by_row(passing_hm3), by_row(flow_m3s)

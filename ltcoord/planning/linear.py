@@ -9,6 +9,7 @@ from ltcoord.errors import InfeasibleError
 from ltcoord.model import System, build
 from ltcoord.model.coverage import Exact
 from ltcoord.model.coverage.exact import first_cuts
+from ltcoord.model.matrices import by_row
 from ltcoord.model.water import initial_water
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, Variables
 from ltcoord.nlp.highs import NewBounds
@@ -66,15 +67,18 @@ class LinearModel:
 
     def _first_solution(self) -> Solution:
         self.programme.linearise(initial_water(self.system))
-        generator = self.model.water.generator_limit.block
         try:
             return self.solve()
         except LinearInfeasibility:
-            # The generators' limits depend on the head, so a proof must do without them.
-            try:
-                return self.solve({generator: (generator.lower, np.full_like(generator.upper, np.inf))})
-            except LinearInfeasibility as error:
-                raise InfeasibleError(explain(self.model, error.proof)) from None
+            pass
+        # A generator's limit depends on the head. A proof may use it at the lowest head, or else not at all.
+        self.programme.linearise({})
+        generator = self.model.water.generator_limit.block
+        most_mw = np.where(by_row(self.system.head_is_least_when_empty), generator.upper, np.inf)
+        try:
+            return self.solve({generator: (generator.lower, most_mw)})
+        except LinearInfeasibility as error:
+            raise InfeasibleError(explain(self.model, error.proof)) from None
 
 
 def cost_basis(system: System, cost: float) -> float:

@@ -96,29 +96,31 @@ def _audit(accounts: Accounts, audited: Accounts) -> pd.DataFrame:
 
 def _slices(answer: Answer, energy_gwh: Floats) -> pd.DataFrame:
     """Each plant's slices share its reported energy, so that the tables agree to rounding."""
-    system = answer.model.system
-    found = [piece for piece in answer.model.coverage.slices(answer.solution) if piece.upper_mw > piece.lower_mw]
-    found = [
-        piece for piece in found if energy_gwh[piece.plant, piece.interval] > 1e-2 * _NOISE * system.energy_scale_gwh
-    ]
-    sliced_gwh = np.zeros_like(energy_gwh)
-    for piece in found:
-        sliced_gwh[piece.plant, piece.interval] += piece.energy_gwh
-    rows = []
-    for piece in found:
-        area_gwh = piece.energy_gwh * energy_gwh[piece.plant, piece.interval] / sliced_gwh[piece.plant, piece.interval]
-        rows.append(
-            {
-                "interval": system.intervals[piece.interval],
-                "unit": system.plants[piece.plant],
-                "kind": "hydro" if system.is_hydro[piece.plant] else "thermal",
-                "lower_mw": piece.lower_mw,
-                "upper_mw": piece.upper_mw,
-                "energy_gwh": area_gwh,
-                "duration_h": 1e3 * area_gwh / (piece.upper_mw - piece.lower_mw),
-            }
-        )
-    return pd.DataFrame(rows)
+    system, found = answer.model.system, answer.model.coverage.slices(answer.solution)
+    if not found:
+        return pd.DataFrame()
+    pieces = pd.DataFrame(map(vars, found))
+    pieces["plant_gwh"] = energy_gwh[pieces.plant, pieces.interval]
+    # An interior-point method leaves slivers. Without them, some of a plant's slices touch and become one.
+    runs = pieces.plant_gwh > 0.1 * _NOISE * system.energy_scale_gwh
+    pieces = pieces[runs & (pieces.energy_gwh > 1e-3 * pieces.plant_gwh)]
+    is_new = (pieces[["interval", "plant"]].diff() != 0).any(axis=1).cumsum().rename("slice")
+    pieces = pieces.groupby([is_new, "interval", "plant", "plant_gwh"], as_index=False).sum()
+
+    area_gwh = pieces.plant_gwh * pieces.energy_gwh / pieces.groupby(["interval", "plant"]).energy_gwh.transform("sum")
+    height_mw = np.maximum(pieces.height_mw, 1e3 * area_gwh / system.hours[pieces.interval])
+    upper_mw = height_mw.groupby(pieces.interval).cumsum()
+    return pd.DataFrame(
+        {
+            "interval": np.array(system.intervals)[pieces.interval],
+            "unit": np.array(system.plants)[pieces.plant],
+            "kind": np.where(system.is_hydro[pieces.plant], "hydro", "thermal"),
+            "lower_mw": upper_mw.groupby(pieces.interval).shift(fill_value=0),
+            "upper_mw": upper_mw,
+            "energy_gwh": area_gwh,
+            "duration_h": 1e3 * area_gwh / height_mw,
+        }
+    )
 
 
 def _limits(system: System, prices: Prices) -> pd.DataFrame:

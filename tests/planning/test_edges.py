@@ -48,6 +48,7 @@ HYDRO = {
     "far too much water": (intervals((90, 30), 50) | lake(1e6, 1e6, sd_m3s=1e5), 0, 110),
     "far too much water for the turbine": (intervals(100) | lake(1e6, max_m3s=10), 60 * 10 + 30 * 50, 10),
     "a turbine that stands for no limit": (intervals(100) | lake(30, max_m3s=1e9, max_hm3=1e9), 60 * 10 + 10 * 50, 30),
+    "a flood for a tiny load": (intervals(0.01) | lake(1e4, max_m3s=1e4, sd_m3s=3e3), 0, 0.01),
     "a turbine of no size": (intervals(100) | lake(30, max_m3s=0), 60 * 10 + 40 * 50, 0),
     "expected hydro is the mean inflow": (intervals(100) | lake(30, sd_m3s=10), 60 * 10 + 10 * 50, 30),
     "no turbine": (
@@ -131,6 +132,13 @@ def test_a_compulsory_flow_beyond_the_load_is_curtailed_and_reported(coverage):
 def test_emergency_prices_by_interval_steer_the_water(coverage):
     case = make_case(**intervals(50, 50) | lake(40, 0)).change("intervals", "t2", emergency_price_per_mwh=3000)
     assert list(solved(case, coverage).balance.emergency_gwh) == pytest.approx([50, 10])
+
+
+def test_a_generator_too_small_for_the_water_that_must_pass_leaves_no_plan(coverage):
+    parts = TWO_UNITS | intervals(100) | lake(30, max_hm3=0)
+    parts["waterways"].append({"waterway": "weir", "kind": "spill", "from": "lake", "max_m3s": 5})
+    with pytest.raises(ltcoord.InfeasibleError, match="capacity_mw = 20"):
+        ltcoord.plan(make_case(**parts).change("waterways", "turbine", capacity_mw=20), coverage)
 
 
 @pytest.mark.parametrize(

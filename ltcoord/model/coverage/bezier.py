@@ -5,7 +5,6 @@ slices' edges: with energies as the variables, as in the papers, the slope dP/dE
 """
 
 from collections.abc import Iterable
-from itertools import groupby
 
 import casadi as ca
 import numpy as np
@@ -32,7 +31,7 @@ class Bezier:
         self._stacks: dict[int, tuple[list[int], Variables]] = {}
 
     def add(self, nlp: Nlp, dispatch: Dispatch) -> None:
-        system, self._dispatch = self._system, dispatch
+        system = self._system
         columns = [
             self._add_stack(nlp, loading) if loading.order.size else ca.MX(len(system.plants), 1)
             for loading in self._loadings
@@ -48,20 +47,11 @@ class Bezier:
         self._cuts.add(nlp, dispatch)
 
     def slices(self, solution: Solution) -> list[Slice]:
-        slices, energy_gwh = [], solution[self._dispatch.energy_gwh]
+        slices = []
         for interval, (owners, edges) in self._stacks.items():
             edge_mw = np.maximum.accumulate(np.append(0, solution[edges]))
             area_gwh = np.diff(self.curves[interval].energy_mwh(edge_mw)) / 1e3
-            # An interior-point method leaves slivers. They go to the plant's other slices.
-            own_gwh = energy_gwh[owners, interval]
-            kept = np.flatnonzero((area_gwh > 1e-4 * own_gwh) & (area_gwh > 0) & (own_gwh > 0))
-            kept_gwh = np.bincount(np.array(owners)[kept], area_gwh[kept])
-            lower_mw = 0.0
-            for plant, group in groupby(kept, key=owners.__getitem__):
-                places = list(group)
-                share, upper_mw = area_gwh[places].sum() / kept_gwh[plant], lower_mw + np.diff(edge_mw)[places].sum()
-                slices.append(Slice(interval, plant, lower_mw, upper_mw, share * energy_gwh[plant, interval]))
-                lower_mw = upper_mw
+            slices += [Slice(interval, *piece) for piece in zip(owners, np.diff(edge_mw), area_gwh, strict=True)]
         return slices
 
     def _add_stack(self, nlp: Nlp, loading: Loading) -> ca.MX:
@@ -108,7 +98,7 @@ def _layout(system: System, loading: Loading) -> tuple[list[int], list[float]]:
     They are the nearby solution's slices, and empty ones: on top for the plants that have none, and beyond each
     hydro plant's two neighbours, so that it can gain and lose energy at full power.
     """
-    stack = [(piece.plant, piece.upper_mw - piece.lower_mw) for piece in loading.slices]
+    stack = [(piece.plant, piece.height_mw) for piece in loading.slices]
     running = [plant for plant, _ in stack]
     stack += [(plant, 0.0) for plant in loading.order.tolist() if plant not in running]
     places = [(float(place), plant, height_mw) for place, (plant, height_mw) in enumerate(stack)]

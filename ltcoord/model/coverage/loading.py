@@ -18,8 +18,7 @@ _HYDRO_STEPS_TO_PEAK = 30  # a large plant taken in one step would hide the curv
 class Slice:
     interval: int
     plant: int
-    lower_mw: float
-    upper_mw: float
+    height_mw: float
     energy_gwh: float
 
 
@@ -45,7 +44,7 @@ class Loading:
         rising = np.append(True, np.diff(served_mwh) > 1e-13 * served_mwh[-1])
         edge_mw = np.interp(np.cumsum([0, *(energy for _, energy in stack)]), served_mwh[rising], self.power_mw[rising])
         return [
-            Slice(self.interval, int(self.order[place]), edge_mw[index], edge_mw[index + 1], energy_mwh / 1e3)
+            Slice(self.interval, int(self.order[place]), edge_mw[index + 1] - edge_mw[index], energy_mwh / 1e3)
             for index, (place, energy_mwh) in enumerate(stack)
         ]
 
