@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 def stack_slices(
     power_mw: ArrayLike, served_mwh: ArrayLike, available_mw: ArrayLike, energy_mwh: ArrayLike
-) -> list[tuple[int, float]]:
-    """Find where each unit must run to give its energy. Returns (unit, MWh) for every slice, bottom to top.
+) -> list[tuple[int, float, float]]:
+    """Find where each unit must run to give its energy. Returns (unit, MW high, MWh) for each slice, from the bottom.
 
     The curve is the polygon through (`power_mw`, `served_mwh`). Each unit in turn takes the lowest window of what
     is left that is as high as its available power and holds no more than its energy. A window passes over earlier
@@ -36,9 +36,14 @@ def stack_slices(
         owner[(owner < 0) & (middle > bottom) & (middle < bottom + height)] = unit
         power, served = cut_power, np.interp(cut_power, power, served)
 
-    piece_mwh = np.diff(served)
-    kept = (owner >= 0) & (piece_mwh > 1e-3 * noise_mwh)
-    owner, piece_mwh = owner[kept], piece_mwh[kept]
+    rises = np.diff(served) > 1e-5 * noise_mwh
+    kept = (owner >= 0) & rises
+    owner, piece_mw, piece_mwh = owner[kept], np.diff(power)[kept], np.diff(served)[kept]
     piece_mwh *= energies[owner] / np.bincount(owner, piece_mwh)[owner]
     starts = np.flatnonzero(np.diff(owner, prepend=-1))
-    return list(zip(owner[starts].tolist(), np.add.reduceat(piece_mwh, starts).tolist(), strict=True))
+    slice_mw, slice_mwh = np.add.reduceat(piece_mw, starts), np.add.reduceat(piece_mwh, starts)
+
+    # A unit with very little energy leaves a gap below its window. It sinks into that, and needs less power there.
+    rising = np.append(True, rises)
+    sunk_mw = np.diff(np.interp(np.append(0, np.cumsum(slice_mwh)), served[rising], power[rising]))
+    return list(zip(owner[starts].tolist(), np.minimum(slice_mw, sunk_mw).tolist(), slice_mwh.tolist(), strict=True))

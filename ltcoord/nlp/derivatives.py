@@ -1,12 +1,16 @@
 """A programme's exact sparse derivatives as CasADi functions, by the chain rule from those of its terms."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.nlp.problem import Affine, Nlp, Terms, as_scipy, sparse
+
+Matrix: TypeAlias = ca.MX | ca.DM
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,8 @@ def derivatives(nlp: Nlp, rows: Indices) -> Derivatives:
     cost_weight, row_weights = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", len(rows))
     every, objective = nlp.rows(), nlp.objective(with_tie_breaks=True)
     constraints = Affine(every.of_variables[rows], every.of_terms[rows], every.constant[rows])
-    z, dz = _terms(nlp, x)
+    terms = _AllTerms(nlp)
+    z, dz = terms.values_and_jacobian(x)
 
     def value_and_jacobian(affine: Affine) -> tuple[ca.MX, ca.MX]:
         of_variables, of_terms = sparse(affine.of_variables), sparse(affine.of_terms)
@@ -34,20 +39,12 @@ def derivatives(nlp: Nlp, rows: Indices) -> Derivatives:
     (f, df), (g, dg) = value_and_jacobian(objective), value_and_jacobian(constraints)
 
     term_weights = sparse(objective.of_terms.T) @ cost_weight + sparse(constraints.of_terms.T) @ row_weights
-    hessian, start = ca.MX(nlp.variable_count, nlp.variable_count), 0
-    for terms in nlp.terms:
-        spread, points = _points(nlp, terms, x)
-        width, count = points.shape
-        weights = ca.vec(ca.repmat(term_weights[start : start + count].T, width, 1))
-        blocks = _block_diagonal(terms.hessian(points, ca.DM(terms.constants)), count)
-        hessian += spread.T @ (ca.diag(weights) @ blocks) @ spread
-        start += count
 
     return Derivatives(
         ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"]),
         ca.Function("nlp_grad_f", [x, p], [f, ca.densify(df.T)]),
         ca.Function("nlp_jac_g", [x, p], [g, dg]),
-        ca.Function("nlp_hess_l", [x, p, cost_weight, row_weights], [ca.triu(hessian)]),
+        ca.Function("nlp_hess_l", [x, p, cost_weight, row_weights], [ca.triu(terms.hessian(x, term_weights))]),
     )
 
 
@@ -55,7 +52,7 @@ class Linearisation:
     """The terms' values and tangents at one scaled point."""
 
     def __init__(self, nlp: Nlp, x: Floats) -> None:
-        values, jacobian = _terms(nlp, ca.DM(x))
+        values, jacobian = _AllTerms(nlp).values_and_jacobian(ca.DM(x))
         self._x, self._values, self._jacobian = x, values.full().ravel(), as_scipy(jacobian)
 
     def value(self, rows: Affine) -> Floats:
@@ -67,24 +64,41 @@ class Linearisation:
         return Affine(rows.of_variables + rows.of_terms @ self._jacobian, 0 * rows.of_terms, np.asarray(constant))
 
 
-def _terms(nlp: Nlp, x: ca.MX | ca.DM) -> tuple[ca.MX | ca.DM, ca.MX | ca.DM]:
-    """All the terms and their Jacobian, as symbols or as numbers."""
-    values, jacobians = [type(x)(0, 1)], [type(x)(0, nlp.variable_count)]
-    for terms in nlp.terms:
-        spread, points = _points(nlp, terms, x)
-        value, gradient = terms.value_and_gradient(points, ca.DM(terms.constants))
-        values.append(value.T)
-        jacobians.append(_block_diagonal(gradient, points.shape[1]).T @ spread)
-    return ca.vertcat(*values), ca.vertcat(*jacobians)
+class _AllTerms:
+    """Every family of terms side by side, so that each product with the arguments' Jacobian is made once."""
+
+    def __init__(self, nlp: Nlp) -> None:
+        arguments = nlp.stack([terms.arguments for terms in nlp.terms])
+        self._families, self._spread, self._offset = nlp.terms, sparse(arguments.of_variables), arguments.constant
+
+    def values_and_jacobian(self, x: Matrix) -> tuple[Matrix, Matrix]:
+        values, blocks = [type(x)(0, 1)], [type(x)(0, 0)]
+        for terms, points in self._points(x):
+            value, gradient = terms.value_and_gradient(points, ca.DM(terms.constants))
+            values.append(value.T)
+            blocks.append(_block_diagonal(gradient, points.shape[1]).T)
+        return ca.vertcat(*values), ca.diagcat(*blocks) @ self._spread
+
+    def hessian(self, x: ca.MX, weights: ca.MX) -> ca.MX:
+        """That of the weighted sum of the terms."""
+        blocks, start = [ca.MX(0, 0)], 0
+        for terms, points in self._points(x):
+            count = points.shape[1]
+            hessians = terms.weighted_hessian(points, ca.DM(terms.constants), weights[start : start + count].T)
+            blocks.append(_block_diagonal(hessians, count))
+            start += count
+        return self._spread.T @ ca.diagcat(*blocks) @ self._spread
+
+    def _points(self, x: Matrix) -> Iterator[tuple[Terms, Matrix]]:
+        """Each family with its arguments, a column for each point."""
+        arguments, start = self._spread @ x + ca.DM(self._offset), 0
+        for terms in self._families:
+            end = start + len(terms.arguments.constant)
+            yield terms, ca.reshape(arguments[start:end], -1, terms.constants.shape[1])
+            start = end
 
 
-def _points(nlp: Nlp, terms: Terms, x: ca.MX | ca.DM) -> tuple[ca.DM, ca.MX | ca.DM]:
-    """The Jacobian of a family's arguments, and their values with a column for each point."""
-    spread = sparse(nlp.stack([terms.arguments]).of_variables)
-    return spread, ca.reshape(spread @ x + ca.DM(terms.arguments.constant), -1, terms.constants.shape[1])
-
-
-def _block_diagonal(side_by_side: ca.MX | ca.DM, count: int) -> ca.MX | ca.DM:
+def _block_diagonal(side_by_side: Matrix, count: int) -> Matrix:
     block = side_by_side.sparsity()
     rows, columns = np.array(block.get_triplet(), dtype=int)
     rows += columns // (block.size2() // count) * block.size1()

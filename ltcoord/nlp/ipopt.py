@@ -35,12 +35,12 @@ _STRATEGIES: tuple[Options, ...] = (
         "mu_init": 1e-9,
         "bound_push": 1e-7,
         "bound_frac": 1e-7,
-        "max_iter": 150,
+        "max_iter": 300,
         "bound_mult_init_method": "mu-based",
     },
     {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-5, "bound_frac": 1e-5, "tol": 1e-8},
     {"mu_strategy": "adaptive", "tol": 1e-8},
-    {"mu_strategy": "monotone", "tol": 1e-8, "max_iter": 1500},
+    {"mu_strategy": "monotone", "tol": 1e-8, "max_iter": 3000},
 )
 
 

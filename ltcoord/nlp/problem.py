@@ -77,7 +77,7 @@ class Terms:
     """One scalar function at many points. Its derivatives are those with respect to its variable arguments."""
 
     value_and_gradient: ca.Function
-    hessian: ca.Function
+    weighted_hessian: ca.Function
     arguments: Affine  # those of the first point, then those of the second, and so on
     constants: Floats  # a column for each point
 
@@ -115,7 +115,7 @@ class Nlp:
         shape, count = arguments[0].shape, arguments[0].numel()
         if count == 0:
             return ca.MX(*shape)
-        x, p = ca.SX.sym("x", len(arguments)), ca.SX.sym("p", len(constants))
+        x, p, weight = ca.SX.sym("x", len(arguments)), ca.SX.sym("p", len(constants)), ca.SX.sym("weight")
         value = function(*ca.vertsplit(x), *(p[index] for index in range(len(constants))))
         hessian, gradient = ca.hessian(value, x)
         points = self.affine(ca.horzcat(*map(flat, arguments)))
@@ -124,7 +124,7 @@ class Nlp:
         self.terms.append(
             Terms(
                 ca.Function("term", [x, p], [ca.densify(value), ca.densify(gradient)], {"cse": True}).map(count),
-                ca.Function("term_hessian", [x, p], [hessian], {"cse": True}).map(count),
+                ca.Function("term_hessian", [x, p, weight], [weight * hessian], {"cse": True}).map(count),
                 points,
                 np.array([np.broadcast_to(np.asarray(constant), shape).ravel() for constant in constants]).reshape(
                     -1, count

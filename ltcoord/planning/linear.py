@@ -17,7 +17,7 @@ from ltcoord.planning.conflicts import explain
 
 _MOST_PASSES = 14
 _SHRINK = 0.6  # of the limit on how far a pass may move the volumes
-_SETTLED = 2e-5  # a pass that promises less than this share of the cost is the last
+_SETTLED = 3e-5  # a pass that changes the cost by less than this share is the last
 
 
 class LinearModel:
@@ -43,27 +43,28 @@ class LinearModel:
 
     def start(self) -> Solution:
         """An audited plan near a local optimum: fixed heads first, then the heads' tangents, in shrinking steps."""
-        live = self.model.water.live_hm3
         solution = self._first_solution()
         if not self.system.head_coefficients[1:].any():
             return solution
-        reach = 0.5
-        for _ in range(_MOST_PASSES):
-            volume_hm3, step_hm3 = solution[live], reach * np.minimum(live.upper, 2 * live.scale)
-            self.programme.linearise(solution.values)
+        for done in range(_MOST_PASSES):
             try:
-                before, solution = (
-                    solution,
-                    self.solve(
-                        {live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))}
-                    ),
-                )
+                before, solution = solution, self._step(solution, reach=0.5 * _SHRINK**done)
             except LinearInfeasibility:  # the tangent of a generator's limit misled; IPOPT has the limit itself
                 break
-            if abs(before.cost - solution.cost) < _SETTLED * cost_basis(self.system, solution.cost):
-                break
-            reach *= _SHRINK
+            # Two passes can agree by chance, both on tangents that promise too much. The audit tells.
+            small = _SETTLED * cost_basis(self.system, solution.cost)
+            if abs(before.cost - solution.cost) < small:
+                audit = self.audit(solution.values)
+                if audit.cost - solution.cost < small:
+                    return audit
         return self.audit(solution.values)
+
+    def _step(self, solution: Solution, reach: float) -> Solution:
+        """Solve on the tangents at a solution, moving no volume by more than this share of its range."""
+        live = self.model.water.live_hm3
+        volume_hm3, step_hm3 = solution[live], reach * np.minimum(live.upper, 2 * live.scale)
+        self.programme.linearise(solution.values)
+        return self.solve({live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))})
 
     def _first_solution(self) -> Solution:
         self.programme.linearise(initial_water(self.system))

@@ -46,7 +46,7 @@ class Search:
             try:
                 return self._bezier(start)
             except SolverError as error:
-                self.warnings.append(f"The exact coverage finished this plan, as bezier could not: {error}")
+                self.warnings.append(f"The exact coverage finished this plan, not bezier: {error}")
         return self._exact(start)
 
     def _bezier(self, start: Solution) -> Answer:
@@ -71,7 +71,7 @@ class Search:
                 if cut.slack_gwh(energy_gwh) < -1e-6 * self._system.energy_scale_gwh
             ]
             near = min(near, audit, key=lambda candidate: candidate.cost)
-        raise SolverError(f"its cost stayed {max(from_audit, from_start):.2%} from the exact convolution's.")
+        raise SolverError(f"the fitted curves failed their audit {_MOST_CALIBRATIONS} times.")
 
     def _exact(self, start: Solution) -> Answer:
         linear, scale_gwh = self._linear, self._system.energy_scale_gwh

@@ -20,7 +20,7 @@ def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices:
     turbine_gwh = np.maximum(solution.value(model.water.energy_gwh).reshape(shape), 0)
     hydro_gwh = system.plant_of_turbine @ np.tensordot(system.weights, turbine_gwh, 1)
     curtailed_gwh = solution[model.dispatch.curtailed_gwh]
-    curtailed_gwh[curtailed_gwh < _NOISE * system.energy_scale_gwh] = 0
+    curtailed_gwh[:, curtailed_gwh.sum(axis=0) < 5 * _NOISE * system.energy_scale_gwh] = 0
     unit_gwh = membership(system.units.unit, system.burns.unit) @ accounts.energy_gwh
 
     balance = pd.DataFrame(

@@ -90,5 +90,10 @@ def test_points_without_a_curve_are_refused():
 
 def test_slices_by_hand():
     # Two bands of 10 MW last 10 h and 4 h. 70 MWh at 10 MW takes half of each; the other unit gets what is left.
-    assert stack_slices([0, 10, 20], [0, 100, 140], [10, 10], [70, 70]) == [(1, 50), (0, 70), (1, 20)]
-    assert stack_slices([0, 10, 20], [0, 100, 140], [10, 5, 5], [100, 0, 20]) == [(0, 100), (2, 20)]
+    assert stack_slices([0, 10, 20], [0, 100, 140], [10, 10], [70, 70]) == [(1, 5, 50), (0, 10, 70), (1, 5, 20)]
+    assert stack_slices([0, 10, 20], [0, 100, 140], [10, 5, 5], [100, 0, 20]) == [(0, 10, 100), (2, 5, 20)]
+
+
+def test_the_last_slice_does_not_grow_into_a_tail_that_is_all_but_flat():
+    *_, (_, height, _) = stack_slices([0, 10, 20, 500], [0, 100, 140, 140 + 1e-9], [10, 10], [100, 40 + 1e-9])
+    assert height == 10

@@ -41,12 +41,7 @@ class Loading:
             return []
         served_mwh = self.unserved_mwh[0] - self.unserved_mwh
         stack = stack_slices(self.power_mw, served_mwh, self.available_mw, self.energy_mwh)
-        rising = np.append(True, np.diff(served_mwh) > 1e-13 * served_mwh[-1])
-        edge_mw = np.interp(np.cumsum([0, *(energy for _, energy in stack)]), served_mwh[rising], self.power_mw[rising])
-        return [
-            Slice(self.interval, int(self.order[place]), edge_mw[index + 1] - edge_mw[index], energy_mwh / 1e3)
-            for index, (place, energy_mwh) in enumerate(stack)
-        ]
+        return [Slice(self.interval, int(self.order[place]), mw, mwh / 1e3) for place, mw, mwh in stack]
 
 
 def loadings(system: System, dispatch: Dispatch, solution: Solution) -> list[Loading]:

@@ -1,0 +1,35 @@
+"""Time and peak memory of the whole `ltcoord plan` command. Linux and macOS.
+
+python benchmarks/whole_command.py [CASE ...]
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+RUNS = 5
+BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+def measure(case: str, coverage: str) -> tuple[float, float]:
+    """Seconds and MB of one run, in a process of its own."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "ltcoord", "plan", case, "--coverage", coverage, "--out", out]
+        began = time.perf_counter()
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+    if status:
+        sys.exit(f"This failed: {' '.join(command)}")
+    return seconds, usage.ru_maxrss * BYTES_PER_RSS_UNIT / 1e6
+
+
+if __name__ == "__main__":
+    print(f"| case | coverage | seconds, median of {RUNS} | peak MB |\n|---|---|---|---|")
+    for case in sys.argv[1:] or ["nabona1995", "ieee-rts79"]:
+        for coverage in ("bezier", "exact"):
+            seconds, megabytes = zip(*(measure(case, coverage) for _ in range(RUNS)), strict=True)
+            print(f"| `{case}` | `{coverage}` | {statistics.median(seconds):.1f} | {max(megabytes):.0f} |")

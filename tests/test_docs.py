@@ -1,0 +1,44 @@
+"""The docs' examples run, and their tables say what the code does."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import ltcoord
+from ltcoord.planning.result_schema import TABLES
+from tests.cases import bundled_plan, solved
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+
+
+@pytest.mark.parametrize("name", [name for name, text in PAGES.items() if "```python" in text])
+def test_python_examples_run(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", PAGES[name], re.DOTALL)), {})
+    assert re.search(r"\d", capsys.readouterr().out)
+
+
+def test_the_smallest_case_plans(tmp_path):
+    for name, text in re.findall(r"`(\w+\.\w+)`\n\n```\w+\n(.*?)```", PAGES["first-steps.md"], re.DOTALL):
+        (tmp_path / name).write_text(text)
+    use = solved(ltcoord.load_case(tmp_path), "bezier").contract_use.set_index("contract")
+    assert use.purchase_gwh_heat["Gas term"] == pytest.approx(100)
+
+
+def test_the_case_format_is_the_schema():
+    assert runpy.run_path(ROOT / "docs/update_tables.py")["page"]() == PAGES["case-format.md"]
+
+
+def test_the_result_format_lists_every_column_and_field():
+    for name, columns in TABLES.items():
+        assert f"| `{name}.csv` | `{', '.join(columns.split())}` |" in PAGES["result-format.md"]
+    for field in bundled_plan("nabona1995", "exact").summary:
+        assert f"`{field}`" in PAGES["result-format.md"]
+
+
+def test_ci_runs_the_readme_s_test_command():
+    (command,) = re.findall(r"^.*pytest.*$", PAGES["README.md"], re.MULTILINE)
+    assert command in (ROOT / ".ci/run").read_text()
