@@ -57,4 +57,4 @@ def heads_m(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
     """A row for each turbine of its head at even steps of volume, from its reservoir's least to its largest."""
     source = reservoirs.set_index("reservoir").loc[turbines["from"]]
     volume_hm3 = np.linspace(source.min_hm3.to_numpy(), source.max_hm3.to_numpy(), 201)
-    return polyval(volume_hm3, head_coefficients(turbines, reservoirs), tensor=False).T
+    return np.asarray(polyval(volume_hm3, head_coefficients(turbines, reservoirs), tensor=False), dtype=float).T
