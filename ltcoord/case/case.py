@@ -1,6 +1,5 @@
 """The Case: checked, in one canonical order, and never changed in place."""
 
-import csv
 import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -18,6 +17,7 @@ from ltcoord.case.river_checks import check_river
 from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings
 from ltcoord.errors import InputError
 from ltcoord.files.folders import new_folder
+from ltcoord.files.sheets import write_sheet
 
 
 class _TableCopy:
@@ -147,8 +147,8 @@ def write_case(case: Case, folder: Path) -> None:
     for name, table in _tables(case._settings).items():
         sheet = as_sheet(_without_blank_columns(case._frames[name], table))
         if sheet.rows or table.required:
-            with (folder / table.file).open("w", encoding="utf-8", newline="") as file:
-                csv.writer(file, lineterminator="\n").writerows([sheet.header, *sheet.rows.values()])
+            names = [column.name for column in table.columns if column.kind == "name"]
+            write_sheet(folder / table.file, sheet.header, sheet.rows.values(), names)
 
 
 def with_defaults(case: Case, table: str) -> pd.DataFrame:

@@ -13,7 +13,7 @@ import pandas as pd
 from ltcoord.case.findings import Findings, misspelling_of, remedy
 from ltcoord.case.schema import NOTE_COLUMNS, Column, Table
 from ltcoord.errors import InputError
-from ltcoord.files.cells import day_orders, decimal_marks, read_number, read_time
+from ltcoord.files.cells import day_orders, number_readers, read_time
 from ltcoord.files.sheets import Sheet, clean, heading, read_sheet
 
 _LARGEST_NUMBER = 1e30
@@ -78,20 +78,15 @@ def as_sheet(frame: pd.DataFrame) -> Sheet:
 def typed_table(sheet: Sheet, table: Table, findings: Findings) -> pd.DataFrame:
     """All the table's columns. A blank or bad cell becomes NaN, or "" for a name."""
     cells = _cells_by_column(sheet, table, findings)
-    marks = {
-        column.name: decimal_marks(set(cells.get(column.name, ())))
-        for column in table.columns
-        if column.kind == "number"
-    }
-    # Semicolons come from locales in which 1.234 is a thousand and more.
-    likely_marks = set().union(*marks.values()) or (set() if sheet.delimiter == ";" else {"."})
+    numeric = [column.name for column in table.columns if column.kind == "number"]
+    read_numbers = number_readers({name: cells.get(name, ()) for name in numeric}, sheet.delimiter)
 
     frame = {}
     for column in table.columns:
         texts = cells.get(column.name, [""] * len(sheet.rows))
         read: Callable[[str], Any] = partial(_name, column)
         if column.kind == "number":
-            read = partial(_number, column, marks[column.name], likely_marks)
+            read = partial(_number, column, read_numbers[column.name])
         elif column.kind == "time":
             read = partial(read_time, orders=day_orders(texts))
         values = dict.fromkeys(sheet.rows, _BLANK[column.kind])
@@ -126,7 +121,7 @@ def _cells_by_column(sheet: Sheet, table: Table, findings: Findings) -> dict[str
         if name in cells:
             findings.error(table.file, sheet.header_row, name, "stands twice in the header. Keep one.")
         elif name in known:
-            cells[name] = [texts[index] if index < len(texts) else "" for texts in sheet.rows.values()]
+            cells[name] = sheet.column(index)
         elif name and name not in NOTE_COLUMNS:
             advice = remedy(name, [other for other in known if other not in names], 'Remove it, or call it "note".')
             if name.startswith("block_"):
@@ -148,8 +143,8 @@ def _name(column: Column, text: str) -> str:
     return text.casefold()
 
 
-def _number(column: Column, column_marks: set[str], likely_marks: set[str], text: str) -> float:
-    value = read_number(text, column_marks, likely_marks)
+def _number(column: Column, read: Callable[[str], float], text: str) -> float:
+    value = read(text)
     is_fraction = column.most == 1
     if text.endswith("%") and not is_fraction:
         raise ValueError(f"{text} is a percentage, and this column holds no fraction. Write the amount itself.")

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -15,6 +16,14 @@ _GROUPED = {
 _CLOCK = r"(?:[T ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)?(?: ?([AaPp])[Mm])?)?"
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})" + _CLOCK)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})" + _CLOCK)
+
+
+def number_readers(columns: Mapping[str, Iterable[str]], delimiter: str) -> dict[str, Callable[[str], float]]:
+    """For each of a table's columns of numbers, a function that reads its cells."""
+    marks = {name: decimal_marks(set(cells)) for name, cells in columns.items()}
+    # Semicolons come from locales in which 1.234 is a thousand and more.
+    likely_marks = set().union(*marks.values()) or (set() if delimiter == ";" else {"."})
+    return {name: partial(read_number, column_marks=own, likely_marks=likely_marks) for name, own in marks.items()}
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

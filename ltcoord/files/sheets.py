@@ -1,11 +1,11 @@
-"""A delimited text file as rows of text cells."""
+"""A delimited text file as rows of text cells, read and written."""
 
 import codecs
 import csv
 import io
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +13,10 @@ from ltcoord.errors import InputError, Problem
 
 _DELIMITERS = ",;\t|"
 _MOST_ROWS_ABOVE_HEADER = 20
+
+# A spreadsheet would run text that starts like a formula, so such text is written behind one more apostrophe.
+_FORMULA = re.compile(r"^(?='*[=+\-@＝＋－＠])")
+_GUARDED = re.compile(r"^'(?='*[=+\-@＝＋－＠])")
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,9 @@ class Sheet:
     rows: dict[int, list[str]]
     header_row: int = 1
     delimiter: str = ","
+
+    def column(self, index: int) -> list[str]:
+        return [cells[index] if index < len(cells) else "" for cells in self.rows.values()]
 
 
 def heading(text: str) -> str:
@@ -76,7 +83,7 @@ def read_sheet(path: Path, known: Collection[str]) -> Sheet:
     rows: dict[int, list[str]] = {}
     try:
         for number, cells in enumerate(reader, start + 1):
-            rows[number] = [clean(cell) for cell in cells]
+            rows[number] = [_GUARDED.sub("", clean(cell)) for cell in cells]
     except csv.Error as error:
         message = f"cannot be read as CSV ({error}). Look for a quotation mark that is never closed."
         raise InputError([Problem(path.name, start + len(rows) + 1, None, message)]) from None
@@ -85,3 +92,15 @@ def read_sheet(path: Path, known: Collection[str]) -> Sheet:
         raise InputError.about(path.name, f"is empty. Give it a header row, with columns out of {', '.join(known)}.")
     header_row = min(rows)
     return Sheet(rows.pop(header_row), rows, header_row, _DELIMITERS[delimiter])
+
+
+def write_sheet(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Collection[str]
+) -> None:
+    """Write a table that `read_sheet` reads back unchanged, and in whose text columns a spreadsheet sees no formula."""
+    is_text = [name in text_columns for name in header]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        for row in rows:
+            writer.writerow(_FORMULA.sub("'", cell) if text else cell for cell, text in zip(row, is_text, strict=True))

@@ -18,6 +18,7 @@ Options = dict[str, float | int | str]
 _OPTIONS: Options = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # or an ipopt.opt in the current folder would change the plan
     "nlp_scaling_method": "none",  # every block brings its own scale
     "tol": 1e-9,
     "constr_viol_tol": 1e-9,

@@ -1,6 +1,8 @@
 """The Plan, and its folder."""
 
 import json
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -10,11 +12,14 @@ import pandas as pd
 from ltcoord.case import Case, load_case, schema
 from ltcoord.case.case import write_case
 from ltcoord.errors import InputError
+from ltcoord.files.cells import number_readers
 from ltcoord.files.folders import check_writable, is_vacant, replacing
-from ltcoord.planning.result_schema import FORMAT, TABLES, typed
+from ltcoord.files.sheets import heading, read_sheet, write_sheet
+from ltcoord.planning.result_schema import FORMAT, OPTIONAL, TABLES, TEXT, typed
 
 _SUMMARY = "summary.json"
-_OWN_FILES = (_SUMMARY, *(f"{name}.csv" for name in TABLES), *(f"case/{file}" for file in schema.FILES))
+REPORT_FILES = ("report.html", "budget.xlsx")
+_OWN_FILES = (_SUMMARY, *REPORT_FILES, *(f"{name}.csv" for name in TABLES), *(f"case/{file}" for file in schema.FILES))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,15 +62,7 @@ class Plan:
 
     def save(self, folder: str | Path) -> None:
         """Write the result, whole or not at all, to a new or empty folder, or over an earlier result."""
-        folder = Path(folder).expanduser()
-        check_destination(folder)
-        with replacing(folder, _OWN_FILES) as draft:
-            for name in TABLES:
-                getattr(self, name).to_csv(draft / f"{name}.csv", index=False, lineterminator="\n")
-            (draft / "case").mkdir(exist_ok=True)
-            write_case(self.case, draft / "case")
-            text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
-            (draft / _SUMMARY).write_text(text + "\n", encoding="utf-8")
+        save_plan(self, Path(folder).expanduser(), {})
 
     def __repr__(self) -> str:
         return (
@@ -74,6 +71,22 @@ class Plan:
 
 
 _SUMMARY_FIELDS = [field.name for field in fields(Plan) if field.name not in ("case", *TABLES)]
+
+
+def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
+    """`Plan.save`, with the content of some of the REPORT_FILES. Those of an earlier result go, as they are not its."""
+    check_destination(folder)
+    with replacing(folder, _OWN_FILES) as draft:
+        for name in TABLES:
+            table = getattr(plan, name)
+            rows = (list(map(str, row)) for row in table.itertuples(index=False))
+            write_sheet(draft / f"{name}.csv", list(table), rows, TEXT.split())
+        (draft / "case").mkdir(exist_ok=True)
+        write_case(plan.case, draft / "case")
+        for name, content in reports.items():
+            (draft / name).write_bytes(content)
+        text = json.dumps(plan.summary, indent=2, ensure_ascii=False, allow_nan=False)
+        (draft / _SUMMARY).write_text(text + "\n", encoding="utf-8")
 
 
 def load_plan(folder: str | Path) -> Plan:
@@ -89,7 +102,9 @@ def load_plan(folder: str | Path) -> Plan:
             folder, f"has format {summary['format']}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord."
         )
     tables = {name: _read_table(folder / f"{name}.csv") for name in TABLES}
-    return Plan(case=load_case(folder / "case"), **{name: summary[name] for name in _SUMMARY_FIELDS}, **tables)
+    plan = Plan(case=load_case(folder / "case"), **{name: summary[name] for name in _SUMMARY_FIELDS}, **tables)
+    _check_whole(plan, folder)
+    return plan
 
 
 def check_destination(folder: Path) -> None:
@@ -110,12 +125,32 @@ def _read_summary(folder: Path) -> dict[str, Any] | None:
 
 
 def _read_table(path: Path) -> pd.DataFrame:
+    """A table as ltcoord wrote it, or as a spreadsheet saved it again."""
+    needed = TABLES[path.stem].split()
+    sheet = read_sheet(path, needed)
+    found = {heading(name): sheet.column(index) for index, name in enumerate(sheet.header)}
+    cells = {name: found[name] for name in (*needed, *OPTIONAL.get(path.stem, "").split()) if name in found}
+    readers = number_readers({name: cells[name] for name in cells if name not in TEXT.split()}, sheet.delimiter)
     try:
-        # As text first, so that names such as NA and 007 stay as they are.
-        frame = pd.read_csv(path, dtype=object, na_filter=False)
-        if missing := [column for column in TABLES[path.stem].split() if column not in frame]:
-            raise ValueError(f"it has no column {missing[0]}")
-        return typed(path.stem, frame)
-    except (OSError, ValueError) as error:
-        cause = error.strerror if isinstance(error, OSError) else str(error).strip()
-        raise InputError.about(path, f"is not as ltcoord wrote it ({cause}). Plan the case again.") from None
+        if missing := [name for name in needed if name not in cells]:
+            raise ValueError(f"It has no column {missing[0]}.")
+        return typed(path.stem, pd.DataFrame({name: list(map(readers.get(name, str), cells[name])) for name in cells}))
+    except ValueError as error:
+        raise InputError.about(path.name, f"is not as ltcoord wrote it. {error} Or plan the case again.") from None
+
+
+def _check_whole(plan: Plan, folder: Path) -> None:
+    """Refuse a result whose files no longer agree, as a report would pass its figures off as the plan's."""
+    figures = [getattr(plan, field.name) for field in fields(Plan) if field.type is float]
+    intervals, cost = set(plan.case.intervals.interval), plan.costs.cost
+    if not all(isinstance(figure, int | float) and math.isfinite(figure) for figure in figures):
+        fault = f"a cost in {_SUMMARY} is not a number"
+    elif any(set(getattr(plan, name).interval) - intervals for name in TABLES if TABLES[name].startswith("interval")):
+        fault = "its tables name intervals that its case does not have"
+    elif not math.isclose(cost.sum(), plan.cost, rel_tol=1e-6):
+        fault = f"costs.csv does not add up to the cost in {_SUMMARY}"
+    elif not math.isclose(plan.purchases.cost.sum(), cost[plan.costs.category == "fuel"].sum(), rel_tol=1e-6):
+        fault = "purchases.csv does not add up to the fuel in costs.csv"
+    else:
+        return
+    raise InputError.about(folder, f"is not as ltcoord wrote it: {fault}. Plan the case again.")

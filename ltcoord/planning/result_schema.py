@@ -25,12 +25,15 @@ TABLES = {
     "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
 }
 
-_TEXT = "interval category contract fuel unit stockpile reservoir waterway kind table limit name value_unit price_unit"
-_TYPES = dict.fromkeys(_TEXT.split(), str) | dict.fromkeys(("wetness", "segment", "point"), int)
+# Columns that follow those above, in the results that have any of it.
+OPTIONAL = {"balance": "curtailed_gwh"}
+
+TEXT = "interval category contract fuel unit stockpile reservoir waterway kind table limit name value_unit price_unit"
+_TYPES = dict.fromkeys(TEXT.split(), str) | dict.fromkeys(("wetness", "segment", "point"), int)
 
 
 def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """The table's own columns in their order, then any that a feature has added, each of its type."""
-    columns = list(dict.fromkeys([*TABLES[table].split(), *frame.columns]))
+    """The table's columns in their order, each of its type."""
+    columns = [*TABLES[table].split(), *(name for name in OPTIONAL.get(table, "").split() if name in frame)]
     frame = frame.reindex(columns=columns) if frame.empty else frame[columns]
     return frame.astype({column: _TYPES.get(column, float) for column in columns}).reset_index(drop=True)

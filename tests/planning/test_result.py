@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +9,7 @@ import ltcoord
 from ltcoord import InputError, load_plan
 from ltcoord.planning.digest import by_month
 from ltcoord.planning.result_schema import TABLES
-from tests.cases import bundled_plan, intervals, make_case, thermal
+from tests.cases import bundled_plan, edit, intervals, make_case, thermal
 
 
 def content(folder):
@@ -33,6 +34,32 @@ def test_names_stay_text(tmp_path):
     plan.save(tmp_path / "out")
     assert_same(load_plan(tmp_path / "out"), plan)
     assert set(plan.generation.unit) == set(names)
+    for path in (tmp_path / "out").rglob("*.csv"):
+        assert not re.search(r"(^|,)(=1|-5,)", path.read_text("utf-8"), re.MULTILINE), path
+
+
+def test_a_result_that_a_spreadsheet_saved_again_reads_the_same(tmp_path):
+    bundled_plan("nabona1995", "bezier").save(tmp_path)
+    for path in tmp_path.glob("*.csv"):
+        path.write_bytes(path.read_text("utf-8").replace(",", ";").replace(".", ",").encode("cp1252"))
+    assert_same(load_plan(tmp_path), bundled_plan("nabona1995", "bezier"))
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("purchases.csv", "\n1993-06,", "\n1993-06,gas,gas,1,1e6\n1993-06,"),
+        ("costs.csv", "\n1993-06,", "\n1993-06,fuel,1e6\n1993-06,"),
+        ("balance.csv", "1993-05,", "May-93,"),
+        ("stocks.csv", "coal,0.0", "coal,nan"),
+        ("summary.json", '"objective": ', '"objective": null, "was": '),
+    ],
+)
+def test_an_edited_result_is_refused(file, old, new, tmp_path):
+    bundled_plan("nabona1995", "exact").save(tmp_path)
+    edit(tmp_path / file, old, new)
+    with pytest.raises(InputError, match="is not as ltcoord wrote it"):
+        load_plan(tmp_path)
 
 
 def test_a_new_result_replaces_the_old_one_and_keeps_the_user_s_files(tmp_path):
@@ -78,7 +105,7 @@ def test_a_damaged_or_newer_result_is_refused_by_name(tmp_path):
     with pytest.raises(InputError, match="is not a result"):
         load_plan(tmp_path)
     bundled_plan("nabona1995", "exact").save(tmp_path)
-    (tmp_path / "costs.csv").write_text("interval;category;cost\n")
+    (tmp_path / "costs.csv").write_text("interval,cost\n")
     with pytest.raises(InputError, match=r"costs\.csv: is not as ltcoord wrote it"):
         load_plan(tmp_path)
     (tmp_path / "summary.json").write_text(json.dumps(bundled_plan("nabona1995", "exact").summary | {"format": 2}))
