@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
+from ltcoord.errors import InfeasibleError, InputError, LtcoordError, Problem, SolverError
 
 if TYPE_CHECKING:
     from ltcoord.case import Case, load_case
@@ -15,6 +15,7 @@ __all__ = [
     "InputError",
     "LtcoordError",
     "Plan",
+    "Problem",
     "SolverError",
     "load_case",
     "load_plan",

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-_MOST_SHOWN_PER_COLUMN = 25
+_MOST_SHOWN_PER_COLUMN = 15
 
 
 @dataclass(frozen=True)

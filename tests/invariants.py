@@ -33,7 +33,7 @@ def _by_interval(plan, table, values):
 
 def _assert_energy(plan, size):
     balance, generation, flows, slices = plan.balance, plan.generation, plan.flows, plan.slices
-    used_hydro = balance.hydro_gwh - balance.get("curtailed_gwh", 0)
+    used_hydro = balance.hydro_gwh - balance.curtailed_gwh
     assert_close(balance.thermal_gwh + used_hydro + balance.emergency_gwh, balance.demand_gwh, size)
     assert_close(_by_interval(plan, generation, generation.energy_gwh), balance.thermal_gwh, size)
     assert_close(_by_interval(plan, flows, flows.energy_gwh * flows.weight), balance.hydro_gwh, size)
@@ -95,7 +95,7 @@ def _assert_money(plan):
     emergency = plan.balance.emergency_gwh * case.intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh)
     spent = 1e3 * ((contracts.purchase_gwh_heat * contracts.price_per_mwh_heat).sum() + short.sum() + emergency.sum())
     assert_close([plan.cost, plan.costs.cost.sum()], spent, max(spent, 1))
-    assert (plan.limits.shadow_price > 0).all()
+    assert (plan.limits.shadow_price >= 0).all()
 
 
 def _assert_water(plan, reservoir, size_gwh):

@@ -98,6 +98,9 @@ class Case:
             advice = remedy(table, schema.TABLE_NAMES, f"Choose one of {', '.join(schema.TABLE_NAMES)}.")
             raise InputError.about(table, f"is not a table. {advice}")
         frame = self._frames[table].astype(object)
+        for column in values.keys() - frame.columns:
+            advice = remedy(column, frame.columns, f"Choose one of {', '.join(frame.columns)}.")
+            raise InputError.about(f"{table}.csv", f'has no column "{column}". {advice}')
         key = list(row) if isinstance(row, tuple) else [row]
         keys = frame.iloc[:, : len(key)].astype(str)
         chosen = (keys == key).all(axis=1)
@@ -105,10 +108,7 @@ class Case:
             name = ", ".join(map(str, key))
             advice = remedy(name, map(", ".join, keys.to_numpy()), "Use replace() to add rows.")
             raise InputError.about(f"{table}.csv", f'has no row "{name}". {advice}')
-        changed = {
-            column: frame.get(column, pd.Series(None, frame.index, object)).mask(chosen, value)
-            for column, value in values.items()
-        }
+        changed = {column: frame[column].mask(chosen, value) for column, value in values.items()}
         return self.replace(**{table: frame.assign(**changed)})
 
     def save(self, folder: str | Path) -> None:

@@ -19,13 +19,15 @@ def check_keys(frames: Frames, tables: dict[str, Table], findings: Findings) -> 
             if not any(findings.faulty(table.file, row, column) for column in table.key):
                 first = (keys == key).all(axis=1).idxmax()
                 message = f'"{", ".join(map(str, key))}" is already in row {first}. Remove or change one of the two.'
-                findings.error(table.file, row, table.key[-1], message)
+                advice = " Times have no clock changes: give standard time all year." * (name == "load")
+                findings.error(table.file, row, table.key[-1], message + advice)
         for column in table.columns:
             home = tables.get(column.refers_to or "")
             if home and findings.sound(home.file, home.key[0]):
+                fix = "Add it there." if column.required else "Add it there, or leave this blank for none."
                 known = set(frames[home.name][home.key[0]])
                 for row, value in frame[column.name][~frame[column.name].isin([*known, ""])].items():
-                    message = f'"{value}" is not in {home.file}. {remedy(value, sorted(known), "Add it there.")}'
+                    message = f'"{value}" is not in {home.file}. {remedy(value, sorted(known), fix)}'
                     findings.error(table.file, row, column.name, message)
 
 
@@ -39,6 +41,8 @@ def check_fuels(frames: Frames, findings: Findings) -> None:
     units, burns, contracts, piles = (frames[name] for name in ("units", "unit_fuels", "contracts", "stockpiles"))
     check_at_most(contracts, "contracts.csv", "min_gwh_heat", "max_gwh_heat", findings)
     _check_stockpiles(piles, findings)
+    for name in contracts.contract[(contracts.shortfall_price_per_mwh_heat > 0) & contracts.min_gwh_heat.isna()]:
+        findings.warn("contracts.csv", f'"{name}" has no min_gwh_heat, so its shortfall price has no effect.')
 
     if findings.sound("unit_fuels.csv", "unit"):
         for row, unit in units.unit[~units.unit.isin(burns.unit)].items():

@@ -110,6 +110,8 @@ def _check_cover(intervals: pd.DataFrame, times: pd.Series, findings: Findings) 
     if step_h > 1:
         report(1, f"the steps last {step_h:g} h. Give the load for every hour, or more often.")
         return
+    if (unused_h := len(times) * step_h - horizon_h) >= step_h:
+        findings.warn("load.csv", f"{unused_h:g} h of it lie outside the intervals, and are not planned for.")
     report_gap(0, 0, time_h[0])
     for index in map(int, np.flatnonzero(np.abs(np.diff(time_h) - step_h) > _SLACK_H / 2) + 1):
         if time_h[index] < time_h[index - 1] + step_h:

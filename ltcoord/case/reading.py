@@ -116,12 +116,19 @@ def _cells_by_column(sheet: Sheet, table: Table, findings: Findings) -> dict[str
             )
             findings.error(table.file, row, None, message)
 
+    # Every row of some files ends in a separator. If only a few do, a decimal comma may have shifted their cells.
+    longer = [row for row, texts in sheet.rows.items() if len(texts) > len(names)]
+    if 0 < len(longer) < len(sheet.rows):
+        findings.warn(table.file, f"row {longer[0]} has more cells than the header. Check that each is in its column.")
+
     cells: dict[str, list[str]] = {}
     for index, name in enumerate(names):
         if name in cells:
             findings.error(table.file, sheet.header_row, name, "stands twice in the header. Keep one.")
         elif name in known:
             cells[name] = sheet.column(index)
+        elif name.startswith("block_") and not any(sheet.column(index)):
+            continue  # left over from a case with more blocks
         elif name and name not in NOTE_COLUMNS:
             advice = remedy(name, [other for other in known if other not in names], 'Remove it, or call it "note".')
             if name.startswith("block_"):
@@ -144,6 +151,8 @@ def _name(column: Column, text: str) -> str:
 
 
 def _number(column: Column, read: Callable[[str], float], text: str) -> float:
+    if column.default == math.inf and text.casefold() in ("inf", "infinity"):
+        return math.nan
     value = read(text)
     is_fraction = column.most == 1
     if text.endswith("%") and not is_fraction:

@@ -26,10 +26,10 @@ def mean_level_m(coefficients: Sequence[Any], start_hm3: Any, end_hm3: Any) -> A
     return level
 
 
-def upstream_of(reservoirs: Sequence[str], waterways: pd.DataFrame) -> Flags:
-    """[r, u] is true where water from reservoir u can reach reservoir r by one waterway or more."""
+def catchments(reservoirs: Sequence[str], waterways: pd.DataFrame) -> Flags:
+    """[r, u] is true where reservoir u is reservoir r, or its water can reach r."""
     feeds = membership(reservoirs, waterways["to"]) @ membership(reservoirs, waterways["from"]).T
-    return feeds @ np.isfinite(shortest_path(feeds, unweighted=True)) > 0
+    return np.isfinite(shortest_path(feeds, unweighted=True))
 
 
 def overflow_name(reservoir: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from ltcoord.case.checks import Frames, check_at_most
 from ltcoord.case.findings import Findings
 from ltcoord.case.inflows import fit_edges, local_inflow_m3s
-from ltcoord.case.river import MW_PER_M3S_M, heads_m, overflow_name, upstream_of
+from ltcoord.case.river import MW_PER_M3S_M, catchments, heads_m, overflow_name
 from ltcoord.case.schema import SETTINGS_FILE, block_columns
 
 
@@ -54,7 +54,7 @@ def _check_kinds(waterways: pd.DataFrame, findings: Findings) -> None:
 
 def _check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Findings) -> None:
     names = list(reservoirs.reservoir)
-    upstream = upstream_of(names, waterways)
+    upstream = catchments(names, waterways)
     for row, way in waterways[waterways["to"] != ""].iterrows():
         if upstream[names.index(way["from"]), names.index(way["to"])]:
             message = (
@@ -83,12 +83,16 @@ def _check_heads(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Fi
         source = reservoirs.set_index("reservoir").loc[turbine["from"]]
         volume_hm3 = np.linspace(source.min_hm3, source.max_hm3, len(head_m))
         least_mw = MW_PER_M3S_M * turbine.efficiency * turbine.min_m3s * head_m.min()
+        most_mw = MW_PER_M3S_M * turbine.efficiency * turbine.max_m3s * head_m[-1]
         if head_m.min() < -1e-9:
             message = (
                 f'the head is {head_m.min():.4g} m when "{turbine["from"]}" holds {volume_hm3[head_m.argmin()]:g} hm³. '
                 "Check this tailwater, and the level coefficients in reservoirs.csv."
             )
             findings.error("waterways.csv", row, "tailwater_m", message)
+        elif turbine.capacity_mw > 1.1 * most_mw:
+            message = f'the flow of "{turbine.waterway}" gives at most {most_mw:.4g} MW, under its capacity_mw.'
+            findings.warn("waterways.csv", message)
         elif least_mw > turbine.capacity_mw * (1 + 1e-9):
             message = f"this flow gives at least {least_mw:.4g} MW, above capacity_mw. Change one of the two."
             findings.error("waterways.csv", row, "min_m3s", message)
@@ -133,7 +137,7 @@ def _check_wetter_is_more(frames: Frames, probabilities: Sequence[float], findin
     columns = block_columns(len(probabilities))
     if not (inflows[columns[1:]] < 0).any(axis=None):
         return
-    catchment = upstream_of(names, frames["waterways"]) | np.eye(len(names), dtype=bool)
+    catchment = catchments(names, frames["waterways"])
     local = local_inflow_m3s(inflows, names, intervals, probabilities)
     rise = catchment @ np.diff(local, axis=0)
     for k, reservoir, interval in np.argwhere(rise < -1e-9 * np.abs(local).max()):

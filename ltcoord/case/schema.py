@@ -118,7 +118,7 @@ _WATERWAYS = (
     _optional("min_m3s", "The least flow.", 0),
     replace(_EFFICIENCY, meaning="Turbines only, and needed.", required=False),
     _optional("tailwater_m", "Turbines only, and needed. The head is the level minus this.", least=-math.inf),
-    _optional("capacity_mw", "Turbines only. Default: its power at `max_m3s` with the reservoir full."),
+    _optional("capacity_mw", "Turbines only. By default, and at most, its power at `max_m3s` when full."),
 )
 _INFLOWS = (
     _name("interval", "The interval.", "intervals"),
@@ -152,7 +152,7 @@ def tables(blocks: int) -> dict[str, Table]:
         ),
         Table(
             "waterways",
-            "Turbines and spills. Turbines with the same `from` and `to` are one hydro plant.",
+            "Turbines and spills.",
             1,
             False,
             _WATERWAYS,

@@ -56,7 +56,9 @@ def read_settings(path: Path, findings: Findings) -> Settings:
     try:
         values = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
-        findings.error(SETTINGS_FILE, None, None, f"{error}. Write one key = value a line, with text in quotes.")
+        findings.error(
+            SETTINGS_FILE, None, None, f"{error}. Write key = value, with text in quotes and numbers as in 1234.5."
+        )
         return Settings()
     except InputError as error:
         findings.absorb(error, SETTINGS_FILE)

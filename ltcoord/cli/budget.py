@@ -51,13 +51,14 @@ def _print_budget(console: Console, plan: Plan) -> None:
 
     if plan.case.contracts.fuel.duplicated().any() or plan.contract_use.shortfall_gwh_heat.any():
         use, places = plan.contract_use, decimals(plan.cost / size)
+        heat_places = decimals(use.purchase_gwh_heat.sum())
         rows = [
             (
                 row.contract,
                 fuel,
-                figure(row.purchase_gwh_heat),
+                f"{row.purchase_gwh_heat:,.{heat_places}f}",
                 f"{row.cost / size:,.{places}f}",
-                figure(row.shortfall_gwh_heat),
+                f"{row.shortfall_gwh_heat:,.{heat_places}f}",
                 f"{row.shortfall_cost / size:,.{places}f}",
             )
             for row, fuel in zip(use.itertuples(), plan.case.contracts.fuel, strict=True)
@@ -84,6 +85,8 @@ def _print_limits(console: Console, plan: Plan) -> None:
     ]
     _heading(console, f"Limits that bind, and what relaxing them saves, {plan.currency}")
     _print_table(console, ("Name", "Limit", "Value", "Intervals", "Shadow price", "For 1%"), rows, labels=2)
+    if (limits.head(_MOST_LIMITS).shadow_price == 0).any():
+        console.print("A limit with a price of 0 saves nothing unless another is relaxed with it.")
     if len(limits) > _MOST_LIMITS:
         console.print(f"limits.csv has these and {len(limits) - _MOST_LIMITS} more.")
 

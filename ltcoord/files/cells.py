@@ -47,7 +47,9 @@ def read_number(cell: str, column_marks: set[str], likely_marks: set[str]) -> fl
     if either := _EITHER.fullmatch(text):
         mark = either[1]
         if len(column_marks) != 1 and (column_marks or likely_marks != {mark}):
-            raise ValueError(f"{cell} can be read in two ways. Write {text.replace(mark, '')} or {text}0.")
+            raise ValueError(
+                f"{cell} can be read in two ways. Write {text.replace(mark, '')}, or add a 0 to the decimals."
+            )
         points = list(column_marks or likely_marks)
     for point in points:
         if (plain := _with_point(text, point)) is not None:

@@ -18,8 +18,9 @@ def is_vacant(folder: Path) -> bool:
 def check_writable(folder: Path) -> None:
     """Raise InputError if `replacing` could not put a folder here."""
     target = folder.resolve()
-    if Path.cwd().is_relative_to(target):
-        raise InputError.about(folder, "holds the current folder, so it cannot be replaced. Name a folder inside it.")
+    if Path.cwd().is_relative_to(target) or os.path.ismount(target):
+        cause = "is a mount point" if os.path.ismount(target) else "holds the current folder"
+        raise InputError.about(folder, f"{cause}, so it cannot be replaced. Name a folder inside it.")
     parent = next(parent for parent in target.parents if parent.exists())
     if not (parent.is_dir() and os.access(parent, os.W_OK)):
         raise InputError.about(folder, f"cannot be made, as {parent} is not a folder you may write to. Choose another.")
@@ -29,15 +30,14 @@ def check_writable(folder: Path) -> None:
 def replacing(folder: Path, own_files: Collection[str] = ()) -> Iterator[Path]:
     """Yield a draft folder that takes the place of `folder` once the block has ended without error.
 
-    Whatever the old folder holds besides `own_files` (relative paths, in any letter case) is carried over.
+    Whatever the old folder holds besides `own_files` (relative paths) is carried over.
     """
     check_writable(folder)
     target = folder.resolve()
     draft, old = (target.with_name(f".{target.name}.{role}-{uuid.uuid4().hex[:8]}") for role in ("draft", "old"))
-    own = {name.casefold() for name in own_files}
 
     def own_among(directory: str, names: list[str]) -> list[str]:
-        return [name for name in names if Path(directory, name).relative_to(target).as_posix().casefold() in own]
+        return [name for name in names if Path(directory, name).relative_to(target).as_posix() in own_files]
 
     try:
         if target.exists():

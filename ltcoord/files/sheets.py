@@ -79,6 +79,11 @@ def read_sheet(path: Path, known: Collection[str]) -> Sheet:
         for index, line in enumerate(lines[:_MOST_ROWS_ABOVE_HEADER])
         for delimiter in _DELIMITERS
     )
+    for number, line in enumerate(lines[:start], 1):
+        filled = [cell for cell in (cell.strip(' "') for cell in line.split(_DELIMITERS[delimiter])) if cell]
+        if len(filled) > 2 and any(re.fullmatch(r"[-+\d.,%]+", cell) for cell in filled):
+            message = "looks like data, but stands above the header. Move the header to the top, or remove this row."
+            raise InputError([Problem(path.name, number, None, message)])
     reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=_DELIMITERS[delimiter], skipinitialspace=True)
     rows: dict[int, list[str]] = {}
     try:

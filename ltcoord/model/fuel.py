@@ -72,7 +72,7 @@ def add_fuel_network(nlp: Nlp, system: System) -> Fuel:
     burn_limit = nlp.constrain("max_burn", over_horizon(burn_gwh_heat), (burn_names,), scale, upper=max_burn)
     limits = [
         *_add_contract_limits(nlp, system, over_horizon(purchase.symbol), shortfall.symbol),
-        Limit("unit_fuels", "max_burn_gwh_heat", burn_limit, "upper", max_burn, *_HEAT),
+        Limit("unit_fuels", "max_burn_gwh_heat", burn_limit, "upper", max_burn, *_HEAT, pairs=burns[["unit", "fuel"]]),
         *_add_stock_limits(nlp, system, stock),
     ]
     spent = times(by_row(contracts.price_per_mwh_heat), over_horizon(purchase.symbol))
@@ -99,18 +99,18 @@ def _add_contract_limits(nlp: Nlp, system: System, taken: ca.MX, shortfall: ca.M
 
 def _add_stock_limits(nlp: Nlp, system: System, stock: Variables) -> list[Limit]:
     """A stockpile's fuels share its capacity (1995, eq. 23), and each ends with at least its final stock."""
-    piles, scale = system.stockpiles, system.energy_scale_gwh
+    piles, scale, pairs = system.stockpiles, system.energy_scale_gwh, system.stockpiles[["stockpile", "fuel"]]
     capacity = piles.groupby("stockpile", sort=False).max_gwh_heat.first()
     held = sum_by(capacity.index, piles.stockpile, stock.symbol)
     shared = nlp.constrain(
         "stockpile_capacity", held, (list(capacity.index), system.intervals), scale, upper=by_row(capacity)
     )
-    target = np.where(piles.final_gwh_heat > piles.min_gwh_heat, piles.final_gwh_heat, -np.inf)
+    target = np.where(piles.final_gwh_heat > 0, piles.final_gwh_heat, -np.inf)
     final = nlp.constrain("final_stock", at_end(stock.symbol), stock.axes[:1], scale, lower=target)
     return [
-        Limit("stockpiles", "min_gwh_heat", stock, "lower", above_zero(piles.min_gwh_heat), *_HEAT),
+        Limit("stockpiles", "min_gwh_heat", stock, "lower", above_zero(piles.min_gwh_heat), *_HEAT, pairs=pairs),
         Limit("stockpiles", "max_gwh_heat", shared, "upper", capacity.to_numpy(), *_HEAT),
-        Limit("stockpiles", "final_gwh_heat", final, "lower", target, *_HEAT),
+        Limit("stockpiles", "final_gwh_heat", final, "lower", target, *_HEAT, pairs=pairs),
     ]
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Flags, Floats
@@ -22,6 +23,8 @@ class Limit:
     unit: str  # that of the values
     price_unit: str  # the price is the saving for one of these
     price_factor: float = 1.0  # from a saving for one of the block's units to that price
+    pairs: pd.DataFrame | None = None  # where a name is of a unit or stockpile and a fuel, those two
+    peak_mw: Floats | None = None  # names × turbines: the capacity that one more unit of the limit gives each
 
     @property
     def is_by_interval(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ltcoord.arrays import Floats, membership
-from ltcoord.case.river import GWH_PER_HM3_M, HM3_PER_M3S_H, mean_level_m, upstream_of
+from ltcoord.case.river import GWH_PER_HM3_M, HM3_PER_M3S_H, catchments, mean_level_m
 from ltcoord.model.limits import Limit, above_zero
 from ltcoord.model.matrices import at_end, by_row, opening, times
 from ltcoord.model.system import TIE_BREAK, System
@@ -58,7 +58,7 @@ def add_water_network(nlp: Nlp, system: System) -> Water:
         _add_wetter_is_more(nlp, variables)
 
     driest = sparse(sp.eye(len(reservoirs), live.symbol.shape[0]))
-    final_hm3 = np.where(reservoirs.final_hm3 > reservoirs.min_hm3, reservoirs.final_hm3, -np.inf)
+    final_hm3 = np.where(reservoirs.final_hm3 > 0, reservoirs.final_hm3, -np.inf)
     final = nlp.constrain(
         "final_volume",
         at_end(driest @ live.symbol),
@@ -70,12 +70,15 @@ def add_water_network(nlp: Nlp, system: System) -> Water:
     energy_gwh = _add_generation(nlp, system, live_before, live.symbol, flow_hm3)
     generator_limit = _add_generator_limit(nlp, system, energy_gwh, wetness)
     expectation = sparse(sp.kron(system.weights[None, :], sp.csr_matrix(system.plant_of_turbine)))  # 1995, eq. 1–2
+    turbines, flow_binds = system.turbines, ~system.generator_binds
+    by_volume = membership(reservoirs.reservoir, turbines["from"]) * flow_binds * system.full_mw_per_hm3
+    by_flow = membership(ways.waterway, turbines.waterway) * flow_binds * system.full_mw_per_m3s
     limits = [
         Limit("reservoirs", "min_hm3", live, "lower", reservoirs.min_hm3.to_numpy(), "hm³", "hm³"),
-        Limit("reservoirs", "max_hm3", live, "upper", reservoirs.max_hm3.to_numpy(), "hm³", "hm³"),
+        Limit("reservoirs", "max_hm3", live, "upper", reservoirs.max_hm3.to_numpy(), "hm³", "hm³", peak_mw=by_volume),
         Limit("reservoirs", "final_hm3", final, "lower", final_hm3, "hm³", "hm³"),
         Limit("waterways", "min_m3s", flow, "lower", above_zero(ways.min_m3s), "m³/s", "m³/s"),
-        Limit("waterways", "max_m3s", flow, "upper", ways.max_m3s.to_numpy(), "m³/s", "m³/s"),
+        Limit("waterways", "max_m3s", flow, "upper", ways.max_m3s.to_numpy(), "m³/s", "m³/s", peak_mw=by_flow),
         generator_limit,
     ]
     return Water(live, flow, balance, energy_gwh, expectation @ energy_gwh, limits, generator_limit)
@@ -112,7 +115,16 @@ def _add_generator_limit(nlp: Nlp, system: System, energy_gwh: ca.MX, wetness: l
     axes = wetness, list(system.turbines.waterway), system.intervals
     scale_mw = 1e3 * system.energy_scale_gwh / system.hours.mean()
     block = nlp.constrain("generator", times(1e3 / system.hours, energy_gwh), axes, scale_mw, upper=by_row(capacity_mw))
-    return Limit("waterways", "capacity_mw", block, "upper", capacity_mw, "MW", "MW")
+    return Limit(
+        "waterways",
+        "capacity_mw",
+        block,
+        "upper",
+        capacity_mw,
+        "MW",
+        "MW",
+        peak_mw=np.diag(1.0 * system.generator_binds),
+    )
 
 
 def _at_each_wetness(system: System, matrix: Floats) -> ca.DM:
@@ -127,7 +139,7 @@ def _scales(system: System) -> tuple[Floats, Floats, Floats]:
     reservoirs, ways, hm3_per_m3s = system.reservoirs, system.waterways, HM3_PER_M3S_H * system.hours.mean()
     source = membership(reservoirs.reservoir, ways["from"]).T
     room_hm3, count = (reservoirs.max_hm3 - reservoirs.min_hm3).to_numpy(), len(system.intervals)
-    catchment = upstream_of(list(reservoirs.reservoir), ways) | np.eye(len(reservoirs), dtype=bool)
+    catchment = catchments(list(reservoirs.reservoir), ways)
     inflow_hm3 = hm3_per_m3s * np.abs(system.inflow_m3s).max(axis=0).mean(axis=1)
     passing_hm3 = catchment @ (inflow_hm3 + initial_water(system)["live_hm3"][:, 0] / count)
     dry_hm3 = passing_hm3.max(initial=0) or room_hm3.max(initial=0) or 1.0

@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import InputError, SolverError
@@ -65,7 +66,7 @@ def solve_with_ipopt(nlp: Nlp, start: Mapping[str, Floats], binding: str) -> Sol
     """A local optimum near the start. Raises SolverError if no strategy reaches one."""
     bounds, (row_lower, row_upper), every = scaled_bounds(nlp.variables), scaled_bounds(nlp.constraints), nlp.rows()
     # Rows with no bounds, or of fixed variables alone that hold anyway, would only make the Jacobian singular.
-    x = nlp.point(start)
+    x = nlp.point(start).clip(*bounds)
     is_constant = (abs(every.of_variables) @ (bounds[0] < bounds[1]) == 0) & (every.of_terms.getnnz(axis=1) == 0)
     value = every.of_variables @ x + every.constant
     holds = is_constant & (row_lower - 1e-9 <= value) & (value <= row_upper + 1e-9)
@@ -83,6 +84,11 @@ def solve_with_ipopt(nlp: Nlp, start: Mapping[str, Floats], binding: str) -> Sol
     raise SolverError(f"IPOPT found no optimum in {iterations} iterations. Its last word: {result['message']}")
 
 
+def _one_thread() -> threadpool_limits:
+    """Threaded builds of MUMPS add up in a different order each time, and are no faster on these problems."""
+    return threadpool_limits(1)
+
+
 def _run_casadi(
     functions: Derivatives, x: Floats, bounds: Bounds, row_bounds: Bounds, options: Options
 ) -> dict[str, Any]:
@@ -98,7 +104,8 @@ def _run_casadi(
         "show_eval_warnings": False,
     }
     solver = ca.nlpsol("ipopt", "ipopt", functions.problem, settings)
-    result = solver(x0=x, lbx=bounds[0], ubx=bounds[1], lbg=row_bounds[0], ubg=row_bounds[1])
+    with _one_thread():
+        result = solver(x0=x, lbx=bounds[0], ubx=bounds[1], lbg=row_bounds[0], ubg=row_bounds[1])
     message = solver.stats()["return_status"]
     if message == "NonIpopt_Exception_Thrown":  # how CasADi passes on Ctrl-C
         raise KeyboardInterrupt
@@ -119,7 +126,8 @@ def _run_cyipopt(
     problem = cyipopt.Problem(len(x), len(row_bounds[0]), callbacks, *bounds, *row_bounds)
     for name, value in options.items():
         problem.add_option(name, value)
-    x, info = problem.solve(x)
+    with _one_thread():
+        x, info = problem.solve(x)
     return {
         "solved": info["status"] in (0, 1),
         "message": info["status_msg"].decode(),

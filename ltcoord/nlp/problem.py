@@ -212,10 +212,8 @@ class Nlp:
         )
 
     def point(self, values: Mapping[str, Floats]) -> Floats:
-        """The scaled point with these values, by their blocks' names. Others are as near 0 as their bounds allow."""
-        parts = [
-            np.clip(values.get(block.name, 0.0), block.lower, block.upper) / block.scale for block in self.variables
-        ]
+        """The scaled point with these values, by their blocks' names. The others are 0."""
+        parts = [values.get(block.name, 0.0) / block.scale for block in self.variables]
         return np.concatenate([part.ravel() for part in parts])
 
     def _new_symbol(self, name: str, size: int, is_term: bool) -> ca.MX:

@@ -29,10 +29,11 @@ def by_month(plan: Plan, table: pd.DataFrame, by: str, column: str) -> pd.DataFr
 
 def binding_limits(plan: Plan) -> pd.DataFrame:
     """A row for each limit of the case, with its price over all intervals; first those where 1% more saves most."""
-    groups = plan.limits.groupby(["table", "limit", "name", "value", "value_unit", "price_unit"], sort=False)
+    groups = plan.limits.groupby(["table", "limit", "name", "fuel", "value", "value_unit", "price_unit"], sort=False)
     limits = groups.agg(
         intervals=("interval", lambda names: (names != "").sum()), shadow_price=("shadow_price", "sum")
     ).reset_index()
+    limits["name"] += limits.pop("fuel").map(lambda fuel: fuel and f" / {fuel}").astype(str)
     factor = limits.value_unit.map(_PRICE_UNITS_PER_VALUE_UNIT).astype(float).fillna(1)
     limits["one_percent_saving"] = 0.01 * limits.value * factor * limits.shadow_price
     return limits.sort_values("one_percent_saving", ascending=False, kind="stable", ignore_index=True)

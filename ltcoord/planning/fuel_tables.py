@@ -2,20 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats, membership
-from ltcoord.model import Model, System
+from ltcoord.model import Model
 from ltcoord.model.coverage import Coverage
 from ltcoord.model.matrices import by_row
 from ltcoord.nlp import Solution
-
-
-def by_interval(system: System, names: pd.DataFrame, **values: ArrayLike) -> pd.DataFrame:
-    """A long table of arrays that have a row for each of `names` and a column for each interval."""
-    shape = len(names), len(system.intervals)
-    frame = names.iloc[np.tile(np.arange(shape[0]), shape[1])].assign(interval=np.repeat(system.intervals, shape[0]))
-    return frame.assign(**{column: np.broadcast_to(array, shape).T.ravel() for column, array in values.items()})
+from ltcoord.planning.result_schema import by_interval
 
 
 class Accounts:

@@ -76,7 +76,7 @@ def plan(
 
 def _verify(balance: pd.DataFrame, system: System) -> None:
     """The tables take hydro from the flows and thermal energy from the fuel, so their sum tests the whole solve."""
-    supplied_gwh = balance.thermal_gwh + balance.hydro_gwh + balance.emergency_gwh - balance.get("curtailed_gwh", 0)
+    supplied_gwh = balance.thermal_gwh + balance.hydro_gwh + balance.emergency_gwh - balance.curtailed_gwh
     error_gwh = (supplied_gwh - balance.demand_gwh).abs().max(skipna=False)
     if not error_gwh <= 1e-6 * system.energy_scale_gwh:
         raise SolverError(f"the solver's answer misses the demand by {error_gwh:.3g} GWh, so it is no plan.")
@@ -89,7 +89,12 @@ def _warnings(case: Case, balance: pd.DataFrame) -> list[str]:
             "The shape of the load curves is assumed from peak and energy. "
             "The risk of lost load depends on it strongly: give load.csv for a figure to rely on."
         )
-    if "curtailed_gwh" in balance:
+    if balance.emergency_gwh.sum() > 0.01 * balance.demand_gwh.sum() > 0:
+        warnings.append(
+            f"{balance.emergency_gwh.sum() / balance.demand_gwh.sum():.1%} of the demand is emergency energy. "
+            "If that is a surprise, check the emergency price, the load, the outage rates and the limits."
+        )
+    if balance.curtailed_gwh.any():
         warnings.append(
             f"{balance.curtailed_gwh.sum():.4g} GWh of hydro is curtailed: "
             "turbines must pass more water than the load can use. Check their min_m3s and the spills."

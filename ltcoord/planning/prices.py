@@ -6,10 +6,11 @@ direction that it is defined by, which picks the multiplier that a re-solve woul
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Flags, Floats
 from ltcoord.model.limits import Limit
 from ltcoord.nlp import Block, LinearInfeasibility, Solution
 from ltcoord.planning.linear import LinearModel
@@ -17,11 +18,19 @@ from ltcoord.planning.linear import LinearModel
 _NUDGE = 1e-6  # of a block's scale
 
 
+class ShadowPrices(NamedTuple):
+    """The arrays are by name and interval, or by name in one column."""
+
+    limit: Limit
+    price: Floats
+    binds: Flags
+
+
 @dataclass(frozen=True)
 class Prices:
     water_value_per_hm3: Floats  # by wetness, reservoir and interval
     marginal_cost_per_mwh: Floats  # by interval
-    shadow_prices: list[tuple[Limit, Floats]]  # by name and interval, or by name in one column
+    shadow_prices: list[ShadowPrices]
 
 
 def find_prices(linear: LinearModel, audit: Solution) -> Prices:
@@ -43,21 +52,22 @@ def find_prices(linear: LinearModel, audit: Solution) -> Prices:
     load = model.dispatch.extra_load_mw
     marginal_cost = nudged(load, _NUDGE * load.scale, _NUDGE * load.scale).multipliers(load) / system.hours
 
+    solutions = [
+        nudged(limit.block, *limit.relaxed(_NUDGE))
+        if limit.savings(unmoved).any() or limit.peak_mw is not None
+        else unmoved
+        for limit in model.limits
+    ]
     shadow_prices = []
-    for limit in model.limits:
-        mw_per_unit = _capacity_mw_per_unit(linear, limit)
-        matters = limit.savings(unmoved).any() or mw_per_unit.any()
-        solution = nudged(limit.block, *limit.relaxed(_NUDGE)) if matters else unmoved
-        savings = limit.savings(solution) * limit.is_reached(audit)
-        if mw_per_unit.any():
-            savings += mw_per_unit @ model.coverage.capacity_savings_per_mw(solution)[system.is_hydro]
-        shadow_prices.append((limit, limit.price_factor * savings))
+    for limit, solution in zip(model.limits, solutions, strict=True):
+        reached = limit.is_reached(audit)
+        savings = limit.savings(solution) * reached
+        if limit.peak_mw is not None:
+            per_mw = system.plant_of_turbine.T @ model.coverage.capacity_savings_per_mw(solution)[system.is_hydro]
+            # A turbine meets its limits at the peak, whatever its mean flow. A reservoir must fill to meet its own.
+            counts = reached.any(axis=1, keepdims=True) | (limit.table == "waterways")
+            savings = np.maximum(savings + counts * (limit.peak_mw @ per_mw), 0)
+        # Of two limits that bind together, neither saves alone, but each has a multiplier once the other moves.
+        jointly = reached & np.any([limit.savings(other) for other in (unmoved, *solutions)], axis=0)
+        shadow_prices.append(ShadowPrices(limit, limit.price_factor * savings, jointly | (savings > 0)))
     return Prices(water_value + 0.0, marginal_cost + 0.0, shadow_prices)
-
-
-def _capacity_mw_per_unit(linear: LinearModel, limit: Limit) -> Floats:
-    """By the limit's names and by hydro plant, the MW that one more unit of the limit adds at the peak."""
-    system = linear.system
-    is_stated = system.turbines.capacity_mw.notna().to_numpy()
-    per_turbine = {"capacity_mw": is_stated, "max_m3s": system.full_mw_per_m3s * ~is_stated}.get(limit.column, 0)
-    return (membership(limit.names, system.turbines.waterway) * per_turbine) @ system.plant_of_turbine.T

@@ -15,11 +15,12 @@ from ltcoord.errors import InputError
 from ltcoord.files.cells import number_readers
 from ltcoord.files.folders import check_writable, is_vacant, replacing
 from ltcoord.files.sheets import heading, read_sheet, write_sheet
-from ltcoord.planning.result_schema import FORMAT, OPTIONAL, TABLES, TEXT, typed
+from ltcoord.planning.result_schema import FORMAT, TABLES, TEXT, typed
 
 _SUMMARY = "summary.json"
 REPORT_FILES = ("report.html", "budget.xlsx")
-_OWN_FILES = (_SUMMARY, *REPORT_FILES, *(f"{name}.csv" for name in TABLES), *(f"case/{file}" for file in schema.FILES))
+_OWN_FILES = [_SUMMARY, *REPORT_FILES, *(f"{name}.csv" for name in TABLES)]
+_CASE_FILES = [f"case/{file}" for file in schema.FILES]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,13 +77,18 @@ _SUMMARY_FIELDS = [field.name for field in fields(Plan) if field.name not in ("c
 def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
     """`Plan.save`, with the content of some of the REPORT_FILES. Those of an earlier result go, as they are not its."""
     check_destination(folder)
-    with replacing(folder, _OWN_FILES) as draft:
+    # Someone who plans a result's own case again may have written notes in it.
+    keeps_case = _holds(folder / "case", plan.case)
+    with replacing(folder, _OWN_FILES + _CASE_FILES * (not keeps_case)) as draft:
         for name in TABLES:
             table = getattr(plan, name)
             rows = (list(map(str, row)) for row in table.itertuples(index=False))
             write_sheet(draft / f"{name}.csv", list(table), rows, TEXT.split())
-        (draft / "case").mkdir(exist_ok=True)
-        write_case(plan.case, draft / "case")
+        if not keeps_case:
+            if (draft / "case").is_symlink():  # or the case that it points to would be overwritten
+                (draft / "case").unlink()
+            (draft / "case").mkdir(exist_ok=True)
+            write_case(plan.case, draft / "case")
         for name, content in reports.items():
             (draft / name).write_bytes(content)
         text = json.dumps(plan.summary, indent=2, ensure_ascii=False, allow_nan=False)
@@ -101,6 +107,8 @@ def load_plan(folder: str | Path) -> Plan:
         raise InputError.about(
             folder, f"has format {summary['format']}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord."
         )
+    if missing := [name for name in _SUMMARY_FIELDS if name not in summary]:
+        raise InputError.about(folder / _SUMMARY, f"has no {missing[0]}. Plan the case again.")
     tables = {name: _read_table(folder / f"{name}.csv") for name in TABLES}
     plan = Plan(case=load_case(folder / "case"), **{name: summary[name] for name in _SUMMARY_FIELDS}, **tables)
     _check_whole(plan, folder)
@@ -116,12 +124,21 @@ def check_destination(folder: Path) -> None:
     check_writable(folder)
 
 
+def _holds(folder: Path, case: Case) -> bool:
+    try:
+        return not folder.is_symlink() and load_case(folder) == case
+    except InputError:
+        return False
+
+
 def _read_summary(folder: Path) -> dict[str, Any] | None:
     try:
         summary = json.loads((folder / _SUMMARY).read_bytes())
     except (OSError, ValueError):
         return None
-    return summary if isinstance(summary, dict) and summary.keys() >= {"format", *_SUMMARY_FIELDS} else None
+    # Every format keeps these two marks, so that any version knows a result for what it is.
+    is_ours = isinstance(summary, dict) and "format" in summary and "ltcoord" in str(summary.get("versions"))
+    return summary if is_ours else None
 
 
 def _read_table(path: Path) -> pd.DataFrame:
@@ -129,7 +146,7 @@ def _read_table(path: Path) -> pd.DataFrame:
     needed = TABLES[path.stem].split()
     sheet = read_sheet(path, needed)
     found = {heading(name): sheet.column(index) for index, name in enumerate(sheet.header)}
-    cells = {name: found[name] for name in (*needed, *OPTIONAL.get(path.stem, "").split()) if name in found}
+    cells = {name: found[name] for name in needed if name in found}
     readers = number_readers({name: cells[name] for name in cells if name not in TEXT.split()}, sheet.delimiter)
     try:
         if missing := [name for name in needed if name not in cells]:

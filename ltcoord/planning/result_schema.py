@@ -1,6 +1,10 @@
 """The tables of a result and their columns, declared once."""
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+
+from ltcoord.model import System
 
 FORMAT = 1
 
@@ -15,18 +19,15 @@ TABLES = {
     "stocks": "interval stockpile fuel stock_gwh_heat",
     "balance": (
         "interval demand_gwh thermal_gwh hydro_gwh firm_hydro_gwh emergency_gwh audited_emergency_gwh "
-        "capacity_shortfall_h marginal_cost_per_mwh"
+        "capacity_shortfall_h marginal_cost_per_mwh curtailed_gwh"
     ),
     "storage": "interval reservoir wetness weight volume_hm3 water_value_per_hm3",
     "flows": "interval waterway wetness weight flow_m3s energy_gwh",
     "slices": "interval unit kind lower_mw upper_mw energy_gwh duration_h",
-    "limits": "table limit name interval value value_unit shadow_price price_unit",
+    "limits": "table limit name fuel interval value value_unit shadow_price price_unit",
     "curves": "interval segment point power_mw energy_gwh",
     "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
 }
-
-# Columns that follow those above, in the results that have any of it.
-OPTIONAL = {"balance": "curtailed_gwh"}
 
 TEXT = "interval category contract fuel unit stockpile reservoir waterway kind table limit name value_unit price_unit"
 _TYPES = dict.fromkeys(TEXT.split(), str) | dict.fromkeys(("wetness", "segment", "point"), int)
@@ -34,6 +35,13 @@ _TYPES = dict.fromkeys(TEXT.split(), str) | dict.fromkeys(("wetness", "segment",
 
 def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     """The table's columns in their order, each of its type."""
-    columns = [*TABLES[table].split(), *(name for name in OPTIONAL.get(table, "").split() if name in frame)]
+    columns = TABLES[table].split()
     frame = frame.reindex(columns=columns) if frame.empty else frame[columns]
     return frame.astype({column: _TYPES.get(column, float) for column in columns}).reset_index(drop=True)
+
+
+def by_interval(system: System, names: pd.DataFrame, **values: ArrayLike) -> pd.DataFrame:
+    """A long table of arrays that have a row for each of `names` and a column for each interval."""
+    shape = len(names), len(system.intervals)
+    frame = names.iloc[np.tile(np.arange(shape[0]), shape[1])].assign(interval=np.repeat(system.intervals, shape[0]))
+    return frame.assign(**{column: np.broadcast_to(array, shape).T.ravel() for column, array in values.items()})

@@ -6,10 +6,10 @@ import pandas as pd
 from ltcoord.arrays import Floats, membership
 from ltcoord.model import System
 from ltcoord.model.matrices import by_row
-from ltcoord.planning.fuel_tables import Accounts, by_interval
+from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.loop import Answer
 from ltcoord.planning.prices import Prices
-from ltcoord.planning.result_schema import typed
+from ltcoord.planning.result_schema import by_interval, typed
 
 _NOISE = 1e-7  # of a mean interval's demand
 
@@ -34,10 +34,9 @@ def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices:
             "audited_emergency_gwh": audited.emergency_gwh,
             "capacity_shortfall_h": [convolution.shortfall_h() for convolution in system.convolutions],
             "marginal_cost_per_mwh": prices.marginal_cost_per_mwh,
+            "curtailed_gwh": curtailed_gwh.sum(axis=0),
         }
     )
-    if curtailed_gwh.any():
-        balance["curtailed_gwh"] = curtailed_gwh.sum(axis=0)
 
     tables = {
         "costs": accounts.costs(),
@@ -80,7 +79,7 @@ def _by_wetness(system: System, names: pd.DataFrame, **values: Floats) -> pd.Dat
 
 
 def _contract_use(accounts: Accounts, prices: Prices) -> pd.DataFrame:
-    price = {limit.column: values[:, 0] for limit, values in prices.shadow_prices if limit.table == "contracts"}
+    price = {limit.column: values[:, 0] for limit, values, _ in prices.shadow_prices if limit.table == "contracts"}
     use = accounts.totals().drop(columns="fuel")
     return use.assign(
         min_shadow_price_per_mwh_heat=price["min_gwh_heat"], max_shadow_price_per_mwh_heat=price["max_gwh_heat"]
@@ -128,15 +127,16 @@ def _limits(system: System, prices: Prices) -> pd.DataFrame:
         {
             "table": limit.table,
             "limit": limit.column,
-            "name": limit.names[row],
+            "name": limit.names[row] if limit.pairs is None else limit.pairs.iat[row, 0],
+            "fuel": "" if limit.pairs is None else limit.pairs.iat[row, 1],
             "interval": system.intervals[column] if limit.is_by_interval else "",
             "value": limit.values[row],
             "value_unit": limit.unit,
             "shadow_price": price[row, column],
             "price_unit": limit.price_unit,
         }
-        for limit, price in prices.shadow_prices
-        for row, column in np.argwhere(price > 0)
+        for limit, price, binds in prices.shadow_prices
+        for row, column in np.argwhere(binds)
     )
 
 

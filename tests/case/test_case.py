@@ -22,6 +22,8 @@ def test_a_case_never_changes_in_place():
     with pytest.raises(AttributeError):
         case.units = units
     changed = case.change("contracts", "gas", max_gwh_heat=4000).change("contracts", "coal", max_gwh_heat=None)
+    assert case.change("contracts", "gas", max_gwh_heat=np.inf) == case
+    assert case.replace(inflow_probabilities=[0.8, 0.2], inflows=case.inflows).inflow_probabilities == (0.8, 0.2)
     assert case == bundled("nabona1995") != changed
     np.testing.assert_equal(changed.contracts.max_gwh_heat.to_numpy()[:2], [np.nan, 4000])
 
@@ -37,7 +39,7 @@ def test_a_change_picks_rows_by_one_name_or_two():
     [
         (lambda case: case.change("contract", "gas"), 'Did you mean "contracts"'),
         (lambda case: case.change("contracts", "gaz"), 'Did you mean "gas"'),
-        (lambda case: case.change("contracts", "gas", max_gwh=1), "is not a column"),
+        (lambda case: case.change("contracts", "gas", max_gwh=1), 'Did you mean "max_gwh_heat"'),
         (lambda case: case.change("contracts", "gas", max_gwh_heat=-1), "too small"),
         (lambda case: case.change("contracts", "coal", min_gwh_heat=1000), "is above max_gwh_heat"),
         (lambda case: case.replace(curency="EUR"), 'Did you mean "currency"'),
@@ -114,6 +116,11 @@ def test_a_step_that_straddles_two_intervals_is_shared():
 def test_load_must_cover_the_intervals_evenly(times, message):
     with pytest.raises(InputError, match=message):
         with_load(times)
+
+
+def test_load_beyond_the_intervals_gets_a_warning():
+    assert not with_load([0, 1, 2]).warnings
+    assert "2 h of it lie outside the intervals" in with_load([0, 1, 2, 3, 4]).warnings[0]
 
 
 def test_load_is_given_once():

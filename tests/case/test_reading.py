@@ -67,6 +67,7 @@ FAULTS = [
         "max_gwh",
         'row 1, max_gwh: is not a column of this table. Did you mean "max_gwh_heat"?',
     ),
+    ("contracts.csv", "contract,", "cheap,gas,500\ncontract,", "contracts.csv, row 1: looks like data"),
     ("contracts.csv", "max_gwh_heat", "fuel", "contracts.csv, row 1, fuel: stands twice"),
     (
         "contracts.csv",
@@ -178,9 +179,10 @@ def test_a_table_under_a_wrong_name_is_an_error(folder, name):
         load_case(folder)
 
 
-def test_what_has_no_effect_gets_a_warning(folder):
+def test_what_is_doubtful_gets_a_warning(folder):
     (folder / "prices.csv").write_text("a,b\n")
     edit(folder / "contracts.csv", "gas,gas", "oil-3,oil-3,1,\ngas,gas")
     edit(folder / "unit_fuels.csv", "Th3-yard", "")
+    edit(folder / "units.csv", "Th1,540,0.03,1", "Th1,540,0,03,")
     files = [warning.partition(":")[0] for warning in load_case(folder).warnings]
-    assert files == ["contracts.csv", "prices.csv", "stockpiles.csv"]
+    assert files == ["contracts.csv", "prices.csv", "stockpiles.csv", "units.csv"]

@@ -23,6 +23,14 @@ THERMAL = {
     "far too little capacity": (intervals((1e5, 5e4)) | thermal(a=(10, 0.5, 20)), 5 * 20 + 74_995 * 1000, 1000),
     "far too much capacity": (intervals((2, 1)) | thermal(a=(1e6, 0, 20), b=(1e6, 0.1, 30)), 1.5 * 20, 0),
     "fuel dearer than emergency": (intervals(50) | thermal(a=(100, 0, 2000)), 50 * 1000, 0),
+    "next to no capacity": (intervals(50) | thermal(a=(1e-15, 0, 20)), 50 * 1000, 1000),
+    "dummy units at a huge price": (
+        intervals(100)
+        | thermal(a=(200, 0, 10), b=(100, 0, 12), c=(150, 0, 1e6), d=(150, 0, 1e6))
+        | {"emergency_price_per_mwh": 2e6},
+        100 * 10,
+        0,
+    ),
     "free emergency": (intervals(50) | thermal(a=(100, 0, 20)) | {"emergency_price_per_mwh": 0}, 0, 0),
 }
 
@@ -67,7 +75,7 @@ def test_hydro(name, coverage):
     assert plan.audited_cost / 1e3 == pytest.approx(cost, rel=1e-5, abs=1e-3)
     assert plan.cost / 1e3 == pytest.approx(cost, rel=5e-4, abs=1e-3)
     assert plan.balance.hydro_gwh.sum() == pytest.approx(hydro_gwh, rel=1e-6, abs=1e-5)
-    assert "curtailed_gwh" not in plan.balance
+    assert not plan.balance.curtailed_gwh.any()
 
 
 def test_hydro_alone(coverage):
@@ -84,6 +92,29 @@ def test_a_turbine_that_gets_no_water_changes_nothing(coverage):
     after = solved(make_case(**parts | {table: parts[table] + rows for table, rows in more.items()}), coverage)
     assert after.audited_cost == pytest.approx(before.audited_cost, rel=1e-6)
     assert list(after.purchases.purchase_gwh_heat) == pytest.approx(list(before.purchases.purchase_gwh_heat), rel=1e-4)
+
+
+def test_a_poor_turbine_adds_to_the_peak_only_with_the_water_that_it_gets(coverage):
+    # Above 120 MW the load is a triangle 80 MW high. The good turbine takes a band of 20 MW from it, 9⅓ GWh, and
+    # the poor one makes 5⅓ GWh of the other 10⅔.
+    parts = intervals((200, 50)) | thermal(a=(120, 0, 10)) | lake(20, max_m3s=20)
+    parts["waterways"].append(turbine("poor", "lake", 200) | {"efficiency": 0.5})
+    plan = solved(make_case(**parts), coverage)
+    assert plan.balance.audited_emergency_gwh[0] == pytest.approx(80**2 / 300 - 28 / 3 - 16 / 3, rel=1e-4)
+
+
+def test_a_stated_capacity_counts_only_as_far_as_the_flow_gives_it(coverage):
+    case = make_case(**intervals((200, 50)), **thermal(a=(120, 0, 10)), **lake(20, max_m3s=20))
+    plan = solved(case.change("waterways", "turbine", capacity_mw=100), coverage)
+    assert (plan.balance.capacity_shortfall_h[0], plan.balance.audited_emergency_gwh[0]) == pytest.approx((400, 12))
+    assert any("at most 20 MW" in warning for warning in plan.warnings)
+
+
+def test_a_tangent_to_the_head_proves_no_infeasibility(coverage):
+    case = make_case(**TWO_UNITS, **intervals(200, 200), **lake(100, 100, max_hm3=100))
+    case = case.change("reservoirs", "lake", final_hm3=100, level_0=50, level_1=1, level_2=-0.005)
+    plan = solved(case.change("waterways", "turbine", min_m3s=50, capacity_mw=55), coverage)
+    assert list(plan.balance.hydro_gwh) == pytest.approx([55, 55])
 
 
 def test_head_is_the_mean_along_the_drawdown(coverage):

@@ -60,7 +60,9 @@ def test_a_unit_s_fuels_share_its_capacity(coverage):
         coverage,
     )
     assert list(plan.generation.energy_gwh) == pytest.approx([30, 70])
-    assert plan.limits.set_index("name").shadow_price["unit / gas"] == pytest.approx(0.5 * (30 / 0.4 - 20 / 0.5))
+    assert plan.limits.set_index(["name", "fuel"]).shadow_price["unit", "gas"] == pytest.approx(
+        0.5 * (30 / 0.4 - 20 / 0.5)
+    )
 
 
 def test_scarce_fuel_goes_where_it_saves_most(coverage):

@@ -71,8 +71,6 @@ LIMITS = {
 def test_shadow_price(kind):
     table, name, column, setting = LIMITS[kind]
     case = tight_case().change(table, name, **setting)
-    if column == "max_hm3":  # its price is for the same turbines, whose default capacity would follow the level
-        case = case.change("waterways", "turbine", capacity_mw=36)
     value = getattr(case, table).set_index(getattr(case, table).columns[0])[column][name]
     saving = abs(slope(case, lambda case, step: case.change(table, name, **{column: value + step}), 0.02))
     assert saving > 100
@@ -142,8 +140,16 @@ def test_a_limit_that_is_just_enough_saves_nothing_and_more_load_costs_more(cove
         "contracts", "a", max_gwh_heat=50
     )
     plan = solved(case, coverage)
-    assert plan.limits.empty
+    assert not plan.limits.shadow_price.any()
     assert plan.balance.marginal_cost_per_mwh[0] == pytest.approx(30)
+
+
+def test_limits_that_bind_together_are_both_listed_and_save_nothing_alone(coverage):
+    case = make_case(**intervals(50), **thermal(a=(100, 0, 20), b=(100, 0, 30)), **lake(0, initial_hm3=50))
+    case = case.change("contracts", "a", max_gwh_heat=40).change("unit_fuels", "a", max_burn_gwh_heat=40)
+    limits = solved(case.change("reservoirs", "lake", min_hm3=50), coverage).limits
+    assert set(limits.limit) == {"max_gwh_heat", "max_burn_gwh_heat", "min_hm3", "final_hm3"}
+    assert not limits.shadow_price.any()
 
 
 def test_the_marginal_cost_at_full_capacity_is_the_next_unit_s(coverage):

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -71,6 +72,23 @@ def test_a_new_result_replaces_the_old_one_and_keeps_the_user_s_files(tmp_path):
     assert_same(load_plan(out), bundled_plan("nabona1995", "exact"))
     assert (out / "notes.txt").read_text() == (out / "case/notes.txt").read_text() == "mine"
     assert list(tmp_path.iterdir()) == [out]
+
+
+def test_planning_a_result_s_own_case_again_keeps_its_notes(tmp_path):
+    bundled_plan("nabona1995", "exact").save(tmp_path)
+    edit(tmp_path / "case/case.toml", "format", "# my note\nformat")
+    bundled_plan("nabona1995", "bezier").save(tmp_path)
+    assert "my note" in (tmp_path / "case/case.toml").read_text("utf-8")
+
+
+def test_a_case_that_a_result_links_to_is_never_overwritten(tmp_path, folder):
+    bundled_plan("nabona1995", "exact").save(tmp_path / "out")
+    shutil.rmtree(tmp_path / "out/case")
+    (tmp_path / "out/case").symlink_to(folder)
+    before = content(folder)
+    bundled_plan("ieee-rts79", "exact").save(tmp_path / "out")
+    assert content(folder) == before
+    assert_same(load_plan(tmp_path / "out"), bundled_plan("ieee-rts79", "exact"))
 
 
 @pytest.mark.parametrize("file", ["thesis.doc", "summary.json"])

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Floats
+from ltcoord.errors import SolverError
 from ltcoord.model.coverage.cuts import Cut
 from ltcoord.model.coverage.exact import Exact
 from ltcoord.model.coverage.loading import Loading, Slice
@@ -89,7 +90,10 @@ def _fit(system: System, loading: Loading) -> PowerEnergyCurve:
     for_cost_mwh = 2e-6 * demand_mwh / np.maximum(loading.price_step, 1e-9)
     for_shape_mwh = 2e-3 * loading.unserved_mwh + 1e-6 * demand_mwh
     tolerance_mwh = np.clip(for_cost_mwh, 1e-9 * demand_mwh, for_shape_mwh)
-    return fit_curve(loading.power_mw, loading.unserved_mwh, system.hours[loading.interval], tolerance_mwh)
+    try:
+        return fit_curve(loading.power_mw, loading.unserved_mwh, system.hours[loading.interval], tolerance_mwh)
+    except (ValueError, RuntimeError) as error:
+        raise SolverError(f"no curve fits {system.intervals[loading.interval]} ({error}).") from None
 
 
 def _layout(system: System, loading: Loading) -> tuple[list[int], list[float]]:
