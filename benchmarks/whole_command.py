@@ -14,10 +14,10 @@ RUNS = 5
 BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
-def measure(case: str, coverage: str) -> tuple[float, float]:
+def measure(case: str, *options: str) -> tuple[float, float]:
     """Seconds and MB of one run, in a process of its own."""
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "ltcoord", "plan", case, "--coverage", coverage, "--out", out]
+        command = [sys.executable, "-m", "ltcoord", "plan", case, *options, "--out", out]
         began = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
@@ -28,8 +28,8 @@ def measure(case: str, coverage: str) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    print(f"| case | coverage | seconds, median of {RUNS} | peak MB |\n|---|---|---|---|")
+    print(f"| case | options | seconds, median of {RUNS} | peak MB |\n|---|---|---|---|")
     for case in sys.argv[1:] or ["nabona1995", "ieee-rts79"]:
-        for coverage in ("bezier", "exact"):
-            seconds, megabytes = zip(*(measure(case, coverage) for _ in range(RUNS)), strict=True)
-            print(f"| `{case}` | `{coverage}` | {statistics.median(seconds):.1f} | {max(megabytes):.0f} |")
+        for options in ("", "--no-report", "--no-report --coverage exact"):
+            seconds, megabytes = zip(*(measure(case, *options.split()) for _ in range(RUNS)), strict=True)
+            print(f"| `{case}` | {options and f'`{options}`'} | {statistics.median(seconds):.1f} | {max(megabytes):.0f} |")

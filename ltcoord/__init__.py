@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 from ltcoord.errors import InfeasibleError, InputError, LtcoordError, Problem, SolverError
 
 if TYPE_CHECKING:
+    from ltcoord import plots
     from ltcoord.case import Case, load_case
     from ltcoord.planning import Plan, load_plan, plan
+    from ltcoord.report import write_reports
 
 __all__ = [
     "Case",
@@ -20,13 +22,24 @@ __all__ = [
     "load_case",
     "load_plan",
     "plan",
+    "plots",
+    "write_reports",
 ]
 
-_HOMES = {"Case": "case", "load_case": "case", "Plan": "planning", "load_plan": "planning", "plan": "planning"}
+_HOMES = {
+    "Case": "case",
+    "load_case": "case",
+    "Plan": "planning",
+    "load_plan": "planning",
+    "plan": "planning",
+    "write_reports": "report",
+}
 
 
 def __getattr__(name: str) -> object:
     # The numerical libraries take a second to import, and `ltcoord --help` should not wait for them.
+    if name == "plots":
+        return import_module("ltcoord.plots")
     if name in _HOMES:
         return getattr(import_module(f"ltcoord.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'ltcoord' has no attribute {name!r}")

@@ -5,6 +5,7 @@ from pecurve.convolution import Convolution, Fleet
 from pecurve.curve import EmergencyTail, PowerEnergyCurve
 from pecurve.duration import LoadDurationCurve
 from pecurve.fit import fit_curve, fit_emergency_tail
+from pecurve.plots import plot_duration_curves, plot_emergency_fit, plot_power_energy_curve
 from pecurve.slices import stack_slices
 
 __all__ = [
@@ -16,5 +17,8 @@ __all__ = [
     "cardano_root",
     "fit_curve",
     "fit_emergency_tail",
+    "plot_duration_curves",
+    "plot_emergency_fit",
+    "plot_power_energy_curve",
     "stack_slices",
 ]

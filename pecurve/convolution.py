@@ -103,6 +103,25 @@ class Convolution:
         """The hours in which one more MW of load would go unserved, before the first unit and after each one."""
         return self._along(self._unloaded_hours, order)
 
+    def generation_duration(self, order: Iterable[int] | None = None, points: int = 20) -> tuple[Floats, Floats]:
+        """The generation duration curve (1995, Fig. 1b): installed MW, and the expected hours for which that MW runs.
+
+        Both arrays have a row of points for each unit, whose area is its expected energy.
+        """
+        residual, below_mw, power_mw, hours = self._unloaded_hours, 0.0, [], []
+        for unit in range(len(self.fleet)) if order is None else order:
+            capacity_mw, outage_rate = self.fleet.capacity_mw[unit], self.fleet.outage_rate[unit]
+            within_mw = np.linspace(0, capacity_mw, points)
+            power_mw.append(below_mw + within_mw)
+            hours.append((1 - outage_rate) * residual.at(within_mw))
+            residual, below_mw = residual.after(capacity_mw, outage_rate), below_mw + capacity_mw
+        return np.array(power_mw), np.array(hours)
+
+    def curve_points(self, order: Iterable[int] | None = None) -> tuple[Floats, Floats]:
+        """What `fit_curve` takes: cumulative available power and unserved energy, before the first unit and after each."""
+        units = list(range(len(self.fleet)) if order is None else order)
+        return np.append(0, np.cumsum(self.fleet.available_mw[units])), self.unserved_mwh(units)
+
     @cached_property
     def unloaded(self) -> Residual:
         """The unserved energy before any unit, for callers that choose the order as they go."""

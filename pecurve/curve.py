@@ -35,6 +35,15 @@ class PowerEnergyCurve:
     control_mwh: Floats
     tail: EmergencyTail
 
+    @classmethod
+    def from_control_points(cls, control_mw: Floats, control_mwh: Floats, demand_mwh: float) -> "PowerEnergyCurve":
+        """The curve whose tail carries on from the last control point, at the same slope, toward the demand."""
+        left_mwh = demand_mwh - control_mwh[-1, 3]
+        slope_h = (control_mwh[-1, 3] - control_mwh[-1, 2]) / (control_mw[-1, 3] - control_mw[-1, 2])
+        if left_mwh > 0 and slope_h > 0:
+            return cls(control_mw, control_mwh, EmergencyTail(control_mw[-1, 3], left_mwh, left_mwh / slope_h))
+        return cls(control_mw, control_mwh, EmergencyTail(control_mw[-1, 3], 0.0, 1.0))
+
     @property
     def demand_mwh(self) -> float:
         """The energy that unlimited power would serve."""

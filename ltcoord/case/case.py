@@ -18,6 +18,7 @@ from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_
 from ltcoord.errors import InputError
 from ltcoord.files.folders import new_folder
 from ltcoord.files.sheets import write_sheet
+from ltcoord.text import figure, notebook_html
 
 
 class _TableCopy:
@@ -127,6 +128,21 @@ class Case:
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {describe(self)}>"
+
+    def _repr_html_(self) -> str:
+        used = {
+            name: _without_blank_columns(self._frames[name], table) for name, table in _tables(self._settings).items()
+        }
+        tables = "".join(
+            f"<details><summary>{name} ({len(frame):,} rows)</summary>"
+            f"{frame.to_html(index=False, na_rep='', max_rows=40, border=0)}</details>"
+            for name, frame in used.items()
+            if len(frame)
+        )
+        price = f"Emergency energy costs {figure(self.emergency_price_per_mwh)} {self.currency}/MWh."
+        return notebook_html(
+            self.name, [f"{describe(self)}. {price}", *(f"Warning: {w}" for w in self.warnings)], tables
+        )
 
 
 def load_case(source: str | Path) -> Case:

@@ -1,5 +1,6 @@
 """A plan on the terminal."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
@@ -9,13 +10,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ltcoord.cli.text import decimals, figure, magnitude, printable
-from ltcoord.planning import Plan
-from ltcoord.planning.digest import binding_limits, by_month
+from ltcoord.planning import Plan, digest
+from ltcoord.text import amount, decimals, figure, magnitude, printable
 
 _MOST_LIMITS = 15
 _PIPED_WIDTH = 120
-_OTHER_COSTS = {"take_or_pay": "Take-or-pay", "emergency": "Emergency"}
 
 
 def print_plan(plan: Plan) -> None:
@@ -27,27 +26,22 @@ def print_plan(plan: Plan) -> None:
 
 
 def _print_cost(console: Console, plan: Plan) -> None:
-    intervals, (size, word) = plan.case.intervals, magnitude(plan.cost)
-    end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
+    first, last = digest.horizon(plan)
     _heading(console, f"Fuel budget: {plan.case.name}")
     console.print(
-        f"{intervals.start.iloc[0]:%Y-%m-%d} to {end:%Y-%m-%d}; {plan.status}; "
-        f"{plan.coverage} coverage; IPOPT through {plan.solver}"
+        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}; {plan.status}; {plan.coverage} coverage; IPOPT through {plan.solver}"
     )
-    _heading(console, f"Cost: {plan.cost / size:,.{decimals(plan.cost / size)}f} {word}{plan.currency}")
-    if (plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + 1e-6)).any():
-        console.print(
-            "This is the cost at expected hydro. The mean cost over wet and dry years\n"
-            "is higher, and much higher where hydro is a large share."
-        )
+    _heading(console, f"Cost: {amount(plan.cost, plan.currency)}")
+    if digest.hydro_is_uncertain(plan):
+        console.print(textwrap.fill(digest.AT_EXPECTED_HYDRO, min(console.width, 80)))
 
 
 def _print_budget(console: Console, plan: Plan) -> None:
-    heat, money = (by_month(plan, plan.purchases, "fuel", column) for column in ("purchase_gwh_heat", "cost"))
-    others = by_month(plan, plan.costs, "category", "cost").filter(_OTHER_COSTS).rename(columns=_OTHER_COSTS)
     size, word = magnitude(plan.cost)
-    _print_with_totals(console, f"Spending, {word}{plan.currency}", pd.concat([money, others], axis=1) / size)
-    _print_with_totals(console, "Fuel bought, GWh of heat", heat)
+    _print_with_totals(console, f"Spending, {word}{plan.currency}", digest.spending(plan) / size)
+    _print_with_totals(
+        console, "Fuel bought, GWh of heat", digest.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat")
+    )
 
     if plan.case.contracts.fuel.duplicated().any() or plan.contract_use.shortfall_gwh_heat.any():
         use, places = plan.contract_use, decimals(plan.cost / size)
@@ -68,7 +62,7 @@ def _print_budget(console: Console, plan: Plan) -> None:
 
 
 def _print_limits(console: Console, plan: Plan) -> None:
-    limits = binding_limits(plan)
+    limits = digest.binding_limits(plan)
     if limits.empty:
         _heading(console, "No limit binds.")
         return
@@ -92,27 +86,11 @@ def _print_limits(console: Console, plan: Plan) -> None:
 
 
 def _print_risk(console: Console, plan: Plan) -> None:
-    balance = plan.balance
-    hours, energy_gwh, demand_gwh = (
-        balance.capacity_shortfall_h,
-        balance.audited_emergency_gwh,
-        balance.demand_gwh.sum(),
-    )
-
-    def worst(values: pd.Series) -> str:
-        return (
-            printable(f", most in {balance.interval[values.idxmax()]}")
-            if len(values) > 1 and values.max() > 1e-9
-            else ""
-        )
-
+    hours, energy = digest.lost_load(plan)
     _heading(console, "Risk of lost load, by exact convolution")
     console.print(
-        f"Capacity short of the load: {figure(hours.sum())} h expected{worst(hours)}.\n"
-        "  (That ignores a lack of water or fuel, which emergency energy shows.)"
+        printable(f"{hours}\n  (That ignores a lack of water or fuel, which emergency energy shows.)\n{energy}")
     )
-    share = figure(100 * energy_gwh.sum() / (demand_gwh or 1), 2)
-    console.print(f"Emergency energy: {figure(1e3 * energy_gwh.sum())} MWh, {share}% of demand{worst(energy_gwh)}.")
 
 
 def _print_audit(console: Console, plan: Plan) -> None:
@@ -134,12 +112,7 @@ def _print_audit(console: Console, plan: Plan) -> None:
     rest = (plan.cost - plan.audit.cost.sum()) / size, (plan.audited_cost - plan.audit.audited_cost.sum()) / size
     rows.append(("Other costs", "", "", *compared(*rest, places)))
     total = ("Total", "", "", *compared(plan.cost / size, plan.audited_cost / size, places))
-    is_measurable = plan.cost / size > 10**-places
-    _heading(
-        console,
-        "Audit by exact convolution"
-        + (f": {plan.audited_cost / plan.cost - 1:+z.4%} from the plan's cost" if is_measurable else ""),
-    )
+    _heading(console, f"Audit by exact convolution: {digest.audit_difference(plan)} from the plan's cost")
     _print_table(console, ("Fuel", "GWh of heat", "From plan", f"{word}{plan.currency}", "From plan"), rows, total)
 
 
@@ -151,16 +124,11 @@ def _heading(console: Console, text: str) -> None:
 def _print_with_totals(console: Console, title: str, frame: pd.DataFrame) -> None:
     if frame.empty:
         return
-    frame = pd.concat([frame, frame.sum(axis=1).rename("Total")], axis=1)
-    places = decimals(frame.sum().max())
-    rows = [(str(label), *(f"{value:z,.{places}f}" for value in values)) for label, values in frame.iterrows()]
+    frame = digest.with_totals(frame)
+    places = decimals(frame.iat[-1, -1])
+    *rows, total = [(str(label), *(f"{value:z,.{places}f}" for value in values)) for label, values in frame.iterrows()]
     _heading(console, title)
-    _print_table(
-        console,
-        (frame.index.name, *frame.columns),
-        rows,
-        ("Total", *(f"{value:z,.{places}f}" for value in frame.sum())),
-    )
+    _print_table(console, (frame.index.name, *frame.columns), rows, total)
 
 
 def _print_table(

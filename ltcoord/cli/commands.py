@@ -2,14 +2,17 @@
 
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ltcoord.cli.text import printable
 from ltcoord.errors import InfeasibleError, InputError, SolverError
+from ltcoord.text import printable
+
+if TYPE_CHECKING:
+    from ltcoord.planning import Plan
 
 
 class _Commands(click.Group):
@@ -45,7 +48,7 @@ def main() -> None:
 
 @main.command()
 @click.argument("case")
-@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Save the result in this folder.")
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Save the result and its reports here.")
 @click.option(
     "--coverage",
     default="bezier",
@@ -60,7 +63,8 @@ def main() -> None:
     show_default=True,
     help="The IPOPT binding. auto takes cyipopt where it imports.",
 )
-def plan(case: str, out: Path | None, coverage: str, solver: str) -> None:
+@click.option("--no-report", is_flag=True, help="Save the tables without report.html and budget.xlsx.")
+def plan(case: str, out: Path | None, coverage: str, solver: str, no_report: bool) -> None:
     """Find the cheapest fuel budget for a case.
 
     CASE is a case folder, or a bundled case: nabona1995 or ieee-rts79.
@@ -80,11 +84,36 @@ def plan(case: str, out: Path | None, coverage: str, solver: str) -> None:
     result = planning.plan(case, coverage, solver, progress=progress)
     try:
         if out:
-            result.save(out)
+            _save(result, out.expanduser(), not no_report, progress)
             progress(f"Saved in {out}")
     finally:  # a folder that cannot be written should not cost the budget too
         _warn(result.warnings)
         print_plan(result)
+
+
+def _save(result: "Plan", out: Path, with_reports: bool, progress: Callable[[str], None]) -> None:
+    from ltcoord.planning.result import save_plan
+
+    reports = {}
+    try:
+        if with_reports:
+            progress("Writing the report and the workbook")
+            from ltcoord.report import render_reports
+
+            reports = render_reports(result)
+    finally:  # the plan is worth keeping even if its report fails
+        save_plan(result, out, reports)
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+def report(folder: Path) -> None:
+    """Write report.html and budget.xlsx for a saved result, without solving."""
+    from ltcoord.planning import load_plan
+    from ltcoord.report import write_reports
+
+    for path in write_reports(load_plan(folder), folder):
+        click.echo(printable(f"Wrote {path}"))
 
 
 @main.command()

@@ -4,7 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Collection, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from ltcoord.errors import InputError
@@ -63,3 +63,17 @@ def new_folder(folder: Path) -> AbstractContextManager[Path]:
     if not is_vacant(folder):
         raise InputError.about(folder, "already exists, and is not an empty folder. Choose a new one.")
     return replacing(folder)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write one file, whole or not at all."""
+    draft = path.with_name(f".{path.name}.draft-{uuid.uuid4().hex[:8]}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError.about(path, f"cannot be written: {error.strerror}. If it is open, close it.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

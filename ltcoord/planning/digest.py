@@ -1,39 +1,109 @@
-"""A plan's tables, gathered as a budget shows them."""
+"""A plan's tables, gathered as a budget shows them: on the terminal, in a notebook, on the page and in the workbook."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ltcoord.planning.result import Plan
+from ltcoord.arrays import Floats
+from ltcoord.text import figure
+
+if TYPE_CHECKING:
+    from ltcoord.planning.result import Plan
+
+OTHER_COSTS = {"take_or_pay": "Take-or-pay", "emergency": "Emergency"}
+AT_EXPECTED_HYDRO = (
+    "This is the cost at expected hydro. The mean cost over wet and dry years is higher, "
+    "and much higher where hydro is a large share."
+)
 
 _SHORTEST_MONTH_H = 28 * 24
 _PRICE_UNITS_PER_VALUE_UNIT = {"GWh heat": 1e3}
 
 
-def by_month(plan: Plan, table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
-    """Months × the names in `by`. Intervals stand for themselves, unless they are many and shorter than months:
-    then each is shared out among the calendar months by its hours.
+def months(plan: "Plan") -> tuple[pd.Series, Floats]:
+    """The budget's periods, as their starts by their labels, and the share of each interval that falls in each.
+
+    Intervals stand for themselves, unless they are many and shorter than months: then each is shared out among the
+    calendar months by its hours.
     """
     intervals = plan.case.intervals
-    sums = table.groupby(["interval", by], sort=False)[column].sum().unstack()
-    sums = sums.reindex(index=intervals.interval, columns=table[by].unique())
     if len(intervals) <= 13 or intervals.hours.mean() >= _SHORTEST_MONTH_H:
-        return sums.rename_axis("Interval")
+        return intervals.set_index("interval").start.rename_axis("Interval"), np.eye(len(intervals))
     start, length = intervals.start.to_numpy(), pd.to_timedelta(intervals.hours, unit="h").to_numpy()
-    months = pd.period_range(start[0], start[-1] + length[-1] - np.timedelta64(1, "s"), freq="M")
-    first, after = months.start_time.to_numpy()[:, None], (months + 1).start_time.to_numpy()[:, None]
+    calendar = pd.period_range(start[0], start[-1] + length[-1] - np.timedelta64(1, "s"), freq="M")
+    first, after = calendar.start_time.to_numpy()[:, None], (calendar + 1).start_time.to_numpy()[:, None]
     share = np.maximum((np.minimum(start + length, after) - np.maximum(start, first)) / length, 0)
-    return pd.DataFrame(
-        share / share.sum(axis=0) @ sums.to_numpy(), pd.Index(months.astype(str), name="Month"), sums.columns
-    )
+    return pd.Series(calendar.start_time, pd.Index(calendar.astype(str), name="Month")), share / share.sum(axis=0)
 
 
-def binding_limits(plan: Plan) -> pd.DataFrame:
+def by_month(plan: "Plan", table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
+    """Periods × the names in `by`."""
+    starts, share = months(plan)
+    sums = table.groupby(["interval", by], sort=False)[column].sum().unstack()
+    sums = sums.reindex(index=plan.case.intervals.interval, columns=table[by].unique())
+    return pd.DataFrame(share @ sums.to_numpy(float), starts.index, list(sums.columns))
+
+
+def other_costs(plan: "Plan") -> pd.DataFrame:
+    """Periods × what is spent on anything but fuel."""
+    return by_month(plan, plan.costs, "category", "cost").filter(OTHER_COSTS).rename(columns=OTHER_COSTS)
+
+
+def spending(plan: "Plan") -> pd.DataFrame:
+    """Periods × each fuel, then the other costs. It adds up to the plan's cost."""
+    return pd.concat([by_month(plan, plan.purchases, "fuel", "cost"), other_costs(plan)], axis=1)
+
+
+def with_totals(frame: pd.DataFrame) -> pd.DataFrame:
+    """A last column and a last row of sums. They are added by position, as a fuel may itself be called Total."""
+    values = np.column_stack([frame, frame.sum(axis=1)])
+    index = pd.Index([*frame.index, "Total"], name=frame.index.name)
+    return pd.DataFrame(np.vstack([values, values.sum(axis=0)]), index, [*frame.columns, "Total"])
+
+
+def binding_limits(plan: "Plan") -> pd.DataFrame:
     """A row for each limit of the case, with its price over all intervals; first those where 1% more saves most."""
     groups = plan.limits.groupby(["table", "limit", "name", "fuel", "value", "value_unit", "price_unit"], sort=False)
-    limits = groups.agg(
-        intervals=("interval", lambda names: (names != "").sum()), shadow_price=("shadow_price", "sum")
-    ).reset_index()
+    limits = groups.agg(intervals=("interval", lambda names: (names != "").sum()), shadow_price=("shadow_price", "sum"))
+    limits = limits.reset_index()
     limits["name"] += limits.pop("fuel").map(lambda fuel: fuel and f" / {fuel}").astype(str)
     factor = limits.value_unit.map(_PRICE_UNITS_PER_VALUE_UNIT).astype(float).fillna(1)
     limits["one_percent_saving"] = 0.01 * limits.value * factor * limits.shadow_price
     return limits.sort_values("one_percent_saving", ascending=False, kind="stable", ignore_index=True)
+
+
+def horizon(plan: "Plan") -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first day and the last."""
+    intervals = plan.case.intervals
+    end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
+    return intervals.start.iloc[0].normalize(), end.normalize()
+
+
+def hydro_is_uncertain(plan: "Plan") -> bool:
+    return bool((plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + 1e-6)).any())
+
+
+def lost_load(plan: "Plan") -> tuple[str, str]:
+    """The hours short of capacity and the emergency energy, in words. Each misses something, so show both."""
+    balance = plan.balance
+    hours, energy_gwh = balance.capacity_shortfall_h, balance.audited_emergency_gwh
+
+    def worst(values: pd.Series) -> str:
+        return f", most in {balance.interval[values.idxmax()]}" if len(values) > 1 and values.max() > 1e-9 else ""
+
+    share = figure(100 * energy_gwh.sum() / (balance.demand_gwh.sum() or 1), 2)
+    return (
+        f"Capacity short of the load: {figure(hours.sum())} h expected{worst(hours)}.",
+        f"Emergency energy: {figure(1e3 * energy_gwh.sum())} MWh, {share}% of demand{worst(energy_gwh)}.",
+    )
+
+
+def audit_difference(plan: "Plan") -> str:
+    """How far the audited cost is from the plan's: as a share, unless the cost is too near 0 to give one."""
+    difference = plan.audited_cost - plan.cost
+    return (
+        f"{difference / plan.cost:+z.4%}"
+        if abs(difference) < 0.01 * plan.cost
+        else f"{difference:+z,.2f} {plan.currency}"
+    )

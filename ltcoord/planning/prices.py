@@ -64,9 +64,11 @@ def find_prices(linear: LinearModel, audit: Solution) -> Prices:
         savings = limit.savings(solution) * reached
         if limit.peak_mw is not None:
             per_mw = system.plant_of_turbine.T @ model.coverage.capacity_savings_per_mw(solution)[system.is_hydro]
-            # A turbine meets its limits at the peak, whatever its mean flow. A reservoir must fill to meet its own.
-            counts = reached.any(axis=1, keepdims=True) | (limit.table == "waterways")
-            savings = np.maximum(savings + counts * (limit.peak_mw @ per_mw), 0)
+            at_peak = limit.peak_mw @ per_mw
+            # A turbine meets its limits at the peak, whatever its mean flow. A reservoir meets its own only when full.
+            if limit.table == "reservoirs":
+                at_peak = reached * at_peak.sum(axis=1, keepdims=True) / reached.sum(axis=1, keepdims=True).clip(1)
+            savings = np.maximum(savings + at_peak, 0)
         # Of two limits that bind together, neither saves alone, but each has a multiplier once the other moves.
         jointly = reached & np.any([limit.savings(other) for other in (unmoved, *solutions)], axis=0)
         shadow_prices.append(ShadowPrices(limit, limit.price_factor * savings, jointly | (savings > 0)))

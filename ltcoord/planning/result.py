@@ -15,7 +15,9 @@ from ltcoord.errors import InputError
 from ltcoord.files.cells import number_readers
 from ltcoord.files.folders import check_writable, is_vacant, replacing
 from ltcoord.files.sheets import heading, read_sheet, write_sheet
+from ltcoord.planning import digest
 from ltcoord.planning.result_schema import FORMAT, TABLES, TEXT, typed
+from ltcoord.text import amount, decimals, magnitude, notebook_html
 
 _SUMMARY = "summary.json"
 REPORT_FILES = ("report.html", "budget.xlsx")
@@ -69,6 +71,22 @@ class Plan:
         return (
             f"<Plan of {self.case.name!r}: {self.cost:,.0f} {self.currency}, {self.status}, {self.coverage} coverage>"
         )
+
+    def _repr_html_(self) -> str:
+        size, word = magnitude(self.cost)
+        spending = digest.with_totals(digest.spending(self) / size)
+        places = decimals(spending.iat[-1, -1])
+        lines = [
+            f"Cost: {amount(self.cost, self.currency)} at expected hydro, by the {self.coverage} coverage. "
+            f"The audit differs by {digest.audit_difference(self)}.",
+            " ".join(digest.lost_load(self)),
+            *(f"Warning: {warning}" for warning in self.warnings),
+            f"Spending, {word}{self.currency}:",
+        ]
+        table = spending.to_html(
+            float_format=f"{{:z,.{places}f}}".format, index_names=False, max_rows=26, max_cols=14, border=0
+        )
+        return notebook_html(f"Fuel budget: {self.case.name}", lines, table)
 
 
 _SUMMARY_FIELDS = [field.name for field in fields(Plan) if field.name not in ("case", *TABLES)]

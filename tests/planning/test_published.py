@@ -53,6 +53,11 @@ def test_nabona_august(coverage):
         assert list(energy["1993-08"][["Th1", "Th2"]]) == pytest.approx([387.6, 230.9], abs=0.06)
 
 
+def test_nabona_with_each_turbine_a_plant_of_its_own(monkeypatch):
+    monkeypatch.setattr("ltcoord.model.system._ALIKE", 1)
+    assert ltcoord.plan("nabona1995", "exact").cost / NABONA_COST - 1 == pytest.approx(0.00019, abs=0.000005)
+
+
 def test_nabona_hydro_capacity():
     system = System(bundled("nabona1995"))
     assert system.fleet.capacity_mw[system.is_hydro].sum() == pytest.approx(573.0, abs=0.05)
@@ -84,8 +89,9 @@ def test_rts_load_is_the_published_one(shared):
 
 def test_rts_with_an_assumed_shape_overstates_the_risk_and_says_so():
     case = bundled("ieee-rts79")
-    year = case.intervals[:1].assign(hours=8736, peak_mw=2850, energy_gwh=case.load.load_mw.sum() / 1e3)
-    plan = ltcoord.plan(case.replace(intervals=year, load=None), coverage="exact")
-    assert plan.balance.capacity_shortfall_h.sum() > 1.4 * 9.394
+    load = case.load.groupby(case.load.index // 672)
+    periods = {"start": load.time.min(), "peak_mw": load.load_mw.max(), "energy_gwh": load.load_mw.sum() / 1e3}
+    plan = ltcoord.plan(case.replace(intervals=pd.DataFrame(periods).assign(interval=range(13), hours=672), load=None), "exact")
+    assert plan.balance.capacity_shortfall_h.sum() == pytest.approx(14.0, abs=0.05)
     assert any("assumed" in warning for warning in plan.warnings)
     assert not bundled_plan("ieee-rts79", "exact").warnings

@@ -1,14 +1,16 @@
-"""Text and numbers as a terminal should show them."""
+"""Text and numbers as people should see them, on a terminal, a page or a figure."""
 
+import html
 import math
 import re
+from collections.abc import Iterable
 
 _MAGNITUDES = ((1e12, "trillion "), (1e9, "billion "), (1e6, "million "), (1e3, "thousand "))
 
 
 def printable(text: str) -> str:
-    """The text without control characters, with which a name in a case could steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+    """The text without control characters, which could steer a terminal, and which XML cannot hold."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]", "?", text)
 
 
 def magnitude(largest: float) -> tuple[float, str]:
@@ -26,3 +28,15 @@ def figure(value: float, digits: int = 4) -> str:
     places = 0 if abs(value) >= 10 ** (digits - 1) else decimals(abs(value), digits)
     text = f"{value:z,.{places}f}"
     return text.rstrip("0").rstrip(".") if places else text
+
+
+def amount(value: float, unit: str) -> str:
+    """A sum in words, such as "26,933.2 million Pts"."""
+    size, word = magnitude(value)
+    return f"{value / size:z,.{decimals(value / size)}f} {word}{unit}"
+
+
+def notebook_html(title: str, lines: Iterable[str], table_html: str = "") -> str:
+    """A titled block for Jupyter. The classes stop it from reading what lies between two dollar signs as a formula."""
+    paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{html.escape(title)}</h4>{paragraphs}{table_html}</div>'

@@ -1,0 +1,135 @@
+"""One interval's duration curves, its slices, and the fit behind them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+import pecurve
+from ltcoord.arrays import Floats, Indices
+from ltcoord.errors import InputError
+from ltcoord.model import System
+from ltcoord.planning import Plan
+from ltcoord.plots.style import HYDRO, OTHER_FUELS, add_legend, fuel_colours, ink_on, label, pick, plain_axes
+
+_VISIBLE = 0.005  # a slice that lasts less of its interval than this is thinner than the axis
+_LABEL_POINTS = 7
+
+
+def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float | None = None) -> Axes:
+    """The smoothed generation duration curve, cut into the plants' slices (1995, Fig. 6). An area is an energy.
+
+    A unit has the colour of the fuel that gives most of its energy. Under `exact`, which fits no curve, the slices
+    are rectangles. The power axis ends at `top_mw`, or else where the slices become too thin to see.
+    """
+    hours = plan.case.intervals.hours.iloc[_position(plan, interval)]
+    ax, curve = plain_axes(ax, "Duration (h)", "Available power (MW)", (6, 5)), _stored_curve(plan, interval)
+    stack = _stack(plan, interval)
+    top_mw = top_mw or visible_top_mw(plan, interval)
+
+    power_mw = np.linspace(stack.lower_mw.to_numpy(), stack.upper_mw.to_numpy(), 25, axis=1)
+    duration_h = (
+        curve.duration_h(power_mw) if curve else np.broadcast_to(stack.duration_h.to_numpy()[:, None], power_mw.shape)
+    )
+    outlines = [[(0, mw[0]), *zip(h, mw, strict=True), (0, mw[-1])] for h, mw in zip(duration_h, power_mw, strict=True)]
+    ax.add_collection(PolyCollection(outlines, facecolors=list(stack.colour), edgecolors="white", linewidths=0.4))
+    ax.set(xlim=(0, hours), ylim=(0, top_mw))
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+
+    width_pt, height_pt = 72 * ax.bbox.size / ax.figure.dpi
+    for piece, edge_h in zip(stack.itertuples(), duration_h, strict=True):
+        name, middle_mw = label(piece.unit), (piece.lower_mw + min(piece.upper_mw, top_mw)) / 2
+        is_tall = (min(piece.upper_mw, top_mw) - piece.lower_mw) / top_mw * height_pt > _LABEL_POINTS
+        if is_tall and edge_h[0] / hours * width_pt > 2:
+            fits = edge_h[16] / hours * width_pt > 0.65 * _LABEL_POINTS * (len(name) + 1)
+            x_h, ink = (0, ink_on(piece.colour)) if fits else (edge_h[6], "black")
+            ax.text(x_h + 0.015 * hours, middle_mw, name, color=ink, fontsize=_LABEL_POINTS, va="center", clip_on=True)
+
+    ax.set_title(label(interval), y=1)
+    shown = stack[stack.lower_mw < top_mw].drop_duplicates("colour")[::-1]
+    add_legend(ax, [(piece.fuel, Patch(color=piece.colour)) for piece in shown.itertuples()])
+    return ax
+
+
+def visible_top_mw(plan: Plan, interval: str | None = None) -> float:
+    """A power axis that holds every slice thick enough to see: of one interval, or of all."""
+    rows = plan.slices if interval is None else plan.slices[plan.slices.interval == interval]
+    hours = rows.interval.map(plan.case.intervals.set_index("interval").hours).astype(float)
+    return 1.04 * rows.upper_mw[rows.duration_h > _VISIBLE * hours].to_numpy().max(initial=0) or 1.0
+
+
+def duration_curves(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
+    """The load, generation and smoothed generation duration curves together (1995, Figs. 1 and 3)."""
+    fit = _fit(plan, interval)
+    return _titled(pecurve.plot_duration_curves(fit.convolution, fit.curve, fit.order, ax), interval)
+
+
+def power_energy_curve(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
+    """The power–energy curve and its control points, over the exact convolution in the plan's loading order."""
+    fit = _fit(plan, interval)
+    return _titled(pecurve.plot_power_energy_curve(fit.curve, fit.power_mw, fit.unserved_mwh, ax), interval)
+
+
+def emergency_fit(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
+    """The emergency energy that the curve leaves, against the exact convolution, with the residuals."""
+    fit = _fit(plan, interval)
+    return _titled(pecurve.plot_emergency_fit(fit.curve, fit.power_mw, fit.unserved_mwh, ax), interval, pad=20)
+
+
+class _Fit(NamedTuple):
+    convolution: pecurve.Convolution
+    order: Indices
+    power_mw: Floats
+    unserved_mwh: Floats
+    curve: pecurve.PowerEnergyCurve
+
+
+def _fit(plan: Plan, interval: str) -> _Fit:
+    """The convolution by falling load factor, with the plan's own curve or, under `exact`, one fitted for the picture."""
+    system = System(plan.case)
+    convolution = system.convolutions[_position(plan, interval)]
+    stack = plan.slices[plan.slices.interval == interval]
+    plants = pd.MultiIndex.from_arrays([system.plants, np.where(system.is_hydro, "hydro", "thermal")])
+    own = stack.groupby(["unit", "kind"]).agg(gwh=("energy_gwh", "sum"), mw=("lower_mw", "min")).reindex(plants)
+    share = 1e3 * own.gwh.fillna(0).to_numpy() / np.maximum(system.fleet.available_mw, 1e-300) / convolution.load.hours
+    order = np.lexsort((own.mw.fillna(np.inf), -share.round(8)))
+    power_mw, unserved_mwh = convolution.curve_points(order)
+    if not unserved_mwh[-1] < unserved_mwh[0]:
+        raise InputError.about(interval, "has no load or no capacity, so it has no curve. Choose another interval.")
+    curve = _stored_curve(plan, interval) or pecurve.fit_curve(power_mw, unserved_mwh, convolution.load.hours)
+    return _Fit(convolution, order, power_mw, unserved_mwh, curve)
+
+
+def _position(plan: Plan, interval: str) -> int:
+    return pick(interval, plan.case.intervals.interval, "an interval")
+
+
+def _stored_curve(plan: Plan, interval: str) -> pecurve.PowerEnergyCurve | None:
+    points = plan.curves[plan.curves.interval == interval].sort_values(["segment", "point"])
+    if points.empty:
+        return None
+    demand_gwh = plan.balance.set_index("interval").demand_gwh[interval]
+    power_mw, energy_gwh = (points[column].to_numpy().reshape(-1, 4) for column in ("power_mw", "energy_gwh"))
+    return pecurve.PowerEnergyCurve.from_control_points(power_mw, 1e3 * energy_gwh, 1e3 * demand_gwh)
+
+
+def _stack(plan: Plan, interval: str) -> pd.DataFrame:
+    """The interval's slices with their fuels and colours. Hydro slices that touch are drawn as one."""
+    stack, burns = (table[table.interval == interval] for table in (plan.slices, plan.generation))
+    is_hydro, colours = stack.kind == "hydro", fuel_colours(plan)
+    fuel = stack.unit.map(burns.sort_values("energy_gwh").groupby("unit").fuel.last()).astype(object)
+    colour = fuel.map(colours).astype(object).mask(is_hydro, HYDRO)
+    fuel = fuel.mask(colour == OTHER_FUELS, "Other fuels").mask(is_hydro, "Hydro")
+    stack = stack.assign(unit=stack.unit.mask(is_hydro, "Hydro"), fuel=fuel, colour=colour)
+    rule = dict.fromkeys(["unit", "fuel", "colour", "lower_mw"], "first") | {"upper_mw": "last", "energy_gwh": "sum"}
+    stack = stack.groupby((~(is_hydro & is_hydro.shift(fill_value=False))).cumsum()).agg(rule)
+    return stack.assign(duration_h=1e3 * stack.energy_gwh / (stack.upper_mw - stack.lower_mw))
+
+
+def _titled(ax: Axes, interval: str, pad: float | None = None) -> Axes:
+    ax.set_title(label(interval), pad=pad)
+    return ax

@@ -1,0 +1,106 @@
+"""What the plots share: colours, labels that stay text, and the axis of time."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib.dates as mdates
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ltcoord.arrays import Floats
+from ltcoord.case.case import natural_order
+from ltcoord.case.findings import remedy
+from ltcoord.errors import InputError
+from ltcoord.planning import Plan
+from ltcoord.text import figure, printable
+from pecurve.plots import styled_axes
+
+# Paul Tol's muted scheme, made for colour-blind readers, with the orange of his vibrant one.
+HYDRO = "#88CCEE"
+FUELS = ("#332288", "#DDCC77", "#117733", "#CC6677", "#882255", "#44AA99", "#EE7733", "#999933", "#AA4499")
+OTHER_FUELS = "#CCCCCC"
+OTHER_COSTS = {"Take-or-pay": "#777777", "Emergency": "#000000"}
+
+_LONGEST_LABEL = 28
+
+
+def fuel_colours(plan: Plan) -> dict[str, str]:
+    """Each fuel's colour, the same in every plot. Beyond the nine that cost most, fuels share a grey."""
+    fuels = sorted(
+        {*plan.case.contracts.fuel, *plan.case.unit_fuels.fuel, *plan.case.stockpiles.fuel}, key=natural_order
+    )
+    cost = plan.purchases.groupby("fuel").cost.sum()
+    largest = sorted(fuels, key=lambda fuel: -cost.get(fuel, 0))[: len(FUELS)]
+    return dict.fromkeys(fuels, OTHER_FUELS) | dict(zip([f for f in fuels if f in largest], FUELS, strict=False))
+
+
+def main_fuels(plan: Plan, by_fuel: pd.DataFrame) -> pd.DataFrame:
+    """A table with a column for each fuel, in which those that share the grey are added up."""
+    colours = fuel_colours(plan)
+    is_other = np.array([colours[fuel] == OTHER_FUELS for fuel in by_fuel.columns], dtype=bool)
+    if is_other.sum() < 2:
+        return by_fuel
+    others = by_fuel.loc[:, is_other].sum(axis=1).rename(f"{is_other.sum()} other fuels")
+    return pd.concat([by_fuel.loc[:, ~is_other], others], axis=1)
+
+
+def wetness_styles(plan: Plan) -> list[tuple[str, Any]]:
+    """The label and colour of each wetness, from the firm flow in dark blue to the wettest in light."""
+    count = len(plan.case.inflow_probabilities) + 1
+    labels = ["Firm", *(f"Wetness {k}" for k in range(1, count - 1)), "Wettest"]
+    return list(zip(labels, colormaps["Blues"](np.linspace(0.95, 0.35, count)), strict=True))
+
+
+def ink_on(colour: str) -> str:
+    return "black" if np.dot(to_rgb(colour), (0.299, 0.587, 0.114)) > 0.5 else "white"
+
+
+def label(name: str) -> str:
+    """A user's name, short enough for a figure and with no dollar sign left to start a formula."""
+    name = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 10]}…{name[-9:]}"
+    return printable(name).replace("$", r"\$")
+
+
+def pick(name: str, known: Iterable[str], kind: str) -> int:
+    """The position of a name, or an error that says which there are."""
+    names = list(known)
+    if name not in names:
+        choice = f"Choose one of {', '.join(names[:12])}{', …' * (len(names) > 12)}." if names else "It has none."
+        raise InputError.about(name, f"is not {kind} of this case. {remedy(str(name), names, choice)}")
+    return names.index(name)
+
+
+def plain_axes(ax: Axes | None, x_label: str, y_label: str, size_in: tuple[float, float] = (7, 4)) -> Axes:
+    """Axes with a few round figures on the vertical, written out in full."""
+    ax = styled_axes(ax, x_label, y_label, size_in)
+    ax.yaxis.set(
+        major_locator=MaxNLocator(5, steps=[1, 2, 5, 10]), major_formatter=FuncFormatter(lambda y, _: figure(y, 6))
+    )
+    return ax
+
+
+def time_axes(plan: Plan, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]:
+    """Axes over the plan's horizon, and the edges of its intervals on them."""
+    ax, intervals = plain_axes(ax, "", y_label), plan.case.intervals
+    days = mdates.date2num(intervals.start.iloc[0]) + np.append(0, intervals.hours.cumsum()) / 24  # type: ignore[no-untyped-call]
+    most = int(np.clip(ax.bbox.width / ax.figure.dpi / 0.45, 5, 13))
+    locator = mdates.AutoDateLocator(minticks=2, maxticks=most)  # type: ignore[no-untyped-call]
+    formatter = mdates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+    ax.xaxis.set(major_locator=locator, major_formatter=formatter)
+    ax.set_xlim(days[0], days[-1])
+    return ax, days
+
+
+def add_legend(ax: Axes, pairs: Sequence[tuple[str, Artist]]) -> None:
+    """A legend beside the axes, where it hides nothing. Its labels are set afterwards, or "_x" would be left out."""
+    if pairs:
+        legend = ax.legend(
+            [artist for _, artist in pairs], ["?"] * len(pairs), frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+        )
+        for text, (name, _) in zip(legend.get_texts(), pairs, strict=True):
+            text.set_text(label(name))

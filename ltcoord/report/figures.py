@@ -1,0 +1,74 @@
+"""The page's figures, as inline SVG. They are laid out by hand, as Matplotlib's automatic layout doubles the time."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ltcoord import plots
+from ltcoord.planning import Plan
+from ltcoord.plots.network import network_size_in
+
+_STYLE = {"font.size": 8, "axes.titlesize": 9, "svg.fonttype": "none", "svg.hashsalt": "ltcoord"}
+
+
+@contextmanager
+def page_style() -> Iterator[None]:
+    """The same look whatever the user's own Matplotlib settings."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser sets the text, in whichever font has the glyphs.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def panel(
+    draw: Callable[[Axes], Axes],
+    description: str,
+    size_in: tuple[float, float],
+    left_in: float = 0.62,
+    bottom_in: float = 0.4,
+) -> Markup:
+    """One plot without its legend and title, which the page gives once for many."""
+    width, height = size_in
+    figure = Figure(size_in)
+    ax = draw(
+        figure.add_axes(
+            (left_in / width, bottom_in / height, 1 - (left_in + 0.14) / width, 1 - (bottom_in + 0.08) / height)
+        )
+    )
+    ax.set_title("", y=1)
+    if legend := ax.get_legend():
+        legend.remove()
+    return _svg(figure, description)
+
+
+def whole(draw: Callable[[Axes], Axes], description: str, size_in: tuple[float, float]) -> Markup:
+    """One plot with all its parts, for those whose labels need measuring."""
+    figure = Figure(size_in, layout="constrained")
+    draw(figure.add_subplot())
+    return _svg(figure, description)
+
+
+def river(plan: Plan) -> Markup:
+    size_in = network_size_in(plan.case)
+    figure = Figure(size_in)
+    plots.river_network(plan, figure.add_axes((0, 0.3 / size_in[1], 1, 1 - 0.3 / size_in[1])))
+    return _svg(figure, "The river network")
+
+
+def _svg(figure: Figure, description: str) -> Markup:
+    text = io.StringIO()
+    figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    figure.clear()
+    body = text.getvalue().partition("<svg")[2].partition(">")[2]
+    # Matplotlib numbers its groups from 1 in each figure, and ids must be unique on a page. It has escaped the text.
+    body = re.sub(r'<g id="\w+(\.\w+)?_\d+"', "<g", body)
+    width, height = 72 * figure.get_size_inches()
+    opening = Markup('<svg role="img" aria-label="{}" viewBox="0 0 {:g} {:g}" width="{:g}">')
+    return opening.format(description, width, height, 1.45 * width) + Markup(body)

@@ -1,0 +1,171 @@
+"""report.html: one file that needs no network and no script."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.colors import to_hex
+
+from ltcoord import plots, text
+from ltcoord.planning import Plan, digest
+from ltcoord.plots import style
+from ltcoord.plots.curves import visible_top_mw
+from ltcoord.plots.water import volumes_hm3
+from ltcoord.report import figures
+from ltcoord.report.assumptions import assumptions
+
+_MOST_CHARTED = 8  # of the reservoirs, and of the stockpiles; tables list them all
+_PANEL_IN = 2.7, 1.8
+_LIMIT_WORDS = {
+    ("contracts", "min_gwh_heat"): "least to take",
+    ("contracts", "max_gwh_heat"): "most to take",
+    ("unit_fuels", "max_burn_gwh_heat"): "most to burn",
+    ("stockpiles", "min_gwh_heat"): "least stock",
+    ("stockpiles", "max_gwh_heat"): "stock capacity",
+    ("stockpiles", "final_gwh_heat"): "final stock",
+    ("reservoirs", "min_hm3"): "least volume",
+    ("reservoirs", "max_hm3"): "largest volume",
+    ("reservoirs", "final_hm3"): "final volume",
+    ("waterways", "min_m3s"): "least flow",
+    ("waterways", "max_m3s"): "largest flow",
+    ("waterways", "capacity_mw"): "capacity",
+}
+
+
+def render_page(plan: Plan) -> str:
+    environment = Environment(
+        loader=PackageLoader("ltcoord.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"figure": text.figure, "amount": text.amount, "fixed": _fixed}
+    with figures.page_style():
+        parts = _budget(plan) | _water(plan) | _fuel(plan) | _slices(plan)
+    page = environment.get_template("report.html").render(
+        plan=plan, digest=digest, assumptions=assumptions(plan), **parts
+    )
+    return text.printable(page)
+
+
+def _fixed(value: float, largest: float, sign: str = "") -> str:
+    """With the decimals of the largest figure in its table, so that a column lines up. Blank where there is none."""
+    return f"{value:{sign}z,.{text.decimals(abs(largest))}f}" if np.isfinite(value) else ""
+
+
+def _budget(plan: Plan) -> dict[str, Any]:
+    size, word = text.magnitude(plan.cost)
+    money, heat = (
+        style.main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", column))
+        for column in ("cost", "purchase_gwh_heat")
+    )
+    others, colours, limits = digest.other_costs(plan), plots.fuel_colours(plan), digest.binding_limits(plan)
+    limits["words"] = [_LIMIT_WORDS.get((row.table, row.limit), row.limit) for row in limits.itertuples()]
+    totals = [(fuel, colours.get(fuel, style.OTHER_FUELS), money[fuel].sum(), heat[fuel].sum()) for fuel in money]
+    totals += [(name, style.OTHER_COSTS[name], others[name].sum(), np.nan) for name in others]
+    return {
+        "size": size,
+        "money_unit": f"{word}{plan.currency}",
+        "colours": colours,
+        "totals": totals,
+        "spending": digest.with_totals(pd.concat([money, others], axis=1) / size),
+        "heat": digest.with_totals(heat),
+        "limits": limits,
+        "spending_chart": figures.panel(
+            partial(plots.spending, plan), "Spending by month and fuel", (5.4, 2.7), bottom_in=_tilted_in(money.index)
+        ),
+    }
+
+
+def _tilted_in(labels: pd.Index) -> float:
+    """The height that slanted labels need under an axis."""
+    return 0.2 + 0.045 * max(len(style.label(name)) for name in labels)
+
+
+def _water(plan: Plan) -> dict[str, Any]:
+    reservoirs, storage, ways = plan.case.reservoirs, plan.storage, plan.case.waterways
+    if reservoirs.empty:
+        return {"reservoirs": reservoirs}
+    source = plan.flows.waterway.map(ways.set_index("waterway")["from"])
+    hours = storage.interval.map(plan.case.intervals.set_index("interval").hours)
+    value = (storage.weight * storage.water_value_per_hm3 * hours).groupby(
+        storage.reservoir
+    ).sum() / plan.case.intervals.hours.sum()
+    reservoirs = reservoirs.assign(
+        live_hm3=reservoirs.max_hm3 - reservoirs.min_hm3,
+        energy_gwh=reservoirs.reservoir.map((plan.flows.weight * plan.flows.energy_gwh).groupby(source).sum())
+        .astype(float)
+        .fillna(0),
+        value=reservoirs.reservoir.map(value),
+        lines=[_sparklines(plan, row) for row in reservoirs.itertuples()],
+    ).sort_values(["live_hm3", "energy_gwh"], ascending=False, kind="stable")
+    charts = {
+        "Volume": plots.volume,
+        "Discharge": plots.discharge,
+        "Generation": plots.hydro_generation,
+        "Water value": plots.water_value,
+    }
+    return {
+        "reservoirs": reservoirs,
+        "wetness": [(name, to_hex(colour)) for name, colour in style.wetness_styles(plan)],
+        "river": figures.river(plan),
+        "reservoir_charts": {
+            name: [
+                figures.panel(partial(draw, plan, name), f"{what} of {name}", _PANEL_IN, bottom_in=0.25)
+                for what, draw in charts.items()
+            ]
+            for name in reservoirs.reservoir[:_MOST_CHARTED]
+        },
+    }
+
+
+def _sparklines(plan: Plan, reservoir: Any) -> list[str]:
+    """For each wetness, the points of its volume in a box of 100 × 20 that spans the live storage."""
+    x = 100 * np.append(0, plan.case.intervals.hours.cumsum()) / plan.case.intervals.hours.sum()
+    y = 20 * (reservoir.max_hm3 - volumes_hm3(plan, reservoir.reservoir)) / (reservoir.max_hm3 - reservoir.min_hm3 or 1)
+    return [" ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, row, strict=True)) for row in y]
+
+
+def _fuel(plan: Plan) -> dict[str, Any]:
+    held = plan.stocks.groupby(["stockpile", "fuel"], sort=False).stock_gwh_heat.agg(
+        lowest="min", highest="max", final="last"
+    )
+    piles = plan.case.stockpiles.fillna({"initial_gwh_heat": 0}).merge(held.reset_index())
+    peak = piles[["initial_gwh_heat", "highest"]].max(axis=1)
+    in_use = peak[peak > 1e-6 * plan.balance.demand_gwh.mean()].groupby(piles.stockpile).sum().nlargest(_MOST_CHARTED)
+    contracts = plan.contract_use.merge(plan.case.contracts)
+    chart_in = 7.5, 0.7 + 0.2 * min(len(contracts), 25)
+    return {
+        "piles": piles,
+        "stock_charts": {
+            name: figures.panel(partial(plots.stocks, plan, name), f"Stock of {name}", _PANEL_IN, bottom_in=0.25)
+            for name in in_use.index
+        },
+        "contracts": contracts,
+        "contract_chart": figures.whole(partial(plots.contract_use, plan), "Fuel taken by contract", chart_in)
+        if len(contracts)
+        else Markup(),
+    }
+
+
+def _slices(plan: Plan) -> dict[str, Any]:
+    top_mw, colours = visible_top_mw(plan), plots.fuel_colours(plan)
+    burnt = set(plan.generation.fuel[plan.generation.energy_gwh > 0])
+    keys = {
+        colour: "Other fuels" if colour == style.OTHER_FUELS else fuel
+        for fuel, colour in colours.items()
+        if fuel in burnt
+    }
+    if plan.balance.hydro_gwh.any():
+        keys[style.HYDRO] = "Hydro"
+    return {
+        "slice_keys": [(name, colour) for colour, name in keys.items()],
+        "slice_charts": {
+            name: figures.panel(partial(plots.slices, plan, name, top_mw=top_mw), f"Slices of {name}", (2.7, 2.6))
+            for name in plan.balance.interval
+        },
+    }

@@ -1,0 +1,135 @@
+"""budget.xlsx: the budget by fuel and by contract, in money and in heat."""
+
+import io
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import Cell
+from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.worksheet import Worksheet
+
+from ltcoord.planning import Plan, digest
+from ltcoord.report.assumptions import assumptions
+from ltcoord.text import decimals, printable
+
+_HEADER_ROW = 3
+_BOLD, _SHADE, _RULE = Font(bold=True), PatternFill("solid", fgColor="E8EEF4"), Border(top=Side("thin"))
+_DAY = "yyyy-mm-dd"
+
+
+def render_workbook(plan: Plan) -> bytes:
+    book = Workbook()
+    book.remove(book.active)
+    book.properties.creator, book.properties.title = "ltcoord", printable(plan.case.name)
+    for by in ("fuel", "contract"):
+        money, heat = (digest.by_month(plan, plan.purchases, by, column) for column in ("cost", "purchase_gwh_heat"))
+        _add_budget(book, plan, f"Cost by {by}", plan.currency, by, money, digest.other_costs(plan))
+        _add_budget(book, plan, f"Heat by {by}", "GWh of heat", by, heat)
+    _add_limits(book, plan)
+    _add_assumptions(book, plan)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _add_budget(book: Workbook, plan: Plan, name: str, unit: str, by: str, *parts: pd.DataFrame) -> None:
+    """Names down the side, and across the top each period's first day."""
+    table, starts = digest.with_totals(pd.concat(parts, axis=1)).T, digest.months(plan)[0]
+    fuels = [*plan.case.contracts.set_index("contract").fuel[parts[0].columns]] if by == "contract" else None
+    labels = {by.title(): list(table.index)} | (
+        {} if fuels is None else {"Fuel": fuels + [""] * (len(table) - len(fuels))}
+    )
+    rows = [
+        [*names, *values] for names, values in zip(zip(*labels.values(), strict=True), table.to_numpy(), strict=True)
+    ]
+    sheet = _add_sheet(
+        book, name, f"{plan.case.name}: {name.lower()}, {unit}", [*labels, *starts, "Total"], rows, len(labels)
+    )
+
+    is_monthly = (starts.dt.is_month_start & (starts == starts.dt.normalize())).all()
+    date_format = "mmm yyyy" if is_monthly else _DAY if (starts == starts.dt.normalize()).all() else f"{_DAY} hh:mm"
+    total = table.iat[-1, -1]
+    for column in sheet.iter_cols(min_col=len(labels) + 1, min_row=_HEADER_ROW):
+        sheet.column_dimensions[column[0].column_letter].width = max(len(f"{total:,.0f}") + 4, len(date_format) + 3)
+        column[0].number_format, column[0].alignment = date_format, Alignment(horizontal="right")
+        for cell in column[1:]:
+            cell.number_format = _number_format(total)
+    for cell in (*sheet[sheet.max_row], *sheet[get_column_letter(sheet.max_column)]):
+        cell.font = _BOLD
+    for cell in sheet[sheet.max_row]:
+        cell.border = _RULE
+
+
+def _add_limits(book: Workbook, plan: Plan) -> None:
+    columns = {
+        "name": "Name",
+        "limit": "Limit",
+        "value": "Value",
+        "value_unit": "Unit",
+        "shadow_price": f"Saving, {plan.currency}",
+        "price_unit": "For one",
+        "one_percent_saving": f"Saving for 1%, {plan.currency}",
+    }
+    rows = digest.binding_limits(plan)[list(columns)].to_numpy().tolist()
+    _add_sheet(book, "Limits", "Limits that bind, and what relaxing them saves", list(columns.values()), rows, 1)
+
+
+def _add_assumptions(book: Workbook, plan: Plan) -> None:
+    first, last = digest.horizon(plan)
+    rows: list[Sequence[Any]] = [
+        ("Case", plan.case.name),
+        ("First day", first),
+        ("Last day", last),
+        (f"Cost, {plan.currency}", plan.cost),
+        (f"Audited cost, {plan.currency}", plan.audited_cost),
+        ("Capacity short of the load, h", plan.balance.capacity_shortfall_h.sum()),
+        ("Emergency energy by the audit, MWh", 1e3 * plan.balance.audited_emergency_gwh.sum()),
+        *(("Warning", warning) for warning in plan.warnings),
+        *assumptions(plan),
+    ]
+    sheet = _add_sheet(book, "Assumptions", "What this budget rests on", ["Topic", "Value"], rows, 1)
+    sheet.column_dimensions["B"].width = 100
+    for row in sheet.iter_rows(min_row=_HEADER_ROW):
+        for cell in row:
+            cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
+
+
+def _add_sheet(
+    book: Workbook, name: str, title: str, header: Sequence[Any], rows: Sequence[Sequence[Any]], frozen: int
+) -> Worksheet:
+    sheet = book.create_sheet(name)
+    _put(sheet.cell(1, 1), title).font = Font(bold=True, size=13)
+    for column, values in enumerate(zip(header, *rows, strict=True), 1):
+        top, *_ = [_put(sheet.cell(row, column), value) for row, value in enumerate(values, _HEADER_ROW)]
+        top.font, top.fill = _BOLD, _SHADE
+        longest = max(
+            len(value if isinstance(value, str) else f"{value:,.2f}")
+            for value in values
+            if not isinstance(value, datetime)
+        )
+        sheet.column_dimensions[top.column_letter].width = min(longest + 3, 45)
+    sheet.freeze_panes = sheet.cell(_HEADER_ROW + 1, frozen + 1).coordinate
+    sheet.print_title_rows, sheet.page_setup.orientation = f"{_HEADER_ROW}:{_HEADER_ROW}", "landscape"
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.fitToWidth, sheet.page_setup.fitToHeight = -(-len(header) // 16), 0
+    return sheet
+
+
+def _put(cell: Cell, value: Any) -> Cell:
+    if isinstance(value, str):
+        # Left to itself, openpyxl takes "=…" for a formula and "#N/A" for an error. The prefix keeps it text when edited.
+        cell.value = printable(value)
+        cell.data_type, cell.quotePrefix = "s", not value[:1].isalpha()
+    elif isinstance(value, datetime):
+        cell.value, cell.number_format = pd.Timestamp(value).to_pydatetime(), _DAY
+    else:
+        cell.value, cell.number_format = float(value), _number_format(value)
+    return cell
+
+
+def _number_format(largest: float) -> str:
+    return "#,##0" if largest >= 1e6 else "#,##0." + "0" * min(decimals(largest), 4)
