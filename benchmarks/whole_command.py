@@ -32,4 +32,6 @@ if __name__ == "__main__":
     for case in sys.argv[1:] or ["nabona1995", "ieee-rts79"]:
         for options in ("", "--no-report", "--no-report --coverage exact"):
             seconds, megabytes = zip(*(measure(case, *options.split()) for _ in range(RUNS)), strict=True)
-            print(f"| `{case}` | {options and f'`{options}`'} | {statistics.median(seconds):.1f} | {max(megabytes):.0f} |")
+            print(
+                f"| `{case}` | {options and f'`{options}`'} | {statistics.median(seconds):.1f} | {max(megabytes):.0f} |"
+            )

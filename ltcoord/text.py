@@ -19,8 +19,8 @@ def magnitude(largest: float) -> tuple[float, str]:
 
 
 def decimals(largest: float, digits: int = 5) -> int:
-    """So many decimals that the largest figure shows this many digits, and at least one."""
-    return min(max(digits - 1 - math.floor(math.log10(largest)), 1), 9) if largest > 0 else 1
+    """So many decimals that the largest figure shows this many digits, from one to six."""
+    return min(max(digits - 1 - math.floor(math.log10(largest)), 1), 6) if largest > 0 else 1
 
 
 def figure(value: float, digits: int = 4) -> str:

@@ -10,6 +10,20 @@ from ltcoord.case.bundled import bundled_cases
 pytest.register_assert_rewrite("tests.invariants")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "agg"
+
+
+def unavailable(reason):
+    """Skip a test that needs something from outside the project; but CI must have it all."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    names = os.environ.get("LTCOORD_CHROMIUM", "chromium"), "chromium-browser", "google-chrome"
+    return next(filter(None, map(shutil.which, names)), None) or unavailable(
+        "Chromium is not on the PATH or at $LTCOORD_CHROMIUM"
+    )
 
 
 @pytest.fixture(scope="session")
@@ -17,9 +31,7 @@ def shared():
     """The folder of public reference data, which is not part of the project."""
     folder = Path(os.environ.get("LTCOORD_SHARED", Path(__file__).parents[2] / "shared"))
     if not (folder / "data").is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "the reference data is not at ../shared or $LTCOORD_SHARED"
-        )
+        unavailable("the reference data is not at ../shared or $LTCOORD_SHARED")
     return folder
 
 

@@ -31,28 +31,43 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
     stack = _stack(plan, interval)
     top_mw = top_mw or visible_top_mw(plan, interval)
 
-    power_mw = np.linspace(stack.lower_mw.to_numpy(), stack.upper_mw.to_numpy(), 25, axis=1)
-    duration_h = (
-        curve.duration_h(power_mw) if curve else np.broadcast_to(stack.duration_h.to_numpy()[:, None], power_mw.shape)
-    )
-    outlines = [[(0, mw[0]), *zip(h, mw, strict=True), (0, mw[-1])] for h, mw in zip(duration_h, power_mw, strict=True)]
-    ax.add_collection(PolyCollection(outlines, facecolors=list(stack.colour), edgecolors="white", linewidths=0.4))
     ax.set(xlim=(0, hours), ylim=(0, top_mw))
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
-    width_pt, height_pt = 72 * ax.bbox.size / ax.figure.dpi
-    for piece, edge_h in zip(stack.itertuples(), duration_h, strict=True):
-        name, middle_mw = label(piece.unit), (piece.lower_mw + min(piece.upper_mw, top_mw)) / 2
-        is_tall = (min(piece.upper_mw, top_mw) - piece.lower_mw) / top_mw * height_pt > _LABEL_POINTS
-        if is_tall and edge_h[0] / hours * width_pt > 2:
-            fits = edge_h[16] / hours * width_pt > 0.65 * _LABEL_POINTS * (len(name) + 1)
-            x_h, ink = (0, ink_on(piece.colour)) if fits else (edge_h[6], "black")
-            ax.text(x_h + 0.015 * hours, middle_mw, name, color=ink, fontsize=_LABEL_POINTS, va="center", clip_on=True)
+    grid_mw = np.unique(np.concatenate([np.linspace(0, top_mw, 250), stack.lower_mw, stack.upper_mw]))
+    grid_h = curve.duration_h(grid_mw) + 1e-12 * hours if curve else np.ones_like(grid_mw)
+    stack, outlines = stack[stack.lower_mw < top_mw], []
+    for piece in stack.itertuples():
+        inside = np.flatnonzero((piece.lower_mw <= grid_mw) & (grid_mw <= piece.upper_mw))
+        inside = inside if curve else inside[[0, -1]]
+        # The curve gives the slice its shape, and the plan its area.
+        power_mw = grid_mw[inside]
+        edge_h = grid_h[inside] * 1e3 * piece.energy_gwh / np.trapezoid(grid_h[inside], power_mw)
+        outlines.append([(0, piece.lower_mw), *zip(edge_h, power_mw, strict=True), (0, piece.upper_mw)])
+        _label_slice(ax, piece.unit, piece.colour, power_mw, edge_h)
+    ax.add_collection(
+        PolyCollection(outlines, facecolors=list(stack.colour), edgecolors="white", linewidths=0.4), autolim=False
+    )
 
     ax.set_title(label(interval), y=1)
-    shown = stack[stack.lower_mw < top_mw].drop_duplicates("colour")[::-1]
+    shown = stack.drop_duplicates("colour")[::-1]
     add_legend(ax, [(piece.fuel, Patch(color=piece.colour)) for piece in shown.itertuples()])
     return ax
+
+
+def _label_slice(ax: Axes, name: str, colour: str, power_mw: Floats, edge_h: Floats) -> None:
+    """Write the name in the slice, or else beside it, if the slice can be seen and there is room."""
+    hours, top_mw = ax.get_xlim()[1], ax.get_ylim()[1]
+    h_per_point, mw_per_point = np.array([hours, top_mw]) / (72 * ax.bbox.size / ax.figure.dpi)
+    name, lower_mw, upper_mw = label(name), power_mw[0], min(power_mw[-1], top_mw)
+    middle_mw, half_mw = (lower_mw + upper_mw) / 2, _LABEL_POINTS * mw_per_point / 2
+    if upper_mw - lower_mw < 2 * half_mw or edge_h[0] < 2 * h_per_point:
+        return
+    length_h = 0.65 * _LABEL_POINTS * (len(name) + 1) * h_per_point
+    below_h, above_h = np.interp([middle_mw - half_mw, middle_mw + half_mw], power_mw, edge_h)
+    start_h, ink = (0, ink_on(colour)) if length_h < above_h else (below_h, "black")
+    if start_h + length_h < hours:
+        ax.text(start_h + 2 * h_per_point, middle_mw, name, color=ink, fontsize=_LABEL_POINTS, va="center")
 
 
 def visible_top_mw(plan: Plan, interval: str | None = None) -> float:
@@ -126,8 +141,11 @@ def _stack(plan: Plan, interval: str) -> pd.DataFrame:
     fuel = fuel.mask(colour == OTHER_FUELS, "Other fuels").mask(is_hydro, "Hydro")
     stack = stack.assign(unit=stack.unit.mask(is_hydro, "Hydro"), fuel=fuel, colour=colour)
     rule = dict.fromkeys(["unit", "fuel", "colour", "lower_mw"], "first") | {"upper_mw": "last", "energy_gwh": "sum"}
-    stack = stack.groupby((~(is_hydro & is_hydro.shift(fill_value=False))).cumsum()).agg(rule)
-    return stack.assign(duration_h=1e3 * stack.energy_gwh / (stack.upper_mw - stack.lower_mw))
+    return (
+        stack[stack.upper_mw > stack.lower_mw]
+        .groupby((~(is_hydro & is_hydro.shift(fill_value=False))).cumsum())
+        .agg(rule)
+    )
 
 
 def _titled(ax: Axes, interval: str, pad: float | None = None) -> Axes:

@@ -27,7 +27,7 @@ def spending(plan: Plan, ax: Axes | None = None) -> Axes:
     """The budget: what each month costs, by fuel."""
     fuels, others = main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", "cost")), digest.other_costs(plan)
     size, word = magnitude(plan.cost)
-    ax, by_name = plain_axes(ax, "", f"Spending ({word}{label(plan.currency)})"), fuel_colours(plan)
+    ax, by_name = plain_axes(ax, "", f"Spending\n({word}{label(plan.currency)})"), fuel_colours(plan)
     colours = [*(by_name.get(fuel, OTHER_FUELS) for fuel in fuels), *map(OTHER_COSTS.get, others)]
     places, below, bands = np.arange(len(fuels)), np.zeros(len(fuels)), []
     for (name, cost), colour in zip((pd.concat([fuels, others], axis=1) / size).items(), colours, strict=True):
@@ -36,7 +36,9 @@ def spending(plan: Plan, ax: Axes | None = None) -> Axes:
         below = below + cost.to_numpy()
     shown = places[:: -(-len(places) // 13)]
     ax.set_xticks(shown, [label(name) for name in fuels.index[shown]], rotation=40, ha="right", rotation_mode="anchor")
-    ax.set(xlim=(-0.6, len(places) - 0.4), ylim=(0, 1.05 * below.max() or 1))
+    ax.set_xlim(-0.6, len(places) - 0.4)
+    if below.max() < 1e-6:  # the solver's noise
+        ax.set_ylim(0, 1)
     add_legend(ax, bands[::-1])
     return ax
 

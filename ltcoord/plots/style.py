@@ -20,10 +20,10 @@ from ltcoord.planning import Plan
 from ltcoord.text import figure, printable
 from pecurve.plots import styled_axes
 
-# Paul Tol's muted scheme, made for colour-blind readers, with the orange of his vibrant one.
+# Paul Tol's muted scheme, made for colour-blind readers, and one more blue that stays apart from it.
 HYDRO = "#88CCEE"
-FUELS = ("#332288", "#DDCC77", "#117733", "#CC6677", "#882255", "#44AA99", "#EE7733", "#999933", "#AA4499")
-OTHER_FUELS = "#CCCCCC"
+FUELS = ("#332288", "#DDCC77", "#117733", "#CC6677", "#882255", "#44AA99", "#648FFF", "#999933", "#AA4499")
+OTHER_FUELS = "#DDDDDD"
 OTHER_COSTS = {"Take-or-pay": "#777777", "Emergency": "#000000"}
 
 _LONGEST_LABEL = 28

@@ -1,4 +1,4 @@
-"""The page's figures, as inline SVG. They are laid out by hand, as Matplotlib's automatic layout doubles the time."""
+"""The page's figures, as inline SVG. Most are laid out by hand, as automatic layout doubles the time."""
 
 import io
 import re
@@ -15,6 +15,7 @@ from ltcoord import plots
 from ltcoord.planning import Plan
 from ltcoord.plots.network import network_size_in
 
+_LEFT_IN = 0.66
 _STYLE = {"font.size": 8, "axes.titlesize": 9, "svg.fonttype": "none", "svg.hashsalt": "ltcoord"}
 
 
@@ -28,30 +29,32 @@ def page_style() -> Iterator[None]:
 
 
 def panel(
-    draw: Callable[[Axes], Axes],
-    description: str,
-    size_in: tuple[float, float],
-    left_in: float = 0.62,
-    bottom_in: float = 0.4,
+    draw: Callable[[Axes], Axes], description: str, size_in: tuple[float, float], bottom_in: float = 0.25
 ) -> Markup:
-    """One plot without its legend and title, which the page gives once for many."""
-    width, height = size_in
-    figure = Figure(size_in)
-    ax = draw(
-        figure.add_axes(
-            (left_in / width, bottom_in / height, 1 - (left_in + 0.14) / width, 1 - (bottom_in + 0.08) / height)
-        )
-    )
+    """One plot of many alike, without its legend and title, which the page gives."""
+    figure, (width, height) = Figure(size_in), size_in
+
+    def frame(left_in: float) -> tuple[float, float, float, float]:
+        return left_in / width, bottom_in / height, 1 - (left_in + 0.14) / width, 1 - (bottom_in + 0.08) / height
+
+    ax = draw(figure.add_axes(frame(_LEFT_IN)))
     ax.set_title("", y=1)
-    if legend := ax.get_legend():
-        legend.remove()
+    _drop_legend(ax)
+    # The axes of panels line up, unless a label needs more room.
+    digits = max(map(len, ax.yaxis.get_major_formatter().format_ticks(list(ax.get_yticks()))))
+    ax.set_position(frame(max(_LEFT_IN, 0.3 + 0.072 * digits + 0.14 * ax.get_ylabel().count("\n"))))
     return _svg(figure, description)
 
 
-def whole(draw: Callable[[Axes], Axes], description: str, size_in: tuple[float, float]) -> Markup:
-    """One plot with all its parts, for those whose labels need measuring."""
+def whole(
+    draw: Callable[[Axes], Axes], description: str, size_in: tuple[float, float], with_legend: bool = True
+) -> Markup:
+    """One plot whose labels are the user's names, and need measuring."""
     figure = Figure(size_in, layout="constrained")
-    draw(figure.add_subplot())
+    figure.get_layout_engine().set(w_pad=0.12)  # type: ignore[union-attr, call-arg]
+    ax = draw(figure.add_subplot())
+    if not with_legend:
+        _drop_legend(ax)
     return _svg(figure, description)
 
 
@@ -60,6 +63,11 @@ def river(plan: Plan) -> Markup:
     figure = Figure(size_in)
     plots.river_network(plan, figure.add_axes((0, 0.3 / size_in[1], 1, 1 - 0.3 / size_in[1])))
     return _svg(figure, "The river network")
+
+
+def _drop_legend(ax: Axes) -> None:
+    if legend := ax.get_legend():
+        legend.remove()
 
 
 def _svg(figure: Figure, description: str) -> Markup:

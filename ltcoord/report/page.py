@@ -75,15 +75,10 @@ def _budget(plan: Plan) -> dict[str, Any]:
         "spending": digest.with_totals(pd.concat([money, others], axis=1) / size),
         "heat": digest.with_totals(heat),
         "limits": limits,
-        "spending_chart": figures.panel(
-            partial(plots.spending, plan), "Spending by month and fuel", (5.4, 2.7), bottom_in=_tilted_in(money.index)
+        "spending_chart": figures.whole(
+            partial(plots.spending, plan), "Spending by month and fuel", (6, 2.8), with_legend=False
         ),
     }
-
-
-def _tilted_in(labels: pd.Index) -> float:
-    """The height that slanted labels need under an axis."""
-    return 0.2 + 0.045 * max(len(style.label(name)) for name in labels)
 
 
 def _water(plan: Plan) -> dict[str, Any]:
@@ -115,7 +110,7 @@ def _water(plan: Plan) -> dict[str, Any]:
         "river": figures.river(plan),
         "reservoir_charts": {
             name: [
-                figures.panel(partial(draw, plan, name), f"{what} of {name}", _PANEL_IN, bottom_in=0.25)
+                figures.panel(partial(draw, plan, name), f"{what} of {name}", _PANEL_IN)
                 for what, draw in charts.items()
             ]
             for name in reservoirs.reservoir[:_MOST_CHARTED]
@@ -142,7 +137,7 @@ def _fuel(plan: Plan) -> dict[str, Any]:
     return {
         "piles": piles,
         "stock_charts": {
-            name: figures.panel(partial(plots.stocks, plan, name), f"Stock of {name}", _PANEL_IN, bottom_in=0.25)
+            name: figures.panel(partial(plots.stocks, plan, name), f"Stock of {name}", _PANEL_IN)
             for name in in_use.index
         },
         "contracts": contracts,
@@ -165,7 +160,9 @@ def _slices(plan: Plan) -> dict[str, Any]:
     return {
         "slice_keys": [(name, colour) for colour, name in keys.items()],
         "slice_charts": {
-            name: figures.panel(partial(plots.slices, plan, name, top_mw=top_mw), f"Slices of {name}", (2.7, 2.6))
+            name: figures.panel(
+                partial(plots.slices, plan, name, top_mw=top_mw), f"Slices of {name}", (2.7, 2.6), bottom_in=0.42
+            )
             for name in plan.balance.interval
         },
     }

@@ -19,6 +19,7 @@ def test_plan_prints_the_budget_and_saves_it(tmp_path):
     result = run("plan", "nabona1995", "--out", tmp_path / "out")
     plan = ltcoord.load_plan(tmp_path / "out")
     assert result.exit_code == 0
+    assert {"report.html", "budget.xlsx"} <= {path.name for path in (tmp_path / "out").iterdir()}
     assert f"Cost: {plan.cost / 1e6:,.1f} million Pts" in result.stdout
     december = plan.purchases.query("interval == '1993-12'")
     for column in (december.cost / 1e6, december.purchase_gwh_heat):
@@ -29,6 +30,21 @@ def test_plan_prints_the_budget_and_saves_it(tmp_path):
     for aside in ("Solving with IPOPT", "Warning: The shape of the load curves is assumed"):
         assert aside in result.stderr
         assert aside not in result.stdout
+
+
+def test_reports_can_be_skipped_and_made_later_without_solving(tmp_path, monkeypatch):
+    make_case(**intervals(50), **thermal(a=(100, 0, 20))).save(tmp_path / "case")
+    out, reports = tmp_path / "out", [tmp_path / "out/report.html", tmp_path / "out/budget.xlsx"]
+    run("plan", tmp_path / "case", "--out", out)
+    first = reports[0].read_bytes()
+    run("plan", tmp_path / "case", "--out", out, "--no-report")
+    assert not any(path.exists() for path in reports)  # they would show the earlier plan
+
+    monkeypatch.setattr(ipopt, "_STRATEGIES", ())
+    assert run("report", out).exit_code == 0
+    assert reports[0].read_bytes() == first
+    assert reports[1].exists()
+    assert run("report", tmp_path / "case").exit_code == 2
 
 
 def test_example_then_check(tmp_path):

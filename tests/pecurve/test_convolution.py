@@ -57,3 +57,11 @@ def test_energies_follow_the_order():
 def test_impossible_units_are_refused(capacity, rate):
     with pytest.raises(ValueError, match="must"):
         Fleet([capacity], [rate])
+
+
+def test_each_unit_s_area_on_the_generation_duration_curve_is_its_energy():
+    convolution = Convolution(
+        LoadDurationCurve.from_peak_and_energy(720, 300, 150_000), Fleet([150, 100, 80], [0.1, 0, 0.2])
+    )
+    power, hours = convolution.generation_duration([2, 0, 1], points=400)
+    np.testing.assert_allclose(np.trapezoid(hours, power), convolution.energy_mwh([2, 0, 1]), rtol=1e-4)

@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import BPoly
 
-from pecurve import Convolution, Fleet, LoadDurationCurve, fit_curve, fit_emergency_tail, stack_slices
+from pecurve import Convolution, Fleet, LoadDurationCurve, PowerEnergyCurve, fit_curve, fit_emergency_tail, stack_slices
 
 
 def points(capacity, rate, base=500):
     fleet = Fleet(capacity, rate)
     load = LoadDurationCurve.from_peak_and_energy(720, 1000, 720 * (base + 1000) / 2, base)
-    return np.append(0, np.cumsum(fleet.available_mw)), Convolution(load, fleet).unserved_mwh()
+    return Convolution(load, fleet).curve_points()
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +31,12 @@ def test_curve_passes_along_its_control_points(fitted):
     for power, energy in zip(curve.control_mw, curve.control_mwh, strict=True):
         along = BPoly(np.column_stack([power, energy])[:, None, :], [0, 1])(beta)
         np.testing.assert_allclose(curve.energy_mwh(along[:, 0]), along[:, 1], rtol=1e-12)
+
+
+def test_control_points_and_the_demand_give_the_whole_curve_back(fitted):
+    curve, power = fitted[2], np.linspace(0, 1500, 50)
+    again = PowerEnergyCurve.from_control_points(curve.control_mw, curve.control_mwh, curve.demand_mwh)
+    np.testing.assert_allclose(again.energy_mwh(power), curve.energy_mwh(power), rtol=1e-12)
 
 
 def test_both_directions_are_inverse(fitted):

@@ -91,7 +91,9 @@ def test_rts_with_an_assumed_shape_overstates_the_risk_and_says_so():
     case = bundled("ieee-rts79")
     load = case.load.groupby(case.load.index // 672)
     periods = {"start": load.time.min(), "peak_mw": load.load_mw.max(), "energy_gwh": load.load_mw.sum() / 1e3}
-    plan = ltcoord.plan(case.replace(intervals=pd.DataFrame(periods).assign(interval=range(13), hours=672), load=None), "exact")
+    plan = ltcoord.plan(
+        case.replace(intervals=pd.DataFrame(periods).assign(interval=range(13), hours=672), load=None), "exact"
+    )
     assert plan.balance.capacity_shortfall_h.sum() == pytest.approx(14.0, abs=0.05)
     assert any("assumed" in warning for warning in plan.warnings)
     assert not bundled_plan("ieee-rts79", "exact").warnings

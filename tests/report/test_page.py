@@ -1,0 +1,100 @@
+"""report.html, as headless Chromium lays it out and prints it."""
+
+import html
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from ltcoord.report.page import render_page
+from tests.cases import bundled, bundled_plan
+from tests.plans_to_show import HOSTILE, bare_plans, hostile_plan, large_plan
+
+FIRST_SCREEN_PX = 720
+
+
+@pytest.fixture
+def browse(chromium, tmp_path):
+    def run(page, *options):
+        (tmp_path / "page.html").write_text(page, "utf-8")
+        quiet = "gpu quic background-networking component-update sync".split()
+        command = [chromium, "--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet), *options]
+        command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+        command += [
+            f"--user-data-dir={tmp_path / 'profile'}",
+            "--window-size=1280,800",
+            (tmp_path / "page.html").as_uri(),
+        ]
+        return subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
+
+    return run
+
+
+def inspected(browse, page):
+    """The findings of inspect_page.js, once they show a page that can be read."""
+    # The page's own policy forbids scripts, and would hide one that a name had smuggled in.
+    page = re.sub(r'<meta http-equiv="Content-Security-Policy".*?>', "", page)
+    script = Path(__file__).with_name("inspect_page.js").read_text()
+    dom = browse(page.replace("</body>", f"<script>{script}</script></body>"), "--dump-dom")
+    found = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
+    assert found["answersBottom"] <= FIRST_SCREEN_PX
+    assert (found["overflow"], found["deadLinks"], found["foreign"]) == (0, 0, 0)
+    assert (found["clipped"], found["overlapping"]) == ([], [])
+    assert found["smallestText"] >= 8
+    assert not re.search(r"\b(nan|inf|None)\b(?!\.)", found["text"])
+    return found
+
+
+def test_the_first_screen_answers_the_four_questions(browse, tmp_path):
+    plan = bundled_plan("nabona1995", "bezier")
+    page = render_page(plan)
+    found = inspected(browse, page)
+    gas = plan.purchases[plan.purchases.fuel == "gas"]
+    for answer in (
+        f"{plan.cost / 1e6:,.1f} million Pts",
+        f"gas\t{gas.purchase_gwh_heat.sum():,.1f}\t{gas.cost.sum() / 1e6:,.1f}",
+        "upper, largest volume\t265 hm³",
+        f"{plan.balance.capacity_shortfall_h.sum():.3f} h",
+        "at expected hydro",
+    ):
+        assert answer in found["answers"]
+    assert found["sections"] == ["warnings", "budget", "limits", "water", "fuel", "slices", "audit", "assumptions"]
+    assert found["slices"] == 12
+    assert not re.search(r"https?:|url\((?!#)|src=", page)
+
+    browse(page, f"--print-to-pdf={tmp_path / 'page.pdf'}")
+    assert 4 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 10
+
+
+def test_150_plants_and_60_intervals_stay_readable(browse):
+    plan = large_plan()
+    assert len(plan.case.units) + (plan.case.waterways.kind == "turbine").sum() >= 150
+    page = render_page(plan)
+    found = inspected(browse, page)
+    assert found["slices"] == 60
+    assert all(name in found["text"] for name in (*plan.case.reservoirs.reservoir, *plan.case.contracts.contract))
+    assert len(page) < 5e6
+
+
+def test_names_stay_text(browse):
+    found = inspected(browse, render_page(hostile_plan()))
+    assert found["title"] == f"Fuel budget: {hostile_plan().case.name}"
+    assert all(name.replace("\x07", "?") in found["answers"] for name in HOSTILE)
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_a_plan_with_next_to_nothing_in_it(browse, index):
+    assert "What will it cost?" in inspected(browse, render_page(bare_plans()[index]))["answers"]
+
+
+def test_cases_and_plans_display_in_jupyter():
+    plan = bundled_plan("nabona1995", "bezier")
+    assert f"<td>{plan.cost / 1e6:,.1f}</td>" in plan._repr_html_()
+    assert "<summary>units (11 rows)</summary>" in bundled("nabona1995")._repr_html_()
+    for shown in (hostile_plan()._repr_html_(), hostile_plan().case._repr_html_()):
+        assert "&lt;script&gt;" in shown
+        assert not re.search("<script|<b>", shown)
+        assert "mathjax_ignore" in shown

@@ -1,0 +1,53 @@
+import io
+from datetime import datetime
+
+import pytest
+from openpyxl import load_workbook
+
+from ltcoord.report.workbook import render_workbook
+from tests.cases import bundled_plan
+from tests.plans_to_show import HOSTILE, bare_plans, hostile_plan
+
+
+def opened(plan):
+    return load_workbook(io.BytesIO(render_workbook(plan)))
+
+
+@pytest.mark.parametrize("by", ["fuel", "contract"])
+@pytest.mark.parametrize(("kind", "column"), [("Cost", "cost"), ("Heat", "purchase_gwh_heat")])
+def test_a_sheet_holds_the_purchases_by_month_with_totals(kind, column, by):
+    plan = bundled_plan("nabona1995", "bezier")
+    sheet, first = opened(plan)[f"{kind} by {by}"], 1 if by == "fuel" else 2
+    header, *rows, total = sheet.iter_rows(min_row=3, values_only=True)
+    expected = plan.purchases.pivot_table(column, by, "interval", "sum")
+
+    assert header[first : first + 2] == (datetime(1993, 5, 1), datetime(1993, 6, 1))
+    assert [row[0] for row in rows] == [*expected.index, *["Emergency"] * (kind == "Cost")]
+    for row, (_, values) in zip(rows, expected.iterrows(), strict=False):
+        assert row[first:] == pytest.approx((*values, values.sum()), rel=1e-12)
+    assert total[first:] == pytest.approx([sum(cells) for cells in list(zip(*rows, strict=True))[first:]], rel=1e-12)
+    assert total[-1] == pytest.approx(plan.cost if kind == "Cost" else expected.sum().sum(), rel=1e-12)
+    assert sheet.freeze_panes == f"{'ABC'[first]}4"
+    assert (sheet.cell(3, first + 1).number_format, sheet.cell(4, first + 1).number_format[:5]) == ("mmm yyyy", "#,##0")
+
+
+def test_assumptions_hold_the_cost_and_the_warnings():
+    plan = bundled_plan("nabona1995", "bezier")
+    stated = dict(opened(plan)["Assumptions"].iter_rows(min_row=4, values_only=True))
+    assert stated["Cost, Pts"] == pytest.approx(plan.cost)
+    assert (stated["Last day"], stated["Warning"]) == (datetime(1994, 4, 30), plan.warnings[-1])
+    assert "30,000 Pts/MWh" in stated["Emergency energy"]
+
+
+def test_names_are_never_formulas():
+    book = opened(hostile_plan())
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert not [cell for cell in cells if cell.data_type in "fe"]
+    assert {name.replace("\x07", "?") for name in HOSTILE} <= {cell.value for cell in cells}
+    for name in ("Cost by fuel", "Cost by contract"):  # with take-or-pay, and a fuel called Total
+        assert list(book[name].values)[-1][-1] == pytest.approx(hostile_plan().cost)
+
+
+def test_a_plan_with_next_to_nothing_in_it():
+    for plan in bare_plans():
+        assert list(opened(plan)["Cost by contract"].values)[-1][-1] == pytest.approx(plan.cost)
