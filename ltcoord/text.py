@@ -5,7 +5,8 @@ import math
 import re
 from collections.abc import Iterable
 
-_MAGNITUDES = ((1e12, "trillion "), (1e9, "billion "), (1e6, "million "), (1e3, "thousand "))
+_MAGNITUDES = ((1e14, 1e12, "trillion "), (1e11, 1e9, "billion "), (1e7, 1e6, "million "), (1e5, 1e3, "thousand "))
+_LONGEST_NAME = 28
 
 
 def printable(text: str) -> str:
@@ -13,9 +14,14 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]", "?", text)
 
 
+def shortened(name: str) -> str:
+    """A name that fits a label. The middle goes, as long names often differ only at the end."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 10]}…{name[-9:]}"
+
+
 def magnitude(largest: float) -> tuple[float, str]:
-    """The divisor, and its word, that leaves the largest figure of a table with at most six whole digits."""
-    return next(((size, word) for size, word in _MAGNITUDES if largest >= 100 * size), (1.0, ""))
+    """The divisor, and its word, that leaves the largest figure of a table with at most five whole digits."""
+    return next(((size, word) for start, size, word in _MAGNITUDES if largest >= start), (1.0, ""))
 
 
 def decimals(largest: float, digits: int = 5) -> int:

@@ -88,7 +88,7 @@ def _contract_use(accounts: Accounts, prices: Prices) -> pd.DataFrame:
 
 def _audit(accounts: Accounts, audited: Accounts) -> pd.DataFrame:
     planned, exact = (
-        each.totals().groupby("fuel")[["purchase_gwh_heat", "cost"]].sum() for each in (accounts, audited)
+        each.totals().groupby("fuel", sort=False)[["purchase_gwh_heat", "cost"]].sum() for each in (accounts, audited)
     )
     return planned.join(exact.add_prefix("audited_")).reset_index()
 

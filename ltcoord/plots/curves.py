@@ -1,5 +1,6 @@
 """One interval's duration curves, its slices, and the fit behind them."""
 
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -35,23 +36,29 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
     grid_mw = np.unique(np.concatenate([np.linspace(0, top_mw, 250), stack.lower_mw, stack.upper_mw]))
-    grid_h = curve.duration_h(grid_mw) + 1e-12 * hours if curve else np.ones_like(grid_mw)
-    stack, outlines = stack[stack.lower_mw < top_mw], []
-    for piece in stack.itertuples():
-        inside = np.flatnonzero((piece.lower_mw <= grid_mw) & (grid_mw <= piece.upper_mw))
-        inside = inside if curve else inside[[0, -1]]
-        # The curve gives the slice its shape, and the plan its area.
-        power_mw = grid_mw[inside]
-        edge_h = grid_h[inside] * 1e3 * piece.energy_gwh / np.trapezoid(grid_h[inside], power_mw)
-        outlines.append([(0, piece.lower_mw), *zip(edge_h, power_mw, strict=True), (0, piece.upper_mw)])
-        _label_slice(ax, piece.unit, piece.colour, power_mw, edge_h)
-    ax.add_collection(
-        PolyCollection(outlines, facecolors=list(stack.colour), edgecolors="white", linewidths=0.4), autolim=False
-    )
+    grid_h = curve.duration_h(grid_mw) + 1e-12 * hours if curve else None
+    outlines, colours, fuels = [], [], {}
+    # Hydro slices that touch are drawn as one.
+    for (_, name, fuel, colour), group in groupby(stack.itertuples(), lambda s: (s.kind, s.unit, s.fuel, s.colour)):
+        pieces = list(group)
+        if pieces[0].lower_mw >= top_mw:
+            break
+        if grid_h is None:
+            power_mw = np.ravel([(piece.lower_mw, piece.upper_mw) for piece in pieces])
+            edge_h = np.repeat([piece.duration_h for piece in pieces], 2)
+        else:
+            # The curve gives the slice its shape, and the plan its area.
+            inside = (pieces[0].lower_mw <= grid_mw) & (grid_mw <= pieces[-1].upper_mw)
+            power_mw, area_mwh = grid_mw[inside], 1e3 * sum(piece.energy_gwh for piece in pieces)
+            edge_h = grid_h[inside] * area_mwh / np.trapezoid(grid_h[inside], power_mw)
+        outlines.append([(0, power_mw[0]), *zip(edge_h, power_mw, strict=True), (0, power_mw[-1])])
+        colours.append(colour)
+        fuels[colour] = fuel
+        _label_slice(ax, name, colour, power_mw, edge_h)
+    ax.add_collection(PolyCollection(outlines, facecolors=colours, edgecolors="white", linewidths=0.4), autolim=False)
 
     ax.set_title(label(interval), y=1)
-    shown = stack.drop_duplicates("colour")[::-1]
-    add_legend(ax, [(piece.fuel, Patch(color=piece.colour)) for piece in shown.itertuples()])
+    add_legend(ax, [(fuel, Patch(color=colour)) for colour, fuel in reversed(fuels.items())])
     return ax
 
 
@@ -133,19 +140,14 @@ def _stored_curve(plan: Plan, interval: str) -> pecurve.PowerEnergyCurve | None:
 
 
 def _stack(plan: Plan, interval: str) -> pd.DataFrame:
-    """The interval's slices with their fuels and colours. Hydro slices that touch are drawn as one."""
+    """The interval's slices with their fuels and colours."""
     stack, burns = (table[table.interval == interval] for table in (plan.slices, plan.generation))
     is_hydro, colours = stack.kind == "hydro", fuel_colours(plan)
     fuel = stack.unit.map(burns.sort_values("energy_gwh").groupby("unit").fuel.last()).astype(object)
     colour = fuel.map(colours).astype(object).mask(is_hydro, HYDRO)
     fuel = fuel.mask(colour == OTHER_FUELS, "Other fuels").mask(is_hydro, "Hydro")
     stack = stack.assign(unit=stack.unit.mask(is_hydro, "Hydro"), fuel=fuel, colour=colour)
-    rule = dict.fromkeys(["unit", "fuel", "colour", "lower_mw"], "first") | {"upper_mw": "last", "energy_gwh": "sum"}
-    return (
-        stack[stack.upper_mw > stack.lower_mw]
-        .groupby((~(is_hydro & is_hydro.shift(fill_value=False))).cumsum())
-        .agg(rule)
-    )
+    return stack[stack.upper_mw > stack.lower_mw]
 
 
 def _titled(ax: Axes, interval: str, pad: float | None = None) -> Axes:

@@ -53,7 +53,7 @@ def stocks(plan: Plan, stockpile: str, ax: Axes | None = None) -> Axes:
         pile.fuel, plan.case.intervals.interval
     ]
     gwh = np.column_stack([pile.initial_gwh_heat.fillna(0), closing])
-    bands = ax.stackplot(days, gwh, colors=[colours[fuel] for fuel in pile.fuel])
+    bands = ax.stackplot(days, gwh, colors=[colours[fuel] for fuel in pile.fuel], edgecolor="face", linewidth=1.5)
     capacity_gwh, most_gwh = pile.max_gwh_heat.iloc[0], gwh.sum(axis=0).max()
     line = ax.axhline(capacity_gwh, color="black", linestyle=":", linewidth=1)
     # A capacity far above the stock would flatten it.

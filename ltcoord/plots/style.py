@@ -17,7 +17,7 @@ from ltcoord.case.case import natural_order
 from ltcoord.case.findings import remedy
 from ltcoord.errors import InputError
 from ltcoord.planning import Plan
-from ltcoord.text import figure, printable
+from ltcoord.text import figure, printable, shortened
 from pecurve.plots import styled_axes
 
 # Paul Tol's muted scheme, made for colour-blind readers, and one more blue that stays apart from it.
@@ -25,8 +25,6 @@ HYDRO = "#88CCEE"
 FUELS = ("#332288", "#DDCC77", "#117733", "#CC6677", "#882255", "#44AA99", "#648FFF", "#999933", "#AA4499")
 OTHER_FUELS = "#DDDDDD"
 OTHER_COSTS = {"Take-or-pay": "#777777", "Emergency": "#000000"}
-
-_LONGEST_LABEL = 28
 
 
 def fuel_colours(plan: Plan) -> dict[str, str]:
@@ -62,8 +60,7 @@ def ink_on(colour: str) -> str:
 
 def label(name: str) -> str:
     """A user's name, short enough for a figure and with no dollar sign left to start a formula."""
-    name = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 10]}…{name[-9:]}"
-    return printable(name).replace("$", r"\$")
+    return printable(shortened(name)).replace("$", r"\$")
 
 
 def pick(name: str, known: Iterable[str], kind: str) -> int:

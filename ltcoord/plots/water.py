@@ -45,7 +45,7 @@ def water_value(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
     _reservoir(plan, reservoir)
     rows = plan.storage[plan.storage.reservoir == reservoir]
     value = _grid(plan, rows, "water_value_per_hm3")
-    size, word = magnitude(100 * np.abs(value).max())
+    size, word = magnitude(20 * plan.storage.water_value_per_hm3.abs().max())  # one unit for all the reservoirs
     ax, days = time_axes(plan, ax, f"Water value\n({word}{label(plan.currency)}/hm³)")
     entries: list[tuple[str, Artist]] = [
         (name, ax.stairs(row / size, days, baseline=None, color=colour))

@@ -43,7 +43,7 @@ def render_page(plan: Plan) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"figure": text.figure, "amount": text.amount, "fixed": _fixed}
+    environment.filters |= {"figure": text.figure, "amount": text.amount, "shortened": text.shortened, "fixed": _fixed}
     with figures.page_style():
         parts = _budget(plan) | _water(plan) | _fuel(plan) | _slices(plan)
     page = environment.get_template("report.html").render(

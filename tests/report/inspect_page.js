@@ -28,6 +28,7 @@ document.body.textContent = JSON.stringify({
   answers: document.querySelector("#answers").innerText,
   answersBottom: box(document.querySelector("#answers")).bottom,
   overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+  scrolling: all(".scroll").filter((table) => table.scrollWidth > table.clientWidth).length,
   sections: all("body > section").map((section) => section.id),
   deadLinks: all("a").filter((link) => !document.querySelector(link.getAttribute("href"))).length,
   foreign: all("script, b, img, link, iframe").length - 1,

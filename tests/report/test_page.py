@@ -41,7 +41,7 @@ def inspected(browse, page):
     dom = browse(page.replace("</body>", f"<script>{script}</script></body>"), "--dump-dom")
     found = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
     assert found["answersBottom"] <= FIRST_SCREEN_PX
-    assert (found["overflow"], found["deadLinks"], found["foreign"]) == (0, 0, 0)
+    assert (found["overflow"], found["scrolling"], found["deadLinks"], found["foreign"]) == (0, 0, 0, 0)
     assert (found["clipped"], found["overlapping"]) == ([], [])
     assert found["smallestText"] >= 8
     assert not re.search(r"\b(nan|inf|None)\b(?!\.)", found["text"])
@@ -82,7 +82,7 @@ def test_150_plants_and_60_intervals_stay_readable(browse):
 def test_names_stay_text(browse):
     found = inspected(browse, render_page(hostile_plan()))
     assert found["title"] == f"Fuel budget: {hostile_plan().case.name}"
-    assert all(name.replace("\x07", "?") in found["answers"] for name in HOSTILE)
+    assert all(name.replace("\x07", "?") in found["text"] for name in HOSTILE)
 
 
 @pytest.mark.parametrize("index", range(3))
