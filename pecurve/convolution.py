@@ -118,7 +118,7 @@ class Convolution:
         return np.array(power_mw), np.array(hours)
 
     def curve_points(self, order: Iterable[int] | None = None) -> tuple[Floats, Floats]:
-        """What `fit_curve` takes: cumulative available power and unserved energy, before the first unit and after each."""
+        """For `fit_curve`: cumulative available power and unserved energy, before the first unit and after each."""
         units = list(range(len(self.fleet)) if order is None else order)
         return np.append(0, np.cumsum(self.fleet.available_mw[units])), self.unserved_mwh(units)
 

@@ -65,7 +65,7 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
 def _label_slice(ax: Axes, name: str, colour: str, power_mw: Floats, edge_h: Floats) -> None:
     """Write the name in the slice, or else beside it, if the slice can be seen and there is room."""
     hours, top_mw = ax.get_xlim()[1], ax.get_ylim()[1]
-    h_per_point, mw_per_point = np.array([hours, top_mw]) / (72 * ax.bbox.size / ax.figure.dpi)
+    h_per_point, mw_per_point = np.array([hours, top_mw]) / (72 * np.array(ax.bbox.size) / ax.figure.dpi)
     name, lower_mw, upper_mw = label(name), power_mw[0], min(power_mw[-1], top_mw)
     middle_mw, half_mw = (lower_mw + upper_mw) / 2, _LABEL_POINTS * mw_per_point / 2
     if upper_mw - lower_mw < 2 * half_mw or edge_h[0] < 2 * h_per_point:
@@ -111,7 +111,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(plan: Plan, interval: str) -> _Fit:
-    """The convolution by falling load factor, with the plan's own curve or, under `exact`, one fitted for the picture."""
+    """The convolution by falling load factor, with the plan's curve or, under `exact`, one fitted for the picture."""
     system = System(plan.case)
     convolution = system.convolutions[_position(plan, interval)]
     stack = plan.slices[plan.slices.interval == interval]

@@ -14,7 +14,7 @@ from ltcoord.plots.style import HYDRO, label
 from ltcoord.text import figure
 from pecurve.plots import styled_axes
 
-_TURBINE, _SPILL = {"color": "#004488", "linestyle": "-"}, {"color": "#777777", "linestyle": ":"}
+_STYLES = ("#004488", "-"), ("#777777", ":")  # of turbines, and of spills
 
 
 def river_network(case: Case | Plan, ax: Axes | None = None) -> Axes:
@@ -22,11 +22,11 @@ def river_network(case: Case | Plan, ax: Axes | None = None) -> Axes:
     case = case.case if isinstance(case, Plan) else case
     ax, place = styled_axes(ax, "", "", network_size_in(case)), _places(case)
     reservoirs, ways = case.reservoirs, case.waterways
-    for style, routes in zip((_TURBINE, _SPILL), _routes(ways), strict=True):
+    for (colour, dashes), routes in zip(_STYLES, _routes(ways), strict=True):
         paths = [_path(place[source], place.get(target)) for source, target in routes]
-        ax.add_collection(LineCollection(paths, linewidths=1.2, **style))
+        ax.add_collection(LineCollection(paths, linewidths=1.2, colors=colour, linestyles=dashes))
         ends = np.array([path[-1] for path in paths]).reshape(-1, 2)
-        ax.plot(ends[:, 0], ends[:, 1], ">", color=style["color"], markersize=4)
+        ax.plot(ends[:, 0], ends[:, 1], ">", color=colour, markersize=4)
 
     live_hm3 = (reservoirs.max_hm3 - reservoirs.min_hm3).to_numpy()
     x, y = np.array([place[name] for name in reservoirs.reservoir]).reshape(-1, 2).T
@@ -40,7 +40,7 @@ def river_network(case: Case | Plan, ax: Axes | None = None) -> Axes:
         )
     ax.set(xlim=(x.min(initial=0) - 0.5, 0.7), ylim=(y.max(initial=0) + 0.4, -0.9))
     ax.set_axis_off()
-    keys = [Line2D([], [], **style) for style in (_TURBINE, _SPILL)]  # type: ignore[arg-type]
+    keys = [Line2D([], [], color=colour, linestyle=dashes) for colour, dashes in _STYLES]
     ax.legend(keys, ["Turbines", "Spill only"], frameon=False, ncols=2, loc="upper left", bbox_to_anchor=(0, 0))
     return ax
 

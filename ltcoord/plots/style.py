@@ -84,10 +84,10 @@ def plain_axes(ax: Axes | None, x_label: str, y_label: str, size_in: tuple[float
 def time_axes(plan: Plan, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]:
     """Axes over the plan's horizon, and the edges of its intervals on them."""
     ax, intervals = plain_axes(ax, "", y_label), plan.case.intervals
-    days = mdates.date2num(intervals.start.iloc[0]) + np.append(0, intervals.hours.cumsum()) / 24  # type: ignore[no-untyped-call]
+    days = mdates.date2num(intervals.start.iloc[0]) + np.append(0, intervals.hours.cumsum()) / 24
     most = int(np.clip(ax.bbox.width / ax.figure.dpi / 0.45, 5, 13))
-    locator = mdates.AutoDateLocator(minticks=2, maxticks=most)  # type: ignore[no-untyped-call]
-    formatter = mdates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+    locator = mdates.AutoDateLocator(minticks=2, maxticks=most)
+    formatter = mdates.ConciseDateFormatter(locator, show_offset=False)
     ax.xaxis.set(major_locator=locator, major_formatter=formatter)
     ax.set_xlim(days[0], days[-1])
     return ax, days

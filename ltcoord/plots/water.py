@@ -1,4 +1,4 @@
-"""A reservoir's trajectories by wetness (1995, Fig. 6). Each band is one commodity: what a wetness adds to the one below."""
+"""A reservoir's trajectories (1995, Fig. 6). Each band is one commodity: what a wetness adds to the one below."""
 
 import numpy as np
 import pandas as pd

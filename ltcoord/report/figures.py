@@ -51,7 +51,7 @@ def whole(
 ) -> Markup:
     """One plot whose labels are the user's names, and need measuring."""
     figure = Figure(size_in, layout="constrained")
-    figure.get_layout_engine().set(w_pad=0.12)  # type: ignore[union-attr, call-arg]
+    figure.get_layout_engine().set(w_pad=0.12)
     ax = draw(figure.add_subplot())
     if not with_legend:
         _drop_legend(ax)

@@ -17,7 +17,7 @@ from ltcoord.report.assumptions import assumptions
 from ltcoord.text import decimals, printable
 
 _HEADER_ROW = 3
-_BOLD, _SHADE, _RULE = Font(bold=True), PatternFill("solid", fgColor="E8EEF4"), Border(top=Side("thin"))
+_BOLD, _SHADE, _RULE = Font("Calibri", 11, bold=True), PatternFill("solid", fgColor="E8EEF4"), Border(top=Side("thin"))
 _DAY = "yyyy-mm-dd"
 
 
@@ -55,7 +55,7 @@ def _add_budget(book: Workbook, plan: Plan, name: str, unit: str, by: str, *part
     total = table.iat[-1, -1]
     for column in sheet.iter_cols(min_col=len(labels) + 1, min_row=_HEADER_ROW):
         sheet.column_dimensions[column[0].column_letter].width = max(len(f"{total:,.0f}") + 4, len(date_format) + 3)
-        column[0].number_format, column[0].alignment = date_format, Alignment(horizontal="right")
+        column[0].number_format = date_format
         for cell in column[1:]:
             cell.number_format = _number_format(total)
     for cell in (*sheet[sheet.max_row], *sheet[get_column_letter(sheet.max_column)]):
@@ -94,6 +94,8 @@ def _add_assumptions(book: Workbook, plan: Plan) -> None:
     sheet = _add_sheet(book, "Assumptions", "What this budget rests on", ["Topic", "Value"], rows, 1)
     sheet.column_dimensions["B"].width = 100
     for row in sheet.iter_rows(min_row=_HEADER_ROW):
+        # Not every spreadsheet grows a row to fit its wrapped text.
+        sheet.row_dimensions[row[0].row].height = 15 * (1 + len(str(row[1].value)) // 90)
         for cell in row:
             cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
 
@@ -102,10 +104,12 @@ def _add_sheet(
     book: Workbook, name: str, title: str, header: Sequence[Any], rows: Sequence[Sequence[Any]], frozen: int
 ) -> Worksheet:
     sheet = book.create_sheet(name)
-    _put(sheet.cell(1, 1), title).font = Font(bold=True, size=13)
+    _put(sheet.cell(1, 1), title).font = Font("Calibri", 13, bold=True)
     for column, values in enumerate(zip(header, *rows, strict=True), 1):
         top, *_ = [_put(sheet.cell(row, column), value) for row, value in enumerate(values, _HEADER_ROW)]
         top.font, top.fill = _BOLD, _SHADE
+        if not isinstance(values[-1], str):
+            top.alignment = Alignment(horizontal="right")
         longest = max(
             len(value if isinstance(value, str) else f"{value:,.2f}")
             for value in values
@@ -121,9 +125,10 @@ def _add_sheet(
 
 def _put(cell: Cell, value: Any) -> Cell:
     if isinstance(value, str):
-        # Left to itself, openpyxl takes "=…" for a formula and "#N/A" for an error. The prefix keeps it text when edited.
+        # openpyxl would take "=…" for a formula and "#N/A" for an error. The prefix keeps it text when edited.
         cell.value = printable(value)
         cell.data_type, cell.quotePrefix = "s", not value[:1].isalpha()
+        cell.alignment = Alignment(horizontal="left", indent=int(cell.column > 1))
     elif isinstance(value, datetime):
         cell.value, cell.number_format = pd.Timestamp(value).to_pydatetime(), _DAY
     else:

@@ -20,7 +20,7 @@ FIRST_SCREEN_PX = 720
 def browse(chromium, tmp_path):
     def run(page, *options):
         (tmp_path / "page.html").write_text(page, "utf-8")
-        quiet = "gpu quic background-networking component-update sync".split()
+        quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
         command = [chromium, "--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet), *options]
         command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
         command += [
