@@ -8,10 +8,10 @@ dependencies:
   - cyipopt>=1.4
   # Wheels of these could load the system's C++ library first, and cyipopt may not import after that.
   - casadi>=3.7
-  - highspy>=1.11
-  - matplotlib-base>=3.8
+  - highspy>=1.15
+  - matplotlib-base>=3.8.4
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - scipy>=1.15
   - pip
   - pip:

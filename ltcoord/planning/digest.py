@@ -19,6 +19,21 @@ AT_EXPECTED_HYDRO = (
 
 _SHORTEST_MONTH_H = 28 * 24
 _PRICE_UNITS_PER_VALUE_UNIT = {"GWh heat": 1e3}
+# The arrow is the way in which the limit is relaxed.
+_LIMIT_WORDS = {
+    ("contracts", "min_gwh_heat"): "least to take ↓",
+    ("contracts", "max_gwh_heat"): "most to take ↑",
+    ("unit_fuels", "max_burn_gwh_heat"): "most to burn ↑",
+    ("stockpiles", "min_gwh_heat"): "least stock ↓",
+    ("stockpiles", "max_gwh_heat"): "stock capacity ↑",
+    ("stockpiles", "final_gwh_heat"): "final stock ↓",
+    ("reservoirs", "min_hm3"): "least volume ↓",
+    ("reservoirs", "max_hm3"): "largest volume ↑",
+    ("reservoirs", "final_hm3"): "final volume ↓",
+    ("waterways", "min_m3s"): "least flow ↓",
+    ("waterways", "max_m3s"): "largest flow ↑",
+    ("waterways", "capacity_mw"): "capacity ↑",
+}
 
 
 def months(plan: "Plan") -> tuple[pd.Series, Floats]:
@@ -50,6 +65,13 @@ def other_costs(plan: "Plan") -> pd.DataFrame:
     return by_month(plan, plan.costs, "category", "cost").filter(OTHER_COSTS).rename(columns=OTHER_COSTS)
 
 
+def take_or_pay(plan: "Plan") -> pd.DataFrame:
+    """Periods × the contracts that are owed for fuel not taken."""
+    starts, share = months(plan)
+    owed = plan.contract_use[plan.contract_use.shortfall_cost > 0]
+    return pd.DataFrame(np.outer(share[:, -1], owed.shortfall_cost), starts.index, list(owed.contract))
+
+
 def spending(plan: "Plan") -> pd.DataFrame:
     """Periods × each fuel, then the other costs. It adds up to the plan's cost."""
     return pd.concat([by_month(plan, plan.purchases, "fuel", "cost"), other_costs(plan)], axis=1)
@@ -63,14 +85,20 @@ def with_totals(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def binding_limits(plan: "Plan") -> pd.DataFrame:
-    """A row for each limit of the case, with its price over all intervals; first those where 1% more saves most."""
+    """A row for each limit of the case, with its price over all intervals.
+
+    First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts something off, it leads.
+    """
     groups = plan.limits.groupby(["table", "limit", "name", "fuel", "value", "value_unit", "price_unit"], sort=False)
     limits = groups.agg(intervals=("interval", lambda names: (names != "").sum()), shadow_price=("shadow_price", "sum"))
     limits = limits.reset_index()
     limits["name"] += limits.pop("fuel").map(lambda fuel: fuel and f" / {fuel}").astype(str)
     factor = limits.value_unit.map(_PRICE_UNITS_PER_VALUE_UNIT).astype(float).fillna(1)
-    limits["one_percent_saving"] = 0.01 * limits.value * factor * limits.shadow_price
-    return limits.sort_values("one_percent_saving", ascending=False, kind="stable", ignore_index=True)
+    limits["words"] = [_LIMIT_WORDS.get((row.table, row.limit), row.limit) for row in limits.itertuples()]
+    saving = 0.01 * limits.value * factor * limits.shadow_price
+    limits["one_percent_saving"] = saving.where(limits.value > 0)
+    shuts_off = (limits.value == 0) & (limits.shadow_price > 0) & (limits.limit != "min_hm3")
+    return limits.iloc[np.argsort(-saving.mask(shuts_off, np.inf).to_numpy(), kind="stable")].reset_index(drop=True)
 
 
 def horizon(plan: "Plan") -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -84,6 +112,10 @@ def hydro_is_uncertain(plan: "Plan") -> bool:
     return bool((plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + 1e-6)).any())
 
 
+def emergency_share(plan: "Plan") -> str:
+    return figure(100 * plan.balance.audited_emergency_gwh.sum() / (plan.balance.demand_gwh.sum() or 1), 2) + "%"
+
+
 def lost_load(plan: "Plan") -> tuple[str, str]:
     """The hours short of capacity and the emergency energy, in words. Each misses something, so show both."""
     balance = plan.balance
@@ -92,10 +124,10 @@ def lost_load(plan: "Plan") -> tuple[str, str]:
     def worst(values: pd.Series) -> str:
         return f", most in {balance.interval[values.idxmax()]}" if len(values) > 1 and values.max() > 1e-9 else ""
 
-    share = figure(100 * energy_gwh.sum() / (balance.demand_gwh.sum() or 1), 2)
+    share = emergency_share(plan)
     return (
         f"Capacity short of the load: {figure(hours.sum())} h expected{worst(hours)}.",
-        f"Emergency energy: {figure(1e3 * energy_gwh.sum())} MWh, {share}% of demand{worst(energy_gwh)}.",
+        f"Emergency energy: {figure(1e3 * energy_gwh.sum())} MWh, {share} of demand{worst(energy_gwh)}.",
     )
 
 

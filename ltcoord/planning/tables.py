@@ -103,8 +103,8 @@ def _slices(answer: Answer, energy_gwh: Floats) -> pd.DataFrame:
     # An interior-point method leaves slivers. Without them, some of a plant's slices touch and become one.
     runs = pieces.plant_gwh > 0.1 * _NOISE * system.energy_scale_gwh
     pieces = pieces[runs & (pieces.energy_gwh > 1e-3 * pieces.plant_gwh)]
-    is_new = (pieces[["interval", "plant"]].diff() != 0).any(axis=1).cumsum().rename("slice")
-    pieces = pieces.groupby([is_new, "interval", "plant", "plant_gwh"], as_index=False).sum()
+    is_new = (pieces[["interval", "plant"]].diff() != 0).any(axis=1).cumsum()
+    pieces = pieces.assign(number=is_new).groupby(["number", "interval", "plant", "plant_gwh"], as_index=False).sum()
 
     area_gwh = pieces.plant_gwh * pieces.energy_gwh / pieces.groupby(["interval", "plant"]).energy_gwh.transform("sum")
     height_mw = np.maximum(pieces.height_mw, 1e3 * area_gwh / system.hours[pieces.interval])

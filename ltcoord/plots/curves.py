@@ -16,6 +16,7 @@ from ltcoord.errors import InputError
 from ltcoord.model import System
 from ltcoord.planning import Plan
 from ltcoord.plots.style import HYDRO, OTHER_FUELS, add_legend, fuel_colours, ink_on, label, pick, plain_axes
+from ltcoord.text import figure
 
 _VISIBLE = 0.005  # a slice that lasts less of its interval than this is thinner than the axis
 _LABEL_POINTS = 7
@@ -57,6 +58,12 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
         _label_slice(ax, name, colour, power_mw, edge_h)
     ax.add_collection(PolyCollection(outlines, facecolors=colours, edgecolors="white", linewidths=0.4), autolim=False)
 
+    balance = plan.balance.set_index("interval").loc[interval]
+    if balance.emergency_gwh > _VISIBLE * balance.demand_gwh > 0:  # or the slices would pass for the whole load
+        share = balance.emergency_gwh / balance.demand_gwh
+        note = f"Emergency energy, not drawn:\n{figure(balance.emergency_gwh, 3)} GWh, {share:.1%} of demand"
+        box = {"facecolor": "white", "edgecolor": "#992200", "pad": 2}
+        ax.text(0.97, 0.97, note, transform=ax.transAxes, ha="right", va="top", fontsize=_LABEL_POINTS, bbox=box)
     ax.set_title(label(interval), y=1)
     add_legend(ax, [(fuel, Patch(color=colour)) for colour, fuel in reversed(fuels.items())])
     return ax
@@ -81,7 +88,7 @@ def visible_top_mw(plan: Plan, interval: str | None = None) -> float:
     """A power axis that holds every slice thick enough to see: of one interval, or of all."""
     rows = plan.slices if interval is None else plan.slices[plan.slices.interval == interval]
     hours = rows.interval.map(plan.case.intervals.set_index("interval").hours).astype(float)
-    return 1.04 * rows.upper_mw[rows.duration_h > _VISIBLE * hours].to_numpy().max(initial=0) or 1.0
+    return 1.15 * rows.upper_mw[rows.duration_h > _VISIBLE * hours].to_numpy().max(initial=0) or 1.0
 
 
 def duration_curves(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:

@@ -20,7 +20,7 @@ from ltcoord.plots.style import (
 from ltcoord.text import figure, magnitude
 from pecurve.plots import styled_axes
 
-_MOST_CONTRACTS = 25
+MOST_CONTRACTS = 25
 
 
 def spending(plan: Plan, ax: Axes | None = None) -> Axes:
@@ -37,8 +37,8 @@ def spending(plan: Plan, ax: Axes | None = None) -> Axes:
     shown = places[:: -(-len(places) // 13)]
     ax.set_xticks(shown, [label(name) for name in fuels.index[shown]], rotation=40, ha="right", rotation_mode="anchor")
     ax.set_xlim(-0.6, len(places) - 0.4)
-    if below.max() < 1e-6:  # the solver's noise
-        ax.set_ylim(0, 1)
+    # A shared axis keeps the height that other plots need. Below a millionth, a sum is the solver's noise.
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * below.max()) if below.max() > 1e-6 else 1)
     add_legend(ax, bands[::-1])
     return ax
 
@@ -53,7 +53,12 @@ def stocks(plan: Plan, stockpile: str, ax: Axes | None = None) -> Axes:
         pile.fuel, plan.case.intervals.interval
     ]
     gwh = np.column_stack([pile.initial_gwh_heat.fillna(0), closing])
-    bands = ax.stackplot(days, gwh, colors=[colours[fuel] for fuel in pile.fuel], edgecolor="face", linewidth=1.5)
+    bands = ax.stackplot(days, gwh, colors=[colours[fuel] for fuel in pile.fuel], linewidth=1.5)
+    for band, fuel in zip(bands, pile.fuel, strict=True):
+        band.set_edgecolor(colours[fuel])  # so that a brief stock still shows
+    entries = list(zip(pile.fuel, bands, strict=True))
+    if least_gwh := pile.min_gwh_heat.sum():
+        entries.append(("Minimum", ax.axhline(least_gwh, color="darkorange", linestyle=":", linewidth=1.5)))
     capacity_gwh, most_gwh = pile.max_gwh_heat.iloc[0], gwh.sum(axis=0).max()
     line = ax.axhline(capacity_gwh, color="black", linestyle=":", linewidth=1)
     # A capacity far above the stock would flatten it.
@@ -62,14 +67,14 @@ def stocks(plan: Plan, stockpile: str, ax: Axes | None = None) -> Axes:
         1.05 * (most_gwh if 0 < 10 * most_gwh < capacity_gwh and most_gwh > 1e-6 * capacity_gwh else capacity_gwh) or 1,
     )
     ax.set_title(label(stockpile), y=1)
-    add_legend(ax, [(f"Capacity, {figure(capacity_gwh)}", line), *zip(pile.fuel, bands, strict=True)])
+    add_legend(ax, [(f"Capacity, {figure(capacity_gwh)}", line), *entries])
     return ax
 
 
 def contract_use(plan: Plan, ax: Axes | None = None) -> Axes:
     """What is taken under each contract, against its minimum and maximum. Of many, those that cost most."""
     every = plan.contract_use.merge(plan.case.contracts)
-    use = every.loc[(every.cost + every.shortfall_cost).nlargest(_MOST_CONTRACTS).index]
+    use = every.loc[(every.cost + every.shortfall_cost).nlargest(MOST_CONTRACTS).index]
     ax = styled_axes(ax, "Fuel taken (GWh of heat)", "", (7, 1.2 + 0.25 * len(use)))
     places, colours = np.arange(len(use)), fuel_colours(plan)
     ax.barh(places, use.purchase_gwh_heat, color=[colours[fuel] for fuel in use.fuel])
@@ -88,5 +93,5 @@ def contract_use(plan: Plan, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: figure(x, 6)))
     if len(use) < len(every):
         ax.set_title(f"The {len(use)} dearest of {len(every)} contracts")
-    add_legend(ax, marks)
+    add_legend(ax, marks, framed=True)  # or its marks would pass for limits
     return ax

@@ -93,11 +93,16 @@ def time_axes(plan: Plan, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]:
     return ax, days
 
 
-def add_legend(ax: Axes, pairs: Sequence[tuple[str, Artist]]) -> None:
+def add_legend(ax: Axes, pairs: Sequence[tuple[str, Artist]], framed: bool = False) -> None:
     """A legend beside the axes, where it hides nothing. Its labels are set afterwards, or "_x" would be left out."""
     if pairs:
         legend = ax.legend(
-            [artist for _, artist in pairs], ["?"] * len(pairs), frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+            [artist for _, artist in pairs],
+            ["?"] * len(pairs),
+            frameon=framed,
+            edgecolor="black",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
         )
         for text, (name, _) in zip(legend.get_texts(), pairs, strict=True):
             text.set_text(label(name))

@@ -44,6 +44,11 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
     return [
         *rows,
         (
+            "Timing",
+            "Other timings can cost the same. Among them, water is kept as long as possible and fuel is bought as late "
+            "as possible, so final stocks are built up at the end.",
+        ),
+        (
             "End of the horizon",
             "Volumes and stocks meet their final targets. Anything more has no value. Nothing is discounted.",
         ),

@@ -13,26 +13,13 @@ from ltcoord import plots, text
 from ltcoord.planning import Plan, digest
 from ltcoord.plots import style
 from ltcoord.plots.curves import visible_top_mw
+from ltcoord.plots.fuel import MOST_CONTRACTS
 from ltcoord.plots.water import volumes_hm3
 from ltcoord.report import figures
 from ltcoord.report.assumptions import assumptions
 
 _MOST_CHARTED = 8  # of the reservoirs, and of the stockpiles; tables list them all
 _PANEL_IN = 2.7, 1.8
-_LIMIT_WORDS = {
-    ("contracts", "min_gwh_heat"): "least to take",
-    ("contracts", "max_gwh_heat"): "most to take",
-    ("unit_fuels", "max_burn_gwh_heat"): "most to burn",
-    ("stockpiles", "min_gwh_heat"): "least stock",
-    ("stockpiles", "max_gwh_heat"): "stock capacity",
-    ("stockpiles", "final_gwh_heat"): "final stock",
-    ("reservoirs", "min_hm3"): "least volume",
-    ("reservoirs", "max_hm3"): "largest volume",
-    ("reservoirs", "final_hm3"): "final volume",
-    ("waterways", "min_m3s"): "least flow",
-    ("waterways", "max_m3s"): "largest flow",
-    ("waterways", "capacity_mw"): "capacity",
-}
 
 
 def render_page(plan: Plan) -> str:
@@ -64,7 +51,6 @@ def _budget(plan: Plan) -> dict[str, Any]:
         for column in ("cost", "purchase_gwh_heat")
     )
     others, colours, limits = digest.other_costs(plan), plots.fuel_colours(plan), digest.binding_limits(plan)
-    limits["words"] = [_LIMIT_WORDS.get((row.table, row.limit), row.limit) for row in limits.itertuples()]
     totals = [(fuel, colours.get(fuel, style.OTHER_FUELS), money[fuel].sum(), heat[fuel].sum()) for fuel in money]
     totals += [(name, style.OTHER_COSTS[name], others[name].sum(), np.nan) for name in others]
     return {
@@ -133,7 +119,7 @@ def _fuel(plan: Plan) -> dict[str, Any]:
     peak = piles[["initial_gwh_heat", "highest"]].max(axis=1)
     in_use = peak[peak > 1e-6 * plan.balance.demand_gwh.mean()].groupby(piles.stockpile).sum().nlargest(_MOST_CHARTED)
     contracts = plan.contract_use.merge(plan.case.contracts)
-    chart_in = 7.5, 0.7 + 0.2 * min(len(contracts), 25)
+    chart_in = 7.5, 0.7 + 0.2 * min(len(contracts), MOST_CONTRACTS)
     return {
         "piles": piles,
         "stock_charts": {

@@ -27,7 +27,11 @@ def render_workbook(plan: Plan) -> bytes:
     book.properties.creator, book.properties.title = "ltcoord", printable(plan.case.name)
     for by in ("fuel", "contract"):
         money, heat = (digest.by_month(plan, plan.purchases, by, column) for column in ("cost", "purchase_gwh_heat"))
-        _add_budget(book, plan, f"Cost by {by}", plan.currency, by, money, digest.other_costs(plan))
+        others = digest.other_costs(plan)
+        if by == "contract":
+            owed = digest.take_or_pay(plan).add_suffix(", take-or-pay")
+            others = pd.concat([owed, others.drop(columns=digest.OTHER_COSTS["take_or_pay"], errors="ignore")], axis=1)
+        _add_budget(book, plan, f"Cost by {by}", plan.currency, by, money, others)
         _add_budget(book, plan, f"Heat by {by}", "GWh of heat", by, heat)
     _add_limits(book, plan)
     _add_assumptions(book, plan)
@@ -67,7 +71,8 @@ def _add_budget(book: Workbook, plan: Plan, name: str, unit: str, by: str, *part
 def _add_limits(book: Workbook, plan: Plan) -> None:
     columns = {
         "name": "Name",
-        "limit": "Limit",
+        "words": "Limit",
+        "limit": "Column",
         "value": "Value",
         "value_unit": "Unit",
         "shadow_price": f"Saving, {plan.currency}",
@@ -131,7 +136,7 @@ def _put(cell: Cell, value: Any) -> Cell:
         cell.alignment = Alignment(horizontal="left", indent=int(cell.column > 1))
     elif isinstance(value, datetime):
         cell.value, cell.number_format = pd.Timestamp(value).to_pydatetime(), _DAY
-    else:
+    elif not pd.isna(value):
         cell.value, cell.number_format = float(value), _number_format(value)
     return cell
 

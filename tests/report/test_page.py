@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import ltcoord
 from ltcoord.report.page import render_page
 from tests.cases import bundled, bundled_plan
 from tests.plans_to_show import HOSTILE, bare_plans, hostile_plan, large_plan
@@ -56,7 +57,7 @@ def test_the_first_screen_answers_the_four_questions(browse, tmp_path):
     for answer in (
         f"{plan.cost / 1e6:,.1f} million Pts",
         f"gas\t{gas.purchase_gwh_heat.sum():,.1f}\t{gas.cost.sum() / 1e6:,.1f}",
-        "upper, largest volume\t265 hm³",
+        "upper\tlargest volume ↑",
         f"{plan.balance.capacity_shortfall_h.sum():.3f} h",
         "at expected hydro",
     ):
@@ -77,6 +78,22 @@ def test_150_plants_and_60_intervals_stay_readable(browse):
     assert found["slices"] == 60
     assert all(name in found["text"] for name in (*plan.case.reservoirs.reservoir, *plan.case.contracts.contract))
     assert len(page) < 5e6
+
+
+def test_a_lack_of_fuel_and_a_lost_supplier_are_on_the_first_screen(browse):
+    case = (
+        bundled("nabona1995")
+        .change("contracts", "gas", max_gwh_heat=0)
+        .change("stockpiles", "Th3-yard", min_gwh_heat=9)
+    )
+    plan = ltcoord.plan(case)
+    found = inspected(browse, render_page(plan))
+    assert (
+        f"{100 * plan.balance.emergency_gwh.sum() / plan.balance.demand_gwh.sum():.1f}%\nof demand unserved"
+        in found["answers"]
+    )
+    assert "gas\tmost to take ↑ from 0\t8,995 Pts per MWh heat" in found["answers"]  # 0.35 × 30,000 − 1,504.72
+    assert "Emergency energy, not drawn" in found["text"]
 
 
 def test_names_stay_text(browse):

@@ -48,6 +48,12 @@ def test_names_are_never_formulas():
         assert list(book[name].values)[-1][-1] == pytest.approx(hostile_plan().cost)
 
 
+def test_each_contract_shows_what_it_is_owed_for_fuel_not_taken():
+    use = hostile_plan().contract_use.set_index("contract").loc["=1+1"]
+    rows = {row[0]: row for row in opened(hostile_plan())["Cost by contract"].values}
+    assert rows["=1+1, take-or-pay"][-1] == pytest.approx(5e3 * (50 - use.purchase_gwh_heat))
+
+
 def test_a_plan_with_next_to_nothing_in_it():
     for plan in bare_plans():
         assert list(opened(plan)["Cost by contract"].values)[-1][-1] == pytest.approx(plan.cost)
