@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import casadi as ca
+import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.nlp.derivatives import Linearisation
@@ -26,13 +27,15 @@ class Solution:
 
     def multipliers(self, block: Block) -> Floats:
         scaled = self.variable_multipliers if isinstance(block, Variables) else self.constraint_multipliers
+        if block.start >= len(scaled):  # it was added after this solve, so it held nothing back
+            return np.zeros(block.scale.shape)
         return scaled[block.span].reshape(block.scale.shape) * self.nlp.cost_scale / block.scale
 
     def level(self, block: Block) -> Floats:
         """The values of a block of variables or constraints."""
         if isinstance(block, Variables):
             return self[block]
-        return self._row_values[block.span].reshape(block.scale.shape) * block.scale
+        return self._at.value(self.nlp.rows())[block.span].reshape(block.scale.shape) * block.scale
 
     def value(self, expression: ca.MX) -> Floats:
         return self._at.value(self.nlp.affine(expression)).reshape(expression.shape)
@@ -46,10 +49,6 @@ class Solution:
     def values(self) -> dict[str, Floats]:
         """The variables by their blocks' names: a start for another programme that shares them."""
         return {variables.name: self[variables] for variables in self.nlp.variables}
-
-    @cached_property
-    def _row_values(self) -> Floats:
-        return self._at.value(self.nlp.rows())
 
     @cached_property
     def _at(self) -> Linearisation:

@@ -45,6 +45,14 @@ def test_a_bound_s_multiplier_is_the_slope_of_the_cost():
     assert solution.multipliers(side)[0] == pytest.approx(1 - 16_000 / 100**2)
 
 
+def test_a_constraint_added_after_a_solve_has_a_level_and_no_multiplier():
+    nlp, side, area = fence(100)
+    solution = solve_with_ipopt(nlp, {"side": np.array([[30.0], [30.0]])}, choose_binding("auto"))
+    assert solution.level(area) == pytest.approx(100)
+    later = nlp.constrain("length", side.symbol[0], (["field"],), scale=1, upper=30)
+    assert (solution.level(later), solution.multipliers(later)) == (pytest.approx(20), 0)
+
+
 def test_no_solution_is_an_error():
     nlp, *_ = fence(6000)
     start = {"side": np.array([[100.0], [50.0]])}
