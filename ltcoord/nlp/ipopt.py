@@ -62,8 +62,8 @@ def choose_binding(solver: str) -> str:
     return "cyipopt"
 
 
-def solve_with_ipopt(nlp: Nlp, start: Mapping[str, Floats], binding: str) -> Solution:
-    """A local optimum near the start. Raises SolverError if no strategy reaches one."""
+def solve_with_ipopt(nlp: Nlp, start: Mapping[str, Floats], binding: str, persist: bool = True) -> Solution:
+    """A local optimum near the start, or SolverError. Without `persist`, the slow last resorts are not tried."""
     bounds, (row_lower, row_upper), every = scaled_bounds(nlp.variables), scaled_bounds(nlp.constraints), nlp.rows()
     # Rows with no bounds, or of fixed variables alone that hold anyway, would only make the Jacobian singular.
     x = nlp.point(start).clip(*bounds)
@@ -74,7 +74,7 @@ def solve_with_ipopt(nlp: Nlp, start: Mapping[str, Floats], binding: str) -> Sol
 
     functions, run = derivatives(nlp, rows), _run_cyipopt if binding == "cyipopt" else _run_casadi
     iterations = 0
-    for strategy in _STRATEGIES:
+    for strategy in _STRATEGIES if persist else _STRATEGIES[:2]:
         result = run(functions, x, bounds, (row_lower[rows], row_upper[rows]), _OPTIONS | strategy)
         iterations += result["iterations"]
         if result["solved"]:

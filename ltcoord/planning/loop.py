@@ -93,7 +93,8 @@ class Search:
 
     def _solve_and_audit(self, model: Model[Coverage], start: dict[str, Floats]) -> tuple[Solution, Solution]:
         with self._stages("solve", f"Solving with IPOPT ({model.coverage.name} coverage, {self._binding})"):
-            solution = solve_with_ipopt(model.nlp, start, self._binding)
+            # Where IPOPT struggles with the curves, exact finishes sooner than its last resorts would.
+            solution = solve_with_ipopt(model.nlp, start, self._binding, persist=isinstance(model.coverage, Exact))
         self.iterations += solution.iterations
         with self._stages("audit", "Auditing by exact convolution"):
             return solution, self._linear.audit(solution.values)
