@@ -9,7 +9,7 @@ import pandas as pd
 from ltcoord.model.limits import Limit, above_zero
 from ltcoord.model.matrices import at_end, by_row, opening, over_horizon, sum_by, times
 from ltcoord.model.system import TIE_BREAK, System
-from ltcoord.nlp import Nlp, Variables
+from ltcoord.nlp import Nlp, Variables, sparse
 
 _HEAT = "GWh heat", "MWh heat", 1e-3  # a limit's unit, its price's unit, and the factor between them
 
@@ -62,9 +62,7 @@ def add_fuel_network(nlp: Nlp, system: System) -> Fuel:
     nlp.equal("fuel_balance", sum_by(fuels, contracts.fuel, purchase.symbol) - used, 0, (fuels, intervals), scale)
 
     # stock[i−1] + delivery[i] = stock[i] + energy[i] / efficiency  (1995, eq. 21)
-    drawn = sum_by(
-        zip(piles.stockpile, piles.fuel, strict=True), zip(burns.stockpile, burns.fuel, strict=True), burn_gwh_heat
-    )
+    drawn = sparse(system.pile_of_burn) @ burn_gwh_heat
     gained = stock.symbol - opening(piles.initial_gwh_heat, stock.symbol)
     nlp.equal("stock_balance", delivery.symbol - drawn - gained, 0, (pile_names, intervals), scale)
 

@@ -27,6 +27,11 @@ class System:
 
         self.burns, self.contracts = with_defaults(case, "unit_fuels"), with_defaults(case, "contracts")
         self.stockpiles = with_defaults(case, "stockpiles")
+        self.pile_of_burn = membership(
+            zip(self.stockpiles.stockpile, self.stockpiles.fuel, strict=True),
+            zip(self.burns.stockpile, self.burns.fuel, strict=True),
+        )
+        self.lowest_price_per_mwh_heat = self.contracts.groupby("fuel").price_per_mwh_heat.min()
 
         self.reservoirs = with_defaults(case, "reservoirs")
         self.waterways = with_overflows(with_defaults(case, "waterways"))
@@ -64,8 +69,7 @@ class System:
 
     def _typical_price_per_gwh(self) -> float:
         """The units' median price, or the marginal one at mean load if less: dear dummy units must not set it."""
-        fuel_price = self.contracts.groupby("fuel").price_per_mwh_heat.min()
-        burn_price = (1e3 * self.burns.fuel.map(fuel_price) / self.burns.efficiency).astype(float)
+        burn_price = (1e3 * self.burns.fuel.map(self.lowest_price_per_mwh_heat) / self.burns.efficiency).astype(float)
         price = burn_price.groupby(self.burns.unit).min().reindex(self.units.unit).fillna(0).to_numpy()
         if not price.any():
             return float(np.median(self.emergency_price_per_gwh)) or 1.0

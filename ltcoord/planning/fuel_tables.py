@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Floats
 from ltcoord.model import Model
 from ltcoord.model.coverage import Coverage
 from ltcoord.model.matrices import by_row
@@ -52,11 +52,9 @@ class Accounts:
         )
 
     def generation(self) -> pd.DataFrame:
-        system, burns, piles = self._system, self._system.burns, self._system.stockpiles
+        system, burns = self._system, self._system.burns
         burn_gwh_heat = self.energy_gwh / by_row(burns.efficiency)
-        from_pile = membership(
-            zip(piles.stockpile, piles.fuel, strict=True), zip(burns.stockpile, burns.fuel, strict=True)
-        ).T
+        from_pile = system.pile_of_burn.T
         price = np.where(
             from_pile.any(axis=1, keepdims=True), from_pile @ self._stock_prices(), self._arrival_prices(burns.fuel)
         )
@@ -77,8 +75,8 @@ class Accounts:
 
     def _stock_prices(self) -> Floats:
         """The moving average price of each stock, once the interval's deliveries are in."""
-        piles, contracts = self._system.stockpiles, self._system.contracts
-        lowest_price = piles.fuel.map(contracts.groupby("fuel").price_per_mwh_heat.min()).astype(float).fillna(0)
+        piles = self._system.stockpiles
+        lowest_price = piles.fuel.map(self._system.lowest_price_per_mwh_heat).astype(float).fillna(0)
         price = 1e3 * piles.initial_price_per_mwh_heat.fillna(lowest_price).to_numpy()
         held_gwh, arrival_price = piles.initial_gwh_heat.to_numpy(), self._arrival_prices(piles.fuel)
         prices = np.zeros_like(arrival_price)

@@ -12,7 +12,7 @@ from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, solve_wi
 from ltcoord.planning.linear import LinearModel, cost_basis
 from ltcoord.planning.stages import Stages
 
-# Shares of the cost. They are tighter than what the docs promise, 0.2% and 0.05%.
+# Shares of the cost. The first two leave a margin under what the tests demand, 0.2% and 0.05%.
 _FROM_ITS_AUDIT = 5e-4
 _FROM_THE_START = 1e-4
 _EXACT_FROM_ITS_AUDIT = 1e-7
@@ -50,7 +50,7 @@ class Search:
         return self._exact(start)
 
     def _bezier(self, start: Solution) -> Answer:
-        linear, near = self._linear, start
+        linear, pool, near = self._linear, self._linear.model.coverage, start
         cuts: list[Cut] = []
         for _ in range(_MOST_CALIBRATIONS):
             with self._stages("fit", "Fitting the power-energy curves"):
@@ -64,19 +64,14 @@ class Search:
                     model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count
                 )
             energy_gwh = solution[model.dispatch.energy_gwh]
-            cuts += linear.model.coverage.violated(energy_gwh)
-            cuts += [
-                cut
-                for cut in linear.model.coverage.cuts
-                if cut.slack_gwh(energy_gwh) < -1e-6 * self._system.energy_scale_gwh
-            ]
+            cuts += pool.violated(energy_gwh) + pool.tighter_than(-1e-6, energy_gwh)
             near = min(near, audit, key=lambda candidate: candidate.cost)
         raise SolverError(f"the fitted curves failed their audit {_MOST_CALIBRATIONS} times.")
 
     def _exact(self, start: Solution) -> Answer:
         linear, scale_gwh = self._linear, self._system.energy_scale_gwh
         pool, near_gwh = linear.model.coverage, start[linear.model.dispatch.energy_gwh]
-        exact = Exact(self._system, [cut for cut in pool.cuts if cut.slack_gwh(near_gwh) < _NEAR * scale_gwh])
+        exact = Exact(self._system, pool.tighter_than(_NEAR, near_gwh))
         model = build(self._system, exact)
         for _ in range(_MOST_EXACT_ROUNDS):
             solution, audit = self._solve_and_audit(model, start.values)
@@ -85,7 +80,7 @@ class Search:
             wasted_gwh = audit[linear.model.dispatch.curtailed_gwh] - solution[model.dispatch.curtailed_gwh]
             agrees = audit.cost - solution.cost <= _EXACT_FROM_ITS_AUDIT * cost_basis(self._system, audit.cost)
             pool.extend(pool.violated(energy_gwh))
-            missing = [cut for cut in pool.cuts if cut.slack_gwh(energy_gwh) < -1e-8 * scale_gwh]
+            missing = pool.tighter_than(-1e-8, energy_gwh)
             if (agrees and wasted_gwh.max(initial=0) < 1e-7 * scale_gwh) or not exact.extend(missing):
                 # The audit keeps IPOPT's water, and its dispatch is a vertex, on which the ties are broken.
                 return Answer(linear.model, audit, audit, *size)

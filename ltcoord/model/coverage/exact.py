@@ -51,6 +51,10 @@ class Exact:
                     self._passed.add(fingerprint)
         return found
 
+    def tighter_than(self, slack: float, energy_gwh: Floats) -> list[Cut]:
+        """The known cuts that these energies leave less slack than this share of a mean interval's demand."""
+        return [cut for cut in self.cuts if cut.slack_gwh(energy_gwh) < slack * self._system.energy_scale_gwh]
+
     def extend(self, cuts: Iterable[Cut]) -> bool:
         """Add cuts to the model, and tell whether any was new."""
         new = [cut for cut in dict.fromkeys(cuts) if cut not in self.cuts]
