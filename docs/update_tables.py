@@ -12,6 +12,8 @@ MARK = "<!-- From here on, update_tables.py writes this page. -->\n"
 def blank(column: Column) -> str:
     if column.required:
         return "needed"
+    if column.unless:
+        return f"`{column.default}`, or 0 with `{column.unless}`"
     if isinstance(column.default, str):
         return f"`{column.default}`"
     return {math.inf: "no limit", 0: "0"}.get(column.default, "optional")
@@ -21,7 +23,7 @@ def values(column: Column) -> str:
     if column.choices:
         return ", ".join(f"`{choice}`" for choice in column.choices)
     if column.kind != "number":
-        return f"in `{column.refers_to}.csv`" if column.refers_to else column.kind
+        return f"in `{column.refers_to}.csv`" if column.refers_to else "day" if column.whole_day else column.kind
     least = f"{'>' if column.above_least else '≥'} {column.least:g}" if column.least > -math.inf else "any number"
     return least + (f", ≤ {column.most:g}" if column.most < math.inf else "")
 
@@ -31,7 +33,9 @@ def page() -> str:
     for table in tables(blocks=3).values():
         lines += ["", f"## {table.file}", "", table.meaning + " It may be absent." * (not table.required), ""]
         lines += ["| column | values | if blank | meaning |", "|---|---|---|---|"]
-        lines += [f"| `{each.name}` | {values(each)} | {blank(each)} | {each.meaning} |" for each in table.columns]
+        for column in (column for column in table.columns if not column.instead_of):
+            names = " or ".join(f"`{name}`" for name in table.spellings(column.name))
+            lines.append(f"| {names} | {values(column)} | {blank(column)} | {column.meaning} |")
     return PAGE.read_text("utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

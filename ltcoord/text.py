@@ -21,7 +21,7 @@ def shortened(name: str) -> str:
 
 def magnitude(largest: float) -> tuple[float, str]:
     """The divisor, and its word, that leaves the largest figure of a table with at most five whole digits."""
-    return next(((size, word) for start, size, word in _MAGNITUDES if largest >= start), (1.0, ""))
+    return next(((size, word) for start, size, word in _MAGNITUDES if abs(largest) >= start), (1.0, ""))
 
 
 def decimals(largest: float, digits: int = 5) -> int:
@@ -36,10 +36,14 @@ def figure(value: float, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if places else text
 
 
+def span(lowest: float, highest: float) -> str:
+    return " to ".join(dict.fromkeys(figure(value, 6) for value in (lowest, highest)))
+
+
 def amount(value: float, unit: str) -> str:
     """A sum in words, such as "26,933.2 million Pts"."""
     size, word = magnitude(value)
-    return f"{value / size:z,.{decimals(value / size)}f} {word}{unit}"
+    return f"{value / size:z,.{decimals(abs(value) / size)}f} {word}{unit}"
 
 
 def notebook_html(title: str, lines: Iterable[str], table_html: str = "") -> str:

@@ -1,13 +1,14 @@
 """Exact convolution of independent two-state outages with a load duration curve."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pecurve._values import Floats
 from pecurve.duration import LoadDurationCurve
@@ -18,9 +19,12 @@ _TIE = 1e-12  # powers this close, as a share of the peak, differ by rounding al
 
 
 class Fleet:
-    """Units that are each either fully available or out, independently of one another."""
+    """Units that are each either fully available or out, independently of one another.
 
-    def __init__(self, capacity_mw: ArrayLike, outage_rate: ArrayLike) -> None:
+    Entries with the same number in `unit` are blocks of one unit: they load apart, and fail together.
+    """
+
+    def __init__(self, capacity_mw: ArrayLike, outage_rate: ArrayLike, unit: ArrayLike | None = None) -> None:
         self.capacity_mw, self.outage_rate = np.broadcast_arrays(
             np.ravel(capacity_mw).astype(float), np.asarray(outage_rate, dtype=float)
         )
@@ -28,6 +32,10 @@ class Fleet:
             raise ValueError("capacities must be finite and at least 0")
         if not np.all((self.outage_rate >= 0) & (self.outage_rate <= 1)):
             raise ValueError("outage rates must lie between 0 and 1")
+        numbers = np.arange(len(self)) if unit is None else np.broadcast_to(np.asarray(unit), len(self))
+        _, first, self.unit = np.unique(numbers, return_index=True, return_inverse=True)
+        if np.any(self.outage_rate != self.outage_rate[first][self.unit]):
+            raise ValueError("the blocks of a unit must have the same outage rate")
         self.available_mw: Floats = self.capacity_mw * (1 - self.outage_rate)
 
     def __len__(self) -> int:
@@ -66,7 +74,7 @@ class Residual:
 
     def after(self, capacity_mw: float, outage_rate: float) -> "Residual":
         """Load one more unit: R'(x) = q·R(x) + (1 − q)·R(x + capacity)."""
-        if outage_rate == 0:
+        if outage_rate == 0 or capacity_mw == 0:
             return Residual(self.step_mw, self.values, self.firm_mw + capacity_mw)
         # A capacity between two grid points is shared between them, which keeps its mean.
         whole, part = divmod(round(capacity_mw / self.step_mw, 7), 1)
@@ -75,6 +83,34 @@ class Residual:
             if share and shift < len(values):
                 values[: len(values) - shift] += (1 - outage_rate) * share * self.values[shift:]
         return Residual(self.step_mw, values, self.firm_mw)
+
+
+class _Stay(NamedTuple):
+    """A unit has this much loaded from one step of an order up to, but not at, another."""
+
+    first: int
+    stop: int
+    capacity_mw: float
+    outage_rate: float
+
+
+def _each_step(residual: Residual, stays: list[_Stay], first: int, stop: int) -> Iterator[Residual]:
+    """Taking a unit out of a convolution is unstable. Halving the steps instead loads each stay about log(n) times."""
+    partial = []
+    for stay in stays:
+        if stay.first <= first and stop <= stay.stop:
+            residual = residual.after(stay.capacity_mw, stay.outage_rate)
+        elif stay.first < stop and first < stay.stop:
+            partial.append(stay)
+    if all(stay.stop >= stop for stay in partial):
+        joining = {stay.first: stay for stay in partial}
+        for step in range(first, stop):
+            if step in joining:
+                residual = residual.after(joining[step].capacity_mw, joining[step].outage_rate)
+            yield residual
+    else:
+        yield from _each_step(residual, partial, first, (first + stop) // 2)
+        yield from _each_step(residual, partial, (first + stop) // 2, stop)
 
 
 class Convolution:
@@ -86,7 +122,7 @@ class Convolution:
 
     def unserved_mwh(self, order: Iterable[int] | None = None) -> Floats:
         """The expected unserved energy before the first unit and after each one."""
-        return self._along(self.unloaded, order)
+        return self._along(self._unloaded, order)
 
     def energy_mwh(self, order: Iterable[int] | None = None) -> Floats:
         """The expected energy of each unit, in the order of loading."""
@@ -99,48 +135,84 @@ class Convolution:
         start = self._on_grid(self.load.hours_above, self.fleet.capacity_mw[firm].sum() + _TIE * self.load.peak_mw)
         return float(self._along(start, np.flatnonzero(~firm))[-1])
 
-    def hours_without_spare(self, order: Iterable[int] | None = None) -> Floats:
-        """The hours in which one more MW of load would go unserved, before the first unit and after each one."""
-        return self._along(self._unloaded_hours, order)
+    def hours_without_spare(self, order: Iterable[int] | None = None, while_up: int | None = None) -> Floats:
+        """The hours in which one more MW of load would go unserved, before the first unit and after each one.
+
+        With `while_up`, only the hours in which that unit is available count.
+        """
+        return self._while_up(self._unloaded_hours, self._units(order), while_up)
+
+    def hours_short(self, order: Iterable[int] | None = None, while_up: int | None = None) -> Floats:
+        """Likewise, the hours in which some load goes unserved: those in which one more MW of capacity would run."""
+        return self._while_up(self._unloaded_short_hours, self._units(order), while_up)
 
     def generation_duration(self, order: Iterable[int] | None = None, points: int = 20) -> tuple[Floats, Floats]:
         """The generation duration curve (1995, Fig. 1b): installed MW, and the expected hours for which that MW runs.
 
         Both arrays have a row of points for each unit, whose area is its expected energy.
         """
-        residual, below_mw, power_mw, hours = self._unloaded_hours, 0.0, [], []
-        for unit in range(len(self.fleet)) if order is None else order:
-            capacity_mw, outage_rate = self.fleet.capacity_mw[unit], self.fleet.outage_rate[unit]
-            within_mw = np.linspace(0, capacity_mw, points)
-            power_mw.append(below_mw + within_mw)
-            hours.append((1 - outage_rate) * residual.at(within_mw))
-            residual, below_mw = residual.after(capacity_mw, outage_rate), below_mw + capacity_mw
+        fleet, units, power_mw, hours = self.fleet, self._units(order), [], []
+        for step, (unit, residual) in enumerate(zip(units, self._residuals(self._unloaded_hours, units), strict=False)):
+            below, within_mw = units[:step], np.linspace(0, fleet.capacity_mw[unit], points)
+            if (is_own := fleet.unit[below] == fleet.unit[unit]).any():
+                *_, residual = self._residuals(self._unloaded_hours, below[~is_own])
+            power_mw.append(fleet.capacity_mw[below].sum() + within_mw)
+            hours.append((1 - fleet.outage_rate[unit]) * residual.at(fleet.capacity_mw[below] @ is_own + within_mw))
         return np.array(power_mw), np.array(hours)
 
     def curve_points(self, order: Iterable[int] | None = None) -> tuple[Floats, Floats]:
         """For `fit_curve`: cumulative available power and unserved energy, before the first unit and after each."""
-        units = list(range(len(self.fleet)) if order is None else order)
+        units = self._units(order)
         return np.append(0, np.cumsum(self.fleet.available_mw[units])), self.unserved_mwh(units)
 
+    def residuals(self, order: Iterable[int] | None = None) -> Iterator[Residual]:
+        """The unserved energy as a function of further power, before the first unit and after each one."""
+        return self._residuals(self._unloaded, self._units(order))
+
     @cached_property
-    def unloaded(self) -> Residual:
-        """The unserved energy before any unit, for callers that choose the order as they go."""
+    def _unloaded(self) -> Residual:
         return self._on_grid(self.load.energy_above_mwh)
 
     @cached_property
     def _unloaded_hours(self) -> Residual:
         return self._on_grid(self.load.hours_above, -_TIE * max(self.load.peak_mw, self._step_mw))
 
+    @cached_property
+    def _unloaded_short_hours(self) -> Residual:
+        return self._on_grid(self.load.hours_above, _TIE * max(self.load.peak_mw, self._step_mw))
+
     def _on_grid(self, curve: Callable[[Floats], Floats], shift_mw: float = 0.0) -> Residual:
         grid_mw = self._step_mw * np.arange(math.ceil(self.load.peak_mw / self._step_mw) + 2, dtype=float)
         return Residual(self._step_mw, curve(grid_mw + shift_mw))
 
+    def _units(self, order: Iterable[int] | None) -> NDArray[np.intp]:
+        return np.fromiter(range(len(self.fleet)) if order is None else order, np.intp)
+
     def _along(self, residual: Residual, order: Iterable[int] | None) -> Floats:
-        values = [residual.at()]
-        for unit in range(len(self.fleet)) if order is None else order:
-            residual = residual.after(self.fleet.capacity_mw[unit], self.fleet.outage_rate[unit])
-            values.append(residual.at())
-        return np.array(values)
+        return np.array([each.at() for each in self._residuals(residual, self._units(order))])
+
+    def _while_up(self, residual: Residual, units: NDArray[np.intp], unit: int | None) -> Floats:
+        fleet = self.fleet
+        if unit is None or fleet.outage_rate[unit] == 0:
+            return self._along(residual, units)
+        is_own = fleet.unit[units] == fleet.unit[unit]
+        own_mw = np.cumsum([0, *(fleet.capacity_mw[units] * is_own)])
+        others = list(self._residuals(residual, units[~is_own]))
+        values = [others[count].at(mw) for count, mw in zip(np.cumsum([0, *~is_own]), own_mw, strict=True)]
+        return (1 - fleet.outage_rate[unit]) * np.array(values)
+
+    def _residuals(self, residual: Residual, units: NDArray[np.intp]) -> Iterator[Residual]:
+        fleet, stop = self.fleet, len(units) + 1
+        ended: list[_Stay] = []
+        latest: dict[int, _Stay] = {}
+        entries = (array[units].tolist() for array in (fleet.unit, fleet.capacity_mw, fleet.outage_rate))
+        for step, (unit, capacity_mw, outage_rate) in enumerate(zip(*entries, strict=True), 1):
+            if capacity_mw > 0:
+                if unit in latest:
+                    ended.append(latest[unit]._replace(stop=step))
+                    capacity_mw += latest[unit].capacity_mw
+                latest[unit] = _Stay(step, stop, capacity_mw, outage_rate)
+        return _each_step(residual, [*ended, *latest.values()], 0, stop)
 
 
 def _common_divisor(values: Floats) -> float | None:

@@ -1,6 +1,7 @@
 """Load duration curves, and peak shaving."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,10 +20,10 @@ class LoadDurationCurve(ABC):
 
     @staticmethod
     def from_samples(load_mw: ArrayLike, step_h: ArrayLike = 1.0) -> "LoadDurationCurve":
-        """The curve of loads that each last `step_h`: one length for all, or one each."""
+        """The curve of loads that each last `step_h`: one length for all, or one each. Below 0 is a surplus."""
         loads, steps = np.broadcast_arrays(np.ravel(load_mw).astype(float), np.asarray(step_h, dtype=float))
-        if not (loads.size and np.all(np.isfinite(loads + steps) & (loads >= 0) & (steps > 0))):
-            raise ValueError("give at least one load; loads must be finite and at least 0, and steps above 0")
+        if not (loads.size and np.all(np.isfinite(loads + steps) & (steps > 0))):
+            raise ValueError("give at least one load; loads must be finite, and steps above 0")
         return _Sampled(loads, steps)
 
     @staticmethod
@@ -46,6 +47,12 @@ class LoadDurationCurve(ABC):
             raise ValueError(f"the mean load, {mean_mw:.6g} MW, is not above the base, {base_mw:.6g} MW")
         return _Shaped(hours, peak_mw, base_mw, exponent=(peak_mw - mean_mw) / (mean_mw - base_mw))
 
+    @staticmethod
+    def joined(curves: Iterable["LoadDurationCurve"]) -> "LoadDurationCurve":
+        """The curve of several periods, one after another."""
+        first, *rest = curves
+        return _Joined([first, *rest]) if rest else first
+
     @abstractmethod
     def hours_above(self, power_mw: ArrayLike) -> Floats:
         """The time for which the load is strictly above a power."""
@@ -57,6 +64,12 @@ class LoadDurationCurve(ABC):
     @property
     def energy_mwh(self) -> float:
         return float(self.energy_above_mwh(0.0))
+
+    def scaled(self, power: float = 1.0, time: float = 1.0, plus_mw: float = 0.0) -> "LoadDurationCurve":
+        """Each load × `power` + `plus_mw`, for `time` times as long."""
+        if not (power > 0 and time > 0):
+            raise ValueError("the factors must be above 0")
+        return _Scaled(self, power, time, plus_mw)
 
     def peak_shaved(self, energy_mwh: float, capacity_mw: float) -> "LoadDurationCurve":
         """The load left once a plant has cut the peak as far as its energy and capacity allow (1995, Fig. 1c)."""
@@ -78,7 +91,7 @@ class _Sampled(LoadDurationCurve):
         self._hours_from = np.append(np.cumsum(step_h[rising][::-1])[::-1], 0.0)
         self._energy_from_mwh = np.append(np.cumsum((load_mw * step_h)[rising][::-1])[::-1], 0.0)
         self.hours = float(self._hours_from[0])
-        self.peak_mw = float(self._load_mw[-1])
+        self.peak_mw = max(float(self._load_mw[-1]), 0.0)
 
     def hours_above(self, power_mw: ArrayLike) -> Floats:
         return self._hours_from[np.searchsorted(self._load_mw, np.asarray(power_mw, dtype=float), side="right")]
@@ -104,6 +117,33 @@ class _Shaped(LoadDurationCurve):
         share = np.maximum(1 - height - (1 - height ** (1 + self._root)) / (1 + self._root), 0.0)
         below_base_mw = np.maximum(self._base_mw - np.asarray(power_mw, dtype=float), 0.0)
         return self.hours * (below_base_mw + (self.peak_mw - self._base_mw) * share)
+
+
+class _Scaled(LoadDurationCurve):
+    def __init__(self, load: LoadDurationCurve, power: float, time: float, plus_mw: float) -> None:
+        self._load, self._power, self._time, self._plus_mw = load, power, time, plus_mw
+        self.hours, self.peak_mw = time * load.hours, max(power * load.peak_mw + plus_mw, 0.0)
+
+    def _original_mw(self, power_mw: ArrayLike) -> Floats:
+        return (np.asarray(power_mw, dtype=float) - self._plus_mw) / self._power
+
+    def hours_above(self, power_mw: ArrayLike) -> Floats:
+        return self._time * self._load.hours_above(self._original_mw(power_mw))
+
+    def energy_above_mwh(self, power_mw: ArrayLike) -> Floats:
+        return self._time * self._power * self._load.energy_above_mwh(self._original_mw(power_mw))
+
+
+class _Joined(LoadDurationCurve):
+    def __init__(self, parts: list[LoadDurationCurve]) -> None:
+        self._parts = parts
+        self.hours, self.peak_mw = sum(part.hours for part in parts), max(part.peak_mw for part in parts)
+
+    def hours_above(self, power_mw: ArrayLike) -> Floats:
+        return np.sum([part.hours_above(power_mw) for part in self._parts], axis=0)
+
+    def energy_above_mwh(self, power_mw: ArrayLike) -> Floats:
+        return np.sum([part.energy_above_mwh(power_mw) for part in self._parts], axis=0)
 
 
 class _Shaved(LoadDurationCurve):

@@ -33,8 +33,12 @@ def plot_duration_curves(
     curve: PowerEnergyCurve | None = None,
     order: Iterable[int] | None = None,
     ax: "Axes | None" = None,
+    base_mw: float = 0.0,
 ) -> "Axes":
-    """The load duration curve, the generation duration curve and, if given, the smoothed one (1995, Figs. 1 and 3)."""
+    """The load duration curve, the generation duration curve and, if given, the smoothed one (1995, Figs. 1 and 3).
+
+    That one starts at `base_mw`.
+    """
     ax, load = styled_axes(ax, "Duration (h)", "Power (MW)"), convolution.load
     load_mw = np.linspace(0, load.peak_mw, 400)
     ax.plot(load.hours_above(load_mw), load_mw, color="black", linestyle=":", label="Load")
@@ -42,7 +46,9 @@ def plot_duration_curves(
     ax.plot(hours.ravel(), installed_mw.ravel(), color=_EXACT, linewidth=1, label="Generation, by installed power")
     if curve:
         available_mw = np.linspace(0, convolution.fleet.available_mw.sum(), 400)
-        ax.plot(curve.duration_h(available_mw), available_mw, color=_FITTED, label="Smoothed, by available power")
+        ax.plot(
+            curve.duration_h(available_mw), base_mw + available_mw, color=_FITTED, label="Smoothed, by available power"
+        )
     running_mw = installed_mw.ravel()[hours.ravel() > 1e-3 * load.hours].max(initial=load.peak_mw)
     ax.set(xlim=(0, 1.02 * load.hours), ylim=(0, 1.1 * running_mw or 1))
     ax.legend(frameon=False)

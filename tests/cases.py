@@ -3,6 +3,7 @@
 from functools import cache
 
 import pandas as pd
+import pytest
 
 import ltcoord
 from ltcoord.case.schema import TABLE_NAMES
@@ -94,6 +95,31 @@ def solved(case, coverage):
     plan = ltcoord.plan(case, coverage)
     assert_sound(plan)
     return plan
+
+
+def near(expected):
+    """To what the fitted curve resolves. The audit is held closer."""
+    return pytest.approx(expected, rel=5e-4, abs=2e-3)
+
+
+def assert_cost(plan, cost):
+    assert (plan.cost, plan.audited_cost) == (near(cost), pytest.approx(cost, rel=1e-6))
+
+
+def by_name(table, column, name=None):
+    """The sums of a result's column, by the table's first name after the interval."""
+    return dict(table.groupby(name or table.columns[1])[column].sum())
+
+
+def hourly(**columns):
+    """A table of hourly figures from the start of 2027."""
+    frame = pd.DataFrame(columns)
+    return frame.assign(time=pd.date_range("2027-01-01", periods=len(frame), freq="h"))
+
+
+def one_interval(hours, **columns):
+    """An interval whose load is in load.csv."""
+    return [{"interval": "t1", "start": "2027-01-01", "hours": hours} | columns]
 
 
 def edit(path, old, new):

@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from ltcoord.case.bundled import bundled_cases
 
-pytest.register_assert_rewrite("tests.invariants")
+pytest.register_assert_rewrite("tests.cases", "tests.invariants")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "agg"

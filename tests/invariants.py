@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
 
+from ltcoord.case.case import with_defaults
+
 RELATIVE = 1e-6
 
 
@@ -32,69 +34,116 @@ def _by_interval(plan, table, values):
 
 
 def _assert_energy(plan, size):
-    balance, generation, flows, slices = plan.balance, plan.generation, plan.flows, plan.slices
-    used_hydro = balance.hydro_gwh - balance.curtailed_gwh
-    assert_close(balance.thermal_gwh + used_hydro + balance.emergency_gwh, balance.demand_gwh, size)
+    balance, generation, flows, slices, trades = plan.balance, plan.generation, plan.flows, plan.slices, plan.trades
+    given = balance.thermal_gwh + balance.hydro_gwh + balance.renewable_gwh + balance.purchased_gwh
+    assert_close(given + balance.emergency_gwh, balance.demand_gwh + balance.sold_gwh + balance.curtailed_gwh, size)
     assert_close(_by_interval(plan, generation, generation.energy_gwh), balance.thermal_gwh, size)
     assert_close(_by_interval(plan, flows, flows.energy_gwh * flows.weight), balance.hydro_gwh, size)
     assert_close(_by_interval(plan, flows, flows.energy_gwh * (flows.wetness == 0)), balance.firm_hydro_gwh, size)
+    for kind, column in (("purchase", "purchased_gwh"), ("sale", "sold_gwh")):
+        assert_close(_by_interval(plan, trades, trades.energy_gwh * (trades.kind == kind)), balance[column], size)
 
-    assert_close(_by_interval(plan, slices, slices.energy_gwh * (slices.kind == "hydro")), used_hydro, size)
+    # A plant's slices hold its energy, but for what is curtailed.
+    unused = 0
+    for kind, column in (("hydro", "hydro_gwh"), ("thermal", "thermal_gwh"), ("purchase", "purchased_gwh")):
+        left = balance[column] - _by_interval(plan, slices, slices.energy_gwh * (slices.kind == kind)).to_numpy()
+        assert_at_most(0, left, size)
+        unused += left
+    assert_at_most(unused, balance.curtailed_gwh, size)
     assert_close((slices.upper_mw - slices.lower_mw) * slices.duration_h / 1e3, slices.energy_gwh, size)
     energy = generation.groupby(["interval", "unit"]).energy_gwh.sum()
     thermal = slices[slices.kind == "thermal"].groupby(["interval", "unit"]).energy_gwh.sum()
-    assert_close(thermal.reindex(energy.index, fill_value=0), energy, size)
+    assert_at_most(thermal.reindex(energy.index, fill_value=0), energy, size)
     hours = plan.case.intervals.set_index("interval").hours
     assert (slices.duration_h <= (1 + 1e-12) * slices.interval.map(hours)).all()
     for _, stack in slices.groupby("interval"):
         assert_at_most(stack.upper_mw[:-1], stack.lower_mw[1:], stack.upper_mw.max())
 
-    units, table = plan.case.units.set_index("unit"), energy.reset_index()
-    available_mw = table.unit.map(units.capacity_mw * (1 - units.forced_outage_rate))
-    assert_at_most(table.energy_gwh, available_mw.astype(float) * table.interval.map(hours) / 1e3, size)
+    units = _changed(energy.reset_index(), plan.case.units, plan.case.unit_intervals)
+    available_h = (1 - units.forced_outage_rate) * units.interval.map(hours).astype(float)
+    assert_at_most(units.energy_gwh, np.fmin(units.capacity_mw * available_h / 1e3, units.max_energy_gwh), size)
+    is_always_there = units.first_day.isna() & units.last_day.isna() & ~units.unit.isin(plan.case.maintenance.unit)
+    assert_at_most(units.min_mw * available_h / 1e3 * is_always_there, units.energy_gwh, size)
+    deals = _changed(trades, plan.case.trades, plan.case.trade_intervals)
+    assert_at_most(deals.energy_gwh, deals.max_mw * deals.interval.map(hours).astype(float) / 1e3, size)
+    assert_at_most(deals.min_gwh, deals.groupby("trade").energy_gwh.transform("sum"), size)
+    assert_at_most(deals.groupby("trade").energy_gwh.transform("sum"), deals.max_gwh, size)
+    own_gwh = (balance.thermal_gwh + balance.hydro_gwh).cumsum()
+    assert_at_most(plan.case.intervals.market_share * balance.demand_gwh.cumsum(), own_gwh, size)
     assert (generation.energy_gwh >= 0).all()
     assert (balance.emergency_gwh >= 0).all()
 
 
+def _changed(rows, table, changes):
+    """A result's rows by interval, with the case's figures for that interval."""
+    merged = rows.merge(table).merge(changes, "left", ["interval", table.columns[0]], suffixes=("_usual", ""))
+    usual = [column.removesuffix("_usual") for column in merged if column.endswith("_usual")]
+    return merged.assign(**{column: merged[column].fillna(merged[f"{column}_usual"]) for column in usual})
+
+
 def _assert_fuel(plan, size):
     case, purchases = plan.case, plan.purchases
-    burns = plan.generation.merge(case.unit_fuels)
-    assert_close(burns.burn_gwh_heat * burns.efficiency, burns.energy_gwh, size)
+    burns = plan.generation.merge(with_defaults(case, "unit_fuels"))
+    assert_close((burns.burn_gwh_heat * burns.efficiency).fillna(burns.energy_gwh), burns.energy_gwh, size)
+    assert_close(burns.burn_quantity * burns.heat_content_mwh / 1e3, burns.burn_gwh_heat, size)
     assert_at_most(burns.groupby(["unit", "fuel"]).burn_gwh_heat.transform("sum"), burns.max_burn_gwh_heat, size)
+    assert_at_most(plan.emission_use.emission_t, case.emission_rules.max_t, plan.emissions.emission_t.sum() or 1)
 
     delivered = burns.assign(gwh=burns.burn_gwh_heat * (burns.stockpile == ""))[["interval", "fuel", "gwh"]]
-    for pile in case.stockpiles.fillna({"initial_gwh_heat": 0, "min_gwh_heat": 0}).itertuples():
+    for pile in with_defaults(case, "stockpiles").itertuples():
         stock = plan.stocks.query("stockpile == @pile.stockpile and fuel == @pile.fuel").stock_gwh_heat.to_numpy()
         own = (burns.stockpile == pile.stockpile) & (burns.fuel == pile.fuel)
         arrived = np.diff(stock, prepend=pile.initial_gwh_heat) + _by_interval(plan, burns, burns.burn_gwh_heat * own)
         assert_at_most(0, arrived, size)
         assert_at_most(pile.min_gwh_heat, stock, size)
-        assert_at_most(np.nan_to_num(pile.final_gwh_heat, nan=pile.initial_gwh_heat), stock[-1], size)
+        assert_at_most(pile.final_gwh_heat, stock[-1], size)
         held = _by_interval(plan, plan.stocks, plan.stocks.stock_gwh_heat * (plan.stocks.stockpile == pile.stockpile))
         assert_at_most(held, pile.max_gwh_heat, size)
         delivered = pd.concat([delivered, arrived.rename("gwh").reset_index().assign(fuel=pile.fuel)])
     bought = purchases.groupby(["interval", "fuel"]).purchase_gwh_heat.sum()
     assert_close(bought.sub(delivered.groupby(["interval", "fuel"]).gwh.sum(), fill_value=0), 0, size)
 
-    contracts = plan.contract_use.merge(case.contracts)
+    contracts = plan.contract_use.merge(with_defaults(case, "contracts"))
     assert (purchases.purchase_gwh_heat >= 0).all()
     assert_close(
         contracts.purchase_gwh_heat, contracts.contract.map(purchases.groupby("contract").purchase_gwh_heat.sum()), size
     )
     assert_at_most(contracts.purchase_gwh_heat, contracts.max_gwh_heat, size)
-    assert_at_most(
-        contracts.min_gwh_heat.where(contracts.shortfall_price_per_mwh_heat.isna()), contracts.purchase_gwh_heat, size
-    )
+    assert_at_most(contracts.min_gwh_heat, contracts.purchase_gwh_heat + contracts.shortfall_gwh_heat, size)
+    assert not contracts.shortfall_gwh_heat[contracts.shortfall_price_per_mwh_heat.isna()].any()
 
 
 def _assert_money(plan):
-    case, contracts = plan.case, plan.contract_use.merge(plan.case.contracts)
-    short = (contracts.min_gwh_heat - contracts.purchase_gwh_heat).clip(
-        lower=0
-    ) * contracts.shortfall_price_per_mwh_heat
-    emergency = plan.balance.emergency_gwh * case.intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh)
-    spent = 1e3 * ((contracts.purchase_gwh_heat * contracts.price_per_mwh_heat).sum() + short.sum() + emergency.sum())
-    assert_close([plan.cost, plan.costs.cost.sum()], spent, max(spent, 1))
+    case, balance, piles = plan.case, plan.balance, with_defaults(plan.case, "stockpiles")
+    prices = with_defaults(case, "contract_intervals")[["interval", "contract", "price_per_mwh_heat"]]
+    bought = _changed(plan.purchases, with_defaults(case, "contracts"), prices)
+    burns = plan.generation.merge(with_defaults(case, "unit_fuels"))
+    units = _changed(plan.generation, case.units, case.unit_intervals)
+    deals = _changed(plan.trades, case.trades, case.trade_intervals)
+    stocks = plan.stocks.merge(piles).merge(case.intervals)
+    opening = stocks.groupby(["stockpile", "fuel"]).stock_gwh_heat.shift().fillna(stocks.initial_gwh_heat)
+    total_gwh = deals.groupby("trade").energy_gwh.transform("sum")
+    traded = deals.energy_gwh * (deals.price_per_mwh + 1e3 * total_gwh * deals.quadratic_price_per_mwh2.fillna(0))
+    thousands = {
+        "fuel": bought.purchase_gwh_heat * bought.price_per_mwh_heat,
+        "take_or_pay": bought.shortfall_gwh_heat * bought.shortfall_price_per_mwh_heat,
+        "transport": burns.burn_gwh_heat * burns.transport_price_per_mwh_heat,
+        "holding": (opening + stocks.stock_gwh_heat)
+        / 2
+        * stocks.monthly_holding_price_per_mwh_heat
+        * stocks.hours
+        / 730,
+        "operation": units.energy_gwh * units.variable_cost_per_mwh,
+        "emissions": plan.emission_use.emission_t * case.emission_rules.price_per_t / 1e3,
+        "purchased": traded[deals.kind == "purchase"],
+        "sold": -traded[deals.kind == "sale"],
+        "emergency": balance.emergency_gwh
+        * case.intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh),
+    }
+    expected = 1e3 * pd.Series({category: each.sum() for category, each in thousands.items()})
+    size = max(expected.abs().sum(), 1)
+    assert_close(plan.costs.groupby("category").cost.sum().reindex(expected.index, fill_value=0), expected, size)
+    assert_close([plan.cost, plan.costs.cost.sum()], expected.sum(), size)
     assert (plan.limits.shadow_price >= 0).all()
 
 

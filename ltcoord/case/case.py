@@ -9,9 +9,12 @@ import pandas as pd
 
 from ltcoord.case import schema
 from ltcoord.case.bundled import find_case
-from ltcoord.case.checks import check_fuels, check_keys
+from ltcoord.case.checks import check_tables, warn_outside_horizon
 from ltcoord.case.demand import check_demand
 from ltcoord.case.findings import Findings, remedy
+from ltcoord.case.fuel_checks import check_fuels
+from ltcoord.case.measures import converted, measures_of
+from ltcoord.case.plant_checks import check_trades, check_units
 from ltcoord.case.reading import as_sheet, empty_table, read_tables, typed_table
 from ltcoord.case.river_checks import check_river
 from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings
@@ -45,10 +48,22 @@ class Case:
 
     intervals = _TableCopy()
     load = _TableCopy()
+    renewables = _TableCopy()
     units = _TableCopy()
+    unit_intervals = _TableCopy()
+    maintenance = _TableCopy()
     unit_fuels = _TableCopy()
+    unit_blocks = _TableCopy()
+    trades = _TableCopy()
+    trade_intervals = _TableCopy()
+    fuels = _TableCopy()
     contracts = _TableCopy()
+    contract_intervals = _TableCopy()
+    deliveries = _TableCopy()
     stockpiles = _TableCopy()
+    emission_rates = _TableCopy()
+    emission_rules = _TableCopy()
+    emission_scopes = _TableCopy()
     reservoirs = _TableCopy()
     waterways = _TableCopy()
     inflows = _TableCopy()
@@ -103,8 +118,8 @@ class Case:
             advice = remedy(column, frame.columns, f"Choose one of {', '.join(frame.columns)}.")
             raise InputError.about(f"{table}.csv", f'has no column "{column}". {advice}')
         key = list(row) if isinstance(row, tuple) else [row]
-        keys = frame.iloc[:, : len(key)].astype(str)
-        chosen = (keys == key).all(axis=1)
+        keys = pd.DataFrame(as_sheet(frame.iloc[:, : len(key)]).rows.values(), frame.index, range(len(key)), str)
+        chosen = ((keys == key) | (keys == [f"{part} 00:00" for part in key])).all(axis=1)  # a day needs no time
         if not chosen.any():
             name = ", ".join(map(str, key))
             advice = remedy(name, map(", ".join, keys.to_numpy()), "Use replace() to add rows.")
@@ -168,13 +183,22 @@ def write_case(case: Case, folder: Path) -> None:
 
 
 def with_defaults(case: Case, table: str) -> pd.DataFrame:
-    """A table whose blank numbers hold the schema's defaults."""
-    frame = case._frames[table].copy()
+    """A table in the model's units, whose blank numbers hold the schema's defaults."""
+    given = converted(case._frames, table)
+    frame = given.copy()
     for column in _tables(case._settings)[table].columns:
-        if column.kind == "number":
+        if column.kind == "number" and not column.instead_of:
             default = frame[column.default] if isinstance(column.default, str) else column.default
-            frame[column.name] = frame[column.name].fillna(default)
+            values = frame[column.name].fillna(default)
+            frame[column.name] = (
+                values.mask(given[column.name].isna() & given[column.unless].notna(), 0) if column.unless else values
+            )
     return frame
+
+
+def fuel_measures(case: Case, fuels: pd.Series) -> pd.DataFrame:
+    """The `measure` of each of these fuels, and its `heat_content_mwh`."""
+    return measures_of(case._frames, fuels)
 
 
 def describe(case: Case) -> str:
@@ -183,6 +207,7 @@ def describe(case: Case) -> str:
         "interval": len(case.intervals),
         "thermal unit": len(case.units),
         "contract": len(case.contracts),
+        **({"trade": len(case.trades)} if len(case.trades) else {}),
         "stockpile": case.stockpiles.stockpile.nunique(),
         "reservoir": len(case.reservoirs),
         "turbine": int((case.waterways.kind == "turbine").sum()),
@@ -202,13 +227,19 @@ def _tables(settings: Settings) -> dict[str, schema.Table]:
 
 def _without_blank_columns(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
     used = (frame.notna() & (frame != "")).any()
-    return frame[[column.name for column in table.columns if column.required or used[column.name]]]
+    needed = [
+        column.name for column in table.columns if column.required and not used[table.spellings(column.name)].any()
+    ]
+    return frame[[name for name in frame if used[name] or name in needed]]
 
 
 def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Findings) -> Case:
     tables = _tables(settings)
-    check_keys(frames, tables, findings)
-    check_demand(frames["intervals"], frames["load"], findings)
+    check_tables(frames, tables, findings)
+    warn_outside_horizon(frames, tables, findings)
+    check_demand(frames, findings)
+    check_units(frames, findings)
+    check_trades(frames, settings.emergency_price_per_mwh, findings)
     check_fuels(frames, findings)
     check_river(frames, settings.inflow_probabilities, findings)
     findings.raise_errors()
@@ -217,7 +248,7 @@ def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Find
     start = frames["intervals"].set_index("interval").start
 
     def rank(column: pd.Series) -> pd.Series:
-        if column.name == "time":
+        if column.dtype.kind in "fM":
             return column
         names = start.sort_values().index if column.name == "interval" else sorted(set(column), key=natural_order)
         return column.map({name: index for index, name in enumerate(names)})

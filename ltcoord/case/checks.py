@@ -1,91 +1,87 @@
-"""Checks across the rows and tables of a case. Each tolerates cells that are already known to be bad."""
-
-from collections.abc import Mapping
+"""Checks that every table gets. Like all checks, they tolerate cells that are already known to be bad."""
 
 import pandas as pd
 
-from ltcoord.case.findings import Findings, misspelling_of, remedy
+from ltcoord.case.findings import Findings, remedy
+from ltcoord.case.measures import HEAT, Frames, as_given, converted
 from ltcoord.case.schema import Table
 
-Frames = Mapping[str, pd.DataFrame]
 
-
-def check_keys(frames: Frames, tables: dict[str, Table], findings: Findings) -> None:
-    """No row stands twice, and every name that points to another table is there."""
-    for name, table in tables.items():
-        frame = frames[name]
-        keys = frame[table.key]
-        for row, key in keys[keys.duplicated()].iterrows():
-            if not any(findings.faulty(table.file, row, column) for column in table.key):
-                first = (keys == key).all(axis=1).idxmax()
-                message = f'"{", ".join(map(str, key))}" is already in row {first}. Remove or change one of the two.'
-                advice = " Times have no clock changes: give standard time all year." * (name == "load")
-                findings.error(table.file, row, table.key[-1], message + advice)
-        for column in table.columns:
-            home = tables.get(column.refers_to or "")
-            if home and findings.sound(home.file, home.key[0]):
-                fix = "Add it there." if column.required else "Add it there, or leave this blank for none."
-                known = set(frames[home.name][home.key[0]])
-                for row, value in frame[column.name][~frame[column.name].isin([*known, ""])].items():
-                    message = f'"{value}" is not in {home.file}. {remedy(value, sorted(known), fix)}'
-                    findings.error(table.file, row, column.name, message)
+def check_tables(frames: Frames, tables: dict[str, Table], findings: Findings) -> None:
+    for table in tables.values():
+        if len(frames[table.name]):
+            _check_key(frames[table.name], table, findings)
+            _check_references(frames, table, tables, findings)
+            _check_units(frames, table, findings)
+            if "last_day" in frames[table.name]:
+                _check_days(frames[table.name], table, findings)
 
 
 def check_at_most(frame: pd.DataFrame, file: str, lower: str, upper: str, findings: Findings) -> None:
-    for row in frame.index[frame[lower] > frame[upper]]:
-        message = f"{frame[lower][row]:g} is above {upper}, {frame[upper][row]:g}. Change one of the two."
-        findings.error(file, row, lower, message)
+    for row in frame.index[frame[lower] > frame[upper] * (1 + 1e-12)]:
+        (low_column, low), (high_column, high) = as_given(frame, lower, row), as_given(frame, upper, row)
+        findings.error(file, row, low_column, f"{low:g} is above {high_column}, {high:g}. Change one of the two.")
 
 
-def check_fuels(frames: Frames, findings: Findings) -> None:
-    units, burns, contracts, piles = (frames[name] for name in ("units", "unit_fuels", "contracts", "stockpiles"))
-    check_at_most(contracts, "contracts.csv", "min_gwh_heat", "max_gwh_heat", findings)
-    _check_stockpiles(piles, findings)
-    for name in contracts.contract[(contracts.shortfall_price_per_mwh_heat > 0) & contracts.min_gwh_heat.isna()]:
-        findings.warn("contracts.csv", f'"{name}" has no min_gwh_heat, so its shortfall price has no effect.')
+def horizon(frames: Frames, findings: Findings) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+    """The first day and the last, unless the intervals are at fault."""
+    intervals = frames["intervals"].sort_values("start")
+    if intervals.empty or not findings.sound("intervals.csv", "start", "hours"):
+        return None
+    end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
+    return intervals.start.iloc[0].normalize(), end.normalize()
 
-    if findings.sound("unit_fuels.csv", "unit"):
-        for row, unit in units.unit[~units.unit.isin(burns.unit)].items():
-            findings.error("units.csv", row, "unit", f'"{unit}" burns no fuel. Give it a row in unit_fuels.csv.')
 
-    if not (findings.sound("contracts.csv", "fuel") and findings.sound("stockpiles.csv", "stockpile", "fuel")):
+def warn_outside_horizon(frames: Frames, tables: dict[str, Table], findings: Findings) -> None:
+    """A wrong year would otherwise pass in silence."""
+    if not (days := horizon(frames, findings)):
         return
-    sold = sorted(set(contracts.fuel))
-    for burn in burns.itertuples():
-        pile = piles[piles.stockpile == burn.stockpile]
-        if burn.fuel not in sold and not (pile.initial_gwh_heat[pile.fuel == burn.fuel] > 0).any():
-            advice = remedy(burn.fuel, sold, "Add a contract for it to contracts.csv.")
-            findings.error("unit_fuels.csv", burn.Index, "fuel", f'nothing supplies "{burn.fuel}". {advice}')
-        elif len(pile) and burn.fuel not in set(pile.fuel):
-            message = f'"{burn.stockpile}" holds no "{burn.fuel}". Give it a row for that fuel in stockpiles.csv.'
-            findings.error("unit_fuels.csv", burn.Index, "stockpile", message)
-
-    if findings.sound("unit_fuels.csv", "fuel", "stockpile"):
-        _check_unused(burns, contracts, piles, findings)
+    for table in tables.values():
+        frame = frames[table.name]
+        if dated := [column.name for column in table.columns if column.whole_day]:
+            for name in frame[table.key[0]][(frame[dated[0]] > days[1]) | (frame[dated[-1]] < days[0])]:
+                findings.warn(table.file, f'a row of "{name}" is dated wholly outside the horizon.')
 
 
-def _check_stockpiles(piles: pd.DataFrame, findings: Findings) -> None:
-    for name, pile in piles.groupby("stockpile"):
-        capacities = pile.max_gwh_heat.dropna()
-        for row in capacities.index[capacities != capacities.max()]:
-            message = f"differs from row {capacities.idxmax()}. A stockpile's fuels share one capacity: repeat it."
-            findings.error("stockpiles.csv", row, "max_gwh_heat", message)
-        for column in ("min_gwh_heat", "initial_gwh_heat", "final_gwh_heat"):
-            if pile[column].sum() > capacities.max() * (1 + 1e-12):
-                message = f'"{name}" would hold {pile[column].sum():g}, above its max_gwh_heat. Change one of the two.'
-                findings.error("stockpiles.csv", pile[column].idxmax(), column, message)
+def _check_key(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
+    keys = frame[table.key]
+    for row, key in keys[keys.duplicated()].iterrows():
+        if not any(findings.faulty(table.file, row, column) for column in table.key):
+            first, name = (keys == key).all(axis=1).idxmax(), ", ".join(filter(None, map(str, key)))
+            advice = " Times have no clock changes: give standard time all year." * (table.key == ["time"])
+            message = f'"{name}" is already in row {first}. Remove or change one of the two.{advice}'
+            findings.error(table.file, row, table.key[-1], message)
 
 
-def _check_unused(burns: pd.DataFrame, contracts: pd.DataFrame, piles: pd.DataFrame, findings: Findings) -> None:
-    burnt = sorted(set(burns.fuel))
-    for file, frame in (("contracts.csv", contracts), ("stockpiles.csv", piles)):
-        for row, fuel in frame.fuel[~frame.fuel.isin(burnt)].items():
-            if meant := misspelling_of(fuel, burnt):
-                findings.error(file, row, "fuel", f'no unit burns "{fuel}". Write "{meant}", or remove the row.')
-            else:
-                findings.warn(file, f'no unit burns "{fuel}". Check its spelling against unit_fuels.csv.')
-    drawn = set(zip(burns.stockpile, burns.fuel, strict=True))
-    for pile in piles.itertuples():
-        if pile.fuel in burnt and (pile.stockpile, pile.fuel) not in drawn:
-            message = f'no unit draws "{pile.fuel}" from "{pile.stockpile}". To use it, name it in unit_fuels.csv.'
-            findings.warn("stockpiles.csv", message)
+def _check_references(frames: Frames, table: Table, tables: dict[str, Table], findings: Findings) -> None:
+    frame = frames[table.name]
+    for column in table.columns:
+        home = tables.get(column.refers_to or "")
+        if home and findings.sound(home.file, home.key[0]):
+            fix = "Add it there." if column.required else "Add it there, or leave this blank."
+            known = set(frames[home.name][home.key[0]])
+            for row, value in frame[column.name][~frame[column.name].isin([*known, ""])].items():
+                message = f'"{value}" is not in {home.file}. {remedy(value, sorted(known), fix)}'
+                findings.error(table.file, row, column.name, message)
+
+
+def _check_units(frames: Frames, table: Table, findings: Findings) -> None:
+    """A figure is given in one unit only, and in a fuel's measure only if it has one."""
+    frame = converted(frames, table.name)
+    for column in table.columns:
+        if not column.instead_of:
+            continue
+        given = frames[table.name][table.spellings(column.instead_of)].notna()
+        for row in frame.index[given[column.name]]:
+            if (first := given.loc[row].idxmax()) != column.name:
+                findings.error(table.file, row, column.name, f"says the same as {first}. Leave one of the two blank.")
+            elif column.measure_power and frame.measure[row] == HEAT and isinstance(fuel := frame.fuel[row], str):
+                advice = remedy(fuel, frames["fuels"].fuel, f"Give it one there, or use {column.instead_of}.")
+                if findings.sound("fuels.csv"):
+                    findings.error(table.file, row, column.name, f'"{fuel}" has no measure in fuels.csv. {advice}')
+
+
+def _check_days(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
+    for row in frame.index[frame.first_day > frame.last_day]:
+        message = f"{frame.last_day[row]:%Y-%m-%d} is before first_day, {frame.first_day[row]:%Y-%m-%d}. Change one."
+        findings.error(table.file, row, "last_day", message)

@@ -1,6 +1,7 @@
 """From text cells to typed tables, with every bad cell reported. A table's index holds its rows' numbers."""
 
 import math
+import unicodedata
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
@@ -17,6 +18,7 @@ from ltcoord.files.cells import day_orders, number_readers, read_time
 from ltcoord.files.sheets import Sheet, clean, heading, read_sheet
 
 _LARGEST_NUMBER = 1e30
+_SYNONYMS = {"true": "yes", "1": "yes", "false": "no", "0": "no"}
 _BLANK: dict[str, Any] = {"number": math.nan, "name": "", "time": None}
 _DTYPE = {"number": float, "name": str, "time": "datetime64[us]"}
 
@@ -80,21 +82,25 @@ def typed_table(sheet: Sheet, table: Table, findings: Findings) -> pd.DataFrame:
     cells = _cells_by_column(sheet, table, findings)
     numeric = [column.name for column in table.columns if column.kind == "number"]
     read_numbers = number_readers({name: cells.get(name, ()) for name in numeric}, sheet.delimiter)
+    orders = day_orders(
+        text for column in table.columns if column.kind == "time" for text in cells.get(column.name, ())
+    )
 
     frame = {}
     for column in table.columns:
         texts = cells.get(column.name, [""] * len(sheet.rows))
+        spellings = [cells[name] for name in table.spellings(column.name) if name in cells]
         read: Callable[[str], Any] = partial(_name, column)
         if column.kind == "number":
             read = partial(_number, column, read_numbers[column.name])
         elif column.kind == "time":
-            read = partial(read_time, orders=day_orders(texts))
+            read = partial(_time, column, orders)
         values = dict.fromkeys(sheet.rows, _BLANK[column.kind])
-        for row, text in zip(sheet.rows, texts, strict=True):
+        for row, text, *alike in zip(sheet.rows, texts, *spellings, strict=True):
             try:
                 if text:
                     values[row] = read(text)
-                elif column.required:
+                elif column.required and not any(alike):
                     raise ValueError("is blank. Give a value.")
             except ValueError as error:
                 findings.error(table.file, row, column.name, str(error))
@@ -137,17 +143,28 @@ def _cells_by_column(sheet: Sheet, table: Table, findings: Findings) -> dict[str
                 table.file, sheet.header_row, sheet.header[index], f"is not a column of this table. {advice}"
             )
     for column in table.columns:
-        if column.required and column.name not in cells:
-            findings.error(table.file, None, column.name, "this column is missing. Add it.")
+        if column.required and not cells.keys() & (spellings := table.spellings(column.name)):
+            findings.error(
+                table.file, None, column.name, f"this column is missing. Add {' or '.join(['it', *spellings[1:]])}."
+            )
     return cells
 
 
 def _name(column: Column, text: str) -> str:
     if not column.choices:
         return text
-    if text.casefold() not in column.choices:
-        raise ValueError(f'"{text}" is unknown. Write one of {", ".join(column.choices)}.')
-    return text.casefold()
+    plain = unicodedata.normalize("NFKC", text).casefold()  # m³ is m3
+    for choice in column.choices:
+        if choice.casefold() == _SYNONYMS.get(plain, plain):
+            return choice
+    raise ValueError(f'"{text}" is unknown. Write one of {", ".join(column.choices)}.')
+
+
+def _time(column: Column, orders: set[str], text: str) -> datetime:
+    time = read_time(text, orders)
+    if column.whole_day and time.time() != datetime.min.time():
+        raise ValueError(f"{text} has a time of day, and this column counts whole days. Write {time:%Y-%m-%d}.")
+    return time
 
 
 def _number(column: Column, read: Callable[[str], float], text: str) -> float:
@@ -162,6 +179,6 @@ def _number(column: Column, read: Callable[[str], float], text: str) -> float:
         raise ValueError(f"{text} is too small. Give a number {bound}.")
     if is_fraction and 1 < value <= 100:
         raise ValueError(f"{text} is above 1. Write {value / 100:g}, or {value:g}%.")
-    if abs(value) > min(column.most, _LARGEST_NUMBER):
+    if value > column.most or abs(value) > _LARGEST_NUMBER:
         raise ValueError(f"{text} is too large. Give a number of at most {min(column.most, _LARGEST_NUMBER):g}.")
     return value

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ltcoord.case.checks import Frames, check_at_most
+from ltcoord.case.checks import check_at_most
 from ltcoord.case.findings import Findings
 from ltcoord.case.inflows import fit_edges, local_inflow_m3s
+from ltcoord.case.measures import Frames
 from ltcoord.case.river import MW_PER_M3S_M, catchments, heads_m, overflow_name
 from ltcoord.case.schema import SETTINGS_FILE, block_columns
 

@@ -21,7 +21,7 @@ def print_plan(plan: Plan) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
-    for section in (_print_cost, _print_budget, _print_limits, _print_risk, _print_audit):
+    for section in (_print_cost, _print_budget, _print_trade, _print_limits, _print_risk, _print_audit):
         section(console, plan)
 
 
@@ -32,19 +32,21 @@ def _print_cost(console: Console, plan: Plan) -> None:
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}; {plan.status}; {plan.coverage} coverage; IPOPT through {plan.solver}"
     )
     _heading(console, f"Cost: {amount(plan.cost, plan.currency)}")
-    if digest.hydro_is_uncertain(plan):
-        console.print(textwrap.fill(digest.AT_EXPECTED_HYDRO, min(console.width, 80)))
+    for note in filter(None, [digest.beyond_cost(plan), digest.AT_EXPECTED_HYDRO * digest.hydro_is_uncertain(plan)]):
+        console.print(textwrap.fill(printable(note), min(console.width, 80)))
 
 
 def _print_budget(console: Console, plan: Plan) -> None:
-    size, word = magnitude(plan.cost)
-    _print_with_totals(console, f"Spending, {word}{plan.currency}", digest.spending(plan) / size)
-    _print_with_totals(
-        console, "Fuel bought, GWh of heat", digest.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat")
+    size, word, places = _money(plan)
+    _print_by_month(
+        console, f"Spending, {word}{plan.currency}", digest.with_totals(digest.spending(plan) / size), places
     )
+    if not (heat := digest.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat")).empty:
+        _print_by_month(console, "Fuel bought, GWh of heat", digest.with_totals(heat), decimals(heat.sum().sum()))
+    _print_by_month(console, "Fuel bought, in its own measure", digest.quantities(plan))
 
     if plan.case.contracts.fuel.duplicated().any() or plan.contract_use.shortfall_gwh_heat.any():
-        use, places = plan.contract_use, decimals(plan.cost / size)
+        use = plan.contract_use
         heat_places = decimals(use.purchase_gwh_heat.sum())
         rows = [
             (
@@ -59,6 +61,25 @@ def _print_budget(console: Console, plan: Plan) -> None:
         ]
         _heading(console, f"Contracts, GWh of heat and {word}{plan.currency}")
         _print_table(console, ("Contract", "Fuel", "Taken", "Cost", "Short", "Take-or-pay"), rows, labels=2)
+
+
+def _print_trade(console: Console, plan: Plan) -> None:
+    size, word, places = _money(plan)
+    if len(deals := digest.trade_totals(plan)):
+        rows = [
+            (
+                deal.trade,
+                deal.kind,
+                f"{deal.energy_gwh:,.{decimals(deals.energy_gwh.max())}f}",
+                f"{deal.cost / size:z,.{places}f}",
+            )
+            for deal in deals.itertuples()
+        ]
+        _heading(console, "Power bought and sold")
+        _print_table(console, ("Trade", "Kind", "GWh", f"Cost, {word}{plan.currency}"), rows, labels=2)
+    if len(emitted_t := plan.emissions.groupby("pollutant").emission_t.sum()):
+        _heading(console, "Emissions")
+        _print_table(console, ("Pollutant", "t"), [(name, figure(t)) for name, t in emitted_t.items()])
 
 
 def _print_limits(console: Console, plan: Plan) -> None:
@@ -94,8 +115,8 @@ def _print_risk(console: Console, plan: Plan) -> None:
 
 
 def _print_audit(console: Console, plan: Plan) -> None:
-    size, word = magnitude(plan.cost)
-    places = decimals(plan.cost / size) + 1
+    size, word, places = _money(plan)
+    places += 1
 
     def compared(planned: float, audited: float, places: int) -> tuple[str, str]:
         return f"{audited:z,.{places}f}", f"{audited - planned:+z,.{places}f}"
@@ -121,12 +142,21 @@ def _heading(console: Console, text: str) -> None:
     console.print(printable(text), style="bold")
 
 
-def _print_with_totals(console: Console, title: str, frame: pd.DataFrame) -> None:
+def _money(plan: Plan) -> tuple[float, str, int]:
+    """The divisor of the plan's sums, its word, and their decimals."""
+    size, word = magnitude(digest.turnover(plan))
+    return size, word, decimals(digest.turnover(plan) / size)
+
+
+def _print_by_month(console: Console, title: str, frame: pd.DataFrame, places: int | None = None) -> None:
+    """The last row holds the totals. Without `places`, each column has its own."""
     if frame.empty:
         return
-    frame = digest.with_totals(frame)
-    places = decimals(frame.iat[-1, -1])
-    *rows, total = [(str(label), *(f"{value:z,.{places}f}" for value in values)) for label, values in frame.iterrows()]
+    each = [decimals(total) if places is None else places for total in frame.iloc[-1]]
+    *rows, total = [
+        (str(label), *(f"{value:z,.{count}f}" for value, count in zip(values, each, strict=True)))
+        for label, values in frame.iterrows()
+    ]
     _heading(console, title)
     _print_table(console, (frame.index.name, *frame.columns), rows, total)
 

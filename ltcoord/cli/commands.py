@@ -67,7 +67,7 @@ def main() -> None:
 def plan(case: str, out: Path | None, coverage: str, solver: str, no_report: bool) -> None:
     """Find the cheapest fuel budget for a case.
 
-    CASE is a case folder, or a bundled case: nabona1995 or ieee-rts79.
+    CASE is a case folder, or a bundled case: nabona1995, ieee-rts79 or example-utility.
     """
     began = time.perf_counter()
 
@@ -133,7 +133,7 @@ def check(case: str) -> None:
 def example(name: str, folder: Path) -> None:
     """Copy a bundled case into a new folder, to edit.
 
-    NAME is nabona1995 or ieee-rts79.
+    NAME is nabona1995, ieee-rts79 or example-utility.
     """
     from ltcoord.case.bundled import copy_example
 

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+import casadi as ca
+
 from ltcoord.model.coverage import Coverage
 from ltcoord.model.dispatch import Dispatch, add_dispatch
 from ltcoord.model.fuel import Fuel, add_fuel_network
 from ltcoord.model.limits import Limit
+from ltcoord.model.matrices import over_horizon
 from ltcoord.model.system import System
+from ltcoord.model.trades import Trades, add_trades
 from ltcoord.model.water import Water, add_water_network
 from ltcoord.nlp import Nlp
 
@@ -21,20 +25,24 @@ class Model(Generic[C_co]):
     nlp: Nlp
     water: Water
     fuel: Fuel
+    trades: Trades
     dispatch: Dispatch
     coverage: C_co
 
     @property
     def limits(self) -> list[Limit]:
-        return [*self.fuel.limits, *self.water.limits]
+        return [*self.fuel.limits, *self.trades.limits, *self.dispatch.limits, *self.water.limits]
 
 
 def build(system: System, coverage: C) -> Model[C]:
-    """Minimise the cost of fuel and emergency energy (1995, eq. 24)."""
+    """Minimise what is spent (1995, eq. 24), less the value of what is left at the end."""
     nlp = Nlp()
     water = add_water_network(nlp, system)
     fuel = add_fuel_network(nlp, system)
-    dispatch = add_dispatch(nlp, system, fuel.unit_energy_gwh, water.expected_energy_gwh)
+    trades = add_trades(nlp, system)
+    dispatch = add_dispatch(nlp, system, ca.vertcat(fuel.block_energy_gwh, trades.given_gwh, water.expected_energy_gwh))
     coverage.add(nlp, dispatch)
-    nlp.minimise(fuel.cost + dispatch.emergency_cost, system.cost_scale)
-    return Model(system, nlp, water, fuel, dispatch, coverage)
+    spent = over_horizon(sum(fuel.costs.values()) + dispatch.emergency_cost) + trades.cost
+    # Counting from what is in store at the start keeps the objective the size of the cost, which tolerances rely on.
+    nlp.minimise(spent - fuel.final_value + system.initial_value, system.cost_scale)
+    return Model(system, nlp, water, fuel, trades, dispatch, coverage)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ltcoord.model.matrices import by_row, times
+from ltcoord.model.limits import POWER, SHARE, Limit, above_zero, add_limit, with_changes
+from ltcoord.model.matrices import by_row, over_rows, rows_of, sum_by, times
 from ltcoord.model.system import TIE_BREAK, System
 from ltcoord.nlp import Block, Nlp, Variables, sparse
 
 _CURTAILMENT = 1e-2  # of the typical price: enough to make spilling the better way to be rid of water
+_FIT_SLACK = 2e-7  # of a mean interval's demand: by so much a fitted curve can miss a plant that always runs
 
 
 @dataclass(frozen=True)
@@ -17,30 +19,81 @@ class Dispatch:
     """Blocks are by plant, where they have one, and by interval."""
 
     energy_gwh: Variables
-    curtailed_gwh: Variables  # of hydro plants that must pass more water than the load can use
+    curtailed_gwh: Variables  # of the plants that `system.may_curtail` marks
     emergency_gwh: Variables
     extra_load_mw: Variables  # in every hour. It is held at 0, so its multiplier is the marginal cost.
     supply: Block  # its multipliers are what each plant's energy costs, with every limit priced in
-    emergency_cost: ca.MX
+    emergency_cost: ca.MX  # by interval
+    limits: list[Limit]
+    min_outputs: list[Limit]  # the convolution holds these, but the energies' bounds stand for them in a proof
 
 
-def add_dispatch(nlp: Nlp, system: System, unit_energy_gwh: ca.MX, hydro_energy_gwh: ca.MX) -> Dispatch:
-    """Σ energy + emergency = demand, where a plant's energy is what its fuel or its water gives."""
-    scale, intervals, hydro = system.energy_scale_gwh, (system.intervals,), system.hydro_plants
+def add_dispatch(nlp: Nlp, system: System, given_gwh: ca.MX) -> Dispatch:
+    """Σ energy + emergency = the load that minimum outputs leave.
+
+    A plant's energy is what it is given, by its fuel, its water or its trade, less its minimum and what is curtailed.
+    """
+    scale, intervals, curtailing = system.energy_scale_gwh, (system.intervals,), np.flatnonzero(system.may_curtail)
     energy = nlp.add_variables("energy_gwh", (system.plants, *intervals), scale)
-    curtailed = nlp.add_variables("curtailed_gwh", (hydro, *intervals), scale)
+    curtailed = nlp.add_variables("curtailed_gwh", ([system.plants[plant] for plant in curtailing], *intervals), scale)
     emergency = nlp.add_variables("emergency_gwh", intervals, scale)
     extra_load = nlp.add_variables("extra_load_mw", intervals, 1e3 * scale / system.hours, upper=0)
-    nlp.break_ties(curtailed, _CURTAILMENT / scale)
+    is_hydro = system.kinds == "hydro"
+    nlp.break_ties(curtailed, _CURTAILMENT / scale * by_row(is_hydro[curtailing]))
     nlp.break_ties(emergency, 4 * TIE_BREAK / scale)  # at an equal price, the system's own plants come first
-    nlp.break_ties(energy, 0.5 * TIE_BREAK / scale * by_row(np.cumsum(system.is_hydro) / max(len(hydro), 1)))
+    nlp.break_ties(energy, 0.5 * TIE_BREAK / scale * by_row(np.cumsum(is_hydro) / max(is_hydro.sum(), 1)))
 
-    given_gwh = ca.vertcat(unit_energy_gwh, hydro_energy_gwh - curtailed.symbol)
-    supply = nlp.equal("supply", given_gwh - energy.symbol, 0, energy.axes, scale)
-    served_gwh = sparse(np.ones((1, len(system.plants)))) @ energy.symbol + emergency.symbol
-    nlp.equal(
-        "energy_balance", served_gwh - times(system.hours / 1e3, extra_load.symbol), system.demand_gwh, intervals, scale
-    )
+    used_gwh = given_gwh - sum_by(range(len(system.plants)), curtailing, curtailed.symbol)
+    supply = nlp.equal("supply", used_gwh - energy.symbol, system.must_run_gwh, energy.axes, scale)
+    load_gwh, load_h = np.transpose([(each.load_mwh / 1e3, each.load_h) for each in system.convolutions])
+    served_gwh = over_rows(energy.symbol) + emergency.symbol
+    nlp.equal("energy_balance", served_gwh - times(load_h / 1e3, extra_load.symbol), load_gwh, intervals, scale)
+    _add_surplus_limit(nlp, system, curtailed)
+
     return Dispatch(
-        energy, curtailed, emergency, extra_load, supply, emergency.symbol @ ca.DM(system.emergency_price_per_gwh)
+        energy,
+        curtailed,
+        emergency,
+        extra_load,
+        supply,
+        times(system.emergency_price_per_gwh, emergency.symbol),
+        _add_market_share(nlp, system, used_gwh, extra_load),
+        _min_outputs(system, energy),
     )
+
+
+def _min_outputs(system: System, energy: Variables) -> list[Limit]:
+    units, is_block = system.units, system.kinds == "thermal"
+    min_mw, is_changed = np.full(energy.scale.shape, np.nan), np.zeros(energy.scale.shape, bool)
+    min_mw[is_block] = np.where(units.must_run_gwh > 0, units.min_mw[units.unit_of_block], np.nan)
+    is_changed[is_block] = units.min_is_by_interval[units.unit_of_block]
+    return with_changes(Limit("units", "min_mw", energy, "lower", min_mw, POWER), "unit_intervals", is_changed)
+
+
+def _add_surplus_limit(nlp: Nlp, system: System, curtailed: Variables) -> None:
+    """The raised load hides a surplus that need not be sold. No more than that may be thrown away there."""
+    if (sinks := np.flatnonzero(system.is_sink)).size:
+        hidden_gwh = [
+            (each.available_mw[sinks].sum() * each.hours - each.energy_mwh(sinks).sum()) / 1e3
+            for each in system.convolutions
+        ]
+        scale, thrown_gwh = (
+            system.energy_scale_gwh,
+            over_rows(rows_of(system.is_sink[system.may_curtail], curtailed.symbol)),
+        )
+        nlp.constrain("surplus", thrown_gwh, (system.intervals,), scale, upper=np.add(hidden_gwh, _FIT_SLACK * scale))
+
+
+def _add_market_share(nlp: Nlp, system: System, used_gwh: ca.MX, extra_load: Variables) -> list[Limit]:
+    """Own generation up to an interval's end ≥ its share × the demand up to then  (after 2004, eq. 18)."""
+    demand_gwh = np.cumsum(system.demand.gross_gwh)
+    share = above_zero(system.case.intervals.market_share * (demand_gwh > 0))
+    if np.isnan(share).all():
+        return []
+    unused_gwh = system.must_run_gwh * (1 - system.must_run_use)
+    own_gwh = over_rows(rows_of(system.is_own, used_gwh - unused_gwh))
+    so_far = sparse(np.triu(np.ones((len(share), len(share)))) / np.maximum(demand_gwh, 1e-300) * (demand_gwh > 0))
+    reached = own_gwh @ so_far - times(np.nan_to_num(share), times(system.hours / 1e3, extra_load.symbol) @ so_far)
+    scale = system.energy_scale_gwh / np.maximum(demand_gwh, system.energy_scale_gwh)
+    axes = ["own plants"], system.intervals
+    return [add_limit(nlp, "intervals", "market_share", reached, axes, scale, "lower", share[None, :], SHARE)]

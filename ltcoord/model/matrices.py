@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import membership
+from ltcoord.arrays import Flags, membership
 from ltcoord.nlp import sparse
 
 
@@ -39,3 +39,11 @@ def opening(initial: ArrayLike, closing: ca.MX) -> ca.MX:
     first = np.zeros(closing.shape)
     first[:, :1] = by_row(initial)
     return sparse(first) + closing @ sparse(sp.eye(closing.shape[1], k=1))
+
+
+def over_rows(matrix: ca.MX) -> ca.MX:
+    return sparse(np.ones((1, matrix.shape[0]))) @ matrix
+
+
+def rows_of(chosen: Flags, matrix: ca.MX) -> ca.MX:
+    return sparse(sp.eye(len(chosen), format="csr")[np.flatnonzero(chosen)]) @ matrix

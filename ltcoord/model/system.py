@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyder, polyval
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.case.case import Case, with_defaults
-from ltcoord.case.demand import duration_curves
 from ltcoord.case.inflows import local_inflow_m3s, wetness_weights
 from ltcoord.case.river import MW_PER_M3S_M, head_coefficients, heads_m, with_overflows
+from ltcoord.case.timeline import Timeline
+from ltcoord.model.convolutions import IntervalConvolution, Part
+from ltcoord.model.demand import Demand
+from ltcoord.model.matrices import by_row
+from ltcoord.model.units import Units
 from pecurve import Convolution, Fleet
 
 TIE_BREAK = 1e-5  # prices closer than this share of the typical price count as equal
@@ -16,22 +20,35 @@ _ALIKE = 0.85  # a turbine joins a plant if it gets this share of the energy tha
 
 
 class System:
-    """A case with its defaults filled in. The fleet is the thermal units, then the hydro plants. Money is per GWh."""
+    """A case in the model's units, with its defaults filled in.
+
+    The plants are the units' blocks, then the trades, then the hydro plants. Arrays are by interval, unless by span.
+    """
 
     def __init__(self, case: Case) -> None:
-        intervals, self.units = case.intervals, case.units
-        self.intervals = list(intervals.interval)
-        self.hours: Floats = intervals.hours.to_numpy()
+        self.case, intervals = case, case.intervals
+        self.contracts, self.stockpiles, self.trades = (
+            with_defaults(case, name) for name in ("contracts", "stockpiles", "trades")
+        )
+        self.timeline = timeline = Timeline(intervals, [case.units, case.maintenance, self.contracts, self.trades])
+        self.intervals, self.hours = timeline.intervals, timeline.hours
+        self.demand, self.units = Demand(case, timeline), Units(case, timeline)
         emergency_price = intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh)
         self.emergency_price_per_gwh: Floats = 1e3 * emergency_price.to_numpy()
 
-        self.burns, self.contracts = with_defaults(case, "unit_fuels"), with_defaults(case, "contracts")
-        self.stockpiles = with_defaults(case, "stockpiles")
+        piles, burns = self.stockpiles, self.units.burns
         self.pile_of_burn = membership(
-            zip(self.stockpiles.stockpile, self.stockpiles.fuel, strict=True),
-            zip(self.burns.stockpile, self.burns.fuel, strict=True),
+            zip(piles.stockpile, piles.fuel, strict=True), zip(burns.stockpile, burns.fuel, strict=True)
         )
-        self.lowest_price_per_mwh_heat = self.contracts.groupby("fuel").price_per_mwh_heat.min()
+        self.initial_value = float(1e3 * piles.initial_gwh_heat @ piles.final_price_per_mwh_heat)
+        self.fuel_price_per_mwh_heat = timeline.grid(
+            self.contracts, with_defaults(case, "contract_intervals"), "price_per_mwh_heat"
+        )
+        mean_price = pd.Series(self.fuel_price_per_mwh_heat.mean(axis=1))
+        self.lowest_price_per_mwh_heat = mean_price.groupby(self.contracts.fuel).min()
+        self.trade_mw, self.trade_price_per_mwh = (
+            timeline.grid(self.trades, case.trade_intervals, column) for column in ("max_mw", "price_per_mwh")
+        )
 
         self.reservoirs = with_defaults(case, "reservoirs")
         self.waterways = with_overflows(with_defaults(case, "waterways"))
@@ -54,34 +71,93 @@ class System:
         turbine_mw = np.where(self.generator_binds, self.turbines.capacity_mw, flow_mw)
 
         self.plant_of_turbine = _pool(self.turbines, self.full_mw_per_m3s)
-        self.hydro_plants = ["+".join(self.turbines.waterway[members > 0]) for members in self.plant_of_turbine]
-        self.plants = [*self.units.unit, *self.hydro_plants]
-        self.is_hydro = np.arange(len(self.plants)) >= len(self.units)
-        outage_rate = np.append(self.units.forced_outage_rate, np.zeros(len(self.hydro_plants)))
-        self.fleet = Fleet(np.append(self.units.capacity_mw, self.plant_of_turbine @ turbine_mw), outage_rate)
-        self.convolutions = [Convolution(load, self.fleet) for load in duration_curves(intervals, case.load)]
-        self.demand_gwh: Floats = np.array([convolution.load.energy_mwh for convolution in self.convolutions]) / 1e3
+        self._add_plants(by_row(self.plant_of_turbine @ turbine_mw))
 
         # Scales make the solvers see the same problem whatever the system's size and currency.
-        self.energy_scale_gwh = float(self.demand_gwh.mean()) or 1.0
+        sold_gwh = self.available_mw[self.is_sink].sum(axis=0) * self.hours / 1e3
+        self.energy_scale_gwh = float(self.demand.gross_gwh.mean() or sold_gwh.mean()) or 1.0
         self.price_scale_per_gwh = self._typical_price_per_gwh()
         self.cost_scale = self.price_scale_per_gwh * self.energy_scale_gwh
 
+    def _add_plants(self, hydro_mw: Floats) -> None:
+        units, trades, spans = self.units, self.trades, self.timeline.interval_of_span
+        blocks = units.table.iloc[units.unit_of_block]
+        hydro = ["+".join(self.turbines.waterway[members > 0]) for members in self.plant_of_turbine]
+        self.plants = [*blocks.unit, *trades.trade, *hydro]
+        self.kinds = np.array(["thermal"] * len(blocks) + list(trades.kind) + ["hydro"] * len(hydro), dtype=object)
+        self.is_sink: Flags = self.kinds == "sale"
+        self.may_curtail: Flags = self.is_sink | (self.kinds == "hydro")
+        self.is_own: Flags = np.concatenate(
+            [
+                blocks.competitor != "yes",
+                np.zeros(len(trades), bool),
+                self.plant_of_turbine @ (self.turbines.competitor == "yes") == 0,
+            ]
+        )
+
+        self.must_run_units = np.flatnonzero(units.must_run_mw.any(axis=1))
+        others = np.arange(len(trades) + len(hydro)) + len(units.table)
+        unit = np.concatenate([units.unit_of_block, others, self.must_run_units])
+        other_rates = np.tile(by_row([*trades.forced_outage_rate, *np.zeros(len(hydro))]), len(self.hours))
+        capacity_mw = np.vstack(
+            [
+                units.free_mw,
+                self.trade_mw[:, spans] * self.timeline.within(trades),
+                np.tile(hydro_mw, len(spans)),
+                units.must_run_mw[self.must_run_units],
+            ]
+        )
+        outage_rate = np.vstack([units.outage_rate, other_rates])[unit]
+        self.convolutions = [
+            self._convolve(np.flatnonzero(spans == interval), capacity_mw, outage_rate[:, interval], unit)
+            for interval in range(len(self.hours))
+        ]
+        self.available_mw: Floats = np.transpose([each.available_mw for each in self.convolutions])
+
+        self.must_run_gwh: Floats = np.zeros_like(self.available_mw)
+        self.must_run_gwh[: len(blocks)] = units.must_run_gwh
+        forced_gwh = units.must_run_gwh.sum(axis=0)
+        served_gwh, load_gwh = (
+            np.transpose([(each.must_run_served_mwh, each.load_mwh) for each in self.convolutions]) / 1e3
+        )
+        self.must_run_use: Floats = np.divide(
+            served_gwh, forced_gwh, out=np.ones(len(self.hours)), where=forced_gwh > 0
+        )
+        raised_gwh = self.demand.gross_gwh + self.available_mw[self.is_sink].sum(axis=0) * self.hours / 1e3
+        # What renewables and minimum outputs give beyond the load, even with every sale made.
+        self.surplus_gwh: Floats = np.maximum(load_gwh + forced_gwh + self.demand.renewable_gwh - raised_gwh, 0)
+
+    def _convolve(self, spans: Indices, capacity_mw: Floats, outage_rate: Floats, unit: Indices) -> IntervalConvolution:
+        alike: dict[bytes, list[int]] = {}
+        for span in spans:
+            alike.setdefault(capacity_mw[:, span].tobytes(), []).append(span)
+        parts = []
+        for group in map(np.array, alike.values()):
+            fleet = Fleet(capacity_mw[:, group[0]], outage_rate, unit)
+            load = self.demand.curve(group, fleet.capacity_mw[: len(self.plants)][self.is_sink].sum())
+            parts.append(Part(group, self.timeline.span_h[group], Convolution(load, fleet)))
+        return IntervalConvolution(parts, len(self.plants))
+
     def _typical_price_per_gwh(self) -> float:
-        """The units' median price, or the marginal one at mean load if less: dear dummy units must not set it."""
-        burn_price = (1e3 * self.burns.fuel.map(self.lowest_price_per_mwh_heat) / self.burns.efficiency).astype(float)
-        price = burn_price.groupby(self.burns.unit).min().reindex(self.units.unit).fillna(0).to_numpy()
+        """The plants' median price, or the marginal one at mean load if less: dear dummy units must not set it."""
+        units = self.units
+        fuel_price = units.burns.fuel.map(self.lowest_price_per_mwh_heat).to_numpy(float)[units.burn_of_firing]
+        firing_price = pd.Series(fuel_price * units.heat_rate.mean(axis=1))
+        block_price = firing_price.groupby(units.block_of_firing).min().fillna(0).to_numpy()
+        block_price = block_price + units.variable_cost_per_mwh.mean(axis=1)[units.unit_of_block]
+        price = 1e3 * np.append(block_price, self.trade_price_per_mwh.mean(axis=1))
         if not price.any():
             return float(np.median(self.emergency_price_per_gwh)) or 1.0
         order, median = np.argsort(price), np.median(price[price > 0])
-        covers = np.cumsum(self.fleet.available_mw[order]) >= 1e3 * self.demand_gwh.sum() / self.hours.sum()
+        mean_mw = (self.available_mw + 1e3 * self.must_run_gwh / self.hours).mean(axis=1) * ~self.is_sink
+        covers = np.cumsum(mean_mw[order]) >= 1e3 * self.demand.gross_gwh.sum() / self.hours.sum()
         marginal = price[order][covers & (price[order] > 0)].min(initial=median)
         return float(max(marginal, 1e-3 * median))
 
 
 def _pool(turbines: pd.DataFrame, mw_per_m3s: Floats) -> Floats:
     """Plants × turbines. Turbines between the same two places can trade water, so alike ones are one plant."""
-    route = list(zip(turbines["from"], turbines["to"], strict=True))
+    route = list(zip(turbines["from"], turbines["to"], turbines.competitor == "yes", strict=True))
     leader = np.full(len(route), -1)
     for best in np.argsort(-mw_per_m3s, kind="stable"):
         if leader[best] < 0:

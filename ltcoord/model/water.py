@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ltcoord.arrays import Floats, membership
 from ltcoord.case.river import GWH_PER_HM3_M, HM3_PER_M3S_H, catchments, mean_level_m
-from ltcoord.model.limits import Limit, above_zero
+from ltcoord.model.limits import FLOW, POWER, VOLUME, Limit, above_zero
 from ltcoord.model.matrices import at_end, by_row, opening, times
 from ltcoord.model.system import TIE_BREAK, System
 from ltcoord.nlp import Block, Nlp, Variables, sparse
@@ -74,11 +74,11 @@ def add_water_network(nlp: Nlp, system: System) -> Water:
     by_volume = membership(reservoirs.reservoir, turbines["from"]) * flow_binds * system.full_mw_per_hm3
     by_flow = membership(ways.waterway, turbines.waterway) * flow_binds * system.full_mw_per_m3s
     limits = [
-        Limit("reservoirs", "min_hm3", live, "lower", reservoirs.min_hm3.to_numpy(), "hm³", "hm³"),
-        Limit("reservoirs", "max_hm3", live, "upper", reservoirs.max_hm3.to_numpy(), "hm³", "hm³", peak_mw=by_volume),
-        Limit("reservoirs", "final_hm3", final, "lower", final_hm3, "hm³", "hm³"),
-        Limit("waterways", "min_m3s", flow, "lower", above_zero(ways.min_m3s), "m³/s", "m³/s"),
-        Limit("waterways", "max_m3s", flow, "upper", ways.max_m3s.to_numpy(), "m³/s", "m³/s", peak_mw=by_flow),
+        Limit("reservoirs", "min_hm3", live, "lower", reservoirs.min_hm3.to_numpy(), VOLUME),
+        Limit("reservoirs", "max_hm3", live, "upper", reservoirs.max_hm3.to_numpy(), VOLUME, peak_mw=by_volume),
+        Limit("reservoirs", "final_hm3", final, "lower", final_hm3, VOLUME),
+        Limit("waterways", "min_m3s", flow, "lower", above_zero(ways.min_m3s), FLOW),
+        Limit("waterways", "max_m3s", flow, "upper", ways.max_m3s.to_numpy(), FLOW, peak_mw=by_flow),
         generator_limit,
     ]
     return Water(live, flow, balance, energy_gwh, expectation @ energy_gwh, limits, generator_limit)
@@ -121,8 +121,7 @@ def _add_generator_limit(nlp: Nlp, system: System, energy_gwh: ca.MX, wetness: l
         block,
         "upper",
         capacity_mw,
-        "MW",
-        "MW",
+        POWER,
         peak_mw=np.diag(1.0 * system.generator_binds),
     )
 

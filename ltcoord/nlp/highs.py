@@ -47,12 +47,18 @@ class LinearProgramme:
         self._at = Linearisation(nlp, self._x)
         self._highs = _new_highs()
         self._highs.addVars(nlp.variable_count, *scaled_bounds(nlp.variables))
-        cost = self._at.tangent(nlp.objective(with_tie_breaks)).of_variables.toarray().ravel()
-        self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
-        self._matrix, self._constant, self._blocks = sp.csr_matrix((0, len(cost))), np.zeros(0), 0
+        self._objective = nlp.objective(with_tie_breaks)
+        self._set_cost(self._at)
+        self._matrix, self._constant, self._blocks = sp.csr_matrix((0, nlp.variable_count)), np.zeros(0), 0
         self._add_new_rows()
         if basis.valid and blocks == self._blocks:
             self._highs.setBasis(basis)
+
+    def linearise_cost(self, variables: Variables, values: Floats) -> None:
+        """Take the objective's tangent at other values of one block. The constraints stay as they are."""
+        x = self._x.copy()
+        x[variables.span] = (values / variables.scale).ravel()
+        self._set_cost(Linearisation(self._nlp, x))
 
     def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
         """Solve, with other bounds for some blocks, and with some variables held at the point of linearisation.
@@ -89,6 +95,10 @@ class LinearProgramme:
         if proofs:
             raise LinearInfeasibility(next(filter(None, proofs), None))
         raise SolverError(f"HiGHS found no optimum. Its last word: {highs.modelStatusToString(status)}")
+
+    def _set_cost(self, at: Linearisation) -> None:
+        cost = at.tangent(self._objective).of_variables.toarray().ravel()
+        self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
 
     def _restart(self, options: Mapping[str, str]) -> None:
         self._highs.clearSolver()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.nlp.derivatives import Linearisation
-from ltcoord.nlp.problem import Block, Nlp, Variables
+from ltcoord.nlp.problem import Block, Nlp, Variables, scaled_bounds
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Solution:
         return self._at.value(self.nlp.rows())[block.span].reshape(block.scale.shape) * block.scale
 
     def value(self, expression: ca.MX) -> Floats:
-        return self._at.value(self.nlp.affine(expression)).reshape(expression.shape)
+        return self._at.value(self.nlp.affine(expression)).reshape(expression.shape) + 0.0
 
     @cached_property
     def cost(self) -> float:
@@ -52,4 +52,4 @@ class Solution:
 
     @cached_property
     def _at(self) -> Linearisation:
-        return Linearisation(self.nlp, self.x)
+        return Linearisation(self.nlp, self.x.clip(*scaled_bounds(self.nlp.variables)))

@@ -1,5 +1,7 @@
 """Naming the limits that leave a case with no feasible plan."""
 
+import numpy as np
+
 from ltcoord.model import Model
 from ltcoord.model.coverage import Coverage
 from ltcoord.nlp import Solution
@@ -11,15 +13,19 @@ def explain(model: Model[Coverage], proof: Solution | None) -> str:
     """The limits that have a multiplier in the simplex method's proof. Relaxing them is the way out."""
     if proof is None:
         return "No feasible plan: the case's limits contradict each other."
-    lines = [
-        f'  {limit.table}.csv, "{name}": {limit.column} = {value:g}'
-        for limit in model.limits
-        for name, value, savings in zip(limit.names, limit.values, limit.savings(proof), strict=True)
-        if savings.any()
+    named = [
+        (limit.table, limit.names[row], limit.statement(row, period))
+        for limit in (*model.limits, *model.dispatch.min_outputs)
+        for row, period in np.argwhere(limit.savings(proof))
     ]
+    lines = list(
+        dict.fromkeys(f'  {table}.csv, "{name}": {said.column} = {said.value:g}' for table, name, said in named)
+    )
     if len(lines) > _MOST_NAMED:
         lines[_MOST_NAMED:] = [f"  and {len(lines) - _MOST_NAMED} more"]
-    if not proof.multipliers(model.water.balance).any():
+    if any(table in ("intervals", "trades", "units", "unit_intervals", "emission_rules") for table, _, _ in named):
+        cause = "the plants cannot keep to all their limits"
+    elif not proof.multipliers(model.water.balance).any():
         cause = "the fuel that must be bought or kept cannot be had, burnt or stored"
     elif lines:
         cause = "with these inflows, the reservoirs cannot keep to their limits"

@@ -6,34 +6,62 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Floats
-from ltcoord.text import figure
+from ltcoord.case.measures import HEAT
+from ltcoord.model.limits import UNITS
+from ltcoord.text import amount, figure, magnitude
 
 if TYPE_CHECKING:
     from ltcoord.planning.result import Plan
 
-OTHER_COSTS = {"take_or_pay": "Take-or-pay", "emergency": "Emergency"}
+OTHER_COSTS = {
+    "take_or_pay": "Take-or-pay",
+    "transport": "Transport",
+    "holding": "Holding",
+    "operation": "Operation",
+    "emissions": "Emissions",
+    "purchased": "Power bought",
+    "sold": "Power sold",
+    "emergency": "Emergency",
+}
+# The two sides of the energy balance.
+USES = {"demand_gwh": "Demand", "sold_gwh": "Sold", "curtailed_gwh": "Curtailed"}
+SOURCES = {
+    "thermal_gwh": "Thermal",
+    "hydro_gwh": "Hydro",
+    "renewable_gwh": "Renewable",
+    "purchased_gwh": "Bought",
+    "emergency_gwh": "Emergency",
+}
 AT_EXPECTED_HYDRO = (
     "This is the cost at expected hydro. The mean cost over wet and dry years is higher, "
     "and much higher where hydro is a large share."
 )
 
 _SHORTEST_MONTH_H = 28 * 24
-_PRICE_UNITS_PER_VALUE_UNIT = {"GWh heat": 1e3}
-# The arrow is the way in which the limit is relaxed.
+_WAY_TO_RELAX = {"lower": " ↓", "upper": " ↑"}
 _LIMIT_WORDS = {
-    ("contracts", "min_gwh_heat"): "least to take ↓",
-    ("contracts", "max_gwh_heat"): "most to take ↑",
-    ("unit_fuels", "max_burn_gwh_heat"): "most to burn ↑",
-    ("stockpiles", "min_gwh_heat"): "least stock ↓",
-    ("stockpiles", "max_gwh_heat"): "stock capacity ↑",
-    ("stockpiles", "final_gwh_heat"): "final stock ↓",
-    ("reservoirs", "min_hm3"): "least volume ↓",
-    ("reservoirs", "max_hm3"): "largest volume ↑",
-    ("reservoirs", "final_hm3"): "final volume ↓",
-    ("waterways", "min_m3s"): "least flow ↓",
-    ("waterways", "max_m3s"): "largest flow ↑",
-    ("waterways", "capacity_mw"): "capacity ↑",
+    "min_gwh_heat": "least to take",
+    "max_gwh_heat": "most to take",
+    "monthly_min_gwh_heat": "least in a month",
+    "monthly_max_gwh_heat": "most in a month",
+    "cargo_gwh_heat": "cargo",
+    "max_burn_gwh_heat": "most to burn",
+    "final_gwh_heat": "final stock",
+    "min_mw": "least output",
+    "max_energy_gwh": "most energy",
+    "max_t": "emission cap",
+    "min_gwh": "least energy",
+    "max_gwh": "most energy",
+    "max_mw": "most power",
+    "market_share": "market share",
+    "min_hm3": "least volume",
+    "max_hm3": "largest volume",
+    "final_hm3": "final volume",
+    "min_m3s": "least flow",
+    "max_m3s": "largest flow",
+    "capacity_mw": "capacity",
 }
+_STOCK_WORDS = {"min_gwh_heat": "least stock", "max_gwh_heat": "stock capacity"}
 
 
 def months(plan: "Plan") -> tuple[pd.Series, Floats]:
@@ -67,9 +95,45 @@ def other_costs(plan: "Plan") -> pd.DataFrame:
 
 def take_or_pay(plan: "Plan") -> pd.DataFrame:
     """Periods × the contracts that are owed for fuel not taken."""
-    starts, share = months(plan)
-    owed = plan.contract_use[plan.contract_use.shortfall_cost > 0]
-    return pd.DataFrame(np.outer(share[:, -1], owed.shortfall_cost), starts.index, list(owed.contract))
+    owed = by_month(plan, plan.purchases, "contract", "shortfall_cost")
+    return owed.loc[:, owed.sum() > 0]
+
+
+def quantities(plan: "Plan") -> pd.DataFrame:
+    """Periods, and their total × the fuels that have a measure of their own, in it."""
+    measured = plan.purchases[plan.purchases.measure != HEAT]
+    table = by_month(plan, measured, "fuel", "quantity")
+    sizes = {fuel: magnitude(table[fuel].sum() / 100) for fuel in table}
+    measures = measured.groupby("fuel").measure.first()
+    scaled = {f"{fuel}, {word}{measures[fuel]}": table[fuel] / size for fuel, (size, word) in sizes.items()}
+    return with_total_row(pd.DataFrame(scaled, table.index))
+
+
+def trade_totals(plan: "Plan") -> pd.DataFrame:
+    totals = plan.trades.groupby(["trade", "kind"], sort=False)[["energy_gwh", "cost"]].sum().reset_index()
+    is_used = totals.energy_gwh > 1e-6 * plan.balance.demand_gwh.mean()
+    return totals.assign(price_per_mwh=totals.cost.abs() / (1e3 * totals.energy_gwh.where(is_used)))
+
+
+def beyond_cost(plan: "Plan") -> str:
+    """What the plan weighs beside the money spent, if anything."""
+    if not plan.final_value:
+        return ""
+    value, objective = (amount(money, plan.currency) for money in (plan.final_value, plan.objective))
+    return f"What is left at the end is worth {value}. That is not in the cost; with it, the objective is {objective}."
+
+
+def energy_terms(plan: "Plan") -> dict[str, str]:
+    """The balance's columns that a plan uses, with their headings. Emergency energy is shown by the audit."""
+    always = "demand_gwh", "thermal_gwh", "hydro_gwh"
+    terms = {column: word for column, word in (USES | SOURCES).items() if column != "emergency_gwh"}
+    return {column: f"{word}, GWh" for column, word in terms.items() if column in always or plan.balance[column].any()}
+
+
+def turnover(plan: "Plan") -> float:
+    """The size of the money in a budget. Sales can leave the cost itself near 0, or below."""
+    cost = plan.costs.cost
+    return float(max(cost.clip(lower=0).sum(), -cost.clip(upper=0).sum()))
 
 
 def spending(plan: "Plan") -> pd.DataFrame:
@@ -80,8 +144,12 @@ def spending(plan: "Plan") -> pd.DataFrame:
 def with_totals(frame: pd.DataFrame) -> pd.DataFrame:
     """A last column and a last row of sums. They are added by position, as a fuel may itself be called Total."""
     values = np.column_stack([frame, frame.sum(axis=1)])
+    return with_total_row(pd.DataFrame(values, frame.index, [*frame.columns, "Total"]))
+
+
+def with_total_row(frame: pd.DataFrame) -> pd.DataFrame:
     index = pd.Index([*frame.index, "Total"], name=frame.index.name)
-    return pd.DataFrame(np.vstack([values, values.sum(axis=0)]), index, [*frame.columns, "Total"])
+    return pd.DataFrame(np.vstack([frame, frame.sum()]), index, frame.columns)
 
 
 def binding_limits(plan: "Plan") -> pd.DataFrame:
@@ -89,16 +157,23 @@ def binding_limits(plan: "Plan") -> pd.DataFrame:
 
     First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts something off, it leads.
     """
-    groups = plan.limits.groupby(["table", "limit", "name", "fuel", "value", "value_unit", "price_unit"], sort=False)
+    groups = plan.limits.groupby(
+        ["table", "limit", "side", "name", "fuel", "value", "value_unit", "price_unit"], sort=False
+    )
     limits = groups.agg(intervals=("interval", lambda names: (names != "").sum()), shadow_price=("shadow_price", "sum"))
     limits = limits.reset_index()
     limits["name"] += limits.pop("fuel").map(lambda fuel: fuel and f" / {fuel}").astype(str)
-    factor = limits.value_unit.map(_PRICE_UNITS_PER_VALUE_UNIT).astype(float).fillna(1)
-    limits["words"] = [_LIMIT_WORDS.get((row.table, row.limit), row.limit) for row in limits.itertuples()]
-    saving = 0.01 * limits.value * factor * limits.shadow_price
+    factor = limits.value_unit.map({name: unit.price_factor for name, unit in UNITS.items()}).astype(float).fillna(1)
+    limits["words"] = [_limit_words(row.table, row.limit) + _WAY_TO_RELAX[row.side] for row in limits.itertuples()]
+    saving = 0.01 * limits.value / factor * limits.shadow_price
     limits["one_percent_saving"] = saving.where(limits.value > 0)
-    shuts_off = (limits.value == 0) & (limits.shadow_price > 0) & (limits.limit != "min_hm3")
+    shuts_off = (limits.value == 0) & (limits.shadow_price > 0) & (limits.side == "upper")
     return limits.iloc[np.argsort(-saving.mask(shuts_off, np.inf).to_numpy(), kind="stable")].reset_index(drop=True)
+
+
+def _limit_words(table: str, column: str) -> str:
+    words = _LIMIT_WORDS | (_STOCK_WORDS if table == "stockpiles" else {})
+    return words.get(column.replace("_quantity", "_gwh_heat"), column)
 
 
 def horizon(plan: "Plan") -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -135,7 +210,7 @@ def audit_difference(plan: "Plan") -> str:
     """How far the audited cost is from the plan's: as a share, unless the cost is too near 0 to give one."""
     difference = plan.audited_cost - plan.cost
     return (
-        f"{difference / plan.cost:+z.4%}"
-        if abs(difference) < 0.01 * plan.cost
+        f"{difference / abs(plan.cost):+z.4%}"
+        if abs(difference) < 0.01 * abs(plan.cost)
         else f"{difference:+z,.2f} {plan.currency}"
     )

@@ -1,6 +1,6 @@
 """The `exact` model as linear programmes. They find the starting point, prove infeasibility and audit every plan."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from ltcoord.model.matrices import by_row
 from ltcoord.model.water import initial_water
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, Variables
 from ltcoord.nlp.highs import NewBounds
+from ltcoord.planning import concave
 from ltcoord.planning.conflicts import explain
 
 _MOST_PASSES = 14
 _SHRINK = 0.6  # of the limit on how far a pass may move the volumes
+_CONCAVE_GAP = 1e-6  # of the cost
 _SETTLED = 3e-5  # a pass that changes the cost by less than this share is the last
 
 
@@ -27,6 +29,7 @@ class LinearModel:
         self.system = system
         self.model = build(system, Exact(system, first_cuts(system)))
         self.programme = LinearProgramme(self.model.nlp)
+        self.concave_gap = 0.0  # by so much the last search among concave costs may have missed the cheapest
 
     def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
         """Solve the programme as it is linearised, adding cuts until none is violated."""
@@ -36,10 +39,22 @@ class LinearModel:
             if not exact.extend(exact.violated(solution[self.model.dispatch.energy_gwh])):
                 return solution
 
+    def cheapest(self, new_bounds: NewBounds | None = None, held: Sequence[Variables] = ()) -> Solution:
+        """The same, with concave purchase costs as they are."""
+        if not self.model.trades.curvature_per_gwh2.size:
+            return self.solve(new_bounds, held)
+        solution, self.concave_gap = concave.search(
+            lambda box: self.solve({**(new_bounds or {}), **box}, held),
+            self.programme,
+            self.model.trades,
+            lambda cost: _CONCAVE_GAP * cost_basis(self.system, cost),
+        )
+        return solution
+
     def audit(self, values: Mapping[str, Floats]) -> Solution:
         """The cheapest exact dispatch and purchases, with the reservoirs run as in these values."""
         self.programme.linearise(values)
-        return self.solve(held=(self.model.water.live_hm3, self.model.water.flow_m3s))
+        return self.cheapest(held=(self.model.water.live_hm3, self.model.water.flow_m3s))
 
     def start(self) -> Solution:
         """An audited plan near a local optimum: fixed heads first, then the heads' tangents, in shrinking steps."""
@@ -64,12 +79,14 @@ class LinearModel:
         live = self.model.water.live_hm3
         volume_hm3, step_hm3 = solution[live], reach * np.minimum(live.upper, 2 * live.scale)
         self.programme.linearise(solution.values)
-        return self.solve({live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))})
+        return self.cheapest(
+            {live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))}
+        )
 
     def _first_solution(self) -> Solution:
         self.programme.linearise(initial_water(self.system))
         try:
-            return self.solve()
+            return self.cheapest()
         except LinearInfeasibility:
             pass
         # A generator's limit depends on the head. A proof may use it at the lowest head, or else not at all.
@@ -77,7 +94,7 @@ class LinearModel:
         generator = self.model.water.generator_limit.block
         most_mw = np.where(by_row(self.system.head_is_least_when_empty), generator.upper, np.inf)
         try:
-            return self.solve({generator: (generator.lower, most_mw)})
+            return self.cheapest({generator: (generator.lower, most_mw)})
         except LinearInfeasibility as error:
             raise InfeasibleError(explain(self.model, error.proof)) from None
 

@@ -5,19 +5,22 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ltcoord.case import Case, load_case
 from ltcoord.errors import InputError, SolverError
 from ltcoord.model import System
 from ltcoord.nlp import choose_binding
+from ltcoord.planning import digest
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.linear import LinearModel
-from ltcoord.planning.loop import Search
+from ltcoord.planning.loop import Answer, Search
 from ltcoord.planning.prices import find_prices
 from ltcoord.planning.result import Plan
 from ltcoord.planning.stages import Stages
 from ltcoord.planning.tables import result_tables
+from ltcoord.text import amount
 
 _LIBRARIES = ("ltcoord", "casadi", "highspy", "numpy", "pandas", "scipy")
 
@@ -60,7 +63,8 @@ def plan(
         status="optimal",
         currency=case.currency,
         cost=cost,
-        objective=cost,
+        objective=cost - accounts.final_value,
+        final_value=accounts.final_value,
         audited_cost=float(audited.costs().cost.sum()),
         coverage=answer.model.coverage.name,
         solver=binding,
@@ -68,7 +72,7 @@ def plan(
         variables=answer.variables,
         constraints=answer.constraints,
         seconds=stages.seconds,
-        warnings=[*case.warnings, *search.warnings, *_warnings(case, tables["balance"])],
+        warnings=[*case.warnings, *search.warnings, *_warnings(linear, answer, tables["balance"])],
         versions={"python": platform.python_version()} | {library: version(library) for library in libraries},
         **tables,
     )
@@ -76,14 +80,14 @@ def plan(
 
 def _verify(balance: pd.DataFrame, system: System) -> None:
     """The tables take hydro from the flows and thermal energy from the fuel, so their sum tests the whole solve."""
-    supplied_gwh = balance.thermal_gwh + balance.hydro_gwh + balance.emergency_gwh - balance.curtailed_gwh
-    error_gwh = (supplied_gwh - balance.demand_gwh).abs().max(skipna=False)
+    sources, uses = (balance[list(terms)].sum(axis=1, skipna=False) for terms in (digest.SOURCES, digest.USES))
+    error_gwh = (sources - uses).abs().max(skipna=False)
     if not error_gwh <= 1e-6 * system.energy_scale_gwh:
         raise SolverError(f"the solver's answer misses the demand by {error_gwh:.3g} GWh, so it is no plan.")
 
 
-def _warnings(case: Case, balance: pd.DataFrame) -> list[str]:
-    warnings = []
+def _warnings(linear: LinearModel, answer: Answer, balance: pd.DataFrame) -> list[str]:
+    system, case, warnings = linear.system, linear.system.case, []
     if case.load.empty:
         warnings.append(
             "The shape of the load curves is assumed from peak and energy. "
@@ -94,9 +98,25 @@ def _warnings(case: Case, balance: pd.DataFrame) -> list[str]:
             f"{balance.emergency_gwh.sum() / balance.demand_gwh.sum():.1%} of the demand is emergency energy. "
             "If that is a surprise, check the emergency price, the load, the outage rates and the limits."
         )
-    if balance.curtailed_gwh.any():
+    curtailed_gwh = answer.solution[answer.model.dispatch.curtailed_gwh]
+    hydro_gwh = np.minimum(
+        curtailed_gwh[system.kinds[system.may_curtail] == "hydro"].sum(axis=0), balance.curtailed_gwh
+    )
+    if hydro_gwh.sum() > 1e-6 * system.energy_scale_gwh:
         warnings.append(
-            f"{balance.curtailed_gwh.sum():.4g} GWh of hydro is curtailed: "
+            f"{hydro_gwh.sum():.4g} GWh of hydro is curtailed: "
             "turbines must pass more water than the load can use. Check their min_m3s and the spills."
+        )
+    if (
+        forced_gwh := (balance.curtailed_gwh - hydro_gwh - balance.renewable_gwh).clip(0).sum()
+    ) > 1e-6 * system.energy_scale_gwh:
+        warnings.append(
+            f"At least {forced_gwh:.4g} GWh of thermal energy is paid for and curtailed: "
+            "the units' minimum outputs exceed the load. Check their min_mw."
+        )
+    if linear.concave_gap:
+        warnings.append(
+            "There are too many concave purchase costs to try them all. "
+            f"Another choice could be up to {amount(linear.concave_gap, case.currency)} cheaper."
         )
     return warnings

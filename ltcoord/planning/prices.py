@@ -13,6 +13,7 @@ import numpy as np
 from ltcoord.arrays import Flags, Floats
 from ltcoord.model.limits import Limit
 from ltcoord.nlp import Block, LinearInfeasibility, Solution
+from ltcoord.planning.capacity_prices import CapacityPrices
 from ltcoord.planning.linear import LinearModel
 
 _NUDGE = 1e-6  # of a block's scale
@@ -22,7 +23,7 @@ class ShadowPrices(NamedTuple):
     """The arrays are by name and interval, or by name in one column."""
 
     limit: Limit
-    price: Floats
+    savings: Floats  # for one of the units of the limit's block
     binds: Flags
 
 
@@ -31,6 +32,9 @@ class Prices:
     water_value_per_hm3: Floats  # by wetness, reservoir and interval
     marginal_cost_per_mwh: Floats  # by interval
     shadow_prices: list[ShadowPrices]
+
+    def savings(self, table: str, column: str) -> Floats:
+        return next(each for limit, each, _ in self.shadow_prices if (limit.table, limit.column) == (table, column))
 
 
 def find_prices(linear: LinearModel, audit: Solution) -> Prices:
@@ -54,7 +58,7 @@ def find_prices(linear: LinearModel, audit: Solution) -> Prices:
 
     solutions = [
         nudged(limit.block, *limit.relaxed(_NUDGE))
-        if limit.savings(unmoved).any() or limit.peak_mw is not None
+        if limit.savings(unmoved).any() or (limit.peak_mw is not None and limit.peak_mw.any())
         else unmoved
         for limit in model.limits
     ]
@@ -62,8 +66,8 @@ def find_prices(linear: LinearModel, audit: Solution) -> Prices:
     for limit, solution in zip(model.limits, solutions, strict=True):
         reached = limit.is_reached(audit)
         savings = limit.savings(solution) * reached
-        if limit.peak_mw is not None:
-            per_mw = system.plant_of_turbine.T @ model.coverage.capacity_savings_per_mw(solution)[system.is_hydro]
+        if limit.peak_mw is not None and limit.peak_mw.any():
+            per_mw = system.plant_of_turbine.T @ CapacityPrices(model, solution).of_hydro()
             at_peak = limit.peak_mw @ per_mw
             # A turbine meets its limits at the peak, whatever its mean flow. A reservoir meets its own only when full.
             if limit.table == "reservoirs":
@@ -71,5 +75,12 @@ def find_prices(linear: LinearModel, audit: Solution) -> Prices:
             savings = np.maximum(savings + at_peak, 0)
         # Of two limits that bind together, neither saves alone, but each has a multiplier once the other moves.
         jointly = reached & np.any([limit.savings(other) for other in (unmoved, *solutions)], axis=0)
-        shadow_prices.append(ShadowPrices(limit, limit.price_factor * savings, jointly | (savings > 0)))
+        shadow_prices.append(ShadowPrices(limit, savings, jointly | (savings > 0)))
+
+    capacity, noise = CapacityPrices(model, unmoved), 1e-7 * system.price_scale_per_gwh * system.hours / 1e3
+    for limits, per_mw in (
+        (model.trades.most_powers, capacity.of_trades()),
+        (model.dispatch.min_outputs, capacity.of_minima()),
+    ):
+        shadow_prices += [ShadowPrices(limit, per_mw, limit.is_set & (per_mw > noise)) for limit in limits]
     return Prices(water_value + 0.0, marginal_cost + 0.0, shadow_prices)

@@ -35,6 +35,7 @@ class Plan:
     currency: str
     cost: float
     objective: float
+    final_value: float
     audited_cost: float
     coverage: str
     solver: str
@@ -50,6 +51,9 @@ class Plan:
     contract_use: pd.DataFrame
     generation: pd.DataFrame
     stocks: pd.DataFrame
+    trades: pd.DataFrame
+    emissions: pd.DataFrame
+    emission_use: pd.DataFrame
     balance: pd.DataFrame
     storage: pd.DataFrame
     flows: pd.DataFrame
@@ -73,9 +77,9 @@ class Plan:
         )
 
     def _repr_html_(self) -> str:
-        size, word = magnitude(self.cost)
+        size, word = magnitude(digest.turnover(self))
         spending = digest.with_totals(digest.spending(self) / size)
-        places = decimals(spending.iat[-1, -1])
+        places = decimals(digest.turnover(self) / size)
         lines = [
             f"Cost: {amount(self.cost, self.currency)} at expected hydro, by the {self.coverage} coverage. "
             f"The audit differs by {digest.audit_difference(self)}.",
@@ -182,10 +186,15 @@ def _check_whole(plan: Plan, folder: Path) -> None:
         fault = f"a cost in {_SUMMARY} is not a number"
     elif any(set(getattr(plan, name).interval) - intervals for name in TABLES if TABLES[name].startswith("interval")):
         fault = "its tables name intervals that its case does not have"
-    elif not math.isclose(cost.sum(), plan.cost, rel_tol=1e-6):
+    elif not math.isclose(cost.sum(), plan.cost, abs_tol=1e-6 * cost.abs().sum()):
         fault = f"costs.csv does not add up to the cost in {_SUMMARY}"
     elif not math.isclose(plan.purchases.cost.sum(), cost[plan.costs.category == "fuel"].sum(), rel_tol=1e-6):
         fault = "purchases.csv does not add up to the fuel in costs.csv"
+    elif (
+        abs(plan.trades.cost.sum() - cost[plan.costs.category.isin(["purchased", "sold"])].sum())
+        > 1e-6 * cost.abs().sum()
+    ):
+        fault = "trades.csv does not add up to the trade in costs.csv"
     else:
         return
     raise InputError.about(folder, f"is not as ltcoord wrote it: {fault}. Plan the case again.")

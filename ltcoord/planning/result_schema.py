@@ -10,26 +10,32 @@ FORMAT = 1
 
 TABLES = {
     "costs": "interval category cost",
-    "purchases": "interval contract fuel purchase_gwh_heat cost",
+    "purchases": "interval contract fuel purchase_gwh_heat cost quantity measure shortfall_gwh_heat shortfall_cost",
     "contract_use": (
         "contract purchase_gwh_heat cost min_shadow_price_per_mwh_heat max_shadow_price_per_mwh_heat "
-        "shortfall_gwh_heat shortfall_cost"
+        "shortfall_gwh_heat shortfall_cost quantity measure"
     ),
-    "generation": "interval unit fuel energy_gwh burn_gwh_heat burn_cost",
-    "stocks": "interval stockpile fuel stock_gwh_heat",
+    "generation": "interval unit fuel energy_gwh burn_gwh_heat burn_cost burn_quantity measure",
+    "stocks": "interval stockpile fuel stock_gwh_heat stock_quantity measure",
+    "trades": "interval trade kind energy_gwh cost",
+    "emissions": "interval pollutant unit fuel emission_t",
+    "emission_use": "rule pollutant emission_t cost shadow_price_per_t",
     "balance": (
         "interval demand_gwh thermal_gwh hydro_gwh firm_hydro_gwh emergency_gwh audited_emergency_gwh "
-        "capacity_shortfall_h marginal_cost_per_mwh curtailed_gwh"
+        "capacity_shortfall_h marginal_cost_per_mwh curtailed_gwh renewable_gwh purchased_gwh sold_gwh"
     ),
     "storage": "interval reservoir wetness weight volume_hm3 water_value_per_hm3",
     "flows": "interval waterway wetness weight flow_m3s energy_gwh",
     "slices": "interval unit kind lower_mw upper_mw energy_gwh duration_h",
-    "limits": "table limit name fuel interval value value_unit shadow_price price_unit",
-    "curves": "interval segment point power_mw energy_gwh",
+    "limits": "table limit name fuel interval value value_unit shadow_price price_unit side",
+    "curves": "interval segment point power_mw energy_gwh must_run_mw load_gwh",
     "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
 }
 
-TEXT = "interval category contract fuel unit stockpile reservoir waterway kind table limit name value_unit price_unit"
+TEXT = (
+    "interval category contract fuel measure unit stockpile trade pollutant rule reservoir waterway kind "
+    "table limit name value_unit price_unit side"
+)
 _TYPES = dict.fromkeys(TEXT.split(), str) | dict.fromkeys(("wetness", "segment", "point"), int)
 
 

@@ -14,8 +14,9 @@ import pecurve
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import InputError
 from ltcoord.model import System
+from ltcoord.model.convolutions import IntervalConvolution
 from ltcoord.planning import Plan
-from ltcoord.plots.style import HYDRO, OTHER_FUELS, add_legend, fuel_colours, ink_on, label, pick, plain_axes
+from ltcoord.plots.style import KINDS, OTHER_FUELS, add_legend, fuel_colours, ink_on, label, pick, plain_axes
 from ltcoord.text import figure
 
 _VISIBLE = 0.005  # a slice that lasts less of its interval than this is thinner than the axis
@@ -37,7 +38,8 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
     grid_mw = np.unique(np.concatenate([np.linspace(0, top_mw, 250), stack.lower_mw, stack.upper_mw]))
-    grid_h = curve.duration_h(grid_mw) + 1e-12 * hours if curve else None
+    base_mw = plan.curves.must_run_mw[plan.curves.interval == interval].max()
+    grid_h = curve.duration_h(np.maximum(grid_mw - base_mw, 0)) + 1e-12 * hours if curve else None
     outlines, colours, fuels = [], [], {}
     # Hydro slices that touch are drawn as one.
     for (_, name, fuel, colour), group in groupby(stack.itertuples(), lambda s: (s.kind, s.unit, s.fuel, s.colour)):
@@ -92,9 +94,13 @@ def visible_top_mw(plan: Plan, interval: str | None = None) -> float:
 
 
 def duration_curves(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
-    """The load, generation and smoothed generation duration curves together (1995, Figs. 1 and 3)."""
+    """The load, generation and smoothed generation duration curves together (1995, Figs. 1 and 3).
+
+    Where the fleet changes within the interval, the generation is that of the mean fleet.
+    """
     fit = _fit(plan, interval)
-    return _titled(pecurve.plot_duration_curves(fit.convolution, fit.curve, fit.order, ax), interval)
+    order, base_mw = np.append(fit.convolution.must_run, fit.order), fit.convolution.must_run_mw.sum()
+    return _titled(pecurve.plot_duration_curves(fit.convolution.mean, fit.curve, order, ax, base_mw), interval)
 
 
 def power_energy_curve(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
@@ -110,7 +116,7 @@ def emergency_fit(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
 
 
 class _Fit(NamedTuple):
-    convolution: pecurve.Convolution
+    convolution: IntervalConvolution
     order: Indices
     power_mw: Floats
     unserved_mwh: Floats
@@ -122,14 +128,20 @@ def _fit(plan: Plan, interval: str) -> _Fit:
     system = System(plan.case)
     convolution = system.convolutions[_position(plan, interval)]
     stack = plan.slices[plan.slices.interval == interval]
-    plants = pd.MultiIndex.from_arrays([system.plants, np.where(system.is_hydro, "hydro", "thermal")])
+    plants = pd.MultiIndex.from_arrays([system.plants, system.kinds])
     own = stack.groupby(["unit", "kind"]).agg(gwh=("energy_gwh", "sum"), mw=("lower_mw", "min")).reindex(plants)
-    share = 1e3 * own.gwh.fillna(0).to_numpy() / np.maximum(system.fleet.available_mw, 1e-300) / convolution.load.hours
+    position, available_mw = _position(plan, interval), convolution.available_mw
+    # A unit's energy fills its minimum output first, and then its blocks from the lowest.
+    forced_gwh, most_gwh = (
+        pd.Series(gwh, plants) for gwh in (system.must_run_gwh[:, position], available_mw * convolution.hours / 1e3)
+    )
+    below_gwh = forced_gwh.groupby(level=[0, 1]).transform("sum") + most_gwh.groupby(level=[0, 1]).cumsum() - most_gwh
+    share = ((own.gwh.fillna(0).to_numpy() - below_gwh) / np.maximum(most_gwh, 1e-100)).clip(0, 1).to_numpy()
     order = np.lexsort((own.mw.fillna(np.inf), -share.round(8)))
-    power_mw, unserved_mwh = convolution.curve_points(order)
+    power_mw, unserved_mwh = np.append(0, np.cumsum(available_mw[order])), convolution.unserved_mwh(order)
     if not unserved_mwh[-1] < unserved_mwh[0]:
         raise InputError.about(interval, "has no load or no capacity, so it has no curve. Choose another interval.")
-    curve = _stored_curve(plan, interval) or pecurve.fit_curve(power_mw, unserved_mwh, convolution.load.hours)
+    curve = _stored_curve(plan, interval) or pecurve.fit_curve(power_mw, unserved_mwh, convolution.hours)
     return _Fit(convolution, order, power_mw, unserved_mwh, curve)
 
 
@@ -141,18 +153,18 @@ def _stored_curve(plan: Plan, interval: str) -> pecurve.PowerEnergyCurve | None:
     points = plan.curves[plan.curves.interval == interval].sort_values(["segment", "point"])
     if points.empty:
         return None
-    demand_gwh = plan.balance.set_index("interval").demand_gwh[interval]
     power_mw, energy_gwh = (points[column].to_numpy().reshape(-1, 4) for column in ("power_mw", "energy_gwh"))
-    return pecurve.PowerEnergyCurve.from_control_points(power_mw, 1e3 * energy_gwh, 1e3 * demand_gwh)
+    return pecurve.PowerEnergyCurve.from_control_points(power_mw, 1e3 * energy_gwh, 1e3 * points.load_gwh.iloc[0])
 
 
 def _stack(plan: Plan, interval: str) -> pd.DataFrame:
     """The interval's slices with their fuels and colours."""
     stack, burns = (table[table.interval == interval] for table in (plan.slices, plan.generation))
-    is_hydro, colours = stack.kind == "hydro", fuel_colours(plan)
+    is_hydro, is_thermal = stack.kind == "hydro", stack.kind == "thermal"
     fuel = stack.unit.map(burns.sort_values("energy_gwh").groupby("unit").fuel.last()).astype(object)
-    colour = fuel.map(colours).astype(object).mask(is_hydro, HYDRO)
-    fuel = fuel.mask(colour == OTHER_FUELS, "Other fuels").mask(is_hydro, "Hydro")
+    kind_name, kind_colour = (stack.kind.map({kind: key[part] for kind, key in KINDS.items()}) for part in (0, 1))
+    colour = fuel.map(fuel_colours(plan)).astype(object).where(is_thermal, kind_colour)
+    fuel = fuel.mask(colour == OTHER_FUELS, "Other fuels").where(is_thermal, kind_name)
     stack = stack.assign(unit=stack.unit.mask(is_hydro, "Hydro"), fuel=fuel, colour=colour)
     return stack[stack.upper_mw > stack.lower_mw]
 

@@ -24,7 +24,22 @@ from pecurve.plots import styled_axes
 HYDRO = "#88CCEE"
 FUELS = ("#332288", "#DDCC77", "#117733", "#CC6677", "#882255", "#44AA99", "#648FFF", "#999933", "#AA4499")
 OTHER_FUELS = "#DDDDDD"
-OTHER_COSTS = {"Take-or-pay": "#777777", "Emergency": "#000000"}
+OTHER_COSTS = {
+    "Take-or-pay": "#777777",
+    "Transport": "#663333",
+    "Holding": "#FFCCCC",
+    "Operation": "#AAAAAA",
+    "Emissions": "#444444",
+    "Power bought": "#EE7733",
+    "Power sold": "#CCDDAA",
+    "Emergency": "#000000",
+}
+# The name and colour of each kind of slice that burns no fuel.
+KINDS = {
+    "hydro": ("Hydro", HYDRO),
+    "purchase": ("Power bought", OTHER_COSTS["Power bought"]),
+    "sale": ("Sales forgone", OTHER_COSTS["Power sold"]),
+}
 
 
 def fuel_colours(plan: Plan) -> dict[str, str]:

@@ -1,8 +1,9 @@
 """What a plan rests on, for whoever signs it."""
 
+from ltcoord.case import Case
 from ltcoord.case.case import describe
 from ltcoord.planning import Plan, digest
-from ltcoord.text import figure
+from ltcoord.text import span
 
 _COVERAGES = {
     "bezier": "A smooth power–energy curve, fitted to the exact convolution of outages with the load.",
@@ -14,7 +15,7 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
     """Topics, and what holds of each."""
     case = plan.case
     prices = case.intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh)
-    price = " to ".join(dict.fromkeys(figure(price, 7) for price in (prices.min(), prices.max())))
+    price = span(prices.min(), prices.max())
     rows = [
         ("System", f"{describe(case)}."),
         ("Emergency energy", f"Load that the plants do not serve costs {price} {plan.currency}/MWh."),
@@ -24,9 +25,10 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
             if case.load.empty
             else "As given in load.csv.",
         ),
-        ("Outages", "Each thermal unit fails whole and independently. There is no maintenance."),
-        ("Dispatch", "One bus, and no order of hours within an interval: no ramps, start-ups or minimum outputs."),
-        ("Fuel", "Quantities are heat, at the heating value of the efficiencies. Limits hold in expectation."),
+        ("Outages", "Each unit fails whole and independently." + " There is no maintenance." * case.maintenance.empty),
+        ("Dispatch", "One bus, and no order of hours within an interval: no ramps or start-ups."),
+        ("Fuel", "Heat is at the heating value of the efficiencies. Limits hold in expectation."),
+        *((topic, statement) for topic, applies, statement in _features(case) if applies),
     ]
     if len(case.reservoirs):
         blocks = ", ".join(f"{probability:g}" for probability in case.inflow_probabilities)
@@ -50,8 +52,37 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
         ),
         (
             "End of the horizon",
-            "Volumes and stocks meet their final targets. Anything more has no value. Nothing is discounted.",
+            "Volumes and stocks meet their final targets. "
+            f"{digest.beyond_cost(plan) or 'Anything more has no value.'} Nothing is discounted.",
         ),
         ("Method", f"{_COVERAGES.get(plan.coverage, plan.coverage)} A local optimum by IPOPT, through {plan.solver}."),
         ("Versions", ", ".join(f"{name} {version}" for name, version in plan.versions.items()) + "."),
+    ]
+
+
+def _features(case: Case) -> list[tuple[str, bool, str]]:
+    """Each topic, whether the case uses it, and what holds of it."""
+    deviation = 100 * case.intervals.load_forecast_sd.fillna(0)
+    return [
+        (
+            "Forecast",
+            deviation.any(),
+            f"The load is uncertain, with a normal error of {span(deviation.min(), deviation.max())}%.",
+        ),
+        ("Renewables", len(case.renewables) > 0, "They are certain, and come off the load hour by hour."),
+        (
+            "Minimum outputs",
+            case.units.min_mw.any() or case.unit_intervals.min_mw.any(),
+            "A unit with a minimum runs whenever it is available, and is never shut down to save fuel.",
+        ),
+        (
+            "Trade",
+            len(case.trades) > 0,
+            "Each trade has one price in an interval, and can be used at any moment. Sales yield to the system's load.",
+        ),
+        (
+            "Market share",
+            case.intervals.market_share.any(),
+            "It is own thermal and hydro energy, as a share of the demand from the start to each interval's end.",
+        ),
     ]

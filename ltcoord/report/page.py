@@ -10,6 +10,9 @@ from markupsafe import Markup
 from matplotlib.colors import to_hex
 
 from ltcoord import plots, text
+from ltcoord.case.case import with_defaults
+from ltcoord.case.measures import HEAT
+from ltcoord.case.timeline import Timeline
 from ltcoord.planning import Plan, digest
 from ltcoord.plots import style
 from ltcoord.plots.curves import visible_top_mw
@@ -41,25 +44,33 @@ def render_page(plan: Plan) -> str:
 
 def _fixed(value: float, largest: float, sign: str = "") -> str:
     """With the decimals of the largest figure in its table, so that a column lines up. Blank where there is none."""
-    return f"{value:{sign}z,.{text.decimals(abs(largest))}f}" if np.isfinite(value) else ""
+    places = 0 if abs(largest) >= 1e6 else text.decimals(abs(largest))
+    return f"{value:{sign}z,.{places}f}" if np.isfinite(value) else ""
 
 
 def _budget(plan: Plan) -> dict[str, Any]:
-    size, word = text.magnitude(plan.cost)
+    size, word = text.magnitude(digest.turnover(plan))
     money, heat = (
         style.main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", column))
         for column in ("cost", "purchase_gwh_heat")
     )
     others, colours, limits = digest.other_costs(plan), plots.fuel_colours(plan), digest.binding_limits(plan)
-    totals = [(fuel, colours.get(fuel, style.OTHER_FUELS), money[fuel].sum(), heat[fuel].sum()) for fuel in money]
-    totals += [(name, style.OTHER_COSTS[name], others[name].sum(), np.nan) for name in others]
+    measured = plan.purchases[plan.purchases.measure != HEAT].groupby(["fuel", "measure"]).quantity.sum()
+    quantity = {fuel: text.amount(value, measure) for (fuel, measure), value in measured.items()}
+    totals = [
+        (fuel, colours.get(fuel, style.OTHER_FUELS), money[fuel].sum(), heat[fuel].sum(), quantity.get(fuel, ""))
+        for fuel in money
+    ]
+    totals += [(name, style.OTHER_COSTS[name], others[name].sum(), np.nan, "") for name in others]
     return {
         "size": size,
+        "largest": digest.turnover(plan) / size,
         "money_unit": f"{word}{plan.currency}",
         "colours": colours,
         "totals": totals,
         "spending": digest.with_totals(pd.concat([money, others], axis=1) / size),
         "heat": digest.with_totals(heat),
+        "quantities": digest.quantities(plan),
         "limits": limits,
         "spending_chart": figures.whole(
             partial(plots.spending, plan), "Spending by month and fuel", (6, 2.8), with_legend=False
@@ -111,14 +122,24 @@ def _sparklines(plan: Plan, reservoir: Any) -> list[str]:
     return [" ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, row, strict=True)) for row in y]
 
 
+def _price_ranges(plan: Plan, contracts: pd.DataFrame) -> list[str]:
+    case = plan.case
+    per_mwh = Timeline(case.intervals, []).grid(
+        contracts, with_defaults(case, "contract_intervals"), "price_per_mwh_heat"
+    )
+    mwh = contracts.heat_content_mwh.where(contracts.measure != HEAT, 1).to_numpy()
+    return [text.span(prices.min(), prices.max()) for prices in per_mwh * mwh[:, None]]
+
+
 def _fuel(plan: Plan) -> dict[str, Any]:
-    held = plan.stocks.groupby(["stockpile", "fuel"], sort=False).stock_gwh_heat.agg(
+    held = plan.stocks.groupby(["stockpile", "fuel"], sort=False).stock_quantity.agg(
         lowest="min", highest="max", final="last"
     )
-    piles = plan.case.stockpiles.fillna({"initial_gwh_heat": 0}).merge(held.reset_index())
-    peak = piles[["initial_gwh_heat", "highest"]].max(axis=1)
+    piles = with_defaults(plan.case, "stockpiles").merge(held.reset_index())
+    peak = np.maximum(piles.initial_gwh_heat, piles.highest * piles.heat_content_mwh / 1e3)
     in_use = peak[peak > 1e-6 * plan.balance.demand_gwh.mean()].groupby(piles.stockpile).sum().nlargest(_MOST_CHARTED)
-    contracts = plan.contract_use.merge(plan.case.contracts)
+    contracts = plan.contract_use.merge(with_defaults(plan.case, "contracts"))
+    contracts["prices"] = _price_ranges(plan, contracts)
     chart_in = 7.5, 0.7 + 0.2 * min(len(contracts), MOST_CONTRACTS)
     return {
         "piles": piles,
@@ -141,8 +162,7 @@ def _slices(plan: Plan) -> dict[str, Any]:
         for fuel, colour in colours.items()
         if fuel in burnt
     }
-    if plan.balance.hydro_gwh.any():
-        keys[style.HYDRO] = "Hydro"
+    keys |= {colour: name for kind, (name, colour) in style.KINDS.items() if (plan.slices.kind == kind).any()}
     return {
         "slice_keys": [(name, colour) for colour, name in keys.items()],
         "slice_charts": {

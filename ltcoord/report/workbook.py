@@ -1,4 +1,4 @@
-"""budget.xlsx: the budget by fuel and by contract, in money and in heat."""
+"""budget.xlsx: the budget by fuel and by contract, in money, in heat and in each fuel's measure."""
 
 import io
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
+from ltcoord.case.measures import HEAT
 from ltcoord.planning import Plan, digest
 from ltcoord.report.assumptions import assumptions
 from ltcoord.text import decimals, printable
@@ -31,8 +32,23 @@ def render_workbook(plan: Plan) -> bytes:
         if by == "contract":
             owed = digest.take_or_pay(plan).add_suffix(", take-or-pay")
             others = pd.concat([owed, others.drop(columns=digest.OTHER_COSTS["take_or_pay"], errors="ignore")], axis=1)
-        _add_budget(book, plan, f"Cost by {by}", plan.currency, by, money, others)
-        _add_budget(book, plan, f"Heat by {by}", "GWh of heat", by, heat)
+        totals = digest.with_totals(pd.concat([money, others], axis=1))
+        _add_budget(book, plan, f"Cost by {by}", plan.currency, totals, _labels(plan, by, money))
+        _add_budget(book, plan, f"Heat by {by}", "GWh of heat", digest.with_totals(heat), _labels(plan, by, heat))
+    if (plan.purchases.measure != HEAT).any():
+        for by in ("fuel", "contract"):
+            table = digest.by_month(plan, plan.purchases, by, "quantity")
+            measures = {"Measure": list(plan.purchases.groupby(by).measure.first()[table.columns])}
+            _add_budget(
+                book, plan, f"Quantity by {by}", "in each fuel's measure", table, _labels(plan, by, table) | measures
+            )
+    if len(plan.trades):
+        kinds = {"Trade": list(plan.case.trades.trade), "Kind": list(plan.case.trades.kind)}
+        for name, column, unit in (("Energy by trade", "energy_gwh", "GWh"), ("Cost by trade", "cost", plan.currency)):
+            _add_budget(book, plan, name, unit, digest.by_month(plan, plan.trades, "trade", column), kinds)
+    if len(plan.emissions):
+        table = digest.by_month(plan, plan.emissions, "pollutant", "emission_t")
+        _add_budget(book, plan, "Emissions", "t", table, {"Pollutant": list(table.columns)})
     _add_limits(book, plan)
     _add_assumptions(book, plan)
     content = io.BytesIO()
@@ -40,15 +56,22 @@ def render_workbook(plan: Plan) -> bytes:
     return content.getvalue()
 
 
-def _add_budget(book: Workbook, plan: Plan, name: str, unit: str, by: str, *parts: pd.DataFrame) -> None:
-    """Names down the side, and across the top each period's first day."""
-    table, starts = digest.with_totals(pd.concat(parts, axis=1)).T, digest.months(plan)[0]
-    fuels = [*plan.case.contracts.set_index("contract").fuel[parts[0].columns]] if by == "contract" else None
-    labels = {by.title(): list(table.index)} | (
-        {} if fuels is None else {"Fuel": fuels + [""] * (len(table) - len(fuels))}
-    )
+def _labels(plan: Plan, by: str, table: pd.DataFrame) -> dict[str, list[str]]:
+    fuels = {"Fuel": list(plan.case.contracts.set_index("contract").fuel[table.columns])} if by == "contract" else {}
+    return {by.title(): list(table.columns)} | fuels
+
+
+def _add_budget(
+    book: Workbook, plan: Plan, name: str, unit: str, by_month: pd.DataFrame, labels: dict[str, list[str]]
+) -> None:
+    """Names down the side, and across the top each period's first day. Unlike things have no total of their own."""
+    starts = digest.months(plan)[0]
+    has_totals = len(by_month) > len(starts)
+    table = (by_month if has_totals else digest.with_total_row(by_month)).T
+    further = list(labels.values())[1:]
     rows = [
-        [*names, *values] for names, values in zip(zip(*labels.values(), strict=True), table.to_numpy(), strict=True)
+        [row_name, *(column[place] if place < len(column) else "" for column in further), *values]
+        for place, (row_name, values) in enumerate(zip(table.index, table.to_numpy(), strict=True))
     ]
     sheet = _add_sheet(
         book, name, f"{plan.case.name}: {name.lower()}, {unit}", [*labels, *starts, "Total"], rows, len(labels)
@@ -56,16 +79,16 @@ def _add_budget(book: Workbook, plan: Plan, name: str, unit: str, by: str, *part
 
     is_monthly = (starts.dt.is_month_start & (starts == starts.dt.normalize())).all()
     date_format = "mmm yyyy" if is_monthly else _DAY if (starts == starts.dt.normalize()).all() else f"{_DAY} hh:mm"
-    total = table.iat[-1, -1]
+    total = table.abs().to_numpy().max()
     for column in sheet.iter_cols(min_col=len(labels) + 1, min_row=_HEADER_ROW):
         sheet.column_dimensions[column[0].column_letter].width = max(len(f"{total:,.0f}") + 4, len(date_format) + 3)
         column[0].number_format = date_format
         for cell in column[1:]:
             cell.number_format = _number_format(total)
-    for cell in (*sheet[sheet.max_row], *sheet[get_column_letter(sheet.max_column)]):
+    for cell in sheet[get_column_letter(sheet.max_column)]:
         cell.font = _BOLD
-    for cell in sheet[sheet.max_row]:
-        cell.border = _RULE
+    for cell in sheet[sheet.max_row] if has_totals else ():
+        cell.font, cell.border = _BOLD, _RULE
 
 
 def _add_limits(book: Workbook, plan: Plan) -> None:
@@ -137,7 +160,7 @@ def _put(cell: Cell, value: Any) -> Cell:
     elif isinstance(value, datetime):
         cell.value, cell.number_format = pd.Timestamp(value).to_pydatetime(), _DAY
     elif not pd.isna(value):
-        cell.value, cell.number_format = float(value), _number_format(value)
+        cell.value, cell.number_format = float(value), _number_format(abs(value))
     return cell
 
 

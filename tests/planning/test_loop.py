@@ -24,7 +24,7 @@ def test_an_answer_that_misses_the_demand_is_no_plan(monkeypatch):
 
     def spoilt(model, solution):
         settled = settle(model, solution)
-        settled.x[model.fuel.energy_gwh.span] *= 0.999
+        settled.x[model.fuel.firing_gwh.span] *= 0.999
         return settled
 
     monkeypatch.setattr(loop, "_settle_fuel", spoilt)

@@ -60,7 +60,7 @@ def test_nabona_with_each_turbine_a_plant_of_its_own(monkeypatch):
 
 def test_nabona_hydro_capacity():
     system = System(bundled("nabona1995"))
-    assert system.fleet.capacity_mw[system.is_hydro].sum() == pytest.approx(573.0, abs=0.05)
+    assert system.available_mw[system.kinds == "hydro", 0].sum() == pytest.approx(573.0, abs=0.05)
 
 
 def test_rts_reliability(coverage):

@@ -60,7 +60,7 @@ class Bezier:
         system, curve, interval = self._system, self.curves[loading.interval], self._system.intervals[loading.interval]
         owners, height_mw = _layout(system, loading)
         names, plants = [system.plants[owner] for owner in owners], range(len(system.plants))
-        scale_mw = system.convolutions[loading.interval].load.peak_mw
+        scale_mw = system.convolutions[loading.interval].peak_mw
         edges = nlp.add_variables(f"edge_mw[{interval}]", (names,), scale_mw, lower=-np.inf)
         self._stacks[loading.interval], self.start[edges.name] = (owners, edges), np.cumsum(height_mw)
 
@@ -68,13 +68,13 @@ class Bezier:
         heights = sparse(difference) @ edges.symbol.T
         nlp.constrain(f"slice_height[{interval}]", heights, (names,), scale_mw, lower=0)
         # A plant's slices are together at most its available power high  (1995, eq. 3 and 12).
-        available_mw = system.fleet.available_mw
+        available_mw = system.available_mw[:, loading.interval]
         nlp.constrain(
             f"plant_power[{interval}]", sum_by(plants, owners, heights), (system.plants,), scale_mw, upper=available_mw
         )
 
         # Where capacity is plentiful, nothing else stops a unit from ceding part of its power to a like one above it.
-        is_full = ~system.is_hydro & (np.bincount(owners, height_mw, len(plants)) > (1 - 1e-6) * available_mw)
+        is_full = (system.kinds != "hydro") & (np.bincount(owners, height_mw, len(plants)) > (1 - 1e-6) * available_mw)
         nlp.break_ties(edges, -10 * TIE_BREAK / scale_mw * (is_full[owners] @ difference))
 
         # Many stacks cost the same. Stay by the one that the curve was fitted to, or IPOPT wanders among them.
@@ -90,8 +90,12 @@ def _fit(system: System, loading: Loading) -> PowerEnergyCurve:
     for_cost_mwh = 2e-6 * demand_mwh / np.maximum(loading.price_step, 1e-9)
     for_shape_mwh = 2e-3 * loading.unserved_mwh + 1e-6 * demand_mwh
     tolerance_mwh = np.clip(for_cost_mwh, 1e-9 * demand_mwh, for_shape_mwh)
+    # A surplus leaves hours with no load, so even the first MW may run for less than the interval.
+    chord_h = -np.diff(loading.unserved_mwh) / np.diff(loading.power_mw)
+    convolution = system.convolutions[loading.interval]
+    first_h = min(max(convolution.load_h, chord_h.max()), convolution.hours)
     try:
-        return fit_curve(loading.power_mw, loading.unserved_mwh, system.hours[loading.interval], tolerance_mwh)
+        return fit_curve(loading.power_mw, loading.unserved_mwh, first_h, tolerance_mwh)
     except (ValueError, RuntimeError) as error:
         raise SolverError(f"no curve fits {system.intervals[loading.interval]} ({error}).") from None
 
@@ -106,7 +110,7 @@ def _layout(system: System, loading: Loading) -> tuple[list[int], list[float]]:
     running = [plant for plant, _ in stack]
     stack += [(plant, 0.0) for plant in loading.order.tolist() if plant not in running]
     places = [(float(place), plant, height_mw) for place, (plant, height_mw) in enumerate(stack)]
-    for plant in np.flatnonzero(system.is_hydro).tolist():
+    for plant in np.flatnonzero(system.kinds == "hydro").tolist():
         own = [place for place, (owner, _) in enumerate(stack) if owner == plant]
         if own and own[0] > 0:
             places.append((own[0] - 1.25, plant, 0.0))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
-from pecurve import Convolution
+from ltcoord.model.convolutions import IntervalConvolution
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Cut:
         return self.limit_gwh - float(energy_gwh[list(self.plants), self.interval].sum())
 
 
-def prefix_cuts(interval: int, convolution: Convolution, order: Indices) -> list[Cut]:
+def prefix_cuts(interval: int, convolution: IntervalConvolution, order: Indices) -> list[Cut]:
     """The cuts of the first plant in a loading order, of the first two, and so on."""
     unserved_mwh, short_h = convolution.unserved_mwh(order), convolution.hours_without_spare(order)
     return [
@@ -33,17 +33,17 @@ def prefix_cuts(interval: int, convolution: Convolution, order: Indices) -> list
             interval,
             tuple(sorted(order[:count].tolist())),
             (unserved_mwh[0] - unserved_mwh[count]) / 1e3,
-            convolution.load.hours - short_h[count],
+            short_h[0] - short_h[count],
         )
         for count in range(1, len(order) + 1)
     ]
 
 
-def violated_cuts(interval: int, convolution: Convolution, energy_gwh: Floats, tolerance_gwh: float) -> list[Cut]:
+def violated_cuts(
+    interval: int, convolution: IntervalConvolution, energy_gwh: Floats, tolerance_gwh: float
+) -> list[Cut]:
     """Cuts that one interval's energies violate, among the prefixes of two likely orders. The search is a heuristic."""
-    running = np.flatnonzero(
-        (energy_gwh > tolerance_gwh / (1 + len(energy_gwh))) & (convolution.fleet.available_mw > 0)
-    )
+    running = np.flatnonzero((energy_gwh > tolerance_gwh / (1 + len(energy_gwh))) & (convolution.available_mw > 0))
     for find_order in (_by_load_factor, _by_tightness):
         order = find_order(convolution, 1e3 * energy_gwh, running)
         excess_gwh = np.cumsum(energy_gwh[order] - convolution.energy_mwh(order) / 1e3)
@@ -53,23 +53,28 @@ def violated_cuts(interval: int, convolution: Convolution, energy_gwh: Floats, t
     return []
 
 
-def _by_load_factor(convolution: Convolution, energy_mwh: Floats, plants: Indices) -> Indices:
-    running_share = energy_mwh[plants] / convolution.fleet.available_mw[plants] / convolution.load.hours
+def _by_load_factor(convolution: IntervalConvolution, energy_mwh: Floats, plants: Indices) -> Indices:
+    running_share = energy_mwh[plants] / convolution.available_mw[plants] / convolution.hours
     return plants[np.argsort(-running_share.round(10), kind="stable")]
 
 
-def _by_tightness(convolution: Convolution, energy_mwh: Floats, plants: Indices) -> Indices:
+def _by_tightness(convolution: IntervalConvolution, energy_mwh: Floats, plants: Indices) -> Indices:
     """Next comes the plant whose energy is nearest to the most it could give there.
 
     Load factors alone misplace a large unit, as its outages can make the small one behind it run for longer.
     """
-    fleet, residual, left, order = convolution.fleet, convolution.unloaded, plants, []
-    floor_mwh = 1e-12 * convolution.load.energy_mwh + 1e-100
+    fleets = [part.convolution.fleet for part in convolution.parts]
+    residuals, left, order = next(convolution.residuals([])), plants, []
+    floor_mwh = 1e-12 * convolution.load_mwh + 1e-100
     while left.size:
-        unserved_mwh = residual.at(np.append(0, fleet.capacity_mw[left]))
-        most_mwh = (1 - fleet.outage_rate[left]) * (unserved_mwh[0] - unserved_mwh[1:])
+        parts = zip(residuals, fleets, strict=True)
+        unserved_mwh = np.sum([each.at(np.append(0, fleet.capacity_mw[left])) for each, fleet in parts], axis=0)
+        most_mwh = (1 - convolution.outage_rate[left]) * (unserved_mwh[0] - unserved_mwh[1:])
         plant = left[np.argmax((energy_mwh[left] / np.maximum(most_mwh, floor_mwh)).round(10))]
-        residual = residual.after(fleet.capacity_mw[plant], fleet.outage_rate[plant])
+        residuals = tuple(
+            residual.after(fleet.capacity_mw[plant], fleet.outage_rate[plant])
+            for residual, fleet in zip(residuals, fleets, strict=True)
+        )
         left = left[left != plant]
         order.append(plant)
     return np.array(order, dtype=np.intp)

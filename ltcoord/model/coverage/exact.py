@@ -10,7 +10,7 @@ from ltcoord.model.coverage.cuts import Cut, prefix_cuts, violated_cuts
 from ltcoord.model.coverage.loading import Slice, loadings
 from ltcoord.model.dispatch import Dispatch
 from ltcoord.model.system import System
-from ltcoord.nlp import Block, Nlp, Solution, flat, sparse
+from ltcoord.nlp import Nlp, Solution, flat, sparse
 from pecurve import PowerEnergyCurve
 
 _TOLERANCE = 1e-8  # of a mean interval's demand
@@ -32,7 +32,6 @@ class Exact:
         self.curves: dict[int, PowerEnergyCurve] = {}
         self.cuts = dict.fromkeys(cuts)  # a set that keeps its order
         self._system = system
-        self._blocks: list[tuple[Block, list[Cut]]] = []
         self._passed: set[tuple[int, bytes]] = set()
 
     def add(self, nlp: Nlp, dispatch: Dispatch) -> None:
@@ -62,16 +61,6 @@ class Exact:
         self._add_rows(new)
         return bool(new)
 
-    def capacity_savings_per_mw(self, solution: Solution) -> Floats:
-        """By plant and interval, the saving from one more MW that never fails: it eases each cut of the plant's."""
-        savings = np.zeros(self._dispatch.energy_gwh.scale.shape)
-        for block, cuts in self._blocks:
-            for cut, slope in zip(cuts, solution.multipliers(block), strict=True):
-                if slope * self._system.energy_scale_gwh < -1e-8 * self._system.cost_scale:
-                    short_h = self._system.hours[cut.interval] - cut.spare_h
-                    savings[list(cut.plants), cut.interval] -= slope * max(short_h, 0) / 1e3
-        return savings
-
     def slices(self, solution: Solution) -> list[Slice]:
         return [piece for loading in loadings(self._system, self._dispatch, solution) for piece in loading.slices]
 
@@ -90,7 +79,4 @@ class Exact:
             dispatch.extra_load_mw.symbol
         )
         labels, limits = [system.intervals[interval] for interval in intervals], [cut.limit_gwh for cut in cuts]
-        block = self._nlp.constrain(
-            f"cuts_{len(self._blocks)}", energy_gwh, (labels,), system.energy_scale_gwh, upper=limits
-        )
-        self._blocks.append((block, cuts))
+        self._nlp.constrain(f"cuts_to_{len(self.cuts)}", energy_gwh, (labels,), system.energy_scale_gwh, upper=limits)

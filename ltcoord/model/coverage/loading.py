@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ltcoord.model.system import System
 from ltcoord.nlp import Solution
 from pecurve import stack_slices
 
-_HYDRO_STEPS_TO_PEAK = 30  # a large plant taken in one step would hide the curve's shape
+_STEPS_TO_PEAK = 30  # a large hydro plant or trade taken in one step would hide the curve's shape
 
 
 @dataclass(frozen=True)
@@ -55,26 +56,29 @@ def loadings(system: System, dispatch: Dispatch, solution: Solution) -> list[Loa
 
 
 def _loading(system: System, interval: int, price: Floats, energy_mwh: Floats) -> Loading:
-    fleet, convolution = system.fleet, system.convolutions[interval]
-    load, emergency_price = convolution.load, system.emergency_price_per_gwh[interval] / system.price_scale_per_gwh
-    plants = np.flatnonzero((fleet.available_mw > 0) & (load.energy_mwh > 0))
-    price = np.where(energy_mwh > 1e-9 * load.energy_mwh, np.minimum(price, emergency_price), emergency_price)
+    convolution = system.convolutions[interval]
+    available_mw, load_mwh = convolution.available_mw, convolution.load_mwh
+    emergency_price = system.emergency_price_per_gwh[interval] / system.price_scale_per_gwh
+    plants = np.flatnonzero((available_mw > 0) & (load_mwh > 1e-6 * system.energy_scale_gwh))
+    price = np.where(energy_mwh > 1e-9 * load_mwh, np.minimum(price, emergency_price), emergency_price)
     plants = plants[np.argsort(price[plants], kind="stable")]
     tier = np.cumsum(np.diff(price[plants], prepend=-np.inf) > 1e-4)
-    running_share = energy_mwh[plants] / fleet.available_mw[plants] / load.hours
-    order = plants[np.lexsort((plants, fleet.capacity_mw[plants], -running_share.round(8), tier))]
+    running_share = energy_mwh[plants] / available_mw[plants] / convolution.hours
+    order = plants[np.lexsort((plants, convolution.capacity_mw[plants], -running_share.round(8), tier))]
 
-    residual = convolution.unloaded
-    power_mw, unserved_mwh, price_step = [0.0], [float(residual.at())], [0.0]
-    for plant, step in zip(order, np.abs(np.diff(price[order], append=emergency_price)), strict=True):
-        inner_mw = np.zeros(0)
-        if system.is_hydro[plant]:
-            steps = int(min(fleet.capacity_mw[plant] / load.peak_mw, 1) * _HYDRO_STEPS_TO_PEAK + 0.5)
-            inner_mw = np.linspace(0, min(fleet.capacity_mw[plant], load.peak_mw), steps + 1)[1:-1]
-        unserved_mwh += list(residual.at(inner_mw))
-        residual = residual.after(fleet.capacity_mw[plant], fleet.outage_rate[plant])
-        unserved_mwh.append(float(residual.at()))
-        power_mw += list(power_mw[-1] + np.append(inner_mw, fleet.available_mw[plant]))
-        price_step += [0.0] * len(inner_mw) + [step]
+    power_mw, unserved_mwh, price_step = [0.0], [load_mwh], [0.0]
+    steps = np.abs(np.diff(price[order], append=emergency_price))
+    for plant, step, (before, after) in zip(order, steps, pairwise(convolution.residuals(order)), strict=True):
+        shares = np.zeros(0)
+        if system.kinds[plant] != "thermal":
+            reach = convolution.capacity_mw[plant] / convolution.peak_mw
+            shares = np.linspace(0, min(1 / reach, 1), int(min(reach, 1) * _STEPS_TO_PEAK + 0.5) + 1)[1:-1]
+        parts = zip(before, convolution.parts, strict=True)
+        while_up_mwh = sum(each.at(shares * part.convolution.fleet.capacity_mw[plant]) for each, part in parts)
+        outage_rate = convolution.outage_rate[plant]
+        unserved_mwh += list(outage_rate * unserved_mwh[-1] + (1 - outage_rate) * while_up_mwh)
+        unserved_mwh.append(float(sum(each.at() for each in after)))
+        power_mw += list(power_mw[-1] + np.append(shares, 1) * available_mw[plant])
+        price_step += [0.0] * len(shares) + [step]
     points = np.array(power_mw), np.array(unserved_mwh), np.array(price_step)
-    return Loading(interval, order, fleet.available_mw[order], energy_mwh[order], *points)
+    return Loading(interval, order, available_mw[order], energy_mwh[order], *points)

@@ -1,0 +1,125 @@
+"""Checks of the fuels, their contracts, stockpiles and emissions."""
+
+import pandas as pd
+
+from ltcoord.case.checks import check_at_most
+from ltcoord.case.findings import Findings, misspelling_of, remedy
+from ltcoord.case.measures import Frames, as_given, converted
+from ltcoord.case.schema import tables
+from ltcoord.case.schema.fuel import MWH_PER_HEAT_MEASURE
+
+# Wider than any fuel's: from wet lignite to hydrogen, and from blast-furnace gas to petroleum coke.
+_BELIEVABLE_MWH = {"t": (0.3, 50), "m3": (3e-4, 20), "bbl": (0.3, 3)}
+
+
+def check_fuels(frames: Frames, findings: Findings) -> None:
+    burns, contracts, piles = (converted(frames, name) for name in ("unit_fuels", "contracts", "stockpiles"))
+    _check_measures(converted(frames, "fuels"), findings)
+    _check_contracts(frames, contracts, findings)
+    _check_stockpiles(piles, findings)
+    if findings.sound("unit_fuels.csv", "unit", "fuel"):
+        _check_emissions(frames, burns, findings)
+    if findings.sound("unit_fuels.csv", "fuel", "stockpile"):
+        _check_unused(frames, burns, findings)
+
+    if not (findings.sound("contracts.csv", "fuel") and findings.sound("stockpiles.csv", "stockpile", "fuel")):
+        return
+    sold = sorted(set(contracts.fuel))
+    for burn in burns.itertuples():
+        pile = piles[piles.stockpile == burn.stockpile]
+        if burn.fuel not in sold and not (pile.initial_gwh_heat[pile.fuel == burn.fuel] > 0).any():
+            advice = remedy(burn.fuel, sold, "Add a contract for it to contracts.csv.")
+            findings.error("unit_fuels.csv", burn.Index, "fuel", f'nothing supplies "{burn.fuel}". {advice}')
+        elif len(pile) and burn.fuel not in set(pile.fuel):
+            message = f'"{burn.stockpile}" holds no "{burn.fuel}". Give it a row for that fuel in stockpiles.csv.'
+            findings.error("unit_fuels.csv", burn.Index, "stockpile", message)
+
+
+def _check_measures(fuels: pd.DataFrame, findings: Findings) -> None:
+    spellings = tables()["fuels"].spellings("heat_content_mwh")
+    for row, fuel in fuels.iterrows():
+        if any(findings.faulty("fuels.csv", row, column) for column in ("measure", *spellings)):
+            continue
+        content_mwh = fuel.heat_content_mwh
+        column = next((name for name in spellings[1:] if pd.notna(fuel[name])), spellings[0])
+        if fuel.measure in MWH_PER_HEAT_MEASURE:
+            if abs(content_mwh / MWH_PER_HEAT_MEASURE[fuel.measure] - 1) > 1e-3:
+                findings.error("fuels.csv", row, column, f"is not the heat of one {fuel.measure}. Leave it blank.")
+        elif pd.isna(content_mwh):
+            message = f"is missing. Give the heat in one {fuel.measure}, here or in {' or '.join(spellings[1:])}."
+            findings.error("fuels.csv", row, column, message)
+        elif not _BELIEVABLE_MWH[fuel.measure][0] <= content_mwh <= _BELIEVABLE_MWH[fuel.measure][1]:
+            message = f'"{fuel.fuel}" has {content_mwh:.4g} MWh of heat in one {fuel.measure}. Check its {column}.'
+            findings.warn("fuels.csv", message)
+
+
+def _check_contracts(frames: Frames, contracts: pd.DataFrame, findings: Findings) -> None:
+    changes, cargoes = converted(frames, "contract_intervals"), frames["deliveries"]
+    check_at_most(contracts, "contracts.csv", "min_gwh_heat", "max_gwh_heat", findings)
+    check_at_most(contracts, "contracts.csv", "monthly_min_gwh_heat", "monthly_max_gwh_heat", findings)
+    check_at_most(changes, "contract_intervals.csv", "min_gwh_heat", "max_gwh_heat", findings)
+
+    has_minimum = contracts[["min_gwh_heat", "monthly_min_gwh_heat"]].notna().any(axis=1)
+    has_minimum |= contracts.contract.isin([*changes.contract[changes.min_gwh_heat.notna()], *cargoes.contract])
+    for name in contracts.contract[(contracts.shortfall_price_per_mwh_heat > 0) & ~has_minimum]:
+        findings.warn("contracts.csv", f'"{name}" has no minimum, so its shortfall price has no effect.')
+
+    periods = (
+        contracts.drop_duplicates("contract").set_index("contract").reindex(cargoes.contract).set_axis(cargoes.index)
+    )
+    for row in cargoes.index[(cargoes.day < periods.first_day) | (cargoes.day > periods.last_day)]:
+        message = f'is outside the period of "{cargoes.contract[row]}" in contracts.csv. Change one of the two.'
+        findings.error("deliveries.csv", row, "day", message)
+
+
+def _check_stockpiles(piles: pd.DataFrame, findings: Findings) -> None:
+    for name, pile in piles[piles.max_gwh_heat.notna()].groupby("stockpile"):
+        stated = {row: as_given(pile, "max_gwh_heat", row) for row in pile.index}
+        measure = pile.measure.where(pile.max_quantity.notna(), "")
+        largest = pile.max_gwh_heat.idxmax()
+        for row in pile.index:
+            if stated[row] != stated[largest] or measure[row] != measure[largest]:
+                message = (
+                    f"differs from row {largest}. A stockpile's fuels share one capacity: repeat it, in one measure."
+                )
+                findings.error("stockpiles.csv", row, stated[row][0], message)
+        if not findings.sound("stockpiles.csv", "max_gwh_heat", "max_quantity"):
+            continue
+        limit, capacity = stated[largest]
+        for column in ("min_gwh_heat", "initial_gwh_heat", "final_gwh_heat"):
+            held = (pile[column] if limit == "max_gwh_heat" else 1e3 * pile[column] / pile.heat_content_mwh).sum()
+            if held > capacity * (1 + 1e-12):
+                message = f'"{name}" would hold {held:g}, above its {limit}. Change one of the two.'
+                row = pile[column].idxmax()
+                findings.error("stockpiles.csv", row, as_given(pile, column, row)[0], message)
+
+
+def _check_emissions(frames: Frames, burns: pd.DataFrame, findings: Findings) -> None:
+    """A row that matches nothing would let emissions slip past their cap."""
+    for name in ("emission_rates", "emission_scopes"):
+        for row in frames[name][frames[name].fuel != ""].itertuples():
+            fuels = sorted(set(burns.fuel[burns.unit == row.unit] if row.unit else burns.fuel))
+            if row.fuel not in fuels and not findings.faulty(f"{name}.csv", row.Index, "unit"):
+                fault = f'"{row.unit}" burns no' if row.unit else "no unit burns"
+                message = f'{fault} "{row.fuel}". {remedy(row.fuel, fuels, "Remove the row.")}'
+                findings.error(f"{name}.csv", row.Index, "fuel", message)
+    rates = frames["emission_rates"]
+    for row, pollutant in rates.pollutant.items():
+        if (first := rates.pollutant[rates.pollutant.str.casefold() == pollutant.casefold()].iloc[0]) != pollutant:
+            findings.error("emission_rates.csv", row, "pollutant", f'is also written "{first}". Keep to one spelling.')
+
+
+def _check_unused(frames: Frames, burns: pd.DataFrame, findings: Findings) -> None:
+    burnt, piles = sorted(set(burns.fuel)), frames["stockpiles"]
+    for name in ("fuels", "contracts", "stockpiles"):
+        file, frame = f"{name}.csv", frames[name]
+        for row, fuel in frame.fuel[~frame.fuel.isin(burnt)].items():
+            if meant := misspelling_of(fuel, burnt):
+                findings.error(file, row, "fuel", f'no unit burns "{fuel}". Write "{meant}", or remove the row.')
+            else:
+                findings.warn(file, f'no unit burns "{fuel}". Check its spelling against unit_fuels.csv.')
+    drawn = set(zip(burns.stockpile, burns.fuel, strict=True))
+    for pile in piles.itertuples():
+        if pile.fuel in burnt and (pile.stockpile, pile.fuel) not in drawn:
+            message = f'no unit draws "{pile.fuel}" from "{pile.stockpile}". To use it, name it in unit_fuels.csv.'
+            findings.warn("stockpiles.csv", message)

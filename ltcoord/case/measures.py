@@ -1,0 +1,47 @@
+"""Columns that are given in another unit, brought to the one that the model uses."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ltcoord.case import schema
+from ltcoord.case.schema.fuel import MWH_PER_HEAT_MEASURE
+
+Frames = Mapping[str, pd.DataFrame]
+
+HEAT = "GWh heat"  # the measure of a fuel that has none of its own
+
+
+def measures_of(frames: Frames, fuels: pd.Series) -> pd.DataFrame:
+    """The `measure` of each of these fuels, and its `heat_content_mwh`."""
+    known = converted(frames, "fuels").drop_duplicates("fuel").set_index("fuel")
+    content_mwh = known.measure.map(MWH_PER_HEAT_MEASURE).astype(float).fillna(known.heat_content_mwh)
+    return pd.DataFrame(
+        {
+            "measure": fuels.map(known.measure).astype(object).fillna(HEAT),
+            "heat_content_mwh": fuels.map(content_mwh).astype(float).where(fuels.isin(known.index), 1e3),
+        }
+    )
+
+
+def converted(frames: Frames, name: str) -> pd.DataFrame:
+    """A table in which each column holds what was given instead of it. One of fuel gains that fuel's measure."""
+    frame, table = frames[name].copy(), schema.tables()[name]
+    if any(column.measure_power for column in table.columns):
+        if "fuel" not in frame:
+            frame["fuel"] = frame.contract.map(dict(frames["contracts"][["contract", "fuel"]].to_numpy()))
+        frame = frame.join(measures_of(frames, frame.fuel))
+    for column in table.columns:
+        if column.instead_of and frame[column.name].notna().any():
+            value = column.factor * frame[column.name] ** column.power
+            if column.measure_power:
+                value *= frame.heat_content_mwh**column.measure_power
+            frame[column.instead_of] = frame[column.instead_of].fillna(value)
+    return frame
+
+
+def as_given(frame: pd.DataFrame, column: str, row: int) -> tuple[str, float]:
+    """The column in which the user wrote a cell of a converted table, and what they wrote."""
+    twin = schema.measure_column(column)
+    given = twin if twin in frame and pd.notna(frame[twin][row]) else column
+    return given, frame[given][row]

@@ -1,0 +1,94 @@
+"""Checks of the thermal units, and of trade."""
+
+import numpy as np
+import pandas as pd
+
+from ltcoord.case.checks import check_at_most
+from ltcoord.case.findings import Findings, remedy
+from ltcoord.case.measures import Frames, converted
+from ltcoord.case.schema import tables
+
+
+def check_units(frames: Frames, findings: Findings) -> None:
+    units, changes, burns = frames["units"], frames["unit_intervals"], converted(frames, "unit_fuels")
+    check_at_most(units, "units.csv", "min_mw", "capacity_mw", findings)
+    if findings.sound("unit_fuels.csv", "unit"):
+        for row, unit in units.unit[~units.unit.isin(burns.unit)].items():
+            findings.error("units.csv", row, "unit", f'"{unit}" burns no fuel. Give it a row in unit_fuels.csv.')
+
+    capacity_mw = changes.capacity_mw.fillna(changes.unit.map(units.groupby("unit").capacity_mw.max()))
+    check_at_most(changes.assign(capacity_mw=capacity_mw), "unit_intervals.csv", "min_mw", "capacity_mw", findings)
+    largest_mw = pd.concat([units, changes]).groupby("unit").capacity_mw.max()
+    work = frames["maintenance"]
+    check_at_most(
+        work.assign(capacity_mw=work.unit.map(largest_mw)), "maintenance.csv", "out_mw", "capacity_mw", findings
+    )
+    if findings.sound("unit_blocks.csv", "unit", "fuel", "up_to_mw") and findings.sound(
+        "unit_fuels.csv", "unit", "fuel"
+    ):
+        _check_efficiencies(burns, frames["unit_blocks"], largest_mw, findings)
+
+
+def blocks_of(blocks: pd.DataFrame, unit: str, fuel: str) -> pd.DataFrame:
+    """The rows of unit_blocks.csv that hold for a unit on a fuel, from the lowest block up."""
+    own = blocks[blocks.unit == unit]
+    return own[own.fuel == (fuel if fuel in set(own.fuel) else "")].sort_values("up_to_mw")
+
+
+def check_trades(frames: Frames, emergency_price_per_mwh: float, findings: Findings) -> None:
+    trades, changes, intervals = frames["trades"], frames["trade_intervals"], frames["intervals"]
+    check_at_most(trades, "trades.csv", "min_gwh", "max_gwh", findings)
+    is_sale = trades.kind == "sale"
+    for column in ("quadratic_price_per_mwh2", "forced_outage_rate"):
+        for row in trades.index[is_sale & (trades[column].abs() > 0)]:
+            findings.error("trades.csv", row, column, "is for purchases only. Leave it blank.")
+
+    _check_discounts(trades, changes, intervals, findings)
+
+    # The model would shed load to make such a sale.
+    lowest = intervals.emergency_price_per_mwh.fillna(emergency_price_per_mwh).min()
+    for file, frame in (("trades.csv", trades), ("trade_intervals.csv", changes)):
+        for row in frame.index[frame.trade.isin(trades.trade[is_sale]) & (frame.price_per_mwh >= lowest)]:
+            message = f"is not below the emergency price, {lowest:g}, and a sale's must be. Change one of the two."
+            findings.error(file, row, "price_per_mwh", message)
+
+
+def _check_discounts(trades: pd.DataFrame, changes: pd.DataFrame, intervals: pd.DataFrame, findings: Findings) -> None:
+    """A β in the wrong unit would make a purchase pay the buyer."""
+    for trade in trades[trades.quadratic_price_per_mwh2 < 0].itertuples():
+        own = changes[changes.trade == trade.trade].drop_duplicates("interval").set_index("interval")
+        own = own.reindex(intervals.interval)
+        end = intervals.start + pd.to_timedelta(intervals.hours, unit="h")
+        window = trade.first_day, trade.last_day + pd.Timedelta(days=1)
+        hours = ((end.clip(*window) - intervals.start.clip(*window)) / pd.Timedelta(hours=1)).to_numpy()
+        most_mwh = np.fmin(own.max_mw.fillna(trade.max_mw).to_numpy() @ hours, 1e3 * trade.max_gwh)
+        price = own.price_per_mwh.fillna(trade.price_per_mwh)[hours > 0].min()
+        if price + 2 * trade.quadratic_price_per_mwh2 * most_mwh < -1e-9 * price:
+            message = (
+                f"would make more energy cost less in all, before the {most_mwh / 1e3:g} GWh that can be bought. "
+                "Check that it is per MWh², or give a max_gwh."
+            )
+            findings.error("trades.csv", trade.Index, "quadratic_price_per_mwh2", message)
+
+
+def _check_efficiencies(burns: pd.DataFrame, blocks: pd.DataFrame, largest_mw: pd.Series, findings: Findings) -> None:
+    for block in blocks[blocks.fuel != ""].itertuples():
+        if block.fuel not in (fuels := list(burns.fuel[burns.unit == block.unit])):
+            advice = remedy(block.fuel, fuels, "Give it a row in unit_fuels.csv.")
+            findings.error("unit_blocks.csv", block.Index, "fuel", f'"{block.unit}" burns no "{block.fuel}". {advice}')
+    spellings = tables()["unit_fuels"].spellings("efficiency")
+    for burn in burns[burns.efficiency.isna() | burns.unit.isin(blocks.unit)].itertuples():
+        own = blocks_of(blocks, burn.unit, burn.fuel)
+        if own.empty:
+            is_known = any(findings.faulty("unit_fuels.csv", burn.Index, column) for column in spellings)
+            if np.isnan(burn.efficiency) and not is_known:
+                message = "is missing. Give it, or a heat rate, or rows in unit_blocks.csv."
+                findings.error("unit_fuels.csv", burn.Index, "efficiency", message)
+        elif not np.isnan(burn.efficiency):
+            message = (
+                f'"{burn.unit}" also has rows in unit_blocks.csv. Remove them, or its efficiency or heat rate here.'
+            )
+            findings.error("unit_fuels.csv", burn.Index, "efficiency", message)
+        elif own.up_to_mw.iloc[-1] < largest_mw.get(burn.unit, 0):
+            message = f'is the top of "{burn.unit}", whose capacity is {largest_mw[burn.unit]:g} MW. Add a block.'
+            findings.error("unit_blocks.csv", own.index[-1], "up_to_mw", message)

@@ -1,0 +1,94 @@
+"""How a table and its columns are declared."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    meaning: str
+    kind: Literal["number", "name", "time"] = "number"
+    required: bool = True  # in this column, or in one that stands instead of it
+    default: float | str = math.nan  # of a blank number: a value, or the column to take it from
+    least: float = 0.0
+    above_least: bool = False
+    most: float = math.inf
+    choices: tuple[str, ...] = ()
+    refers_to: str | None = None  # the table in whose first column this name must stand
+    whole_day: bool = False
+    unless: str | None = None  # where that column is given, the default is 0
+    instead_of: str | None = None  # the column that this one gives in another unit
+    factor: float = 1.0  # that column = factor · this one^power · (MWh of heat in a measure)^measure_power
+    power: int = 1
+    measure_power: int = 0
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    key_length: int  # so many leading columns tell the rows apart
+    required: bool
+    columns: tuple[Column, ...]
+
+    @property
+    def file(self) -> str:
+        return f"{self.name}.csv"
+
+    @property
+    def key(self) -> list[str]:
+        return [column.name for column in self.columns[: self.key_length]]
+
+    def spellings(self, column: str) -> list[str]:
+        """A column, and those that stand instead of it."""
+        return [column, *(other.name for other in self.columns if other.instead_of == column)]
+
+
+def name(column: str, meaning: str, refers_to: str | None = None, required: bool = True) -> Column:
+    return Column(column, meaning, "name", required, refers_to=refers_to)
+
+
+def optional(column: str, meaning: str, default: float | str = math.nan, least: float = 0.0) -> Column:
+    return Column(column, meaning, required=False, default=default, least=least)
+
+
+def fraction(column: str, meaning: str, default: float = math.nan) -> Column:
+    return Column(column, meaning, required=False, default=default, most=1)
+
+
+def flag(column: str, meaning: str) -> Column:
+    return Column(column, meaning, "name", required=False, choices=("yes", "no"))
+
+
+def day(column: str, meaning: str, required: bool = False) -> Column:
+    return Column(column, meaning, "time", required, whole_day=True)
+
+
+def instead(column: str, of: str, factor: float, power: int = 1) -> Column:
+    return Column(column, "", required=False, instead_of=of, factor=factor, power=power)
+
+
+def measure_column(column: str) -> str:
+    """The name of a column of heat, when it is given in the fuel's own measure."""
+    return column.replace("_per_mwh_heat", "_per_measure").replace("_gwh_heat", "_quantity")
+
+
+def with_measures(*columns: Column) -> tuple[Column, ...]:
+    """Follow each column of heat with its twin in the fuel's own measure."""
+    every = []
+    for column in columns:
+        every.append(column)
+        if column.name.endswith("_gwh_heat"):
+            twin = instead(measure_column(column.name), column.name, 1e-3)
+            every.append(replace(twin, measure_power=1, default=math.inf if column.default == math.inf else math.nan))
+        elif column.name.endswith("_per_mwh_heat"):
+            every.append(replace(instead(measure_column(column.name), column.name, 1), measure_power=-1))
+    return tuple(every)
+
+
+INTERVAL = name("interval", "The interval.", "intervals")
+EFFICIENCY = Column(
+    "efficiency", "Electricity out for each unit of energy in.", required=False, above_least=True, most=1
+)

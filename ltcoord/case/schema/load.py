@@ -1,0 +1,26 @@
+"""The tables of the intervals and their load."""
+
+from ltcoord.case.schema.columns import Column, Table, fraction, name, optional
+
+RENEWABLE_COLUMNS = ["wind_mw", "solar_mw", "other_mw"]
+
+_TIME = Column("time", "The start of the step.", "time")
+_INTERVALS = (
+    name("interval", "Its name."),
+    Column("start", "Its first moment, which is where the interval before it ends.", "time"),
+    Column("hours", "Its length.", above_least=True, most=1e5),
+    optional("peak_mw", "The highest load. Needed, with `energy_gwh`, unless there is a `load.csv`."),
+    optional("energy_gwh", "The demand."),
+    optional("base_mw", "The lowest load. Default: max(2·mean − peak, mean/2)."),
+    optional("emergency_price_per_mwh", "Default: the price in `case.toml`."),
+    fraction("load_forecast_sd", "The standard deviation of the forecast, as a share of the load. Under 0.2.", 0),
+    fraction("market_share", "The least share of the demand up to this interval's end that own plants generate."),
+)
+_LOAD = _TIME, Column("load_mw", "The mean load during the step.")
+_RENEWABLES = _TIME, *(optional(column, "The mean output during the step.", 0) for column in RENEWABLE_COLUMNS)
+
+TABLES = (
+    Table("intervals", "Back-to-back intervals of any length.", 1, True, _INTERVALS),
+    Table("load", "The load in even steps of an hour or less, over all the intervals.", 1, False, _LOAD),
+    Table("renewables", "Output that is not dispatched, in steps like the load's.", 1, False, _RENEWABLES),
+)

@@ -1,0 +1,106 @@
+"""The tables of the thermal units, and of trade."""
+
+import math
+from dataclasses import replace
+
+from ltcoord.case.schema.columns import (
+    EFFICIENCY,
+    INTERVAL,
+    Column,
+    Table,
+    day,
+    flag,
+    fraction,
+    instead,
+    name,
+    optional,
+    with_measures,
+)
+
+GJ_PER_MWH = 3.6
+MMBTU_PER_MWH = GJ_PER_MWH / 1.05505585262
+
+
+def _heat_rates(prefix: str, efficiency: str) -> list[Column]:
+    """The ranges catch a heat rate that is in one of the other units."""
+    perfect = {"gj_per_mwh": GJ_PER_MWH, "mmbtu_per_mwh": MMBTU_PER_MWH, "btu_per_kwh": 1e3 * MMBTU_PER_MWH}
+    return [
+        replace(instead(f"{prefix}_{unit}", efficiency, rate, -1), least=rate, most=1e5 if rate > 100 else 100)
+        for unit, rate in perfect.items()
+    ]
+
+
+_UNIT = name("unit", "The unit.", "units")
+_UNITS = (
+    name("unit", "Its name."),
+    Column("capacity_mw", "Its power when it is available."),
+    Column("forced_outage_rate", "The chance that it is out at any moment.", most=1),
+    optional("min_mw", "It must run at this power or more whenever it is available.", 0),
+    optional("variable_cost_per_mwh", "What it costs to run, apart from fuel and emissions.", 0),
+    day("first_day", "Its first day in service."),
+    day("last_day", "Its last day in service."),
+    flag("competitor", "`yes`: it does not count toward `market_share`."),
+    optional("loading_order", "Kept with the case. `bezier` and `exact` find the order by cost."),
+)
+_UNIT_INTERVALS = (
+    INTERVAL,
+    _UNIT,
+    optional("capacity_mw", "Default: as in `units.csv`."),
+    fraction("forced_outage_rate", "Default: as in `units.csv`."),
+    optional("min_mw", "Default: as in `units.csv`."),
+    optional("variable_cost_per_mwh", "Default: as in `units.csv`."),
+    optional("max_energy_gwh", "The most that it generates in the interval.", math.inf),
+)
+_MAINTENANCE = (
+    _UNIT,
+    day("first_day", "The first day of the work.", required=True),
+    day("last_day", "Its last day.", required=True),
+    optional("out_mw", "The capacity that is out. Blank: all of it. Rows that overlap add up."),
+)
+_UNIT_FUELS = with_measures(
+    _UNIT,
+    name("fuel", "A fuel that it can burn."),
+    replace(EFFICIENCY, meaning=f"{EFFICIENCY.meaning} Needed, unless `unit_blocks.csv` gives it."),
+    *_heat_rates("heat_rate", "efficiency"),
+    optional("max_burn_gwh_heat", "The most that it burns of this fuel over the horizon.", math.inf),
+    name("stockpile", "Where it draws the fuel. Blank: straight from the contracts.", "stockpiles", required=False),
+    optional("transport_price_per_mwh_heat", "The price of bringing what it burns to this unit.", 0),
+)
+_UNIT_BLOCKS = (
+    _UNIT,
+    name("fuel", "Blank: each of its fuels that has no rows of its own.", required=False),
+    Column("up_to_mw", "The block's top. It starts at the top of the one below, or at 0.", above_least=True),
+    replace(EFFICIENCY, name="incremental_efficiency", meaning="Of this block alone, not a mean.", required=True),
+    *_heat_rates("incremental", "incremental_efficiency"),
+)
+_TRADES = (
+    name("trade", "Its name."),
+    Column("kind", "Which way the energy goes.", "name", choices=("purchase", "sale")),
+    Column("max_mw", "The most power at any moment."),
+    Column("price_per_mwh", "The price, α."),
+    replace(
+        optional("quadratic_price_per_mwh2", "Purchases only: β, where E MWh in all cost αE + βE².", 0, -math.inf),
+        most=0,
+    ),
+    optional("min_gwh", "The least energy over the horizon.", 0),
+    optional("max_gwh", "The most energy over the horizon.", math.inf),
+    fraction("forced_outage_rate", "Purchases only: the chance that it cannot be had at any moment.", 0),
+    day("first_day", "The first day of its window."),
+    day("last_day", "The last day of its window."),
+)
+_TRADE_INTERVALS = (
+    INTERVAL,
+    name("trade", "The trade.", "trades"),
+    optional("max_mw", "Default: as in `trades.csv`."),
+    optional("price_per_mwh", "Default: as in `trades.csv`."),
+)
+
+TABLES = (
+    Table("units", "Thermal units.", 1, True, _UNITS),
+    Table("unit_intervals", "What differs for a unit in an interval.", 2, False, _UNIT_INTERVALS),
+    Table("maintenance", "Planned outages of units.", 2, False, _MAINTENANCE),
+    Table("unit_fuels", "Which unit burns what.", 2, True, _UNIT_FUELS),
+    Table("unit_blocks", "Heat rates that change with a unit's output.", 3, False, _UNIT_BLOCKS),
+    Table("trades", "Electricity bought or sold, on a market or under a contract.", 1, False, _TRADES),
+    Table("trade_intervals", "What differs for a trade in an interval.", 2, False, _TRADE_INTERVALS),
+)

@@ -1,0 +1,134 @@
+"""What is bought under each fuel contract, and the limits on it: over the horizon, by month and by interval."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from ltcoord.arrays import Floats, membership
+from ltcoord.case.case import with_defaults
+from ltcoord.case.schema import measure_column
+from ltcoord.model.limits import HEAT, Limit, Side, above_zero, add_limit
+from ltcoord.model.matrices import by_row, over_rows, times
+from ltcoord.model.system import TIE_BREAK, System
+from ltcoord.nlp import Nlp, Variables, flat, sparse
+
+
+@dataclass(frozen=True)
+class Purchases:
+    """Blocks are by contract and interval."""
+
+    taken_gwh_heat: Variables
+    shortfall_gwh_heat: Variables  # paid for in place of being taken
+    costs: dict[str, ca.MX]  # by category, and interval
+    limits: list[Limit]
+
+
+@dataclass(frozen=True)
+class _Quota:
+    """One column of limits, on weighted sums of the purchases."""
+
+    table: str
+    column: str
+    side: Side
+    periods: list[str] | None  # None: the horizon
+    weights: Floats  # by contract, period and interval
+    gwh_heat: Floats  # by contract and period; NaN where there is no limit
+    quantity: Floats  # likewise, where it was given in the fuel's measure
+
+
+def add_purchases(nlp: Nlp, system: System) -> Purchases:
+    contracts, scale, timeline = system.contracts, system.energy_scale_gwh, system.timeline
+    axes = list(contracts.contract), system.intervals
+    open_h = timeline.within(contracts) * timeline.span_h  # by contract and span
+    cargo_gwh_heat, cargo_quantity = _cargoes(system)
+    has_cargoes = by_row(contracts.contract.isin(system.case.deliveries.contract)) > 0
+    is_open = (timeline.total(open_h) > 0) & (~has_cargoes | np.isfinite(cargo_gwh_heat))
+    quotas = _quotas(system, open_h, cargo_gwh_heat, cargo_quantity)
+
+    # What is short of the horizon's minimum is known, and paid for, when the contract ends.
+    is_last = is_open & (is_open[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+    may_fall_short = np.zeros_like(is_open)
+    for quota in quotas:
+        if quota.side == "lower":
+            may_fall_short |= np.isfinite(quota.gwh_heat).any(axis=1, keepdims=True) & (
+                is_open if quota.periods else is_last
+            )
+    shortfall_price = by_row(contracts.shortfall_price_per_mwh_heat)
+    may_fall_short &= np.isfinite(shortfall_price)
+    taken = nlp.add_variables("purchase_gwh_heat", axes, scale, upper=np.where(is_open, np.inf, 0))
+    shortfall = nlp.add_variables("shortfall_gwh_heat", axes, scale, upper=np.where(may_fall_short, np.inf, 0))
+
+    # Buy as late as possible, and from a fuel's cheapest contract first.
+    earliness = np.linspace(1, 0, len(system.intervals), endpoint=False)
+    rank = by_row(contracts.groupby("fuel").price_per_mwh_heat.rank(method="first"))
+    nlp.break_ties(taken, 0.1 * TIE_BREAK / scale * earliness * rank)
+    nlp.break_ties(shortfall, 0.01 * TIE_BREAK / scale * (1 + 5 * (earliness - earliness[-1])))
+
+    costs = {"fuel": over_rows(times(1e3 * system.fuel_price_per_mwh_heat, taken.symbol))}
+    if np.isfinite(shortfall_price).any():
+        costs["take_or_pay"] = over_rows(times(1e3 * np.nan_to_num(shortfall_price), shortfall.symbol))
+    limits = [
+        _add_quota(nlp, system, quota, taken.symbol + shortfall.symbol if quota.side == "lower" else taken.symbol)
+        for quota in quotas
+        if quota.periods is None or np.isfinite(quota.gwh_heat).any()
+    ]
+    return Purchases(taken, shortfall, costs, limits)
+
+
+def _add_quota(nlp: Nlp, system: System, quota: _Quota, gwh_heat: ca.MX) -> Limit:
+    """min ≤ taken + shortfall, and taken ≤ max. So a month's shortfall is not paid for again in the year's."""
+    names = list(system.contracts.contract)
+    sums = sparse(sp.block_diag(list(map(sp.csr_matrix, quota.weights)) or [np.zeros((0, 0))])) @ flat(gwh_heat)
+    axes, values = ((names, quota.periods), quota.gwh_heat) if quota.periods else ((names,), quota.gwh_heat[:, 0])
+    limit = add_limit(nlp, quota.table, quota.column, sums, axes, system.energy_scale_gwh, quota.side, values, HEAT)
+    return limit.stated_in(system.contracts, quota.quantity)
+
+
+def _quotas(system: System, open_h: Floats, cargo_gwh_heat: Floats, cargo_quantity: Floats) -> list[_Quota]:
+    contracts, timeline, changes = system.contracts, system.timeline, with_defaults(system.case, "contract_intervals")
+    shape = len(contracts), len(system.intervals)
+    whole, each = np.ones((shape[0], 1, shape[1])), np.broadcast_to(np.eye(shape[1]), (*shape, shape[1]))
+
+    # An interval's purchase is spread evenly over the contract's hours in it. Part of a month has its part of a limit.
+    hours = timeline.total(open_h[:, None, :] * membership(range(len(timeline.months)), timeline.month_of_span))
+    part_of_month = hours.sum(axis=2) / timeline.month_h
+    monthly = hours / np.maximum(hours.sum(axis=1, keepdims=True) * part_of_month[..., None], 1e-300)
+
+    quotas = []
+    sides: dict[str, Side] = {"min_gwh_heat": "lower", "max_gwh_heat": "upper"}
+    for column, side in sides.items():
+        by_month, twin = f"monthly_{column}", measure_column(column)
+        in_horizon, in_month, in_interval = (
+            above_zero(values) if side == "lower" else values
+            for values in (
+                by_row(contracts[column]),
+                np.where(part_of_month > 0, by_row(contracts[by_month]), np.nan),
+                timeline.grid(contracts, changes, column, np.nan),
+            )
+        )
+        quantity = timeline.grid(contracts, changes, twin, np.nan)
+        quotas += [
+            _Quota("contracts", column, side, None, whole, in_horizon, by_row(contracts[twin])),
+            _Quota(
+                "contracts", by_month, side, timeline.months, monthly, in_month, by_row(contracts[f"monthly_{twin}"])
+            ),
+            _Quota("contract_intervals", column, side, system.intervals, each, in_interval, quantity),
+            _Quota("deliveries", "cargo_gwh_heat", side, system.intervals, each, cargo_gwh_heat, cargo_quantity),
+        ]
+    return quotas
+
+
+def _cargoes(system: System) -> tuple[Floats, Floats]:
+    """By contract and interval, the heat that arrives, and that in the fuel's measure if all was given so; or NaN."""
+    cargoes, timeline = with_defaults(system.case, "deliveries"), system.timeline
+    on_day = (
+        timeline.total(timeline.within(pd.DataFrame({"first_day": cargoes.day, "last_day": cargoes.day})) * 1.0) > 0
+    )
+    arrives = on_day & (on_day.cumsum(axis=1) == 1)
+    owner = membership(system.contracts.contract, cargoes.contract)
+    gwh_heat = np.where(owner @ arrives > 0, owner @ (arrives * by_row(cargoes.cargo_gwh_heat)), np.nan)
+    in_heat = owner @ (arrives * by_row(cargoes.cargo_quantity.isna())) > 0
+    return gwh_heat, np.where(in_heat, np.nan, 1e3 * gwh_heat / by_row(system.contracts.heat_content_mwh))

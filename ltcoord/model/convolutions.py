@@ -1,0 +1,107 @@
+"""The convolution of one interval, in which the fleet can change from day to day."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ltcoord.arrays import Floats, Indices
+from pecurve import Convolution, Fleet, LoadDurationCurve
+from pecurve.convolution import Residual
+
+
+class Part(NamedTuple):
+    """The spans of an interval that have the same fleet, and that fleet against their load."""
+
+    spans: Indices
+    span_h: Floats
+    convolution: Convolution
+
+
+class IntervalConvolution:
+    """The sum over an interval's parts. Their fleets are the plants, and then the minimum outputs of units.
+
+    Those are loaded before any order of plants, so "the load" here is what they leave.
+    """
+
+    def __init__(self, parts: list[Part], plant_count: int) -> None:
+        self.parts, self._count = parts, plant_count
+        convolutions = [part.convolution for part in parts]
+        self.must_run: Indices = np.arange(plant_count, len(convolutions[0].fleet))
+        hours = [each.load.hours for each in convolutions]
+        self.hours, self.peak_mw = sum(hours), max(each.load.peak_mw for each in convolutions)
+        self.outage_rate = convolutions[0].fleet.outage_rate[:plant_count]
+        self.capacity_mw: Floats = np.max([each.fleet.capacity_mw for each in convolutions], axis=0)[:plant_count]
+        mean_mw = np.divide(hours, self.hours) @ [each.fleet.available_mw for each in convolutions]
+        self.available_mw: Floats = mean_mw[:plant_count]
+        self.must_run_mw: Floats = mean_mw[plant_count:]
+
+    @cached_property
+    def load_mwh(self) -> float:
+        return float(self.unserved_mwh([])[0])
+
+    @cached_property
+    def load_h(self) -> float:
+        """The hours in which one more MW of load would need a plant: all but those of a surplus."""
+        return float(self.hours_without_spare([])[0])
+
+    @cached_property
+    def must_run_served_mwh(self) -> float:
+        return sum(part.convolution.load.energy_mwh for part in self.parts) - self.load_mwh
+
+    @cached_property
+    def mean(self) -> Convolution:
+        """The whole load against the mean fleet, minimum outputs last. It is exact only if there is one part."""
+        convolutions, fleet = [part.convolution for part in self.parts], self.parts[0].convolution.fleet
+        hours = [each.load.hours for each in convolutions]
+        mean_mw = np.average([each.fleet.capacity_mw for each in convolutions], axis=0, weights=hours)
+        return Convolution(
+            LoadDurationCurve.joined(each.load for each in convolutions), Fleet(mean_mw, fleet.outage_rate, fleet.unit)
+        )
+
+    def unserved_mwh(self, order: ArrayLike) -> Floats:
+        """Before the first plant and after each one, as are the hours below."""
+        return self._sum(Convolution.unserved_mwh, order)
+
+    def energy_mwh(self, order: ArrayLike) -> Floats:
+        return -np.diff(self.unserved_mwh(order))
+
+    def hours_without_spare(self, order: ArrayLike) -> Floats:
+        return self._sum(Convolution.hours_without_spare, order)
+
+    def hours_short(self, order: ArrayLike) -> Floats:
+        return self._sum(Convolution.hours_short, order)
+
+    def hours_run(self, order: ArrayLike, plant: int, weights: Floats) -> Floats:
+        """The hours for which one more MW of a plant would run behind each prefix, with a weight on each span."""
+        return self._sum(lambda each, units: each.hours_short(units, plant), order, weights)
+
+    def hours_idle(self, order: ArrayLike, plant: int, weights: Floats) -> Floats:
+        """Likewise, the hours in which the plant is available and the prefix has a MW to spare."""
+        up = 1 - self.outage_rate[plant]
+        return self._sum(
+            lambda each, units: up * each.load.hours - each.hours_without_spare(units, plant), order, weights
+        )
+
+    def shortfall_h(self) -> float:
+        return sum(part.convolution.shortfall_h() for part in self.parts)
+
+    def residuals(self, order: ArrayLike) -> Iterator[tuple[Residual, ...]]:
+        """Those of the parts, before the first plant and after each one."""
+        every = zip(*(part.convolution.residuals(self._whole(order)) for part in self.parts), strict=True)
+        return islice(every, len(self.must_run), None)
+
+    def _whole(self, order: ArrayLike) -> Indices:
+        return np.append(self.must_run, np.asarray(order, dtype=np.intp))
+
+    def _sum(
+        self, along: Callable[[Convolution, Indices], Floats], order: ArrayLike, weights: Floats | None = None
+    ) -> Floats:
+        total = np.zeros(len(self.must_run) + np.size(order) + 1)
+        for spans, span_h, convolution in self.parts:
+            if weight := 1.0 if weights is None else np.average(weights[spans], weights=span_h):
+                total += weight * along(convolution, self._whole(order))
+        return total[len(self.must_run) :]

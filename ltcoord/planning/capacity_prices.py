@@ -1,0 +1,95 @@
+"""The prices of limits in MW, which act through the convolution and so have no multiplier of their own.
+
+With the plants in order of their prices λ, the cost of an interval is Σ (λ_k+1 − λ_k) · U(first k plants), where U is
+the unserved energy. One more MW changes each U by the hours for which it would run.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from ltcoord.arrays import Floats, Indices
+from ltcoord.model import Model
+from ltcoord.model.coverage import Coverage
+from ltcoord.nlp import Solution
+
+
+class CapacityPrices:
+    """Each method gives savings for one MW, by interval."""
+
+    def __init__(self, model: Model[Coverage], solution: Solution) -> None:
+        self._model, self._system, self._solution = model, model.system, solution
+        emergency = self._system.emergency_price_per_gwh
+        self._price = np.minimum(solution.multipliers(model.dispatch.supply), emergency) / 1e3
+        self._orders = np.argsort(self._price, axis=0, kind="stable").T
+        ladder = np.vstack([np.zeros(len(emergency)), np.sort(self._price, axis=0), emergency / 1e3])
+        steps = np.diff(ladder, axis=0).T
+        self._steps = np.where(np.abs(steps) > 1e-11 * self._system.price_scale_per_gwh, steps, 0)
+        self._firm_run_h = cache(
+            lambda interval: self._system.convolutions[interval].hours_short(self._orders[interval])
+        )
+
+    def of_hydro(self) -> Floats:
+        """By hydro plant."""
+        plants, always = np.flatnonzero(self._system.kinds == "hydro"), np.ones(len(self._system.timeline.span_h))
+        return np.array([self._gain(plant, always) for plant in plants.tolist()]).reshape(
+            len(plants), len(self._orders)
+        )
+
+    def of_trades(self) -> Floats:
+        """By trade."""
+        system, timeline = self._system, self._system.timeline
+        plants = np.flatnonzero(np.isin(system.kinds, ("purchase", "sale")))
+        # The price of a plant that is not used can lie anywhere in a range, and the rest is in its reduced cost.
+        unused_per_mwh = self._solution.multipliers(self._model.trades.traded_gwh) / 1e3
+        savings = [
+            (self._relief if system.is_sink[plant] else self._gain)(plant, 1.0 * window) * (unused <= 0)
+            for plant, window, unused in zip(
+                plants.tolist(), timeline.within(system.trades), unused_per_mwh, strict=True
+            )
+        ]
+        return np.array(savings).reshape(len(plants), len(self._orders))
+
+    def of_minima(self) -> Floats:
+        """By plant: for one MW less of its unit's minimum, in the highest block that must run."""
+        system, units, timeline = self._system, self._system.units, self._system.timeline
+        savings = np.zeros_like(self._price)
+        idle_mwh = system.available_mw * system.hours - 1e3 * self._solution[self._model.dispatch.energy_gwh]
+        for unit in system.must_run_units:
+            blocks = np.flatnonzero(units.unit_of_block == unit)
+            at_minimum = 1.0 * (units.must_run_mw[unit] == units.min_mw[unit, timeline.interval_of_span])
+            for interval in np.flatnonzero(units.must_run_gwh[blocks].any(axis=0)):
+                top = blocks[units.must_run_gwh[blocks, interval] > 0][-1]
+                # A MW that is freed cannot stop while a cheaper block above it runs.
+                above = blocks[(blocks > top) & (system.available_mw[blocks, interval] > 0)][:1]
+                leader = min([top, *above], key=lambda block: self._price[block, interval])
+                saving = self._relief(leader, at_minimum, np.array([interval]))[0]
+                if leader != top:
+                    idle_h = (
+                        (1 - units.outage_rate[unit, interval])
+                        * idle_mwh[leader, interval]
+                        / system.available_mw[leader, interval]
+                    )
+                    extra_per_mwh = self._price[top, interval] - self._price[leader, interval]
+                    saving += extra_per_mwh * idle_h * timeline.mean(at_minimum)[interval]
+                savings[top, interval] = saving
+        return savings
+
+    def _gain(self, plant: int, weights: Floats) -> Floats:
+        """One more MW of the plant: it runs behind each prefix that holds the plant."""
+        savings = np.zeros(len(self._orders))
+        for interval, (order, steps) in enumerate(zip(self._orders, self._steps, strict=True)):
+            convolution = self._system.convolutions[interval]
+            is_firm = convolution.outage_rate[plant] == 0 and weights.all()
+            run_h = self._firm_run_h(interval) if is_firm else convolution.hours_run(order, plant, weights)
+            savings[interval] = (steps * run_h)[np.argmax(order == plant) + 1 :].sum()
+        return savings
+
+    def _relief(self, plant: int, weights: Floats, intervals: Indices | None = None) -> Floats:
+        """One MW that the plant may give or not, in place of one that it must: cheaper plants fill it when they can."""
+        savings = []
+        for interval in range(len(self._orders)) if intervals is None else intervals:
+            cheaper = self._orders[interval][: np.argmax(self._orders[interval] == plant)]
+            idle_h = self._system.convolutions[interval].hours_idle(cheaper, plant, weights)
+            savings.append(self._steps[interval][: len(idle_h)] @ idle_h)
+        return np.array(savings)
