@@ -40,10 +40,11 @@ def span(lowest: float, highest: float) -> str:
     return " to ".join(dict.fromkeys(figure(value, 6) for value in (lowest, highest)))
 
 
-def amount(value: float, unit: str) -> str:
-    """A sum in words, such as "26,933.2 million Pts"."""
-    size, word = magnitude(value)
-    return f"{value / size:z,.{decimals(abs(value) / size)}f} {word}{unit}"
+def amount(value: float, unit: str, like: float = 0) -> str:
+    """A sum in words, such as "26,933.2 million Pts"; in the magnitude of another sum, if that is the larger."""
+    largest = max(abs(value), abs(like))
+    size, word = magnitude(largest)
+    return f"{value / size:z,.{decimals(largest / size)}f} {word}{unit}"
 
 
 def notebook_html(title: str, lines: Iterable[str], table_html: str = "") -> str:

@@ -97,7 +97,12 @@ def _assert_fuel(plan, size):
         assert_at_most(0, arrived, size)
         assert_at_most(pile.min_gwh_heat, stock, size)
         assert_at_most(pile.final_gwh_heat, stock[-1], size)
-        held = _by_interval(plan, plan.stocks, plan.stocks.stock_gwh_heat * (plan.stocks.stockpile == pile.stockpile))
+        filled = (
+            plan.stocks.stock_quantity * pile.heat_content_mwh / 1e3
+            if pile.max_quantity >= 0
+            else plan.stocks.stock_gwh_heat
+        )
+        held = _by_interval(plan, plan.stocks, filled * (plan.stocks.stockpile == pile.stockpile))
         assert_at_most(held, pile.max_gwh_heat, size)
         delivered = pd.concat([delivered, arrived.rename("gwh").reset_index().assign(fuel=pile.fuel)])
     bought = purchases.groupby(["interval", "fuel"]).purchase_gwh_heat.sum()

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Flags, Floats, membership
 from ltcoord.case.case import with_defaults
 from ltcoord.case.schema import measure_column
 from ltcoord.model.limits import HEAT, Limit, Side, above_zero, add_limit
@@ -22,6 +21,7 @@ class Purchases:
 
     taken_gwh_heat: Variables
     shortfall_gwh_heat: Variables  # paid for in place of being taken
+    can_supply: Flags  # by contract and span. A cargo counts for its whole interval.
     costs: dict[str, ca.MX]  # by category, and interval
     limits: list[Limit]
 
@@ -75,7 +75,8 @@ def add_purchases(nlp: Nlp, system: System) -> Purchases:
         for quota in quotas
         if quota.periods is None or np.isfinite(quota.gwh_heat).any()
     ]
-    return Purchases(taken, shortfall, costs, limits)
+    can_supply = is_open[:, timeline.interval_of_span] & (has_cargoes | (open_h > 0))
+    return Purchases(taken, shortfall, can_supply, costs, limits)
 
 
 def _add_quota(nlp: Nlp, system: System, quota: _Quota, gwh_heat: ca.MX) -> Limit:
@@ -124,10 +125,7 @@ def _quotas(system: System, open_h: Floats, cargo_gwh_heat: Floats, cargo_quanti
 def _cargoes(system: System) -> tuple[Floats, Floats]:
     """By contract and interval, the heat that arrives, and that in the fuel's measure if all was given so; or NaN."""
     cargoes, timeline = with_defaults(system.case, "deliveries"), system.timeline
-    on_day = (
-        timeline.total(timeline.within(pd.DataFrame({"first_day": cargoes.day, "last_day": cargoes.day})) * 1.0) > 0
-    )
-    arrives = on_day & (on_day.cumsum(axis=1) == 1)
+    arrives = timeline.interval_of_day(cargoes.day)[:, None] == np.arange(len(system.intervals))
     owner = membership(system.contracts.contract, cargoes.contract)
     gwh_heat = np.where(owner @ arrives > 0, owner @ (arrives * by_row(cargoes.cargo_gwh_heat)), np.nan)
     in_heat = owner @ (arrives * by_row(cargoes.cargo_quantity.isna())) > 0

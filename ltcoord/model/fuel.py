@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
+from ltcoord.model.contract_periods import limit_to_periods
 from ltcoord.model.contracts import Purchases, add_purchases
 from ltcoord.model.emissions import Emissions, add_emissions
 from ltcoord.model.limits import ENERGY, HEAT, Limit, above_zero, add_limit
@@ -57,6 +58,7 @@ def add_fuel_network(nlp: Nlp, system: System) -> Fuel:
     bought = sum_by(fuels, contracts.fuel, purchases.taken_gwh_heat.symbol)
     stored = sum_by(fuels, piles.fuel, delivery.symbol)
     nlp.equal("fuel_balance", bought - on_arrival - stored, 0, (fuels, intervals), scale)
+    limit_to_periods(nlp, system, purchases, delivery.symbol, burn_gwh_heat, energy_gwh)
 
     # stock[i−1] + delivery[i] = stock[i] + energy[i] / efficiency  (1995, eq. 21)
     drawn, before = sparse(system.pile_of_burn) @ burn_gwh_heat, opening(piles.initial_gwh_heat, stock.symbol)

@@ -53,26 +53,22 @@ class CapacityPrices:
     def of_minima(self) -> Floats:
         """By plant: for one MW less of its unit's minimum, in the highest block that must run."""
         system, units, timeline = self._system, self._system.units, self._system.timeline
-        savings = np.zeros_like(self._price)
-        idle_mwh = system.available_mw * system.hours - 1e3 * self._solution[self._model.dispatch.energy_gwh]
+        savings, energy_mwh = np.zeros_like(self._price), 1e3 * self._solution[self._model.dispatch.energy_gwh]
         for unit in system.must_run_units:
             blocks = np.flatnonzero(units.unit_of_block == unit)
             at_minimum = 1.0 * (units.must_run_mw[unit] == units.min_mw[unit, timeline.interval_of_span])
             for interval in np.flatnonzero(units.must_run_gwh[blocks].any(axis=0)):
-                top = blocks[units.must_run_gwh[blocks, interval] > 0][-1]
-                # A MW that is freed cannot stop while a cheaper block above it runs.
-                above = blocks[(blocks > top) & (system.available_mw[blocks, interval] > 0)][:1]
-                leader = min([top, *above], key=lambda block: self._price[block, interval])
-                saving = self._relief(leader, at_minimum, np.array([interval]))[0]
-                if leader != top:
-                    idle_h = (
-                        (1 - units.outage_rate[unit, interval])
-                        * idle_mwh[leader, interval]
-                        / system.available_mw[leader, interval]
+                top, price = blocks[units.must_run_gwh[blocks, interval] > 0][-1], self._price[:, interval]
+                above = blocks[(blocks > top) & (system.available_mw[blocks, interval] > 0)]
+                leader = min([top, *above[:1]], key=lambda block: price[block])
+                savings[top, interval] = self._relief(leader, at_minimum, np.array([interval]))[0]
+                if leader != top:  # the MW that is freed joins cheaper blocks above it, and stops only with them
+                    pool = above[np.isclose(price[above], price[leader], rtol=1e-4)]
+                    run_h = energy_mwh[pool, interval].sum() / system.available_mw[pool, interval].sum()
+                    idle_h = (system.hours[interval] - run_h) * (1 - units.outage_rate[unit, interval])
+                    savings[top, interval] += (
+                        (price[top] - price[leader]) * idle_h * timeline.mean(at_minimum)[interval]
                     )
-                    extra_per_mwh = self._price[top, interval] - self._price[leader, interval]
-                    saving += extra_per_mwh * idle_h * timeline.mean(at_minimum)[interval]
-                savings[top, interval] = saving
         return savings
 
     def _gain(self, plant: int, weights: Floats) -> Floats:

@@ -119,7 +119,7 @@ def beyond_cost(plan: "Plan") -> str:
     """What the plan weighs beside the money spent, if anything."""
     if not plan.final_value:
         return ""
-    value, objective = (amount(money, plan.currency) for money in (plan.final_value, plan.objective))
+    value, objective = (amount(money, plan.currency, like=plan.cost) for money in (plan.final_value, plan.objective))
     return f"What is left at the end is worth {value}. That is not in the cost; with it, the objective is {objective}."
 
 

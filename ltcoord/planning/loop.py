@@ -103,4 +103,4 @@ def _settle_fuel(model: Model[Coverage], solution: Solution) -> Solution:
     try:
         return programme.solve(held=held)
     except LinearInfeasibility:  # IPOPT may have passed a fuel limit by its tolerance
-        return programme.solve({supply: (-1e-8 * supply.scale, 1e-8 * supply.scale)}, held)
+        return programme.solve({supply: (supply.lower - 1e-8 * supply.scale, supply.upper + 1e-8 * supply.scale)}, held)

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import ltcoord
+from ltcoord.model import System
 from pecurve import Convolution, Fleet, LoadDurationCurve
 from tests.cases import intervals, make_case, thermal
 
@@ -57,3 +58,31 @@ def test_cost_matches_column_generation_over_loading_orders(seed):
         mix = linprog(np.array(columns) @ gain / 1e3, np.hstack([columns, owners]).T, [*limit, 1, 1])
         best, fuel_price = 1e3 * mix.fun, -1e3 * mix.ineqlin.marginals[:20]
     assert cost == pytest.approx(ALL_EMERGENCY + best, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_cost_matches_every_subset_where_blocks_fail_together_and_the_fleet_changes(seed):
+    rng = np.random.default_rng(seed)
+    capacity_mw, price = np.ceil(1400 * rng.dirichlet(np.full(4, 2))), rng.uniform(5, 30, 4)
+    parts = thermal(**{f"u{j}": (capacity_mw[j], rng.choice([0.02, 0.1, 0.35]), price[j]) for j in range(4)})
+    efficiency, limit = np.sort(rng.uniform(0.2, 0.6, (4, 2)))[:, ::-1], 2 * capacity_mw * rng.uniform(0.3, 1.5, 4)
+    for burn, contract, most in zip(parts["unit_fuels"], parts["contracts"], limit, strict=True):
+        burn["efficiency"], contract["max_gwh_heat"] = None, most
+    blocks = [
+        {"unit": f"u{j}", "up_to_mw": capacity_mw[j] * (k + 1) / 2, "incremental_efficiency": efficiency[j, k]}
+        for j, k in np.ndindex(4, 2)
+    ]
+    work = [
+        {"unit": f"u{j}", "first_day": f"2027-01-{first:02}", "last_day": f"2027-{last}", "out_mw": out_mw}
+        for j, first, last, out_mw in ((0, 3, "01-20", None), (1, 15, "02-25", 0.7 * capacity_mw[1]))
+    ]
+    case = make_case(**intervals(*LOADS), **parts, unit_blocks=blocks, maintenance=work)
+
+    subsets = [subset for size in range(1, 9) for subset in combinations(range(8), size)]
+    members = np.array([[block in subset for block in range(8)] for subset in subsets])
+    most = [each.energy_mwh(subset).sum() / 1e3 for each in System(case).convolutions for subset in subsets]
+    heat = np.repeat(np.eye(4), 2, axis=1) / efficiency.ravel()
+    best = linprog(
+        np.tile(price @ heat - 1000, 2), np.vstack([np.kron(np.eye(2), members), np.tile(heat, 2)]), [*most, *limit]
+    )
+    assert ltcoord.plan(case, "exact").cost / 1e3 == pytest.approx(ALL_EMERGENCY + best.fun, rel=1e-6)

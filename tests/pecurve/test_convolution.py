@@ -65,3 +65,19 @@ def test_each_unit_s_area_on_the_generation_duration_curve_is_its_energy():
     )
     power, hours = convolution.generation_duration([2, 0, 1], points=400)
     np.testing.assert_allclose(np.trapezoid(hours, power), convolution.energy_mwh([2, 0, 1]), rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_blocks_that_fail_together_match_every_state_of_their_units(seed):
+    rng = np.random.default_rng(seed)
+    unit, rates, capacity_mw = rng.integers(0, 4, 9), rng.uniform(0, 0.4, 4), rng.integers(1, 30, 9)
+    load_mw, order = rng.integers(-20, 120, 50) + 0.0, rng.permutation(9)
+    convolution = Convolution(LoadDurationCurve.from_samples(load_mw), Fleet(capacity_mw, rates[unit], unit))
+    unserved_mwh, short_while_up_h = np.zeros(10), np.zeros(10)
+    for is_up in np.array(list(np.ndindex(2, 2, 2, 2))):
+        chance = np.prod(np.where(is_up, 1 - rates, rates))
+        left_mw = load_mw[:, None] - np.cumsum([0, *(capacity_mw * is_up[unit])[order]])
+        unserved_mwh += chance * np.maximum(left_mw, 0).sum(axis=0)
+        short_while_up_h += chance * is_up[unit[0]] * (left_mw > 0).sum(axis=0)
+    np.testing.assert_allclose(convolution.unserved_mwh(order), unserved_mwh, atol=1e-8)
+    np.testing.assert_allclose(convolution.hours_short(order, while_up=0), short_while_up_h, atol=1e-8)

@@ -52,3 +52,12 @@ def test_peak_shaving_by_hand(energy, capacity, left):
     for power in np.arange(0.5, 110, 3):
         assert shaved.hours_above(power) == np.sum(expected > power)
         assert shaved.energy_above_mwh(power) == pytest.approx(np.maximum(expected - power, 0).sum(), abs=1e-9)
+
+
+def test_scaled_and_joined_curves_are_those_of_the_scaled_and_joined_loads():
+    first, second, power_mw = np.array([-5.0, 10, 40]), np.array([20.0, 30]), np.linspace(0, 100, 41) + 0.1
+    parts = LoadDurationCurve.from_samples(first).scaled(2, 3, 7), LoadDurationCurve.from_samples(second)
+    load_mw, curve = np.append(np.repeat(2 * first + 7, 3), second)[:, None], LoadDurationCurve.joined(parts)
+    assert (curve.hours, curve.peak_mw) == (11, 87)
+    np.testing.assert_allclose(curve.hours_above(power_mw), (load_mw > power_mw).sum(axis=0))
+    np.testing.assert_allclose(curve.energy_above_mwh(power_mw), np.maximum(load_mw - power_mw, 0).sum(axis=0))

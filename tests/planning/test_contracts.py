@@ -49,6 +49,20 @@ def test_a_period_that_ends_within_an_interval_limits_what_is_burnt_on_arrival(c
     assert bought(solved(case, coverage), "a") == near([4.8])
 
 
+def test_contracts_that_succeed_each_other_within_an_interval_share_it_by_their_days(coverage):
+    parts = intervals(50, hours=240) | thermal(a=(100, 0, 10))
+    parts["contracts"] = [
+        {"contract": name, "fuel": "a", "price_per_mwh_heat": price, day: date}
+        for name, price, day, date in (
+            ("old", 10, "last_day", "2027-01-04"),
+            ("also old", 11, "last_day", "2027-01-04"),
+            ("new", 12, "first_day", "2027-01-05"),
+        )
+    ]
+    taken = by_name(solved(make_case(**parts), coverage).purchases, "purchase_gwh_heat")
+    assert taken == near({"old": 4.8, "also old": 0, "new": 7.2})
+
+
 def months(*loads):
     rows = [intervals(load, hours=24 * days)["intervals"][0] for load, days in zip(loads, (31, 28), strict=True)]
     return [rows[0], rows[1] | {"interval": "t2", "start": "2027-02-01"}]
@@ -87,8 +101,9 @@ def test_limits_by_interval(coverage):
     assert bought(plan, "b") == near([30, 5])
 
 
-def test_a_tanker_comes_once_and_is_drawn_from_the_tank(coverage):
-    cargo = [{"contract": "a", "day": "2027-02-11", "cargo_gwh_heat": 70}]
+@pytest.mark.parametrize("day", ["2027-02-11", "2027-03-01", "2027-03-23"])
+def test_a_tanker_comes_once_and_is_drawn_from_the_tank(day, coverage):
+    cargo = [{"contract": "a", "day": day, "cargo_gwh_heat": 70}]
     plan = solved(stored(50, 50, 50, hours=984, deliveries=cargo), coverage)
     assert bought(plan, "a") == near([0, 70, 0])
     assert_cost(plan, 1e3 * (70 * 10 + (3 * 49.2 - 70) * 30))

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ltcoord
@@ -78,6 +79,35 @@ def test_shadow_price(kind):
         limits = solved(case, coverage).limits
         price = limits.shadow_price[(limits.limit == column) & limits.name.str.startswith(name)].sum()
         assert price * (1e3 if "heat" in column else 1) == pytest.approx(saving, rel=2e-3)
+
+
+@cache
+def trading_case():
+    """The same, with a dear lowest block, minimum outputs, maintenance and trade."""
+    case, burns = tight_case(), tight_case().unit_fuels
+    deals = {"trade": ["in", "out"], "kind": ["purchase", "sale"], "max_mw": 10, "price_per_mwh": [12, 50]}
+    return case.replace(
+        units=case.units.assign(min_mw=[0, 15, 5, 0, 0]),
+        unit_fuels=burns.assign(efficiency=burns.efficiency.mask(burns.unit == "gas")),
+        unit_blocks=pd.DataFrame({"unit": "gas", "up_to_mw": [20, 60], "incremental_efficiency": [0.7, 1]}),
+        maintenance=pd.DataFrame([{"unit": "oil", "first_day": "2027-02-01", "last_day": "2027-02-20"}]),
+        trades=pd.DataFrame(deals | {"forced_outage_rate": [0.2, 0], "last_day": "2027-03-30"}),
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "column"),
+    [("units", "gas", "min_mw"), ("units", "oil", "min_mw"), ("trades", "in", "max_mw"), ("trades", "out", "max_mw")],
+)
+def test_shadow_price_of_a_limit_in_mw(table, name, column):
+    case = trading_case()
+    value = getattr(case, table).set_index(getattr(case, table).columns[0])[column][name]
+    saving = abs(slope(case, lambda case, step: case.change(table, name, **{column: value + step}), 0.1))
+    limits = solved(case, "exact").limits
+    assert saving > 100
+    assert limits.shadow_price[(limits.limit == column) & (limits.name == name)].sum() == pytest.approx(
+        saving, rel=2e-3
+    )
 
 
 def test_water_value_at_each_wetness():

@@ -11,6 +11,7 @@ from ltcoord.case.schema import TABLE_NAMES
 from ltcoord.planning.result_schema import TABLES
 from tests.cases import bundled, bundled_plan, solved
 from tests.random_cases import cost_floor, random_case
+from tests.random_features import featured_case
 
 pytestmark = pytest.mark.solver
 
@@ -33,6 +34,14 @@ def test_default_settings_solve_random_cases(shares):
 
     check()
     assert finished_by.count("bezier") >= 0.85 * len(finished_by)
+
+
+@pytest.mark.parametrize("seed", [0, 3, 5, 10, 12, 39])
+def test_random_cases_with_optional_features(seed):
+    case = featured_case(seed)
+    bezier, exact = solved(case, "bezier"), solved(case, "exact")
+    assert bezier.cost == pytest.approx(bezier.audited_cost, rel=2e-3, abs=cost_floor(exact))
+    assert bezier.objective == pytest.approx(exact.objective, abs=2e-3 * abs(exact.cost) + cost_floor(exact))
 
 
 def scaled(case, size, currency):
