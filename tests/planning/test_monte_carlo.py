@@ -7,7 +7,7 @@ import pytest
 from tests.cases import by_name, hourly, make_case, solved, thermal
 
 pytestmark = pytest.mark.solver
-HOURS, YEARS, EMERGENCY = 672, 1500, 400
+HOURS, YEARS, EMERGENCY = 672, 1800, 400
 HOUR = np.arange(HOURS)
 DAY, IS_LATE = HOUR // 24 + 1, HOUR >= 336
 LOAD_MW = 330 + 110 * np.sin(HOUR * np.pi / 12) + 40 * np.sin(HOUR * np.pi / 84)

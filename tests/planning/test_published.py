@@ -6,6 +6,7 @@ import pytest
 
 import ltcoord
 from ltcoord.model import System
+from ltcoord.planning.result_schema import TABLES
 from tests.cases import bundled, bundled_plan
 from tests.invariants import assert_sound
 
@@ -97,3 +98,13 @@ def test_rts_with_an_assumed_shape_overstates_the_risk_and_says_so():
     assert plan.balance.capacity_shortfall_h.sum() == pytest.approx(14.0, abs=0.05)
     assert any("assumed" in warning for warning in plan.warnings)
     assert not bundled_plan("ieee-rts79", "exact").warnings
+
+
+def test_the_invented_utility_is_sound_and_survives_saving(coverage, tmp_path):
+    plan = bundled_plan("example-utility", coverage)
+    assert_sound(plan)
+    assert (plan.coverage, plan.cost) == (coverage, pytest.approx(plan.audited_cost, rel=5e-4))
+    plan.save(tmp_path / "result")
+    again = ltcoord.load_plan(tmp_path / "result")
+    assert again.case == plan.case
+    assert all(getattr(again, name).equals(getattr(plan, name)) for name in TABLES)

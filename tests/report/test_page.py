@@ -70,6 +70,21 @@ def test_the_first_screen_answers_the_four_questions(browse, tmp_path):
     assert 4 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 10
 
 
+def test_a_utility_s_measures_trade_and_emissions_are_shown(browse):
+    plan = bundled_plan("example-utility", "bezier")
+    found = inspected(browse, render_page(plan))
+    coal_t = plan.purchases.quantity[plan.purchases.fuel == "coal"].sum()
+    assert f"coal\t{coal_t / 1e3:,.1f} thousand t" in found["answers"]
+    assert {"trade", "emissions"} <= set(found["sections"])
+    for text in (
+        "Coal term\tcoal\tt\t96\t900,000",
+        "Winter contract\tpurchase",
+        "Sulphur permit\tSO2",
+        "Renewable, GWh",
+    ):
+        assert text in found["text"]
+
+
 def test_150_plants_and_60_intervals_stay_readable(browse):
     plan = large_plan()
     assert len(plan.case.units) + (plan.case.waterways.kind == "turbine").sum() >= 150

@@ -31,6 +31,16 @@ def test_a_sheet_holds_the_purchases_by_month_with_totals(kind, column, by):
     assert (sheet.cell(3, first + 1).number_format, sheet.cell(4, first + 1).number_format[:5]) == ("mmm yyyy", "#,##0")
 
 
+def test_a_utility_s_budget_is_in_its_own_measures_and_net_of_trade():
+    plan = bundled_plan("example-utility", "bezier")
+    sheets = {sheet.title: {row[0]: row for row in sheet.values} for sheet in opened(plan)}
+    assert sheets["Quantity by contract"]["Oil tankers"][1:5] == ("fuel oil", "bbl", pytest.approx(60_000), 0)
+    assert "Total" not in sheets["Quantity by fuel"]
+    assert sheets["Cost by fuel"]["Power sold"][-1] == pytest.approx(sheets["Cost by trade"]["Market sales"][-1])
+    assert sheets["Cost by contract"]["Total"][-1] == pytest.approx(plan.cost)
+    assert sheets["Emissions"]["CO2"][-1] == pytest.approx(plan.emission_use.emission_t[0])
+
+
 def test_assumptions_hold_the_cost_and_the_warnings():
     plan = bundled_plan("nabona1995", "bezier")
     stated = dict(opened(plan)["Assumptions"].iter_rows(min_row=4, values_only=True))
