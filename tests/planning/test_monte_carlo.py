@@ -79,7 +79,7 @@ def test_the_plan_is_the_mean_of_simulated_years(coverage):
     planned = by_name(plan.generation, "energy_gwh") | by_name(plan.trades, "energy_gwh")
     planned |= {"emergency": balance.audited_emergency_gwh, "curtailed": balance.curtailed_gwh}
     planned |= {"cost": plan.cost, "short_h": balance.capacity_shortfall_h}
-    miss, chance = (pd.Series(planned) - years.mean()).abs(), 3.5 * years.sem()
+    miss, chance = (pd.Series(planned)[years.columns] - years.mean()).abs(), 3.5 * years.sem()
     assert chance.cost < 3e-3 * plan.cost
     # A smooth curve keeps the cost, but may move a little energy between plants of like price.
     smoothing_gwh = 1e-3 * balance.demand_gwh * (coverage == "bezier") * miss.index.isin(["coal", "gas", "new", "old"])
