@@ -3,13 +3,15 @@
 import math
 from pathlib import Path
 
-from ltcoord.case.schema import Column, tables
+from ltcoord.case.schema import Column, Table, tables
 
 PAGE = Path(__file__).with_name("case-format.md")
 MARK = "<!-- From here on, update_tables.py writes this page. -->\n"
 
 
-def blank(column: Column) -> str:
+def blank(column: Column, table: Table) -> str:
+    if any(other.unless == column.name for other in table.columns):
+        return "optional"
     if column.required:
         return "needed"
     if column.unless:
@@ -35,7 +37,7 @@ def page() -> str:
         lines += ["| column | values | if blank | meaning |", "|---|---|---|---|"]
         for column in (column for column in table.columns if not column.instead_of):
             names = " or ".join(f"`{name}`" for name in table.spellings(column.name))
-            lines.append(f"| {names} | {values(column)} | {blank(column)} | {column.meaning} |")
+            lines.append(f"| {names} | {values(column)} | {blank(column, table)} | {column.meaning} |")
     return PAGE.read_text("utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

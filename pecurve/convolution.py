@@ -1,5 +1,6 @@
 """Exact convolution of independent two-state outages with a load duration curve."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -72,6 +73,12 @@ class Residual:
         below = np.minimum(position.astype(int), last - 1)
         return self.values[below] + (position - below) * (self.values[below + 1] - self.values[below])
 
+    def fall_at(self, power_mw: ArrayLike = 0.0) -> Floats:
+        """How fast it falls with further power."""
+        position = (self.firm_mw + np.asarray(power_mw, dtype=float)) / self.step_mw
+        below = np.minimum(position + 1e-9, len(self.values) - 2).astype(int)
+        return (self.values[below] - self.values[below + 1]) / self.step_mw
+
     def after(self, capacity_mw: float, outage_rate: float) -> "Residual":
         """Load one more unit: R'(x) = q·R(x) + (1 − q)·R(x + capacity)."""
         if outage_rate == 0 or capacity_mw == 0:
@@ -120,6 +127,13 @@ class Convolution:
         self.load, self.fleet = load, fleet
         self._step_mw = fleet.step_mw(load.peak_mw)
 
+    def resized(self, capacity_mw: ArrayLike) -> "Convolution":
+        """The same units with other capacities. The grid stays, so results are continuous in them."""
+        other = copy.copy(self)
+        other.fleet = Fleet(capacity_mw, self.fleet.outage_rate, self.fleet.unit)
+        other._unloaded, other._unloaded_hours = self._unloaded, self._unloaded_hours
+        return other
+
     def unserved_mwh(self, order: Iterable[int] | None = None) -> Floats:
         """The expected unserved energy before the first unit and after each one."""
         return self._along(self._unloaded, order)
@@ -145,6 +159,10 @@ class Convolution:
     def hours_short(self, order: Iterable[int] | None = None, while_up: int | None = None) -> Floats:
         """Likewise, the hours in which some load goes unserved: those in which one more MW of capacity would run."""
         return self._while_up(self._unloaded_short_hours, self._units(order), while_up)
+
+    def marginal_h(self, order: Iterable[int] | None = None, while_up: int | None = None) -> Floats:
+        """Nearly the same hours, but exactly the slope of `unserved_mwh` on its grid: for tangents."""
+        return self._while_up(self._unloaded, self._units(order), while_up, Residual.fall_at)
 
     def generation_duration(self, order: Iterable[int] | None = None, points: int = 20) -> tuple[Floats, Floats]:
         """The generation duration curve (1995, Fig. 1b): installed MW, and the expected hours for which that MW runs.
@@ -191,14 +209,20 @@ class Convolution:
     def _along(self, residual: Residual, order: Iterable[int] | None) -> Floats:
         return np.array([each.at() for each in self._residuals(residual, self._units(order))])
 
-    def _while_up(self, residual: Residual, units: NDArray[np.intp], unit: int | None) -> Floats:
+    def _while_up(
+        self,
+        residual: Residual,
+        units: NDArray[np.intp],
+        unit: int | None,
+        read: Callable[[Residual, float], Floats] = Residual.at,
+    ) -> Floats:
         fleet = self.fleet
         if unit is None or fleet.outage_rate[unit] == 0:
-            return self._along(residual, units)
+            return np.array([read(each, 0) for each in self._residuals(residual, units)])
         is_own = fleet.unit[units] == fleet.unit[unit]
         own_mw = np.cumsum([0, *(fleet.capacity_mw[units] * is_own)])
         others = list(self._residuals(residual, units[~is_own]))
-        values = [others[count].at(mw) for count, mw in zip(np.cumsum([0, *~is_own]), own_mw, strict=True)]
+        values = [read(others[count], mw) for count, mw in zip(np.cumsum([0, *~is_own]), own_mw, strict=True)]
         return (1 - fleet.outage_rate[unit]) * np.array(values)
 
     def _residuals(self, residual: Residual, units: NDArray[np.intp]) -> Iterator[Residual]:

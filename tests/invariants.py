@@ -25,7 +25,7 @@ def assert_sound(plan):
     _assert_energy(plan, size_gwh)
     _assert_fuel(plan, size_gwh)
     _assert_money(plan)
-    for reservoir in plan.case.reservoirs.itertuples():
+    for reservoir in with_defaults(plan.case, "reservoirs").itertuples():
         _assert_water(plan, reservoir, size_gwh)
 
 
@@ -36,10 +36,17 @@ def _by_interval(plan, table, values):
 def _assert_energy(plan, size):
     balance, generation, flows, slices, trades = plan.balance, plan.generation, plan.flows, plan.slices, plan.trades
     given = balance.thermal_gwh + balance.hydro_gwh + balance.renewable_gwh + balance.purchased_gwh
-    assert_close(given + balance.emergency_gwh, balance.demand_gwh + balance.sold_gwh + balance.curtailed_gwh, size)
+    assert_close(
+        given + balance.emergency_gwh,
+        balance.demand_gwh + balance.pumping_gwh + balance.sold_gwh + balance.curtailed_gwh,
+        size,
+    )
     assert_close(_by_interval(plan, generation, generation.energy_gwh), balance.thermal_gwh, size)
-    assert_close(_by_interval(plan, flows, flows.energy_gwh * flows.weight), balance.hydro_gwh, size)
-    assert_close(_by_interval(plan, flows, flows.energy_gwh * (flows.wetness == 0)), balance.firm_hydro_gwh, size)
+    assert_close(_by_interval(plan, flows, flows.energy_gwh.clip(lower=0) * flows.weight), balance.hydro_gwh, size)
+    assert_close(_by_interval(plan, flows, -flows.energy_gwh.clip(upper=0) * flows.weight), balance.pumping_gwh, size)
+    assert_close(
+        _by_interval(plan, flows, flows.energy_gwh.clip(lower=0) * (flows.wetness == 0)), balance.firm_hydro_gwh, size
+    )
     for kind, column in (("purchase", "purchased_gwh"), ("sale", "sold_gwh")):
         assert_close(_by_interval(plan, trades, trades.energy_gwh * (trades.kind == kind)), balance[column], size)
 
@@ -152,6 +159,27 @@ def _assert_money(plan):
     assert (plan.limits.shadow_price >= 0).all()
 
 
+def _mean_level(plan, name):
+    reservoir = plan.case.reservoirs.set_index("reservoir").loc[name]
+    volume = plan.storage[plan.storage.reservoir == name].volume_hm3.to_numpy().reshape(len(plan.balance), -1).T
+    before = np.column_stack([np.full(len(volume), reservoir.initial_hm3), volume[:, :-1]])
+    level = Polynomial(np.nan_to_num([reservoir[f"level_{k}"] for k in range(5)]))
+    points, weights = np.polynomial.legendre.leggauss(3)
+    return sum(w / 2 * level(before + (volume - before) * (1 + x) / 2) for x, w in zip(points, weights, strict=True))
+
+
+def _gwh_per_hm3(plan, way):
+    if way.mw_per_m3s >= 0:
+        return way.mw_per_m3s / 3.6 * (-1 if way.kind == "pump" else 1)
+    level, loss = _mean_level(plan, way["from"]), np.nan_to_num(way.head_loss_m)
+    if way.kind == "turbine":
+        return 9.81 / 3600 * way.efficiency * (level - way.tailwater_m - loss)
+    lift = _mean_level(plan, way["to"]) - level + loss
+    if way.efficiency > 0:
+        return -9.81 / 3600 / way.efficiency * lift
+    return -Polynomial(np.nan_to_num([way[f"pump_{k}"] for k in range(5)]))(lift)
+
+
 def _assert_water(plan, reservoir, size_gwh):
     case, name = plan.case, reservoir.reservoir
     hm3_per_m3s = 0.0036 * case.intervals.hours.to_numpy()
@@ -165,27 +193,32 @@ def _assert_water(plan, reservoir, size_gwh):
     assert_at_most(reservoir.min_hm3, volume, size)
     assert_at_most(volume, reservoir.max_hm3, size)
     assert_at_most(volume[:-1], volume[1:], size)
-    assert_at_most(np.nan_to_num(reservoir.final_hm3, nan=reservoir.initial_hm3), volume[:, -1], size)
+    assert_at_most(reservoir.final_hm3, volume[:, -1], size)
+
+    usual = pd.DataFrame({"interval": case.intervals.interval, "reservoir": name})
+    own = _changed(usual, with_defaults(case, "reservoirs"), case.reservoir_intervals)
+    filled = ((before + volume) / 2 - reservoir.min_hm3) / (reservoir.max_hm3 - reservoir.min_hm3 or np.nan)
+    area_km2 = np.nan_to_num(
+        reservoir.min_area_km2 + np.nan_to_num(filled, nan=1) * (reservoir.area_km2 - reservoir.min_area_km2)
+    )
+    evaporated_m3s = area_km2 * 1e6 * own.evaporation_mm_per_day.to_numpy() / 1e3 / 86400
+    inflow = (volume - before) / hm3_per_m3s + evaporated_m3s + own.withdrawal_m3s.to_numpy()
 
     ways = case.waterways
-    overflows = ways[~ways["from"].isin(ways["from"][ways.kind == "spill"])].drop_duplicates("from")[["from", "to"]]
-    inflow = (volume - before) / hm3_per_m3s
+    spilling = ways["from"][ways.kind == "spill"]
+    overflows = ways[(ways.kind == "turbine") & ~ways["from"].isin(spilling)].drop_duplicates("from")[["from", "to"]]
     for _, way in pd.concat([ways, overflows.assign(waterway=overflows["from"] + "-overflow")]).iterrows():
         rows = plan.flows[plan.flows.waterway == way.waterway]
-        flow = grid(rows, "flow_m3s")
+        flow, up = grid(rows, "flow_m3s"), 1 - np.nan_to_num(way.forced_outage_rate)
         inflow += flow * (int(way["from"] == name) - int(way["to"] == name))
-        assert_at_most(np.nan_to_num(way.min_m3s), flow, 0)
-        assert_at_most(flow, way.max_m3s, 0)
-        assert_at_most(flow[:-1] * hm3_per_m3s, flow[1:] * hm3_per_m3s, size)
-        if way["from"] == name and way.kind == "turbine":
-            level = Polynomial(np.nan_to_num([getattr(reservoir, f"level_{k}") for k in range(5)]))
-            points, weights = np.polynomial.legendre.leggauss(3)
-            mean_level = sum(
-                w / 2 * level(before + (volume - before) * (1 + x) / 2) for x, w in zip(points, weights, strict=True)
-            )
-            energy = 9.81 / 3600 * way.efficiency * flow * hm3_per_m3s * (mean_level - way.tailwater_m)
+        assert_at_most(np.nan_to_num(way.min_m3s), flow, size if way.running == "flat_minimum" else 0)
+        assert_at_most(flow, up * way.max_m3s, size if up < 1 else 0)
+        if way.kind != "pump":
+            assert_at_most(flow[:-1] * hm3_per_m3s, flow[1:] * hm3_per_m3s, size)
+        if way["from"] == name and way.kind in ("turbine", "pump"):
+            energy = flow * hm3_per_m3s * _gwh_per_hm3(plan, way)
             assert_close(grid(rows, "energy_gwh"), energy, size_gwh)
-            assert_at_most(energy, way.capacity_mw * case.intervals.hours.to_numpy() / 1e3, size_gwh)
+            assert_at_most(abs(energy), up * way.capacity_mw * case.intervals.hours.to_numpy() / 1e3, size_gwh)
 
     # What the balance leaves as local inflow must be the case's: its blocks, or a distribution with its two moments.
     given = case.inflows[case.inflows.reservoir == name].set_index("interval").reindex(case.intervals.interval)

@@ -8,7 +8,7 @@ from tests.random_cases import random_case
 
 def featured_case(seed, hydro_share=None):
     case, rng = random_case(seed, hydro_share), np.random.default_rng([seed, 1])
-    for add in (_blocks, _dates, _minima, _fuel_terms, _emissions, _trades, _demand):
+    for add in (_blocks, _dates, _minima, _fuel_terms, _emissions, _trades, _demand, _machines, _water_terms, _pumps):
         if rng.random() < 0.6:
             case = case.replace(**add(case, rng))
     return case
@@ -135,4 +135,78 @@ def _demand(case, rng):
     return {
         "intervals": case.intervals.assign(load_forecast_sd=rng.choice([0, 0.04])),
         "renewables": load[["time"]].assign(wind_mw=wind_mw),
+    }
+
+
+def _machines(case, rng):
+    ways = case.waterways
+    is_turbine = ways.kind == "turbine"
+
+    def pick(*choices):
+        return pd.Series(rng.choice(np.array(choices, object), len(ways))).where(is_turbine)
+
+    out = _some(rng, ways[is_turbine], 0.3)
+    changed = ways.assign(
+        forced_outage_rate=pick(0, 0.05),
+        capacity_follows_head=pick("yes", "no"),
+        running=pick("peak", "peak", "flat", "flat_minimum"),
+        head_loss_m=pick(0, 1),
+    )
+    return {"waterways": changed, "waterway_maintenance": out[["waterway"]].assign(**_days(case, rng, len(out)))}
+
+
+def _water_terms(case, rng):
+    lakes = case.reservoirs
+    mean_m3s = lakes.reservoir.map(case.inflows.groupby("reservoir").mean_m3s.min()).astype(float)
+    penalty = {"penalty_per_hm3": 10 ** rng.uniform(2, 5, len(lakes))}
+    place = lakes[["reservoir"]]
+    limits = [
+        place.assign(limit="flow " + lakes.reservoir, min_m3s=mean_m3s * rng.uniform(0.2, 1.5, len(lakes)), **penalty),
+        place.assign(
+            limit="flood " + lakes.reservoir, interval="t0", max_hm3=(lakes.min_hm3 + lakes.max_hm3) / 2, **penalty
+        ),
+    ]
+    value = np.where(rng.random(len(lakes)) < 0.4, 10 ** rng.uniform(3, 4.7, len(lakes)), np.nan)
+    losses = {
+        "withdrawal_m3s": 0.02 * mean_m3s,
+        "evaporation_mm_per_day": 2,
+        "area_km2": mean_m3s,
+        "min_area_km2": 0.3 * mean_m3s,
+    }
+    return {
+        "reservoirs": lakes.assign(final_price_per_hm3=value, **losses),
+        "water_limits": _some(rng, pd.concat(limits), 0.7),
+    }
+
+
+def _pumps(case, rng):
+    """A pond above a pond of its own, or above the first reservoir."""
+    max_m3s, lakes = _mean_mw(case) * rng.uniform(0.02, 0.1), case.reservoirs
+    pond_hm3, lower = max_m3s * 0.0036 * rng.uniform(3, 30), rng.choice(["sump", *lakes.reservoir[:1]])
+    ponds = [
+        {
+            "reservoir": name,
+            "min_hm3": 0,
+            "max_hm3": pond_hm3,
+            "initial_hm3": pond_hm3 / 2,
+            "level_0": level_m,
+            "level_1": 10 / pond_hm3,
+        }
+        for name, level_m in [("crest", 800), ("sump", 500)][: 1 + (lower == "sump")]
+    ]
+    plant = {"max_m3s": max_m3s, "efficiency": 0.9}
+    ways = [
+        plant
+        | {
+            "waterway": "up",
+            "kind": "pump",
+            "from": lower,
+            "to": "crest",
+            "capacity_mw": rng.choice([None, 2.5 * max_m3s]),
+        },
+        plant | {"waterway": "down", "kind": "turbine", "from": "crest", "to": lower, "tailwater_m": 510},
+    ]
+    return {
+        "reservoirs": pd.concat([lakes, pd.DataFrame(ponds)]),
+        "waterways": pd.concat([case.waterways, pd.DataFrame(ways)]),
     }

@@ -13,6 +13,7 @@ from ltcoord.case.checks import check_tables, warn_outside_horizon
 from ltcoord.case.demand import check_demand
 from ltcoord.case.findings import Findings, remedy
 from ltcoord.case.fuel_checks import check_fuels
+from ltcoord.case.machine_checks import check_machines
 from ltcoord.case.measures import converted, measures_of
 from ltcoord.case.plant_checks import check_trades, check_units
 from ltcoord.case.reading import as_sheet, empty_table, read_tables, typed_table
@@ -65,7 +66,10 @@ class Case:
     emission_rules = _TableCopy()
     emission_scopes = _TableCopy()
     reservoirs = _TableCopy()
+    reservoir_intervals = _TableCopy()
     waterways = _TableCopy()
+    waterway_maintenance = _TableCopy()
+    water_limits = _TableCopy()
     inflows = _TableCopy()
 
     @property
@@ -241,6 +245,7 @@ def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Find
     check_units(frames, findings)
     check_trades(frames, settings.emergency_price_per_mwh, findings)
     check_fuels(frames, findings)
+    check_machines(frames, findings)
     check_river(frames, settings.inflow_probabilities, findings)
     findings.raise_errors()
 

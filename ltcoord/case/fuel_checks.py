@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ltcoord.case.checks import check_at_most
+from ltcoord.case.checks import check_at_most, horizon
 from ltcoord.case.findings import Findings, misspelling_of, remedy
 from ltcoord.case.measures import Frames, as_given, converted
 from ltcoord.case.schema import tables
@@ -16,6 +16,7 @@ def check_fuels(frames: Frames, findings: Findings) -> None:
     burns, contracts, piles = (converted(frames, name) for name in ("unit_fuels", "contracts", "stockpiles"))
     _check_measures(converted(frames, "fuels"), findings)
     _check_contracts(frames, contracts, findings)
+    _warn_of_cut_intervals(frames, findings)
     _check_stockpiles(piles, findings)
     if findings.sound("unit_fuels.csv", "unit", "fuel"):
         _check_emissions(frames, burns, findings)
@@ -103,10 +104,37 @@ def _check_emissions(frames: Frames, burns: pd.DataFrame, findings: Findings) ->
                 fault = f'"{row.unit}" burns no' if row.unit else "no unit burns"
                 message = f'{fault} "{row.fuel}". {remedy(row.fuel, fuels, "Remove the row.")}'
                 findings.error(f"{name}.csv", row.Index, "fuel", message)
-    rates = frames["emission_rates"]
+    rates, scopes = frames["emission_rates"], frames["emission_scopes"]
+    for rule in frames["emission_rules"][frames["emission_rules"].rule.isin(scopes.rule)].itertuples():
+        emitting = burns[_matches(burns, rates[rates.pollutant == rule.pollutant])]
+        if not _matches(emitting, scopes[scopes.rule == rule.rule]).any():
+            findings.warn("emission_scopes.csv", f'nothing that "{rule.rule}" covers gives off {rule.pollutant}.')
     for row, pollutant in rates.pollutant.items():
         if (first := rates.pollutant[rates.pollutant.str.casefold() == pollutant.casefold()].iloc[0]) != pollutant:
             findings.error("emission_rates.csv", row, "pollutant", f'is also written "{first}". Keep to one spelling.')
+
+
+def _matches(burns: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
+    """Whether any of the rows, in which a blank stands for all, is of each unit and fuel."""
+    named = set(zip(rows.unit, rows.fuel, strict=True))
+    found = [
+        bool(named & {(unit, fuel), (unit, ""), ("", fuel), ("", "")})
+        for unit, fuel in zip(burns.unit, burns.fuel, strict=True)
+    ]
+    return pd.Series(found, burns.index, bool)
+
+
+def _warn_of_cut_intervals(frames: Frames, findings: Findings) -> None:
+    intervals, contracts = frames["intervals"], frames["contracts"]
+    if not (days := horizon(frames, findings)):
+        return
+    for changes in (contracts.first_day, contracts.last_day + pd.Timedelta(days=1)):
+        for row, day in changes[(days[0] < changes) & (changes <= days[1]) & ~changes.isin(intervals.start)].items():
+            message = (
+                f'"{contracts.contract[row]}" starts or ends within an interval, so a peaking unit may be '
+                f"given more of the cheaper fuel than it could burn. To be exact, start an interval on {day:%Y-%m-%d}."
+            )
+            findings.warn("contracts.csv", message)
 
 
 def _check_unused(frames: Frames, burns: pd.DataFrame, findings: Findings) -> None:

@@ -155,7 +155,7 @@ def _name(column: Column, text: str) -> str:
         return text
     plain = unicodedata.normalize("NFKC", text).casefold()  # m³ is m3
     for choice in column.choices:
-        if choice.casefold() == _SYNONYMS.get(plain, plain):
+        if choice.casefold() in (plain, _SYNONYMS.get(plain)):
             return choice
     raise ValueError(f'"{text}" is unknown. Write one of {", ".join(column.choices)}.')
 

@@ -9,9 +9,8 @@ from numpy.polynomial.polynomial import polyval
 from scipy.sparse.csgraph import shortest_path
 
 from ltcoord.arrays import Flags, Floats, membership
-from ltcoord.case.schema import LEVEL_COLUMNS
+from ltcoord.case.schema.river import LEVEL_COLUMNS, PUMP_COLUMNS
 
-GWH_PER_HM3_M = 9.81 / 3600
 MW_PER_M3S_M = 9.81 / 1000
 HM3_PER_M3S_H = 3600 / 1e6
 
@@ -27,8 +26,9 @@ def mean_level_m(coefficients: Sequence[Any], start_hm3: Any, end_hm3: Any) -> A
 
 
 def catchments(reservoirs: Sequence[str], waterways: pd.DataFrame) -> Flags:
-    """[r, u] is true where reservoir u is reservoir r, or its water can reach r."""
-    feeds = membership(reservoirs, waterways["to"]) @ membership(reservoirs, waterways["from"]).T
+    """[r, u] is true where reservoir u is reservoir r, or its water can run down to r."""
+    downhill = waterways[waterways.kind != "pump"]
+    feeds = membership(reservoirs, downhill["to"]) @ membership(reservoirs, downhill["from"]).T
     return np.isfinite(shortest_path(feeds, unweighted=True))
 
 
@@ -39,22 +39,67 @@ def overflow_name(reservoir: str) -> str:
 def with_overflows(waterways: pd.DataFrame) -> pd.DataFrame:
     """Add an unlimited spill, to where its turbines lead, for each reservoir that has turbines and no spill."""
     spilling = waterways["from"][waterways.kind == "spill"]
-    overflows = waterways[~waterways["from"].isin(spilling)].drop_duplicates("from")
+    overflows = waterways[(waterways.kind == "turbine") & ~waterways["from"].isin(spilling)].drop_duplicates("from")
     overflows = overflows.assign(
         waterway=overflows["from"].map(overflow_name), kind="spill", min_m3s=0.0, max_m3s=np.inf, capacity_mw=np.nan
     )
     return pd.concat([waterways, overflows], ignore_index=True) if len(overflows) else waterways
 
 
-def head_coefficients(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
-    """Each turbine's head in m as a polynomial in its reservoir's volume: powers 0 to 4 by turbines."""
-    head = reservoirs.set_index("reservoir").loc[turbines["from"], LEVEL_COLUMNS].fillna(0).to_numpy(float).T.copy()
-    head[0] -= turbines.tailwater_m.to_numpy(float)
-    return head
+def level_coefficients(names: pd.Series, reservoirs: pd.DataFrame) -> Floats:
+    """The level in m of each of these reservoirs, as a polynomial in its volume: powers 0 to 4 by names."""
+    return reservoirs.set_index("reservoir").loc[names, LEVEL_COLUMNS].fillna(0).to_numpy(float).T.copy()
+
+
+def turbine_coefficients(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    """Likewise, each turbine's MW per m³/s."""
+    is_simple = turbines.mw_per_m3s.notna().to_numpy()
+    rate = _head_coefficients(turbines, reservoirs) * MW_PER_M3S_M * turbines.efficiency.to_numpy(float)
+    rate[:, is_simple] = 0
+    rate[0, is_simple] = turbines.mw_per_m3s[is_simple]
+    return rate
+
+
+def pump_coefficients(pumps: pd.DataFrame) -> Floats:
+    """Each pump's MW per m³/s as a polynomial in its lift: powers 0 to 4 by pumps."""
+    rate = 1e3 * HM3_PER_M3S_H * pumps[PUMP_COLUMNS].fillna(0).to_numpy(float).T
+    rate[0] += pumps.mw_per_m3s.fillna(0)
+    rate[1] += (MW_PER_M3S_M / pumps.efficiency).fillna(0)
+    return rate
+
+
+# Each of these has a row for each turbine or pump, at even steps of filling, from empty to full.
 
 
 def heads_m(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
-    """A row for each turbine of its head at even steps of volume, from its reservoir's least to its largest."""
-    source = reservoirs.set_index("reservoir").loc[turbines["from"]]
-    volume_hm3 = np.linspace(source.min_hm3.to_numpy(), source.max_hm3.to_numpy(), 201)
-    return np.asarray(polyval(volume_hm3, head_coefficients(turbines, reservoirs), tensor=False), dtype=float).T
+    return _while_filling(_head_coefficients(turbines, reservoirs), turbines["from"], reservoirs)
+
+
+def turbine_rates(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    """In MW per m³/s."""
+    return _while_filling(turbine_coefficients(turbines, reservoirs), turbines["from"], reservoirs)
+
+
+def lifts_m(pumps: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    """The lower pond empties as the upper one fills."""
+    below, above = (
+        _while_filling(level_coefficients(pumps[end], reservoirs), pumps[end], reservoirs) for end in ("from", "to")
+    )
+    return above - below[:, ::-1] + pumps[["head_loss_m"]].fillna(0).to_numpy(float)
+
+
+def pump_rates(pumps: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    """In MW per m³/s."""
+    return np.asarray(polyval(lifts_m(pumps, reservoirs).T, pump_coefficients(pumps), tensor=False), dtype=float).T
+
+
+def _head_coefficients(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    head = level_coefficients(turbines["from"], reservoirs)
+    head[0] -= (turbines.tailwater_m + turbines.head_loss_m.fillna(0)).to_numpy(float)
+    return head
+
+
+def _while_filling(coefficients: Floats, names: pd.Series, reservoirs: pd.DataFrame) -> Floats:
+    own = reservoirs.set_index("reservoir").loc[names]
+    volume_hm3 = np.linspace(own.min_hm3.to_numpy(), own.max_hm3.to_numpy(), 201)
+    return np.asarray(polyval(volume_hm3, coefficients, tensor=False), dtype=float).T

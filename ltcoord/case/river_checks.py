@@ -1,4 +1,4 @@
-"""Checks of the reservoirs, waterways and inflows."""
+"""Checks of the reservoirs, their network, limits and inflows."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from ltcoord.case.checks import check_at_most
 from ltcoord.case.findings import Findings
 from ltcoord.case.inflows import fit_edges, local_inflow_m3s
 from ltcoord.case.measures import Frames
-from ltcoord.case.river import MW_PER_M3S_M, catchments, heads_m, overflow_name
+from ltcoord.case.river import catchments, overflow_name
 from ltcoord.case.schema import SETTINGS_FILE, block_columns
 
 
@@ -23,14 +23,14 @@ def check_river(frames: Frames, probabilities: Sequence[float], findings: Findin
     ):
         check_at_most(reservoirs, "reservoirs.csv", lower, upper, findings)
     check_at_most(waterways, "waterways.csv", "min_m3s", "max_m3s", findings)
-    _check_kinds(waterways, findings)
+    _check_evaporation(frames, findings)
+    _check_limits(frames["water_limits"], findings)
     if findings.sound(SETTINGS_FILE, "inflow_probabilities"):
         _check_inflow_rows(inflows, probabilities, findings)
     if not findings.sound("reservoirs.csv", "reservoir"):
         return
     if findings.sound("waterways.csv", "kind", "from", "to"):
         _check_topology(reservoirs, waterways, findings)
-    _check_heads(reservoirs, waterways, findings)
     if findings.sound("intervals.csv", "interval") and findings.sound("inflows.csv", "interval", "reservoir"):
         _check_inflows_complete(frames, findings)
         if (
@@ -41,22 +41,45 @@ def check_river(frames: Frames, probabilities: Sequence[float], findings: Findin
             _check_wetter_is_more(frames, probabilities, findings)
 
 
-def _check_kinds(waterways: pd.DataFrame, findings: Findings) -> None:
-    for row, way in waterways.iterrows():
-        if way.kind == "pump":
-            findings.error("waterways.csv", row, "kind", "pumps are not supported yet. Remove this row.")
-        for column in ("max_m3s", "efficiency", "tailwater_m"):
-            if way.kind == "turbine" and np.isnan(way[column]):
-                findings.error("waterways.csv", row, column, "is blank, and a turbine needs it. Give a value.")
-        for column in ("efficiency", "tailwater_m", "capacity_mw"):
-            if way.kind == "spill" and abs(way[column]) > 0:
-                findings.warn("waterways.csv", f'"{way.waterway}" is a spill, so its {column} has no effect.')
+def _check_evaporation(frames: Frames, findings: Findings) -> None:
+    reservoirs, changes = frames["reservoirs"], frames["reservoir_intervals"]
+    check_at_most(reservoirs, "reservoirs.csv", "min_area_km2", "area_km2", findings)
+    evaporating = [
+        name for table in (reservoirs, changes) for name in table.reservoir[table.evaporation_mm_per_day.abs() > 0]
+    ]
+    for row in reservoirs.index[reservoirs.reservoir.isin(evaporating) & reservoirs.area_km2.isna()]:
+        findings.error("reservoirs.csv", row, "area_km2", "is blank, and evaporation needs it. Give a value.")
+
+
+def _check_limits(limits: pd.DataFrame, findings: Findings) -> None:
+    file, places = "water_limits.csv", limits[["reservoir", "waterway"]]
+    check_at_most(limits, file, "min_hm3", "max_hm3", findings)
+    check_at_most(limits, file, "min_m3s", "max_m3s", findings)
+    usual = places.groupby(limits.limit).transform("first")
+    for row, limit in limits.iterrows():
+        given = [
+            column
+            for column in ("min_hm3", "max_hm3", "min_m3s", "max_m3s")
+            if pd.notna(limit[column]) or findings.faulty(file, row, column)
+        ]
+        if bool(limit.reservoir) == bool(limit.waterway):
+            findings.error(file, row, "reservoir", "or else waterway must be given. Give just one of the two.")
+        elif (places.loc[row] != usual.loc[row]).any():
+            findings.error(
+                file, row, "limit", f'"{limit.limit}" is already of another place. Give this row another name.'
+            )
+        elif not given:
+            findings.error(file, row, "min_hm3", "is blank, and so are the other limits. Give one, or remove the row.")
+        elif limit.waterway and given[0].endswith("hm3"):
+            findings.error(file, row, given[0], "is for a reservoir. A waterway has min_m3s and max_m3s.")
+        if limit.wetness and limit.commodity:
+            findings.error(file, row, "commodity", "stands beside wetness. Give just one of the two.")
 
 
 def _check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Findings) -> None:
     names = list(reservoirs.reservoir)
     upstream = catchments(names, waterways)
-    for row, way in waterways[waterways["to"] != ""].iterrows():
+    for row, way in waterways[(waterways["to"] != "") & (waterways.kind != "pump")].iterrows():
         if upstream[names.index(way["from"]), names.index(way["to"])]:
             message = (
                 f'water that goes to "{way["to"]}" comes back to "{way["from"]}". Break the loop: rivers run downhill.'
@@ -67,36 +90,13 @@ def _check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings:
         if outlets.empty:
             findings.warn("waterways.csv", f'reservoir "{name}" has no outlet, so it is closed.')
         elif "spill" not in set(outlets.kind):
-            if outlets["to"].nunique() > 1:
+            if outlets["to"][outlets.kind == "turbine"].nunique() > 1:
                 message = f'the turbines of "{name}" lead to different places. Add a spill, to say where it overflows.'
                 findings.error("waterways.csv", outlets.index[-1], "to", message)
             for row in waterways.index[waterways.waterway == overflow_name(name)]:
                 findings.error(
                     "waterways.csv", row, "waterway", f'is the name of the overflow of "{name}". Choose another.'
                 )
-
-
-def _check_heads(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Findings) -> None:
-    bad_rows = [row for row in reservoirs.index if any(findings.faulty("reservoirs.csv", row, c) for c in reservoirs)]
-    reservoirs = reservoirs.drop(bad_rows)
-    turbines = waterways[(waterways.kind == "turbine") & waterways["from"].isin(reservoirs.reservoir)]
-    for (row, turbine), head_m in zip(turbines.iterrows(), heads_m(turbines, reservoirs), strict=True):
-        source = reservoirs.set_index("reservoir").loc[turbine["from"]]
-        volume_hm3 = np.linspace(source.min_hm3, source.max_hm3, len(head_m))
-        least_mw = MW_PER_M3S_M * turbine.efficiency * turbine.min_m3s * head_m.min()
-        most_mw = MW_PER_M3S_M * turbine.efficiency * turbine.max_m3s * head_m[-1]
-        if head_m.min() < -1e-9:
-            message = (
-                f'the head is {head_m.min():.4g} m when "{turbine["from"]}" holds {volume_hm3[head_m.argmin()]:g} hm³. '
-                "Check this tailwater, and the level coefficients in reservoirs.csv."
-            )
-            findings.error("waterways.csv", row, "tailwater_m", message)
-        elif turbine.capacity_mw > 1.1 * most_mw:
-            message = f'the flow of "{turbine.waterway}" gives at most {most_mw:.4g} MW, under its capacity_mw.'
-            findings.warn("waterways.csv", message)
-        elif least_mw > turbine.capacity_mw * (1 + 1e-9):
-            message = f"this flow gives at least {least_mw:.4g} MW, above capacity_mw. Change one of the two."
-            findings.error("waterways.csv", row, "min_m3s", message)
 
 
 def _check_inflow_rows(inflows: pd.DataFrame, probabilities: Sequence[float], findings: Findings) -> None:
@@ -120,10 +120,12 @@ def _check_inflow_rows(inflows: pd.DataFrame, probabilities: Sequence[float], fi
 
 def _check_inflows_complete(frames: Frames, findings: Findings) -> None:
     inflows, intervals = frames["inflows"], frames["intervals"].interval
+    ponds = frames["waterways"][frames["waterways"].kind == "pump"][["from", "to"]].to_numpy()
     for name in frames["reservoirs"].reservoir:
         given = inflows.interval[inflows.reservoir == name]
         if given.empty:
-            findings.warn("inflows.csv", f'reservoir "{name}" has no rows, so it has no local inflow.')
+            if name not in ponds:
+                findings.warn("inflows.csv", f'reservoir "{name}" has no rows, so it has no local inflow.')
         elif missing := ", ".join(f'"{interval}"' for interval in intervals[~intervals.isin(given)]):
             message = f'"{name}" has no row for {missing}. Give it one for every interval, with 0 for no inflow.'
             findings.error("inflows.csv", given.index[0], "reservoir", message)

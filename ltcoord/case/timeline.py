@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Flags, Floats, Indices, membership
+from ltcoord.arrays import Flags, Floats, membership
 
 SLACK_H = 1 / 3600
 
@@ -43,12 +43,6 @@ class Timeline:
         """Rows × spans: whether the span lies in the row's days. A blank day leaves that side open."""
         first_h, end_h = self._days_h(frame)
         return (first_h[:, None] <= self._middle_h) & (self._middle_h < end_h[:, None])
-
-    def interval_of_day(self, days: pd.Series) -> Indices:
-        """The interval in which each day begins, or in which the horizon does on its first day; −1 outside it."""
-        start_h = hours_since(self.origin, days)
-        found = np.searchsorted(np.cumsum(self.hours), start_h + SLACK_H, side="right")
-        return np.where((start_h > -24) & (found < len(self.hours)), found, -1)
 
     def total(self, by_span: np.ndarray) -> Floats:
         """By interval."""

@@ -21,7 +21,15 @@ def print_plan(plan: Plan) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
-    for section in (_print_cost, _print_budget, _print_trade, _print_limits, _print_risk, _print_audit):
+    for section in (
+        _print_cost,
+        _print_budget,
+        _print_trade,
+        _print_limits,
+        _print_breaches,
+        _print_risk,
+        _print_audit,
+    ):
         section(console, plan)
 
 
@@ -94,7 +102,7 @@ def _print_limits(console: Console, plan: Plan) -> None:
             figure(row.value, 7),
             str(row.intervals or ""),
             f"{figure(row.shadow_price)} /{row.price_unit}",
-            figure(row.one_percent_saving),
+            figure(row.one_percent_saving) if row.value else "",
         )
         for row in limits.head(_MOST_LIMITS).itertuples()
     ]
@@ -104,6 +112,18 @@ def _print_limits(console: Console, plan: Plan) -> None:
         console.print("A limit with a price of 0 saves nothing unless another is relaxed with it.")
     if len(limits) > _MOST_LIMITS:
         console.print(f"limits.csv has these and {len(limits) - _MOST_LIMITS} more.")
+
+
+def _print_breaches(console: Console, plan: Plan) -> None:
+    if len(breaches := digest.breaches(plan)):
+        rows = [
+            (row.name, row.limit, str(row.intervals), figure(row.worst_hm3), figure(row.penalty))
+            for row in breaches.itertuples()
+        ]
+        _heading(console, "Soft limits that are passed")
+        _print_table(
+            console, ("Name", "Limit", "Intervals", "Worst, hm³", f"Expected penalty, {plan.currency}"), rows, labels=2
+        )
 
 
 def _print_risk(console: Console, plan: Plan) -> None:

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Flags, Floats, membership
+from ltcoord.arrays import Floats, membership
 from ltcoord.case.case import with_defaults
 from ltcoord.case.schema import measure_column
 from ltcoord.model.limits import HEAT, Limit, Side, above_zero, add_limit
@@ -17,11 +17,10 @@ from ltcoord.nlp import Nlp, Variables, flat, sparse
 
 @dataclass(frozen=True)
 class Purchases:
-    """Blocks are by contract and interval."""
+    """Blocks are by contract and piece."""
 
     taken_gwh_heat: Variables
     shortfall_gwh_heat: Variables  # paid for in place of being taken
-    can_supply: Flags  # by contract and span. A cargo counts for its whole interval.
     costs: dict[str, ca.MX]  # by category, and interval
     limits: list[Limit]
 
@@ -34,49 +33,45 @@ class _Quota:
     column: str
     side: Side
     periods: list[str] | None  # None: the horizon
-    weights: Floats  # by contract, period and interval
+    weights: Floats  # by contract, period and piece
     gwh_heat: Floats  # by contract and period; NaN where there is no limit
     quantity: Floats  # likewise, where it was given in the fuel's measure
 
 
 def add_purchases(nlp: Nlp, system: System) -> Purchases:
-    contracts, scale, timeline = system.contracts, system.energy_scale_gwh, system.timeline
-    axes = list(contracts.contract), system.intervals
-    open_h = timeline.within(contracts) * timeline.span_h  # by contract and span
+    contracts, scale, pieces = system.contracts, system.energy_scale_gwh, system.pieces
+    axes = list(contracts.contract), pieces.labels
     cargo_gwh_heat, cargo_quantity = _cargoes(system)
     has_cargoes = by_row(contracts.contract.isin(system.case.deliveries.contract)) > 0
-    is_open = (timeline.total(open_h) > 0) & (~has_cargoes | np.isfinite(cargo_gwh_heat))
-    quotas = _quotas(system, open_h, cargo_gwh_heat, cargo_quantity)
+    is_open = np.where(has_cargoes, np.isfinite(cargo_gwh_heat), pieces.in_period)
+    quotas = _quotas(system, cargo_gwh_heat, cargo_quantity)
 
     # What is short of the horizon's minimum is known, and paid for, when the contract ends.
-    is_last = is_open & (is_open[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
     may_fall_short = np.zeros_like(is_open)
-    for quota in quotas:
-        if quota.side == "lower":
-            may_fall_short |= np.isfinite(quota.gwh_heat).any(axis=1, keepdims=True) & (
-                is_open if quota.periods else is_last
-            )
+    last = len(pieces.labels) - 1 - is_open[:, ::-1].argmax(axis=1)
+    for quota in (quota for quota in quotas if quota.side == "lower"):
+        is_limited = (np.isfinite(quota.gwh_heat)[..., None] * quota.weights).any(axis=1)
+        may_fall_short |= is_limited if quota.periods else is_limited & (np.arange(len(pieces.labels)) == last[:, None])
     shortfall_price = by_row(contracts.shortfall_price_per_mwh_heat)
     may_fall_short &= np.isfinite(shortfall_price)
     taken = nlp.add_variables("purchase_gwh_heat", axes, scale, upper=np.where(is_open, np.inf, 0))
     shortfall = nlp.add_variables("shortfall_gwh_heat", axes, scale, upper=np.where(may_fall_short, np.inf, 0))
 
     # Buy as late as possible, and from a fuel's cheapest contract first.
-    earliness = np.linspace(1, 0, len(system.intervals), endpoint=False)
+    earliness = np.linspace(1, 0, len(pieces.labels), endpoint=False)
     rank = by_row(contracts.groupby("fuel").price_per_mwh_heat.rank(method="first"))
     nlp.break_ties(taken, 0.1 * TIE_BREAK / scale * earliness * rank)
     nlp.break_ties(shortfall, 0.01 * TIE_BREAK / scale * (1 + 5 * (earliness - earliness[-1])))
 
-    costs = {"fuel": over_rows(times(1e3 * system.fuel_price_per_mwh_heat, taken.symbol))}
+    costs = {"fuel": over_rows(times(1e3 * system.fuel_price_per_mwh_heat, pieces.total(taken.symbol)))}
     if np.isfinite(shortfall_price).any():
-        costs["take_or_pay"] = over_rows(times(1e3 * np.nan_to_num(shortfall_price), shortfall.symbol))
+        costs["take_or_pay"] = over_rows(times(1e3 * np.nan_to_num(shortfall_price), pieces.total(shortfall.symbol)))
     limits = [
         _add_quota(nlp, system, quota, taken.symbol + shortfall.symbol if quota.side == "lower" else taken.symbol)
         for quota in quotas
         if quota.periods is None or np.isfinite(quota.gwh_heat).any()
     ]
-    can_supply = is_open[:, timeline.interval_of_span] & (has_cargoes | (open_h > 0))
-    return Purchases(taken, shortfall, can_supply, costs, limits)
+    return Purchases(taken, shortfall, costs, limits)
 
 
 def _add_quota(nlp: Nlp, system: System, quota: _Quota, gwh_heat: ca.MX) -> Limit:
@@ -88,15 +83,17 @@ def _add_quota(nlp: Nlp, system: System, quota: _Quota, gwh_heat: ca.MX) -> Limi
     return limit.stated_in(system.contracts, quota.quantity)
 
 
-def _quotas(system: System, open_h: Floats, cargo_gwh_heat: Floats, cargo_quantity: Floats) -> list[_Quota]:
+def _quotas(system: System, cargo_gwh_heat: Floats, cargo_quantity: Floats) -> list[_Quota]:
     contracts, timeline, changes = system.contracts, system.timeline, with_defaults(system.case, "contract_intervals")
-    shape = len(contracts), len(system.intervals)
-    whole, each = np.ones((shape[0], 1, shape[1])), np.broadcast_to(np.eye(shape[1]), (*shape, shape[1]))
-
-    # An interval's purchase is spread evenly over the contract's hours in it. Part of a month has its part of a limit.
-    hours = timeline.total(open_h[:, None, :] * membership(range(len(timeline.months)), timeline.month_of_span))
-    part_of_month = hours.sum(axis=2) / timeline.month_h
-    monthly = hours / np.maximum(hours.sum(axis=1, keepdims=True) * part_of_month[..., None], 1e-300)
+    pieces, count = system.pieces, len(system.pieces.labels)
+    whole, by_interval, each = (
+        np.broadcast_to(sums, (len(contracts), *sums.shape))
+        for sums in (np.ones((1, count)), pieces.in_interval, np.eye(count))
+    )
+    # Part of a month has its part of a limit.
+    counts = pieces.in_period[:, None, :] * membership(range(len(timeline.months)), pieces.month)
+    part_of_month = counts @ pieces.hours / timeline.month_h
+    monthly = counts / np.maximum(part_of_month[..., None], 1e-300)
 
     quotas = []
     sides: dict[str, Side] = {"min_gwh_heat": "lower", "max_gwh_heat": "upper"}
@@ -116,16 +113,15 @@ def _quotas(system: System, open_h: Floats, cargo_gwh_heat: Floats, cargo_quanti
             _Quota(
                 "contracts", by_month, side, timeline.months, monthly, in_month, by_row(contracts[f"monthly_{twin}"])
             ),
-            _Quota("contract_intervals", column, side, system.intervals, each, in_interval, quantity),
-            _Quota("deliveries", "cargo_gwh_heat", side, system.intervals, each, cargo_gwh_heat, cargo_quantity),
+            _Quota("contract_intervals", column, side, system.intervals, by_interval, in_interval, quantity),
+            _Quota("deliveries", "cargo_gwh_heat", side, pieces.labels, each, cargo_gwh_heat, cargo_quantity),
         ]
     return quotas
 
 
 def _cargoes(system: System) -> tuple[Floats, Floats]:
-    """By contract and interval, the heat that arrives, and that in the fuel's measure if all was given so; or NaN."""
-    cargoes, timeline = with_defaults(system.case, "deliveries"), system.timeline
-    arrives = timeline.interval_of_day(cargoes.day)[:, None] == np.arange(len(system.intervals))
+    """By contract and piece, the heat that arrives, and that in the fuel's measure if all was given so; or NaN."""
+    cargoes, arrives = with_defaults(system.case, "deliveries"), system.pieces.arrives
     owner = membership(system.contracts.contract, cargoes.contract)
     gwh_heat = np.where(owner @ arrives > 0, owner @ (arrives * by_row(cargoes.cargo_gwh_heat)), np.nan)
     in_heat = owner @ (arrives * by_row(cargoes.cargo_quantity.isna())) > 0

@@ -1,7 +1,7 @@
 """The convolution of one interval, in which the fleet can change from day to day."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from ltcoord.arrays import Floats, Indices
 from pecurve import Convolution, Fleet, LoadDurationCurve
 from pecurve.convolution import Residual
+
+_SLIVER = 1e-7  # of the peak
 
 
 class Part(NamedTuple):
@@ -27,8 +29,9 @@ class IntervalConvolution:
     Those are loaded before any order of plants, so "the load" here is what they leave.
     """
 
-    def __init__(self, parts: list[Part], plant_count: int) -> None:
-        self.parts, self._count = parts, plant_count
+    def __init__(self, parts: list[Part], plant_count: int, varying: Indices, varying_mw: Floats) -> None:
+        """The capacity of some plants varies with the plan. Here it is `varying_mw`, less any maintenance."""
+        self.parts, self.varying, self.varying_mw = parts, varying, varying_mw
         convolutions = [part.convolution for part in parts]
         self.must_run: Indices = np.arange(plant_count, len(convolutions[0].fleet))
         hours = [each.load.hours for each in convolutions]
@@ -38,6 +41,39 @@ class IntervalConvolution:
         mean_mw = np.divide(hours, self.hours) @ [each.fleet.available_mw for each in convolutions]
         self.available_mw: Floats = mean_mw[:plant_count]
         self.must_run_mw: Floats = mean_mw[plant_count:]
+
+    def resized(self, varying_mw: Floats) -> "IntervalConvolution":
+        """A capacity of 0 becomes a sliver, so that the plant keeps its place and its slope."""
+        if not self.varying.size:
+            return self
+        varying_mw = np.maximum(varying_mw, _SLIVER * self.peak_mw + 1e-100)
+        factor = np.ones(len(self.capacity_mw) + len(self.must_run))
+        factor[self.varying] = varying_mw / self.varying_mw
+        parts = [
+            part._replace(convolution=part.convolution.resized(factor * part.convolution.fleet.capacity_mw))
+            for part in self.parts
+        ]
+        return IntervalConvolution(parts, len(self.capacity_mw), self.varying, varying_mw)
+
+    def within(self, spans: Indices) -> "IntervalConvolution":
+        """The parts that lie in these spans."""
+        parts = [part for part in self.parts if part.spans[0] in spans]
+        return IntervalConvolution(parts, len(self.capacity_mw), self.varying, self.varying_mw)
+
+    def gains_h(self, order: Indices) -> Floats:
+        """Prefixes × the varying plants: how much more the prefix would serve for one more MW of each."""
+        gains_h, whole = np.zeros((len(order) + 1, len(self.varying))), self._whole(order)
+        places = [
+            (number, plant, np.argmax(order == plant) + 1)
+            for number, plant in enumerate(self.varying)
+            if plant in order
+        ]
+        for convolution in (part.convolution for part in self.parts):
+            marginal_h = cache(partial(convolution.marginal_h, whole))
+            for number, plant, place in places:
+                hours = marginal_h(plant if self.outage_rate[plant] else None)[len(self.must_run) + place :]
+                gains_h[place:, number] += hours * convolution.fleet.capacity_mw[plant] / self.varying_mw[number]
+        return gains_h
 
     @cached_property
     def load_mwh(self) -> float:

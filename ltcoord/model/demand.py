@@ -10,7 +10,9 @@ from ltcoord.case.schema.load import RENEWABLE_COLUMNS
 from ltcoord.case.timeline import Timeline, hours_since
 from pecurve import LoadDurationCurve
 
-_ERRORS = np.linspace(-FORECAST_DEVIATIONS, FORECAST_DEVIATIONS, 101)  # in standard deviations
+_ERRORS = np.linspace(
+    -FORECAST_DEVIATIONS, FORECAST_DEVIATIONS, 100
+)  # in standard deviations; none is 0, which would tie
 _CHANCES = np.exp(-(_ERRORS**2) / 2) / np.exp(-(_ERRORS**2) / 2).sum()
 
 

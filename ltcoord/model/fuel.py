@@ -6,11 +6,11 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from ltcoord.model.contract_periods import limit_to_periods
 from ltcoord.model.contracts import Purchases, add_purchases
 from ltcoord.model.emissions import Emissions, add_emissions
 from ltcoord.model.limits import ENERGY, HEAT, Limit, above_zero, add_limit
 from ltcoord.model.matrices import at_end, by_row, opening, over_horizon, over_rows, sum_by, times
+from ltcoord.model.piece_limits import limit_pieces
 from ltcoord.model.system import TIE_BREAK, System
 from ltcoord.nlp import Nlp, Variables, sparse
 
@@ -19,7 +19,7 @@ _MONTH_H = 730
 
 @dataclass(frozen=True)
 class Fuel:
-    """Blocks are by the rows of the case's tables, and by interval."""
+    """Blocks are by the rows of the case's tables. Variables are by piece, and the rest by interval."""
 
     purchases: Purchases
     emissions: Emissions
@@ -41,28 +41,34 @@ class Fuel:
 
 def add_fuel_network(nlp: Nlp, system: System) -> Fuel:
     units, contracts, piles, scale = system.units, system.contracts, system.stockpiles, system.energy_scale_gwh
-    burns, intervals = units.burns, system.intervals
+    burns, intervals, pieces = units.burns, system.intervals, system.pieces
     fuels = sorted({*burns.fuel, *contracts.fuel, *piles.fuel})
-    burn_names, pile_names = _pair_names(burns.unit, burns.fuel), _pair_names(piles.stockpile, piles.fuel)
+    burn_names, by_pile = _pair_names(burns.unit, burns.fuel), (_pair_names(piles.stockpile, piles.fuel), pieces.labels)
 
     purchases = add_purchases(nlp, system)
-    delivery = nlp.add_variables("delivery_gwh_heat", (pile_names, intervals), scale)
-    stock = nlp.add_variables("stock_gwh_heat", (pile_names, intervals), scale, by_row(piles.min_gwh_heat))
-    firing = nlp.add_variables("firing_gwh", ([burn_names[burn] for burn in units.burn_of_firing], intervals), scale)
-    energy_gwh = sum_by(range(len(burns)), units.burn_of_firing, firing.symbol)
-    burn_gwh_heat = sum_by(range(len(burns)), units.burn_of_firing, times(units.heat_rate, firing.symbol))
+    delivery = nlp.add_variables("delivery_gwh_heat", by_pile, scale)
+    stock = nlp.add_variables("stock_gwh_heat", by_pile, scale, by_row(piles.min_gwh_heat) * pieces.ends_interval)
+    firing = nlp.add_variables(
+        "firing_gwh", ([burn_names[burn] for burn in units.burn_of_firing], pieces.labels), scale
+    )
+    burning = sum_by(range(len(burns)), units.burn_of_firing, times(units.heat_rate[:, pieces.interval], firing.symbol))
+    energy_gwh, burn_gwh_heat = (
+        pieces.total(sum_by(range(len(burns)), units.burn_of_firing, firing.symbol)),
+        pieces.total(burning),
+    )
+    limit_pieces(nlp, system, firing)
     _break_ties(nlp, system, delivery, firing)
 
     # purchases = what is burnt on arrival + deliveries to stockpiles
-    on_arrival = sum_by(fuels, burns.fuel.where(burns.stockpile == ""), burn_gwh_heat)
+    on_arrival = sum_by(fuels, burns.fuel.where(burns.stockpile == ""), burning)
     bought = sum_by(fuels, contracts.fuel, purchases.taken_gwh_heat.symbol)
     stored = sum_by(fuels, piles.fuel, delivery.symbol)
-    nlp.equal("fuel_balance", bought - on_arrival - stored, 0, (fuels, intervals), scale)
-    limit_to_periods(nlp, system, purchases, delivery.symbol, burn_gwh_heat, energy_gwh)
+    nlp.equal("fuel_balance", bought - on_arrival - stored, 0, (fuels, pieces.labels), scale)
 
     # stock[i−1] + delivery[i] = stock[i] + energy[i] / efficiency  (1995, eq. 21)
-    drawn, before = sparse(system.pile_of_burn) @ burn_gwh_heat, opening(piles.initial_gwh_heat, stock.symbol)
-    nlp.equal("stock_balance", before + delivery.symbol - drawn - stock.symbol, 0, (pile_names, intervals), scale)
+    drawn, before = sparse(system.pile_of_burn) @ burning, opening(piles.initial_gwh_heat, stock.symbol)
+    nlp.equal("stock_balance", before + delivery.symbol - drawn - stock.symbol, 0, by_pile, scale)
+    closing = stock.symbol @ sparse(np.eye(len(pieces.labels))[:, pieces.ends_interval])
 
     emissions = add_emissions(nlp, system, burn_gwh_heat)
     unit_gwh = sum_by(units.table.unit, burns.unit, energy_gwh)
@@ -70,7 +76,7 @@ def add_fuel_network(nlp: Nlp, system: System) -> Fuel:
         "transport": (by_row(burns.transport_price_per_mwh_heat), burn_gwh_heat),
         "holding": (
             by_row(piles.monthly_holding_price_per_mwh_heat) * system.hours / _MONTH_H,
-            (before + stock.symbol) / 2,
+            (opening(piles.initial_gwh_heat, closing) + closing) / 2,
         ),
         "operation": (units.variable_cost_per_mwh, unit_gwh),
     }
@@ -100,7 +106,7 @@ def add_fuel_network(nlp: Nlp, system: System) -> Fuel:
         *_add_stock_limits(nlp, system, stock),
         *emissions.limits,
     ]
-    block_gwh = sum_by(range(len(units.unit_of_block)), units.block_of_firing, firing.symbol)
+    block_gwh = sum_by(range(len(units.unit_of_block)), units.block_of_firing, pieces.total(firing.symbol))
     every_cost = purchases.costs | costs | emissions.costs
     return Fuel(
         purchases,
@@ -126,8 +132,8 @@ def _add_stock_limits(nlp: Nlp, system: System, stock: Variables) -> list[Limit]
     held = sum_by(
         first.stockpile, piles.stockpile, times(by_row(bulk.where(piles.max_quantity.notna(), 1)), stock.symbol)
     )
-    axes, target = (list(first.stockpile), system.intervals), above_zero(piles.final_gwh_heat)
-    least = Limit("stockpiles", "min_gwh_heat", stock, "lower", above_zero(piles.min_gwh_heat), HEAT, pairs)
+    axes, target = (list(first.stockpile), system.pieces.labels), above_zero(piles.final_gwh_heat)
+    least = Limit("stockpiles", "min_gwh_heat", stock, "lower", above_zero(stock.lower), HEAT, pairs)
     most = add_limit(nlp, "stockpiles", "max_gwh_heat", held, axes, scale, "upper", first.max_gwh_heat, HEAT)
     final = add_limit(
         nlp, "stockpiles", "final_gwh_heat", at_end(stock.symbol), stock.axes[:1], scale, "lower", target, HEAT, pairs
@@ -143,7 +149,7 @@ def _add_stock_limits(nlp: Nlp, system: System, stock: Variables) -> list[Limit]
 def _break_ties(nlp: Nlp, system: System, delivery: Variables, firing: Variables) -> None:
     """Stock up as late as possible; at equal cost, load by size and then by name."""
     weight, units = TIE_BREAK / system.energy_scale_gwh, system.units
-    earliness = np.linspace(1, 0, len(system.intervals), endpoint=False)
+    earliness = np.linspace(1, 0, len(system.pieces.labels), endpoint=False)
     nlp.break_ties(delivery, 0.01 * weight * earliness * by_row(np.linspace(1, 2, len(system.stockpiles))))
     turn = units.table.capacity_mw.iloc[units.unit_of_firing].rank(method="first", pct=True)
     nlp.break_ties(firing, weight * (1 + 0.1 * earliness) * by_row(1 + turn))

@@ -48,7 +48,8 @@ class Limit:
     values: Floats  # by name, or by name and period; NaN or infinite where none is set
     unit: Unit
     pairs: pd.DataFrame | None = None  # where a name is of a unit or stockpile and a fuel, those two
-    peak_mw: Floats | None = None  # names × turbines: the capacity that one more unit of the limit gives each
+    peak_mw: Floats | None = None  # names × machines: the capacity that one more unit of the limit gives each
+    per_unit: ca.MX | None = None  # like the values: the units of the block in one of the limit, if not 1
     measures: pd.DataFrame | None = None  # by name: the fuel's measure and heat content
     in_measure: Flags | None = None  # like the values: whether it was given in that measure
 
@@ -105,7 +106,7 @@ class Limit:
         slope = solution.multipliers(self.block)
         saving = np.maximum(slope if self.side == "lower" else -slope, 0)
         saving[saving * self.block.scale < 1e-8 * solution.nlp.cost_scale] = 0
-        return self._by_name(saving)
+        return self._by_name(saving) * (1 if self.per_unit is None else solution.value(self.per_unit))
 
     def _by_name(self, values: Floats | Flags) -> Floats:
         """0 where no limit is set."""

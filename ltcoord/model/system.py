@@ -2,27 +2,25 @@
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.polynomial import polyder, polyval
 
 from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.case.case import Case, with_defaults
-from ltcoord.case.inflows import local_inflow_m3s, wetness_weights
-from ltcoord.case.river import MW_PER_M3S_M, head_coefficients, heads_m, with_overflows
 from ltcoord.case.timeline import Timeline
 from ltcoord.model.convolutions import IntervalConvolution, Part
 from ltcoord.model.demand import Demand
 from ltcoord.model.matrices import by_row
+from ltcoord.model.pieces import Pieces, as_periods
+from ltcoord.model.river import River
 from ltcoord.model.units import Units
 from pecurve import Convolution, Fleet
 
 TIE_BREAK = 1e-5  # prices closer than this share of the typical price count as equal
-_ALIKE = 0.85  # a turbine joins a plant if it gets this share of the energy that the best one gets from a m³
 
 
 class System:
     """A case in the model's units, with its defaults filled in.
 
-    The plants are the units' blocks, then the trades, then the hydro plants. Arrays are by interval, unless by span.
+    The plants are the units' blocks, then the trades, then the rivers' plants. Arrays are by interval, unless by span.
     """
 
     def __init__(self, case: Case) -> None:
@@ -30,8 +28,19 @@ class System:
         self.contracts, self.stockpiles, self.trades = (
             with_defaults(case, name) for name in ("contracts", "stockpiles", "trades")
         )
-        self.timeline = timeline = Timeline(intervals, [case.units, case.maintenance, self.contracts, self.trades])
+        self.timeline = timeline = Timeline(
+            intervals,
+            [
+                case.units,
+                case.maintenance,
+                case.waterway_maintenance,
+                self.contracts,
+                self.trades,
+                as_periods(case.deliveries),
+            ],
+        )
         self.intervals, self.hours = timeline.intervals, timeline.hours
+        self.pieces = Pieces(timeline, self.contracts, case.deliveries)
         self.demand, self.units = Demand(case, timeline), Units(case, timeline)
         emergency_price = intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh)
         self.emergency_price_per_gwh: Floats = 1e3 * emergency_price.to_numpy()
@@ -50,28 +59,9 @@ class System:
             timeline.grid(self.trades, case.trade_intervals, column) for column in ("max_mw", "price_per_mwh")
         )
 
-        self.reservoirs = with_defaults(case, "reservoirs")
-        self.waterways = with_overflows(with_defaults(case, "waterways"))
-        self.weights = wetness_weights(case.inflow_probabilities)
-        self.inflow_m3s = local_inflow_m3s(
-            case.inflows, list(self.reservoirs.reservoir), self.intervals, case.inflow_probabilities
-        )
-        self.turbines = self.waterways[self.waterways.kind == "turbine"]
-        self.head_coefficients = head_coefficients(self.turbines, self.reservoirs)
-        head_m = heads_m(self.turbines, self.reservoirs)
-        self.head_is_least_when_empty = np.all(np.diff(head_m) >= 0, axis=1)
-        # The head when full, and its slope there, give the power at the largest flow. The generator may allow less.
-        mw_per_m3s_m = MW_PER_M3S_M * self.turbines.efficiency.to_numpy()
-        self.full_mw_per_m3s: Floats = mw_per_m3s_m * np.maximum(head_m[:, -1], 0)
-        full_hm3 = self.reservoirs.set_index("reservoir").max_hm3[self.turbines["from"]].to_numpy()
-        rise_m_per_hm3 = polyval(full_hm3, polyder(self.head_coefficients), tensor=False)
-        self.full_mw_per_hm3: Floats = mw_per_m3s_m * self.turbines.max_m3s.to_numpy() * rise_m_per_hm3
-        flow_mw = self.full_mw_per_m3s * self.turbines.max_m3s.to_numpy()
-        self.generator_binds = self.turbines.capacity_mw.to_numpy() < flow_mw
-        turbine_mw = np.where(self.generator_binds, self.turbines.capacity_mw, flow_mw)
-
-        self.plant_of_turbine = _pool(self.turbines, self.full_mw_per_m3s)
-        self._add_plants(by_row(self.plant_of_turbine @ turbine_mw))
+        self.river = River(case, timeline)
+        self.initial_value += float(self.river.initial_live_hm3 @ self.river.reservoirs.final_price_per_hm3)
+        self._add_plants()
 
         # Scales make the solvers see the same problem whatever the system's size and currency.
         sold_gwh = self.available_mw[self.is_sink].sum(axis=0) * self.hours / 1e3
@@ -79,31 +69,34 @@ class System:
         self.price_scale_per_gwh = self._typical_price_per_gwh()
         self.cost_scale = self.price_scale_per_gwh * self.energy_scale_gwh
 
-    def _add_plants(self, hydro_mw: Floats) -> None:
-        units, trades, spans = self.units, self.trades, self.timeline.interval_of_span
+    def convolution_at(self, interval: int, varying_mw: Floats) -> IntervalConvolution:
+        """With these capacities for the plants whose capacity varies. Those in `convolutions` have their largest."""
+        return self.convolutions[interval].resized(varying_mw)
+
+    def convolutions_at(self, varying_mw: Floats) -> list[IntervalConvolution]:
+        return [self.convolution_at(interval, mw) for interval, mw in enumerate(varying_mw.T)]
+
+    def _add_plants(self) -> None:
+        units, trades, river, spans = self.units, self.trades, self.river, self.timeline.interval_of_span
         blocks = units.table.iloc[units.unit_of_block]
-        hydro = ["+".join(self.turbines.waterway[members > 0]) for members in self.plant_of_turbine]
-        self.plants = [*blocks.unit, *trades.trade, *hydro]
-        self.kinds = np.array(["thermal"] * len(blocks) + list(trades.kind) + ["hydro"] * len(hydro), dtype=object)
-        self.is_sink: Flags = self.kinds == "sale"
-        self.may_curtail: Flags = self.is_sink | (self.kinds == "hydro")
-        self.is_own: Flags = np.concatenate(
-            [
-                blocks.competitor != "yes",
-                np.zeros(len(trades), bool),
-                self.plant_of_turbine @ (self.turbines.competitor == "yes") == 0,
-            ]
-        )
+        self.plants = [*blocks.unit, *trades.trade, *river.plants]
+        river_kinds = np.where(river.roles == "pump", "pump", "hydro").tolist()
+        self.kinds = np.array(["thermal"] * len(blocks) + list(trades.kind) + river_kinds, dtype=object)
+        self.is_river, self.is_sink = np.isin(self.kinds, ("hydro", "pump")), np.isin(self.kinds, ("sale", "pump"))
+        self.may_curtail: Flags = self.is_sink | self.is_river
+        self.is_own: Flags = np.concatenate([blocks.competitor != "yes", np.zeros(len(trades), bool), river.is_own])
+        self.is_flat: Flags = np.append(np.zeros(len(blocks) + len(trades), bool), river.roles == "flat")
+        self.varying: Indices = np.flatnonzero(self.is_river)[river.varies]
 
         self.must_run_units = np.flatnonzero(units.must_run_mw.any(axis=1))
-        others = np.arange(len(trades) + len(hydro)) + len(units.table)
+        others = np.arange(len(trades) + len(river.plants)) + len(units.table)
         unit = np.concatenate([units.unit_of_block, others, self.must_run_units])
-        other_rates = np.tile(by_row([*trades.forced_outage_rate, *np.zeros(len(hydro))]), len(self.hours))
+        other_rates = np.tile(by_row([*trades.forced_outage_rate, *river.outage_rate]), len(self.hours))
         capacity_mw = np.vstack(
             [
                 units.free_mw,
                 self.trade_mw[:, spans] * self.timeline.within(trades),
-                np.tile(hydro_mw, len(spans)),
+                river.capacity_mw,
                 units.must_run_mw[self.must_run_units],
             ]
         )
@@ -130,13 +123,13 @@ class System:
     def _convolve(self, spans: Indices, capacity_mw: Floats, outage_rate: Floats, unit: Indices) -> IntervalConvolution:
         alike: dict[bytes, list[int]] = {}
         for span in spans:
-            alike.setdefault(capacity_mw[:, span].tobytes(), []).append(span)
+            alike.setdefault(np.append(capacity_mw[:, span], self.pieces.of_span[span]).tobytes(), []).append(span)
         parts = []
         for group in map(np.array, alike.values()):
             fleet = Fleet(capacity_mw[:, group[0]], outage_rate, unit)
             load = self.demand.curve(group, fleet.capacity_mw[: len(self.plants)][self.is_sink].sum())
             parts.append(Part(group, self.timeline.span_h[group], Convolution(load, fleet)))
-        return IntervalConvolution(parts, len(self.plants))
+        return IntervalConvolution(parts, len(self.plants), self.varying, self.river.plant_mw[self.river.varies])
 
     def _typical_price_per_gwh(self) -> float:
         """The plants' median price, or the marginal one at mean load if less: dear dummy units must not set it."""
@@ -146,21 +139,10 @@ class System:
         block_price = firing_price.groupby(units.block_of_firing).min().fillna(0).to_numpy()
         block_price = block_price + units.variable_cost_per_mwh.mean(axis=1)[units.unit_of_block]
         price = 1e3 * np.append(block_price, self.trade_price_per_mwh.mean(axis=1))
-        if not price.any():
+        if not (price > 0).any():
             return float(np.median(self.emergency_price_per_gwh)) or 1.0
         order, median = np.argsort(price), np.median(price[price > 0])
         mean_mw = (self.available_mw + 1e3 * self.must_run_gwh / self.hours).mean(axis=1) * ~self.is_sink
         covers = np.cumsum(mean_mw[order]) >= 1e3 * self.demand.gross_gwh.sum() / self.hours.sum()
         marginal = price[order][covers & (price[order] > 0)].min(initial=median)
         return float(max(marginal, 1e-3 * median))
-
-
-def _pool(turbines: pd.DataFrame, mw_per_m3s: Floats) -> Floats:
-    """Plants × turbines. Turbines between the same two places can trade water, so alike ones are one plant."""
-    route = list(zip(turbines["from"], turbines["to"], turbines.competitor == "yes", strict=True))
-    leader = np.full(len(route), -1)
-    for best in np.argsort(-mw_per_m3s, kind="stable"):
-        if leader[best] < 0:
-            alike = np.array([other == route[best] for other in route]) & (mw_per_m3s >= _ALIKE * mw_per_m3s[best])
-            leader[alike & (leader < 0)] = best
-    return membership(dict.fromkeys(leader), leader)

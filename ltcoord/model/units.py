@@ -37,7 +37,7 @@ class Units:
         forced_mw, whole_mw = (
             mw[self.unit_of_block].clip(bottom_mw, top_mw) - bottom_mw for mw in (self.must_run_mw, capacity_mw)
         )
-        self.free_mw: Floats = whole_mw - forced_mw
+        self.forced_mw, self.free_mw = forced_mw, whole_mw - forced_mw
         available_h = (1 - self.outage_rate[self.unit_of_block]) * timeline.hours
         self.must_run_gwh: Floats = timeline.mean(forced_mw) * available_h / 1e3  # by block
 

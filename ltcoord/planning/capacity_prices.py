@@ -19,36 +19,42 @@ class CapacityPrices:
 
     def __init__(self, model: Model[Coverage], solution: Solution) -> None:
         self._model, self._system, self._solution = model, model.system, solution
+        self._convolutions = model.system.convolutions_at(solution[model.dispatch.capacity_mw])
         emergency = self._system.emergency_price_per_gwh
-        self._price = np.minimum(solution.multipliers(model.dispatch.supply), emergency) / 1e3
+        price, kinds = solution.multipliers(model.dispatch.supply), model.system.kinds
+        self._trades = np.flatnonzero(np.isin(kinds, ("purchase", "sale")))
+        # The multiplier of a trade that is not used can lie anywhere in a range. The rest is in its reduced cost.
+        price[self._trades] += np.where(kinds[self._trades, None] == "sale", -1, 1) * solution.multipliers(
+            model.trades.traded_gwh
+        )
+        self._price = np.minimum(price, emergency) / 1e3
         self._orders = np.argsort(self._price, axis=0, kind="stable").T
         ladder = np.vstack([np.zeros(len(emergency)), np.sort(self._price, axis=0), emergency / 1e3])
         steps = np.diff(ladder, axis=0).T
         self._steps = np.where(np.abs(steps) > 1e-11 * self._system.price_scale_per_gwh, steps, 0)
-        self._firm_run_h = cache(
-            lambda interval: self._system.convolutions[interval].hours_short(self._orders[interval])
-        )
+        self._firm_run_h = cache(lambda interval: self._convolutions[interval].hours_short(self._orders[interval]))
 
-    def of_hydro(self) -> Floats:
-        """By hydro plant."""
-        plants, always = np.flatnonzero(self._system.kinds == "hydro"), np.ones(len(self._system.timeline.span_h))
-        return np.array([self._gain(plant, always) for plant in plants.tolist()]).reshape(
-            len(plants), len(self._orders)
-        )
+    def of_machines(self) -> Floats:
+        """By turbine and pump."""
+        river, savings = self._system.river, np.zeros((len(self._system.river.plants), len(self._orders)))
+        for row, plant in enumerate(np.flatnonzero(self._system.is_river).tolist()):
+            in_service = (
+                river.capacity_mw[row] / river.plant_mw[row]
+                if river.plant_mw[row]
+                else np.ones(river.capacity_mw.shape[1])
+            )
+            if river.roles[row] != "flat":
+                savings[row] = (self._relief if river.roles[row] == "pump" else self._gain)(plant, in_service)
+        return river.members.T @ savings
 
     def of_trades(self) -> Floats:
         """By trade."""
-        system, timeline = self._system, self._system.timeline
-        plants = np.flatnonzero(np.isin(system.kinds, ("purchase", "sale")))
-        # The price of a plant that is not used can lie anywhere in a range, and the rest is in its reduced cost.
-        unused_per_mwh = self._solution.multipliers(self._model.trades.traded_gwh) / 1e3
+        system = self._system
         savings = [
-            (self._relief if system.is_sink[plant] else self._gain)(plant, 1.0 * window) * (unused <= 0)
-            for plant, window, unused in zip(
-                plants.tolist(), timeline.within(system.trades), unused_per_mwh, strict=True
-            )
+            (self._relief if system.is_sink[plant] else self._gain)(plant, 1.0 * window)
+            for plant, window in zip(self._trades.tolist(), system.timeline.within(system.trades), strict=True)
         ]
-        return np.array(savings).reshape(len(plants), len(self._orders))
+        return np.array(savings).reshape(len(savings), len(self._orders))
 
     def of_minima(self) -> Floats:
         """By plant: for one MW less of its unit's minimum, in the highest block that must run."""
@@ -75,8 +81,8 @@ class CapacityPrices:
         """One more MW of the plant: it runs behind each prefix that holds the plant."""
         savings = np.zeros(len(self._orders))
         for interval, (order, steps) in enumerate(zip(self._orders, self._steps, strict=True)):
-            convolution = self._system.convolutions[interval]
-            is_firm = convolution.outage_rate[plant] == 0 and weights.all()
+            convolution = self._convolutions[interval]
+            is_firm = convolution.outage_rate[plant] == 0 and (weights == 1).all()
             run_h = self._firm_run_h(interval) if is_firm else convolution.hours_run(order, plant, weights)
             savings[interval] = (steps * run_h)[np.argmax(order == plant) + 1 :].sum()
         return savings
@@ -86,6 +92,6 @@ class CapacityPrices:
         savings = []
         for interval in range(len(self._orders)) if intervals is None else intervals:
             cheaper = self._orders[interval][: np.argmax(self._orders[interval] == plant)]
-            idle_h = self._system.convolutions[interval].hours_idle(cheaper, plant, weights)
+            idle_h = self._convolutions[interval].hours_idle(cheaper, plant, weights)
             savings.append(self._steps[interval][: len(idle_h)] @ idle_h)
         return np.array(savings)

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, membership
+from ltcoord.case.case import with_defaults
 from ltcoord.case.measures import HEAT
+from ltcoord.case.timeline import Timeline
 from ltcoord.model.limits import UNITS
+from ltcoord.model.pieces import as_periods
 from ltcoord.text import amount, figure, magnitude
 
 if TYPE_CHECKING:
@@ -24,7 +27,7 @@ OTHER_COSTS = {
     "emergency": "Emergency",
 }
 # The two sides of the energy balance.
-USES = {"demand_gwh": "Demand", "sold_gwh": "Sold", "curtailed_gwh": "Curtailed"}
+USES = {"demand_gwh": "Demand", "pumping_gwh": "Pumping", "sold_gwh": "Sold", "curtailed_gwh": "Curtailed"}
 SOURCES = {
     "thermal_gwh": "Thermal",
     "hydro_gwh": "Hydro",
@@ -60,6 +63,8 @@ _LIMIT_WORDS = {
     "min_m3s": "least flow",
     "max_m3s": "largest flow",
     "capacity_mw": "capacity",
+    "pond_hm3": "pond for a cycle",
+    "withdrawal_m3s": "withdrawal",
 }
 _STOCK_WORDS = {"min_gwh_heat": "least stock", "max_gwh_heat": "stock capacity"}
 
@@ -83,9 +88,28 @@ def months(plan: "Plan") -> tuple[pd.Series, Floats]:
 def by_month(plan: "Plan", table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
     """Periods × the names in `by`."""
     starts, share = months(plan)
-    sums = table.groupby(["interval", by], sort=False)[column].sum().unstack()
-    sums = sums.reindex(index=plan.case.intervals.interval, columns=table[by].unique())
-    return pd.DataFrame(share @ sums.to_numpy(float), starts.index, list(sums.columns))
+    shares = share[:, pd.Index(plan.case.intervals.interval).get_indexer(table.interval)]
+    if "contract" in table and starts.index.name == "Month":
+        shares = _on_supply_days(plan, table, shares)
+    names = list(table[by].unique())
+    return pd.DataFrame(shares * table[column].to_numpy() @ membership(names, table[by]).T, starts.index, names)
+
+
+def _on_supply_days(plan: "Plan", rows: pd.DataFrame, otherwise: Floats) -> Floats:
+    """Months × rows of purchases: each is shared out by its contract's days, or by its cargoes."""
+    contracts, cargoes = plan.case.contracts, with_defaults(plan.case, "deliveries")
+    timeline = Timeline(plan.case.intervals, [contracts, as_periods(cargoes)])
+    arriving = membership(contracts.contract, cargoes.contract) * cargoes.cargo_gwh_heat.to_numpy()
+    pace = np.where(
+        arriving.any(axis=1, keepdims=True), arriving @ timeline.within(as_periods(cargoes)), timeline.within(contracts)
+    )
+    in_month = membership(range(len(otherwise)), timeline.month_of_span)[:, None] * pace * timeline.span_h
+    at = (
+        pd.Index(contracts.contract).get_indexer(rows.contract),
+        pd.Index(timeline.intervals).get_indexer(rows.interval),
+    )
+    weights = timeline.total(in_month)[:, at[0], at[1]]
+    return np.divide(weights, weights.sum(axis=0), out=otherwise.copy(), where=weights.sum(axis=0) > 0)
 
 
 def other_costs(plan: "Plan") -> pd.DataFrame:
@@ -117,10 +141,22 @@ def trade_totals(plan: "Plan") -> pd.DataFrame:
 
 def beyond_cost(plan: "Plan") -> str:
     """What the plan weighs beside the money spent, if anything."""
-    if not plan.final_value:
-        return ""
-    value, objective = (amount(money, plan.currency, like=plan.cost) for money in (plan.final_value, plan.objective))
-    return f"What is left at the end is worth {value}. That is not in the cost; with it, the objective is {objective}."
+    sums = {"Penalties come to": plan.penalty, "What is left at the end is worth": plan.final_value}
+    sentences = [f"{words} {amount(money, plan.currency, like=plan.cost)}." for words, money in sums.items() if money]
+    objective = amount(plan.objective, plan.currency, like=plan.cost)
+    return " ".join(
+        [*sentences, f"That is not in the cost; with it, the objective is {objective}."] if sentences else []
+    )
+
+
+def breaches(plan: "Plan") -> pd.DataFrame:
+    """A row for each soft limit that is passed."""
+    rows = plan.penalties.assign(expected=plan.penalties.weight * plan.penalties.penalty).groupby(
+        ["name", "limit"], sort=False
+    )
+    return rows.agg(
+        intervals=("interval", "nunique"), worst_hm3=("breach_hm3", "max"), penalty=("expected", "sum")
+    ).reset_index()
 
 
 def energy_terms(plan: "Plan") -> dict[str, str]:

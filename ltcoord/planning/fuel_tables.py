@@ -7,7 +7,7 @@ from ltcoord.arrays import Floats
 from ltcoord.model import Model
 from ltcoord.model.coverage import Coverage
 from ltcoord.model.matrices import by_row
-from ltcoord.nlp import Solution
+from ltcoord.nlp import Solution, Variables
 from ltcoord.planning.result_schema import by_interval
 
 
@@ -15,19 +15,19 @@ class Accounts:
     """What one solution buys, burns and pays. Arrays are by the rows of the case's tables, and by interval."""
 
     def __init__(self, model: Model[Coverage], solution: Solution) -> None:
-        self._system, self._model, self._solution = model.system, model, solution
+        self._system, self.model, self._solution = model.system, model, solution
         system, fuel = model.system, model.fuel
-        self.purchase_gwh_heat = solution[fuel.purchases.taken_gwh_heat]
+        self.purchase_gwh_heat = self._by_interval(fuel.purchases.taken_gwh_heat)
         self.purchase_cost = 1e3 * system.fuel_price_per_mwh_heat * self.purchase_gwh_heat
         self.emergency_gwh = solution[model.dispatch.emergency_gwh]
         self.energy_gwh, self._burn_gwh_heat = solution.value(fuel.energy_gwh), solution.value(fuel.burn_gwh_heat)
         self.traded_gwh = solution[model.trades.traded_gwh]
-        self.final_value = float(solution.value(fuel.final_value).sum())
-        self._stock_gwh_heat = solution[fuel.stock_gwh_heat]
+        self.final_value = float(solution.value(fuel.final_value + model.water.final_value).sum())
+        self._stock_gwh_heat = solution[fuel.stock_gwh_heat][:, system.pieces.ends_interval]
 
     def costs(self) -> pd.DataFrame:
         system, trade_cost = self._system, self._trade_cost()
-        cost = {name: self._solution.value(each)[0] for name, each in self._model.fuel.costs.items()}
+        cost = {name: self._solution.value(each)[0] for name, each in self.model.fuel.costs.items()}
         for kind, category in (("purchase", "purchased"), ("sale", "sold")):
             if (chosen := system.trades.kind == kind).any():
                 cost[category] = trade_cost[chosen].sum(axis=0)
@@ -36,7 +36,7 @@ class Accounts:
 
     def purchases(self) -> pd.DataFrame:
         contracts = self._system.contracts
-        shortfall_gwh_heat = self._solution[self._model.fuel.purchases.shortfall_gwh_heat]
+        shortfall_gwh_heat = self._by_interval(self.model.fuel.purchases.shortfall_gwh_heat)
         return by_interval(
             self._system,
             contracts[["contract", "fuel", "measure"]],
@@ -77,13 +77,16 @@ class Accounts:
         return by_interval(self._system, names, energy_gwh=self.traded_gwh, cost=self._trade_cost())
 
     def emissions(self) -> pd.DataFrame:
-        sources = self._model.fuel.emissions.sources
+        sources = self.model.fuel.emissions.sources
         emission_t = 1e3 * by_row(sources.t_per_mwh_heat) * self._burn_gwh_heat[sources.burn.to_numpy(int)]
         return by_interval(self._system, sources[["pollutant", "unit", "fuel"]], emission_t=emission_t)
 
     def emission_use(self) -> pd.DataFrame:
-        rules, covered_t = self._system.case.emission_rules, self._solution.value(self._model.fuel.emissions.covered_t)
+        rules, covered_t = self._system.case.emission_rules, self._solution.value(self.model.fuel.emissions.covered_t)
         return rules.assign(emission_t=covered_t[:, 0], cost=rules.price_per_t.fillna(0) * covered_t[:, 0])
+
+    def _by_interval(self, by_piece: Variables) -> Floats:
+        return self._solution[by_piece] @ self._system.pieces.in_interval.T
 
     def _trade_cost(self) -> Floats:
         """A concave contract's discount is spread over its energy. A sale's cost is negative."""
@@ -104,7 +107,7 @@ class Accounts:
         price = 1e3 * piles.initial_price_per_mwh_heat.fillna(lowest_price).to_numpy()
         held_gwh, arrival_price = piles.initial_gwh_heat.to_numpy(), self._arrival_prices(piles.fuel)
         prices = np.zeros_like(arrival_price)
-        for interval, delivered_gwh in enumerate(self._solution[self._model.fuel.delivery_gwh_heat].T):
+        for interval, delivered_gwh in enumerate(self._by_interval(self.model.fuel.delivery_gwh_heat).T):
             price = _ratio(price * held_gwh + arrival_price[:, interval] * delivered_gwh, held_gwh + delivered_gwh)
             prices[:, interval], held_gwh = price, self._stock_gwh_heat[:, interval]
         return prices

@@ -10,7 +10,6 @@ from ltcoord.model import System, build
 from ltcoord.model.coverage import Exact
 from ltcoord.model.coverage.exact import first_cuts
 from ltcoord.model.matrices import by_row
-from ltcoord.model.water import initial_water
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, Variables
 from ltcoord.nlp.highs import NewBounds
 from ltcoord.planning import concave
@@ -36,7 +35,7 @@ class LinearModel:
         exact = self.model.coverage
         while True:
             solution = self.programme.solve(new_bounds, held)
-            if not exact.extend(exact.violated(solution[self.model.dispatch.energy_gwh])):
+            if not exact.extend(exact.violated(self.model.dispatch.output(solution))):
                 return solution
 
     def cheapest(self, new_bounds: NewBounds | None = None, held: Sequence[Variables] = ()) -> Solution:
@@ -54,12 +53,12 @@ class LinearModel:
     def audit(self, values: Mapping[str, Floats]) -> Solution:
         """The cheapest exact dispatch and purchases, with the reservoirs run as in these values."""
         self.programme.linearise(values)
-        return self.cheapest(held=(self.model.water.live_hm3, self.model.water.flow_m3s))
+        return self.cheapest(held=self.model.water.variables)
 
     def start(self) -> Solution:
         """An audited plan near a local optimum: fixed heads first, then the heads' tangents, in shrinking steps."""
         solution = self._first_solution()
-        if not self.system.head_coefficients[1:].any():
+        if not self.system.river.heads_vary:
             return solution
         for done in range(_MOST_PASSES):
             try:
@@ -84,19 +83,24 @@ class LinearModel:
         )
 
     def _first_solution(self) -> Solution:
-        self.programme.linearise(initial_water(self.system))
-        try:
-            return self.cheapest()
-        except LinearInfeasibility:
-            pass
-        # A generator's limit depends on the head. A proof may use it at the lowest head, or else not at all.
-        self.programme.linearise({})
-        generator = self.model.water.generator_limit.block
-        most_mw = np.where(by_row(self.system.head_is_least_when_empty), generator.upper, np.inf)
-        try:
-            return self.cheapest({generator: (generator.lower, most_mw)})
-        except LinearInfeasibility as error:
-            raise InfeasibleError(explain(self.model, error.proof)) from None
+        """At fixed heads. Limits that depend on the head enter a proof of infeasibility at their most favourable."""
+        river, generator = self.system.river, self.model.hydro.generator_limit.block
+        lowest_mw = np.where(by_row(river.head_is_least_when_empty), generator.upper, np.inf)
+        attempts = [
+            (river.initial_live_hm3, generator.upper),
+            (0 * river.room_hm3, lowest_mw),
+            (river.room_hm3, lowest_mw + np.inf),
+        ]
+        for number, (live_hm3, most_mw) in enumerate(attempts):
+            self.programme.linearise({"live_hm3": by_row(live_hm3)})
+            try:
+                return self.cheapest({generator: (generator.lower, most_mw)})
+            except LinearInfeasibility as error:
+                proof = error.proof
+            needs_energy = proof and any(share.savings(proof).any() for share in self.model.dispatch.limits)
+            if not river.heads_vary or (number == 1 and not needs_energy):
+                break
+        raise InfeasibleError(explain(self.model, proof))
 
 
 def cost_basis(system: System, cost: float) -> float:

@@ -63,24 +63,24 @@ class Search:
                 return Answer(
                     model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count
                 )
-            energy_gwh = solution[model.dispatch.energy_gwh]
-            cuts += pool.violated(energy_gwh) + pool.tighter_than(-1e-6, energy_gwh)
+            output = model.dispatch.output(solution)
+            cuts += pool.violated(output) + pool.tighter_than(-1e-6, output)
             near = min(near, audit, key=lambda candidate: candidate.cost)
         raise SolverError(f"the fitted curves failed their audit {_MOST_CALIBRATIONS} times.")
 
     def _exact(self, start: Solution) -> Answer:
         linear, scale_gwh = self._linear, self._system.energy_scale_gwh
-        pool, near_gwh = linear.model.coverage, start[linear.model.dispatch.energy_gwh]
-        exact = Exact(self._system, pool.tighter_than(_NEAR, near_gwh))
+        pool = linear.model.coverage
+        exact = Exact(self._system, pool.tighter_than(_NEAR, linear.model.dispatch.output(start)))
         model = build(self._system, exact)
         for _ in range(_MOST_EXACT_ROUNDS):
             solution, audit = self._solve_and_audit(model, start.values)
             size = model.nlp.variable_count, model.nlp.constraint_count
-            energy_gwh = solution[model.dispatch.energy_gwh]
+            output = model.dispatch.output(solution)
             wasted_gwh = audit[linear.model.dispatch.curtailed_gwh] - solution[model.dispatch.curtailed_gwh]
             agrees = audit.cost - solution.cost <= _EXACT_FROM_ITS_AUDIT * cost_basis(self._system, audit.cost)
-            pool.extend(pool.violated(energy_gwh))
-            missing = pool.tighter_than(-1e-8, energy_gwh)
+            pool.extend(pool.violated(output))
+            missing = pool.tighter_than(-1e-8, output)
             if (agrees and wasted_gwh.max(initial=0) < 1e-7 * scale_gwh) or not exact.extend(missing):
                 # The audit keeps IPOPT's water, and its dispatch is a vertex, on which the ties are broken.
                 return Answer(linear.model, audit, audit, *size)

@@ -56,14 +56,15 @@ def plan(
         tables = result_tables(answer, accounts, audited, prices)
     _verify(tables["balance"], linear.system)
 
-    cost = float(tables["costs"].cost.sum())
+    cost, penalty = float(tables["costs"].cost.sum()), float(tables["penalties"].weight @ tables["penalties"].penalty)
     libraries = (*_LIBRARIES, "cyipopt") if binding == "cyipopt" else _LIBRARIES
     return Plan(
         case=case,
         status="optimal",
         currency=case.currency,
         cost=cost,
-        objective=cost - accounts.final_value,
+        objective=cost + penalty - accounts.final_value,
+        penalty=penalty,
         final_value=accounts.final_value,
         audited_cost=float(audited.costs().cost.sum()),
         coverage=answer.model.coverage.name,
@@ -98,18 +99,15 @@ def _warnings(linear: LinearModel, answer: Answer, balance: pd.DataFrame) -> lis
             f"{balance.emergency_gwh.sum() / balance.demand_gwh.sum():.1%} of the demand is emergency energy. "
             "If that is a surprise, check the emergency price, the load, the outage rates and the limits."
         )
-    curtailed_gwh = answer.solution[answer.model.dispatch.curtailed_gwh]
-    hydro_gwh = np.minimum(
-        curtailed_gwh[system.kinds[system.may_curtail] == "hydro"].sum(axis=0), balance.curtailed_gwh
-    )
-    if hydro_gwh.sum() > 1e-6 * system.energy_scale_gwh:
+    curtailed_gwh, noise_gwh = answer.audit[linear.model.dispatch.curtailed_gwh], 1e-6 * system.energy_scale_gwh
+    is_peaking = ((system.kinds == "hydro") & ~system.is_flat)[system.may_curtail]
+    if (hydro_gwh := curtailed_gwh[is_peaking].sum()) > noise_gwh:
         warnings.append(
-            f"{hydro_gwh.sum():.4g} GWh of hydro is curtailed: "
+            f"{hydro_gwh:.4g} GWh of hydro is curtailed: "
             "turbines must pass more water than the load can use. Check their min_m3s and the spills."
         )
-    if (
-        forced_gwh := (balance.curtailed_gwh - hydro_gwh - balance.renewable_gwh).clip(0).sum()
-    ) > 1e-6 * system.energy_scale_gwh:
+    surplus_gwh = system.surplus_gwh + curtailed_gwh[system.is_sink[system.may_curtail]].sum(axis=0)
+    if (forced_gwh := np.maximum(surplus_gwh - system.demand.renewable_gwh, 0).sum()) > noise_gwh:
         warnings.append(
             f"At least {forced_gwh:.4g} GWh of thermal energy is paid for and curtailed: "
             "the units' minimum outputs exceed the load. Check their min_mw."

@@ -50,8 +50,8 @@ def find_prices(linear: LinearModel, audit: Solution) -> Prices:
 
     # Each wetness gets more than the one below, as flows may not fall with wetness.
     balance = model.water.balance
-    wetter_hm3 = balance.lower + _NUDGE * balance.scale * (1 + np.arange(len(system.weights)))[:, None, None]
-    water_value = -nudged(balance, wetter_hm3, wetter_hm3).multipliers(balance) / system.weights[:, None, None]
+    wetter_hm3 = balance.lower + _NUDGE * balance.scale * (1 + np.arange(len(system.river.weights)))[:, None, None]
+    water_value = -nudged(balance, wetter_hm3, wetter_hm3).multipliers(balance) / system.river.weights[:, None, None]
 
     load = model.dispatch.extra_load_mw
     marginal_cost = nudged(load, _NUDGE * load.scale, _NUDGE * load.scale).multipliers(load) / system.hours
@@ -67,8 +67,7 @@ def find_prices(linear: LinearModel, audit: Solution) -> Prices:
         reached = limit.is_reached(audit)
         savings = limit.savings(solution) * reached
         if limit.peak_mw is not None and limit.peak_mw.any():
-            per_mw = system.plant_of_turbine.T @ CapacityPrices(model, solution).of_hydro()
-            at_peak = limit.peak_mw @ per_mw
+            at_peak = limit.peak_mw @ CapacityPrices(model, solution).of_machines()
             # A turbine meets its limits at the peak, whatever its mean flow. A reservoir meets its own only when full.
             if limit.table == "reservoirs":
                 at_peak = reached * at_peak.sum(axis=1, keepdims=True) / reached.sum(axis=1, keepdims=True).clip(1)

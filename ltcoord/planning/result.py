@@ -35,6 +35,7 @@ class Plan:
     currency: str
     cost: float
     objective: float
+    penalty: float
     final_value: float
     audited_cost: float
     coverage: str
@@ -57,6 +58,8 @@ class Plan:
     balance: pd.DataFrame
     storage: pd.DataFrame
     flows: pd.DataFrame
+    hydro_plants: pd.DataFrame
+    penalties: pd.DataFrame
     slices: pd.DataFrame
     limits: pd.DataFrame
     curves: pd.DataFrame

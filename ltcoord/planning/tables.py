@@ -3,21 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, membership
-from ltcoord.model import System
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import membership
 from ltcoord.planning import slice_tables
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.loop import Answer
 from ltcoord.planning.prices import Prices
-from ltcoord.planning.result_schema import by_interval, typed
+from ltcoord.planning.result_schema import typed
+from ltcoord.planning.water_tables import WaterAccounts
 
 
 def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices: Prices) -> dict[str, pd.DataFrame]:
     model, solution, system = answer.model, answer.solution, answer.model.system
-    shape = len(system.weights), len(system.turbines), len(system.intervals)
-    turbine_gwh = np.maximum(solution.value(model.water.energy_gwh).reshape(shape), 0)
-    hydro_gwh = system.plant_of_turbine @ np.tensordot(system.weights, turbine_gwh, 1)
+    water, audited_water = WaterAccounts(model, solution), WaterAccounts(audited.model, answer.audit)
+    hydro_gwh, pumping_gwh = (system.river.weights @ gwh.sum(axis=1) for gwh in (water.turbine_gwh, water.pump_gwh))
+    convolutions = system.convolutions_at(answer.audit[audited.model.dispatch.capacity_mw])
     curtailed_gwh = solution[model.dispatch.curtailed_gwh].sum(axis=0) + system.surplus_gwh
     curtailed_gwh[curtailed_gwh < 5 * slice_tables.NOISE * system.energy_scale_gwh] = 0
     purchased_gwh, sold_gwh = membership(("purchase", "sale"), system.trades.kind) @ accounts.traded_gwh
@@ -27,16 +26,17 @@ def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices:
             "interval": system.intervals,
             "demand_gwh": system.demand.gross_gwh,
             "thermal_gwh": accounts.energy_gwh.sum(axis=0),
-            "hydro_gwh": hydro_gwh.sum(axis=0),
-            "firm_hydro_gwh": turbine_gwh[0].sum(axis=0),
+            "hydro_gwh": hydro_gwh,
+            "firm_hydro_gwh": water.turbine_gwh[0].sum(axis=0),
             "emergency_gwh": accounts.emergency_gwh,
             "audited_emergency_gwh": audited.emergency_gwh,
-            "capacity_shortfall_h": [convolution.shortfall_h() for convolution in system.convolutions],
+            "capacity_shortfall_h": [convolution.shortfall_h() for convolution in convolutions],
             "marginal_cost_per_mwh": prices.marginal_cost_per_mwh,
             "curtailed_gwh": curtailed_gwh,
             "renewable_gwh": system.demand.renewable_gwh,
             "purchased_gwh": purchased_gwh,
             "sold_gwh": sold_gwh,
+            "pumping_gwh": pumping_gwh,
         }
     )
 
@@ -52,37 +52,16 @@ def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices:
             shadow_price_per_t=prices.savings("emission_rules", "max_t")[:, 0]
         ),
         "balance": balance,
-        "storage": _by_wetness(
-            system,
-            system.reservoirs[["reservoir"]],
-            volume_hm3=_volumes_hm3(system, solution[model.water.live_hm3]),
-            water_value_per_hm3=prices.water_value_per_hm3,
-        ),
-        "flows": _by_wetness(
-            system,
-            system.waterways[["waterway"]],
-            flow_m3s=solution[model.water.flow_m3s],
-            energy_gwh=membership(system.waterways.waterway, system.turbines.waterway) @ turbine_gwh,
-        ),
+        "storage": water.storage(prices.water_value_per_hm3),
+        "flows": water.flows(),
+        "hydro_plants": audited_water.plants(),
+        "penalties": audited_water.penalties(),
         "slices": slice_tables.slices(answer),
         "limits": _limits(prices),
         "curves": slice_tables.curves(answer),
         "audit": _audit(accounts, audited),
     }
     return {name: typed(name, table) for name, table in tables.items()}
-
-
-def _volumes_hm3(system: System, live_hm3: Floats) -> Floats:
-    return np.minimum(by_row(system.reservoirs.min_hm3) + live_hm3, by_row(system.reservoirs.max_hm3))
-
-
-def _by_wetness(system: System, names: pd.DataFrame, **values: Floats) -> pd.DataFrame:
-    """A long table of arrays that are by wetness, name and interval."""
-    rows = names.merge(pd.DataFrame({"wetness": range(len(system.weights)), "weight": system.weights}), how="cross")
-    shape = len(rows), len(system.intervals)
-    return by_interval(
-        system, rows, **{column: array.swapaxes(0, 1).reshape(shape) for column, array in values.items()}
-    )
 
 
 def _contract_use(accounts: Accounts, prices: Prices) -> pd.DataFrame:
@@ -100,7 +79,8 @@ def _audit(accounts: Accounts, audited: Accounts) -> pd.DataFrame:
 
 
 def _limits(prices: Prices) -> pd.DataFrame:
-    return pd.DataFrame(
+    """A figure that the model holds in two ways has one row."""
+    rows = pd.DataFrame(
         limit.identify(row, period)
         | {"value": said.value, "value_unit": said.unit.value, "price_unit": said.unit.price}
         | {"shadow_price": said.price_factor * savings[row, period]}
@@ -108,3 +88,4 @@ def _limits(prices: Prices) -> pd.DataFrame:
         for row, period in np.argwhere(binds)
         for said in [limit.statement(row, period)]
     )
+    return rows.groupby(list(rows.columns[:-1]), sort=False, as_index=False).sum() if len(rows) else rows

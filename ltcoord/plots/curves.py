@@ -126,7 +126,8 @@ class _Fit(NamedTuple):
 def _fit(plan: Plan, interval: str) -> _Fit:
     """The convolution by falling load factor, with the plan's curve or, under `exact`, one fitted for the picture."""
     system = System(plan.case)
-    convolution = system.convolutions[_position(plan, interval)]
+    capacity_mw = plan.hydro_plants.capacity_mw[plan.hydro_plants.interval == interval].to_numpy()
+    convolution = system.convolution_at(_position(plan, interval), capacity_mw[system.river.varies])
     stack = plan.slices[plan.slices.interval == interval]
     plants = pd.MultiIndex.from_arrays([system.plants, system.kinds])
     own = stack.groupby(["unit", "kind"]).agg(gwh=("energy_gwh", "sum"), mw=("lower_mw", "min")).reindex(plants)
@@ -137,7 +138,7 @@ def _fit(plan: Plan, interval: str) -> _Fit:
     )
     below_gwh = forced_gwh.groupby(level=[0, 1]).transform("sum") + most_gwh.groupby(level=[0, 1]).cumsum() - most_gwh
     share = ((own.gwh.fillna(0).to_numpy() - below_gwh) / np.maximum(most_gwh, 1e-100)).clip(0, 1).to_numpy()
-    order = np.lexsort((own.mw.fillna(np.inf), -share.round(8)))
+    order = np.lexsort((own.mw.fillna(np.inf), -share.round(8), ~system.is_flat))
     power_mw, unserved_mwh = np.append(0, np.cumsum(available_mw[order])), convolution.unserved_mwh(order)
     if not unserved_mwh[-1] < unserved_mwh[0]:
         raise InputError.about(interval, "has no load or no capacity, so it has no curve. Choose another interval.")

@@ -14,7 +14,12 @@ from ltcoord.plots.style import HYDRO, label
 from ltcoord.text import figure
 from pecurve.plots import styled_axes
 
-_STYLES = ("#004488", "-"), ("#777777", ":")  # of turbines, and of spills
+_STYLES = {
+    "turbine": ("Turbines", "#004488", "-"),
+    "spill": ("Spill only", "#777777", ":"),
+    "diversion": ("Diversion", "#117733", "-."),
+    "pump": ("Pump, uphill", "#BB5566", "--"),
+}
 
 
 def river_network(case: Case | Plan, ax: Axes | None = None) -> Axes:
@@ -22,11 +27,17 @@ def river_network(case: Case | Plan, ax: Axes | None = None) -> Axes:
     case = case.case if isinstance(case, Plan) else case
     ax, place = styled_axes(ax, "", "", network_size_in(case)), _places(case)
     reservoirs, ways = case.reservoirs, case.waterways
-    for (colour, dashes), routes in zip(_STYLES, _routes(ways), strict=True):
-        paths = [_path(place[source], place.get(target)) for source, target in routes]
+    keys = {}
+    for kind, routes in _routes(ways).groupby("kind", sort=False):
+        (name, colour, dashes), pairs = _STYLES[kind], routes[["from", "to"]].to_numpy()
+        if kind == "pump":
+            paths = [[(x, y + 0.12) for x, y in _path(place[target], place[source])[::-1]] for source, target in pairs]
+        else:
+            paths = [_path(place[source], place.get(target)) for source, target in pairs]
+        keys[name] = Line2D([], [], color=colour, linestyle=dashes)
         ax.add_collection(LineCollection(paths, linewidths=1.2, colors=colour, linestyles=dashes))
         ends = np.array([path[-1] for path in paths]).reshape(-1, 2)
-        ax.plot(ends[:, 0], ends[:, 1], ">", color=colour, markersize=4)
+        ax.plot(ends[:, 0], ends[:, 1], "<" if kind == "pump" else ">", color=colour, markersize=4)
 
     live_hm3 = (reservoirs.max_hm3 - reservoirs.min_hm3).to_numpy()
     x, y = np.array([place[name] for name in reservoirs.reservoir]).reshape(-1, 2).T
@@ -40,8 +51,15 @@ def river_network(case: Case | Plan, ax: Axes | None = None) -> Axes:
         )
     ax.set(xlim=(x.min(initial=0) - 0.5, 0.7), ylim=(y.max(initial=0) + 0.4, -0.9))
     ax.set_axis_off()
-    keys = [Line2D([], [], color=colour, linestyle=dashes) for colour, dashes in _STYLES]
-    ax.legend(keys, ["Turbines", "Spill only"], frameon=False, ncols=2, loc="upper left", bbox_to_anchor=(0, 0))
+    ax.legend(
+        list(keys.values()),
+        list(keys),
+        frameon=False,
+        ncols=4,
+        columnspacing=1,
+        loc="upper left",
+        bbox_to_anchor=(0, 0),
+    )
     return ax
 
 
@@ -52,10 +70,10 @@ def network_size_in(case: Case) -> tuple[float, float]:
     return max(column_in * (1.2 - x.min()), 4), 1 + 0.5 * (y.max() + 1)
 
 
-def _routes(ways: pd.DataFrame) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-    """The pairs of places that a turbine joins, and those that only a spill does."""
-    has_turbine = (ways.kind == "turbine").groupby([ways["from"], ways["to"]]).any()
-    return list(has_turbine.index[has_turbine]), list(has_turbine.index[~has_turbine])
+def _routes(ways: pd.DataFrame) -> pd.DataFrame:
+    """One waterway between each two places: a turbine, if there is one."""
+    in_order = ways.sort_values("kind", key=lambda kinds: kinds.map(list(_STYLES).index), kind="stable")
+    return in_order.drop_duplicates(["from", "to"])
 
 
 def _path(source: tuple[float, float], target: tuple[float, float] | None) -> list[tuple[float, float]]:
@@ -74,7 +92,7 @@ def _path(source: tuple[float, float], target: tuple[float, float] | None) -> li
 
 def _places(case: Case) -> dict[str, tuple[float, float]]:
     """The column is the longest way down to the river's end. Each main stem has a row, with its tributaries below."""
-    names, ways = list(case.reservoirs.reservoir), case.waterways
+    names, ways = list(case.reservoirs.reservoir), case.waterways.query("kind != 'pump'")
     below = {name: [target for target in ways["to"][ways["from"] == name] if target] for name in names}
 
     @cache

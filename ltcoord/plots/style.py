@@ -38,6 +38,7 @@ OTHER_COSTS = {
 KINDS = {
     "hydro": ("Hydro", HYDRO),
     "purchase": ("Power bought", OTHER_COSTS["Power bought"]),
+    "pump": ("Pumping forgone", "#CCEEFF"),
     "sale": ("Sales forgone", OTHER_COSTS["Power sold"]),
 }
 

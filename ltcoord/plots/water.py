@@ -13,7 +13,7 @@ from ltcoord.text import magnitude
 
 
 def volume(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
-    """The stored volume, between its limits."""
+    """The stored volume, between its limits. Triangles mark those of water_limits.csv."""
     limits = _reservoir(plan, reservoir)
     ax, days = time_axes(plan, ax, "Volume (hm³)")
     entries = _bands(plan, ax, days, volumes_hm3(plan, reservoir), in_steps=False)
@@ -21,6 +21,13 @@ def volume(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
         ax.axhline(limit, color="darkorange", linestyle=":", linewidth=1.5)
         for limit in (limits.min_hm3, limits.max_hm3)
     ]
+    rules = plan.case.water_limits.query("reservoir == @reservoir and commodity == ''")
+    ends = dict(zip(plan.case.intervals.interval, days[1:], strict=True))
+    for column, marker in (("min_hm3", "^"), ("max_hm3", "v")):
+        for rule in rules[rules[column].notna()].itertuples():
+            own = rules.interval[(rules.limit == rule.limit) & rules[column].notna()]
+            at = [ends[rule.interval]] if rule.interval else [day for name, day in ends.items() if name not in set(own)]
+            ax.plot(at, [getattr(rule, column)] * len(at), marker, color="darkorange", markersize=4)
     return _finished(ax, reservoir, [*entries, ("Volume limits", lines[0])], limits.max_hm3)
 
 

@@ -25,7 +25,10 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
             if case.load.empty
             else "As given in load.csv.",
         ),
-        ("Outages", "Each unit fails whole and independently." + " There is no maintenance." * case.maintenance.empty),
+        (
+            "Outages",
+            "Each unit fails whole and independently." + " Units have no maintenance." * case.maintenance.empty,
+        ),
         ("Dispatch", "One bus, and no order of hours within an interval: no ramps or start-ups."),
         ("Fuel", "Heat is at the heating value of the efficiencies. Limits hold in expectation."),
         *((topic, statement) for topic, applies, statement in _features(case) if applies),
@@ -37,7 +40,7 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
                 "Inflows",
                 f"A firm flow and blocks of probability {blocks}. All rivers and intervals are wet or dry together.",
             ),
-            ("Hydro", "Turbines never fail, can follow the peak, and have the capacity of a full reservoir."),
+            ("Hydro", _hydro(case)),
         ]
     if digest.hydro_is_uncertain(plan):
         rows.append(("Cost", digest.AT_EXPECTED_HYDRO))
@@ -60,6 +63,18 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
     ]
 
 
+def _hydro(case: Case) -> str:
+    turbines = case.waterways[case.waterways.kind == "turbine"]
+    counts = {
+        "can fail": (turbines.forced_outage_rate > 0).sum(),
+        "run flat, wholly or in part": turbines.running.str.startswith("flat").sum(),
+        "lose capacity as the head falls": (turbines.capacity_follows_head == "yes").sum(),
+    }
+    stated = "; ".join(f"{count} of {len(turbines)} {words}" for words, count in counts.items() if count)
+    usual = "never fail, can follow the peak, and have the capacity of a full reservoir."
+    return f"Of the turbines, {stated}. Otherwise they {usual}" if stated else f"Turbines {usual}"
+
+
 def _features(case: Case) -> list[tuple[str, bool, str]]:
     """Each topic, whether the case uses it, and what holds of it."""
     deviation = 100 * case.intervals.load_forecast_sd.fillna(0)
@@ -68,6 +83,11 @@ def _features(case: Case) -> list[tuple[str, bool, str]]:
             "Forecast",
             deviation.any(),
             f"The load is uncertain, with a normal error of {span(deviation.min(), deviation.max())}%.",
+        ),
+        (
+            "Pumps",
+            (case.waterways.kind == "pump").any(),
+            "They run in the valleys, and fill a pond at most once a cycle.",
         ),
         ("Renewables", len(case.renewables) > 0, "They are certain, and come off the load hour by hour."),
         (

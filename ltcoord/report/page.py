@@ -87,9 +87,15 @@ def _water(plan: Plan) -> dict[str, Any]:
     value = (storage.weight * storage.water_value_per_hm3 * hours).groupby(
         storage.reservoir
     ).sum() / plan.case.intervals.hours.sum()
+    lost_hm3 = (
+        storage[["evaporation_hm3", "withdrawal_hm3"]].mul(storage.weight, axis=0).groupby(storage.reservoir).sum()
+    )
+    reservoirs = reservoirs.join(lost_hm3, on="reservoir")
     reservoirs = reservoirs.assign(
         live_hm3=reservoirs.max_hm3 - reservoirs.min_hm3,
-        energy_gwh=reservoirs.reservoir.map((plan.flows.weight * plan.flows.energy_gwh).groupby(source).sum())
+        energy_gwh=reservoirs.reservoir.map(
+            (plan.flows.weight * plan.flows.energy_gwh.clip(lower=0)).groupby(source).sum()
+        )
         .astype(float)
         .fillna(0),
         value=reservoirs.reservoir.map(value),
@@ -104,6 +110,7 @@ def _water(plan: Plan) -> dict[str, Any]:
     return {
         "reservoirs": reservoirs,
         "wetness": [(name, to_hex(colour)) for name, colour in style.wetness_styles(plan)],
+        "hydro_plants": _hydro_plants(plan),
         "river": figures.river(plan),
         "reservoir_charts": {
             name: [
@@ -113,6 +120,19 @@ def _water(plan: Plan) -> dict[str, Any]:
             for name in reservoirs.reservoir[:_MOST_CHARTED]
         },
     }
+
+
+def _hydro_plants(plan: Plan) -> pd.DataFrame:
+    """Over the horizon. Empty where each plant just has its full capacity for the peak."""
+    plants = plan.hydro_plants.groupby(["plant", "running"], sort=False)
+    table = plants.agg(
+        least_mw=("available_mw", "min"),
+        most_mw=("available_mw", "max"),
+        rated_mw=("capacity_mw", "max"),
+        energy_gwh=("energy_gwh", "sum"),
+    ).reset_index()
+    is_plain = (table.running == "peak") & (table.least_mw >= table.rated_mw * (1 - 1e-9))
+    return table[:0] if is_plain.all() else table
 
 
 def _sparklines(plan: Plan, reservoir: Any) -> list[str]:

@@ -110,7 +110,7 @@ FAULTS = [
         "waterways.csv",
         "lower-spill,spill",
         "lower-spill,pump",
-        "waterways.csv, row 8, kind: pumps are not supported yet",
+        "waterways.csv, row 8, to: is blank, and a pump needs it",
     ),
     ("waterways.csv", "lower-spill,spill", "lower-spill,spil", 'waterways.csv, row 8, kind: "spil" is unknown'),
     ("waterways.csv", "140,0.9,0", "140,0.9,", "waterways.csv, row 2, tailwater_m: is blank, and a turbine needs it"),

@@ -2,6 +2,7 @@
 
 import pytest
 
+from ltcoord.planning import digest
 from tests.cases import assert_cost, by_name, intervals, make_case, near, solved, thermal
 
 pytestmark = pytest.mark.solver
@@ -63,6 +64,60 @@ def test_contracts_that_succeed_each_other_within_an_interval_share_it_by_their_
     assert taken == near({"old": 4.8, "also old": 0, "new": 7.2})
 
 
+def dual_fuel(*contracts, units=("u",), **tables):
+    """Ten days at 100 MW. The units burn gas, from these contracts, and a backup burns oil at 50."""
+    parts = intervals(100, hours=240) | thermal(oil=(100, 0, 50))
+    parts["units"] += [{"unit": unit, "capacity_mw": 100, "forced_outage_rate": 0} for unit in units]
+    parts["unit_fuels"] += [{"unit": unit, "fuel": "gas", "efficiency": 1} for unit in units]
+    parts["contracts"] += [{"fuel": "gas"} | contract for contract in contracts]
+    return make_case(**parts, **tables)
+
+
+EARLY = {"contract": "early", "price_per_mwh_heat": 20, "last_day": "2027-01-04"}
+WITHIN = {
+    "a dear spot contract changes nothing": (
+        lambda: dual_fuel(EARLY, {"contract": "spot", "price_per_mwh_heat": 90}),
+        4,
+    ),
+    "two units share the days": (lambda: dual_fuel(EARLY, units=("u", "v")), 4),
+    "the unit retires with its contract": (
+        lambda: dual_fuel(EARLY).change("units", "u", min_mw=50, last_day="2027-01-04"),
+        4,
+    ),
+    "the unit enters too late": (lambda: dual_fuel(EARLY).change("units", "u", first_day="2027-01-05"), 0),
+    "maintenance takes some of the days": (
+        lambda: dual_fuel(EARLY, maintenance=[{"unit": "u", "first_day": "2027-01-04", "last_day": "2027-01-08"}]),
+        3,
+    ),
+    "a cargo comes late": (
+        lambda: dual_fuel(
+            {"contract": "ship", "price_per_mwh_heat": 20, "shortfall_price_per_mwh_heat": 0},
+            deliveries=[{"contract": "ship", "day": "2027-01-09", "cargo_gwh_heat": 24}],
+        ),
+        2,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WITHIN)
+def test_fuel_is_burnt_only_on_the_days_when_it_can_be_had(name, coverage):
+    case, days = WITHIN[name]
+    assert_cost(solved(case(), coverage), 2400 * (days * 20 + (10 - days) * 50))
+
+
+def test_a_quarter_takes_the_same_in_each_of_its_unequal_months(coverage):
+    case = make_case(**intervals(100, hours=2160), **thermal(**PAIR))
+    assert bought(
+        solved(case.change("contracts", "b", monthly_min_gwh_heat=10, monthly_max_gwh_heat=10), coverage), "b"
+    ) == near([30])
+
+
+def test_a_weekly_plan_books_a_cargo_in_its_own_month():
+    cargo = [{"contract": "a", "day": "2027-02-03", "cargo_gwh_heat": 7}]
+    plan = solved(stored(*[50] * 14, hours=168, deliveries=cargo), "exact")
+    assert list(digest.spending(plan)["a"]) == near([0, 70e3, 0, 0])
+
+
 def months(*loads):
     rows = [intervals(load, hours=24 * days)["intervals"][0] for load, days in zip(loads, (31, 28), strict=True)]
     return [rows[0], rows[1] | {"interval": "t2", "start": "2027-02-01"}]
@@ -101,12 +156,12 @@ def test_limits_by_interval(coverage):
     assert bought(plan, "b") == near([30, 5])
 
 
-@pytest.mark.parametrize("day", ["2027-02-11", "2027-03-01", "2027-03-23"])
-def test_a_tanker_comes_once_and_is_drawn_from_the_tank(day, coverage):
+@pytest.mark.parametrize(("day", "burnt_gwh"), [("2027-02-11", 70), ("2027-03-01", 70), ("2027-03-23", 1.2 + 49.2)])
+def test_a_tanker_comes_once_and_is_drawn_from_the_tank(day, burnt_gwh, coverage):
     cargo = [{"contract": "a", "day": day, "cargo_gwh_heat": 70}]
     plan = solved(stored(50, 50, 50, hours=984, deliveries=cargo), coverage)
     assert bought(plan, "a") == near([0, 70, 0])
-    assert_cost(plan, 1e3 * (70 * 10 + (3 * 49.2 - 70) * 30))
+    assert_cost(plan, 1e3 * (70 * 10 + (3 * 49.2 - burnt_gwh) * 30))
 
 
 def test_transport_is_by_unit(coverage):

@@ -55,7 +55,7 @@ def test_nabona_august(coverage):
 
 
 def test_nabona_with_each_turbine_a_plant_of_its_own(monkeypatch):
-    monkeypatch.setattr("ltcoord.model.system._ALIKE", 1)
+    monkeypatch.setattr("ltcoord.model.river._ALIKE", 1)
     assert ltcoord.plan("nabona1995", "exact").cost / NABONA_COST - 1 == pytest.approx(0.00019, abs=0.000005)
 
 

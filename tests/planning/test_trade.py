@@ -95,6 +95,22 @@ def test_market_share_counts_own_hydro_and_the_demand_so_far(coverage):
     assert by_name(rival.generation, "energy_gwh")["b"] == near(50)
 
 
+def test_minimum_output_that_is_neither_used_nor_sold_is_no_market_share():
+    parts = intervals((100, 20)) | thermal(**PAIR)
+    case = make_case(**parts, trades=[trade("sale", 50, 5, max_gwh=0)]).change("units", "a", competitor="yes")
+    plan = solved(case.change("units", "b", min_mw=60).change("intervals", "t1", market_share=0.9), "exact")
+    assert by_name(plan.generation, "energy_gwh")["b"] == near(0.9 * 60 + 10)
+
+
+def test_a_negative_price_is_taken_and_a_closed_sale_has_a_price(coverage):
+    plan = solved(
+        make_case(**intervals(50), **thermal(**PAIR), trades=[trade("purchase", 20, -5), trade("sale", 0, 25)]),
+        coverage,
+    )
+    assert_cost(plan, 1e3 * (30 * 10 - 20 * 5))
+    assert by_name(plan.limits, "shadow_price", "name") == near({"purchase": 15e3, "sale": 15e3})
+
+
 def test_renewables_come_off_the_load_hour_by_hour(coverage):
     """The sun shines in the valley, so the peak needs b all the same. Of the 30 MW to spare, a sale takes 10."""
     load, sun = hourly(load_mw=[50, 150] * 500), hourly(solar_mw=[60, 0] * 500, wind_mw=20)

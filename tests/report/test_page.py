@@ -81,6 +81,9 @@ def test_a_utility_s_measures_trade_and_emissions_are_shown(browse):
         "Winter contract\tpurchase",
         "Sulphur permit\tSO2",
         "Renewable, GWh",
+        "Crest pump\tpump",
+        "Summer level\tmin_hm3",
+        "Evaporated, hm³",
     ):
         assert text in found["text"]
 

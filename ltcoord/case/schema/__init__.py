@@ -4,9 +4,9 @@ from functools import cache
 
 from ltcoord.case.schema import fuel, load, plants, river
 from ltcoord.case.schema.columns import Column, Table, measure_column
-from ltcoord.case.schema.river import LEVEL_COLUMNS, block_columns
+from ltcoord.case.schema.river import block_columns
 
-__all__ = ["LEVEL_COLUMNS", "Column", "Table", "block_columns", "measure_column", "tables"]
+__all__ = ["Column", "Table", "block_columns", "measure_column", "tables"]
 
 FORMAT = 1
 SETTINGS_FILE = "case.toml"

@@ -77,7 +77,7 @@ _TRADES = (
     name("trade", "Its name."),
     Column("kind", "Which way the energy goes.", "name", choices=("purchase", "sale")),
     Column("max_mw", "The most power at any moment."),
-    Column("price_per_mwh", "The price, α."),
+    Column("price_per_mwh", "The price, α.", least=-math.inf),
     replace(
         optional("quadratic_price_per_mwh2", "Purchases only: β, where E MWh in all cost αE + βE².", 0, -math.inf),
         most=0,
@@ -92,7 +92,7 @@ _TRADE_INTERVALS = (
     INTERVAL,
     name("trade", "The trade.", "trades"),
     optional("max_mw", "Default: as in `trades.csv`."),
-    optional("price_per_mwh", "Default: as in `trades.csv`."),
+    optional("price_per_mwh", "Default: as in `trades.csv`.", least=-math.inf),
 )
 
 TABLES = (

@@ -15,7 +15,7 @@ from ltcoord.model.coverage.cuts import Cut
 from ltcoord.model.coverage.exact import Exact
 from ltcoord.model.coverage.loading import Loading, Slice
 from ltcoord.model.dispatch import Dispatch
-from ltcoord.model.matrices import sum_by
+from ltcoord.model.matrices import by_row, sum_by
 from ltcoord.model.system import TIE_BREAK, System
 from ltcoord.nlp import Nlp, Solution, Variables, sparse
 from pecurve import PowerEnergyCurve, fit_curve
@@ -34,7 +34,9 @@ class Bezier:
     def add(self, nlp: Nlp, dispatch: Dispatch) -> None:
         system = self._system
         columns = [
-            self._add_stack(nlp, loading) if loading.order.size else ca.MX(len(system.plants), 1)
+            self._add_stack(nlp, loading, dispatch.capacity_mw.symbol)
+            if loading.order.size
+            else ca.MX(len(system.plants), 1)
             for loading in self._loadings
         ]
         # A plant's energy is the area of its slices  (1995, eq. 11 and 14).
@@ -55,7 +57,7 @@ class Bezier:
             slices += [Slice(interval, *piece) for piece in zip(owners, np.diff(edge_mw), area_gwh, strict=True)]
         return slices
 
-    def _add_stack(self, nlp: Nlp, loading: Loading) -> ca.MX:
+    def _add_stack(self, nlp: Nlp, loading: Loading, varying_mw: ca.MX) -> ca.MX:
         """One interval's slices. Returns their areas in GWh, by plant."""
         system, curve, interval = self._system, self.curves[loading.interval], self._system.intervals[loading.interval]
         owners, height_mw = _layout(system, loading)
@@ -69,12 +71,17 @@ class Bezier:
         nlp.constrain(f"slice_height[{interval}]", heights, (names,), scale_mw, lower=0)
         # A plant's slices are together at most its available power high  (1995, eq. 3 and 12).
         available_mw = system.available_mw[:, loading.interval]
-        nlp.constrain(
-            f"plant_power[{interval}]", sum_by(plants, owners, heights), (system.plants,), scale_mw, upper=available_mw
+        share = (
+            np.eye(len(plants))[:, system.varying]
+            * by_row(available_mw)
+            / system.convolutions[loading.interval].varying_mw
         )
+        power_mw = sum_by(plants, owners, heights) - sparse(share) @ varying_mw[:, loading.interval]
+        fixed_mw = np.where(np.isin(plants, system.varying), 0, available_mw)
+        nlp.constrain(f"plant_power[{interval}]", power_mw, (system.plants,), scale_mw, upper=fixed_mw)
 
         # Where capacity is plentiful, nothing else stops a unit from ceding part of its power to a like one above it.
-        is_full = (system.kinds != "hydro") & (np.bincount(owners, height_mw, len(plants)) > (1 - 1e-6) * available_mw)
+        is_full = ~system.is_river & (np.bincount(owners, height_mw, len(plants)) > (1 - 1e-6) * available_mw)
         nlp.break_ties(edges, -10 * TIE_BREAK / scale_mw * (is_full[owners] @ difference))
 
         # Many stacks cost the same. Stay by the one that the curve was fitted to, or IPOPT wanders among them.
@@ -110,7 +117,7 @@ def _layout(system: System, loading: Loading) -> tuple[list[int], list[float]]:
     running = [plant for plant, _ in stack]
     stack += [(plant, 0.0) for plant in loading.order.tolist() if plant not in running]
     places = [(float(place), plant, height_mw) for place, (plant, height_mw) in enumerate(stack)]
-    for plant in np.flatnonzero(system.kinds == "hydro").tolist():
+    for plant in np.flatnonzero(system.is_river & ~system.is_flat).tolist():
         own = [place for place, (owner, _) in enumerate(stack) if owner == plant]
         if own and own[0] > 0:
             places.append((own[0] - 1.25, plant, 0.0))

@@ -10,29 +10,38 @@ import numpy as np
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.model.convolutions import IntervalConvolution
+from ltcoord.model.dispatch import Output
 
 
 @dataclass(frozen=True)
 class Cut:
-    """One inequality. It depends on the load and the fleet alone, so it stays valid when prices or hydro change."""
+    """One inequality. It depends on the load and the fleet alone, so it stays valid when prices or hydro change.
+
+    U is convex in the capacities. Where some vary, the cut is a tangent: Σ_S e ≤ limit + Σ gain · capacity.
+    """
 
     interval: int
     plants: tuple[int, ...]
+    gains_h: tuple[float, ...]
     limit_gwh: float = field(compare=False)
     spare_h: float = field(compare=False)  # the hours in which these plants could serve one more MW
 
-    def slack_gwh(self, energy_gwh: Floats) -> float:
-        return self.limit_gwh - float(energy_gwh[list(self.plants), self.interval].sum())
+    def slack_gwh(self, output: Output) -> float:
+        gain_gwh = output.capacity_mw[:, self.interval] @ self.gains_h / 1e3 if self.gains_h else 0
+        return float(self.limit_gwh + gain_gwh - output.energy_gwh[list(self.plants), self.interval].sum())
 
 
 def prefix_cuts(interval: int, convolution: IntervalConvolution, order: Indices) -> list[Cut]:
     """The cuts of the first plant in a loading order, of the first two, and so on."""
     unserved_mwh, short_h = convolution.unserved_mwh(order), convolution.hours_without_spare(order)
+    gains_h = convolution.hours * (convolution.gains_h(order) / convolution.hours).round(10)
+    limit_gwh = (unserved_mwh[0] - unserved_mwh - gains_h @ convolution.varying_mw) / 1e3
     return [
         Cut(
             interval,
             tuple(sorted(order[:count].tolist())),
-            (unserved_mwh[0] - unserved_mwh[count]) / 1e3,
+            tuple(gains_h[count].tolist()),
+            limit_gwh[count],
             short_h[0] - short_h[count],
         )
         for count in range(1, len(order) + 1)

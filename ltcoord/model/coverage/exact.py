@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
+import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Floats
 from ltcoord.model.coverage.cuts import Cut, prefix_cuts, violated_cuts
 from ltcoord.model.coverage.loading import Slice, loadings
-from ltcoord.model.dispatch import Dispatch
+from ltcoord.model.dispatch import Dispatch, Output
 from ltcoord.model.system import System
 from ltcoord.nlp import Nlp, Solution, flat, sparse
 from pecurve import PowerEnergyCurve
@@ -22,6 +22,8 @@ def first_cuts(system: System) -> list[Cut]:
     for interval, convolution in enumerate(system.convolutions):
         for order in (*plants[:, None], plants):
             cuts += prefix_cuts(interval, convolution, order)[-1:]
+        empty = system.convolution_at(interval, np.zeros(len(system.varying)))
+        cuts += [prefix_cuts(interval, empty, plant)[0] for plant in system.varying[:, None]]
     return cuts
 
 
@@ -38,21 +40,23 @@ class Exact:
         self._nlp, self._dispatch = nlp, dispatch
         self._add_rows(list(self.cuts))
 
-    def violated(self, energy_gwh: Floats) -> list[Cut]:
-        """Cuts that these energies, by plant and interval, violate."""
+    def violated(self, output: Output) -> list[Cut]:
         scale, found = self._system.energy_scale_gwh, []
-        for interval, convolution in enumerate(self._system.convolutions):
-            fingerprint = interval, (energy_gwh[:, interval] / scale).round(12).tobytes()
+        for interval, (energy_gwh, capacity_mw) in enumerate(
+            zip(output.energy_gwh.T, output.capacity_mw.T, strict=True)
+        ):
+            fingerprint = interval, (np.append(energy_gwh, capacity_mw) / scale).round(12).tobytes()
             if fingerprint not in self._passed:
-                cuts = violated_cuts(interval, convolution, energy_gwh[:, interval], _TOLERANCE * scale)
+                convolution = self._system.convolution_at(interval, capacity_mw)
+                cuts = violated_cuts(interval, convolution, energy_gwh, _TOLERANCE * scale)
                 found += cuts
                 if not cuts:
                     self._passed.add(fingerprint)
         return found
 
-    def tighter_than(self, slack: float, energy_gwh: Floats) -> list[Cut]:
-        """The known cuts that these energies leave less slack than this share of a mean interval's demand."""
-        return [cut for cut in self.cuts if cut.slack_gwh(energy_gwh) < slack * self._system.energy_scale_gwh]
+    def tighter_than(self, slack: float, output: Output) -> list[Cut]:
+        """The known cuts that are left less slack than this share of a mean interval's demand."""
+        return [cut for cut in self.cuts if cut.slack_gwh(output) < slack * self._system.energy_scale_gwh]
 
     def extend(self, cuts: Iterable[Cut]) -> bool:
         """Add cuts to the model, and tell whether any was new."""
@@ -72,11 +76,10 @@ class Exact:
         columns = np.concatenate([np.array(cut.plants) * count + cut.interval for cut in cuts])
         starts = np.cumsum([0, *(len(cut.plants) for cut in cuts)])
         members = sp.csr_matrix((np.ones(len(columns)), columns, starts), shape=(len(cuts), len(system.plants) * count))
-        spare = sp.csr_matrix(
-            ([cut.spare_h / 1e3 for cut in cuts], (range(len(cuts)), intervals)), shape=(len(cuts), count)
-        )
-        energy_gwh = sparse(members) @ flat(dispatch.energy_gwh.symbol) - sparse(spare) @ flat(
-            dispatch.extra_load_mw.symbol
-        )
+        hours = sp.coo_matrix(np.array([(cut.spare_h, *cut.gains_h) for cut in cuts]))
+        places = hours.row, hours.col * count + np.array(intervals)[hours.row]
+        gains = sp.csr_matrix((hours.data / 1e3, places), shape=(len(cuts), hours.shape[1] * count))
+        power_mw = ca.vertcat(dispatch.extra_load_mw.symbol, dispatch.capacity_mw.symbol)
+        energy_gwh = sparse(members) @ flat(dispatch.energy_gwh.symbol) - sparse(gains) @ flat(power_mw)
         labels, limits = [system.intervals[interval] for interval in intervals], [cut.limit_gwh for cut in cuts]
         self._nlp.constrain(f"cuts_to_{len(self.cuts)}", energy_gwh, (labels,), system.energy_scale_gwh, upper=limits)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
+from ltcoord.model.convolutions import IntervalConvolution
 from ltcoord.model.dispatch import Dispatch
 from ltcoord.model.system import System
 from ltcoord.nlp import Solution
@@ -48,19 +49,24 @@ class Loading:
 def loadings(system: System, dispatch: Dispatch, solution: Solution) -> list[Loading]:
     """Order the plants by their cost, with every limit priced in, and those of equal cost by load factor."""
     price = solution.multipliers(dispatch.supply) / system.price_scale_per_gwh
-    energy_mwh = 1e3 * solution[dispatch.energy_gwh]
+    energy_mwh, convolutions = (
+        1e3 * solution[dispatch.energy_gwh],
+        system.convolutions_at(solution[dispatch.capacity_mw]),
+    )
     return [
-        _loading(system, interval, price[:, interval], energy_mwh[:, interval])
-        for interval in range(len(system.intervals))
+        _loading(system, interval, convolution, price[:, interval], energy_mwh[:, interval])
+        for interval, convolution in enumerate(convolutions)
     ]
 
 
-def _loading(system: System, interval: int, price: Floats, energy_mwh: Floats) -> Loading:
-    convolution = system.convolutions[interval]
+def _loading(
+    system: System, interval: int, convolution: IntervalConvolution, price: Floats, energy_mwh: Floats
+) -> Loading:
     available_mw, load_mwh = convolution.available_mw, convolution.load_mwh
     emergency_price = system.emergency_price_per_gwh[interval] / system.price_scale_per_gwh
     plants = np.flatnonzero((available_mw > 0) & (load_mwh > 1e-6 * system.energy_scale_gwh))
     price = np.where(energy_mwh > 1e-9 * load_mwh, np.minimum(price, emergency_price), emergency_price)
+    price[system.is_flat] = price.min(initial=0) - 1e-3
     plants = plants[np.argsort(price[plants], kind="stable")]
     tier = np.cumsum(np.diff(price[plants], prepend=-np.inf) > 1e-4)
     running_share = energy_mwh[plants] / available_mw[plants] / convolution.hours
