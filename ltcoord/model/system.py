@@ -107,6 +107,9 @@ class System:
         ]
         self.available_mw: Floats = np.transpose([each.available_mw for each in self.convolutions])
 
+        changes = np.diff(capacity_mw).any(axis=0) & (np.diff(spans) == 0)
+        self.fleet_is_uneven = bool(changes.any() or self.varying.size)  # within an interval, or with the plan
+
         self.must_run_gwh: Floats = np.zeros_like(self.available_mw)
         self.must_run_gwh[: len(blocks)] = units.must_run_gwh
         forced_gwh = units.must_run_gwh.sum(axis=0)

@@ -78,9 +78,7 @@ class LinearModel:
         live = self.model.water.live_hm3
         volume_hm3, step_hm3 = solution[live], reach * np.minimum(live.upper, 2 * live.scale)
         self.programme.linearise(solution.values)
-        return self.cheapest(
-            {live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))}
-        )
+        return self.solve({live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))})
 
     def _first_solution(self) -> Solution:
         """At fixed heads. Limits that depend on the head enter a proof of infeasibility at their most favourable."""

@@ -19,6 +19,7 @@ _EXACT_FROM_ITS_AUDIT = 1e-7
 
 _MOST_CALIBRATIONS = 3
 _MOST_EXACT_ROUNDS = 50
+_BINDING = 1e-6  # of a mean interval's demand
 _NEAR = 0.02  # a cut with more slack than this share of a mean interval's demand is left out of IPOPT's model
 
 
@@ -52,9 +53,13 @@ class Search:
     def _bezier(self, start: Solution) -> Answer:
         linear, pool, near = self._linear, self._linear.model.coverage, start
         cuts: list[Cut] = []
-        for _ in range(_MOST_CALIBRATIONS):
+        for done in range(_MOST_CALIBRATIONS):
+            # A curve that has failed, or that must stand for several fleets, is tied to the nearby solution.
+            if corrected := done > 0 or self._system.fleet_is_uneven:
+                cuts += pool.tighter_than(_BINDING, linear.model.dispatch.output(near))
+                cuts += [cut for cut in pool.cuts if len(cut.plants) == 1]
             with self._stages("fit", "Fitting the power-energy curves"):
-                bezier = Bezier(self._system, loadings(self._system, linear.model.dispatch, near), cuts)
+                bezier = Bezier(self._system, loadings(self._system, linear.model.dispatch, near), cuts, corrected)
                 model = build(self._system, bezier)
             solution, audit = self._solve_and_audit(model, near.values | bezier.start)
             basis = cost_basis(self._system, audit.cost)

@@ -11,6 +11,8 @@ from ltcoord.model.matrices import by_row
 from ltcoord.nlp import Solution
 from ltcoord.planning.result_schema import by_interval
 
+_NOISE = 1e-5  # of a volume's or a flow's scale: an interior-point method stops that far from a limit
+
 
 class WaterAccounts:
     """How one solution runs the rivers. Arrays are by wetness, name and interval."""
@@ -59,7 +61,7 @@ class WaterAccounts:
         tables = []
         for breach in self._model.water_limits.breaches:
             amount = self._solution[breach.amount]
-            hm3 = np.where(amount > 1e-7 * breach.amount.scale, amount * breach.hm3, 0)
+            hm3 = np.where(amount > _NOISE * breach.amount.scale, amount * breach.hm3, 0)
             names = pd.DataFrame({"name": breach.limits, "limit": breach.column})
             tables.append(
                 self._by_wetness(names, breach_hm3=hm3, penalty=hm3 * breach.price_per_hm3).query("breach_hm3 > 0")

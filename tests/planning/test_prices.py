@@ -110,6 +110,27 @@ def test_shadow_price_of_a_limit_in_mw(table, name, column):
     )
 
 
+@pytest.mark.parametrize(
+    ("terms", "column", "value"),
+    [
+        ({"capacity_follows_head": "yes", "forced_outage_rate": 0.1}, "max_m3s", 30),
+        ({"capacity_follows_head": "yes"}, "capacity_mw", 30),
+        ({"forced_outage_rate": 0.3}, "max_m3s", 30),
+        ({"running": "flat"}, "max_m3s", 20),
+        ({"running": "flat_minimum"}, "min_m3s", 8),
+        ({"running": "flat_minimum", "min_m3s": 8}, "capacity_mw", 30),
+    ],
+)
+def test_shadow_price_of_a_turbine_that_fails_runs_flat_or_follows_its_head(terms, column, value):
+    def with_limit(case, step):
+        return case.change("waterways", "turbine", **terms, **{column: value + step})
+
+    limits = solved(with_limit(tight_case(), 0), "exact").limits
+    price = limits.shadow_price[(limits.limit == column) & (limits.name == "turbine")].sum()
+    assert price == pytest.approx(abs(slope(tight_case(), with_limit, 0.05)), rel=5e-3)
+    assert price > 100
+
+
 def test_water_value_at_each_wetness():
     case = tight_case()
     storage = {coverage: solved(case, coverage).storage.query("interval == 't2'") for coverage in ("exact", "bezier")}

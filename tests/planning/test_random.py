@@ -36,11 +36,12 @@ def test_default_settings_solve_random_cases(shares):
     assert finished_by.count("bezier") >= 0.85 * len(finished_by)
 
 
-@pytest.mark.parametrize("seed", [0, 3, 5, 10, 12, 39])
+@pytest.mark.parametrize("seed", [1, 10, 12, 23, 52, 55])
 def test_random_cases_with_optional_features(seed):
     case = featured_case(seed)
     bezier, exact = solved(case, "bezier"), solved(case, "exact")
     assert bezier.cost == pytest.approx(bezier.audited_cost, rel=2e-3, abs=cost_floor(exact))
+    assert bezier.coverage == "bezier"
     assert bezier.objective == pytest.approx(exact.objective, abs=2e-3 * abs(exact.cost) + cost_floor(exact))
 
 

@@ -15,7 +15,7 @@ from ltcoord.model.coverage.cuts import Cut
 from ltcoord.model.coverage.exact import Exact
 from ltcoord.model.coverage.loading import Loading, Slice
 from ltcoord.model.dispatch import Dispatch
-from ltcoord.model.matrices import by_row, sum_by
+from ltcoord.model.matrices import by_row, sum_by, times
 from ltcoord.model.system import TIE_BREAK, System
 from ltcoord.nlp import Nlp, Solution, Variables, sparse
 from pecurve import PowerEnergyCurve, fit_curve
@@ -24,8 +24,15 @@ from pecurve import PowerEnergyCurve, fit_curve
 class Bezier:
     name = "bezier"
 
-    def __init__(self, system: System, loadings: list[Loading], cuts: Iterable[Cut] = ()) -> None:
-        """`cuts` are inequalities of `exact` that an earlier curve let a plan violate."""
+    def __init__(
+        self, system: System, loadings: list[Loading], cuts: Iterable[Cut] = (), corrected: bool = False
+    ) -> None:
+        """`cuts` are inequalities of `exact` that an earlier curve let a plan violate.
+
+        If `corrected`, each plant's area is scaled so that the nearby solution's slices give its energy exactly.
+        No one curve does that where the fleet changes within the interval.
+        """
+        self._corrected = corrected
         self._system, self._loadings, self._cuts = system, loadings, Exact(system, cuts)
         self.curves = {loading.interval: _fit(system, loading) for loading in loadings if loading.order.size}
         self.start: dict[str, Floats] = {}
@@ -88,7 +95,13 @@ class Bezier:
         nlp.stay_near(edges, self.start[edges.name], 10 * TIE_BREAK)
 
         below_gwh = nlp.apply(lambda power_mw: curve.energy_mwh(power_mw) / 1e3, [edges.symbol.T])
-        return sum_by(plants, owners, sparse(difference) @ below_gwh)
+        area_gwh = sum_by(plants, owners, sparse(difference) @ below_gwh)
+        if not self._corrected:
+            return area_gwh
+        near_mwh = np.bincount(owners, difference @ curve.energy_mwh(self.start[edges.name]), len(plants))
+        exact_mwh = np.bincount(loading.order, loading.energy_mwh, len(plants))
+        floor_mwh = 1e-9 * loading.unserved_mwh[0]
+        return times(by_row(np.clip((exact_mwh + floor_mwh) / (near_mwh + floor_mwh), 0.5, 2)), area_gwh)
 
 
 def _fit(system: System, loading: Loading) -> PowerEnergyCurve:
