@@ -1,7 +1,7 @@
 """The Case: checked, in one canonical order, and never changed in place."""
 
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,7 @@ class Case:
     _settings: Settings
     _frames: dict[str, pd.DataFrame]
     warnings: tuple[str, ...]
+    _filled: dict[str, pd.DataFrame] = field(default_factory=dict)  # what `with_defaults` has worked out
 
     intervals = _TableCopy()
     load = _TableCopy()
@@ -104,7 +105,9 @@ class Case:
         settings = check_settings({key: changes.get(key, old) for key, old in asdict(self._settings).items()}, findings)
         frames = {}
         for name, table in _tables(settings).items():
-            frame = changes.get(name, _without_blank_columns(self._frames[name], _tables(self._settings)[name]))
+            frame = changes.get(name)
+            if name not in changes and len(self._frames[name]):
+                frame = _without_blank_columns(self._frames[name], _tables(self._settings)[name])
             frames[name] = empty_table(table) if frame is None else typed_table(as_sheet(frame), table, findings)
         return _checked(settings, frames, findings)
 
@@ -188,6 +191,12 @@ def write_case(case: Case, folder: Path) -> None:
 
 def with_defaults(case: Case, table: str) -> pd.DataFrame:
     """A table in the model's units, whose blank numbers hold the schema's defaults."""
+    if table not in case._filled:
+        case._filled[table] = _fill(case, table)
+    return case._filled[table].copy()
+
+
+def _fill(case: Case, table: str) -> pd.DataFrame:
     given = converted(case._frames, table)
     frame = given.copy()
     for column in _tables(case._settings)[table].columns:

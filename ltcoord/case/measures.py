@@ -14,6 +14,8 @@ HEAT = "GWh heat"  # the measure of a fuel that has none of its own
 
 def measures_of(frames: Frames, fuels: pd.Series) -> pd.DataFrame:
     """The `measure` of each of these fuels, and its `heat_content_mwh`."""
+    if frames["fuels"].empty:
+        return pd.DataFrame({"measure": HEAT, "heat_content_mwh": 1e3}, fuels.index)
     known = converted(frames, "fuels").drop_duplicates("fuel").set_index("fuel")
     content_mwh = known.measure.map(MWH_PER_HEAT_MEASURE).astype(float).fillna(known.heat_content_mwh)
     return pd.DataFrame(

@@ -202,7 +202,11 @@ class Nlp:
         """One above the other, each widened to the columns that were added after it."""
 
         def stacked(matrices: list[sp.csr_matrix], width: int) -> sp.csr_matrix:
-            widened = [sp.csr_matrix((m.data, m.indices, m.indptr), shape=(m.shape[0], width)) for m in matrices]
+            widened = [
+                m if m.shape[1] == width else sp.csr_matrix((m.data, m.indices, m.indptr), (m.shape[0], width))
+                for m in matrices
+                if m.shape[0]
+            ]
             return sp.vstack([sp.csr_matrix((0, width)), *widened], format="csr")
 
         return Affine(

@@ -109,8 +109,8 @@ FAULTS = [
     (
         "waterways.csv",
         "lower-spill,spill",
-        "lower-spill,pump",
-        "waterways.csv, row 8, to: is blank, and a pump needs it",
+        "lower-spill,diversion",
+        "waterways.csv, row 8, max_m3s: is blank, and a diversion needs it",
     ),
     ("waterways.csv", "lower-spill,spill", "lower-spill,spil", 'waterways.csv, row 8, kind: "spil" is unknown'),
     ("waterways.csv", "140,0.9,0", "140,0.9,", "waterways.csv, row 2, tailwater_m: is blank, and a turbine needs it"),

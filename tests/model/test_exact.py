@@ -11,7 +11,6 @@ from ltcoord.model import System
 from pecurve import Convolution, Fleet, LoadDurationCurve
 from tests.cases import intervals, make_case, thermal
 
-pytestmark = pytest.mark.solver
 LOADS = (1000, 400), (800, 600)
 ALL_EMERGENCY = 1400 * 1000  # the cost, in thousands, from which each GWh of a unit gains its price less 1,000
 

@@ -5,7 +5,6 @@ import pytest
 from ltcoord.planning import digest
 from tests.cases import assert_cost, by_name, intervals, make_case, near, solved, thermal
 
-pytestmark = pytest.mark.solver
 PAIR = {"a": (100, 0, 10), "b": (100, 0, 30)}
 TANK = {"stockpile": "tank", "fuel": "a", "max_gwh_heat": 500}
 

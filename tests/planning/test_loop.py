@@ -12,7 +12,7 @@ pytestmark = pytest.mark.solver
 
 
 def test_a_curve_that_fails_its_audit_is_finished_by_exact(monkeypatch):
-    monkeypatch.setattr(bezier, "fit_curve", lambda power, unserved, *rest: fit_curve(1.05 * power, unserved, *rest))
+    monkeypatch.setattr(bezier, "fit_curve", lambda power, unserved, *rest: fit_curve(3 * power, unserved, *rest))
     plan = solved(bundled("nabona1995"), "bezier")
     assert plan.coverage == "exact"
     assert any("The exact coverage finished this plan" in warning for warning in plan.warnings)

@@ -2,11 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from tests.cases import by_name, hourly, make_case, solved, thermal
 
-pytestmark = pytest.mark.solver
 HOURS, YEARS, EMERGENCY = 672, 1800, 400
 HOUR = np.arange(HOURS)
 DAY, IS_LATE = HOUR // 24 + 1, HOUR >= 336

@@ -14,8 +14,6 @@ from ltcoord.nlp import choose_binding, solve_with_ipopt
 from ltcoord.planning.linear import LinearModel
 from tests.cases import bundled, bundled_plan, intervals, lake, make_case, solved, thermal
 
-pytestmark = pytest.mark.solver
-
 
 @cache
 def tight_case():

@@ -16,6 +16,7 @@ from tests.random_features import featured_case
 pytestmark = pytest.mark.solver
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shares", [(0, 45), (45, 90)])
 def test_default_settings_solve_random_cases(shares):
     finished_by = []
@@ -36,6 +37,7 @@ def test_default_settings_solve_random_cases(shares):
     assert finished_by.count("bezier") >= 0.85 * len(finished_by)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 10, 12, 23, 52, 55])
 def test_random_cases_with_optional_features(seed):
     case = featured_case(seed)

@@ -5,7 +5,6 @@ import pytest
 import ltcoord
 from tests.cases import HEAD_M, assert_cost, by_name, intervals, lake, make_case, near, solved, thermal, turbine
 
-pytestmark = pytest.mark.solver
 UNITS = thermal(cheap=(60, 0, 10), dear=(200, 0, 50))
 WEIR = {"waterway": "weir", "kind": "spill", "from": "lake"}
 

@@ -8,7 +8,6 @@ import pytest
 import ltcoord
 from tests.cases import assert_cost, by_name, hourly, intervals, lake, make_case, near, one_interval, solved, thermal
 
-pytestmark = pytest.mark.solver
 PAIR = {"a": (100, 0, 10), "b": (100, 0, 30)}
 
 

@@ -5,7 +5,6 @@ import pytest
 import ltcoord
 from tests.cases import assert_cost, by_name, intervals, make_case, near, solved, thermal
 
-pytestmark = pytest.mark.solver
 TEN_DAYS = 240
 PAIR = {"a": (100, 0, 10), "b": (100, 0, 30)}
 
