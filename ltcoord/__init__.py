@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ltcoord.errors import InfeasibleError, InputError, LtcoordError, Problem, SolverError
+from ltcoord.errors import Conflict, InfeasibleError, InputError, LtcoordError, Problem, SolverError
 
 if TYPE_CHECKING:
     from ltcoord import plots
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case",
+    "Conflict",
     "InfeasibleError",
     "InputError",
     "LtcoordError",

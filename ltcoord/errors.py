@@ -49,8 +49,35 @@ class InputError(LtcoordError, ValueError):
         return "\n".join(lines)
 
 
+@dataclass(frozen=True)
+class Conflict:
+    """One of some limits that cannot all hold. At `needed` it alone would end that conflict; None if it never would."""
+
+    table: str
+    name: str
+    column: str
+    value: float
+    needed: float | None
+    intervals: tuple[str, ...]  # where it takes part, if it holds by interval
+
+    def __str__(self) -> str:
+        shown = self.intervals if len(self.intervals) < 4 else (*self.intervals[:2], "…", self.intervals[-1])
+        limit = (
+            f'{self.table}.csv, "{self.name}": {self.column} = {self.value:.12g}'
+            + f" (in {', '.join(shown)})" * bool(shown)
+        )
+        if self.needed is None:
+            return f"{limit}. No change to this alone is enough."
+        verb = "rise" if self.needed > self.value else "fall"
+        return f"{limit}. It would have to {verb} by {abs(self.needed - self.value):.6g}, to {self.needed:.12g}."
+
+
 class InfeasibleError(LtcoordError):
-    """No plan meets the case's limits, as proved on its linear constraints."""
+    """No plan meets the case's limits. `conflicts` holds those that the message names."""
+
+    def __init__(self, message: str, conflicts: Iterable[Conflict] = ()) -> None:
+        super().__init__(message)
+        self.conflicts = tuple(conflicts)
 
 
 class SolverError(LtcoordError):

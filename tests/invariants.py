@@ -67,7 +67,7 @@ def _assert_energy(plan, size):
         assert_at_most(stack.upper_mw[:-1], stack.lower_mw[1:], stack.upper_mw.max())
 
     units = _changed(energy.reset_index(), plan.case.units, plan.case.unit_intervals)
-    available_h = (1 - units.forced_outage_rate) * units.interval.map(hours).astype(float)
+    available_h = (1 - units.forced_outage_rate * (plan.coverage != "paper")) * units.interval.map(hours).astype(float)
     assert_at_most(units.energy_gwh, np.fmin(units.capacity_mw * available_h / 1e3, units.max_energy_gwh), size)
     is_always_there = units.first_day.isna() & units.last_day.isna() & ~units.unit.isin(plan.case.maintenance.unit)
     assert_at_most(units.min_mw * available_h / 1e3 * is_always_there, units.energy_gwh, size)
@@ -79,6 +79,8 @@ def _assert_energy(plan, size):
     assert_at_most(plan.case.intervals.market_share * balance.demand_gwh.cumsum(), own_gwh, size)
     assert (generation.energy_gwh >= 0).all()
     assert (balance.emergency_gwh >= 0).all()
+    assert_close(_by_interval(plan, plan.emergency, plan.emergency.energy_gwh), balance.audited_emergency_gwh, size)
+    assert_at_most(0, plan.emergency.energy_gwh, size)
 
 
 def _changed(rows, table, changes):
@@ -157,6 +159,7 @@ def _assert_money(plan):
     assert_close(plan.costs.groupby("category").cost.sum().reindex(expected.index, fill_value=0), expected, size)
     assert_close([plan.cost, plan.costs.cost.sum()], expected.sum(), size)
     assert (plan.limits.shadow_price >= 0).all()
+    assert plan.limits.shadow_price.is_monotonic_decreasing
 
 
 def _mean_level(plan, name):

@@ -42,3 +42,12 @@ def test_the_result_format_lists_every_column_and_field():
 def test_ci_runs_the_readme_s_test_command():
     (command,) = re.findall(r"^.*pytest.*$", PAGES["README.md"], re.MULTILINE)
     assert command in (ROOT / ".ci/run").read_text()
+
+
+def test_each_equation_is_where_the_docs_say():
+    places = re.findall(r"`([\w/]+\.py)`: ((?:`[\w.]+`(?:, )?)+)", PAGES["equations.md"])
+    assert len(places) > 20
+    for file, names in places:
+        (path,) = (path for home in ("", "ltcoord", "ltcoord/model") if (path := ROOT / home / file).exists())
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"(def|class) {name}\b", path.read_text("utf-8")), name

@@ -16,6 +16,7 @@ from ltcoord.case.fuel_checks import check_fuels
 from ltcoord.case.machine_checks import check_machines
 from ltcoord.case.measures import converted, measures_of
 from ltcoord.case.plant_checks import check_trades, check_units
+from ltcoord.case.plausibility import warn_of_the_unlikely
 from ltcoord.case.reading import as_sheet, empty_table, read_tables, typed_table
 from ltcoord.case.river_checks import check_river
 from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings
@@ -257,6 +258,7 @@ def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Find
     check_machines(frames, findings)
     check_river(frames, settings.inflow_probabilities, findings)
     findings.raise_errors()
+    warn_of_the_unlikely(frames, tables, settings.emergency_price_per_mwh, findings)
 
     # One order, whatever the files' own, so that the order of rows cannot change the plan.
     start = frames["intervals"].set_index("interval").start

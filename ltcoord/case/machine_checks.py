@@ -39,7 +39,7 @@ def check_machines(frames: Frames, findings: Findings) -> None:
     ways = ways[ways["from"].isin(reservoirs.reservoir)]
     turbines, pumps = ways[ways.kind == "turbine"], ways[(ways.kind == "pump") & ways["to"].isin(reservoirs.reservoir)]
     _check_heads(turbines, reservoirs, findings)
-    _check_lifts(pumps, turbines, reservoirs, findings)
+    _check_lifts(pumps, ways, reservoirs, findings)
     rates = np.vstack([turbine_rates(turbines, reservoirs), pump_rates(pumps, reservoirs)])
     _check_powers(pd.concat([turbines, pumps]), rates, frames["waterway_maintenance"], findings)
 
@@ -75,6 +75,8 @@ def _check_description(row: int, way: pd.Series, findings: Findings) -> None:
     for column, other in instead:
         if column in given:
             findings.error(_FILE, row, column, f"stands beside {other}, which replaces it. Leave one of the two blank.")
+    if "mw_per_m3s" in given and way.capacity_follows_head == "yes":
+        findings.warn(_FILE, f'"{way.waterway}" has no head but an mw_per_m3s, so its capacity cannot follow one.')
     if way.kind == "pump" and way["to"] == way["from"]:
         findings.error(_FILE, row, "to", "is the reservoir that the pump drains. Name the upper one.")
 
@@ -91,13 +93,13 @@ def _check_heads(turbines: pd.DataFrame, reservoirs: pd.DataFrame, findings: Fin
             findings.error(_FILE, row, "tailwater_m", message)
 
 
-def _check_lifts(pumps: pd.DataFrame, turbines: pd.DataFrame, reservoirs: pd.DataFrame, findings: Findings) -> None:
-    curves, gives = (
+def _check_lifts(pumps: pd.DataFrame, ways: pd.DataFrame, reservoirs: pd.DataFrame, findings: Findings) -> None:
+    turbines, curves = (
+        ways[ways.kind == "turbine"],
         zip(lifts_m(pumps, reservoirs), pump_rates(pumps, reservoirs), strict=True),
-        turbine_rates(turbines, reservoirs),
     )
+    gives = dict(zip(turbines.index, turbine_rates(turbines, reservoirs), strict=True))
     for (row, pump), (lift_m, takes) in zip(pumps.iterrows(), curves, strict=True):
-        back = ((turbines["from"] == pump["to"]) & (turbines["to"] == pump["from"])).to_numpy()
         if pd.isna(pump.mw_per_m3s) and lift_m.min() < 0:
             message = (
                 f'can be {-lift_m.min():.4g} m below "{pump["from"]}". '
@@ -111,12 +113,21 @@ def _check_lifts(pumps: pd.DataFrame, turbines: pd.DataFrame, reservoirs: pd.Dat
                 "pump_0",
                 f"the polynomial is below 0 at a lift of {lift_m[takes.argmin()]:.4g} m. Check its terms.",
             )
-        elif (gains := (gives > takes * (1 + 1e-9)).any(axis=1) & back).any():
+        elif np.any(_best_return(pump, ways[ways.kind != "pump"], gives) > takes * (1 + 1e-9)):
             message = (
-                f'"{turbines.waterway[gains].iloc[0]}" would give more for this water than the pump takes. '
-                "Check the levels, the tailwater and both efficiencies."
+                "the turbines below would give more for this water than the pump takes. "
+                "Check the levels, tailwaters and efficiencies."
             )
             findings.error(_FILE, row, "waterway", message)
+
+
+def _best_return(pump: pd.Series, downhill: pd.DataFrame, gives: dict[int, Floats]) -> Floats | float:
+    """The most MW per m³/s on any way back down to the pump."""
+    best: dict[str, Floats | float] = {pump["to"]: 0.0}
+    for _ in range(downhill["from"].nunique()):
+        for row, source, target in downhill[downhill["from"].isin(best)][["from", "to"]].itertuples():
+            best[target] = np.maximum(best.get(target, -np.inf), best[source] + gives.get(row, 0))
+    return best.get(pump["from"], -np.inf)
 
 
 def _check_powers(machines: pd.DataFrame, rates: Floats, work: pd.DataFrame, findings: Findings) -> None:

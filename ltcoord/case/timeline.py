@@ -44,6 +44,12 @@ class Timeline:
         first_h, end_h = self._days_h(frame)
         return (first_h[:, None] <= self._middle_h) & (self._middle_h < end_h[:, None])
 
+    def in_service_mw(self, names: pd.Series, rated_mw: Floats, maintenance: pd.DataFrame) -> Floats:
+        """Names × spans: the capacity that maintenance leaves. The table's first column holds the names."""
+        owner = membership(names, maintenance.iloc[:, 0])
+        out_mw = np.fmin(maintenance[["out_mw"]].to_numpy(float), owner.T @ rated_mw)
+        return np.maximum(rated_mw - owner @ (out_mw * self.within(maintenance)), 0)
+
     def total(self, by_span: np.ndarray) -> Floats:
         """By interval."""
         return by_span @ self._in_interval

@@ -28,6 +28,7 @@ def print_plan(plan: Plan) -> None:
         _print_limits,
         _print_breaches,
         _print_risk,
+        _print_causes,
         _print_audit,
     ):
         section(console, plan)
@@ -132,6 +133,11 @@ def _print_risk(console: Console, plan: Plan) -> None:
     console.print(
         printable(f"{hours}\n  (That ignores a lack of water or fuel, which emergency energy shows.)\n{energy}")
     )
+
+
+def _print_causes(console: Console, plan: Plan) -> None:
+    for line in digest.emergency_causes(plan):
+        console.print(printable(f"  {line}"))
 
 
 def _print_audit(console: Console, plan: Plan) -> None:

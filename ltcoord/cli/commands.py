@@ -53,8 +53,8 @@ def main() -> None:
     "--coverage",
     default="bezier",
     show_default=True,
-    metavar="bezier|exact",
-    help="Cover the load with the fitted power-energy curve, or with the exact convolution.",
+    metavar="bezier|exact|paper",
+    help="Cover the load with the fitted power-energy curve, with the exact convolution, or as in the 1995 paper.",
 )
 @click.option(
     "--solver",
@@ -64,7 +64,13 @@ def main() -> None:
     help="The IPOPT binding. auto takes cyipopt where it imports.",
 )
 @click.option("--no-report", is_flag=True, help="Save the tables without report.html and budget.xlsx.")
-def plan(case: str, out: Path | None, coverage: str, solver: str, no_report: bool) -> None:
+@click.option("--verbose", is_flag=True, help="Show IPOPT's log.")
+@click.option(
+    "--solver-option", "settings", multiple=True, metavar="NAME=VALUE", help="An option for IPOPT. May be repeated."
+)
+def plan(
+    case: str, out: Path | None, coverage: str, solver: str, no_report: bool, verbose: bool, settings: tuple[str, ...]
+) -> None:
     """Find the cheapest fuel budget for a case.
 
     CASE is a case folder, or a bundled case: nabona1995, ieee-rts79 or example-utility.
@@ -81,7 +87,10 @@ def plan(case: str, out: Path | None, coverage: str, solver: str, no_report: boo
 
     if out:
         check_destination(out.expanduser())
-    result = planning.plan(case, coverage, solver, progress=progress)
+    for setting in (setting for setting in settings if "=" not in setting):
+        raise InputError.about("--solver-option", f'"{setting}" has no value. Write NAME=VALUE, as in max_iter=1000.')
+    options = {name.strip(): value.strip() for name, _, value in (setting.partition("=") for setting in settings)}
+    result = planning.plan(case, coverage, solver, progress=progress, verbose=verbose, solver_options=options)
     try:
         if out:
             _save(result, out.expanduser(), not no_report, progress)

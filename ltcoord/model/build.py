@@ -47,9 +47,7 @@ def build(system: System, coverage: C) -> Model[C]:
     water_limits = add_water_limits(nlp, system, water)
     fuel = add_fuel_network(nlp, system)
     trades = add_trades(nlp, system)
-    dispatch = add_dispatch(
-        nlp, system, ca.vertcat(fuel.block_energy_gwh, trades.given_gwh, hydro.given_gwh), hydro.capacity_mw
-    )
+    dispatch = add_dispatch(nlp, system, ca.vertcat(fuel.block_energy_gwh, trades.given_gwh, hydro.given_gwh), hydro)
     coverage.add(nlp, dispatch)
     spent = over_horizon(sum(fuel.costs.values()) + dispatch.emergency_cost) + trades.cost
     # Counting from what is in store at the start keeps the objective the size of the cost, which tolerances rely on.

@@ -102,7 +102,7 @@ def _quotas(system: System, cargo_gwh_heat: Floats, cargo_quantity: Floats) -> l
         in_horizon, in_month, in_interval = (
             above_zero(values) if side == "lower" else values
             for values in (
-                by_row(contracts[column]),
+                by_row(contracts[column].where(pieces.in_period.any(axis=1) | (side == "upper"))),
                 np.where(part_of_month > 0, by_row(contracts[by_month]), np.nan),
                 timeline.grid(contracts, changes, column, np.nan),
             )

@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Floats
+from ltcoord.model.hydro import Hydro
 from ltcoord.model.limits import POWER, SHARE, Limit, above_zero, add_limit, with_changes
 from ltcoord.model.matrices import by_row, over_rows, rows_of, sum_by, times
 from ltcoord.model.system import TIE_BREAK, System
@@ -29,6 +30,7 @@ class Dispatch:
 
     energy_gwh: Variables
     capacity_mw: Variables  # of the plants in `system.varying`
+    firm_hydro_gwh: ca.MX
     curtailed_gwh: Variables  # of the plants that `system.may_curtail` marks
     emergency_gwh: Variables
     extra_load_mw: Variables  # in every hour. It is held at 0, so its multiplier is the marginal cost.
@@ -41,7 +43,7 @@ class Dispatch:
         return Output(solution[self.energy_gwh], solution[self.capacity_mw])
 
 
-def add_dispatch(nlp: Nlp, system: System, given_gwh: ca.MX, capacity_mw: Variables) -> Dispatch:
+def add_dispatch(nlp: Nlp, system: System, given_gwh: ca.MX, hydro: Hydro) -> Dispatch:
     """Σ energy + emergency = the load that minimum outputs leave.
 
     A plant's energy is what it is given, by its fuel, its water or its trade, less its minimum and what is curtailed.
@@ -66,7 +68,8 @@ def add_dispatch(nlp: Nlp, system: System, given_gwh: ca.MX, capacity_mw: Variab
 
     return Dispatch(
         energy,
-        capacity_mw,
+        hydro.capacity_mw,
+        hydro.firm_gwh,
         curtailed,
         emergency,
         extra_load,
@@ -80,9 +83,17 @@ def add_dispatch(nlp: Nlp, system: System, given_gwh: ca.MX, capacity_mw: Variab
 def _min_outputs(system: System, energy: Variables) -> list[Limit]:
     units, is_block = system.units, system.kinds == "thermal"
     min_mw, is_changed = np.full(energy.scale.shape, np.nan), np.zeros(energy.scale.shape, bool)
-    min_mw[is_block] = np.where(units.must_run_gwh > 0, units.min_mw[units.unit_of_block], np.nan)
+    must_run = units.must_run_gwh > 0
+    is_top = must_run & ~(
+        np.vstack([must_run[1:], must_run[:1]]) & by_row(np.diff(units.unit_of_block, append=-1) == 0).astype(bool)
+    )
+    min_mw[is_block] = np.where(is_top, units.min_mw[units.unit_of_block], np.nan)
     is_changed[is_block] = units.min_is_by_interval[units.unit_of_block]
-    return with_changes(Limit("units", "min_mw", energy, "lower", min_mw, POWER), "unit_intervals", is_changed)
+    gwh_per_mw = np.zeros(energy.scale.shape)
+    in_service = system.timeline.mean(units.must_run_mw > 0)
+    gwh_per_mw[is_block] = (in_service * (1 - units.outage_rate) * system.hours / 1e3)[units.unit_of_block]
+    limit = Limit("units", "min_mw", energy, "lower", min_mw, POWER, per_unit=ca.MX(ca.DM(gwh_per_mw)))
+    return with_changes(limit, "unit_intervals", is_changed)
 
 
 def _add_surplus_limit(nlp: Nlp, system: System, curtailed: Variables) -> ca.MX:

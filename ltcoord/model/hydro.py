@@ -6,12 +6,12 @@ import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Flags, membership
-from ltcoord.case.river import mean_level_m
+from ltcoord.case.river import HM3_PER_M3S_H, catchments, mean_level_m
 from ltcoord.model.limits import FLOW, POWER, Limit, add_limit
 from ltcoord.model.matrices import by_row, over_rows, rows_of, times
 from ltcoord.model.pumps import add_pond_limits, pump_mw
 from ltcoord.model.system import TIE_BREAK, System
-from ltcoord.model.water import Water, at_each_wetness, expected, stacked, while_available
+from ltcoord.model.water import Water, at_each_wetness, expected, stacked, wetnesses, while_available
 from ltcoord.nlp import Nlp, Variables, sparse
 
 
@@ -20,6 +20,7 @@ class Hydro:
     turbine_mw: ca.MX  # the mean, by wetness and turbine
     pump_mw: ca.MX  # likewise
     given_gwh: ca.MX  # by plant, at expected hydro. A pump gives what it does not take.
+    firm_gwh: ca.MX  # of all the turbines, at wetness 0
     capacity_mw: Variables  # of the plants whose capacity varies
     excess_cost: ca.MX  # 0 in any plan
     limits: list[Limit]
@@ -64,17 +65,60 @@ def add_hydro(nlp: Nlp, system: System, water: Water) -> Hydro:
     beyond = rows_of(~is_turbine, excess.symbol)
     given_mw = plant_mw + sparse(pumps_mw) + sparse(np.eye(len(is_pump))[:, river.roles == "pump"]) @ beyond
 
-    axes = [name for name, varies in zip(river.plants, river.varies, strict=True) if varies], system.intervals
-    capacity = nlp.add_variables("capacity_mw", axes, scale_mw, np.where(is_flat[river.varies] > 0, -np.inf, 0))
-    runs_flat = river.roles[river.varies] == "flat"
-    flat_mw = rows_of(runs_flat, capacity.symbol - rows_of(river.varies, plant_mw))
-    nlp.equal("flat_power", flat_mw, 0, (list(np.array(axes[0])[runs_flat]), system.intervals), scale_mw)
-    nlp.break_ties(capacity, -0.1 * TIE_BREAK / scale_mw * by_row(~runs_flat))
-    peak_limits = _add_peak_limits(
-        nlp, system, water, rows_of(~runs_flat, capacity.symbol) - rows_of(has_peak_limit, excess.symbol), steady_mw
-    )
+    capacity = _add_capacities(nlp, system, plant_mw)
+    peak_mw = rows_of(river.roles[river.varies] == "peak", capacity.symbol) - rows_of(has_peak_limit, excess.symbol)
+    peak_limits = _add_peak_limits(nlp, system, water, peak_mw, steady_mw)
+    _add_lost_water(nlp, system, water)
+    firm_mw = over_rows(rows_of(np.arange(turbine_mw.shape[0]) < len(river.turbines), turbine_mw))
     limits = [generator, *peak_limits, *add_pond_limits(nlp, system, water)]
-    return Hydro(turbine_mw, pumping_mw, times(system.hours / 1e3, given_mw), capacity, excess_cost, limits, generator)
+    return Hydro(
+        turbine_mw,
+        pumping_mw,
+        times(system.hours / 1e3, given_mw),
+        times(system.hours / 1e3, firm_mw),
+        capacity,
+        excess_cost,
+        limits,
+        generator,
+    )
+
+
+def _add_capacities(nlp: Nlp, system: System, plant_mw: ca.MX) -> Variables:
+    """A flat plant's capacity is its mean power while it is available."""
+    river, scale_mw = system.river, 1e3 * system.energy_scale_gwh / system.hours.mean()
+    names, runs_flat = np.array(river.plants, object)[river.varies], river.roles[river.varies] == "flat"
+    capacity = nlp.add_variables(
+        "capacity_mw", (list(names), system.intervals), scale_mw, np.where(by_row(runs_flat), -np.inf, 0)
+    )
+    share = np.maximum(system.available_mw[system.varying] / by_row(river.plant_mw[river.varies]), 1e-3)
+    flat_mw = rows_of(runs_flat, times(share, capacity.symbol) - rows_of(river.varies, plant_mw))
+    nlp.equal("flat_power", flat_mw, 0, (list(names[runs_flat]), system.intervals), scale_mw)
+    nlp.break_ties(capacity, -0.1 * TIE_BREAK / scale_mw * by_row(~runs_flat))
+    return capacity
+
+
+def _add_lost_water(nlp: Nlp, system: System, water: Water) -> None:
+    """Water that comes while a turbine is out gets to it only as far as the reservoirs above can hold it back."""
+    river, timeline, ways = system.river, system.timeline, system.river.waterways
+    names = list(river.reservoirs.reservoir)
+    upstream = membership(names, river.turbines["from"]).T @ catchments(names, ways)
+    is_pumped = upstream @ river.reservoirs.reservoir.isin(river.pumps["to"]) > 0
+    chosen = np.flatnonzero((river.availability[: len(river.turbines)] < 1).any(axis=1) & ~is_pumped)
+    if not chosen.size:
+        return
+    turbines, in_service = river.turbines.iloc[chosen], river.in_service[chosen]
+    up, source = by_row(1 - turbines.forced_outage_rate), membership(river.reservoirs.reservoir, turbines["from"]).T
+    own = membership(turbines.waterway, ways.waterway)
+    own_m3s, passing_m3s = (
+        at_each_wetness(system, members) @ water.flow_m3s.symbol
+        for members in (own, source @ membership(river.reservoirs.reservoir, ways["from"]))
+    )
+    derated_m3s = up * by_row(turbines.max_m3s) * timeline.mean(in_service * (in_service < 1))
+    held_m3s = by_row(upstream[chosen] @ river.room_hm3) / HM3_PER_M3S_H / system.hours
+    extra_m3s = own_m3s - times(stacked(system, up * timeline.mean(in_service == 1)), passing_m3s)
+    axes = wetnesses(system), list(turbines.waterway), system.intervals
+    most_m3s = np.where(river.availability[chosen] < 1, derated_m3s + held_m3s, np.inf)
+    nlp.constrain("lost_water", extra_m3s, axes, own @ water.flow_m3s.scale[0], upper=most_m3s)
 
 
 def _turbine_mw(nlp: Nlp, system: System, water: Water, chosen: Flags, flow_m3s: ca.MX) -> ca.MX:

@@ -62,6 +62,10 @@ class Limit:
         return list(self.block.axes[-2 if self.is_by_interval else 0])
 
     @property
+    def figures(self) -> Floats:
+        return self._spread(self.values)
+
+    @property
     def is_set(self) -> Flags:
         """By name and period, or by name in one column, as are the arrays below."""
         return self._spread(np.isfinite(self.values))

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyder, polyval
 
-from ltcoord.arrays import Flags, Floats, membership
+from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.case.case import Case, with_defaults
 from ltcoord.case.inflows import local_inflow_m3s, wetness_weights
 from ltcoord.case.river import level_coefficients, pump_rates, turbine_coefficients, turbine_rates, with_overflows
 from ltcoord.case.timeline import Timeline
 from ltcoord.model.matrices import by_row
-from ltcoord.model.units import in_service_mw
 
 _ALIKE = 0.85  # a turbine joins a plant if it gets this share of the energy that the best one gets from a m³
 
@@ -53,9 +52,11 @@ class River:
         self.rated_mw: Floats = np.where(self.generator_binds, self.machines.capacity_mw, flow_mw)
 
         rated_mw = np.tile(by_row(self.rated_mw), len(timeline.span_h))
-        self._left_mw = in_service_mw(timeline, self.machines.waterway, rated_mw, case.waterway_maintenance)
-        in_service = np.divide(self._left_mw, rated_mw, out=np.ones_like(rated_mw), where=rated_mw > 0)
-        self.availability: Floats = 1 - timeline.mean(1 - in_service * by_row(1 - self.machines.forced_outage_rate))
+        left_mw = timeline.in_service_mw(self.machines.waterway, rated_mw, case.waterway_maintenance)
+        self.in_service: Floats = np.divide(left_mw, rated_mw, out=np.ones_like(rated_mw), where=rated_mw > 0)
+        self.availability: Floats = 1 - timeline.mean(
+            1 - self.in_service * by_row(1 - self.machines.forced_outage_rate)
+        )
         has_power = self.rated_mw > 0
         self.follows_head: Flags = (self.machines.capacity_follows_head == "yes").to_numpy() & has_power
         self.follows_head &= (self.machines.running != "flat").to_numpy()
@@ -63,32 +64,44 @@ class River:
         self._add_plants(self.machines.waterway.isin(case.waterway_maintenance.waterway).to_numpy())
 
     def _add_plants(self, is_maintained: Flags) -> None:
-        """Those that follow the peak; then all that runs flat, as one plant for each owner; then the pumps."""
-        machines, count = self.machines, len(self.machines)
+        """Those that follow the peak; those that run flat, as one for each owner unless they can be out; the pumps."""
+        machines, names, each = self.machines, self.machines.waterway, np.eye(len(self.machines))
         is_pump, is_flat, is_rival = (
             (machines[column] == value).to_numpy()
             for column, value in (("kind", "pump"), ("running", "flat"), ("competitor", "yes"))
         )
         rate = machines.forced_outage_rate.to_numpy()
-        is_plain = ~(is_maintained | (rate > 0) | self.follows_head | self.has_steady_part)
-        peaking = _pool(machines, self.mw_per_m3s, ~is_pump & ~is_flat, is_plain)
-        owners = {"flat hydro": ~is_rival, "flat hydro of competitors": is_rival}
-        flat = {
-            name: members for name, own in owners.items() if (members := own & (is_flat | self.has_steady_part)).any()
-        }
-        flat_members = np.array(list(flat.values()), float).reshape(len(flat), count)
+        can_be_out, has_flat = is_maintained | (rate > 0), is_flat | self.has_steady_part
+        peaking = _pool(
+            machines, self.mw_per_m3s, ~is_pump & ~is_flat, ~(can_be_out | self.follows_head | self.has_steady_part)
+        )
+        alone = np.flatnonzero(has_flat & can_be_out)
+        flat = [(names.iloc[index] + ", flat" * bool(self.has_steady_part[index]), each[index]) for index in alone]
+        for name, own in (("flat hydro", ~is_rival), ("flat hydro of competitors", is_rival)):
+            if (members := own & has_flat & ~can_be_out).any():
+                flat.append((name, members))
 
-        self.members: Floats = np.vstack([peaking, flat_members, np.eye(count)[is_pump]])  # plants × machines
-        self.plants = [*("+".join(machines.waterway[row > 0]) for row in peaking), *flat, *self.pumps.waterway]
+        self.members: Floats = np.vstack(
+            [peaking, *(members for _, members in flat), each[is_pump]]
+        )  # plants × machines
+        self.plants = [
+            *("+".join(names[row > 0]) for row in peaking),
+            *(name for name, _ in flat),
+            *self.pumps.waterway,
+        ]
         self.roles = np.repeat(["peak", "flat", "pump"], [len(peaking), len(flat), is_pump.sum()])
         self.is_own: Flags = self.members @ is_rival == 0
         self.plant_mw: Floats = self.members @ self.rated_mw
-        is_peaking, varies = self.roles == "peak", self.members @ (self.follows_head | self.has_steady_part) > 0
+        varies = self.members @ (self.follows_head | self.has_steady_part) > 0
         self.varies: Flags = (varies | (self.roles == "flat")) & (self.plant_mw > 0)  # in capacity, with the plan
-        # A pump that is out raises no load, and flat water does not wait for its turbine: both are only derated.
-        self.outage_rate: Floats = self.members @ rate * is_peaking
-        self.capacity_mw: Floats = self.members @ (self._left_mw * by_row(np.where(is_pump, 1 - rate, 1)))  # by span
-        self.capacity_mw[self.roles == "flat"] = by_row(self.plant_mw[self.roles == "flat"])
+        self.unit: Indices = np.array(
+            [row.argmax() for row in self.members], np.intp
+        )  # plants of one unit fail together
+        # A pump that is out raises no load, so it is only derated.
+        self.outage_rate: Floats = self.members @ (rate * ~is_pump)
+        self.capacity_mw: Floats = self.members @ (
+            self.in_service * by_row(self.rated_mw * (1 - rate * is_pump))
+        )  # by span
 
 
 def _pool(machines: pd.DataFrame, mw_per_m3s: Floats, is_peaking: Flags, is_plain: Flags) -> Floats:

@@ -89,7 +89,7 @@ class System:
         self.varying: Indices = np.flatnonzero(self.is_river)[river.varies]
 
         self.must_run_units = np.flatnonzero(units.must_run_mw.any(axis=1))
-        others = np.arange(len(trades) + len(river.plants)) + len(units.table)
+        others = np.append(np.arange(len(trades)), len(trades) + river.unit) + len(units.table)
         unit = np.concatenate([units.unit_of_block, others, self.must_run_units])
         other_rates = np.tile(by_row([*trades.forced_outage_rate, *river.outage_rate]), len(self.hours))
         capacity_mw = np.vstack(
@@ -100,7 +100,9 @@ class System:
                 units.must_run_mw[self.must_run_units],
             ]
         )
-        outage_rate = np.vstack([units.outage_rate, other_rates])[unit]
+        outage_rate = np.vstack(
+            [units.outage_rate[units.unit_of_block], other_rates, units.outage_rate[self.must_run_units]]
+        )
         self.convolutions = [
             self._convolve(np.flatnonzero(spans == interval), capacity_mw, outage_rate[:, interval], unit)
             for interval in range(len(self.hours))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from ltcoord.arrays import Floats, Indices, membership
+from ltcoord.arrays import Floats, Indices
 from ltcoord.case.case import Case, with_defaults
 from ltcoord.case.plant_checks import blocks_of
 from ltcoord.case.timeline import Timeline
@@ -24,7 +24,7 @@ class Units:
         self.max_energy_gwh = timeline.grid(units, changes, "max_energy_gwh", np.inf)
         self.min_is_by_interval = np.isfinite(timeline.grid(units, changes, "min_mw", np.nan))
         spans = timeline.interval_of_span
-        capacity_mw = in_service_mw(timeline, units.unit, rated_mw[:, spans], case.maintenance) * timeline.within(units)
+        capacity_mw = timeline.in_service_mw(units.unit, rated_mw[:, spans], case.maintenance) * timeline.within(units)
         self.must_run_mw: Floats = np.minimum(self.min_mw[:, spans], capacity_mw)
 
         edges_mw = [
@@ -55,13 +55,6 @@ class Units:
                 self.heat_rate[own] = np.transpose([_rising(rates, mw) for mw in mean_free_mw[blocks].T])
             else:
                 self.heat_rate[own] = 1 / burn.efficiency
-
-
-def in_service_mw(timeline: Timeline, names: pd.Series, rated_mw: Floats, maintenance: pd.DataFrame) -> Floats:
-    """Names × spans: the capacity that maintenance leaves. The table's first column holds the names."""
-    owner = membership(names, maintenance.iloc[:, 0])
-    out_mw = np.fmin(by_row(maintenance.out_mw), owner.T @ rated_mw)
-    return np.maximum(rated_mw - owner @ (out_mw * timeline.within(maintenance)), 0)
 
 
 def _block_edges_mw(curves: pd.DataFrame, min_mw: Floats) -> Floats:

@@ -47,7 +47,9 @@ class _Layer(NamedTuple):
 def add_water_limits(nlp: Nlp, system: System, water: Water) -> WaterLimits:
     rows, limits, breaches, penalty = system.case.water_limits, [], [], ca.MX(0)
     for column in ("min_hm3", "max_hm3", "min_m3s", "max_m3s"):
-        if not (layers := list(_layers(rows[rows[column].notna()], len(system.river.weights)))):
+        if not (
+            layers := list(_layers(rows[rows.limit.isin(rows.limit[rows[column].notna()])], len(system.river.weights)))
+        ):
             continue
         side: Side = "lower" if column.startswith("min") else "upper"
         values, price = (
@@ -104,8 +106,11 @@ def _limited(system: System, water: Water, column: str, layers: list[_Layer]) ->
         downstream = membership(river.reservoirs.reservoir, ways["from"].where(ways.kind.isin(["turbine", "spill"])))
         members, variables = of_reservoir @ downstream + membership(ways.waterway, first.waterway).T, water.flow_m3s
         quantity = variables.symbol
-        if column == "min_m3s":  # of a turbine that has a steady part, only that is there in every hour
+        if column == "min_m3s":  # where a turbine has a steady part, what follows the peak does not count
             steady = membership(ways.waterway, water.steady_m3s.axes[1])
+            shares_source = ways["from"].isin(ways["from"][steady.any(axis=1)]) & ~steady.any(axis=1)
+            peaks = (shares_source & (ways.kind == "turbine") & (ways.running != "flat")).to_numpy()
+            members = members * ~(peaks & (by_row(first.reservoir != "") > 0))
             whole = at_each_wetness(system, np.diag(1 - steady.sum(axis=1)))
             quantity = whole @ quantity + at_each_wetness(system, steady) @ water.steady_m3s.symbol
     pick = sum(

@@ -37,12 +37,12 @@ class LinearProgramme:
     """Follows its programme: constraints that are added there join at the next solve."""
 
     def __init__(self, nlp: Nlp) -> None:
-        self._nlp = nlp
+        self.nlp = nlp
         self._highs, self._blocks = _new_highs(), 0
 
     def linearise(self, values: Mapping[str, Floats], with_tie_breaks: bool = True) -> None:
         """Replace each nonlinear term by its tangent at these values."""
-        nlp, basis, blocks = self._nlp, self._highs.getBasis(), self._blocks
+        nlp, basis, blocks = self.nlp, self._highs.getBasis(), self._blocks
         self._x = nlp.point(values)
         self._at = Linearisation(nlp, self._x)
         self._highs = _new_highs()
@@ -58,19 +58,15 @@ class LinearProgramme:
         """Take the objective's tangent at other values of one block. The constraints stay as they are."""
         x = self._x.copy()
         x[variables.span] = (values / variables.scale).ravel()
-        self._set_cost(Linearisation(self._nlp, x))
+        self._set_cost(Linearisation(self.nlp, x))
 
     def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
         """Solve, with other bounds for some blocks, and with some variables held at the point of linearisation.
 
         Rows of held variables alone are left out: the point meets them only to another solver's tolerance.
         """
-        nlp, highs = self._nlp, self._highs
-        self._add_new_rows()
-        bounds, row_bounds = scaled_bounds(nlp.variables), scaled_bounds(nlp.constraints)
-        for block, pair in (new_bounds or {}).items():
-            for side, values in zip(bounds if isinstance(block, Variables) else row_bounds, pair, strict=True):
-                side[block.span] = (values / block.scale).ravel()
+        nlp, highs = self.nlp, self._highs
+        bounds, row_bounds = self._bounds(new_bounds or {})
         if spans := [variables.span for variables in held]:
             for span in spans:
                 bounds[0][span] = bounds[1][span] = self._x[span]
@@ -96,6 +92,25 @@ class LinearProgramme:
             raise LinearInfeasibility(next(filter(None, proofs), None))
         raise SolverError(f"HiGHS found no optimum. Its last word: {highs.modelStatusToString(status)}")
 
+    @property
+    def point(self) -> Solution:
+        """Where it is linearised."""
+        return Solution(self.nlp, self._x, np.zeros(self.nlp.variable_count), np.zeros(0))
+
+    def inequalities(self, new_bounds: NewBounds) -> tuple[sp.csr_matrix, Floats, Floats]:
+        """lower ≤ matrix·x ≤ upper, scaled: the variables' bounds, and then the constraints."""
+        bounds, row_bounds = self._bounds(new_bounds)
+        lower, upper = (np.append(own, rows - self._constant) for own, rows in zip(bounds, row_bounds, strict=True))
+        return sp.vstack([sp.eye(self.nlp.variable_count), self._matrix], format="csr"), lower, upper
+
+    def _bounds(self, new_bounds: NewBounds) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+        self._add_new_rows()
+        bounds, row_bounds = scaled_bounds(self.nlp.variables), scaled_bounds(self.nlp.constraints)
+        for block, pair in new_bounds.items():
+            for side, values in zip(bounds if isinstance(block, Variables) else row_bounds, pair, strict=True):
+                side[block.span] = (values / block.scale).ravel()
+        return bounds, row_bounds
+
     def _set_cost(self, at: Linearisation) -> None:
         cost = at.tangent(self._objective).of_variables.toarray().ravel()
         self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
@@ -113,16 +128,16 @@ class LinearProgramme:
         if not found:
             return None
         ray = np.asarray(ray) / np.abs(ray).max()
-        return Solution(self._nlp, np.zeros(self._nlp.variable_count), -self._matrix.T @ ray, ray)
+        return Solution(self.nlp, np.zeros(self.nlp.variable_count), -self._matrix.T @ ray, ray)
 
     def _add_new_rows(self) -> None:
-        if self._blocks == len(self._nlp.constraints):
+        if self._blocks == len(self.nlp.constraints):
             return
-        rows = self._at.tangent(self._nlp.rows(self._blocks))
+        rows = self._at.tangent(self.nlp.rows(self._blocks))
         matrix, free = rows.of_variables, np.full(len(rows.constant), np.inf)
         self._highs.addRows(len(free), -free, free, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         self._matrix = sp.vstack([self._matrix, matrix], format="csr")
-        self._constant, self._blocks = np.append(self._constant, rows.constant), len(self._nlp.constraints)
+        self._constant, self._blocks = np.append(self._constant, rows.constant), len(self.nlp.constraints)
 
 
 def _new_highs() -> highspy.Highs:

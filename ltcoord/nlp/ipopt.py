@@ -1,6 +1,8 @@
 """IPOPT, through cyipopt or through the copy inside CasADi. Both get the same functions and options."""
 
-from collections.abc import Mapping
+import io
+from collections.abc import Iterator, Mapping
+from contextlib import redirect_stdout, suppress
 from typing import Any
 
 import casadi as ca
@@ -44,6 +46,7 @@ _STRATEGIES: tuple[Options, ...] = (
     {"mu_strategy": "adaptive", "tol": 1e-8},
     {"mu_strategy": "monotone", "tol": 1e-8, "max_iter": 3000},
 )
+ALL_STRATEGIES, FROM_A_GOOD_START, FROM_AFAR = slice(None), slice(2), slice(2, None)
 
 
 def choose_binding(solver: str) -> str:
@@ -62,8 +65,41 @@ def choose_binding(solver: str) -> str:
     return "cyipopt"
 
 
-def solve_with_ipopt(nlp: Nlp, start: Mapping[str, Floats], binding: str, persist: bool = True) -> Solution:
-    """A local optimum near the start, or SolverError. Without `persist`, the slow last resorts are not tried."""
+def checked_options(options: Mapping[str, float | int | str], binding: str, verbose: bool) -> Options:
+    """The user's options, each in the type that IPOPT takes it in. A toy problem finds any that it refuses."""
+    toy = Nlp()
+    toy.stay_near(toy.add_variables("x", (["x"],), 1), np.ones(1), 1)
+    functions, none = derivatives(toy, np.zeros(0, int)), np.zeros(0)
+    checked: Options = {"print_level": 5} if verbose else {}
+    for name, given in options.items():
+        for value in _readings(given):
+            with suppress(RuntimeError, TypeError, OverflowError), redirect_stdout(io.StringIO()):
+                result = _RUNS[binding](
+                    functions, np.zeros(1), scaled_bounds(toy.variables), (none, none), _OPTIONS | {name: value}
+                )
+                if "invalid option" not in result["message"].lower():
+                    checked[name] = value
+                    break
+        else:
+            raise InputError.about("solver option", f"IPOPT refuses {name} = {given}. Check the name and the value.")
+    return checked
+
+
+def _readings(given: float | int | str) -> Iterator[float | int | str]:
+    for kind in (int, float):
+        with suppress(ValueError):
+            yield kind(str(given))
+    yield str(given)
+
+
+def solve_with_ipopt(
+    nlp: Nlp,
+    start: Mapping[str, Floats],
+    binding: str,
+    strategies: slice = ALL_STRATEGIES,
+    options: Options | None = None,
+) -> Solution:
+    """A local optimum near the start, or SolverError. `options` come before those of the strategies that are tried."""
     bounds, (row_lower, row_upper), every = scaled_bounds(nlp.variables), scaled_bounds(nlp.constraints), nlp.rows()
     # Rows with no bounds, or of fixed variables alone that hold anyway, would only make the Jacobian singular.
     x = nlp.point(start).clip(*bounds)
@@ -72,10 +108,10 @@ def solve_with_ipopt(nlp: Nlp, start: Mapping[str, Floats], binding: str, persis
     holds = is_constant & (row_lower - 1e-9 <= value) & (value <= row_upper + 1e-9)
     rows = np.flatnonzero(~holds & (np.isfinite(row_lower) | np.isfinite(row_upper)))
 
-    functions, run = derivatives(nlp, rows), _run_cyipopt if binding == "cyipopt" else _run_casadi
+    functions, run = derivatives(nlp, rows), _RUNS[binding]
     iterations = 0
-    for strategy in _STRATEGIES if persist else _STRATEGIES[:2]:
-        result = run(functions, x, bounds, (row_lower[rows], row_upper[rows]), _OPTIONS | strategy)
+    for strategy in _STRATEGIES[strategies]:
+        result = run(functions, x, bounds, (row_lower[rows], row_upper[rows]), _OPTIONS | strategy | (options or {}))
         iterations += result["iterations"]
         if result["solved"]:
             row_multipliers = np.zeros(nlp.constraint_count)
@@ -136,6 +172,9 @@ def _run_cyipopt(
         "lam_x": info["mult_x_U"] - info["mult_x_L"],
         "lam_g": info["mult_g"],
     }
+
+
+_RUNS = {"casadi": _run_casadi, "cyipopt": _run_cyipopt}
 
 
 class _Callbacks:

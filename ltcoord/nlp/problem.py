@@ -193,6 +193,9 @@ class Nlp:
         """The scaled constraints, from a block onward."""
         return self.stack(self._rows[first_block:])
 
+    def rows_of(self, block: Block) -> Affine:
+        return self.stack([self._rows[self.constraints.index(block)]])
+
     def objective(self, with_tie_breaks: bool) -> Affine:
         parts = self.stack(self._cost + self._tie_breaks * with_tie_breaks)
         total = sp.csr_matrix(np.ones(len(parts.constant)))

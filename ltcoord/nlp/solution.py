@@ -35,7 +35,7 @@ class Solution:
         """The values of a block of variables or constraints."""
         if isinstance(block, Variables):
             return self[block]
-        return self._levels[block.span].reshape(block.scale.shape) * block.scale
+        return self._at.value(self.nlp.rows_of(block)).reshape(block.scale.shape) * block.scale
 
     def value(self, expression: ca.MX) -> Floats:
         return self._at.value(self.nlp.affine(expression)).reshape(expression.shape) + 0.0
@@ -49,10 +49,6 @@ class Solution:
     def values(self) -> dict[str, Floats]:
         """The variables by their blocks' names: a start for another programme that shares them."""
         return {variables.name: self[variables] for variables in self.nlp.variables}
-
-    @cached_property
-    def _levels(self) -> Floats:
-        return self._at.value(self.nlp.rows())
 
     @cached_property
     def _at(self) -> Linearisation:

@@ -142,7 +142,11 @@ def trade_totals(plan: "Plan") -> pd.DataFrame:
 def beyond_cost(plan: "Plan") -> str:
     """What the plan weighs beside the money spent, if anything."""
     sums = {"Penalties come to": plan.penalty, "What is left at the end is worth": plan.final_value}
-    sentences = [f"{words} {amount(money, plan.currency, like=plan.cost)}." for words, money in sums.items() if money]
+    sentences = [
+        f"{words} {amount(money, plan.currency, like=plan.cost * (money > 1e-3 * plan.cost))}."
+        for words, money in sums.items()
+        if money
+    ]
     objective = amount(plan.objective, plan.currency, like=plan.cost)
     return " ".join(
         [*sentences, f"That is not in the cost; with it, the objective is {objective}."] if sentences else []
@@ -240,6 +244,17 @@ def lost_load(plan: "Plan") -> tuple[str, str]:
         f"Capacity short of the load: {figure(hours.sum())} h expected{worst(hours)}.",
         f"Emergency energy: {figure(1e3 * energy_gwh.sum())} MWh, {share} of demand{worst(energy_gwh)}.",
     )
+
+
+def emergency_causes(plan: "Plan") -> list[str]:
+    """In words, each cause of emergency energy with the limits behind it; nothing if capacity is the only one."""
+    causes = plan.emergency.groupby("cause", sort=False).agg(gwh=("energy_gwh", "sum"), limits=("limits", "max"))
+    if not causes.gwh.drop("capacity").any():
+        return []
+    return [
+        f"For want of {cause}: {figure(1e3 * gwh)} MWh" + f", owing to {limits}" * bool(limits) + "."
+        for cause, gwh, limits in causes[causes.gwh > 0].itertuples()
+    ]
 
 
 def audit_difference(plan: "Plan") -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ltcoord.arrays import Floats
-from ltcoord.errors import InfeasibleError
+from ltcoord.errors import InfeasibleError, SolverError
 from ltcoord.model import System, build
 from ltcoord.model.coverage import Exact
 from ltcoord.model.coverage.exact import first_cuts
@@ -13,7 +13,7 @@ from ltcoord.model.matrices import by_row
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, Variables
 from ltcoord.nlp.highs import NewBounds
 from ltcoord.planning import concave
-from ltcoord.planning.conflicts import explain
+from ltcoord.planning.conflicts import Elastic
 
 _MOST_PASSES = 14
 _SHRINK = 0.6  # of the limit on how far a pass may move the volumes
@@ -60,25 +60,22 @@ class LinearModel:
         solution = self._first_solution()
         if not self.system.river.heads_vary:
             return solution
-        for done in range(_MOST_PASSES):
-            try:
-                before, solution = solution, self._step(solution, reach=0.5 * _SHRINK**done)
-            except LinearInfeasibility:  # the tangent of a generator's limit misled; IPOPT has the limit itself
-                break
-            # Two passes can agree by chance, both on tangents that promise too much. The audit tells.
-            small = _SETTLED * cost_basis(self.system, solution.cost)
-            if abs(before.cost - solution.cost) < small:
-                audit = self.audit(solution.values)
-                if audit.cost - solution.cost < small:
-                    return audit
-        return self.audit(solution.values)
-
-    def _step(self, solution: Solution, reach: float) -> Solution:
-        """Solve on the tangents at a solution, moving no volume by more than this share of its range."""
-        live = self.model.water.live_hm3
-        volume_hm3, step_hm3 = solution[live], reach * np.minimum(live.upper, 2 * live.scale)
-        self.programme.linearise(solution.values)
-        return self.solve({live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))})
+        try:
+            for done in range(_MOST_PASSES):
+                self.programme.linearise(solution.values)
+                before, solution = solution, self.solve(self._near(solution.values, 0.5 * _SHRINK**done))
+                # Two passes can agree by chance, both on tangents that promise too much. The audit tells.
+                small = _SETTLED * cost_basis(self.system, solution.cost)
+                if abs(before.cost - solution.cost) < small:
+                    audit = self.audit(solution.values)
+                    if audit.cost - solution.cost < small:
+                        return audit
+        except LinearInfeasibility:  # a tangent misled; IPOPT has the limits themselves
+            pass
+        try:
+            return self.audit(solution.values)
+        except LinearInfeasibility:
+            return solution
 
     def _first_solution(self) -> Solution:
         """At fixed heads. Limits that depend on the head enter a proof of infeasibility at their most favourable."""
@@ -98,7 +95,25 @@ class LinearModel:
             needs_energy = proof and any(share.savings(proof).any() for share in self.model.dispatch.limits)
             if not river.heads_vary or (number == 1 and not needs_energy):
                 break
-        raise InfeasibleError(explain(self.model, proof))
+        verdict = Elastic(self.model, self.programme, {generator: (generator.lower, most_mw)}).verdict()
+        raise verdict or SolverError("HiGHS found no first plan, though no limit stands in the way.")
+
+    def conflict_at_real_heads(self) -> InfeasibleError | None:
+        """After a solver's failure: whether the limits still conflict at the heads that suit them best."""
+        values = {"live_hm3": by_row(self.system.river.initial_live_hm3)}
+        for done in range(_MOST_PASSES // 2):
+            self.programme.linearise(values)
+            elastic = Elastic(self.model, self.programme, self._near(values, 0.5 * _SHRINK**done) if done > 1 else {})
+            values = elastic.solve(elastic.figures)[0].values
+        self.programme.linearise(values)
+        caveat = "This conflict depends on the heads, so it was found by a local search and is not proved."
+        return Elastic(self.model, self.programme, {}).verdict(caveat)
+
+    def _near(self, values: Mapping[str, Floats], reach: float) -> NewBounds:
+        """Bounds that move no volume by more than this share of its range."""
+        live = self.model.water.live_hm3
+        volume_hm3, step_hm3 = values[live.name], reach * np.minimum(live.upper, 2 * live.scale)
+        return {live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))}
 
 
 def cost_basis(system: System, cost: float) -> float:

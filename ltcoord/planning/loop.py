@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from ltcoord.arrays import Floats
 from ltcoord.errors import SolverError
 from ltcoord.model import Model, build
-from ltcoord.model.coverage import Bezier, Coverage, Exact
+from ltcoord.model.coverage import Bezier, Coverage, Exact, Paper
 from ltcoord.model.coverage.cuts import Cut
 from ltcoord.model.coverage.loading import loadings
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, solve_with_ipopt
+from ltcoord.nlp.ipopt import ALL_STRATEGIES, FROM_A_GOOD_START, FROM_AFAR, Options
 from ltcoord.planning.linear import LinearModel, cost_basis
 from ltcoord.planning.stages import Stages
 
@@ -35,14 +36,35 @@ class Answer:
 class Search:
     """From the linear start to an audited optimum."""
 
-    def __init__(self, linear: LinearModel, binding: str, stages: Stages) -> None:
-        self._linear, self._system, self._binding, self._stages = linear, linear.system, binding, stages
+    def __init__(self, linear: LinearModel, binding: str, options: Options, stages: Stages) -> None:
+        self._linear, self._system, self._stages = linear, linear.system, stages
+        self._binding, self._options = binding, options
         self.iterations = 0
         self.warnings: list[str] = []
 
     def run(self, coverage: str) -> Answer:
         with self._stages("start", "Finding a starting point"):
             start = self._linear.start()
+        try:
+            return self._paper(start) if coverage == "paper" else self._audited(coverage, start)
+        except SolverError:
+            if self._system.river.heads_vary and (verdict := self._linear.conflict_at_real_heads()):
+                raise verdict from None
+            raise
+
+    def _paper(self, start: Solution) -> Answer:
+        """It stands whatever its audit says."""
+        dispatch = self._linear.model.dispatch
+        with self._stages("fit", "Fitting the paper's constants"):
+            paper = Paper(self._system, start[dispatch.emergency_gwh])
+            model = build(self._system, paper)
+        solution, audit = self._solve_and_audit(model, paper.start(start, dispatch), FROM_AFAR)
+        self.warnings.append(
+            "The paper coverage is for study: its curve is a few percent off, as the audit shows. Do not budget on it."
+        )
+        return Answer(model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count)
+
+    def _audited(self, coverage: str, start: Solution) -> Answer:
         if coverage == "bezier":
             try:
                 return self._bezier(start)
@@ -61,7 +83,8 @@ class Search:
             with self._stages("fit", "Fitting the power-energy curves"):
                 bezier = Bezier(self._system, loadings(self._system, linear.model.dispatch, near), cuts, corrected)
                 model = build(self._system, bezier)
-            solution, audit = self._solve_and_audit(model, near.values | bezier.start)
+            # Where IPOPT struggles with the curves, exact finishes sooner than its last resorts would.
+            solution, audit = self._solve_and_audit(model, near.values | bezier.start, FROM_A_GOOD_START)
             basis = cost_basis(self._system, audit.cost)
             from_audit, from_start = abs(solution.cost - audit.cost) / basis, (audit.cost - start.cost) / basis
             if from_audit <= _FROM_ITS_AUDIT and from_start <= _FROM_THE_START:
@@ -79,7 +102,7 @@ class Search:
         exact = Exact(self._system, pool.tighter_than(_NEAR, linear.model.dispatch.output(start)))
         model = build(self._system, exact)
         for _ in range(_MOST_EXACT_ROUNDS):
-            solution, audit = self._solve_and_audit(model, start.values)
+            solution, audit = self._solve_and_audit(model, start.values, ALL_STRATEGIES)
             size = model.nlp.variable_count, model.nlp.constraint_count
             output = model.dispatch.output(solution)
             wasted_gwh = audit[linear.model.dispatch.curtailed_gwh] - solution[model.dispatch.curtailed_gwh]
@@ -91,10 +114,11 @@ class Search:
                 return Answer(linear.model, audit, audit, *size)
         raise SolverError(f"the exact coverage still found violated inequalities after {_MOST_EXACT_ROUNDS} rounds.")
 
-    def _solve_and_audit(self, model: Model[Coverage], start: dict[str, Floats]) -> tuple[Solution, Solution]:
+    def _solve_and_audit(
+        self, model: Model[Coverage], start: dict[str, Floats], strategies: slice
+    ) -> tuple[Solution, Solution]:
         with self._stages("solve", f"Solving with IPOPT ({model.coverage.name} coverage, {self._binding})"):
-            # Where IPOPT struggles with the curves, exact finishes sooner than its last resorts would.
-            solution = solve_with_ipopt(model.nlp, start, self._binding, persist=isinstance(model.coverage, Exact))
+            solution = solve_with_ipopt(model.nlp, start, self._binding, strategies, self._options)
         self.iterations += solution.iterations
         with self._stages("audit", "Auditing by exact convolution"):
             return solution, self._linear.audit(solution.values)

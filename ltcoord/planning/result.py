@@ -56,6 +56,7 @@ class Plan:
     emissions: pd.DataFrame
     emission_use: pd.DataFrame
     balance: pd.DataFrame
+    emergency: pd.DataFrame
     storage: pd.DataFrame
     flows: pd.DataFrame
     hydro_plants: pd.DataFrame

@@ -24,19 +24,20 @@ TABLES = {
         "interval demand_gwh thermal_gwh hydro_gwh firm_hydro_gwh emergency_gwh audited_emergency_gwh "
         "capacity_shortfall_h marginal_cost_per_mwh curtailed_gwh renewable_gwh purchased_gwh sold_gwh pumping_gwh"
     ),
+    "emergency": "interval cause energy_gwh limits",
     "storage": "interval reservoir wetness weight volume_hm3 water_value_per_hm3 evaporation_hm3 withdrawal_hm3",
     "flows": "interval waterway wetness weight flow_m3s energy_gwh",
     "hydro_plants": "interval plant running capacity_mw available_mw energy_gwh",
     "penalties": "interval name limit wetness weight breach_hm3 penalty",
     "slices": "interval unit kind lower_mw upper_mw energy_gwh duration_h",
     "limits": "table limit name fuel interval value value_unit shadow_price price_unit side",
-    "curves": "interval segment point power_mw energy_gwh must_run_mw load_gwh",
+    "curves": "interval segment point power_mw energy_gwh base_mw load_gwh",
     "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
 }
 
 TEXT = (
     "interval category contract fuel measure unit stockpile trade pollutant rule reservoir waterway plant running kind "
-    "table limit name value_unit price_unit side"
+    "table limit name value_unit price_unit side cause limits"
 )
 _TYPES = dict.fromkeys(TEXT.split(), str) | dict.fromkeys(("wetness", "segment", "point"), int)
 

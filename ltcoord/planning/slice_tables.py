@@ -39,10 +39,10 @@ def curves(answer: Answer) -> pd.DataFrame:
             "point": point,
             "power_mw": power_mw,
             "energy_gwh": curve.control_mwh[segment, point] / 1e3,
-            "must_run_mw": system.convolutions[interval].must_run_mw.sum(),
-            "load_gwh": system.convolutions[interval].load_mwh / 1e3,
+            "base_mw": base_mw,
+            "load_gwh": curve.demand_mwh / 1e3,
         }
-        for interval, curve in answer.model.coverage.curves.items()
+        for interval, (curve, base_mw) in answer.model.coverage.curves(answer.solution).items()
         for (segment, point), power_mw in np.ndenumerate(curve.control_mw)
     )
 

@@ -79,7 +79,7 @@ def _audit(accounts: Accounts, audited: Accounts) -> pd.DataFrame:
 
 
 def _limits(prices: Prices) -> pd.DataFrame:
-    """A figure that the model holds in two ways has one row."""
+    """Dearest first. A figure that the model holds in two ways has one row."""
     rows = pd.DataFrame(
         limit.identify(row, period)
         | {"value": said.value, "value_unit": said.unit.value, "price_unit": said.unit.price}
@@ -88,4 +88,7 @@ def _limits(prices: Prices) -> pd.DataFrame:
         for row, period in np.argwhere(binds)
         for said in [limit.statement(row, period)]
     )
-    return rows.groupby(list(rows.columns[:-1]), sort=False, as_index=False).sum() if len(rows) else rows
+    if rows.empty:
+        return rows
+    merged = rows.groupby(list(rows.columns[:-1]), sort=False, as_index=False).sum()
+    return merged.sort_values("shadow_price", ascending=False, kind="stable")

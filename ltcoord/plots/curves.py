@@ -14,7 +14,6 @@ import pecurve
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import InputError
 from ltcoord.model import System
-from ltcoord.model.convolutions import IntervalConvolution
 from ltcoord.planning import Plan
 from ltcoord.plots.style import KINDS, OTHER_FUELS, add_legend, fuel_colours, ink_on, label, pick, plain_axes
 from ltcoord.text import figure
@@ -38,7 +37,7 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
     grid_mw = np.unique(np.concatenate([np.linspace(0, top_mw, 250), stack.lower_mw, stack.upper_mw]))
-    base_mw = plan.curves.must_run_mw[plan.curves.interval == interval].max()
+    base_mw = plan.curves.base_mw[plan.curves.interval == interval].max()
     grid_h = curve.duration_h(np.maximum(grid_mw - base_mw, 0)) + 1e-12 * hours if curve else None
     outlines, colours, fuels = [], [], {}
     # Hydro slices that touch are drawn as one.
@@ -99,8 +98,7 @@ def duration_curves(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
     Where the fleet changes within the interval, the generation is that of the mean fleet.
     """
     fit = _fit(plan, interval)
-    order, base_mw = np.append(fit.convolution.must_run, fit.order), fit.convolution.must_run_mw.sum()
-    return _titled(pecurve.plot_duration_curves(fit.convolution.mean, fit.curve, order, ax, base_mw), interval)
+    return _titled(pecurve.plot_duration_curves(fit.convolution, fit.curve, fit.order, ax, fit.base_mw), interval)
 
 
 def power_energy_curve(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
@@ -116,7 +114,8 @@ def emergency_fit(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:
 
 
 class _Fit(NamedTuple):
-    convolution: IntervalConvolution
+    convolution: pecurve.Convolution
+    base_mw: float
     order: Indices
     power_mw: Floats
     unserved_mwh: Floats
@@ -125,7 +124,9 @@ class _Fit(NamedTuple):
 
 def _fit(plan: Plan, interval: str) -> _Fit:
     """The convolution by falling load factor, with the plan's curve or, under `exact`, one fitted for the picture."""
-    system = System(plan.case)
+    system, stored = System(plan.case), _stored_curve(plan, interval)
+    if plan.coverage == "paper" and stored:
+        return _paper_fit(plan, system, interval, stored)
     capacity_mw = plan.hydro_plants.capacity_mw[plan.hydro_plants.interval == interval].to_numpy()
     convolution = system.convolution_at(_position(plan, interval), capacity_mw[system.river.varies])
     stack = plan.slices[plan.slices.interval == interval]
@@ -142,8 +143,24 @@ def _fit(plan: Plan, interval: str) -> _Fit:
     power_mw, unserved_mwh = np.append(0, np.cumsum(available_mw[order])), convolution.unserved_mwh(order)
     if not unserved_mwh[-1] < unserved_mwh[0]:
         raise InputError.about(interval, "has no load or no capacity, so it has no curve. Choose another interval.")
-    curve = _stored_curve(plan, interval) or pecurve.fit_curve(power_mw, unserved_mwh, convolution.hours)
-    return _Fit(convolution, order, power_mw, unserved_mwh, curve)
+    curve = stored or pecurve.fit_curve(power_mw, unserved_mwh, convolution.hours)
+    whole_order = np.append(convolution.must_run, order)
+    return _Fit(convolution.mean, convolution.must_run_mw.sum(), whole_order, power_mw, unserved_mwh, curve)
+
+
+def _paper_fit(plan: Plan, system: System, interval: str, curve: pecurve.PowerEnergyCurve) -> _Fit:
+    """The slices as units, against the load that firm hydro has shaved. The paper's powers are installed ones."""
+    position = _position(plan, interval)
+    whole, base_mw = system.convolutions[position], plan.curves.base_mw[plan.curves.interval == interval].max()
+    stack = plan.slices[(plan.slices.interval == interval) & (plan.slices.upper_mw > base_mw)]
+    rates = pd.Series(whole.outage_rate, system.plants)[~system.is_river]
+    usual = np.average(rates, weights=whole.capacity_mw[~system.is_river])
+    fleet = pecurve.Fleet(
+        stack.upper_mw - stack.lower_mw.clip(base_mw), stack.unit.map(rates).where(stack.kind == "thermal", usual)
+    )
+    load = whole.mean.load.peak_shaved(base_mw * whole.hours, system.river.plant_mw.sum())
+    convolution, order = pecurve.Convolution(load, fleet), np.arange(len(fleet))
+    return _Fit(convolution, 0, order, np.cumsum([0, *fleet.capacity_mw]), convolution.unserved_mwh(), curve)
 
 
 def _position(plan: Plan, interval: str) -> int:

@@ -8,6 +8,7 @@ from ltcoord.text import span
 _COVERAGES = {
     "bezier": "A smooth power–energy curve, fitted to the exact convolution of outages with the load.",
     "exact": "The exact convolution of outages with the load.",
+    "paper": "The 1995 paper's one moving curve and its fitted emergency energy, in a fixed loading order.",
 }
 
 

@@ -116,6 +116,7 @@ def _add_assumptions(book: Workbook, plan: Plan) -> None:
         (f"Audited cost, {plan.currency}", plan.audited_cost),
         ("Capacity short of the load, h", plan.balance.capacity_shortfall_h.sum()),
         ("Emergency energy by the audit, MWh", 1e3 * plan.balance.audited_emergency_gwh.sum()),
+        *(("Emergency energy, cause", line) for line in digest.emergency_causes(plan)),
         *(("Warning", warning) for warning in plan.warnings),
         *assumptions(plan),
     ]

@@ -47,6 +47,30 @@ def test_reports_can_be_skipped_and_made_later_without_solving(tmp_path, monkeyp
     assert run("report", tmp_path / "case").exit_code == 2
 
 
+def test_the_solver_s_log_its_options_and_the_causes_of_lost_load(tmp_path):
+    make_case(**intervals(50), **thermal(a=(100, 0, 20))).change("contracts", "a", max_gwh_heat=40).save(
+        tmp_path / "case"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "ltcoord",
+        "plan",
+        tmp_path / "case",
+        "--verbose",
+        "--solver-option",
+        "print_user_options=yes",
+    ]
+    output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    for text in (
+        "Number of Iterations",
+        "List of user-set options",
+        'of fuel: 10,000 MWh, owing to contracts.csv, "a": max_gwh_heat',
+    ):
+        assert text in output
+    assert [run("plan", tmp_path / "case", "--solver-option", given).exit_code for given in ("tol", "toll=1")] == [2, 2]
+
+
 def test_example_then_check(tmp_path):
     assert run("example", "ieee-rts79", tmp_path / "mine").exit_code == 0
     assert ltcoord.load_case(tmp_path / "mine") == bundled("ieee-rts79")
@@ -64,7 +88,7 @@ def test_a_result_may_be_named_after_a_bundled_case(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["plan", "nabona1995", "--coverage", "paper"], '"paper" is not supported yet'),
+        (["plan", "nabona1995", "--coverage", "papers"], '"papers" is unknown'),
         (["plan", "nabona1995", "--coverage", "exakt"], "Choose bezier or exact"),
         (["plan", "nabona"], 'Did you mean "nabona1995"'),
         (["plan", "nabona1995", "--out", "."], "current folder"),

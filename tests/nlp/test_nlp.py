@@ -12,6 +12,7 @@ from ltcoord.model.coverage import Bezier
 from ltcoord.model.coverage.loading import loadings
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Nlp, choose_binding, solve_with_ipopt
 from ltcoord.nlp.derivatives import derivatives
+from ltcoord.nlp.ipopt import checked_options
 from ltcoord.planning.linear import LinearModel
 from tests.cases import bundled
 
@@ -121,3 +122,17 @@ def test_both_bindings_give_the_same_plan(tmp_path, coverage):
     assert one.cost == pytest.approx(other.cost, rel=1e-8)
     np.testing.assert_allclose(one.purchases.purchase_gwh_heat, other.purchases.purchase_gwh_heat, atol=0.01)
     np.testing.assert_allclose(one.storage.water_value_per_hm3, other.storage.water_value_per_hm3, rtol=1e-4, atol=10)
+
+
+@pytest.mark.solver
+def test_options_are_read_in_the_type_that_ipopt_takes():
+    given = {"max_iter": "7", "tol": "1e-6", "mu_init": "1", "mu_strategy": "adaptive"}
+    options = checked_options(given, choose_binding("auto"), verbose=True)
+    assert options == {"print_level": 5, "max_iter": 7, "tol": 1e-6, "mu_init": 1, "mu_strategy": "adaptive"}
+
+
+@pytest.mark.solver
+@pytest.mark.parametrize("given", [{"max_itr": 5}, {"max_iter": -1}, {"mu_strategy": "quick"}, {"tol": "small"}])
+def test_an_option_that_ipopt_refuses_is_bad_input(given):
+    with pytest.raises(InputError, match=f"IPOPT refuses {next(iter(given))}"):
+        checked_options(given, choose_binding("auto"), verbose=False)

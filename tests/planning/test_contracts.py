@@ -126,9 +126,9 @@ def test_monthly_limits(coverage):
     case = make_case(intervals=months(100, 25), **thermal(**PAIR)).change("contracts", "a", monthly_max_gwh_heat=50)
     plan = solved(case.change("contracts", "b", monthly_min_gwh_heat=10), coverage)
     assert bought(plan, "a") + bought(plan, "b") == near([50, 6.8, 24.4, 10])
-    assert plan.limits[["limit", "interval", "shadow_price"]].to_numpy().tolist() == [
-        ["monthly_min_gwh_heat", "2027-02", pytest.approx(20)],
+    assert plan.limits[["limit", "interval", "shadow_price"]].sort_values("interval").to_numpy().tolist() == [
         ["monthly_max_gwh_heat", "2027-01", pytest.approx(20)],
+        ["monthly_min_gwh_heat", "2027-02", pytest.approx(20)],
     ]
 
 

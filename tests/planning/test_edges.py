@@ -178,7 +178,7 @@ def test_a_generator_too_small_for_the_water_that_must_pass_leaves_no_plan(cover
         (("reservoirs", "lake", {"final_hm3": 900}), "final_hm3 = 900"),
         (("waterways", "turbine", {"min_m3s": 50}), "min_m3s = 50"),
         (("contracts", "cheap", {"min_gwh_heat": 61}), "min_gwh_heat = 61"),
-        (("inflows", "t1", {"mean_m3s": -5}), "min_hm3 = 0"),
+        (("inflows", "t1", {"mean_m3s": -5}), '"lake" would run dry'),
     ],
 )
 def test_no_feasible_plan_names_the_limit(change, named, coverage):

@@ -1,6 +1,7 @@
 """Pumped storage, by hand and against a programme that knows the order of the hours."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
@@ -82,8 +83,26 @@ def test_a_pump_takes_a_surplus_for_nothing(coverage):
     assert balance.loc[0, ["pumping_gwh", "curtailed_gwh"]].tolist() == near([DAYS * 0.12, 0])
 
 
+def test_a_pond_cycles_only_while_its_machines_are_in_service(coverage):
+    work = pd.DataFrame([{"waterway": "turbine", "first_day": "2027-01-01", "last_day": "2027-01-07"}])
+    assert_cost(solved(pumped(pond_hm3=0.36).replace(waterway_maintenance=work), coverage), cost_with(125 / 2))
+
+
+def test_the_pond_limits_water_that_does_not_come_back_too(coverage):
+    case = pumped(pond_hm3=0.36).change("waterways", "turbine", to=None).change("reservoirs", "lower", final_hm3=0)
+    assert_cost(solved(case, coverage), cost_with(125))
+
+
+def test_a_withdrawal_does_not_wait_in_the_pond():
+    """8 m³/s all day are the pump's 16 in the valleys."""
+    case = (
+        pumped(pond_hm3=0.01).change("reservoirs", "upper", withdrawal_m3s=8).change("reservoirs", "lower", final_hm3=0)
+    )
+    assert solved(case, "exact").balance.pumping_gwh[0] == near(DAYS * 0.24)
+
+
 def test_a_plant_that_would_make_energy_is_refused():
-    with pytest.raises(ltcoord.InputError, match='"turbine" would give more for this water than the pump takes'):
+    with pytest.raises(ltcoord.InputError, match="would give more for this water than the pump takes"):
         pumped(mw_per_m3s=0.9)
 
 

@@ -138,6 +138,29 @@ def test_run_of_river_comes_off_the_load_flat(coverage):
     assert plan.storage.water_value_per_hm3[0] == pytest.approx((375 * 50 + 625 * 10) / 3.6, rel=2e-3)
 
 
+@pytest.mark.parametrize("running", ["flat", "peak"])
+def test_a_plant_with_no_storage_loses_the_water_that_passes_while_it_is_out(running, coverage):
+    """Out for 240 h and a tenth of the rest, in which the load is 10 MW above the units' capacity."""
+    work = [{"waterway": "turbine", "first_day": "2027-01-11", "last_day": "2027-01-20"}]
+    case = river((270,), (20,), max_hm3=0, waterway_maintenance=work)
+    balance = solved(case.change("waterways", "turbine", running=running, forced_outage_rate=0.1), coverage).balance
+    assert balance.loc[0, ["hydro_gwh", "capacity_shortfall_h", "audited_emergency_gwh"]].tolist() == near(
+        [13.68, 316, 3.16]
+    )
+
+
+def test_a_peaking_neighbour_does_not_meet_a_flow_that_must_be_steady(coverage):
+    case = river(((100, 20),), (10,), turbine("peaker", "lake", 100), water_limits=[limit(min_m3s=8)])
+    assert_cost(
+        solved(case.change("waterways", "turbine", running="flat_minimum"), coverage), 1e3 * (50 * 10 + 4.4 * 40)
+    )
+
+
+def test_an_interval_s_row_replaces_the_whole_general_row():
+    rows = [limit(min_m3s=1, max_m3s=5), limit(interval="t2", min_m3s=20)]
+    assert list(solved(river((100, 60), (30, 0), water_limits=rows), "exact").balance.hydro_gwh) == near([5, 25])
+
+
 def test_flat_water_that_the_valley_cannot_use_is_spilt_there(coverage):
     plan = solved(river(((100, 20),), (40,), max_hm3=0).change("waterways", "turbine", running="flat"), coverage)
     assert plan.balance.curtailed_gwh[0] == near(20**2 / 160)

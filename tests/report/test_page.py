@@ -112,6 +112,7 @@ def test_a_lack_of_fuel_and_a_lost_supplier_are_on_the_first_screen(browse):
     )
     assert "gas\tmost to take ↑ from 0\t8,995 Pts per MWh heat" in found["answers"]  # 0.35 × 30,000 − 1,504.72
     assert "Emergency energy, not drawn" in found["text"]
+    assert re.search(r'For want of fuel: [\d,]+ MWh, owing to .*"gas": max_gwh_heat', found["text"])
 
 
 def test_names_stay_text(browse):

@@ -40,7 +40,10 @@ _UNITS = (
     day("first_day", "Its first day in service."),
     day("last_day", "Its last day in service."),
     flag("competitor", "`yes`: it does not count toward `market_share`."),
-    optional("loading_order", "Kept with the case. `bezier` and `exact` find the order by cost."),
+    optional(
+        "loading_order",
+        "The fixed order of `paper`; blanks come last, by price. `bezier` and `exact` find the order by cost.",
+    ),
 )
 _UNIT_INTERVALS = (
     INTERVAL,

@@ -13,7 +13,7 @@ from ltcoord.arrays import Floats
 from ltcoord.errors import SolverError
 from ltcoord.model.coverage.cuts import Cut
 from ltcoord.model.coverage.exact import Exact
-from ltcoord.model.coverage.loading import Loading, Slice
+from ltcoord.model.coverage.loading import Loading, PlacedCurve, Slice
 from ltcoord.model.dispatch import Dispatch
 from ltcoord.model.matrices import by_row, sum_by, times
 from ltcoord.model.system import TIE_BREAK, System
@@ -34,7 +34,7 @@ class Bezier:
         """
         self._corrected = corrected
         self._system, self._loadings, self._cuts = system, loadings, Exact(system, cuts)
-        self.curves = {loading.interval: _fit(system, loading) for loading in loadings if loading.order.size}
+        self._curves = {loading.interval: _fit(system, loading) for loading in loadings if loading.order.size}
         self.start: dict[str, Floats] = {}
         self._stacks: dict[int, tuple[list[int], Variables]] = {}
 
@@ -56,17 +56,24 @@ class Bezier:
         )
         self._cuts.add(nlp, dispatch)
 
+    def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
+        convolutions = self._system.convolutions
+        return {
+            interval: PlacedCurve(curve, convolutions[interval].must_run_mw.sum())
+            for interval, curve in self._curves.items()
+        }
+
     def slices(self, solution: Solution) -> list[Slice]:
         slices = []
         for interval, (owners, edges) in self._stacks.items():
             edge_mw = np.maximum.accumulate(np.append(0, solution[edges]))
-            area_gwh = np.diff(self.curves[interval].energy_mwh(edge_mw)) / 1e3
+            area_gwh = np.diff(self._curves[interval].energy_mwh(edge_mw)) / 1e3
             slices += [Slice(interval, *piece) for piece in zip(owners, np.diff(edge_mw), area_gwh, strict=True)]
         return slices
 
     def _add_stack(self, nlp: Nlp, loading: Loading, varying_mw: ca.MX) -> ca.MX:
         """One interval's slices. Returns their areas in GWh, by plant."""
-        system, curve, interval = self._system, self.curves[loading.interval], self._system.intervals[loading.interval]
+        system, curve, interval = self._system, self._curves[loading.interval], self._system.intervals[loading.interval]
         owners, height_mw = _layout(system, loading)
         names, plants = [system.plants[owner] for owner in owners], range(len(system.plants))
         scale_mw = system.convolutions[loading.interval].peak_mw

@@ -7,11 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ltcoord.model.coverage.cuts import Cut, prefix_cuts, violated_cuts
-from ltcoord.model.coverage.loading import Slice, loadings
+from ltcoord.model.coverage.loading import PlacedCurve, Slice, loadings
 from ltcoord.model.dispatch import Dispatch, Output
 from ltcoord.model.system import System
 from ltcoord.nlp import Nlp, Solution, flat, sparse
-from pecurve import PowerEnergyCurve
 
 _TOLERANCE = 1e-8  # of a mean interval's demand
 
@@ -31,7 +30,6 @@ class Exact:
     name = "exact"
 
     def __init__(self, system: System, cuts: Iterable[Cut]) -> None:
-        self.curves: dict[int, PowerEnergyCurve] = {}
         self.cuts = dict.fromkeys(cuts)  # a set that keeps its order
         self._system = system
         self._passed: set[tuple[int, bytes]] = set()
@@ -64,6 +62,9 @@ class Exact:
         self.cuts |= dict.fromkeys(new)
         self._add_rows(new)
         return bool(new)
+
+    def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
+        return {}
 
     def slices(self, solution: Solution) -> list[Slice]:
         return [piece for loading in loadings(self._system, self._dispatch, solution) for piece in loading.slices]

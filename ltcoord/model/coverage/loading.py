@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ltcoord.model.convolutions import IntervalConvolution
 from ltcoord.model.dispatch import Dispatch
 from ltcoord.model.system import System
 from ltcoord.nlp import Solution
-from pecurve import stack_slices
+from pecurve import PowerEnergyCurve, stack_slices
 
 _STEPS_TO_PEAK = 30  # a large hydro plant or trade taken in one step would hide the curve's shape
 
@@ -22,6 +23,11 @@ class Slice:
     plant: int
     height_mw: float
     energy_gwh: float
+
+
+class PlacedCurve(NamedTuple):
+    curve: PowerEnergyCurve
+    base_mw: float  # the power that lies under it
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,157 @@
+"""The `paper` coverage: 1995, eq. 3–14, to the letter. It is for study, and as a hard test for solvers."""
+
+from dataclasses import astuple
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+
+from ltcoord.arrays import Floats, Indices, membership
+from ltcoord.errors import InputError, Problem
+from ltcoord.model.coverage.loading import PlacedCurve, Slice
+from ltcoord.model.coverage.paper_constants import fit_constants
+from ltcoord.model.dispatch import Dispatch
+from ltcoord.model.matrices import over_rows, rows_of, times
+from ltcoord.model.system import System
+from ltcoord.nlp import Nlp, Solution, sparse
+from pecurve import MovingCurve, ShortageFit
+
+
+class Paper:
+    name = "paper"
+
+    def __init__(self, system: System, emergency_gwh: Floats) -> None:
+        """The constants are fitted for up to twice this emergency energy, by interval."""
+        self._system, self._order = system, _loading_order(system)
+        self._constants = [
+            fit_constants(system, interval, self._order, 1e3 * gwh) for interval, gwh in enumerate(emergency_gwh)
+        ]
+
+    def add(self, nlp: Nlp, dispatch: Dispatch) -> None:
+        system, order, scale = self._system, self._order, self._system.energy_scale_gwh
+        intervals, by_unit = (system.intervals,), ([system.plants[unit] for unit in order], system.intervals)
+        curves, most_firm_mwh, most_idle_mw = zip(*self._constants, strict=True)
+        unit_mw = np.transpose([each.capacity_mw[order] for each in system.convolutions])
+        hydro_mw, scale_mw = system.river.plant_mw.sum(), np.array([each.peak_mw for each in system.convolutions])
+
+        self._dispatch = dispatch
+        self._firm = nlp.add_variables("firm_gwh", intervals, scale, upper=np.divide(most_firm_mwh, 1e3))  # H_0
+        self._idle = nlp.add_variables("idle_mw", intervals, scale_mw, upper=most_idle_mw)  # Y
+        self._pseudo = nlp.add_variables("stochastic_gwh", by_unit, scale)  # H_Δj
+        firm_mwh, idle_mw = 1e3 * self._firm.symbol, self._idle.symbol
+        nlp.equal("firm_hydro", self._firm.symbol - dispatch.firm_hydro_gwh, 0, intervals, scale)
+        # Σ H_Δj = expected hydro − H_0  (eq. 1 and 14)
+        hydro_gwh = over_rows(rows_of(system.is_river, dispatch.energy_gwh.symbol))
+        nlp.equal(
+            "stochastic_hydro", over_rows(self._pseudo.symbol) + self._firm.symbol - hydro_gwh, 0, intervals, scale
+        )
+
+        # The power of a slice is the rise of PE(·) over its energy  (eq. 11).
+        count = 2 * len(order)
+        units, pseudo_units = sparse(np.eye(count)[:, 0::2]), sparse(np.eye(count)[:, 1::2])
+        unit_gwh = sparse(membership(range(len(system.plants)), order).T) @ dispatch.energy_gwh.symbol
+        self._slice_gwh = units @ unit_gwh + pseudo_units @ self._pseudo.symbol
+        constants = list(np.transpose([np.hstack(astuple(curve)) for curve in curves]))
+        every = ca.DM.ones(count, 1)
+        arguments = [sparse(1e3 * np.tri(count)) @ self._slice_gwh, every @ firm_mwh, every @ idle_mw]
+        edge_mw = nlp.apply(
+            lambda mwh, firm, idle, *given: _curve(given).power_mw(mwh, firm, idle), arguments, constants
+        )
+        self._slice_mw = sparse(np.eye(count) - np.eye(count, k=-1)) @ edge_mw
+        nlp.constrain("unit_power", units.T @ self._slice_mw, by_unit, scale_mw, upper=unit_mw)  # eq. 12
+        stochastic_mw = over_rows(pseudo_units.T @ self._slice_mw)
+        nlp.constrain(
+            "hydro_power", stochastic_mw + times(1 / system.hours, firm_mwh), intervals, scale_mw, upper=hydro_mw
+        )  # eq. 3
+
+        # The slices end at B4 (eq. 13). So Y is eq. 6, and the emergency energy that balances the load is eq. 5.
+        end_mw = np.array([curve.capacity_mw for curve in curves])
+        nlp.equal(
+            "curve_end", edge_mw[-1, :] + times(1 / system.hours, firm_mwh) + idle_mw, end_mw, intervals, scale_mw
+        )
+
+    def start(self, near: Solution, dispatch: Dispatch) -> dict[str, Floats]:
+        """The water and the energies of another model's solution, with its hydro spread among the pseudo-units."""
+        _, most_firm_mwh, most_idle_mw = np.transpose(np.array(self._constants, dtype=object))
+        firm_gwh = np.minimum(near.value(dispatch.firm_hydro_gwh)[0], most_firm_mwh.astype(float) / 1e3)
+        stochastic_gwh = np.maximum(near[dispatch.energy_gwh][self._system.is_river].sum(axis=0) - firm_gwh, 0)
+        values = {
+            "firm_gwh": firm_gwh,
+            "idle_mw": most_idle_mw.astype(float) / 2,
+            "stochastic_gwh": stochastic_gwh / len(self._order),
+        }
+        return near.values | values
+
+    def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
+        points = zip(self._constants, 1e3 * solution[self._firm], solution[self._idle], strict=True)
+        return {
+            interval: PlacedCurve(constants.curve.fixed(firm_mwh, idle_mw), firm_mwh / constants.curve.hours)
+            for interval, (constants, firm_mwh, idle_mw) in enumerate(points)
+        }
+
+    def slices(self, solution: Solution) -> list[Slice]:
+        """Firm hydro, which is off the curve, lies under it at its mean power. The plants share each hydro slice."""
+        system, firm_gwh = self._system, solution[self._firm]
+        heights_mw = np.vstack([1e3 * firm_gwh / system.hours, solution.value(self._slice_mw)])
+        areas_gwh = np.vstack([firm_gwh, solution.value(self._slice_gwh)])
+        hydro_gwh = solution[self._dispatch.energy_gwh] * system.is_river[:, None]
+        slices = []
+        for interval, place in np.argwhere(areas_gwh.T > 0).tolist():
+            owned = np.eye(len(system.plants))[self._order[place // 2]] if place % 2 else hydro_gwh[:, interval]
+            for plant in np.flatnonzero(owned).tolist():
+                share = owned[plant] / owned.sum()
+                slices.append(
+                    Slice(interval, plant, share * heights_mw[place, interval], share * areas_gwh[place, interval])
+                )
+        return slices
+
+
+def check_expressible(system: System) -> None:
+    """Refuse by name what the paper's curve has no place for."""
+    case, timeline = system.case, system.timeline
+    units, turbines = case.units, case.waterways[case.waterways.kind == "turbine"]
+    in_service = timeline.mean(timeline.within(units))
+    used = {
+        ("units.csv", "min_mw", "minimum outputs"): units.min_mw.any(),
+        ("unit_intervals.csv", "min_mw", "minimum outputs"): case.unit_intervals.min_mw.any(),
+        ("units.csv", "first_day, last_day", "units that enter or retire within an interval"): (
+            abs(in_service - 0.5) < 0.5 - 1e-9
+        ).any(),
+        ("maintenance.csv", None, "maintenance by dates"): len(case.maintenance),
+        ("unit_blocks.csv", None, "heat-rate blocks"): len(case.unit_blocks),
+        ("trades.csv", None, "purchases and sales"): len(case.trades),
+        ("renewables.csv", None, "renewables"): len(case.renewables),
+        ("waterways.csv", "kind", "pumps"): len(system.river.pumps),
+        ("waterways.csv", "forced_outage_rate", "turbine outages"): turbines.forced_outage_rate.any(),
+        ("waterways.csv", "running", "flat running"): turbines.running.str.startswith("flat").any(),
+        ("waterways.csv", "capacity_follows_head", "falling capacity"): (turbines.capacity_follows_head == "yes").any(),
+        ("waterway_maintenance.csv", None, "turbine maintenance"): len(case.waterway_maintenance),
+    }
+    problems = [
+        Problem(file, None, column, f'the "paper" coverage cannot express {feature}. Choose bezier or exact.')
+        for (file, column, feature), is_used in used.items()
+        if is_used
+    ]
+    if problems:
+        raise InputError(problems)
+
+
+def _loading_order(system: System) -> Indices:
+    """By `loading_order`, and where that is blank or equal, by the price of each unit's cheapest fuel."""
+    units = system.units
+    price = units.burns.fuel.map(system.lowest_price_per_mwh_heat).astype(float).fillna(0) / units.burns.efficiency
+    cheapest = (
+        units.table.unit.map(price.groupby(units.burns.unit).min()).astype(float) + units.table.variable_cost_per_mwh
+    )
+    return (
+        pd.DataFrame({"stated": units.table.loading_order, "price": cheapest})
+        .sort_values(["stated", "price"])
+        .index.to_numpy()
+    )
+
+
+def _curve(constants: tuple[ca.SX, ...]) -> MovingCurve:
+    hours, demand_mwh, capacity_mw, base_h, base_mw, handle, *fits = constants
+    return MovingCurve(
+        hours, demand_mwh, capacity_mw, base_h, base_mw, handle, ShortageFit(*fits[:3]), ShortageFit(*fits[3:])
+    )
