@@ -29,7 +29,7 @@ def measure(case: str, *options: str) -> tuple[float, float]:
 
 if __name__ == "__main__":
     print(f"| case | options | seconds, median of {RUNS} | peak MB |\n|---|---|---|---|")
-    for case in sys.argv[1:] or ["nabona1995", "ieee-rts79"]:
+    for case in sys.argv[1:] or ["nabona1995", "ieee-rts79", "example-utility"]:
         for options in ("", "--no-report", "--no-report --coverage exact"):
             seconds, megabytes = zip(*(measure(case, *options.split()) for _ in range(RUNS)), strict=True)
             print(

@@ -41,6 +41,7 @@ def folder(tmp_path):
     return shutil.copytree(bundled_cases()["nabona1995"], tmp_path / "case")
 
 
-@pytest.fixture(params=["bezier", "exact"])
+@pytest.fixture(params=["bezier", pytest.param("exact", marks=pytest.mark.slow)])
 def coverage(request):
+    """A bezier plan is audited by exact too, so the quick tests can leave that coverage to CI."""
     return request.param

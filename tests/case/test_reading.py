@@ -181,7 +181,7 @@ def test_a_table_under_a_wrong_name_is_an_error(folder, name):
 
 def test_what_is_doubtful_gets_a_warning(folder):
     (folder / "prices.csv").write_text("a,b\n")
-    edit(folder / "contracts.csv", "gas,gas", "oil-3,oil-3,1,\ngas,gas")
+    edit(folder / "contracts.csv", "gas,gas", "oil-3,oil-3,1300,\ngas,gas")
     edit(folder / "unit_fuels.csv", "Th3-yard", "")
     edit(folder / "units.csv", "Th1,540,0.03,1", "Th1,540,0,03,")
     files = [warning.partition(":")[0] for warning in load_case(folder).warnings]

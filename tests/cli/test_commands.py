@@ -89,7 +89,7 @@ def test_a_result_may_be_named_after_a_bundled_case(tmp_path, monkeypatch):
     ("arguments", "message"),
     [
         (["plan", "nabona1995", "--coverage", "papers"], '"papers" is unknown'),
-        (["plan", "nabona1995", "--coverage", "exakt"], "Choose bezier or exact"),
+        (["plan", "nabona1995", "--coverage", "exakt"], "Choose bezier, exact or paper"),
         (["plan", "nabona"], 'Did you mean "nabona1995"'),
         (["plan", "nabona1995", "--out", "."], "current folder"),
         (["example", "rts", "new"], "ieee-rts79"),
