@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ltcoord.errors import Conflict, InfeasibleError, InputError, LtcoordError, Problem, SolverError
 
 if TYPE_CHECKING:
-    from ltcoord import plots
+    from ltcoord import importers, plots
     from ltcoord.case import Case, load_case
     from ltcoord.planning import Plan, load_plan, plan
     from ltcoord.report import write_reports
@@ -20,6 +20,7 @@ __all__ = [
     "Plan",
     "Problem",
     "SolverError",
+    "importers",
     "load_case",
     "load_plan",
     "plan",
@@ -39,8 +40,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> object:
     # The numerical libraries take a second to import, and `ltcoord --help` should not wait for them.
-    if name == "plots":
-        return import_module("ltcoord.plots")
+    if name in ("importers", "plots"):
+        return import_module(f"ltcoord.{name}")
     if name in _HOMES:
         return getattr(import_module(f"ltcoord.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'ltcoord' has no attribute {name!r}")

@@ -59,6 +59,7 @@ class Conflict:
     value: float
     needed: float | None
     intervals: tuple[str, ...]  # where it takes part, if it holds by interval
+    group: int  # those of one conflict share it. The first of each are enough together.
 
     def __str__(self) -> str:
         shown = self.intervals if len(self.intervals) < 4 else (*self.intervals[:2], "…", self.intervals[-1])

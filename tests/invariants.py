@@ -224,7 +224,8 @@ def _assert_water(plan, reservoir, size_gwh):
             assert_at_most(abs(energy), up * way.capacity_mw * case.intervals.hours.to_numpy() / 1e3, size_gwh)
 
     # What the balance leaves as local inflow must be the case's: its blocks, or a distribution with its two moments.
-    given = case.inflows[case.inflows.reservoir == name].set_index("interval").reindex(case.intervals.interval)
+    inflows = case.history_fit.inflows if case.history_fit else case.inflows
+    given = inflows[inflows.reservoir == name].set_index("interval").reindex(case.intervals.interval)
     p, low, high = np.array(case.inflow_probabilities), inflow[:-1], inflow[1:]
     mean = p @ (low + high) / 2
     deviation = np.sqrt(p @ (((low + high) / 2 - mean) ** 2 + (high - low) ** 2 / 12))

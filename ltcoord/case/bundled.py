@@ -31,12 +31,17 @@ def find_case(source: str | Path) -> Path:
     raise InputError.about(source, f"{what}. {advice}")
 
 
-def copy_example(name: str, folder: Path) -> None:
-    """Copy a bundled case into a new or empty folder."""
+def find_example(name: str) -> Path:
     bundled = bundled_cases()
     if name not in bundled:
         advice = remedy(name, bundled, f"Choose one of {', '.join(bundled)}.")
         raise InputError.about(name, f"is not a bundled case. {advice}")
+    return bundled[name]
+
+
+def copy_example(name: str, folder: Path) -> None:
+    """Copy a bundled case into a new or empty folder."""
+    source = find_example(name)
     with new_folder(folder) as draft:
-        for path in bundled[name].iterdir():
+        for path in source.iterdir():
             shutil.copyfile(path, draft / path.name)

@@ -1,28 +1,33 @@
 """The Case: checked, in one canonical order, and never changed in place."""
 
 import re
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ltcoord.case import schema
+from ltcoord.case import book, schema
 from ltcoord.case.bundled import find_case
 from ltcoord.case.checks import check_tables, warn_outside_horizon
 from ltcoord.case.demand import check_demand
 from ltcoord.case.findings import Findings, remedy
 from ltcoord.case.fuel_checks import check_fuels
+from ltcoord.case.history import HistoryFit, check_history, fit_history
 from ltcoord.case.machine_checks import check_machines
 from ltcoord.case.measures import converted, measures_of
 from ltcoord.case.plant_checks import check_trades, check_units
 from ltcoord.case.plausibility import warn_of_the_unlikely
-from ltcoord.case.reading import as_sheet, empty_table, read_tables, typed_table
+from ltcoord.case.reading import as_sheet, empty_table, read_tables, typed_table, typed_tables
 from ltcoord.case.river_checks import check_river
-from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings
+from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings, read_toml
+from ltcoord.case.spelling import with_one_spelling
 from ltcoord.errors import InputError
-from ltcoord.files.folders import new_folder
-from ltcoord.files.sheets import write_sheet
+from ltcoord.files.folders import new_folder, replace_file
+from ltcoord.files.sheets import sheet_of, write_sheet
+from ltcoord.files.workbooks import SUFFIXES, read_workbook
 from ltcoord.text import figure, notebook_html
 
 
@@ -47,6 +52,7 @@ class Case:
     _settings: Settings
     _frames: dict[str, pd.DataFrame]
     warnings: tuple[str, ...]
+    history_fit: HistoryFit | None = None  # the blocks, where they are fitted to inflow_history
     _filled: dict[str, pd.DataFrame] = field(default_factory=dict)  # what `with_defaults` has worked out
 
     intervals = _TableCopy()
@@ -73,6 +79,7 @@ class Case:
     waterway_maintenance = _TableCopy()
     water_limits = _TableCopy()
     inflows = _TableCopy()
+    inflow_history = _TableCopy()
 
     @property
     def name(self) -> str:
@@ -90,12 +97,15 @@ class Case:
     def inflow_probabilities(self) -> tuple[float, ...]:
         return self._settings.inflow_probabilities
 
+    @property
+    def inflow_history_is_total(self) -> bool:
+        return self._settings.inflow_history_is_total
+
     def replace(self, **changes: Any) -> "Case":
         """A checked copy with other settings or whole tables: `case.replace(currency="EUR", units=frame)`.
 
         `None` empties a table.
         """
-        findings = Findings()
         known = (*SETTING_NAMES, *schema.TABLE_NAMES)
         for name, value in changes.items():
             if name not in known:
@@ -103,14 +113,14 @@ class Case:
                 raise InputError.about(name, f"is not a setting or a table. {advice}")
             if name in schema.TABLE_NAMES and not (value is None or isinstance(value, pd.DataFrame)):
                 raise InputError.about(name, f"is a table, not {type(value).__name__}. Give a DataFrame, or None.")
-        settings = check_settings({key: changes.get(key, old) for key, old in asdict(self._settings).items()}, findings)
-        frames = {}
-        for name, table in _tables(settings).items():
-            frame = changes.get(name)
-            if name not in changes and len(self._frames[name]):
-                frame = _without_blank_columns(self._frames[name], _tables(self._settings)[name])
-            frames[name] = empty_table(table) if frame is None else typed_table(as_sheet(frame), table, findings)
-        return _checked(settings, frames, findings)
+        tables = _tables(self._settings)
+        kept = {
+            name: _without_blank_columns(frame, tables[name])
+            for name, frame in self._frames.items()
+            if len(frame) and name not in changes
+        }
+        given = {name: frame for name, frame in changes.items() if name in tables}
+        return new_case({key: changes.get(key, old) for key, old in asdict(self._settings).items()}, kept | given)
 
     def change(self, table: str, row: str | tuple[str, str], /, **values: Any) -> "Case":
         """A checked copy with other values in one row: `case.change("contracts", "gas", max_gwh_heat=4000)`.
@@ -136,9 +146,8 @@ class Case:
         return self.replace(**{table: frame.assign(**changed)})
 
     def save(self, folder: str | Path) -> None:
-        """Write the case into a new or empty folder."""
-        with new_folder(Path(folder).expanduser()) as draft:
-            write_case(self, draft)
+        """Write the case into a new or empty folder; or, if the name ends in .xlsx, as a new workbook."""
+        save_case(self, Path(folder).expanduser())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Case):
@@ -169,15 +178,56 @@ class Case:
 
 
 def load_case(source: str | Path) -> Case:
-    """Read and check a case folder, or a bundled case by its name. InputError lists every problem."""
+    """Read and check a case folder, a workbook, or a bundled case by its name. InputError lists every problem."""
     findings = Findings()
     try:
+        if Path(source).suffix.lower() in SUFFIXES and not Path(source).expanduser().is_dir():
+            return _load_book(Path(source).expanduser(), findings)
         folder = find_case(source)
-        settings = read_settings(folder / schema.SETTINGS_FILE, findings)
-        frames = read_tables(folder, _tables(settings), findings)
+        settings, conventions = read_settings(read_toml(folder / schema.SETTINGS_FILE, findings), findings)
+        frames = read_tables(folder, _tables(settings), conventions, findings)
     except OSError as error:
         raise InputError.about(source, f"cannot be read: {error.strerror}.") from None
     return _checked(settings, frames, findings)
+
+
+def new_case(settings: Mapping[str, Any], frames: Mapping[str, pd.DataFrame | None]) -> Case:
+    """A checked case of these settings and tables. Other tables are empty."""
+    findings = Findings()
+    valid = check_settings(settings, findings)
+    typed = {
+        name: empty_table(table)
+        if (frame := frames.get(name)) is None or frame.columns.empty
+        else typed_table(as_sheet(frame), table, findings)
+        for name, table in _tables(valid).items()
+    }
+    return _checked(valid, typed, findings)
+
+
+def save_case(case: Case, path: Path, about: str = "") -> None:
+    if path.suffix.lower() != ".xlsx":
+        with new_folder(path) as draft:
+            write_case(case, draft)
+        return
+    if path.exists():
+        raise InputError.about(path, "exists, so it is left as it is. Choose a new name.")
+    tables = _tables(case._settings)
+    frames = {
+        name: _without_blank_columns(frame, tables[name])
+        if len(frame)
+        else frame[[column.name for column in tables[name].columns if not column.instead_of]]
+        for name, frame in case._frames.items()
+    }
+    replace_file(path, book.render_book({"format": schema.FORMAT} | asdict(case._settings), frames, tables, about))
+
+
+def _load_book(path: Path, findings: Findings) -> Case:
+    with book.speaking_of_sheets(path):
+        grids = book.sheets_by_table(read_workbook(path), findings)
+        settings, conventions = read_settings(book.settings_in(grids, findings), findings)
+        sources = {name: partial(sheet_of, grid, file=f"{name}.csv") for name, grid in grids.items() if grid}
+        case = _checked(settings, typed_tables(sources, _tables(settings), conventions, findings), findings)
+    return replace(case, warnings=tuple(map(book.in_words_of_sheets, case.warnings)))
 
 
 def write_case(case: Case, folder: Path) -> None:
@@ -249,6 +299,7 @@ def _without_blank_columns(frame: pd.DataFrame, table: schema.Table) -> pd.DataF
 
 def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Findings) -> Case:
     tables = _tables(settings)
+    frames = with_one_spelling(frames, tables)
     check_tables(frames, tables, findings)
     warn_outside_horizon(frames, tables, findings)
     check_demand(frames, findings)
@@ -257,6 +308,7 @@ def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Find
     check_fuels(frames, findings)
     check_machines(frames, findings)
     check_river(frames, settings.inflow_probabilities, findings)
+    check_history(frames, findings)
     findings.raise_errors()
     warn_of_the_unlikely(frames, tables, settings.emergency_price_per_mwh, findings)
 
@@ -270,4 +322,6 @@ def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Find
         return column.map({name: index for index, name in enumerate(names)})
 
     ordered = {name: frames[name].sort_values(table.key, key=rank, ignore_index=True) for name, table in tables.items()}
-    return Case(settings, ordered, tuple(sorted(set(findings.warnings))))
+    fit = fit_history(ordered, settings.inflow_probabilities, settings.inflow_history_is_total, findings)
+    findings.raise_errors()
+    return Case(settings, ordered, tuple(sorted(set(findings.warnings))), fit)

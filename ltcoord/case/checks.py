@@ -6,6 +6,8 @@ from ltcoord.case.findings import Findings, remedy
 from ltcoord.case.measures import HEAT, Frames, as_given, converted
 from ltcoord.case.schema import Table
 
+_MOST_REPORTED = 200  # of one kind of fault in one column: finding the advice for each takes a search
+
 
 def check_tables(frames: Frames, tables: dict[str, Table], findings: Findings) -> None:
     for table in tables.values():
@@ -38,14 +40,14 @@ def warn_outside_horizon(frames: Frames, tables: dict[str, Table], findings: Fin
         return
     for table in tables.values():
         frame = frames[table.name]
-        if dated := [column.name for column in table.columns if column.whole_day]:
+        if not table.is_wide and (dated := [column.name for column in table.columns if column.whole_day]):
             for name in frame[table.key[0]][(frame[dated[0]] > days[1]) | (frame[dated[-1]] < days[0])]:
                 findings.warn(table.file, f'a row of "{name}" is dated wholly outside the horizon.')
 
 
 def _check_key(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
     keys = frame[table.key]
-    for row, key in keys[keys.duplicated()].iterrows():
+    for row, key in keys[keys.duplicated()][:_MOST_REPORTED].iterrows():
         if not any(findings.faulty(table.file, row, column) for column in table.key):
             first, name = (keys == key).all(axis=1).idxmax(), ", ".join(filter(None, map(str, key)))
             advice = " Times have no clock changes: give standard time all year." * (table.key == ["time"])
@@ -60,7 +62,7 @@ def _check_references(frames: Frames, table: Table, tables: dict[str, Table], fi
         if home and findings.sound(home.file, home.key[0]):
             fix = "Add it there." if column.required else "Add it there, or leave this blank."
             known = set(frames[home.name][home.key[0]])
-            for row, value in frame[column.name][~frame[column.name].isin([*known, ""])].items():
+            for row, value in frame[column.name][~frame[column.name].isin([*known, ""])].iloc[:_MOST_REPORTED].items():
                 message = f'"{value}" is not in {home.file}. {remedy(value, sorted(known), fix)}'
                 findings.error(table.file, row, column.name, message)
 

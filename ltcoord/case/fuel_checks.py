@@ -109,9 +109,6 @@ def _check_emissions(frames: Frames, burns: pd.DataFrame, findings: Findings) ->
         emitting = burns[_matches(burns, rates[rates.pollutant == rule.pollutant])]
         if not _matches(emitting, scopes[scopes.rule == rule.rule]).any():
             findings.warn("emission_scopes.csv", f'nothing that "{rule.rule}" covers gives off {rule.pollutant}.')
-    for row, pollutant in rates.pollutant.items():
-        if (first := rates.pollutant[rates.pollutant.str.casefold() == pollutant.casefold()].iloc[0]) != pollutant:
-            findings.error("emission_rates.csv", row, "pollutant", f'is also written "{first}". Keep to one spelling.')
 
 
 def _matches(burns: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:

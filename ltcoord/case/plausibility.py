@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.case.findings import Findings
-from ltcoord.case.measures import Frames, as_given, converted
+from ltcoord.case.measures import Frames, converted
 from ltcoord.case.river import heads_m
 from ltcoord.case.schema import Table
 from ltcoord.case.timeline import Timeline
@@ -19,9 +19,9 @@ _BELIEVABLE_MW_PER_M3S = 20
 
 def warn_of_the_unlikely(frames: Frames, tables: dict[str, Table], emergency_price: float, findings: Findings) -> None:
     for table in tables.values():
-        if len(frames[table.name]) > 1 and table.name != "renewables":
+        if len(frames[table.name]) > 1 and table.name not in ("renewables", "inflow_history"):
             _outliers(converted(frames, table.name) if table.name != "inflows" else frames["inflows"], table, findings)
-    _dear_fuel(frames, frames["intervals"].emergency_price_per_mwh.fillna(emergency_price).min(), findings)
+    _dear_fuel(frames, emergency_price, findings)
     _heads(frames, findings)
     _idle_units(frames, findings)
 
@@ -40,36 +40,47 @@ def _outliers(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
         if values.max() < _OFF_THE_MEDIAN * values.min():
             continue
         for _, group in values.groupby(frame[owner] if owner else np.zeros(len(values))):
-            for row in dict.fromkeys(
-                [group.idxmax(), group.idxmin()][: 1 if may_be_tiny or "min_" in column or len(group) == 2 else 2]
-            ):
-                others = np.log(group.drop(row) / group[row])
-                if abs(others.median()) > np.log(_OFF_THE_MEDIAN) and others.abs().min() > np.log(_OFF_THE_NEAREST):
-                    given, value = as_given(frame, column, row)
-                    name = ", ".join(filter(None, map(str, frame.loc[row, table.key])))
-                    times = f"{np.exp(abs(others.median())):,.0f} times {'below' if others.median() > 0 else 'above'}"
-                    findings.warn(
-                        table.file,
-                        f'"{name}" has {given} = {value:g}, which is {times} its neighbours. Check the units of all.',
-                    )
+            ranked = group.sort_values()
+            if len(ranked) < 2 or (gaps := np.diff(np.log(ranked))).max() < np.log(_OFF_THE_NEAREST):
+                continue
+            low, high = ranked.iloc[: gaps.argmax() + 1], ranked.iloc[gaps.argmax() + 1 :]
+            is_tiny = len(low) < len(high) and (may_be_tiny or "min_" in column)
+            if (ratio := high.median() / low.median()) > _OFF_THE_MEDIAN and not is_tiny:
+                odd, usual = (low.index[0], high.index[0]) if len(low) < len(high) else (high.index[-1], low.index[-1])
+                times = f"{ratio:,.0f} times {'below' if len(low) < len(high) else 'above'}"
+                message = (
+                    f"{_cell(frame, table, column, odd)}, about {times} its neighbours; "
+                    f"{_cell(frame, table, column, usual)}."
+                )
+                findings.warn(table.file, f"{message} Check the units of both.")
 
 
-def _dear_fuel(frames: Frames, emergency_price: float, findings: Findings) -> None:
-    lowest = converted(frames, "contracts").groupby("fuel").price_per_mwh_heat.min()
-    burns, best = (
-        converted(frames, "unit_fuels"),
-        converted(frames, "unit_blocks").groupby("unit").incremental_efficiency.max(),
+def _cell(frame: pd.DataFrame, table: Table, column: str, row: int) -> str:
+    """As the user wrote it."""
+    given = next(name for name in table.spellings(column)[::-1] if pd.notna(frame[name][row]))
+    return f'"{", ".join(filter(None, map(str, frame.loc[row, table.key])))}" has {given} = {frame[given][row]:.10g}'
+
+
+def _dear_fuel(frames: Frames, usual_price: float, findings: Findings) -> None:
+    intervals, contracts = frames["intervals"].sort_values("start"), converted(frames, "contracts")
+    emergency_price = intervals.emergency_price_per_mwh.fillna(usual_price).to_numpy()
+    prices = Timeline(intervals, []).grid(contracts, converted(frames, "contract_intervals"), "price_per_mwh_heat")
+    burns, blocks = converted(frames, "unit_fuels"), converted(frames, "unit_blocks")
+    lowest = pd.DataFrame(prices, contracts.fuel).groupby(level=0).min().reindex(burns.fuel).set_axis(burns.index)
+    efficiency = burns.efficiency.fillna(
+        burns.unit.map(blocks.groupby("unit").incremental_efficiency.max()).astype(float)
     )
-    efficiency = burns.efficiency.fillna(burns.unit.map(best).astype(float))
     operation = burns.unit.map(frames["units"].set_index("unit").variable_cost_per_mwh).astype(float).fillna(0)
     price = (
-        burns.fuel.map(lowest).astype(float) + burns.transport_price_per_mwh_heat.fillna(0)
-    ) / efficiency + operation
-    for fuel, dear in burns[price > emergency_price].groupby("fuel"):
-        units = f'"{dear.unit.iloc[0]}"' + f" and {len(dear) - 1} more" * (len(dear) > 1)
+        lowest.add(burns.transport_price_per_mwh_heat.fillna(0), axis=0).div(efficiency, axis=0).add(operation, axis=0)
+    )
+    for fuel, dear in burns[(price > emergency_price).any(axis=1)].groupby("fuel"):
+        own = price.loc[dear.index[0]].to_numpy()
+        at = np.argmax(own - emergency_price)
         message = (
-            f'a MWh from "{fuel}" costs {price[dear.index].min():g} or more in {units}, above the emergency price, '
-            f"{emergency_price:g}. So load is shed rather than burn it: check both prices."
+            f'a MWh from "{fuel}" in "{dear.unit.iloc[0]}" costs {own[at]:g} in '
+            f"{intervals.interval.iloc[at]}, above the "
+            f"emergency price, {emergency_price[at]:g}. So load may be shed rather than burn it: check both prices."
         )
         findings.warn("contracts.csv", message)
 

@@ -2,9 +2,10 @@
 
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,18 +15,21 @@ import pandas as pd
 from ltcoord.case.findings import Findings, misspelling_of, remedy
 from ltcoord.case.schema import NOTE_COLUMNS, Column, Table
 from ltcoord.errors import InputError
-from ltcoord.files.cells import day_orders, number_readers, read_time
+from ltcoord.files.cells import Conventions, day_orders, number_readers, read_time
 from ltcoord.files.sheets import Sheet, clean, heading, read_sheet
+from ltcoord.files.sizes import check_size
 
+_NONE_STATED = Conventions()
 _LARGEST_NUMBER = 1e30
 _SYNONYMS = {"true": "yes", "1": "yes", "false": "no", "0": "no"}
 _BLANK: dict[str, Any] = {"number": math.nan, "name": "", "time": None}
 _DTYPE = {"number": float, "name": str, "time": "datetime64[us]"}
 
 
-def read_tables(folder: Path, tables: dict[str, Table], findings: Findings) -> dict[str, pd.DataFrame]:
+def read_tables(
+    folder: Path, tables: dict[str, Table], conventions: Conventions, findings: Findings
+) -> dict[str, pd.DataFrame]:
     """Every table of a case folder. One that is absent or unreadable comes back empty."""
-    frames = {name: empty_table(table) for name, table in tables.items()}
     found: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
         name, is_csv = heading(path.stem), path.suffix.lower() == ".csv"
@@ -37,11 +41,25 @@ def read_tables(folder: Path, tables: dict[str, Table], findings: Findings) -> d
         if path.is_file() and not path.name.startswith((".", "~$")) and findings.sound(path.name):
             _report_stray(path, [name for name in tables if name not in found], findings)
 
+    return typed_tables(
+        {name: partial(read_sheet, path) for name, path in found.items()}, tables, conventions, findings
+    )
+
+
+def typed_tables(
+    sources: Mapping[str, Callable[[list[str]], Sheet]],
+    tables: dict[str, Table],
+    conventions: Conventions,
+    findings: Findings,
+) -> dict[str, pd.DataFrame]:
+    """Each source gives its table's sheet, from the headings that it may have."""
+    frames = {name: empty_table(table) for name, table in tables.items()}
     for name, table in tables.items():
-        if name in found:
+        if name in sources:
             try:
-                sheet = read_sheet(found[name], [column.name for column in table.columns])
-                frames[name] = typed_table(sheet, table, findings)
+                frames[name] = typed_table(
+                    sources[name]([column.name for column in table.columns]), table, findings, conventions
+                )
             except InputError as error:
                 findings.absorb(error, table.file)
         elif table.required:
@@ -77,24 +95,34 @@ def as_sheet(frame: pd.DataFrame) -> Sheet:
     return Sheet([str(name) for name in frame.columns], rows)
 
 
-def typed_table(sheet: Sheet, table: Table, findings: Findings) -> pd.DataFrame:
+def typed_table(
+    sheet: Sheet, table: Table, findings: Findings, conventions: Conventions = _NONE_STATED
+) -> pd.DataFrame:
     """All the table's columns. A blank or bad cell becomes NaN, or "" for a name."""
+    check_size(table.file, len(sheet.rows), table.most_rows, "rows")
+    if table.is_wide:
+        further = [name for name in sheet.header if name and heading(name) not in (*table.key, *NOTE_COLUMNS)]
+        series = (Column(name, "", required=False, least=-math.inf) for name in dict.fromkeys(further))
+        table = replace(table, columns=(*table.columns, *series))
     cells = _cells_by_column(sheet, table, findings)
     numeric = [column.name for column in table.columns if column.kind == "number"]
-    read_numbers = number_readers({name: cells.get(name, ()) for name in numeric}, sheet.delimiter)
-    orders = day_orders(
+    read_numbers = number_readers(
+        {name: cells.get(name, ()) for name in numeric}, sheet.delimiter, conventions.decimal_mark
+    )
+    orders = {conventions.date_order} - {""} or day_orders(
         text for column in table.columns if column.kind == "time" for text in cells.get(column.name, ())
     )
 
     frame = {}
     for column in table.columns:
         texts = cells.get(column.name, [""] * len(sheet.rows))
-        spellings = [cells[name] for name in table.spellings(column.name) if name in cells]
+        spellings = [cells[name] for name in table.spellings(column.name) if name in cells] * column.required
         read: Callable[[str], Any] = partial(_name, column)
         if column.kind == "number":
             read = partial(_number, column, read_numbers[column.name])
         elif column.kind == "time":
             read = partial(_time, column, orders)
+        read = cache(read)
         values = dict.fromkeys(sheet.rows, _BLANK[column.kind])
         for row, text, *alike in zip(sheet.rows, texts, *spellings, strict=True):
             try:
@@ -103,14 +131,15 @@ def typed_table(sheet: Sheet, table: Table, findings: Findings) -> pd.DataFrame:
                 elif column.required and not any(alike):
                     raise ValueError("is blank. Give a value.")
             except ValueError as error:
-                findings.error(table.file, row, column.name, str(error))
+                shown = next((name for name in table.spellings(column.name) if name in cells), column.name)
+                findings.error(table.file, row, column.name if text else shown, str(error))
         frame[column.name] = pd.Series(list(values.values()), list(values), dtype=_DTYPE[column.kind])
     return pd.DataFrame(frame)
 
 
 def _cells_by_column(sheet: Sheet, table: Table, findings: Findings) -> dict[str, list[str]]:
     known = [column.name for column in table.columns]
-    names = [heading(text) for text in sheet.header]
+    names = [text if text in known else heading(text) for text in sheet.header]
     for row, texts in sheet.rows.items():
         if any("\n" in text for text, name in zip(texts, [*names, *texts], strict=False) if name not in NOTE_COLUMNS):
             findings.error(
@@ -155,7 +184,7 @@ def _name(column: Column, text: str) -> str:
         return text
     plain = unicodedata.normalize("NFKC", text).casefold()  # m³ is m3
     for choice in column.choices:
-        if choice.casefold() in (plain, _SYNONYMS.get(plain)):
+        if choice.casefold() in (plain, plain.removesuffix(".0"), _SYNONYMS.get(plain)):
             return choice
     raise ValueError(f'"{text}" is unknown. Write one of {", ".join(column.choices)}.')
 

@@ -124,7 +124,7 @@ def _check_inflows_complete(frames: Frames, findings: Findings) -> None:
     for name in frames["reservoirs"].reservoir:
         given = inflows.interval[inflows.reservoir == name]
         if given.empty:
-            if name not in ponds:
+            if name not in ponds and name not in frames["inflow_history"].columns[1:]:
                 findings.warn("inflows.csv", f'reservoir "{name}" has no rows, so it has no local inflow.')
         elif missing := ", ".join(f'"{interval}"' for interval in intervals[~intervals.isin(given)]):
             message = f'"{name}" has no row for {missing}. Give it one for every interval, with 0 for no inflow.'

@@ -14,6 +14,7 @@ import numpy as np
 from ltcoord.case.findings import Findings, remedy
 from ltcoord.case.schema import FORMAT, SETTINGS_FILE
 from ltcoord.errors import InputError
+from ltcoord.files.cells import Conventions
 from ltcoord.files.sheets import read_text
 
 
@@ -23,6 +24,7 @@ class Settings:
     currency: str = ""
     emergency_price_per_mwh: float = math.nan
     inflow_probabilities: tuple[float, ...] = (0.3, 0.4, 0.3)
+    inflow_history_is_total: bool = False
 
     def as_toml(self) -> str:
         # JSON spells these strings, numbers and lists as TOML does, but for the character DEL.
@@ -48,21 +50,36 @@ _RULES = {
     "currency": (_is_text, 'text in quotes, as in currency = "EUR"'),
     "emergency_price_per_mwh": (_is_number, "a number of at least 0, as in emergency_price_per_mwh = 3000"),
     "inflow_probabilities": (_are_probabilities, "a list of numbers above 0 that add up to 1, as in [0.3, 0.4, 0.3]"),
+    "inflow_history_is_total": (lambda value: isinstance(value, bool), "true or false"),
+}
+MEANINGS = {
+    "format": "The version of the case format.",
+    "name": "The case's name.",
+    "currency": "All prices are in this.",
+    "emergency_price_per_mwh": "The price of load that the plants do not serve.",
+    "inflow_probabilities": "Of the blocks of inflow. They add up to 1.",
+    "inflow_history_is_total": "Whether each flow of inflow_history includes all that is upstream.",
 }
 SETTING_NAMES = tuple(field.name for field in fields(Settings))
 
 
-def read_settings(path: Path, findings: Findings) -> Settings:
+def read_toml(path: Path, findings: Findings) -> dict[str, Any] | None:
     try:
-        values = tomllib.loads(read_text(path))
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         findings.error(
             SETTINGS_FILE, None, None, f"{error}. Write key = value, with text in quotes and numbers as in 1234.5."
         )
-        return Settings()
     except InputError as error:
         findings.absorb(error, SETTINGS_FILE)
-        return Settings()
+    return None
+
+
+def read_settings(values: dict[str, Any] | None, findings: Findings) -> tuple[Settings, Conventions]:
+    """The conventions say how these files are written, so they are no part of the case."""
+    if values is None:
+        return Settings(), Conventions()
+    conventions = Conventions(*(values.pop(name, "") for name in Conventions._fields)).checked()
     version = values.pop("format", None)
     if type(version) is int and version > FORMAT:
         raise InputError.about(
@@ -70,7 +87,7 @@ def read_settings(path: Path, findings: Findings) -> Settings:
         )
     if version != FORMAT:
         findings.error(SETTINGS_FILE, None, "format", f"is missing or unknown. Write format = {FORMAT}.")
-    return check_settings(values, findings)
+    return check_settings(values, findings), conventions
 
 
 def check_settings(values: Mapping[str, Any], findings: Findings) -> Settings:
@@ -78,7 +95,10 @@ def check_settings(values: Mapping[str, Any], findings: Findings) -> Settings:
     for key in values:
         if key not in _RULES:
             findings.error(
-                SETTINGS_FILE, None, key, f"is not a setting. {remedy(key, ['format', *_RULES], 'Remove it.')}"
+                SETTINGS_FILE,
+                None,
+                key,
+                f"is not a setting. {remedy(key, ['format', *_RULES, *Conventions._fields], 'Remove it.')}",
             )
     valid = asdict(Settings())
     for key, (is_valid, wanted) in _RULES.items():
@@ -90,4 +110,10 @@ def check_settings(values: Mapping[str, Any], findings: Findings) -> Settings:
                 SETTINGS_FILE, None, key, f"is {repr(value) if key in values else 'missing'}. Give {wanted}."
             )
     probabilities = tuple(map(float, valid["inflow_probabilities"]))
-    return Settings(valid["name"], valid["currency"], float(valid["emergency_price_per_mwh"]), probabilities)
+    return Settings(
+        valid["name"],
+        valid["currency"],
+        float(valid["emergency_price_per_mwh"]),
+        probabilities,
+        valid["inflow_history_is_total"],
+    )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ltcoord.cli.imports import import_group
 from ltcoord.errors import InfeasibleError, InputError, SolverError
 from ltcoord.text import printable
 
@@ -46,6 +47,9 @@ def main() -> None:
     """
 
 
+main.add_command(import_group)
+
+
 @main.command()
 @click.argument("case")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Save the result and its reports here.")
@@ -73,7 +77,7 @@ def plan(
 ) -> None:
     """Find the cheapest fuel budget for a case.
 
-    CASE is a case folder, or a bundled case: nabona1995, ieee-rts79 or example-utility.
+    CASE is a case folder or workbook, or a bundled case: nabona1995, ieee-rts79 or example-utility.
     """
     began = time.perf_counter()
 
@@ -134,19 +138,27 @@ def check(case: str) -> None:
     checked = load_case(case)
     _warn(checked.warnings)
     click.echo(printable(f"{checked.name} is valid: {describe(checked)}."))
+    if checked.history_fit:
+        click.echo(f"{checked.history_fit} The total flows, as yearly means:")
+        click.echo(printable(checked.history_fit.reservoirs.to_string(index=False, float_format="{:.1f}".format)))
 
 
 @main.command()
 @click.argument("name")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def example(name: str, folder: Path) -> None:
-    """Copy a bundled case into a new folder, to edit.
+    """Copy a bundled case into a new folder, or into FILE.xlsx, to edit.
 
     NAME is nabona1995, ieee-rts79 or example-utility.
     """
-    from ltcoord.case.bundled import copy_example
+    from ltcoord.case.bundled import copy_example, find_example
+    from ltcoord.case.case import load_case, save_case
 
-    copy_example(name, folder.expanduser())
+    if folder.suffix.lower() == ".xlsx":
+        source = find_example(name)
+        save_case(load_case(source), folder.expanduser(), (source / "README.md").read_text("utf-8"))
+    else:
+        copy_example(name, folder.expanduser())
     click.echo(printable(f"Copied {name} to {folder}."))
 
 

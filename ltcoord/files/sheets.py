@@ -5,11 +5,16 @@ import csv
 import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 from ltcoord.errors import InputError, Problem
+from ltcoord.files.sizes import MOST_FILE_MB, MOST_ROWS, check_size
+
+Grid = dict[int, list[str]]  # cells, by the numbers of their rows
 
 _DELIMITERS = ",;\t|"
 _MOST_ROWS_ABOVE_HEADER = 20
@@ -47,6 +52,7 @@ def clean(text: str) -> str:
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
     try:
+        check_size(path.name, path.stat().st_size / 1e6, MOST_FILE_MB, "MB")
         data = path.read_bytes()
     except OSError as error:
         raise InputError.about(path.name, f"cannot be read: {error.strerror}.") from None
@@ -68,35 +74,74 @@ def read_text(path: Path) -> str:
 
 def read_sheet(path: Path, known: Collection[str]) -> Sheet:
     """Read a table whose header is the early row, split by the delimiter, that holds most of the `known` headings."""
-    text = read_text(path)
-    lines = text.split("\n")
-    _, start, delimiter = min(
-        (
-            -len({heading(cell.strip(' "')) for cell in line.split(delimiter)} & set(known)),
-            index,
-            _DELIMITERS.index(delimiter),
-        )
+    lines = _lines(path)
+    _, start, choice = min(
+        (-_known_among(line.split(delimiter), known), index, place)
         for index, line in enumerate(lines[:_MOST_ROWS_ABOVE_HEADER])
-        for delimiter in _DELIMITERS
+        for place, delimiter in enumerate(_DELIMITERS)
     )
-    for number, line in enumerate(lines[:start], 1):
-        filled = [cell for cell in (cell.strip(' "') for cell in line.split(_DELIMITERS[delimiter])) if cell]
+    delimiter = _DELIMITERS[choice]
+    # A title may have a stray quotation mark, so it is not read as CSV.
+    titles = {
+        number: [cell.strip(' "') for cell in line.split(delimiter)] for number, line in enumerate(lines[:start], 1)
+    }
+    return replace(sheet_of(titles | _split(lines, start, delimiter, path.name), known, path.name), delimiter=delimiter)
+
+
+def sheet_of(grid: Grid, known: Collection[str], file: str) -> Sheet:
+    """The table in some rows: its header is the early one that holds most of the `known` headings."""
+    rows = {number: cells for number, cells in grid.items() if any(cells)}
+    if not rows:
+        raise InputError.about(file, f"is empty. Give it a header row, with columns out of {', '.join(known)}.")
+    header_row = max(islice(rows, _MOST_ROWS_ABOVE_HEADER), key=lambda number: _known_among(rows[number], known))
+    for number in [number for number in rows if number < header_row]:
+        filled = list(filter(None, rows.pop(number)))
         if len(filled) > 2 and any(re.fullmatch(r"[-+\d.,%]+", cell) for cell in filled):
             message = "looks like data, but stands above the header. Move the header to the top, or remove this row."
-            raise InputError([Problem(path.name, number, None, message)])
-    reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=_DELIMITERS[delimiter], skipinitialspace=True)
-    rows: dict[int, list[str]] = {}
+            raise InputError([Problem(file, number, None, message)])
+    return Sheet(rows.pop(header_row), rows, header_row)
+
+
+def read_grid(path: Path) -> tuple[Grid, str]:
+    """The rows of a file whose headings are not known, and its delimiter: the one that every line has alike."""
+    lines = _lines(path)
+    filled = [re.sub(r'"[^"]*"', "", line) for line in lines if line.strip() and not line.startswith("#")]
+    sample = filled[len(filled) // 2 :][:: len(filled) // 200 + 1] or [""]
+
+    def evenness(delimiter: str) -> float:
+        count, lines_alike = Counter(line.count(delimiter) for line in sample).most_common(1)[0]
+        return bool(count) * min(lines_alike / len(sample), 0.5 if delimiter == "," else 0.6)  # a comma may be decimal
+
+    delimiter = max(_DELIMITERS, key=evenness)
+    lines = [line.replace('"', "") if line.startswith("#") else line for line in lines]
+    return {number: cells for number, cells in _split(lines, 0, delimiter, path.name).items() if any(cells)}, delimiter
+
+
+def guarded(text: str) -> str:
+    """Text in which a spreadsheet sees no formula."""
+    return _FORMULA.sub("'", text)
+
+
+def _lines(path: Path) -> list[str]:
+    text = read_text(path)
+    check_size(path.name, text.count("\n"), MOST_ROWS, "rows")
+    return text.split("\n")
+
+
+def _known_among(cells: Iterable[str], known: Collection[str]) -> int:
+    return len({heading(cell.strip(' "')) for cell in cells} & set(known))
+
+
+def _split(lines: list[str], start: int, delimiter: str, file: str) -> Grid:
+    reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=delimiter, skipinitialspace=True)
+    rows: Grid = {}
     try:
         for number, cells in enumerate(reader, start + 1):
             rows[number] = [_GUARDED.sub("", clean(cell)) for cell in cells]
     except csv.Error as error:
         message = f"cannot be read as CSV ({error}). Look for a quotation mark that is never closed."
-        raise InputError([Problem(path.name, start + len(rows) + 1, None, message)]) from None
-    rows = {number: cells for number, cells in rows.items() if any(cells)}
-    if not rows:
-        raise InputError.about(path.name, f"is empty. Give it a header row, with columns out of {', '.join(known)}.")
-    header_row = min(rows)
-    return Sheet(rows.pop(header_row), rows, header_row, _DELIMITERS[delimiter])
+        raise InputError([Problem(file, start + len(rows) + 1, None, message)]) from None
+    return rows
 
 
 def write_sheet(
@@ -106,6 +151,6 @@ def write_sheet(
     is_text = [name in text_columns for name in header]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
+        writer.writerow(map(guarded, header))
         for row in rows:
-            writer.writerow(_FORMULA.sub("'", cell) if text else cell for cell, text in zip(row, is_text, strict=True))
+            writer.writerow(guarded(cell) if text else cell for cell, text in zip(row, is_text, strict=True))

@@ -50,6 +50,7 @@ class Limit:
     pairs: pd.DataFrame | None = None  # where a name is of a unit or stockpile and a fuel, those two
     peak_mw: Floats | None = None  # names × machines: the capacity that one more unit of the limit gives each
     per_unit: ca.MX | None = None  # like the values: the units of the block in one of the limit, if not 1
+    owners: list[str] | None = None  # by name: the row of the case, where several names share one
     measures: pd.DataFrame | None = None  # by name: the fuel's measure and heat content
     in_measure: Flags | None = None  # like the values: whether it was given in that measure
 

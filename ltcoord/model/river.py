@@ -22,7 +22,10 @@ class River:
         self.waterways = ways = with_overflows(with_defaults(case, "waterways"))
         self.weights = wetness_weights(case.inflow_probabilities)
         self.inflow_m3s = local_inflow_m3s(
-            case.inflows, list(reservoirs.reservoir), timeline.intervals, case.inflow_probabilities
+            case.history_fit.inflows if case.history_fit else case.inflows,
+            list(reservoirs.reservoir),
+            timeline.intervals,
+            case.inflow_probabilities,
         )
         self.withdrawal_m3s, self.evaporation_mm_per_day = (
             timeline.grid(reservoirs, case.reservoir_intervals, column)
@@ -61,7 +64,7 @@ class River:
         self.follows_head: Flags = (self.machines.capacity_follows_head == "yes").to_numpy() & has_power
         self.follows_head &= (self.machines.running != "flat").to_numpy()
         self.has_steady_part: Flags = (self.machines.running == "flat_minimum").to_numpy() & has_power
-        self._add_plants(self.machines.waterway.isin(case.waterway_maintenance.waterway).to_numpy())
+        self._add_plants(np.ptp(self.in_service, axis=1) > 0)
 
     def _add_plants(self, is_maintained: Flags) -> None:
         """Those that follow the peak; those that run flat, as one for each owner unless they can be out; the pumps."""

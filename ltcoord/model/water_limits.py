@@ -57,20 +57,23 @@ def add_water_limits(nlp: Nlp, system: System, water: Water) -> WaterLimits:
             for name in (column, "penalty_per_hm3")
         )
         applies = np.array([layer.weights.any(axis=1) for layer in layers]).T[:, :, None] & np.isfinite(values)
+        owners = [layer.rows.limit.iloc[0] for layer in layers]
         limited, scale = _limited(system, water, column, layers)
         axes = wetnesses(system), [layer.label for layer in layers], system.intervals
         if (is_soft := applies & np.isfinite(price)).any():
             amount = nlp.add_variables(f"beyond_{column}", axes, scale, upper=np.where(is_soft, np.inf, 0))
             hm3 = np.ones_like(system.hours) if column.endswith("hm3") else HM3_PER_M3S_H * system.hours
-            breaches.append(
-                Breach(column, [layer.rows.limit.iloc[0] for layer in layers], amount, hm3, np.where(is_soft, price, 0))
-            )
+            breaches.append(Breach(column, owners, amount, hm3, np.where(is_soft, price, 0)))
             cost = system.river.weights[:, None, None] * hm3 * breaches[-1].price_per_hm3
             penalty += over_horizon(over_rows(times(cost.reshape(amount.symbol.shape), amount.symbol)))
             limited += amount.symbol if side == "lower" else -amount.symbol
         bound = np.where(applies, values, -np.inf if side == "lower" else np.inf)
         block = nlp.constrain(f"water_limits.{column}", limited, axes, scale, **{side: bound})
-        limits.append(Limit("water_limits", column, block, side, values, VOLUME if column.endswith("hm3") else FLOW))
+        limits.append(
+            Limit(
+                "water_limits", column, block, side, values, VOLUME if column.endswith("hm3") else FLOW, owners=owners
+            )
+        )
     return WaterLimits(limits, breaches, penalty)
 
 

@@ -59,7 +59,6 @@ def least_stretch(
         np.append(-lower[has_lower], upper[has_upper]),
         bounds=[(None, None)] * count
         + [(0, stretch.most * each) for stretch, each in zip(stretches, size, strict=True)],
-        method="highs-ds",
         options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
     )
     if found.status == 2:

@@ -86,6 +86,8 @@ class LinearProgramme:
                 return Solution(nlp, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
             if status == _Status.kInfeasible:
                 proofs.append(self._proof())
+            if len(proofs) == 2:  # from the last basis, and again from nothing
+                break
             if options:
                 self._restart(options)
         if proofs:

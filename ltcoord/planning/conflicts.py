@@ -1,87 +1,93 @@
 """Naming the limits that leave a case with no feasible plan, and how far each would have to move."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.errors import Conflict, InfeasibleError, SolverError
-from ltcoord.model import Model
-from ltcoord.model.coverage import Exact
-from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution
+from ltcoord.nlp import LinearInfeasibility, Solution
 from ltcoord.nlp.elastic import Stretch, least_stretch
 from ltcoord.nlp.highs import NewBounds
-from ltcoord.planning.figures import WATER_TABLES, Figure, figures_of, savings_of
+from ltcoord.planning.figures import WATER_TABLES, Figure, figures_of, moved, savings_of
+
+if TYPE_CHECKING:
+    from ltcoord.planning.linear import LinearModel
 
 _MOST_CONFLICTS = 3
-_MOST_NAMED = 10  # in one conflict
+_MOST_TRIED = 8  # of the other limits in one conflict
 
 
 class Elastic:
     """The linearised model, in which any of the user's limits may be stretched."""
 
-    def __init__(self, model: Model[Exact], programme: LinearProgramme, new_bounds: NewBounds) -> None:
-        self._model, self._programme, self._new_bounds = model, programme, new_bounds
-        self.figures = figures_of((*model.limits, *model.dispatch.min_outputs), programme.point)
+    def __init__(self, linear: "LinearModel", new_bounds: NewBounds) -> None:
+        self._linear, self._model, self._programme, self._new_bounds = (
+            linear,
+            linear.model,
+            linear.programme,
+            new_bounds,
+        )
+        self.figures = figures_of((*self._model.limits, *self._model.dispatch.min_outputs), self._programme.point)
 
-    def solve(self, priced: Iterable[Figure], free: Iterable[Figure] = ()) -> tuple[Solution, Floats]:
-        """No minimum goes below 0."""
-        stretches = [
-            Stretch(figure.pulls, figure.value if figure.side == "lower" else np.inf, is_free)
-            for figures, is_free in ((priced, False), (free, True))
-            for figure in figures
-        ]
-        exact = self._model.coverage
+    def solve(self, priced: Sequence[Figure], granted: Mapping[Figure, float]) -> tuple[Solution, Floats]:
+        """The least moves of some figures, when others may move by given amounts. No minimum goes below 0."""
+        stretches = [Stretch(each.pulls, each.value if each.side == "lower" else np.inf) for each in priced]
+        stretches += [Stretch(each.pulls, (1 + 1e-7) * amount, is_free=True) for each, amount in granted.items()]
         while True:
             solution, amounts = least_stretch(self._programme, stretches, self._new_bounds)
-            if not exact.extend(exact.violated(self._model.dispatch.output(solution))):
-                return solution, amounts
+            # Planning with those moves finds any cuts that make them too small.
+            moves, known = zip([*priced, *granted], (1 + 1e-7) * amounts, strict=True), len(self._model.coverage.cuts)
+            try:
+                self._linear.solve(moved(self._new_bounds, moves))
+            except LinearInfeasibility:
+                if len(self._model.coverage.cuts) > known:
+                    continue
+            return solution, amounts
 
     def verdict(self, caveat: str = "") -> InfeasibleError | None:
         """None if no limit has to move."""
         try:
-            amounts = self.solve(self.figures)[1]
+            amounts = self.solve(self.figures, {})[1]
         except LinearInfeasibility:
             return InfeasibleError(self._beyond_limits())
-        moved = [figure for figure, amount in zip(self.figures, amounts, strict=True) if amount]
-        lines: list[str] = []
-        conflicts: list[list[Conflict]] = []
-        # With the others free, what forces one of these to move is one conflict.
-        for figure in list(moved):
-            others = [other for other in moved if other != figure]
-            proof, (amount, *_) = self.solve([figure], others)
-            if not amount:
-                moved.remove(figure)
-            elif len(conflicts) == _MOST_CONFLICTS:
-                lines.append("There are more conflicts than these.")
-                break
-            else:
-                members = savings_of(self.figures, proof)
-                members = {figure: members.get(figure, [])} | members
-                conflicts.append(
-                    [self._way_out(member, periods, others) for member, periods in list(members.items())[:_MOST_NAMED]]
-                )
-                opening = "Besides, " if lines else "No feasible plan: "
+        moves = {figure: float(amount) for figure, amount in zip(self.figures, amounts, strict=True) if amount}
+        lines, conflicts = [], []
+        for group, (figure, amount) in enumerate(moves.items()):
+            others = {other: each for other, each in moves.items() if other != figure}
+            if group < _MOST_CONFLICTS:
+                cause, found = self._conflict(group, figure, amount, others)
                 lines += [
-                    f"{opening}{self._cause(proof, members)}. These limits conflict:",
-                    *(f"  {each}" for each in conflicts[-1]),
+                    f"{'Besides, ' if group else 'No feasible plan: '}{cause}. These limits conflict:",
+                    *_listed(found),
                 ]
-                lines += [f"  and {len(members) - _MOST_NAMED} more"] * (len(members) > _MOST_NAMED)
-        named = [each for conflict in conflicts for each in conflict]
-        return InfeasibleError("\n".join([*lines, *filter(None, [caveat])]), named) if named else None
+            else:
+                found = [_as_conflict(group, figure, amount, [])]
+                lines += ["And these must move too:"] * (group == _MOST_CONFLICTS) + _listed(found)
+            conflicts += found
+        lines += ["Together, the first change of each conflict is enough."] * (len(moves) > 1) + [caveat] * bool(caveat)
+        return InfeasibleError("\n".join(lines), conflicts) if conflicts else None
 
-    def _way_out(self, figure: Figure, periods: list[str], others: list[Figure]) -> Conflict:
-        try:
-            amount = float(self.solve([figure], [other for other in others if other != figure])[1][0])
-            needed: float | None = _rounded_outward(figure, amount)
-        except LinearInfeasibility:
-            needed = None
-        return Conflict(figure.table, figure.name, figure.column, figure.value, needed, tuple(periods))
+    def _conflict(
+        self, group: int, figure: Figure, amount: float, others: Mapping[Figure, float]
+    ) -> tuple[str, list[Conflict]]:
+        """With the other moves made, what forces this one: in words, and as the limits that could move instead."""
+        proof = self.solve([figure], others)[0]
+        members = savings_of(self.figures, proof)
+        found = [_as_conflict(group, figure, amount, members.get(figure, []))]
+        for member in [each for each in members if each != figure and each not in others][:_MOST_TRIED]:
+            try:
+                instead: float | None = float(self.solve([member], others)[1][0])
+            except LinearInfeasibility:
+                instead = None
+            found.append(_as_conflict(group, member, instead, members[member]))
+        return self._cause(proof, [figure, *members]), sorted(found, key=lambda each: each.needed is None)
 
     def _cause(self, proof: Solution, members: Iterable[Figure]) -> str:
         if names := self._reservoirs_in(proof):
-            return f"with these inflows, the water of {names} cannot meet all that is asked of it"
+            return f"with these inflows, the water of {names} cannot keep to its limits"
         tables = {figure.table for figure in members}
         if tables & set(WATER_TABLES):
             return "the reservoirs and waterways, less any outages and maintenance, cannot keep to all their limits"
@@ -105,6 +111,18 @@ class Elastic:
         slopes = np.abs(proof.multipliers(balance) * balance.scale).sum(axis=(0, 2)) / proof.nlp.cost_scale
         names = [f'"{name}"' for name, slope in zip(balance.axes[1], slopes, strict=True) if slope > 1e-8]
         return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+
+
+def _as_conflict(group: int, figure: Figure, amount: float | None, periods: list[str]) -> Conflict:
+    needed = None if amount is None else _rounded_outward(figure, amount)
+    return Conflict(figure.table, figure.name, figure.column, figure.value, needed, tuple(periods), group)
+
+
+def _listed(conflicts: list[Conflict]) -> list[str]:
+    idle = "; ".join(f'"{each.name}": {each.column}' for each in conflicts if each.needed is None)
+    return [f"  {each}" for each in conflicts if each.needed is not None] + [f"  Not enough alone: {idle}."] * bool(
+        idle
+    )
 
 
 def _rounded_outward(figure: Figure, amount: float) -> float:

@@ -30,10 +30,17 @@ class Figure:
     def nudged(self, share: float) -> NewBounds:
         """Bounds with this figure relaxed by about a share of their scale."""
         amount = share / max((pull.steps / pull.block.scale.ravel()[pull.places]).max() for pull in self.pulls)
-        bounds = {pull.block: (pull.block.lower.copy(), pull.block.upper.copy()) for pull in self.pulls}
-        for block, side, places, steps in self.pulls:
-            bounds[block][side == "upper"].flat[places] += amount * steps * (1 if side == "upper" else -1)
-        return bounds
+        return moved({}, [(self, amount)])
+
+
+def moved(new_bounds: NewBounds, moves: Iterable[tuple[Figure, float]]) -> NewBounds:
+    """Those bounds, with some figures relaxed by some amounts."""
+    bounds = {block: (np.array(lower), np.array(upper)) for block, (lower, upper) in new_bounds.items()}
+    for figure, amount in moves:
+        for block, side, places, steps in figure.pulls if amount else ():
+            pair = bounds.setdefault(block, (block.lower.copy(), block.upper.copy()))
+            pair[side == "upper"].flat[places] += amount * steps * (1 if side == "upper" else -1)
+    return bounds
 
 
 def figures_of(limits: Iterable[Limit], at: Solution) -> list[Figure]:
@@ -48,7 +55,7 @@ def figures_of(limits: Iterable[Limit], at: Solution) -> list[Figure]:
             for value in np.unique(values[row, is_set[row]]):
                 periods = np.flatnonzero(values[row] == value)
                 said = limit.statement(row, periods[0])
-                figure = Figure(limit.table, limit.names[row], said.column, limit.side, said.value)
+                figure = Figure(limit.table, (limit.owners or limit.names)[row], said.column, limit.side, said.value)
                 figure = found.setdefault(figure, figure)
                 steps = np.tile(per_unit[row, periods], len(places)) * said.price_factor / said.unit.price_factor
                 figure.uses.append((limit, row, periods))

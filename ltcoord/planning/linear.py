@@ -95,7 +95,7 @@ class LinearModel:
             needs_energy = proof and any(share.savings(proof).any() for share in self.model.dispatch.limits)
             if not river.heads_vary or (number == 1 and not needs_energy):
                 break
-        verdict = Elastic(self.model, self.programme, {generator: (generator.lower, most_mw)}).verdict()
+        verdict = Elastic(self, {generator: (generator.lower, most_mw)}).verdict()
         raise verdict or SolverError("HiGHS found no first plan, though no limit stands in the way.")
 
     def conflict_at_real_heads(self) -> InfeasibleError | None:
@@ -103,11 +103,11 @@ class LinearModel:
         values = {"live_hm3": by_row(self.system.river.initial_live_hm3)}
         for done in range(_MOST_PASSES // 2):
             self.programme.linearise(values)
-            elastic = Elastic(self.model, self.programme, self._near(values, 0.5 * _SHRINK**done) if done > 1 else {})
-            values = elastic.solve(elastic.figures)[0].values
+            elastic = Elastic(self, self._near(values, 0.5 * _SHRINK**done) if done > 1 else {})
+            values = elastic.solve(elastic.figures, {})[0].values
         self.programme.linearise(values)
         caveat = "This conflict depends on the heads, so it was found by a local search and is not proved."
-        return Elastic(self.model, self.programme, {}).verdict(caveat)
+        return Elastic(self, {}).verdict(caveat)
 
     def _near(self, values: Mapping[str, Floats], reach: float) -> NewBounds:
         """Bounds that move no volume by more than this share of its range."""

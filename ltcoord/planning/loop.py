@@ -59,9 +59,8 @@ class Search:
             paper = Paper(self._system, start[dispatch.emergency_gwh])
             model = build(self._system, paper)
         solution, audit = self._solve_and_audit(model, paper.start(start, dispatch), FROM_AFAR)
-        self.warnings.append(
-            "The paper coverage is for study: its curve is a few percent off, as the audit shows. Do not budget on it."
-        )
+        error = (solution.cost - start.cost) / cost_basis(self._system, start.cost)
+        self.warnings.append(f"The paper coverage is for study, not for a budget. It is {error:+.1%} off exact here.")
         return Answer(model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count)
 
     def _audited(self, coverage: str, start: Solution) -> Answer:

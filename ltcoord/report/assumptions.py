@@ -43,6 +43,8 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
             ),
             ("Hydro", _hydro(case)),
         ]
+    if case.history_fit:
+        rows.append(("Inflow history", str(case.history_fit)))
     if digest.hydro_is_uncertain(plan):
         rows.append(("Cost", digest.AT_EXPECTED_HYDRO))
     if digest.months(plan)[0].index.name == "Month":

@@ -12,7 +12,7 @@ DOUBTS = [
         "contracts",
         "oil-2",
         {"max_gwh_heat": 1083334},
-        '"oil-2" has max_gwh_heat = 1.08333e+06, which is 1,189 times above',
+        '"oil-2" has max_gwh_heat = 1083334, about 1,189 times above its neighbours; "coal" has',
     ),
     ("unit_fuels", "Th4", {"max_burn_gwh_heat": 4.095}, "times below its neighbours"),
     ("units", "Th3", {"capacity_mw": 160_000}, '"Th3" has capacity_mw = 160000'),

@@ -73,7 +73,7 @@ FAULTS = [
         "contracts.csv",
         "gas,gas",
         "gas-2,Gas,1,\ngas,gas",
-        'contracts.csv, row 5, fuel: no unit burns "Gas". Write "gas"',
+        'contracts.csv, row 5, fuel: no unit burns "gass". Write "gas"',
     ),
     (
         "contracts.csv",

@@ -137,6 +137,24 @@ def test_separate_conflicts_are_told_apart():
         ltcoord.plan(case)
 
 
+def test_conflicts_that_overlap_get_moves_that_are_enough_together():
+    case = make_case(**intervals(50), **thermal(a=(100, 0, 10), b=(100, 0, 20)))
+    case = case.change("contracts", "a", min_gwh_heat=60).change("contracts", "b", min_gwh_heat=70)
+    with pytest.raises(ltcoord.InfeasibleError, match="enough") as raised:
+        ltcoord.plan(case)
+    firsts = {each.group: each for each in reversed(raised.value.conflicts)}.values()
+    assert sum(each.value - each.needed for each in firsts) == pytest.approx(80, rel=1e-5)
+    for each in firsts:
+        case = case.change(each.table, each.name, **{each.column: each.needed})
+    assert has_a_first_plan(case)
+
+
+@pytest.mark.slow
+def test_a_conflict_in_the_invented_utility():
+    with pytest.raises(ltcoord.InfeasibleError, match='"Sulphur permit": max_t = 100'):
+        ltcoord.plan(bundled("example-utility").change("emission_rules", "Sulphur permit", max_t=100))
+
+
 def test_a_move_is_in_the_user_s_own_measure():
     case = make_case(
         **intervals(50), **thermal(coal=(100, 0, 10)), fuels=[{"fuel": "coal", "measure": "t", "heat_content_mwh": 5}]

@@ -10,7 +10,7 @@ __all__ = ["Column", "Table", "block_columns", "measure_column", "tables"]
 
 FORMAT = 1
 SETTINGS_FILE = "case.toml"
-NOTE_COLUMNS = ("note", "notes", "comment", "comments")
+NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 
 @cache

@@ -32,6 +32,8 @@ class Table:
     key_length: int  # so many leading columns tell the rows apart
     required: bool
     columns: tuple[Column, ...]
+    most_rows: int = 2_000_000
+    is_wide: bool = False  # every further column is a series of numbers, under a name of the user's
 
     @property
     def file(self) -> str:

@@ -84,7 +84,7 @@ _EMISSION_SCOPES = (
 
 TABLES = (
     Table("fuels", "Fuels that are counted in a measure of their own.", 1, False, _FUELS),
-    Table("contracts", "Where fuel is bought. A fuel may have many contracts.", 1, True, _CONTRACTS),
+    Table("contracts", "Where fuel is bought. A fuel may have many contracts.", 1, True, _CONTRACTS, most_rows=10_000),
     Table("contract_intervals", "What differs for a contract in an interval.", 2, False, _CONTRACT_INTERVALS),
     Table("deliveries", "Single cargoes. A contract that has any supplies nothing else.", 2, False, _DELIVERIES),
     Table("stockpiles", "Fuel stores, a row for each fuel. Several units may draw on one.", 2, False, _STOCKPILES),

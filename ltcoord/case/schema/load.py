@@ -20,7 +20,7 @@ _LOAD = _TIME, Column("load_mw", "The mean load during the step.")
 _RENEWABLES = _TIME, *(optional(column, "The mean output during the step.", 0) for column in RENEWABLE_COLUMNS)
 
 TABLES = (
-    Table("intervals", "Back-to-back intervals of any length.", 1, True, _INTERVALS),
+    Table("intervals", "Back-to-back intervals of any length.", 1, True, _INTERVALS, most_rows=2000),
     Table("load", "The load in even steps of an hour or less, over all the intervals.", 1, False, _LOAD),
     Table("renewables", "Output that is not dispatched, in steps like the load's.", 1, False, _RENEWABLES),
 )

@@ -99,11 +99,11 @@ _TRADE_INTERVALS = (
 )
 
 TABLES = (
-    Table("units", "Thermal units.", 1, True, _UNITS),
+    Table("units", "Thermal units.", 1, True, _UNITS, most_rows=5000),
     Table("unit_intervals", "What differs for a unit in an interval.", 2, False, _UNIT_INTERVALS),
     Table("maintenance", "Planned outages of units.", 2, False, _MAINTENANCE),
     Table("unit_fuels", "Which unit burns what.", 2, True, _UNIT_FUELS),
     Table("unit_blocks", "Heat rates that change with a unit's output.", 3, False, _UNIT_BLOCKS),
-    Table("trades", "Electricity bought or sold, on a market or under a contract.", 1, False, _TRADES),
+    Table("trades", "Electricity bought or sold, on a market or under a contract.", 1, False, _TRADES, most_rows=2000),
     Table("trade_intervals", "What differs for a trade in an interval.", 2, False, _TRADE_INTERVALS),
 )

@@ -107,11 +107,24 @@ def tables(blocks: int) -> tuple[Table, ...]:
     )
     return (
         Table(
-            "reservoirs", "Reservoirs. One without storage has equal least and largest volumes.", 1, False, _RESERVOIRS
+            "reservoirs",
+            "Reservoirs. One without storage has equal least and largest volumes.",
+            1,
+            False,
+            _RESERVOIRS,
+            most_rows=2000,
         ),
         Table("reservoir_intervals", "What differs for a reservoir in an interval.", 2, False, _RESERVOIR_INTERVALS),
-        Table("waterways", "Turbines, spills, pumps and diversions.", 1, False, _WATERWAYS),
+        Table("waterways", "Turbines, spills, pumps and diversions.", 1, False, _WATERWAYS, most_rows=10_000),
         Table("waterway_maintenance", "Planned outages of turbines and pumps.", 2, False, _MAINTENANCE),
         Table("water_limits", "Flood control, least levels and environmental flows.", 4, False, _limits(blocks)),
         Table("inflows", "Each reservoir's local inflow in each interval.", 2, False, inflows),
+        Table(
+            "inflow_history",
+            "A record of flows, in place of `inflows.csv`: a column of m³/s for each reservoir, under its name.",
+            1,
+            False,
+            (day("date", "The day; or the first day of the month, if all are.", required=True),),
+            is_wide=True,
+        ),
     )

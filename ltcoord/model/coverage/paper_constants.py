@@ -59,7 +59,9 @@ def fit_constants(system: System, interval: int, order: Indices, emergency_mwh: 
     curve = MovingCurve(load.hours, load.energy_mwh, capacity_mw, base_h, base_mw, 0.7, energy_fit, hours_fit)
     meeting_mw = curve.meeting_mw(firm, idle)
     if not np.all((hours_fit.at(firm, idle) < base_h) & (meeting_mw > 0) & (meeting_mw < curve.end(firm, idle)[0])):
-        raise _degenerate(system, interval, "has too flat a load, too much hydro or too little capacity")
+        if hours_fit.at(firm, idle).max() > 0.3 * base_h:
+            raise _degenerate(system, interval, "loses load for too long, for want of capacity or fuel,")
+        raise _degenerate(system, interval, "has too flat a load, too few outages or too much hydro")
     curve = replace(curve, base_mw=min(base_mw, 0.9 * meeting_mw.min()))
     middle = len(runs) // 2 - 1
     return Constants(_with_best_handle(curve, runs[middle], firm[middle], idle[middle]), most_firm_mwh, most_idle_mw)
