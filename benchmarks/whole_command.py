@@ -10,18 +10,22 @@ import sys
 import tempfile
 import time
 
-RUNS = 5
+RUNS = 3
 BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def measure(case: str, *options: str) -> tuple[float, float]:
-    """Seconds and MB of one run, in a process of its own."""
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "ltcoord", "plan", case, *options, "--out", out]
-        began = time.perf_counter()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
+        return measure_command("plan", case, *options, "--out", out)
+
+
+def measure_command(*arguments: str) -> tuple[float, float]:
+    """Seconds and MB of one run, in a process of its own."""
+    command = [sys.executable, "-m", "ltcoord", *arguments]
+    began = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - began
     if status:
         sys.exit(f"This failed: {' '.join(command)}")
     return seconds, usage.ru_maxrss * BYTES_PER_RSS_UNIT / 1e6

@@ -41,6 +41,10 @@ def check_history(frames: Frames, findings: Findings) -> None:
     if len(history.columns) == 1:
         findings.error(_FILE, None, None, "has no flows. Give it a column for each reservoir.")
     for column in history.columns[1:]:
+        for row in history.index[history[column].isin([-99, -99.9, -999, -999.9, -9999, -99999])][:1]:
+            findings.error(
+                _FILE, row, column, f"{history[column][row]:g} looks like the mark of a gap. Leave gaps blank."
+            )
         if column not in names and findings.sound("reservoirs.csv", "reservoir"):
             advice = remedy(column, names, "Give the column its reservoir's name, or remove it.")
             findings.error(_FILE, None, column, f"is not in reservoirs.csv. {advice}")

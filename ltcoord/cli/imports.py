@@ -18,8 +18,13 @@ def import_group() -> None:
     """Turn operators' files into the tables of a case."""
 
 
+def _as_pairs(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    return {name: value for name, _, value in (each.partition("=") for each in given)}
+
+
 def _table_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in (
+        click.option("--where", multiple=True, metavar="COLUMN=VALUE", callback=_as_pairs, help="Read only such rows."),
         click.option("--date-order", type=click.Choice(["day first", "month first"]), help="Settles 03/04/2027."),
         click.option("--decimal-mark", type=click.Choice([".", ","]), help="Settles 1,234."),
         click.option(
@@ -37,6 +42,7 @@ def _table_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option(
     "--unit", type=click.Choice(["kW", "MW", "GW", "kWh", "MWh", "GWh"]), help="Default: as the heading says, or MW."
 )
+@click.option("--regions", metavar="COLUMN", help="Add up the rows that this column tells apart.")
 @click.option("--stamps", type=click.Choice(["start", "end"]), help="Which moment of its step a time marks.")
 @click.option("--add-files", is_flag=True, help="The files are regions to add up, not periods.")
 @click.option("--fill-hours", type=float, default=1, show_default=True, help="Bridge gaps of up to so many hours.")

@@ -1,5 +1,6 @@
 """The sheets of an Excel workbook as rows of text cells. Nothing in it is evaluated."""
 
+import re
 import warnings
 import zipfile
 from datetime import date, datetime, time, timedelta
@@ -12,6 +13,7 @@ from ltcoord.files.sheets import Grid, clean
 from ltcoord.files.sizes import MOST_CELLS, MOST_UNPACKED_MB, check_size
 
 SUFFIXES = (".xlsx", ".xlsm")
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))"')
 
 
 def read_workbook(path: Path) -> dict[str, Grid]:
@@ -21,11 +23,13 @@ def read_workbook(path: Path) -> dict[str, Grid]:
             check_size(
                 path.name, sum(part.file_size for part in archive.infolist()) / 1e6, MOST_UNPACKED_MB, "MB unpacked"
             )
-            has_formulas = any(
-                b"</f>" in (text := archive.read(name)) or b"<f " in text or b":f>" in text
-                for name in archive.namelist()
-                if "worksheets/" in name
+            sheets = [archive.read(name) for name in archive.namelist() if "worksheets/" in name]
+        # Only the top cell would be read, and the others would pass for blank.
+        for merged in (each for text in sheets for each in _MERGED.finditer(text) if each[2] != each[3]):
+            raise InputError.about(
+                path.name, f"has rows merged at {merged[1].decode()}. Unmerge them, and fill in each."
             )
+        has_formulas = any(re.search(rb"<(\w+:)?f[ >]", text) for text in sheets)
         values = _cells(path, data_only=True)
         formulas = _cells(path, data_only=False) if has_formulas else values
     except InputError:

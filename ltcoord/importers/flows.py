@@ -1,7 +1,7 @@
 """Records of river flows, as inflow_history.csv."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +14,11 @@ from ltcoord.text import figure
 
 UNITS = {
     "m3/s": r"m\^?[3³] ?[/_]? ?s|cms|cumecs?",
-    "cfs": r"cfs|ft\^?[3³] ?/ ?s|cubic feet|00060",
-    "hm3": r"hm\^?[3³]|mm[3³]|mcm",
+    "cfs": r"cfs|cusecs?|ft\^?[3³] ?/ ?s|cubic feet|00060",
+    "hm3": r"hm\^?[3³]|million m[3³]|mm[3³]|mcm",
 }
+_FOREIGN_UNIT = r"(?<![a-z])(l ?[/_] ?s|lps|m?ld?/d(ay)?|acre|t?af|kcfs|[gm]wh?|mgd)(?![a-z])|[3³] ?(/|per) ?(d|h|y)"
+_SAYS_STATION = re.compile(r"station|site|gauge|esta[cç]|reservoir|river$", re.IGNORECASE)
 _M3S_PER_CFS = 0.3048**3
 _STANDS_FOR_A_GAP = r"-99+(\.9*0*)?"
 _NOT_A_FLOW = re.compile(
@@ -33,6 +35,7 @@ def read_inflows(
     *files: str | Path,
     columns: Sequence[str] = (),
     names: Sequence[str] = (),
+    where: Mapping[str, str] | None = None,
     unit: str | None = None,
     decimal_mark: str = "",
     date_order: str = "",
@@ -45,7 +48,9 @@ def read_inflows(
         raise InputError.about("read_inflows", f"needs files, and a unit out of {', '.join(UNITS)}.")
     conventions = Conventions(decimal_mark, date_order).checked()
     found = [
-        each for file in files for each in _records(read_records(Path(file).expanduser(), conventions), columns, unit)
+        each
+        for file in files
+        for each in _records(read_records(Path(file).expanduser(), conventions, where or {}), columns, unit)
     ]
     titles = list(names) or [str(flows.name) for flows, _ in found]
     if len(titles) != len(found) or len({title.casefold() for title in ("date", *titles)}) <= len(titles):
@@ -61,7 +66,8 @@ def read_inflows(
         series[title] = whole[days.to_period("M").start_time].set_axis(days) if by_day and step == "month" else whole
         notes.append(
             f'"{title}": {source}, by {step}, {whole.index[0]:%Y-%m-%d} to {whole.index[-1]:%Y-%m-%d}. '
-            f"Mean: {figure(whole.mean(), 6)} m³/s. Gaps: {whole.isna().sum():,} {step}s."
+            f"Mean: {figure(whole.mean(), 6)} m³/s, from {figure(whole.min())} to {figure(whole.max())}. "
+            f"Gaps: {whole.isna().sum():,} {step}s."
         )
     return pd.concat(series, axis=1, sort=True).dropna(how="all").rename_axis("date").reset_index(), notes
 
@@ -74,7 +80,7 @@ def _records(records: Records, asked: Sequence[str], unit: str | None) -> list[t
     """Each record of a file, under its name, with where it came from."""
     found = []
     for title, heading, readings in _readings(records, asked):
-        stated = unit or _unit_in(heading) or _unit_in(records.preamble)
+        stated = unit or records.unit(heading, UNITS, _FOREIGN_UNIT)
         flows = _one_a_date(records, readings)
         if stated == "hm3":
             flows = flows * 1e6 / 86400 / (flows.index.days_in_month if _is_monthly(flows) else 1)
@@ -87,84 +93,61 @@ def _records(records: Records, asked: Sequence[str], unit: str | None) -> list[t
 
 def _readings(records: Records, asked: Sequence[str]) -> list[tuple[str, str, pd.DataFrame]]:
     """Each record's name, its heading, and its `date` and `flow` by the file's rows."""
-    cells, stem = records.cells, Path(records.file).stem
-    dated = [name for name in cells if records.mostly(name, looks_like_time)]
-    parts = records.dates_in_parts()
-    dates, used = parts or ((records.times(dated[0]).dt.normalize(), dated) if dated else (None, []))
-    months = {name: MONTHS.get(name.casefold().rstrip(".")) for name in cells if name.casefold().rstrip(".") in MONTHS}
-    months = months or {name: int(name) for name in records.headed("0?[1-9]|1[0-2]")}
-    by_day = {name: int(re.sub(r"\D", "", name)) for name in records.headed(r"[^\W\d]*[ _]?(0?[1-9]|[12]\d|3[01])")}
-
-    if dates is None and len(months) == 12:
-        year = (
-            records.cells.columns[0]
-            if not (
-                years := [
-                    name
-                    for name in cells
-                    if name not in months and records.mostly(name, re.compile(r"\d{4}").fullmatch)
-                ]
-            )
-            else years[0]
-        )
-        if next(iter(months.values())) != 1:
-            raise records.error(
-                "has years that do not begin in January, so its dates are unclear. Give a row for each month."
-            )
-        first = records.times(year, cells[year] + "-01-01")
-        pieces = {name: first + pd.DateOffset(months=(month or 1) - 1) for name, month in months.items()}
-        tables = {"years × months": _stacked(records, pieces)}
-        used = [year, *months]
-    elif dates is None:
-        raise records.error(
-            "has no dates that can be read. Give a column of dates, or of years and months, or years × months."
-        )
-    elif len(by_day) == 31 and len(set(by_day.values())) == 31 and dates.dt.day.max() == 1 and not asked and not parts:
-        tables = {
-            "months × days": _stacked(
-                records,
-                {
-                    name: (dates + pd.Timedelta(days=day - 1)).where(dates.dt.days_in_month >= day)
-                    for name, day in by_day.items()
-                },
-            )
+    dated = [name for name in records.cells if records.mostly(name, looks_like_time)]
+    dates, used = records.dates_in_parts() or ((records.times(dated[0]).dt.normalize(), dated) if dated else (None, []))
+    days = {name: int(re.sub(r"\D", "", name)) for name in records.headed(r"[^\W\d]*[ _]?(0?[1-9]|[12]\d|3[01])")}
+    if dates is None:
+        tables = {"years × months": _years_by_months(records)}
+    elif len(days) == len(set(days.values())) == 31 and dates.dt.day.max() == 1 and not asked:
+        by_day = {
+            name: (dates + pd.Timedelta(days=day - 1)).where(dates.dt.days_in_month >= day)
+            for name, day in days.items()
         }
+        tables = {"months × days": _stacked(records, by_day)}
     else:
         chosen = list(map(records.column, asked)) or _flow_columns(records, used)
-        flows = _flows(records, chosen)
-        tables = {name: pd.DataFrame({"date": dates, "flow": flows[name]}) for name in chosen}
-        used = [*used, *chosen]
+        tables = {name: _stacked(records, {name: dates}) for name in chosen}
 
-    # Rows of several stations are told apart by a column that names them.
-    table = next(iter(tables.values()))
-    labels = [
-        name
-        for name in cells
-        if name not in used
-        and (name not in records.numeric or _NOT_A_FLOW.search(name))
-        and not re.search("consist", name, re.IGNORECASE)
-    ]
-    is_mixed = table.date.dropna().duplicated().any()
-    station = next(
-        (
-            name
-            for name in labels
-            if is_mixed
-            and cells[name].nunique() < len(cells) / 3
-            and not table.assign(label=cells[name]).dropna(subset="date").duplicated(["date", "label"]).any()
-        ),
-        None,
-    )
-    found = []
+    found, station = [], _station_column(records, next(iter(tables.values())), [*used, *tables])
     for heading, table in tables.items():
-        for label, own in (
-            table.groupby(cells[station].loc[table.index].to_numpy(), sort=False) if station else [("", table)]
-        ):
+        is_generic = "×" in heading or _SAYS_FLOW.search(heading) or heading.casefold() == "value"
+        labels = records.cells[station].loc[table.index].to_numpy() if station else np.full(len(table), "")
+        for label, own in table.groupby(labels, sort=False):
             title = " ".join(filter(None, [label, heading * (len(tables) > 1)])) or (
-                stem if "×" in heading or _SAYS_FLOW.search(heading) or heading.casefold() == "value" else heading
+                Path(records.file).stem if is_generic else heading
             )
             found.append((title, heading if "×" in heading else f'column "{heading}"', own))
     return found
+
+
+def _years_by_months(records: Records) -> pd.DataFrame:
+    words = {name: name.casefold().rstrip(".") for name in records.cells}
+    months = {name: MONTHS[word] for name, word in words.items() if word in MONTHS}
+    months = months or {name: int(name) for name in records.headed("0?[1-9]|1[0-2]")}
+    years = [name for name in words if name not in months and records.mostly(name, re.compile(r"\d{4}").fullmatch)]
+    if len(months) != 12 or not years:
+        raise records.error(
+            "has no dates that can be read. Give a column of dates, or of years and months, or years × months."
+        )
+    if next(iter(months.values())) != 1:
+        raise records.error(
+            "has years that do not begin in January, so its dates are unclear. Give a row for each month."
+        )
+    first = records.times(years[0], records.cells[years[0]] + "-01-01")
+    return _stacked(records, {name: first + pd.DateOffset(months=month - 1) for name, month in months.items()})
+
+
+def _station_column(records: Records, readings: pd.DataFrame, taken: list[str]) -> str | None:
+    """One that says that it names stations, or that tells apart the rows of one date."""
+    dated, cells = readings.dropna(subset="date"), records.cells
+    for name in (name for name in cells if name not in taken and 1 < cells[name].nunique() < len(cells) / 3):
+        is_label = (name not in records.numeric or _NOT_A_FLOW.search(name)) and "consist" not in name.casefold()
+        tells_apart = (
+            dated.date.duplicated().any() and not dated.assign(label=cells[name]).duplicated(["date", "label"]).any()
+        )
+        if _SAYS_STATION.search(name) or (is_label and tells_apart):
+            return str(name)
+    return None
 
 
 def _flow_columns(records: Records, used: list[str]) -> list[str]:
@@ -206,10 +189,3 @@ def _one_a_date(records: Records, readings: pd.DataFrame) -> pd.Series:
     if len(steps) and np.median(steps) > 1:
         raise records.error(f"has a flow every {np.median(steps):g} days. Give one for each day or each month.")
     return flows
-
-
-def _unit_in(text: str) -> str | None:
-    found = [
-        name for name, pattern in UNITS.items() if re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", text, re.IGNORECASE)
-    ]
-    return found[0] if len(found) == 1 else None

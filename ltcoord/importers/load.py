@@ -1,7 +1,7 @@
 """System operators' files of load, as load.csv."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,14 +11,26 @@ import pandas as pd
 from ltcoord.errors import InputError
 from ltcoord.files.cells import Conventions
 from ltcoord.importers.records import Records, quoted, read_records
-from ltcoord.importers.stamps import HOUR, read_stamps, step_of
+from ltcoord.importers.stamps import CLOCK_CHANGE_MONTHS, HOUR, read_stamps, step_of
 from ltcoord.text import figure
 
 UNITS = {"kW": 1e-3, "MW": 1.0, "GW": 1e3, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}
+_UNIT_PATTERNS = {
+    f"{prefix}W{hours}": pattern.format(f"{prefix}w", f"{word}watt")
+    for prefix, word in (("k", "kilo"), ("M", "mega"), ("G", "giga"))
+    for hours, pattern in (
+        ("", r"{0}|{0}h ?/ ?h|\w*{0}med|{1}s?(?![ -]?hour)"),
+        ("h", r"{0}h(?! ?/ ?h)|{1}[ -]?hours?"),
+    )
+}
+_FOREIGN_UNIT = r"万|(?<![a-z])twh?(?![a-z])|(thousand|million|10\^?\d+|000) ?[kmg]w"
 _NOT_THE_LOAD = re.compile(
-    r"forecast|day.?ahead|predict|previs|prognos|price|precio|temp|flag|dst|\bid\b|_id$|^id_|^column \d+$",
+    r"forecast|day.?ahead|predict|pr[eé]vis|prognos|price|precio|^temp|flag|dst|\bid\b|_id$|^id_|^column \d+$",
     re.IGNORECASE,
 )
+_SAYS_LOAD = re.compile(r"load|demand|consum|consomm|carga|verbrauch|netzlast", re.IGNORECASE)
+_SAYS_REGION = re.compile(r"region|zone|area|subs[iy]st|submerc|state|province|utility", re.IGNORECASE)
+_SAYS_TOTAL = re.compile(r"total|system|(?<![a-z])(all|iso|rto|sum)(?![a-z])", re.IGNORECASE)
 _HOUR_HEADING = r"(?:h|he|hr|hour|hora)?[ _]?(\d\d?)(?::00)?"
 _MOST_GAPS_LISTED = 5
 
@@ -26,6 +38,8 @@ _MOST_GAPS_LISTED = 5
 def read_load(
     *files: str | Path,
     columns: Sequence[str] = (),
+    where: Mapping[str, str] | None = None,
+    regions: str | None = None,
     unit: str | None = None,
     stamps: str | None = None,
     add_files: bool = False,
@@ -35,7 +49,8 @@ def read_load(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table of load.csv, by the local clock, and lines that say what was understood.
 
-    `columns` are added up. The files follow one another in time, or with `add_files` are regions to add up.
+    `where` picks rows by their values. `columns` are added up, and so are rows by the column `regions`.
+    The files follow one another in time, or with `add_files` are regions to add up.
     Gaps of up to `fill_hours` are bridged by a straight line, and longer ones are left.
     """
     if not files or unit not in (None, *UNITS) or stamps not in (None, "start", "end"):
@@ -45,7 +60,8 @@ def read_load(
     notes: list[str] = []
     conventions = Conventions(decimal_mark, date_order).checked()
     parts = [
-        _series(read_records(Path(file).expanduser(), conventions), columns, unit, stamps, notes) for file in files
+        _series(read_records(Path(file).expanduser(), conventions, where or {}), columns, unit, stamps, regions, notes)
+        for file in files
     ]
     step = max(step_of(part.index.to_series()) for part in parts)
     table = pd.concat([_in_steps_of(step, part) if len(parts) > 1 else part for part in parts], axis=1, sort=True)
@@ -121,7 +137,7 @@ def _in_steps_of(step: pd.Timedelta, load: pd.Series) -> pd.Series:
 
 
 def _series(
-    records: Records, asked: Sequence[str], unit: str | None, stamps: str | None, notes: list[str]
+    records: Records, asked: Sequence[str], unit: str | None, stamps: str | None, regions: str | None, notes: list[str]
 ) -> pd.Series:
     """One file's load in MW, by the start of each step."""
     records = _one_row_a_step(records)
@@ -137,20 +153,32 @@ def _series(
         raise records.error(f"has a time that is off the file's steps of {60 * (step / HOUR):g} minutes.", stray[0])
     region = _region_column(records, start, [*used, *map(records.column, asked)])
     columns = list(dict.fromkeys(map(records.column, asked))) or [_load_column(records, [*used, region or ""])]
-    stated = [_unit_in(column) or _unit_in(records.preamble) for column in columns]
-    factors = [
-        UNITS[each] * (HOUR / step if each.endswith("h") else 1) for each in (unit or each or "MW" for each in stated)
-    ]
+    stated = [unit or records.unit(column, _UNIT_PATTERNS, _FOREIGN_UNIT) for column in columns]
+    if (
+        any(each and each.endswith("h") for each in stated)
+        and (start.drop_duplicates().sort_values().diff().between(2 * step, HOUR)).mean() > 0.01
+    ):
+        raise records.error("gives energy in steps of different lengths. Split it where the step changes.")
+    factors = [UNITS[each] * (HOUR / step if each.endswith("h") else 1) for each in (each or "MW" for each in stated)]
     mw = records.numbers(columns)
-    if (below := mw.index[(mw < 0).any(axis=1)]).size:
+    if (below := mw.index[((mw < 0) | (mw.isin([9999, 99999, 999999]) & (mw > 3 * mw.median()))).any(axis=1)]).size:
         raise records.error(
-            "is below 0, and no load is. Leave the cell blank if it stands for a gap.", below[0], columns[0]
+            "is below 0 or all nines, and no load is. Leave the cell blank if it stands for a gap.",
+            below[0],
+            columns[0],
         )
     load = (mw * factors).sum(axis=1, skipna=False)
 
     by_region = _by_region(records, load, start, records.cells[region] if region else pd.Series("", start.index), notes)
     whole = _total_among(by_region)
-    said = unit or stated[0] or "MW, assumed (--unit says otherwise)"
+    is_plain = _SAYS_REGION.search(region or "") and (whole or not any(map(_SAYS_TOTAL.search, by_region)))
+    if region and not is_plain and not (regions and records.column(regions) == region):
+        message = (
+            f"has rows for {quoted(list(by_region))} at each time, which may not be regions to add up. "
+            f'Choose one with --where "{region}=…", or add them with --regions "{region}".'
+        )
+        raise records.error(message, column=region)
+    said = stated[0] or "MW, assumed (--unit says otherwise)"
     notes.append(
         f"{records.file}: column {' + '.join(quoted([each]) for each in columns)}, in {said}. "
         f"Steps of {60 * (step / HOUR):g} minutes; {reading}."
@@ -196,7 +224,8 @@ def _region_column(records: Records, start: pd.Series, taken: list[str]) -> str 
 
 def _load_column(records: Records, taken: list[str]) -> str:
     numeric = [name for name in records.numeric if name not in taken]
-    likely = [name for name in numeric if not _NOT_THE_LOAD.search(name)] or numeric
+    actual = [name for name in numeric if not _NOT_THE_LOAD.search(name)]
+    likely = [name for name in actual if _SAYS_LOAD.search(name)] or actual or numeric
     if len(likely) > 1:
         values = records.numbers(likely)
         likely = [name for name in likely if not (values[name].diff().dropna() == 1).all()]  # a count of the rows
@@ -219,11 +248,6 @@ def _total_among(values: pd.DataFrame) -> str | None:
     return str(name) if is_sum else None
 
 
-def _unit_in(text: str) -> str | None:
-    found = {name for name in UNITS if re.search(rf"(?<![a-z/]){name}(?![a-z])|{name}med", text, re.IGNORECASE)}
-    return found.pop() if len(found) == 1 else None
-
-
 def _by_region(
     records: Records, load: pd.Series, start: pd.Series, region: pd.Series, notes: list[str]
 ) -> pd.DataFrame:
@@ -234,7 +258,7 @@ def _by_region(
         is_clock_change = (
             times.max() - times.min() < HOUR
             and times.min().hour in (23, 0, 1, 2, 3)
-            and day.month in (2, 3, 4, 9, 10, 11)
+            and day.month in CLOCK_CHANGE_MONTHS
         )
         if not is_clock_change:
             message = (

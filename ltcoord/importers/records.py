@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -80,6 +80,26 @@ class Records:
                 raise self.error(_with_options(error), int((texts == text).idxmax()), column) from None
         return pd.to_datetime(texts.map(values))
 
+    def unit(self, heading: str, known: Mapping[str, str], foreign: str) -> str | None:
+        """What the heading, a column of units or the title says, by patterns. None only if none names a unit."""
+        labels = " ".join(
+            label for name in self.headed("units?|unidade?|einheit") for label in self.cells[name].unique()
+        )
+        for text in (heading, labels, self.preamble):
+            found = [
+                name
+                for name, pattern in known.items()
+                if re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", text, re.IGNORECASE)
+            ]
+            if len(found) > 1 or re.search(foreign, text, re.IGNORECASE) or (text is labels and labels and not found):
+                raise self.error(
+                    f'states a unit that is unclear or unknown, in "{text[:60]}". Give --unit, '
+                    f"if it is one of {', '.join(known)}."
+                )
+            if found:
+                return found[0]
+        return None
+
     def dates_in_parts(self) -> tuple[pd.Series, list[str]] | None:
         """From columns of year, month and perhaps day; and those columns."""
         found = {part: names[0] for part, pattern in _PARTS.items() if (names := self.headed(pattern))}
@@ -94,8 +114,8 @@ class Records:
         return self.error(_with_options(error), int(row), column)
 
 
-def read_records(path: Path, conventions: Conventions) -> Records:
-    """Of a workbook, the longest sheet is read."""
+def read_records(path: Path, conventions: Conventions, where: Mapping[str, str]) -> Records:
+    """Of a workbook, the longest sheet is read. Only the rows with the values of `where` are kept."""
     if path.suffix.lower() in SUFFIXES:
         sheets = read_workbook(path)
         title = max(sheets, key=lambda name: len(sheets[name]))
@@ -135,7 +155,15 @@ def read_records(path: Path, conventions: Conventions) -> Records:
         [(cells + [""] * len(names))[: len(names)] for cells in rows.values()], list(rows), names, object
     )
     preamble = " ".join(" ".join(cells) for number, cells in grid.items() if number < header)
-    return Records(path.name, preamble, table, conventions, delimiter)
+    is_summary = table.iloc[:, 0].str.fullmatch("total|sum|mean|average|min(imum)?|max(imum)?", case=False)
+    is_summary &= ~table[is_summary].map(looks_like_time).any(axis=1).reindex(table.index, fill_value=False)
+    records = Records(path.name, preamble, table[~is_summary[::-1].cummin()[::-1]], conventions, delimiter)
+    for name, value in where.items():
+        labels = records.cells[records.column(name)]
+        if not (is_kept := labels.map(folded) == folded(value)).any():
+            raise records.error(f'is never "{value}". Choose one of {quoted(list(labels.unique()))}.', column=name)
+        records = replace(records, cells=records.cells[is_kept].drop(columns=labels.name))
+    return records
 
 
 def quoted(names: list[str]) -> str:

@@ -10,6 +10,7 @@ from ltcoord.files.cells import looks_like_time
 from ltcoord.importers.records import Records
 
 HOUR = pd.Timedelta(hours=1)
+CLOCK_CHANGE_MONTHS = 2, 3, 4, 9, 10, 11
 _DAY = pd.Timedelta(days=1)
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
 _ZONE = r"\s*(?:\(?(?:[A-Z]{1,3}[SD]?T|UTC|GMT)\)?|Z|\*|[AB]|(?<=\d)[+-]\d\d(?::?\d\d)?)$"
@@ -54,9 +55,15 @@ def read_stamps(records: Records, stamps: str | None) -> Stamps:
         clocks = [name for name in others if records.mostly(name, lambda cell: re.fullmatch(_CLOCK, _bare(cell)))]
         if not clocks:
             return _by_periods(records, times, columns, stamps)
+        clocks.sort(key=lambda each: bool(_SAYS_END.search(each)))
         texts, named, columns = records.cells[clocks[0]], clocks[0], columns + clocks
         is_range = records.mostly(named, lambda cell: re.search(_RANGE, cell))
         times = times + (records.times(named, "2000-01-01 " + texts.map(_bare)) - pd.Timestamp("2000-01-01"))
+        # A midnight that closes its day's rows is that day's end.
+        closes = (
+            (times == times.dt.normalize()) & (times == times.shift().dt.normalize()) & (times.shift().dt.hour == 23)
+        )
+        times = times.mask(closes, times + _DAY)
 
     step = step_of(times)
     looks_ended = texts.str.contains(r"(?<![\d:])24:00").any() or (
@@ -70,9 +77,10 @@ def read_stamps(records: Records, stamps: str | None) -> Stamps:
         else "start"
     )
     is_end = (stamps or said) == "end"
-    return Stamps(
-        times - step * int(is_end), columns, f'"{named}" marks the {"end" if is_end else "start"} of each step'
-    )
+    reading = f'"{named}" marks the {"end" if is_end else "start"} of each step'
+    if re.search("utc|gmt", named, re.IGNORECASE) or texts.str.endswith("Z").any():
+        reading += ", in UTC, and the times are left in UTC"
+    return Stamps(times - step * int(is_end), columns, reading)
 
 
 def step_of(times: pd.Series) -> pd.Timedelta:
@@ -110,6 +118,7 @@ def _by_periods(records: Records, days: pd.Series, columns: list[str], stamps: s
     # On a day when the clock changes, steps that are numbered straight on are an hour off from then.
     hour_steps, surplus = usual // 24, count - usual
     is_changed = (surplus.abs() == hour_steps) & ((days < days.max()) | (surplus > 0))
+    is_changed &= days.dt.month.isin(CLOCK_CHANGE_MONTHS) & (days.dt.day_of_week >= 4)
     place = place - surplus * (is_changed & (place >= 2 * hour_steps))
     start = days + place * (_DAY / usual)
     for within in finer[:1]:

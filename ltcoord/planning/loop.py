@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ltcoord.arrays import Floats
 from ltcoord.errors import SolverError
 from ltcoord.model import Model, build
@@ -20,6 +22,8 @@ _EXACT_FROM_ITS_AUDIT = 1e-7
 
 _MOST_CALIBRATIONS = 3
 _MOST_EXACT_ROUNDS = 50
+_WORTHLESS = 1e-3  # of the typical price
+_ANCHOR = 1e-4  # enough to outweigh the curvature that the tie-breaks bring
 _BINDING = 1e-6  # of a mean interval's demand
 _NEAR = 0.02  # a cut with more slack than this share of a mean interval's demand is left out of IPOPT's model
 
@@ -81,7 +85,7 @@ class Search:
                 cuts += [cut for cut in pool.cuts if len(cut.plants) == 1]
             with self._stages("fit", "Fitting the power-energy curves"):
                 bezier = Bezier(self._system, loadings(self._system, linear.model.dispatch, near), cuts, corrected)
-                model = build(self._system, bezier)
+                model = self._build(bezier, near)
             # Where IPOPT struggles with the curves, exact finishes sooner than its last resorts would.
             solution, audit = self._solve_and_audit(model, near.values | bezier.start, FROM_A_GOOD_START)
             basis = cost_basis(self._system, audit.cost)
@@ -99,7 +103,7 @@ class Search:
         linear, scale_gwh = self._linear, self._system.energy_scale_gwh
         pool = linear.model.coverage
         exact = Exact(self._system, pool.tighter_than(_NEAR, linear.model.dispatch.output(start)))
-        model = build(self._system, exact)
+        model = self._build(exact, start)
         for _ in range(_MOST_EXACT_ROUNDS):
             solution, audit = self._solve_and_audit(model, start.values, ALL_STRATEGIES)
             size = model.nlp.variable_count, model.nlp.constraint_count
@@ -112,6 +116,15 @@ class Search:
                 # The audit keeps IPOPT's water, and its dispatch is a vertex, on which the ties are broken.
                 return Answer(linear.model, audit, audit, *size)
         raise SolverError(f"the exact coverage still found violated inequalities after {_MOST_EXACT_ROUNDS} rounds.")
+
+    def _build(self, coverage: Coverage, near: Solution) -> Model[Coverage]:
+        """Where water is to spare, countless ways to run it cost the same. IPOPT is held near one, or it wanders."""
+        system, model = self._system, build(self._system, coverage)
+        value_per_gwh = near.multipliers(self._linear.model.dispatch.supply)[system.kinds == "hydro"]
+        if value_per_gwh.size and np.median(value_per_gwh) < _WORTHLESS * system.price_scale_per_gwh:
+            for variables in model.water.variables:
+                model.nlp.stay_near(variables, near.values[variables.name], _ANCHOR)
+        return model
 
     def _solve_and_audit(
         self, model: Model[Coverage], start: dict[str, Floats], strategies: slice

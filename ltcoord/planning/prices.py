@@ -39,8 +39,10 @@ class Prices:
 
 def find_prices(linear: LinearModel, audit: Solution) -> Prices:
     system, model = linear.system, linear.model
-    linear.programme.linearise(audit.values, with_tie_breaks=False)
-    unmoved = linear.solve()
+    # With the ties broken first, the simplex method does not roam among equally cheap vertices.
+    for with_tie_breaks in (True, False):
+        linear.programme.linearise(audit.values, with_tie_breaks)
+        unmoved = linear.solve()
 
     def nudged(block: Block, lower: Floats, upper: Floats) -> Solution:
         try:

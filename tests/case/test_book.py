@@ -66,6 +66,11 @@ def test_a_fault_is_placed_by_sheet_and_row(book, value, message):
         changed(book, lambda opened: opened["contracts"].cell(4, 4, value))
 
 
+def test_a_limit_that_is_merged_over_two_rows_is_not_lost(book):
+    with pytest.raises(InputError, match="rows merged at D3:D4"):
+        changed(book, lambda opened: opened["contracts"].merge_cells("D3:D4"))
+
+
 def test_a_setting_settles_what_the_column_does_not(folder):
     edit(folder / "units.csv", "Th1,540,", 'Th1,"1,540",')
     (folder / "maintenance.csv").write_text("unit,first_day,last_day\nTh1,03/06/1993,5 July 1993\n")

@@ -72,7 +72,7 @@ FAULTS = [
     (
         "contracts.csv",
         "gas,gas",
-        "gas-2,Gas,1,\ngas,gas",
+        "gas-2,gass,1,\ngas,gas",
         'contracts.csv, row 5, fuel: no unit burns "gass". Write "gas"',
     ),
     (

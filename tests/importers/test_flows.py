@@ -46,6 +46,13 @@ def test_several_records_in_columns_or_in_rows(tmp_path):
         assert (list(history), list(history.lower)) == (list(wide), list(2 * M3S.dropna()))
 
 
+@pytest.mark.parametrize("heading", ["flow l/s", "hm3/day", "acre-feet", "kcfs"])
+def test_a_unit_that_is_not_known_is_not_taken_for_another(heading, tmp_path):
+    pd.DataFrame({"date": MONTH, heading: M3S}).to_csv(tmp_path / "in.csv", index=False)
+    with pytest.raises(InputError, match="unclear or unknown"):
+        read_inflows(tmp_path / "in.csv")
+
+
 def test_the_agencies_files(shared):
     folder = shared / "data/river_flows"
     for file, expected in pd.read_csv(folder / "expected.csv").query("month != 'all'").groupby("file"):
@@ -114,5 +121,7 @@ def test_a_record_that_is_too_short_or_misnamed_is_refused():
     with pytest.raises(InputError, match="Give 3 or more"):
         recorded(years=2)
     case = recorded()[0]
+    with pytest.raises(InputError, match="the mark of a gap"):
+        case.change("inflow_history", "1990-01-01", lake=-999)
     with pytest.raises(InputError, match='Did you mean "lake"'):
         case.replace(inflow_history=case.inflow_history.rename(columns={"lake": "lakes"}))

@@ -34,6 +34,9 @@ FORMS = {
     "parts of dates": csv({"Year": 2027, "Month": 1, "Day": TIME.dt.day, "Period": HOUR + 1, "load": MW}),
     "an offset": csv({"time": TIME.dt.strftime("%Y-%m-%dT%H:%M:%S-05:00"), "load": MW}),
     "start and end": csv({"End": END, "Start": TIME, "load": MW}),
+    "a midnight that ends its day": csv({"Date": DAY, "Hour ending": END.dt.strftime("%H:%M"), "load": MW}),
+    "a sum that is not the load": csv({"time": TIME, "Load": MW, "Exports": 50, "Generation": MW + 50}),
+    "a column of units": csv({"time": TIME, "value": 1e3 * MW, "unit": "kW"}) + "Total,5,kW\n",
     "gigawatts": csv({"time": TIME, "Load (GW)": MW / 1e3}),
     "a row of units": csv({"time": TIME, "load": 1e3 * MW}).replace("\n", "\n,kW\n", 1),
     "a forecast beside it": csv({"time": TIME, "Forecast": MW + 5, "Actual": MW}),
@@ -54,7 +57,7 @@ def test_every_form_gives_the_same_load(form, tmp_path):
 
 def read(tmp_path, *texts, **options):
     for number, text in enumerate(texts):
-        (tmp_path / f"{number}.csv").write_text(text)
+        (tmp_path / f"{number}.csv").write_text(text, "utf-8")
     return read_load(*(tmp_path / f"{number}.csv" for number in range(len(texts))), **options)
 
 
@@ -71,6 +74,12 @@ def test_files_follow_each_other_or_are_added(tmp_path):
     assert list(read(tmp_path, *regions, add_files=True)[0].load_mw) == list(MW)
     with pytest.raises(InputError, match="--add-files"):
         read(tmp_path, *regions)
+
+
+def test_rows_are_chosen_or_added_on_request(tmp_path):
+    text = csv({"kind": ["a"] * 96 + ["b"] * 96, "time": [*TIME] * 2, "load": [*MW, *2 * MW]})
+    assert list(read(tmp_path, text, where={"Kind": "B"})[0].load_mw) == list(2 * MW)
+    assert list(read(tmp_path, text, regions="kind")[0].load_mw) == list(3 * MW)
 
 
 def test_a_long_gap_stays_a_gap(tmp_path):
@@ -90,6 +99,10 @@ def test_a_long_gap_stays_a_gap(tmp_path):
         (csv({"time": TIME.mask(TIME.index == 9, TIME[8]), "load": MW}), "a second, different load"),
         (csv({"time": TIME[::3], "load": MW[::3]}), "steps of 3 h"),
         (csv({"day": DAY.unique(), "load": 5}), "no time of day"),
+        (csv({"type": ["actual"] * 96 + ["forecast"] * 96, "time": [*TIME] * 2, "load": [*MW] * 2}), "--where"),
+        (csv({"zone": ["north"] * 96 + ["total"] * 96, "time": [*TIME] * 2, "load": [*MW, *2 * MW]}), "--regions"),
+        (csv({"time": TIME, "load, 万kW": MW}), "unit that is unclear"),
+        (csv({"time": TIME, "load": MW.mask(HOUR == 9, 99999)}), "all nines"),
         ("", "no header"),
     ],
     ids=lambda value: value[:20],
