@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,10 +51,9 @@ class Elastic:
     def verdict(self, caveat: str = "") -> InfeasibleError | None:
         """None if no limit has to move."""
         try:
-            amounts = self.solve(self.figures, {})[1]
+            moves = self._fewest_moves()
         except LinearInfeasibility:
             return InfeasibleError(self._beyond_limits())
-        moves = {figure: float(amount) for figure, amount in zip(self.figures, amounts, strict=True) if amount}
         lines, conflicts = [], []
         for group, (figure, amount) in enumerate(moves.items()):
             others = {other: each for other, each in moves.items() if other != figure}
@@ -69,6 +69,20 @@ class Elastic:
             conflicts += found
         lines += ["Together, the first change of each conflict is enough."] * (len(moves) > 1) + [caveat] * bool(caveat)
         return InfeasibleError("\n".join(lines), conflicts) if conflicts else None
+
+    def _fewest_moves(self) -> dict[Figure, float]:
+        """The least stretch may spread one conflict over several limits, so each is tried without."""
+
+        def least(figures: Sequence[Figure]) -> dict[Figure, float]:
+            amounts = self.solve(figures, {})[1]
+            return {figure: float(amount) for figure, amount in zip(figures, amounts, strict=True) if amount}
+
+        moves = least(self.figures)
+        for figure in list(moves)[:_MOST_TRIED]:
+            if figure in moves and len(moves) > 1:
+                with suppress(LinearInfeasibility):
+                    moves = least([other for other in moves if other != figure])
+        return moves
 
     def _conflict(
         self, group: int, figure: Figure, amount: float, others: Mapping[Figure, float]
