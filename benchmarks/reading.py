@@ -4,6 +4,7 @@ python -m benchmarks.reading
 """
 
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +38,9 @@ def write_files(folder: Path, years: int) -> dict[str, list[object]]:
 if __name__ == "__main__":
     cells: dict[str, list[str]] = {}
     for years in (1, 10):
-        with tempfile.TemporaryDirectory() as scratch:
-            for name, arguments in write_files(Path(scratch), years).items():
+        # A child's peak memory starts from its parent's, so another process writes the files.
+        with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(1) as writer:
+            for name, arguments in writer.submit(write_files, Path(scratch), years).result().items():
                 cells.setdefault(name, []).append("{:.1f} s, {:.0f} MB".format(*measure_command(*map(str, arguments))))
     print("| command | usual size | ten times |\n|---|---|---|")
     print("\n".join(f"| {name} | {' | '.join(row)} |" for name, row in cells.items()))

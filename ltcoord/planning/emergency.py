@@ -50,7 +50,7 @@ def _by_cause(linear: LinearModel, audit: Solution) -> Floats:
 
 def _to_blame(linear: LinearModel, lacks: list[bool]) -> list[list[Figure]]:
     """For fuel and for water, the limits whose relaxing lessens the emergency energy: the most telling first."""
-    emergency, unmoved = linear.model.dispatch.emergency_gwh, linear.solve()
+    emergency, unmoved = linear.model.dispatch.emergency_gwh, linear.solve_for_prices()
     priced = savings_of(figures_of(linear.model.limits, unmoved), unmoved)
     before_gwh, blamed = unmoved[emergency].sum(), []
     for is_water, is_lacking in enumerate(lacks):
@@ -61,7 +61,7 @@ def _to_blame(linear: LinearModel, lacks: list[bool]) -> list[list[Figure]]:
         ]
         for figure in own[: _MOST_TRIED * is_lacking]:
             try:
-                falls[figure] = before_gwh - linear.solve(figure.nudged(_NUDGE))[emergency].sum()
+                falls[figure] = before_gwh - linear.solve_for_prices(figure.nudged(_NUDGE))[emergency].sum()
             except LinearInfeasibility:
                 continue
         least_gwh = max([1e-4 * _NUDGE * linear.system.energy_scale_gwh, *(0.01 * fall for fall in falls.values())])

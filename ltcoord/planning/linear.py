@@ -17,6 +17,7 @@ from ltcoord.planning.conflicts import Elastic
 
 _MOST_PASSES = 14
 _SHRINK = 0.6  # of the limit on how far a pass may move the volumes
+_PATIENCE = 20  # rounds of cuts
 _CONCAVE_GAP = 1e-6  # of the cost
 _SETTLED = 3e-5  # a pass that changes the cost by less than this share is the last
 
@@ -36,6 +37,18 @@ class LinearModel:
         while True:
             solution = self.programme.solve(new_bounds, held)
             if not exact.extend(exact.violated(self.model.dispatch.output(solution))):
+                return solution
+
+    def solve_for_prices(self, new_bounds: NewBounds | None = None) -> Solution:
+        """The same, but only while cuts raise the cost. Among plants whose energy is free, they can go on for ever."""
+        exact, costs = self.model.coverage, []
+        while True:
+            solution = self.programme.solve(new_bounds)
+            costs.append(solution.cost)
+            is_stuck = len(costs) > _PATIENCE and costs[-1] - costs[-_PATIENCE] < 1e-12 * cost_basis(
+                self.system, costs[-1]
+            )
+            if is_stuck or not exact.extend(exact.violated(self.model.dispatch.output(solution))):
                 return solution
 
     def cheapest(self, new_bounds: NewBounds | None = None, held: Sequence[Variables] = ()) -> Solution:

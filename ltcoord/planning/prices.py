@@ -42,11 +42,11 @@ def find_prices(linear: LinearModel, audit: Solution) -> Prices:
     # With the ties broken first, the simplex method does not roam among equally cheap vertices.
     for with_tie_breaks in (True, False):
         linear.programme.linearise(audit.values, with_tie_breaks)
-        unmoved = linear.solve()
+        unmoved = linear.solve_for_prices()
 
     def nudged(block: Block, lower: Floats, upper: Floats) -> Solution:
         try:
-            return linear.solve({block: (lower, upper)})
+            return linear.solve_for_prices({block: (lower, upper)})
         except LinearInfeasibility:  # more water, say, for a reservoir that is full and closed
             return unmoved
 
