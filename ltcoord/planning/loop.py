@@ -24,6 +24,7 @@ _MOST_CALIBRATIONS = 3
 _MOST_EXACT_ROUNDS = 50
 _WORTHLESS = 1e-3  # of the typical price
 _ANCHOR = 1e-4  # enough to outweigh the curvature that the tie-breaks bring
+_LARGE, _MOST_LARGE_ITERATIONS = 30_000, 120  # with more variables, one short try at the curves is all that pays
 _BINDING = 1e-6  # of a mean interval's demand
 _NEAR = 0.02  # a cut with more slack than this share of a mean interval's demand is left out of IPOPT's model
 
@@ -130,7 +131,10 @@ class Search:
         self, model: Model[Coverage], start: dict[str, Floats], strategies: slice
     ) -> tuple[Solution, Solution]:
         with self._stages("solve", f"Solving with IPOPT ({model.coverage.name} coverage, {self._binding})"):
-            solution = solve_with_ipopt(model.nlp, start, self._binding, strategies, self._options)
+            options = self._options
+            if isinstance(model.coverage, Bezier) and model.nlp.variable_count > _LARGE:
+                strategies, options = slice(1), {"max_iter": _MOST_LARGE_ITERATIONS} | options
+            solution = solve_with_ipopt(model.nlp, start, self._binding, strategies, options)
         self.iterations += solution.iterations
         with self._stages("audit", "Auditing by exact convolution"):
             return solution, self._linear.audit(solution.values)
