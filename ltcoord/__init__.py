@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ltcoord.errors import Conflict, InfeasibleError, InputError, LtcoordError, Problem, SolverError
 
 if TYPE_CHECKING:
-    from ltcoord import importers, plots
+    from ltcoord import corpus, importers, plots
     from ltcoord.case import Case, load_case
     from ltcoord.planning import Plan, load_plan, plan
     from ltcoord.report import write_reports
@@ -20,6 +20,7 @@ __all__ = [
     "Plan",
     "Problem",
     "SolverError",
+    "corpus",
     "importers",
     "load_case",
     "load_plan",
@@ -40,7 +41,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> object:
     # The numerical libraries take a second to import, and `ltcoord --help` should not wait for them.
-    if name in ("importers", "plots"):
+    if name in ("corpus", "importers", "plots"):
         return import_module(f"ltcoord.{name}")
     if name in _HOMES:
         return getattr(import_module(f"ltcoord.{_HOMES[name]}"), name)

@@ -30,7 +30,9 @@ def decimals(largest: float, digits: int = 5) -> int:
 
 
 def figure(value: float, digits: int = 4) -> str:
-    """A number with at least this many digits, or without its trailing zeros; never with an exponent."""
+    """A number with at least this many digits, or without its trailing zeros; never with an exponent. NaN is blank."""
+    if math.isnan(value):
+        return ""
     places = 0 if abs(value) >= 10 ** (digits - 1) else decimals(abs(value), digits)
     text = f"{value:z,.{places}f}"
     return text.rstrip("0").rstrip(".") if places else text

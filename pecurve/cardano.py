@@ -6,7 +6,8 @@ import casadi as ca
 
 from pecurve._values import Value, elementwise
 
-_TINY = 1e-300
+_TINY = 1e-60  # AMPL's reader differentiates unused branches too, and refuses or overflows nearer to 0
+_ALMOST_1 = 1 - 2e-16
 
 
 def bernstein(b0: Value, b1: Value, b2: Value, b3: Value, beta: Value) -> Value:
@@ -50,11 +51,11 @@ def _largest_root(c2: ca.SX, c1: ca.SX, c0: ca.SX) -> ca.SX:
     q = (2 * c2**3 / 27 - c2 * c1 / 3 + c0) / 2
     discriminant = q**2 + p**3
 
-    size = ca.fmax(ca.fabs(q) + ca.sqrt(ca.fmax(discriminant, 0)), _TINY) ** (1 / 3)
+    size = ca.fmax(ca.fabs(q) + ca.sqrt(ca.fmax(discriminant, _TINY**2)), _TINY) ** (1 / 3)
     only_root = ca.if_else(q > 0, -1, 1) * (size - p / size)
 
-    radius = ca.sqrt(ca.fmax(-p, 0))
-    cosine = ca.fmin(ca.fmax(-q / ca.fmax(radius**3, _TINY), -1), 1)
+    radius = ca.sqrt(ca.fmax(-p, _TINY))
+    cosine = ca.fmin(ca.fmax(-q / ca.fmax(radius**3, _TINY), -_ALMOST_1), _ALMOST_1)
     largest_of_three = 2 * radius * ca.cos(ca.acos(cosine) / 3)
     # A double root that rounding has pushed off the real line still counts.
     return ca.if_else(discriminant > 1e-14 * q**2, only_root, largest_of_three) - c2 / 3

@@ -69,6 +69,10 @@ class Residual:
 
     def at(self, power_mw: ArrayLike = 0.0) -> Floats:
         last = len(self.values) - 1
+        if isinstance(power_mw, float | int):  # the usual call, for which NumPy is ten times slower
+            place = min((self.firm_mw + power_mw) / self.step_mw, last)
+            point = min(int(place), last - 1)
+            return self.values[point] + (place - point) * (self.values[point + 1] - self.values[point])
         position = np.minimum((self.firm_mw + np.asarray(power_mw, dtype=float)) / self.step_mw, last)
         below = np.minimum(position.astype(int), last - 1)
         return self.values[below] + (position - below) * (self.values[below + 1] - self.values[below])
@@ -132,6 +136,14 @@ class Convolution:
         other = copy.copy(self)
         other.fleet = Fleet(capacity_mw, self.fleet.outage_rate, self.fleet.unit)
         other._unloaded, other._unloaded_hours = self._unloaded, self._unloaded_hours
+        return other
+
+    def behind(self, units: Iterable[int]) -> "Convolution":
+        """With these loaded already, for many orders that begin so. No order may hold another of their blocks."""
+        other, loaded = copy.copy(self), self._units(units)
+        for name in ("_unloaded", "_unloaded_hours", "_unloaded_short_hours"):
+            *_, residual = self._residuals(getattr(self, name), loaded)
+            setattr(other, name, residual)
         return other
 
     def unserved_mwh(self, order: Iterable[int] | None = None) -> Floats:

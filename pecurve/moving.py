@@ -65,11 +65,14 @@ class MovingCurve:
 
     def control_points(self, firm_mwh: Value, idle_mw: Value) -> tuple[list[Value], list[Value]]:
         """The powers and the energies of B1 to B4 (1995, V)."""
-        meeting_mw = self.meeting_mw(firm_mwh, idle_mw)
+        return self.between(self.meeting_mw(firm_mwh, idle_mw), self.end(firm_mwh, idle_mw))
+
+    def between(self, meeting_mw: Value, last: tuple[Value, Value]) -> tuple[list[Value], list[Value]]:
+        """The same, from where the tangents meet and from B4."""
         first, meeting = ((mw, self.base_h * mw) for mw in (self.base_mw, meeting_mw))
         power_mw, energy_mwh = (
             [start, start + self.handle * (middle - start), end + self.handle * (middle - end), end]
-            for start, middle, end in zip(first, meeting, self.end(firm_mwh, idle_mw), strict=True)
+            for start, middle, end in zip(first, meeting, last, strict=True)
         )
         return power_mw, energy_mwh
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -24,6 +25,14 @@ def chromium():
     return next(filter(None, map(shutil.which, names)), None) or unavailable(
         "Chromium is not on the PATH or at $LTCOORD_CHROMIUM"
     )
+
+
+@pytest.fixture(scope="session")
+def ampl_ipopt():
+    """The executable, which environment.yml brings with cyipopt."""
+    path = shutil.which("ipopt", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]))
+    must_be_here = os.environ.get("LTCOORD_EXPECTED_BINDING") == "cyipopt"
+    return path or (pytest.fail if must_be_here else pytest.skip)("the ipopt executable is not on the PATH")
 
 
 @pytest.fixture(scope="session")

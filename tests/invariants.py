@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 from ltcoord.case.case import with_defaults
+from ltcoord.planning.result_schema import PRICES
 
 RELATIVE = 1e-6
 
@@ -20,7 +21,8 @@ def assert_at_most(lower, upper, size):
 
 def assert_sound(plan):
     for name in ("costs", "purchases", "contract_use", "generation", "stocks", "balance", "storage", "flows", "slices"):
-        assert np.isfinite(getattr(plan, name).select_dtypes("number").to_numpy()).all(), name
+        table = getattr(plan, name).drop(columns=[] if plan.status == "optimal" else list(PRICES), errors="ignore")
+        assert np.isfinite(table.select_dtypes("number").to_numpy()).all(), name
     size_gwh = plan.balance.demand_gwh.mean() or 1
     _assert_energy(plan, size_gwh)
     _assert_fuel(plan, size_gwh)

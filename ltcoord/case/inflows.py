@@ -1,6 +1,7 @@
 """Inflows as probability blocks (1995, Fig. 2). Wetness k is the sum of blocks 0 to k."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ def moments(edges: Floats, probabilities: Sequence[float]) -> tuple[float, float
     """The mean and standard deviation of a flow that is uniform between each two edges."""
     mean = wetness_weights(probabilities) @ edges
     low, high = edges[:-1] - mean, edges[1:] - mean
-    return float(mean), float(np.sqrt(np.average(low**2 + low * high + high**2, weights=probabilities) / 3))
+    return float(mean), float(np.sqrt((low**2 + low * high + high**2) @ probabilities / (3 * sum(probabilities))))
 
 
 def fit_edges(mean: float, deviation: float, probabilities: Sequence[float]) -> Floats:
@@ -31,17 +32,23 @@ def fit_edges(mean: float, deviation: float, probabilities: Sequence[float]) -> 
         return np.full(len(probabilities) + 1, mean)
     if mean <= 0:
         raise ValueError("a deviation above 0 needs a mean above 0")
-    quantiles = ndtri(np.clip(np.cumsum([0, *probabilities]), 0.025, 0.975))
+    return mean * _unit_edges(deviation / mean, tuple(probabilities))
+
+
+@lru_cache(maxsize=1 << 16)  # a case is fitted when it is checked, and again for each plan
+def _unit_edges(deviation: float, probabilities: tuple[float, ...]) -> Floats:
+    """Those of a mean of 1."""
+    quantiles, weights = ndtri(np.clip(np.cumsum([0, *probabilities]), 0.025, 0.975)), wetness_weights(probabilities)
 
     def edges(sigma: float) -> Floats:
         shape = np.exp(sigma * (quantiles - quantiles[-1]))
-        return mean * shape / (wetness_weights(probabilities) @ shape)
+        return shape / (weights @ shape)
 
     def excess(sigma: float) -> float:
         return moments(edges(sigma), probabilities)[1] - deviation
 
     if excess(_WIDEST_SIGMA) <= 0:
-        raise ValueError(f"the deviation must be under {(excess(_WIDEST_SIGMA) + deviation) / mean:.4g} times the mean")
+        raise ValueError(f"the deviation must be under {excess(_WIDEST_SIGMA) + deviation:.4g} times the mean")
     return edges(brentq(excess, 0, _WIDEST_SIGMA, xtol=1e-15) if excess(0) < 0 else 0)
 
 

@@ -55,16 +55,17 @@ def _check_limits(limits: pd.DataFrame, findings: Findings) -> None:
     file, places = "water_limits.csv", limits[["reservoir", "waterway"]]
     check_at_most(limits, file, "min_hm3", "max_hm3", findings)
     check_at_most(limits, file, "min_m3s", "max_m3s", findings)
-    usual = places.groupby(limits.limit).transform("first")
-    for row, limit in limits.iterrows():
+    is_elsewhere = (places != places.groupby(limits.limit).transform("first")).any(axis=1)
+    for limit in limits.itertuples():
+        row = limit.Index
         given = [
             column
             for column in ("min_hm3", "max_hm3", "min_m3s", "max_m3s")
-            if pd.notna(limit[column]) or findings.faulty(file, row, column)
+            if pd.notna(getattr(limit, column)) or findings.faulty(file, row, column)
         ]
         if bool(limit.reservoir) == bool(limit.waterway):
             findings.error(file, row, "reservoir", "or else waterway must be given. Give just one of the two.")
-        elif (places.loc[row] != usual.loc[row]).any():
+        elif is_elsewhere[row]:
             findings.error(
                 file, row, "limit", f'"{limit.limit}" is already of another place. Give this row another name.'
             )
@@ -103,9 +104,9 @@ def _check_inflow_rows(inflows: pd.DataFrame, probabilities: Sequence[float], fi
     moments, blocks = ["mean_m3s", "sd_m3s"], block_columns(len(probabilities))
     either = f"Give either mean_m3s and sd_m3s (0 for a certain flow), or all of {blocks[0]} to {blocks[-1]}."
     given = inflows[moments + blocks].notna()
-    for inflow, (_, has) in zip(inflows.itertuples(), given.iterrows(), strict=True):
-        row, has_blocks = inflow.Index, has.to_numpy()[2:].any()
-        if has_blocks and (has.mean_m3s or has.sd_m3s):
+    for inflow, has in zip(inflows.itertuples(), given.to_dict("records"), strict=True):
+        row, has_blocks = inflow.Index, any(has[block] for block in blocks)
+        if has_blocks and any(has[moment] for moment in moments):
             findings.error("inflows.csv", row, "mean_m3s", f"stands beside blocks. {either}")
         elif missing := [column for column in (blocks if has_blocks else moments) if not has[column]]:
             findings.error("inflows.csv", row, missing[0], f"is missing. {either}")

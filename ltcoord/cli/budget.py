@@ -94,7 +94,7 @@ def _print_trade(console: Console, plan: Plan) -> None:
 def _print_limits(console: Console, plan: Plan) -> None:
     limits = digest.binding_limits(plan)
     if limits.empty:
-        _heading(console, "No limit binds.")
+        _heading(console, digest.without_limits(plan))
         return
     rows = [
         (

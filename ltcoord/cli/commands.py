@@ -1,15 +1,20 @@
 """The commands. Each imports the numerical libraries itself, so that --help is instant."""
 
+import os
+import signal
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from ltcoord.cli.corpus import corpus_group
 from ltcoord.cli.imports import import_group
-from ltcoord.errors import InfeasibleError, InputError, SolverError
+from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
 from ltcoord.text import printable
 
 if TYPE_CHECKING:
@@ -32,6 +37,8 @@ class _Commands(click.Group):
             status, message = 3, str(error)
         except SolverError as error:
             status, message = 4, f"The solver failed, and no plan was written: {error}"
+        except LtcoordError as error:
+            status, message = 1, str(error)
         except KeyboardInterrupt:
             status, message = 130, "Interrupted."
         _tell(message)
@@ -48,6 +55,7 @@ def main() -> None:
 
 
 main.add_command(import_group)
+main.add_command(corpus_group)
 
 
 @main.command()
@@ -72,8 +80,20 @@ main.add_command(import_group)
 @click.option(
     "--solver-option", "settings", multiple=True, metavar="NAME=VALUE", help="An option for IPOPT. May be repeated."
 )
+@click.option(
+    "--start", type=click.Path(path_type=Path), metavar="DIR", help="Start a large case from an earlier result."
+)
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Then give the best feasible plan so far.")
 def plan(
-    case: str, out: Path | None, coverage: str, solver: str, no_report: bool, verbose: bool, settings: tuple[str, ...]
+    case: str,
+    out: Path | None,
+    coverage: str,
+    solver: str,
+    no_report: bool,
+    verbose: bool,
+    settings: tuple[str, ...],
+    start: Path | None,
+    time_limit: float | None,
 ) -> None:
     """Find the cheapest fuel budget for a case.
 
@@ -94,7 +114,18 @@ def plan(
     for setting in (setting for setting in settings if "=" not in setting):
         raise InputError.about("--solver-option", f'"{setting}" has no value. Write NAME=VALUE, as in max_iter=1000.')
     options = {name.strip(): value.strip() for name, _, value in (setting.partition("=") for setting in settings)}
-    result = planning.plan(case, coverage, solver, progress=progress, verbose=verbose, solver_options=options)
+    with _patient_interrupt() as was_interrupted:
+        result = planning.plan(
+            case,
+            coverage,
+            solver,
+            progress=progress,
+            verbose=verbose,
+            solver_options=options,
+            start=start,
+            time_limit_s=time_limit,
+            stop=was_interrupted,
+        )
     try:
         if out:
             _save(result, out.expanduser(), not no_report, progress)
@@ -102,6 +133,29 @@ def plan(
     finally:  # a folder that cannot be written should not cost the budget too
         _warn(result.warnings)
         print_plan(result)
+    if result.status == "feasible":
+        raise click.exceptions.Exit(5)
+
+
+@contextmanager
+def _patient_interrupt() -> Iterator[Callable[[], bool]]:
+    """The first Ctrl-C is only noted, and the second interrupts."""
+    noted = threading.Event()
+
+    def note(*_: object) -> None:
+        noted.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        # Writing through sys.stderr could re-enter a write that the signal came into.
+        os.write(2, b"\nStopping with the best feasible plan, once there is one. Ctrl-C again abandons it.\n")
+
+    if threading.current_thread() is not threading.main_thread():
+        yield noted.is_set
+        return
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield noted.is_set
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _save(result: "Plan", out: Path, with_reports: bool, progress: Callable[[str], None]) -> None:

@@ -26,6 +26,10 @@ class Size(NamedTuple):
     source: str  # of these dimensions
 
     @property
+    def dimensions(self) -> str:
+        return f"{self.intervals}x{self.units}x{self.reservoirs}"
+
+    @property
     def trades_and_pumps(self) -> bool:
         """The 1995 paper has neither."""
         return not self.source.startswith("1995")
@@ -62,9 +66,9 @@ class _Technology(NamedTuple):
 _TECHNOLOGIES = (
     _Technology("uranium", 0.10, 900, 0.05, 0.33, 3),
     _Technology("lignite", 0.14, 330, 0.09, 0.34, 8),
-    _Technology("coal", 0.26, 360, 0.07, 0.38, 13),
-    _Technology("gas", 0.30, 390, 0.05, 0.52, 27),
-    _Technology("oil", 0.20, 210, 0.08, 0.35, 38),
+    _Technology("coal", 0.26, 360, 0.07, 0.38, 11),
+    _Technology("gas", 0.30, 390, 0.05, 0.52, 33),
+    _Technology("oil", 0.20, 210, 0.08, 0.35, 45),
 )
 _PROBABILITIES = {3: (0.5, 0.5), 4: (0.3, 0.4, 0.3), 5: (0.2, 0.3, 0.3, 0.2)}
 _BASIN = 9  # reservoirs, at most
@@ -75,7 +79,9 @@ _FIRST_DAY = date(2027, 1, 1)
 def invent_system(size: Size, seed: int = 1) -> Case:
     """The same case on every machine: Python keeps the stream of `random()`, and every figure has four digits."""
     draw = _Draw(f"{size[:6]} {seed}")
-    days = [min(round(365 * (n + 1) / size.intervals) - round(365 * n / size.intervals), 31) for n in range(size.intervals)]
+    days = [
+        min(round(365 * (n + 1) / size.intervals) - round(365 * n / size.intervals), 31) for n in range(size.intervals)
+    ]
     middle = [(sum(days[:n]) + length / 2) / 365 for n, length in enumerate(days)]
     names = [f"t{n + 1:02}" for n in range(size.intervals)]
 
@@ -83,12 +89,12 @@ def invent_system(size: Size, seed: int = 1) -> Case:
     units = [_unit(draw, number, kind) for number, kind in enumerate(kinds)]
     thermal_mw = sum(unit["capacity_mw"] for unit in units)
     hydro_share = min(0.12 + 0.1 * size.reservoirs / size.units + 0.002 * min(size.reservoirs, 41), 0.4)
-    peak_mw = thermal_mw * draw(0.80, 0.86) / (1 - 0.9 * hydro_share)
-    intervals = []
+    peak_mw = thermal_mw * draw(0.86, 0.90) / (1 - 0.9 * hydro_share)
+    intervals: Rows = []
     for n, name in enumerate(names):
         mw = peak_mw * (0.88 + 0.07 * _wave(middle[n]) + 0.04 * _wave(2 * middle[n])) * draw(0.98, 1.02)
         start, hours = _FIRST_DAY + timedelta(sum(days[:n])), 24 * days[n]
-        gwh = mw * draw(0.72, 0.77) * hours / 1e3
+        gwh = mw * draw(0.62, 0.66) * hours / 1e3
         intervals.append({"interval": name, "start": str(start), "hours": hours, "peak_mw": mw, "energy_gwh": gwh})
 
     hours = 24 * sum(days)
@@ -98,7 +104,7 @@ def invent_system(size: Size, seed: int = 1) -> Case:
     if size.trades_and_pumps:
         tables["trades"] = _purchases(draw, peak_mw, intervals)
     settings = {
-        "name": f"Invented system of {size.intervals} intervals, {size.units} units and {size.reservoirs} reservoirs",
+        "name": f"Invented system {size.dimensions}, seed {seed}",
         "currency": "EUR",
         "emergency_price_per_mwh": 1000,
         "inflow_probabilities": _PROBABILITIES[size.commodities],

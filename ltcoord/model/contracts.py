@@ -77,7 +77,7 @@ def add_purchases(nlp: Nlp, system: System) -> Purchases:
 def _add_quota(nlp: Nlp, system: System, quota: _Quota, gwh_heat: ca.MX) -> Limit:
     """min ≤ taken + shortfall, and taken ≤ max. So a month's shortfall is not paid for again in the year's."""
     names = list(system.contracts.contract)
-    sums = sparse(sp.block_diag(list(map(sp.csr_matrix, quota.weights)) or [np.zeros((0, 0))])) @ flat(gwh_heat)
+    sums = sparse(sp.block_diag(list(map(sp.csr_matrix, quota.weights)) or [sp.csr_matrix((0, 0))])) @ flat(gwh_heat)
     axes, values = ((names, quota.periods), quota.gwh_heat) if quota.periods else ((names,), quota.gwh_heat[:, 0])
     limit = add_limit(nlp, quota.table, quota.column, sums, axes, system.energy_scale_gwh, quota.side, values, HEAT)
     return limit.stated_in(system.contracts, quota.quantity)

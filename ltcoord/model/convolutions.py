@@ -1,5 +1,6 @@
 """The convolution of one interval, in which the fleet can change from day to day."""
 
+import copy
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
 from itertools import islice
@@ -60,13 +61,19 @@ class IntervalConvolution:
         parts = [part for part in self.parts if part.spans[0] in spans]
         return IntervalConvolution(parts, len(self.capacity_mw), self.varying, self.varying_mw)
 
+    def alone(self) -> list["IntervalConvolution"]:
+        """For each plant, a convolution for an order of that plant alone. Most share the loading of the minima."""
+        behind, unit = copy.copy(self), self.parts[0].convolution.fleet.unit
+        behind.parts = [part._replace(convolution=part.convolution.behind(self.must_run)) for part in self.parts]
+        behind.must_run = self.must_run[:0]
+        return [self if has_minimum else behind for has_minimum in np.isin(unit, unit[self.must_run])]
+
     def gains_h(self, order: Indices) -> Floats:
         """Prefixes × the varying plants: how much more the prefix would serve for one more MW of each."""
         gains_h, whole = np.zeros((len(order) + 1, len(self.varying))), self._whole(order)
+        numbers = np.flatnonzero(np.isin(self.varying, order))
         places = [
-            (number, plant, np.argmax(order == plant) + 1)
-            for number, plant in enumerate(self.varying)
-            if plant in order
+            (number, plant, np.argmax(order == plant) + 1) for number in numbers for plant in [self.varying[number]]
         ]
         for convolution in (part.convolution for part in self.parts):
             marginal_h = cache(partial(convolution.marginal_h, whole))

@@ -35,6 +35,7 @@ class Dispatch:
     emergency_gwh: Variables
     extra_load_mw: Variables  # in every hour. It is held at 0, so its multiplier is the marginal cost.
     supply: Block  # its multipliers are what each plant's energy costs, with every limit priced in
+    balance: Block
     emergency_cost: ca.MX  # by interval
     limits: list[Limit]
     min_outputs: list[Limit]  # the convolution holds these, but the energies' bounds stand for them in a proof
@@ -63,7 +64,9 @@ def add_dispatch(nlp: Nlp, system: System, given_gwh: ca.MX, hydro: Hydro) -> Di
     supply = nlp.equal("supply", used_gwh - energy.symbol, system.must_run_gwh, energy.axes, scale)
     load_gwh, load_h = np.transpose([(each.load_mwh / 1e3, each.load_h) for each in system.convolutions])
     served_gwh = over_rows(energy.symbol) + emergency.symbol
-    nlp.equal("energy_balance", served_gwh - times(load_h / 1e3, extra_load.symbol), load_gwh, intervals, scale)
+    balance = nlp.equal(
+        "energy_balance", served_gwh - times(load_h / 1e3, extra_load.symbol), load_gwh, intervals, scale
+    )
     unsold_gwh = _add_surplus_limit(nlp, system, curtailed)
 
     return Dispatch(
@@ -74,6 +77,7 @@ def add_dispatch(nlp: Nlp, system: System, given_gwh: ca.MX, hydro: Hydro) -> Di
         emergency,
         extra_load,
         supply,
+        balance,
         times(system.emergency_price_per_gwh, emergency.symbol),
         _add_market_share(nlp, system, _own_gwh(system, given_gwh, used_gwh, unsold_gwh), extra_load),
         _min_outputs(system, energy),

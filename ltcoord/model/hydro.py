@@ -22,7 +22,8 @@ class Hydro:
     given_gwh: ca.MX  # by plant, at expected hydro. A pump gives what it does not take.
     firm_gwh: ca.MX  # of all the turbines, at wetness 0
     capacity_mw: Variables  # of the plants whose capacity varies
-    excess_cost: ca.MX  # 0 in any plan
+    excess_mw: Variables  # 0 in any plan
+    excess_cost: ca.MX
     limits: list[Limit]
     generator_limit: Limit
 
@@ -77,6 +78,7 @@ def add_hydro(nlp: Nlp, system: System, water: Water) -> Hydro:
         times(system.hours / 1e3, given_mw),
         times(system.hours / 1e3, firm_mw),
         capacity,
+        excess,
         excess_cost,
         limits,
         generator,

@@ -9,10 +9,8 @@ import scipy.sparse as sp
 from ltcoord.arrays import Floats
 from ltcoord.errors import SolverError
 from ltcoord.nlp.derivatives import Linearisation
-from ltcoord.nlp.problem import Block, Nlp, Variables, scaled_bounds
+from ltcoord.nlp.problem import NewBounds, Nlp, Variables, scaled_bounds
 from ltcoord.nlp.solution import Solution
-
-NewBounds = Mapping[Block, tuple[Floats, Floats]]
 
 _Status = highspy.HighsModelStatus
 _OPTIONS = {
@@ -44,7 +42,7 @@ class LinearProgramme:
         """Replace each nonlinear term by its tangent at these values."""
         nlp, basis, blocks = self.nlp, self._highs.getBasis(), self._blocks
         self._x = nlp.point(values)
-        self._at = Linearisation(nlp, self._x)
+        self._at = Linearisation(nlp.terms, self._x)
         self._highs = _new_highs()
         self._highs.addVars(nlp.variable_count, *scaled_bounds(nlp.variables))
         self._objective = nlp.objective(with_tie_breaks)
@@ -58,7 +56,7 @@ class LinearProgramme:
         """Take the objective's tangent at other values of one block. The constraints stay as they are."""
         x = self._x.copy()
         x[variables.span] = (values / variables.scale).ravel()
-        self._set_cost(Linearisation(self.nlp, x))
+        self._set_cost(Linearisation(self.nlp.terms, x))
 
     def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
         """Solve, with other bounds for some blocks, and with some variables held at the point of linearisation.
@@ -97,7 +95,7 @@ class LinearProgramme:
     @property
     def point(self) -> Solution:
         """Where it is linearised."""
-        return Solution(self.nlp, self._x, np.zeros(self.nlp.variable_count), np.zeros(0))
+        return Solution.at(self.nlp, self._x)
 
     def inequalities(self, new_bounds: NewBounds) -> tuple[sp.csr_matrix, Floats, Floats]:
         """lower ≤ matrix·x ≤ upper, scaled: the variables' bounds, and then the constraints."""
@@ -107,11 +105,7 @@ class LinearProgramme:
 
     def _bounds(self, new_bounds: NewBounds) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         self._add_new_rows()
-        bounds, row_bounds = scaled_bounds(self.nlp.variables), scaled_bounds(self.nlp.constraints)
-        for block, pair in new_bounds.items():
-            for side, values in zip(bounds if isinstance(block, Variables) else row_bounds, pair, strict=True):
-                side[block.span] = (values / block.scale).ravel()
-        return bounds, row_bounds
+        return scaled_bounds(self.nlp.variables, new_bounds), scaled_bounds(self.nlp.constraints, new_bounds)
 
     def _set_cost(self, at: Linearisation) -> None:
         cost = at.tangent(self._objective).of_variables.toarray().ravel()

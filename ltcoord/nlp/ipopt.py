@@ -1,22 +1,19 @@
-"""IPOPT, through cyipopt or through the copy inside CasADi. Both get the same functions and options."""
+"""Solving a programme with IPOPT: its options, and what is tried when it fails."""
 
 import io
-from collections.abc import Iterator, Mapping
-from contextlib import redirect_stdout, suppress
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from functools import partial
 
-import casadi as ca
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from ltcoord.arrays import Floats, Indices
+from ltcoord.arrays import Floats
 from ltcoord.errors import InputError, SolverError
-from ltcoord.nlp.derivatives import Derivatives, derivatives
-from ltcoord.nlp.problem import Nlp, scaled_bounds
+from ltcoord.nlp.bindings import Multipliers, Options, Run, Stop, run_ipopt
+from ltcoord.nlp.problem import NewBounds, Nlp, Variables
 from ltcoord.nlp.solution import Solution
-
-Bounds = tuple[Floats, Floats]
-Options = dict[str, float | int | str]
+from ltcoord.nlp.standard import StandardForm
+from ltcoord.runner import Process, Unfinished, cores
 
 _OPTIONS: Options = {
     "print_level": 0,
@@ -31,9 +28,11 @@ _OPTIONS: Options = {
     "bound_relax_factor": 1e-9,
     "honor_original_bounds": "yes",
     "max_iter": 500,
+    "mumps_mem_percent": 50,  # the default, 1,000, is paid for at every factorisation
 }
+_LARGE_MULTIPLIER = 10
 # Tried in turn. The first trusts the starting point; the others leave it further and further behind.
-_STRATEGIES: tuple[Options, ...] = (
+FROM_A_VERTEX: tuple[Options, ...] = (
     {
         "mu_strategy": "monotone",
         "mu_init": 1e-9,
@@ -43,41 +42,127 @@ _STRATEGIES: tuple[Options, ...] = (
         "bound_mult_init_method": "mu-based",
     },
     {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-5, "bound_frac": 1e-5, "tol": 1e-8},
+)
+FROM_AFAR: tuple[Options, ...] = (
     {"mu_strategy": "adaptive", "tol": 1e-8},
     {"mu_strategy": "monotone", "tol": 1e-8, "max_iter": 3000},
 )
-ALL_STRATEGIES, FROM_A_GOOD_START, FROM_AFAR = slice(None), slice(2), slice(2, None)
 
 
-def choose_binding(solver: str) -> str:
-    """The binding, "cyipopt" or "casadi", that a request for one of them or for "auto" comes to."""
-    if solver not in ("auto", "cyipopt", "casadi"):
-        raise InputError.about("solver", f'"{solver}" is unknown. Choose auto, cyipopt or casadi.')
-    if solver == "casadi":
-        return solver
-    try:
-        import cyipopt  # noqa: F401
-    except ImportError as error:
-        if solver == "cyipopt":
-            message = f"cyipopt does not import ({error}). Install it with environment.yml, or choose casadi."
-            raise InputError.about("solver", message) from None
-        return "casadi"
-    return "cyipopt"
+def down_to(barrier: float, violation: float, slope: float) -> Options:
+    """End on the central path at this barrier parameter, with such errors in the constraints and in the gradient."""
+    return {
+        "mu_target": barrier,
+        "mu_min": barrier,
+        "compl_inf_tol": 3 * barrier,
+        "constr_viol_tol": violation,
+        "dual_inf_tol": slope,
+        "tol": 1.0,
+        "acceptable_iter": 0,
+        "min_refinement_steps": 0,
+        "mumps_scaling": 0,
+        "mumps_permuting_scaling": 0,
+    }
 
 
-def checked_options(options: Mapping[str, float | int | str], binding: str, verbose: bool) -> Options:
+def resumed_at(barrier: float) -> Options:
+    """Start from a point and its multipliers, near the central path at this barrier parameter."""
+    pushes = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
+    pushed = {f"warm_start_{push}": 100 * barrier for push in pushes}
+    return {"warm_start_init_point": "yes", "mu_init": barrier, **pushed}
+
+
+class Stopped(Exception):
+    """The caller's `stop` ended a solve."""
+
+
+class Task:
+    """A programme with its start and multipliers, which go by the names of the blocks; and what to try, in turn."""
+
+    def __init__(
+        self,
+        nlp: Nlp,
+        start: Mapping[str, Floats],
+        strategies: Sequence[Options] = FROM_A_VERTEX + FROM_AFAR,
+        multipliers: Mapping[str, Floats] | None = None,
+        new_bounds: NewBounds | None = None,
+        anchors: Mapping[Variables, float] | None = None,
+    ) -> None:
+        self.nlp, self.strategies, self.form = nlp, strategies, StandardForm.of(nlp, start, new_bounds, anchors)
+        guess = Solution.of(nlp, start, multipliers or {})
+        # Where limits leave no interior, a barrier drives their multipliers to millions, which would mislead a start.
+        most = max(np.abs(self.form.objective.of_variables.data).max(initial=0), _LARGE_MULTIPLIER)
+        of_variables, of_rows = guess.variable_multipliers, guess.constraint_multipliers[self.form.rows]
+        self.multipliers = -of_variables.clip(-most, most), -of_rows.clip(-most, most)
+
+
+class Ipopt:
+    """One binding with the user's options, which come before any others. It counts its iterations."""
+
+    def __init__(self, binding: str, options: Mapping[str, float | int | str] | None = None, verbose: bool = False):
+        self.binding, self.iterations = binding, 0
+        self.stop: Callable[[Solution | None], bool] | None = None  # asked at each iterate
+        self._options = ({"print_level": 5} if verbose else {}) | checked_options(options or {}, binding)
+
+    def solve(self, task: Task) -> Solution:
+        """A local optimum, or SolverError."""
+        asked = self.stop
+        stop = (lambda x: asked(Solution.at(task.nlp, x))) if asked else None
+        return self._answer(task, _runs(*self._arguments(task), stop))
+
+    @contextmanager
+    def solving_aside(self, task: Task) -> Iterator[Callable[[], Solution]]:
+        """Begin on another core, if there is one and no log is shown. Yields the call that gives the answer."""
+        if cores() == 1 or self._options.get("print_level"):
+            yield partial(self.solve, task)
+            return
+
+        def answer() -> Solution:
+            try:
+                return self._answer(task, process.result(stop=lambda: bool(self.stop and self.stop(None))))
+            except Unfinished as unfinished:
+                if unfinished.ending == "stopped":
+                    raise Stopped from None
+                return self.solve(task)
+
+        with Process(_runs, *self._arguments(task)) as process:
+            yield answer
+
+    def _arguments(self, task: Task) -> tuple[str, StandardForm, list[Options], Multipliers]:
+        return self.binding, task.form, [_OPTIONS | each | self._options for each in task.strategies], task.multipliers
+
+    def _answer(self, task: Task, runs: list[Run]) -> Solution:
+        run, iterations = runs[-1], sum(run.iterations for run in runs)
+        self.iterations += iterations
+        if run.was_stopped:
+            raise Stopped
+        if not run.solved:
+            raise SolverError(f"IPOPT found no optimum in {iterations} iterations. Its last word: {run.message}")
+        of_rows = np.zeros(task.nlp.constraint_count)
+        of_rows[task.form.rows] = -run.multipliers[1]
+        return Solution(task.nlp, run.x, -run.multipliers[0], of_rows)
+
+
+def _runs(
+    binding: str, form: StandardForm, strategies: list[Options], multipliers: Multipliers, stop: Stop | None = None
+) -> list[Run]:
+    runs = []
+    for options in strategies:
+        runs.append(run_ipopt(binding, form, options, multipliers, stop))
+        if runs[-1].solved or runs[-1].was_stopped:
+            break
+    return runs
+
+
+def checked_options(options: Mapping[str, float | int | str], binding: str) -> Options:
     """The user's options, each in the type that IPOPT takes it in. A toy problem finds any that it refuses."""
     toy = Nlp()
-    toy.stay_near(toy.add_variables("x", (["x"],), 1), np.ones(1), 1)
-    functions, none = derivatives(toy, np.zeros(0, int)), np.zeros(0)
-    checked: Options = {"print_level": 5} if verbose else {}
+    form = StandardForm.of(toy, {}, anchors={toy.add_variables("x", (["x"],), 1): 1})
+    checked: Options = {}
     for name, given in options.items():
         for value in _readings(given):
             with suppress(RuntimeError, TypeError, OverflowError), redirect_stdout(io.StringIO()):
-                result = _RUNS[binding](
-                    functions, np.zeros(1), scaled_bounds(toy.variables), (none, none), _OPTIONS | {name: value}
-                )
-                if "invalid option" not in result["message"].lower():
+                if "invalid option" not in run_ipopt(binding, form, _OPTIONS | {name: value}).message.lower():
                     checked[name] = value
                     break
         else:
@@ -90,133 +175,3 @@ def _readings(given: float | int | str) -> Iterator[float | int | str]:
         with suppress(ValueError):
             yield kind(str(given))
     yield str(given)
-
-
-def solve_with_ipopt(
-    nlp: Nlp,
-    start: Mapping[str, Floats],
-    binding: str,
-    strategies: slice = ALL_STRATEGIES,
-    options: Options | None = None,
-) -> Solution:
-    """A local optimum near the start, or SolverError. `options` come before those of the strategies that are tried."""
-    bounds, (row_lower, row_upper), every = scaled_bounds(nlp.variables), scaled_bounds(nlp.constraints), nlp.rows()
-    # Rows with no bounds, or of fixed variables alone that hold anyway, would only make the Jacobian singular.
-    x = nlp.point(start).clip(*bounds)
-    is_constant = (abs(every.of_variables) @ (bounds[0] < bounds[1]) == 0) & (every.of_terms.getnnz(axis=1) == 0)
-    value = every.of_variables @ x + every.constant
-    holds = is_constant & (row_lower - 1e-9 <= value) & (value <= row_upper + 1e-9)
-    rows = np.flatnonzero(~holds & (np.isfinite(row_lower) | np.isfinite(row_upper)))
-
-    functions, run = derivatives(nlp, rows), _RUNS[binding]
-    iterations = 0
-    for strategy in _STRATEGIES[strategies]:
-        result = run(functions, x, bounds, (row_lower[rows], row_upper[rows]), _OPTIONS | strategy | (options or {}))
-        iterations += result["iterations"]
-        if result["solved"]:
-            row_multipliers = np.zeros(nlp.constraint_count)
-            row_multipliers[rows] = -result["lam_g"]
-            return Solution(nlp, result["x"], -result["lam_x"], row_multipliers, iterations)
-    raise SolverError(f"IPOPT found no optimum in {iterations} iterations. Its last word: {result['message']}")
-
-
-def _one_thread() -> threadpool_limits:
-    """Threaded builds of MUMPS add up in a different order each time, and are no faster on these problems."""
-    return threadpool_limits(1)
-
-
-def _run_casadi(
-    functions: Derivatives, x: Floats, bounds: Bounds, row_bounds: Bounds, options: Options
-) -> dict[str, Any]:
-    settings = {
-        "ipopt": options,
-        "grad_f": functions.gradient,
-        "jac_g": functions.jacobian,
-        "hess_lag": functions.hessian,
-        "no_nlp_grad": True,
-        "calc_lam_p": False,
-        "print_time": False,
-        "inputs_check": False,
-        "show_eval_warnings": False,
-    }
-    solver = ca.nlpsol("ipopt", "ipopt", functions.problem, settings)
-    with _one_thread():
-        result = solver(x0=x, lbx=bounds[0], ubx=bounds[1], lbg=row_bounds[0], ubg=row_bounds[1])
-    message = solver.stats()["return_status"]
-    if message == "NonIpopt_Exception_Thrown":  # how CasADi passes on Ctrl-C
-        raise KeyboardInterrupt
-    return {
-        "solved": message in ("Solve_Succeeded", "Solved_To_Acceptable_Level"),
-        "message": message.replace("_", " "),
-        "iterations": solver.stats().get("iter_count", 0),
-        **{name: result[name].full().ravel() for name in ("x", "lam_x", "lam_g")},
-    }
-
-
-def _run_cyipopt(
-    functions: Derivatives, x: Floats, bounds: Bounds, row_bounds: Bounds, options: Options
-) -> dict[str, Any]:
-    import cyipopt
-
-    callbacks = _Callbacks(functions)
-    problem = cyipopt.Problem(len(x), len(row_bounds[0]), callbacks, *bounds, *row_bounds)
-    for name, value in options.items():
-        problem.add_option(name, value)
-    with _one_thread():
-        x, info = problem.solve(x)
-    return {
-        "solved": info["status"] in (0, 1),
-        "message": info["status_msg"].decode(),
-        "iterations": callbacks.iterations,
-        "x": x,
-        "lam_x": info["mult_x_U"] - info["mult_x_L"],
-        "lam_g": info["mult_g"],
-    }
-
-
-_RUNS = {"casadi": _run_casadi, "cyipopt": _run_cyipopt}
-
-
-class _Callbacks:
-    """The CasADi functions under the names that cyipopt calls."""
-
-    def __init__(self, functions: Derivatives) -> None:
-        self._functions = functions
-        self.iterations = 0
-
-    def objective(self, x: Floats) -> float:
-        return float(_nonzeros(self._functions.problem, 0, x)[0])
-
-    def gradient(self, x: Floats) -> Floats:
-        return _nonzeros(self._functions.gradient, 1, x)
-
-    def constraints(self, x: Floats) -> Floats:
-        return _nonzeros(self._functions.problem, 1, x)
-
-    def jacobian(self, x: Floats) -> Floats:
-        return _nonzeros(self._functions.jacobian, 1, x)
-
-    def jacobianstructure(self) -> tuple[Indices, ...]:
-        return tuple(np.array(self._functions.jacobian.sparsity_out(1).get_triplet(), dtype=int))
-
-    def hessian(self, x: Floats, row_weights: Floats, cost_weight: float) -> Floats:
-        return _nonzeros(self._functions.hessian, 0, x, np.zeros(0), np.array([cost_weight]), row_weights)
-
-    def hessianstructure(self) -> tuple[Indices, ...]:
-        # cyipopt wants the lower triangle.
-        return tuple(np.array(self._functions.hessian.sparsity_out(0).get_triplet(), dtype=int)[::-1])
-
-    def intermediate(self, _mode: int, iteration: int, *_: float) -> None:
-        self.iterations = iteration
-
-
-def _nonzeros(function: ca.Function, output: int, *arguments: Floats) -> Floats:
-    """One output of a function. Buffers spare CasADi's slow conversions to and from NumPy."""
-    buffer, evaluate = function.buffer()
-    inputs = [np.array(argument, dtype=float) for argument in arguments]
-    result = np.zeros(function.nnz_out(output))
-    for index, values in enumerate(inputs):
-        buffer.set_arg(index, values.data)
-    buffer.set_res(output, result.data)
-    evaluate()
-    return result

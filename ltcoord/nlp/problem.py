@@ -4,9 +4,11 @@ Keeping the terms apart means that CasADi differentiates one scalar function for
 the model is. Callers work in their own units; the solvers see everything divided by its scale.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -14,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, Indices
 
 Axes = tuple[Sequence[str], ...]
 
@@ -53,10 +55,18 @@ class Block:
     def span(self) -> slice:
         return slice(self.start, self.start + self.scale.size)
 
+    @property
+    def labels(self) -> list[str]:
+        """A name for each element, in the order of the flattened arrays."""
+        return [f"{self.name}[{','.join(place)}]" for place in itertools.product(*self.axes)]
+
 
 @dataclass(frozen=True, eq=False)
 class Variables(Block):
     symbol: ca.MX  # a matrix with a column for each label of the last axis
+
+
+NewBounds = Mapping[Block, tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,9 @@ class Affine:
     of_terms: sp.csr_matrix
     constant: Floats
 
+    def chosen(self, rows: Indices) -> "Affine":
+        return Affine(self.of_variables[rows], self.of_terms[rows], self.constant[rows])
+
     def divided_by(self, scale: Floats) -> "Affine":
         shrink = sp.diags(1 / scale, format="csr") if scale.size else sp.csr_matrix((0, 0))
         return Affine(shrink @ self.of_variables, shrink @ self.of_terms, self.constant / scale)
@@ -76,10 +89,30 @@ class Affine:
 class Terms:
     """One scalar function at many points. Its derivatives are those with respect to its variable arguments."""
 
-    value_and_gradient: ca.Function
-    weighted_hessian: ca.Function
+    function: ca.Function  # (arguments, constants) -> value, at one point
     arguments: Affine  # those of the first point, then those of the second, and so on
     constants: Floats  # a column for each point
+
+    @property
+    def count(self) -> int:
+        return self.constants.shape[1]
+
+    @cached_property
+    def value(self) -> ca.Function:
+        return self._mapped(lambda value, _: [ca.densify(value)])
+
+    @cached_property
+    def value_and_gradient(self) -> ca.Function:
+        return self._mapped(lambda value, x: [ca.densify(value), ca.densify(ca.gradient(value, x))])
+
+    @cached_property
+    def weighted_hessian(self) -> ca.Function:
+        weight = ca.SX.sym("weight")
+        return self._mapped(lambda value, x: [weight * ca.hessian(value, x)[0]], weight)
+
+    def _mapped(self, outputs: Callable[[ca.SX, ca.SX], list[ca.SX]], *more: ca.SX) -> ca.Function:
+        x, p = self.function.sx_in()
+        return ca.Function("terms", [x, p, *more], outputs(self.function(x, p), x), {"cse": True}).map(self.count)
 
 
 class Nlp:
@@ -115,21 +148,14 @@ class Nlp:
         shape, count = arguments[0].shape, arguments[0].numel()
         if count == 0:
             return ca.MX(*shape)
-        x, p, weight = ca.SX.sym("x", len(arguments)), ca.SX.sym("p", len(constants)), ca.SX.sym("weight")
+        x, p = ca.SX.sym("x", len(arguments)), ca.SX.sym("p", len(constants))
         value = function(*ca.vertsplit(x), *(p[index] for index in range(len(constants))))
-        hessian, gradient = ca.hessian(value, x)
         points = self.affine(ca.horzcat(*map(flat, arguments)))
         if points.of_terms.nnz:
             raise ValueError("the arguments of a nonlinear term must be linear in the variables")
+        columns = np.array([np.broadcast_to(np.asarray(constant), shape).ravel() for constant in constants])
         self.terms.append(
-            Terms(
-                ca.Function("term", [x, p], [ca.densify(value), ca.densify(gradient)], {"cse": True}).map(count),
-                ca.Function("term_hessian", [x, p, weight], [weight * hessian], {"cse": True}).map(count),
-                points,
-                np.array([np.broadcast_to(np.asarray(constant), shape).ravel() for constant in constants]).reshape(
-                    -1, count
-                ),
-            )
+            Terms(ca.Function("term", [x, p], [value], {"cse": True}), points, columns.reshape(-1, count))
         )
         values = self._new_symbol(f"terms_{len(self.terms)}", count, is_term=True)
         self.term_count += count
@@ -138,14 +164,17 @@ class Nlp:
     def constrain(
         self,
         name: str,
-        expression: ca.MX,
+        expression: ca.MX | Affine,
         axes: Axes,
         scale: ArrayLike,
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
     ) -> Block:
         lower, upper, scale = _spread(axes, lower, upper, scale)
-        self._rows.append(self.affine(expression).divided_by(scale.ravel()))
+        if namesakes := sum(block.name.partition("#")[0] == name for block in self.constraints):
+            name += f"#{namesakes + 1}"
+        rows = expression if isinstance(expression, Affine) else self.affine(expression)
+        self._rows.append(rows.divided_by(scale.ravel()))
         self.constraints.append(Block(name, axes, self.constraint_count, lower, upper, scale))
         self.constraint_count += scale.size
         return self.constraints[-1]
@@ -189,6 +218,14 @@ class Nlp:
             parts[kind] = sp.csr_matrix((entries.data[kept], at), shape=parts[kind].shape)
         return Affine(parts[0], parts[1], constant.full().ravel())
 
+    def combined(self, matrix: sp.csr_matrix, blocks: Sequence[Variables]) -> Affine:
+        """The matrix times these blocks, flattened in turn. For dense rows it is far quicker than `affine`."""
+        columns = np.concatenate([np.arange(block.span.start, block.span.stop) for block in blocks])
+        scale, count = np.concatenate([block.scale.ravel() for block in blocks]), matrix.shape[0]
+        entries = matrix.data * scale[matrix.indices], columns[matrix.indices], matrix.indptr
+        of_variables = sp.csr_matrix(entries, shape=(count, self.variable_count)).sorted_indices()
+        return Affine(of_variables, sp.csr_matrix((count, self.term_count)), np.zeros(count))
+
     def rows(self, first_block: int = 0) -> Affine:
         """The scaled constraints, from a block onward."""
         return self.stack(self._rows[first_block:])
@@ -202,21 +239,7 @@ class Nlp:
         return Affine(total @ parts.of_variables, total @ parts.of_terms, total @ parts.constant)
 
     def stack(self, parts: Sequence[Affine]) -> Affine:
-        """One above the other, each widened to the columns that were added after it."""
-
-        def stacked(matrices: list[sp.csr_matrix], width: int) -> sp.csr_matrix:
-            widened = [
-                m if m.shape[1] == width else sp.csr_matrix((m.data, m.indices, m.indptr), (m.shape[0], width))
-                for m in matrices
-                if m.shape[0]
-            ]
-            return sp.vstack([sp.csr_matrix((0, width)), *widened], format="csr")
-
-        return Affine(
-            stacked([part.of_variables for part in parts], self.variable_count),
-            stacked([part.of_terms for part in parts], self.term_count),
-            np.concatenate([np.zeros(0), *(part.constant for part in parts)]),
-        )
+        return stack(parts, self.variable_count, self.term_count)
 
     def point(self, values: Mapping[str, Floats]) -> Floats:
         """The scaled point with these values, by their blocks' names. The others are 0."""
@@ -230,9 +253,33 @@ class Nlp:
         return ca.MX.sym(name, size)
 
 
-def scaled_bounds(blocks: Sequence[Block]) -> tuple[Floats, Floats]:
-    lower = np.concatenate([np.zeros(0), *((block.lower / block.scale).ravel() for block in blocks)])
-    upper = np.concatenate([np.zeros(0), *((block.upper / block.scale).ravel() for block in blocks)])
+def stack(parts: Sequence[Affine], variable_count: int, term_count: int = 0) -> Affine:
+    """One above the other, each widened to the columns that were added after it."""
+
+    def stacked(matrices: list[sp.csr_matrix], width: int) -> sp.csr_matrix:
+        widened = [
+            m if m.shape[1] == width else sp.csr_matrix((m.data, m.indices, m.indptr), (m.shape[0], width))
+            for m in matrices
+            if m.shape[0]
+        ]
+        return sp.vstack([sp.csr_matrix((0, width)), *widened], format="csr")
+
+    return Affine(
+        stacked([part.of_variables for part in parts], variable_count),
+        stacked([part.of_terms for part in parts], term_count),
+        np.concatenate([np.zeros(0), *(part.constant for part in parts)]),
+    )
+
+
+def scaled_bounds(blocks: Sequence[Block], new_bounds: NewBounds | None = None) -> tuple[Floats, Floats]:
+    """The blocks' own bounds, unless there are new ones."""
+    pairs = [(new_bounds or {}).get(block, (block.lower, block.upper)) for block in blocks]
+    lower, upper = (
+        np.concatenate(
+            [np.zeros(0), *((pair[side] / block.scale).ravel() for pair, block in zip(pairs, blocks, strict=True))]
+        )
+        for side in (0, 1)
+    )
     return lower, upper
 
 

@@ -1,5 +1,6 @@
 """A solver's answer, read in the caller's units."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.nlp.derivatives import Linearisation
-from ltcoord.nlp.problem import Block, Nlp, Variables, scaled_bounds
+from ltcoord.nlp.problem import Block, NewBounds, Nlp, Variables, scaled_bounds
+
+_FIRMNESS = 10  # a bound holds where the slack is less than so many times its multiplier
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,21 @@ class Solution:
     x: Floats
     variable_multipliers: Floats
     constraint_multipliers: Floats
-    iterations: int = 0
+
+    @classmethod
+    def at(cls, nlp: Nlp, x: Floats) -> "Solution":
+        """A point with no multipliers."""
+        return cls(nlp, x, np.zeros(nlp.variable_count), np.zeros(0))
+
+    @classmethod
+    def of(cls, nlp: Nlp, values: Mapping[str, Floats], multipliers: Mapping[str, Floats]) -> "Solution":
+        """From arrays in the caller's units, by their blocks' names. Those that are missing are 0."""
+
+        def scaled(blocks: Iterable[Block]) -> Floats:
+            parts = (np.ravel(multipliers.get(block.name, 0.0) * block.scale) for block in blocks)
+            return np.concatenate([np.zeros(0), *parts]) / nlp.cost_scale
+
+        return cls(nlp, nlp.point(values), scaled(nlp.variables), scaled(nlp.constraints))
 
     def __getitem__(self, variables: Variables) -> Floats:
         values = self.x[variables.span].reshape(variables.scale.shape) * variables.scale
@@ -50,6 +67,33 @@ class Solution:
         """The variables by their blocks' names: a start for another programme that shares them."""
         return {variables.name: self[variables] for variables in self.nlp.variables}
 
+    @property
+    def all_multipliers(self) -> dict[str, Floats]:
+        """Likewise, of the variables and the constraints."""
+        return {block.name: self.multipliers(block) for block in (*self.nlp.variables, *self.nlp.constraints)}
+
+    def violation(self, among: Iterable[Variables]) -> float:
+        """The most, scaled, by which a constraint on these variables alone is passed."""
+        rows, is_other = self.nlp.rows(), np.ones(self.nlp.variable_count)
+        for variables in among:
+            is_other[variables.span] = 0
+        level, (lower, upper) = self._at.value(rows), scaled_bounds(self.nlp.constraints)
+        is_theirs = abs(self._at.tangent(rows).of_variables) @ is_other == 0
+        return float(np.maximum(lower - level, level - upper)[is_theirs].max(initial=0))
+
+    def on_its_bounds(self, new_bounds: NewBounds) -> "Solution":
+        """This interior point, without multipliers on the bounds that it keeps clear of."""
+        nlp, count = self.nlp, self.nlp.variable_count
+        lower, upper = scaled_bounds([*nlp.variables, *nlp.constraints], new_bounds)
+        level, slope = np.append(self.x, self._at.value(nlp.rows())), np.zeros(len(lower))
+        slope[: count + len(self.constraint_multipliers)] = np.append(
+            self.variable_multipliers, self.constraint_multipliers
+        )
+        slack = np.where(lower == upper, 0, np.where(slope > 0, level - lower, upper - level)).clip(0)
+        holds = slack <= _FIRMNESS * np.abs(slope)
+        kept = slope * holds
+        return Solution(nlp, self.x, kept[:count], kept[count:])
+
     @cached_property
     def _at(self) -> Linearisation:
-        return Linearisation(self.nlp, self.x.clip(*scaled_bounds(self.nlp.variables)))
+        return Linearisation(self.nlp.terms, self.x.clip(*scaled_bounds(self.nlp.variables)))

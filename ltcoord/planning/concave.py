@@ -8,7 +8,7 @@ import numpy as np
 
 from ltcoord.model.trades import Trades
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution
-from ltcoord.nlp.highs import NewBounds
+from ltcoord.nlp.problem import NewBounds
 
 _MOST_BOXES = 400
 

@@ -11,7 +11,7 @@ from ltcoord.arrays import Floats
 from ltcoord.errors import Conflict, InfeasibleError, SolverError
 from ltcoord.nlp import LinearInfeasibility, Solution
 from ltcoord.nlp.elastic import Stretch, least_stretch
-from ltcoord.nlp.highs import NewBounds
+from ltcoord.nlp.problem import NewBounds
 from ltcoord.planning.figures import WATER_TABLES, Figure, figures_of, moved, savings_of
 
 if TYPE_CHECKING:

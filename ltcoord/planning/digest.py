@@ -211,6 +211,11 @@ def binding_limits(plan: "Plan") -> pd.DataFrame:
     return limits.iloc[np.argsort(-saving.mask(shuts_off, np.inf).to_numpy(), kind="stable")].reset_index(drop=True)
 
 
+def without_limits(plan: "Plan") -> str:
+    """What stands in place of an empty list of binding limits."""
+    return "No limit binds." if plan.status == "optimal" else "The limits were not priced, as the search was stopped."
+
+
 def _limit_words(table: str, column: str) -> str:
     words = _LIMIT_WORDS | (_STOCK_WORDS if table == "stockpiles" else {})
     return words.get(column.replace("_quantity", "_gwh_heat"), column)

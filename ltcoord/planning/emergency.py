@@ -15,11 +15,11 @@ _NUDGE = 1e-4  # of a block's scale
 _MOST_TRIED, _MOST_NAMED = 40, 3
 
 
-def emergency_table(linear: LinearModel, audit: Solution) -> pd.DataFrame:
-    """The programme must be linearised at the audit."""
+def emergency_table(linear: LinearModel, audit: Solution, with_limits: bool) -> pd.DataFrame:
     gwh = _by_cause(linear, audit)
     limits = np.full(gwh.shape, "", object)
-    if gwh[1:].any():
+    if with_limits and gwh[1:].any():
+        linear.linearise_for_prices(audit)
         for row, figures in enumerate(_to_blame(linear, list(gwh[1:].sum(axis=1) > 0)), 1):
             limits[row, gwh[row] > 0] = "; ".join(map(str, figures))
     return by_interval(linear.system, pd.DataFrame({"cause": CAUSES}), energy_gwh=gwh, limits=limits)

@@ -9,7 +9,7 @@ from ltcoord.arrays import Floats, Indices
 from ltcoord.model.limits import Limit, Side
 from ltcoord.nlp import Solution
 from ltcoord.nlp.elastic import Pull
-from ltcoord.nlp.highs import NewBounds
+from ltcoord.nlp.problem import NewBounds
 
 WATER_TABLES = ("reservoirs", "reservoir_intervals", "waterways", "water_limits")
 

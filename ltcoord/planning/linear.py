@@ -1,6 +1,7 @@
 """The `exact` model as linear programmes. They find the starting point, prove infeasibility and audit every plan."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from ltcoord.model.coverage import Exact
 from ltcoord.model.coverage.exact import first_cuts
 from ltcoord.model.matrices import by_row
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, Variables
-from ltcoord.nlp.highs import NewBounds
+from ltcoord.nlp.problem import NewBounds
 from ltcoord.planning import concave
 from ltcoord.planning.conflicts import Elastic
 
 _MOST_PASSES = 14
 _SHRINK = 0.6  # of the limit on how far a pass may move the volumes
+_MEMORY = 0.7  # the weight of the earlier rounds of cuts in the mean of their energies
 _PATIENCE = 20  # rounds of cuts
 _CONCAVE_GAP = 1e-6  # of the cost
 _SETTLED = 3e-5  # a pass that changes the cost by less than this share is the last
@@ -33,11 +35,20 @@ class LinearModel:
 
     def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
         """Solve the programme as it is linearised, adding cuts until none is violated."""
-        exact = self.model.coverage
-        while True:
+        exact, recent_gwh = self.model.coverage, None
+        for done in count():
             solution = self.programme.solve(new_bounds, held)
-            if not exact.extend(exact.violated(self.model.dispatch.output(solution))):
-                return solution
+            output = self.model.dispatch.output(solution)
+            recent_gwh = output.energy_gwh + (0 if recent_gwh is None else _MEMORY * (recent_gwh - output.energy_gwh))
+            if not exact.extend(exact.violated(output, recent_gwh if done else None)):
+                break
+        return solution
+
+    def linearise_for_prices(self, audit: Solution) -> None:
+        """With the ties broken first, the simplex method does not roam among equally cheap vertices."""
+        self.programme.linearise(audit.values)
+        self.solve_for_prices()
+        self.programme.linearise(audit.values, with_tie_breaks=False)
 
     def solve_for_prices(self, new_bounds: NewBounds | None = None) -> Solution:
         """The same, but only while cuts raise the cost. Among plants whose energy is free, they can go on for ever."""
@@ -45,9 +56,8 @@ class LinearModel:
         while True:
             solution = self.programme.solve(new_bounds)
             costs.append(solution.cost)
-            is_stuck = len(costs) > _PATIENCE and costs[-1] - costs[-_PATIENCE] < 1e-12 * cost_basis(
-                self.system, costs[-1]
-            )
+            nothing = 1e-12 * cost_basis(self.system, solution.cost)
+            is_stuck = len(costs) > _PATIENCE and costs[-1] - costs[-_PATIENCE] < nothing
             if is_stuck or not exact.extend(exact.violated(self.model.dispatch.output(solution))):
                 return solution
 

@@ -1,5 +1,7 @@
 """The one loop: solve, audit, refine."""
 
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +10,16 @@ from ltcoord.arrays import Floats
 from ltcoord.errors import SolverError
 from ltcoord.model import Model, build
 from ltcoord.model.coverage import Bezier, Coverage, Exact, Paper
+from ltcoord.model.coverage.bezier import fit_stacks
 from ltcoord.model.coverage.cuts import Cut
 from ltcoord.model.coverage.loading import loadings
-from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, solve_with_ipopt
-from ltcoord.nlp.ipopt import ALL_STRATEGIES, FROM_A_GOOD_START, FROM_AFAR, Options
+from ltcoord.nlp import Ipopt, LinearInfeasibility, LinearProgramme, Solution, Stopped, Task
+from ltcoord.nlp.bindings import Options
+from ltcoord.nlp.ipopt import FROM_A_VERTEX, FROM_AFAR
+from ltcoord.planning.interior import FINE, InteriorModel
 from ltcoord.planning.linear import LinearModel, cost_basis
+from ltcoord.planning.prices import Prices, pricing
+from ltcoord.planning.restart import Restart
 from ltcoord.planning.stages import Stages
 
 # Shares of the cost. The first two leave a margin under what the tests demand, 0.2% and 0.05%.
@@ -20,13 +27,15 @@ _FROM_ITS_AUDIT = 5e-4
 _FROM_THE_START = 1e-4
 _EXACT_FROM_ITS_AUDIT = 1e-7
 
+LARGE = 4000  # variables. With more, IPOPT finds the start and the prices, in place of the simplex method.
+
 _MOST_CALIBRATIONS = 3
 _MOST_EXACT_ROUNDS = 50
 _WORTHLESS = 1e-3  # of the typical price
 _ANCHOR = 1e-4  # enough to outweigh the curvature that the tie-breaks bring
-_LARGE, _MOST_LARGE_ITERATIONS = 30_000, 120  # with more variables, one short try at the curves is all that pays
 _BINDING = 1e-6  # of a mean interval's demand
 _NEAR = 0.02  # a cut with more slack than this share of a mean interval's demand is left out of IPOPT's model
+_FEASIBLE = 1e-7  # of a constraint's scale
 
 
 @dataclass(frozen=True)
@@ -39,17 +48,45 @@ class Answer:
 
 
 class Search:
-    """From the linear start to an audited optimum."""
+    """From a start to an audited and priced optimum; or, if it is told to stop, to the best audited plan so far."""
 
-    def __init__(self, linear: LinearModel, binding: str, options: Options, stages: Stages) -> None:
-        self._linear, self._system, self._stages = linear, linear.system, stages
-        self._binding, self._options = binding, options
-        self.iterations = 0
+    def __init__(self, linear: LinearModel, ipopt: Ipopt, stages: Stages, stop: Callable[[], bool] | None = None):
+        self._linear, self._system, self._ipopt, self._stages, self._stop = linear, linear.system, ipopt, stages, stop
+        self._best: Solution | None = None
+        self.interior: InteriorModel | None = None
         self.warnings: list[str] = []
+        ipopt.stop = self._may_stop if stop else None
 
-    def run(self, coverage: str) -> Answer:
+    def run(self, coverage: str, earlier: Restart | None = None) -> tuple[Answer, Prices | None]:
+        try:
+            start = self.start(earlier)
+            if self._may_stop(None):
+                raise Stopped
+            with pricing(self._linear, self.interior) as prices_at:
+                answer = self.finish(coverage, start)
+                with self._stages("prices", "Pricing water, load and limits"):
+                    return answer, prices_at(answer.audit)
+        except Stopped:
+            assert self._best is not None
+            return self._as_audited(self._best), None
+
+    def start(self, earlier: Restart | None = None) -> Solution:
+        """An audited plan near a local optimum. Only the simplex method can prove that there is none."""
+        nlp = self._linear.model.nlp
+        if nlp.variable_count > LARGE:
+            interior = InteriorModel(self._linear, self._ipopt, self._stages, self._audit)
+            if earlier and not earlier.fits(nlp):
+                self.warnings.append("The earlier plan is of a system of another size, so this one started afresh.")
+            for guess in [earlier, None] if earlier and earlier.fits(nlp) else [None]:
+                with suppress(SolverError):
+                    start, self.interior = interior.start(guess), interior
+                    return start
         with self._stages("start", "Finding a starting point"):
             start = self._linear.start()
+        self._keep(start)
+        return start
+
+    def finish(self, coverage: str, start: Solution) -> Answer:
         try:
             return self._paper(start) if coverage == "paper" else self._audited(coverage, start)
         except SolverError:
@@ -61,9 +98,9 @@ class Search:
         """It stands whatever its audit says."""
         dispatch = self._linear.model.dispatch
         with self._stages("fit", "Fitting the paper's constants"):
-            paper = Paper(self._system, start[dispatch.emergency_gwh])
+            paper = Paper.fitted(self._system, start[dispatch.emergency_gwh])
             model = build(self._system, paper)
-        solution, audit = self._solve_and_audit(model, paper.start(start, dispatch), FROM_AFAR)
+        solution, audit = self._solve_and_audit(model, Task(model.nlp, paper.start(start, dispatch), FROM_AFAR))
         error = (solution.cost - start.cost) / cost_basis(self._system, start.cost)
         self.warnings.append(f"The paper coverage is for study, not for a budget. It is {error:+.1%} off exact here.")
         return Answer(model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count)
@@ -74,6 +111,8 @@ class Search:
                 return self._bezier(start)
             except SolverError as error:
                 self.warnings.append(f"The exact coverage finished this plan, not bezier: {error}")
+        if self.interior:
+            return self._as_audited(self.interior.settle(FINE, to_the_end=True))
         return self._exact(start)
 
     def _bezier(self, start: Solution) -> Answer:
@@ -85,10 +124,13 @@ class Search:
                 cuts += pool.tighter_than(_BINDING, linear.model.dispatch.output(near))
                 cuts += [cut for cut in pool.cuts if len(cut.plants) == 1]
             with self._stages("fit", "Fitting the power-energy curves"):
-                bezier = Bezier(self._system, loadings(self._system, linear.model.dispatch, near), cuts, corrected)
-                model = self._build(bezier, near)
+                order = loadings(self._system, linear.model.dispatch, near)
+                bezier = Bezier(self._system, fit_stacks(self._system, order, corrected), cuts)
+            with self._stages("build", "Building the model with the curves"):
+                model = build(self._system, bezier)
             # Where IPOPT struggles with the curves, exact finishes sooner than its last resorts would.
-            solution, audit = self._solve_and_audit(model, near.values | bezier.start, FROM_A_GOOD_START)
+            task = self.interior.task(model) if self.interior else self._from(near, model, bezier.start, FROM_A_VERTEX)
+            solution, audit = self._solve_and_audit(model, task)
             basis = cost_basis(self._system, audit.cost)
             from_audit, from_start = abs(solution.cost - audit.cost) / basis, (audit.cost - start.cost) / basis
             if from_audit <= _FROM_ITS_AUDIT and from_start <= _FROM_THE_START:
@@ -104,9 +146,10 @@ class Search:
         linear, scale_gwh = self._linear, self._system.energy_scale_gwh
         pool = linear.model.coverage
         exact = Exact(self._system, pool.tighter_than(_NEAR, linear.model.dispatch.output(start)))
-        model = self._build(exact, start)
+        with self._stages("build", "Building the model with the inequalities that matter"):
+            model = build(self._system, exact)
         for _ in range(_MOST_EXACT_ROUNDS):
-            solution, audit = self._solve_and_audit(model, start.values, ALL_STRATEGIES)
+            solution, audit = self._solve_and_audit(model, self._from(start, model, {}, FROM_A_VERTEX + FROM_AFAR))
             size = model.nlp.variable_count, model.nlp.constraint_count
             output = model.dispatch.output(solution)
             wasted_gwh = audit[linear.model.dispatch.curtailed_gwh] - solution[model.dispatch.curtailed_gwh]
@@ -118,26 +161,46 @@ class Search:
                 return Answer(linear.model, audit, audit, *size)
         raise SolverError(f"the exact coverage still found violated inequalities after {_MOST_EXACT_ROUNDS} rounds.")
 
-    def _build(self, coverage: Coverage, near: Solution) -> Model[Coverage]:
+    def _from(
+        self, near: Solution, model: Model[Coverage], more: Mapping[str, Floats], strategies: Sequence[Options]
+    ) -> Task:
         """Where water is to spare, countless ways to run it cost the same. IPOPT is held near one, or it wanders."""
-        system, model = self._system, build(self._system, coverage)
+        system = self._system
         value_per_gwh = near.multipliers(self._linear.model.dispatch.supply)[system.kinds == "hydro"]
-        if value_per_gwh.size and np.median(value_per_gwh) < _WORTHLESS * system.price_scale_per_gwh:
-            for variables in model.water.variables:
-                model.nlp.stay_near(variables, near.values[variables.name], _ANCHOR)
-        return model
+        is_spare = value_per_gwh.size and np.median(value_per_gwh) < _WORTHLESS * system.price_scale_per_gwh
+        anchors = dict.fromkeys(model.water.variables, _ANCHOR * bool(is_spare))
+        return Task(model.nlp, {**near.values, **more}, strategies, anchors=anchors)
 
-    def _solve_and_audit(
-        self, model: Model[Coverage], start: dict[str, Floats], strategies: slice
-    ) -> tuple[Solution, Solution]:
-        with self._stages("solve", f"Solving with IPOPT ({model.coverage.name} coverage, {self._binding})"):
-            options = self._options
-            if isinstance(model.coverage, Bezier) and model.nlp.variable_count > _LARGE:
-                strategies, options = slice(1), {"max_iter": _MOST_LARGE_ITERATIONS} | options
-            solution = solve_with_ipopt(model.nlp, start, self._binding, strategies, options)
-        self.iterations += solution.iterations
+    def _solve_and_audit(self, model: Model[Coverage], task: Task) -> tuple[Solution, Solution]:
+        solution = self._stages.solve(self._ipopt, task, model.coverage.name)
+        return solution, self._audit(solution)
+
+    def _audit(self, solution: Solution) -> Solution:
         with self._stages("audit", "Auditing by exact convolution"):
-            return solution, self._linear.audit(solution.values)
+            audit = self._linear.audit(solution.values)
+        self._keep(audit)
+        return audit
+
+    def _keep(self, audit: Solution) -> None:
+        model = self._linear.model
+        is_better = self._stop and (self._best is None or audit.cost < self._best.cost)
+        has_excess = (audit[model.hydro.excess_mw] > _FEASIBLE * model.hydro.excess_mw.scale).any()
+        if is_better and not has_excess and audit.violation(model.nlp.variables) <= _FEASIBLE:
+            self._best = audit
+
+    def _may_stop(self, iterate: Solution | None) -> bool:
+        """Not before there is a plan. An iterate gives one as soon as its water keeps every limit."""
+        if not (self._stop and self._stop()):
+            return False
+        model = self._linear.model
+        if iterate and Solution.of(model.nlp, iterate.values, {}).violation(model.water.variables) <= _FEASIBLE:
+            with suppress(LinearInfeasibility):
+                self._audit(iterate)
+        return self._best is not None
+
+    def _as_audited(self, audit: Solution) -> Answer:
+        model = self._linear.model
+        return Answer(model, audit, audit, model.nlp.variable_count, model.nlp.constraint_count)
 
 
 def _settle_fuel(model: Model[Coverage], solution: Solution) -> Solution:

@@ -1,6 +1,7 @@
 """From a case to a Plan."""
 
 import platform
+import time
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -11,21 +12,24 @@ from ltcoord.case import Case, load_case
 from ltcoord.errors import InputError, SolverError
 from ltcoord.model import System
 from ltcoord.model.coverage.paper import check_expressible
-from ltcoord.nlp import choose_binding
-from ltcoord.nlp.ipopt import checked_options
+from ltcoord.nlp import Ipopt, choose_binding
 from ltcoord.planning import digest
 from ltcoord.planning.doubts import doubts
 from ltcoord.planning.emergency import emergency_table
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.linear import LinearModel
 from ltcoord.planning.loop import Search
-from ltcoord.planning.prices import find_prices
-from ltcoord.planning.result import Plan
+from ltcoord.planning.prices import no_prices
+from ltcoord.planning.result import Plan, load_restart
 from ltcoord.planning.result_schema import typed
 from ltcoord.planning.stages import Stages
 from ltcoord.planning.tables import result_tables
 
 _LIBRARIES = ("ltcoord", "casadi", "highspy", "numpy", "pandas", "scipy")
+_STOPPED = (
+    "The search was stopped early. This plan keeps every limit, but it may be far from the cheapest. "
+    "It has no water values, marginal costs or shadow prices."
+)
 
 
 def plan(
@@ -36,18 +40,24 @@ def plan(
     progress: Callable[[str], None] | None = None,
     verbose: bool = False,
     solver_options: Mapping[str, float | int | str] | None = None,
+    start: Plan | str | Path | None = None,
+    time_limit_s: float | None = None,
+    stop: Callable[[], bool] | None = None,
 ) -> Plan:
     """Find the cheapest fuel budget and reservoir policy, and audit it by exact convolution.
 
     `coverage` is "bezier", "exact" or "paper". `solver` is the IPOPT binding: "cyipopt", "casadi", or "auto" for
     cyipopt where it imports. `progress` is called with a line as each stage begins. `verbose` prints IPOPT's log, and
-    `solver_options` are IPOPT's.
+    `solver_options` are IPOPT's. `start` is an earlier plan of the system, or its folder, which speeds a large case.
+    After `time_limit_s`, or once `stop()` is true, the best feasible plan so far is returned, as "feasible".
     Raises InputError, InfeasibleError or SolverError.
     """
     if coverage not in ("bezier", "exact", "paper"):
         raise InputError.about("coverage", f'"{coverage}" is unknown. Choose bezier, exact or paper.')
+    stop = _with_deadline(stop, time_limit_s)
     binding, stages = choose_binding(solver), Stages(progress)
-    options = checked_options(solver_options or {}, binding, verbose)
+    ipopt = Ipopt(binding, solver_options, verbose)
+    earlier = start._restart if isinstance(start, Plan) else load_restart(Path(start).expanduser()) if start else None
     if not isinstance(case, Case):
         case = load_case(case)
 
@@ -56,21 +66,20 @@ def plan(
         if coverage == "paper":
             check_expressible(system)
         linear = LinearModel(system)
-    search = Search(linear, binding, options, stages)
-    answer = search.run(coverage)
-    with stages("prices", "Pricing water, load and limits"):
-        prices = find_prices(linear, answer.audit)
-        emergency = typed("emergency", emergency_table(linear, answer.audit))
+    search = Search(linear, ipopt, stages, stop)
+    answer, prices = search.run(coverage, earlier)
+    with stages("causes"):
+        emergency = typed("emergency", emergency_table(linear, answer.audit, with_limits=prices is not None))
     with stages("tables", "Drawing up the budget"):
         accounts, audited = Accounts(answer.model, answer.solution), Accounts(linear.model, answer.audit)
-        tables = result_tables(answer, accounts, audited, prices) | {"emergency": emergency}
+        tables = result_tables(answer, accounts, audited, prices or no_prices(linear.model)) | {"emergency": emergency}
     _verify(tables["balance"], linear.system)
 
     cost, penalty = float(tables["costs"].cost.sum()), float(tables["penalties"].weight @ tables["penalties"].penalty)
     libraries = (*_LIBRARIES, "cyipopt") if binding == "cyipopt" else _LIBRARIES
     return Plan(
         case=case,
-        status="optimal",
+        status="optimal" if prices else "feasible",
         currency=case.currency,
         cost=cost,
         objective=cost + penalty - accounts.final_value,
@@ -79,14 +88,29 @@ def plan(
         audited_cost=float(audited.costs().cost.sum()),
         coverage=answer.model.coverage.name,
         solver=binding,
-        iterations=search.iterations,
+        iterations=ipopt.iterations,
         variables=answer.variables,
         constraints=answer.constraints,
         seconds=stages.seconds,
-        warnings=[*case.warnings, *search.warnings, *doubts(linear, answer.audit, tables["balance"])],
+        warnings=[
+            *[_STOPPED] * (not prices),
+            *case.warnings,
+            *search.warnings,
+            *doubts(linear, answer.audit, tables["balance"]),
+        ],
         versions={"python": platform.python_version()} | {library: version(library) for library in libraries},
+        _restart=search.interior.restart if search.interior else None,
         **tables,
     )
+
+
+def _with_deadline(stop: Callable[[], bool] | None, time_limit_s: float | None) -> Callable[[], bool] | None:
+    if time_limit_s is None:
+        return stop
+    if not time_limit_s >= 0:
+        raise InputError.about("time limit", f"{time_limit_s} is not a number of seconds, from 0 upward.")
+    deadline = time.monotonic() + time_limit_s
+    return lambda: time.monotonic() >= deadline or bool(stop and stop())
 
 
 def _verify(balance: pd.DataFrame, system: System) -> None:

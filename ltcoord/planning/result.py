@@ -15,13 +15,14 @@ from ltcoord.errors import InputError
 from ltcoord.files.cells import number_readers
 from ltcoord.files.folders import check_writable, is_vacant, replacing
 from ltcoord.files.sheets import heading, read_sheet, write_sheet
-from ltcoord.planning import digest
-from ltcoord.planning.result_schema import FORMAT, TABLES, TEXT, typed
+from ltcoord.planning import digest, restart
+from ltcoord.planning.restart import Restart
+from ltcoord.planning.result_schema import FORMAT, PRICES, TABLES, TEXT, typed
 from ltcoord.text import amount, decimals, magnitude, notebook_html
 
 _SUMMARY = "summary.json"
 REPORT_FILES = ("report.html", "budget.xlsx")
-_OWN_FILES = [_SUMMARY, *REPORT_FILES, *(f"{name}.csv" for name in TABLES)]
+_OWN_FILES = [_SUMMARY, restart.FILE, *REPORT_FILES, *(f"{name}.csv" for name in TABLES)]
 _CASE_FILES = [f"case/{file}" for file in schema.FILES]
 
 
@@ -66,6 +67,8 @@ class Plan:
     curves: pd.DataFrame
     audit: pd.DataFrame
 
+    _restart: Restart | None = None
+
     @property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -97,7 +100,7 @@ class Plan:
         return notebook_html(f"Fuel budget: {self.case.name}", lines, table)
 
 
-_SUMMARY_FIELDS = [field.name for field in fields(Plan) if field.name not in ("case", *TABLES)]
+_SUMMARY_FIELDS = [field.name for field in fields(Plan) if field.name not in ("case", "_restart", *TABLES)]
 
 
 def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
@@ -108,7 +111,7 @@ def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
     with replacing(folder, _OWN_FILES + _CASE_FILES * (not keeps_case)) as draft:
         for name in TABLES:
             table = getattr(plan, name)
-            rows = (list(map(str, row)) for row in table.itertuples(index=False))
+            rows = (["" if pd.isna(cell) else str(cell) for cell in row] for row in table.itertuples(index=False))
             write_sheet(draft / f"{name}.csv", list(table), rows, TEXT.split())
         if not keeps_case:
             if (draft / "case").is_symlink():  # or the case that it points to would be overwritten
@@ -117,6 +120,8 @@ def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
             write_case(plan.case, draft / "case")
         for name, content in reports.items():
             (draft / name).write_bytes(content)
+        if plan._restart:
+            (draft / restart.FILE).write_bytes(plan._restart.content())
         text = json.dumps(plan.summary, indent=2, ensure_ascii=False, allow_nan=False)
         (draft / _SUMMARY).write_text(text + "\n", encoding="utf-8")
 
@@ -124,21 +129,23 @@ def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
 def load_plan(folder: str | Path) -> Plan:
     """Read a result folder."""
     folder = Path(folder).expanduser()
-    summary = _read_summary(folder)
-    if summary is None:
-        raise InputError.about(
-            folder, f"is not a result: it has no {_SUMMARY} of ltcoord's. Give the folder of a plan."
-        )
+    summary = _summary_of_result(folder)
     if summary["format"] != FORMAT:
         raise InputError.about(
             folder, f"has format {summary['format']}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord."
         )
     if missing := [name for name in _SUMMARY_FIELDS if name not in summary]:
         raise InputError.about(folder / _SUMMARY, f"has no {missing[0]}. Plan the case again.")
-    tables = {name: _read_table(folder / f"{name}.csv") for name in TABLES}
-    plan = Plan(case=load_case(folder / "case"), **{name: summary[name] for name in _SUMMARY_FIELDS}, **tables)
+    tables = {name: _read_table(folder / f"{name}.csv", summary["status"] == "optimal") for name in TABLES}
+    figures = {name: summary[name] for name in _SUMMARY_FIELDS}
+    plan = Plan(case=load_case(folder / "case"), _restart=Restart.read(folder), **figures, **tables)
     _check_whole(plan, folder)
     return plan
+
+
+def load_restart(folder: Path) -> Restart | None:
+    _summary_of_result(folder)
+    return Restart.read(folder)
 
 
 def check_destination(folder: Path) -> None:
@@ -157,6 +164,14 @@ def _holds(folder: Path, case: Case) -> bool:
         return False
 
 
+def _summary_of_result(folder: Path) -> dict[str, Any]:
+    if (summary := _read_summary(folder)) is None:
+        raise InputError.about(
+            folder, f"is not a result: it has no {_SUMMARY} of ltcoord's. Give the folder of a plan."
+        )
+    return summary
+
+
 def _read_summary(folder: Path) -> dict[str, Any] | None:
     try:
         summary = json.loads((folder / _SUMMARY).read_bytes())
@@ -167,17 +182,21 @@ def _read_summary(folder: Path) -> dict[str, Any] | None:
     return summary if is_ours else None
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def _read_table(path: Path, is_priced: bool) -> pd.DataFrame:
     """A table as ltcoord wrote it, or as a spreadsheet saved it again."""
     needed = TABLES[path.stem].split()
     sheet = read_sheet(path, needed)
     found = {heading(name): sheet.column(index) for index, name in enumerate(sheet.header)}
     cells = {name: found[name] for name in needed if name in found}
     readers = number_readers({name: cells[name] for name in cells if name not in TEXT.split()}, sheet.delimiter)
+
+    def read(name: str, cell: str) -> object:
+        return math.nan if not cell and name in PRICES and not is_priced else readers.get(name, str)(cell)
+
     try:
         if missing := [name for name in needed if name not in cells]:
             raise ValueError(f"It has no column {missing[0]}.")
-        return typed(path.stem, pd.DataFrame({name: list(map(readers.get(name, str), cells[name])) for name in cells}))
+        return typed(path.stem, pd.DataFrame({name: [read(name, cell) for cell in cells[name]] for name in cells}))
     except ValueError as error:
         raise InputError.about(path.name, f"is not as ltcoord wrote it. {error} Or plan the case again.") from None
 

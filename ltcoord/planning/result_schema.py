@@ -35,6 +35,13 @@ TABLES = {
     "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
 }
 
+PRICES = (  # blank where the search was stopped
+    "water_value_per_hm3",
+    "marginal_cost_per_mwh",
+    "min_shadow_price_per_mwh_heat",
+    "max_shadow_price_per_mwh_heat",
+    "shadow_price_per_t",
+)
 TEXT = (
     "interval category contract fuel measure unit stockpile trade pollutant rule reservoir waterway plant running kind "
     "table limit name value_unit price_unit side cause limits"

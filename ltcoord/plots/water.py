@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from ltcoord.arrays import Floats
 from ltcoord.case.river import with_overflows
+from ltcoord.errors import InputError
 from ltcoord.planning import Plan
 from ltcoord.plots.style import add_legend, label, pick, time_axes, wetness_styles
 from ltcoord.text import magnitude
@@ -50,6 +51,8 @@ def hydro_generation(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes
 def water_value(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
     """The saving from one more hm³ flowing in: at each wetness, and if it is certain."""
     _reservoir(plan, reservoir)
+    if plan.status != "optimal":
+        raise InputError.about("plan", "has no water values, as its search was stopped. Plan the case to the end.")
     rows = plan.storage[plan.storage.reservoir == reservoir]
     value = _grid(plan, rows, "water_value_per_hm3")
     size, word = magnitude(20 * plan.storage.water_value_per_hm3.abs().max())  # one unit for all the reservoirs

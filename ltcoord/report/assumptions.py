@@ -49,6 +49,7 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
         rows.append(("Cost", digest.AT_EXPECTED_HYDRO))
     if digest.months(plan)[0].index.name == "Month":
         rows.append(("Months", "Each interval is shared out among the calendar months by its hours."))
+    reached = "A local optimum" if plan.status == "optimal" else "A feasible plan from an unfinished search"
     return [
         *rows,
         (
@@ -61,7 +62,7 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
             "Volumes and stocks meet their final targets. "
             f"{digest.beyond_cost(plan) or 'Anything more has no value.'} Nothing is discounted.",
         ),
-        ("Method", f"{_COVERAGES.get(plan.coverage, plan.coverage)} A local optimum by IPOPT, through {plan.solver}."),
+        ("Method", f"{_COVERAGES.get(plan.coverage, plan.coverage)} {reached} by IPOPT, through {plan.solver}."),
         ("Versions", ", ".join(f"{name} {version}" for name, version in plan.versions.items()) + "."),
     ]
 

@@ -84,9 +84,9 @@ def _water(plan: Plan) -> dict[str, Any]:
         return {"reservoirs": reservoirs}
     source = plan.flows.waterway.map(ways.set_index("waterway")["from"])
     hours = storage.interval.map(plan.case.intervals.set_index("interval").hours)
-    value = (storage.weight * storage.water_value_per_hm3 * hours).groupby(
-        storage.reservoir
-    ).sum() / plan.case.intervals.hours.sum()
+    value = (storage.weight * storage.water_value_per_hm3 * hours).groupby(storage.reservoir).sum(
+        min_count=1
+    ) / plan.case.intervals.hours.sum()
     lost_hm3 = (
         storage[["evaporation_hm3", "withdrawal_hm3"]].mul(storage.weight, axis=0).groupby(storage.reservoir).sum()
     )
@@ -105,8 +105,9 @@ def _water(plan: Plan) -> dict[str, Any]:
         "Volume": plots.volume,
         "Discharge": plots.discharge,
         "Generation": plots.hydro_generation,
-        "Water value": plots.water_value,
     }
+    if plan.status == "optimal":
+        charts["Water value"] = plots.water_value
     return {
         "reservoirs": reservoirs,
         "wetness": [(name, to_hex(colour)) for name, colour in style.wetness_styles(plan)],

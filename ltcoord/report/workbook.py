@@ -103,7 +103,8 @@ def _add_limits(book: Workbook, plan: Plan) -> None:
         "one_percent_saving": f"Saving for 1%, {plan.currency}",
     }
     rows = digest.binding_limits(plan)[list(columns)].to_numpy().tolist()
-    _add_sheet(book, "Limits", "Limits that bind, and what relaxing them saves", list(columns.values()), rows, 1)
+    title = "Limits that bind, and what relaxing them saves" if rows else digest.without_limits(plan)
+    _add_sheet(book, "Limits", title, list(columns.values()), rows, 1)
 
 
 def _add_assumptions(book: Workbook, plan: Plan) -> None:

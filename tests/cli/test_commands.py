@@ -1,4 +1,5 @@
 import re
+import signal
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import ltcoord
 from ltcoord.cli import main
 from ltcoord.nlp import ipopt
 from tests.cases import bundled, edit, intervals, make_case, thermal
+from tests.invariants import assert_sound
 
 
 def run(*arguments):
@@ -40,7 +42,7 @@ def test_reports_can_be_skipped_and_made_later_without_solving(tmp_path, monkeyp
     run("plan", tmp_path / "case", "--out", out, "--no-report")
     assert not any(path.exists() for path in reports)  # they would show the earlier plan
 
-    monkeypatch.setattr(ipopt, "_STRATEGIES", ())
+    monkeypatch.delattr(ipopt, "run_ipopt")
     assert run("report", out).exit_code == 0
     assert reports[0].read_bytes() == first
     assert reports[1].exists()
@@ -120,9 +122,8 @@ def test_no_feasible_plan_exits_with_3_and_writes_nothing(tmp_path):
 
 
 @pytest.mark.solver
-def test_a_failed_solve_exits_with_4_and_writes_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(ipopt, "_STRATEGIES", ({"max_iter": 2},))
-    result = run("plan", "nabona1995", "--out", tmp_path / "out")
+def test_a_failed_solve_exits_with_4_and_writes_nothing(tmp_path):
+    result = run("plan", "nabona1995", "--solver-option", "max_iter=2", "--out", tmp_path / "out")
     assert (result.exit_code, result.stdout, (tmp_path / "out").exists()) == (4, "", False)
     assert "The solver failed" in result.stderr
 
@@ -150,3 +151,30 @@ def test_help_imports_no_numerical_library():
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "set()\n"
     )
+
+
+def test_a_time_limit_writes_a_feasible_plan_that_claims_no_prices_and_exits_with_5(tmp_path):
+    result = run("plan", "nabona1995", "--time-limit", 0, "--out", tmp_path / "out")
+    plan, page = ltcoord.load_plan(tmp_path / "out"), (tmp_path / "out/report.html").read_text("utf-8")
+    assert (result.exit_code, plan.status) == (5, "feasible")
+    assert_sound(plan)
+    assert plan.balance.marginal_cost_per_mwh.isna().all()
+    for shown in (page, result.stdout + result.stderr):
+        assert "stopped early" in shown
+        assert not re.search(r"No limit binds|local optimum|\bnan\b", shown)
+    assert run("plan", "nabona1995", "--time-limit", "nan").exit_code == 2
+
+
+@pytest.mark.parametrize(("presses", "status"), [(1, 5), (2, 130)])
+def test_ctrl_c_keeps_the_best_plan_and_a_second_abandons_it(presses, status, tmp_path, monkeypatch):
+    solve, handler = ipopt.run_ipopt, signal.getsignal(signal.SIGINT)
+
+    def interrupted(*arguments):
+        for _ in range(presses):
+            signal.raise_signal(signal.SIGINT)
+        return solve(*arguments)
+
+    monkeypatch.setattr(ipopt, "run_ipopt", interrupted)
+    result = run("plan", "nabona1995", "--no-report", "--out", tmp_path / "out")
+    assert (result.exit_code, (tmp_path / "out").exists()) == (status, status == 5)
+    assert signal.getsignal(signal.SIGINT) is handler

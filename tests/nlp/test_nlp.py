@@ -9,14 +9,19 @@ import pytest
 from ltcoord import InputError, SolverError, load_plan
 from ltcoord.model import System, build
 from ltcoord.model.coverage import Bezier
+from ltcoord.model.coverage.bezier import fit_stacks
 from ltcoord.model.coverage.loading import loadings
-from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Nlp, choose_binding, solve_with_ipopt
-from ltcoord.nlp.derivatives import derivatives
+from ltcoord.nlp import Ipopt, LinearInfeasibility, LinearProgramme, Nlp, Stopped, Task, choose_binding
 from ltcoord.nlp.ipopt import checked_options
+from ltcoord.nlp.standard import StandardForm
 from ltcoord.planning.linear import LinearModel
 from tests.cases import bundled
 
 pytestmark = pytest.mark.solver
+
+
+def solve_with_ipopt(nlp, start):
+    return Ipopt(choose_binding("auto")).solve(Task(nlp, start))
 
 
 def fence(least_area):
@@ -31,7 +36,7 @@ def fence(least_area):
 
 def test_ipopt_and_the_tangent_programme_give_the_optimum_and_its_multiplier():
     nlp, side, area = fence(100)
-    solution = solve_with_ipopt(nlp, {"side": np.array([[30.0], [30.0]])}, choose_binding("auto"))
+    solution = solve_with_ipopt(nlp, {"side": np.array([[30.0], [30.0]])})
     np.testing.assert_allclose(solution[side].ravel(), [20, 5], rtol=1e-7)
     programme = LinearProgramme(nlp)
     programme.linearise(solution.values)
@@ -42,13 +47,13 @@ def test_ipopt_and_the_tangent_programme_give_the_optimum_and_its_multiplier():
 
 def test_a_bound_s_multiplier_is_the_slope_of_the_cost():
     nlp, side, _ = fence(4000)  # the long side stops at 100, where the cost is long + 16,000/long
-    solution = solve_with_ipopt(nlp, {"side": np.array([[90.0], [45.0]])}, choose_binding("auto"))
+    solution = solve_with_ipopt(nlp, {"side": np.array([[90.0], [45.0]])})
     assert solution.multipliers(side)[0] == pytest.approx(1 - 16_000 / 100**2)
 
 
 def test_a_constraint_added_after_a_solve_has_a_level_and_no_multiplier():
     nlp, side, area = fence(100)
-    solution = solve_with_ipopt(nlp, {"side": np.array([[30.0], [30.0]])}, choose_binding("auto"))
+    solution = solve_with_ipopt(nlp, {"side": np.array([[30.0], [30.0]])})
     assert solution.level(area) == pytest.approx(100)
     later = nlp.constrain("length", side.symbol[0], (["field"],), scale=1, upper=30)
     assert (solution.level(later), solution.multipliers(later)) == (pytest.approx(20), 0)
@@ -58,11 +63,33 @@ def test_no_solution_is_an_error():
     nlp, *_ = fence(6000)
     start = {"side": np.array([[100.0], [50.0]])}
     with pytest.raises(SolverError, match="no optimum"):
-        solve_with_ipopt(nlp, start, choose_binding("auto"))
+        solve_with_ipopt(nlp, start)
     programme = LinearProgramme(nlp)
     programme.linearise(start)
     with pytest.raises(LinearInfeasibility):
         programme.solve()
+
+
+def test_a_solve_on_another_core_gives_the_same_answer_and_counts_its_iterations():
+    nlp, side, area = fence(100)
+    ipopt = Ipopt(choose_binding("auto"))
+    with ipopt.solving_aside(Task(nlp, {"side": np.array([[30.0], [30.0]])})) as answer:
+        solution = answer()
+    np.testing.assert_allclose([*solution[side].ravel(), *solution.multipliers(area)], [20, 5, 0.2], rtol=1e-6)
+    assert ipopt.iterations > 0
+
+
+def test_stop_sees_each_iterate_and_may_end_the_solve_or_raise():
+    nlp, side, _ = fence(100)
+    ipopt, task, seen = Ipopt(choose_binding("auto")), Task(nlp, {"side": np.array([[30.0], [30.0]])}), []
+    ipopt.stop = lambda iterate: seen.append(iterate[side].ravel()) or len(seen) == 3
+    with pytest.raises(Stopped):
+        ipopt.solve(task)
+    assert (seen[0], ipopt.iterations) == (pytest.approx([30, 30]), 2)
+    assert seen[2] != pytest.approx(seen[0])
+    ipopt.stop = lambda _: 1 / 0
+    with pytest.raises(ZeroDivisionError):
+        ipopt.solve(task)
 
 
 def test_a_nonlinear_expression_cannot_pass_as_linear():
@@ -75,11 +102,12 @@ def test_the_whole_model_s_sparse_derivatives_match_finite_differences():
     system = System(bundled("nabona1995"))
     linear = LinearModel(system)
     start = linear.start()
-    bezier = Bezier(system, loadings(system, linear.model.dispatch, start))
+    bezier = Bezier(system, fit_stacks(system, loadings(system, linear.model.dispatch, start)))
     nlp = build(system, bezier).nlp
-    functions, rng = derivatives(nlp, np.arange(nlp.constraint_count)), np.random.default_rng(0)
-    x = nlp.point(start.values | bezier.start) + rng.uniform(0, 0.02, nlp.variable_count)
-    direction, weights = rng.normal(size=len(x)), rng.normal(size=nlp.constraint_count)
+    form = StandardForm.of(nlp, start.values | bezier.start, anchors={nlp.variables[0]: 0.3})
+    functions, rng = form.functions, np.random.default_rng(0)
+    x = form.start + rng.uniform(0, 0.02, nlp.variable_count)
+    direction, weights = rng.normal(size=len(x)), rng.normal(size=len(form.rows))
 
     def values(at):
         return ca.vertcat(*functions.problem(at, [])).full().ravel()
@@ -127,12 +155,12 @@ def test_both_bindings_give_the_same_plan(tmp_path, coverage):
 @pytest.mark.solver
 def test_options_are_read_in_the_type_that_ipopt_takes():
     given = {"max_iter": "7", "tol": "1e-6", "mu_init": "1", "mu_strategy": "adaptive"}
-    options = checked_options(given, choose_binding("auto"), verbose=True)
-    assert options == {"print_level": 5, "max_iter": 7, "tol": 1e-6, "mu_init": 1, "mu_strategy": "adaptive"}
+    options = checked_options(given, choose_binding("auto"))
+    assert options == {"max_iter": 7, "tol": 1e-6, "mu_init": 1, "mu_strategy": "adaptive"}
 
 
 @pytest.mark.solver
 @pytest.mark.parametrize("given", [{"max_itr": 5}, {"max_iter": -1}, {"mu_strategy": "quick"}, {"tol": "small"}])
 def test_an_option_that_ipopt_refuses_is_bad_input(given):
     with pytest.raises(InputError, match=f"IPOPT refuses {next(iter(given))}"):
-        checked_options(given, choose_binding("auto"), verbose=False)
+        checked_options(given, choose_binding("auto"))

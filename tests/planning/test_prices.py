@@ -10,7 +10,7 @@ import ltcoord
 from ltcoord.case.inflows import fit_edges
 from ltcoord.model import System, build
 from ltcoord.model.coverage import Exact
-from ltcoord.nlp import choose_binding, solve_with_ipopt
+from ltcoord.nlp import Ipopt, Task, choose_binding
 from ltcoord.planning.linear import LinearModel
 from tests.cases import bundled, bundled_plan, intervals, lake, make_case, solved, thermal
 
@@ -165,7 +165,7 @@ def test_water_values_are_ipopt_s_own_multipliers_where_those_are_unique():
     start = linear.start()
     model = build(system, Exact(system, linear.model.coverage.cuts))
     own = (
-        -solve_with_ipopt(model.nlp, start.values, choose_binding("auto")).multipliers(model.water.balance).sum(axis=0)
+        -Ipopt(choose_binding("auto")).solve(Task(model.nlp, start.values)).multipliers(model.water.balance).sum(axis=0)
     )
     storage = bundled_plan("nabona1995", "exact").storage
     certain = (

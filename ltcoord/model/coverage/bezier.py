@@ -4,7 +4,8 @@ The curve is fitted to the convolution in the order of a nearby solution. The va
 slices' edges: with energies as the variables, as in the papers, the slope dP/dE explodes in the tail.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
@@ -21,30 +22,33 @@ from ltcoord.nlp import Nlp, Solution, Variables, sparse
 from pecurve import PowerEnergyCurve, fit_curve
 
 
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """One interval's curve, and the slices on it from the bottom."""
+
+    interval: int
+    curve: PowerEnergyCurve
+    owners: list[int]
+    edge_mw: Floats  # the top of each slice, in a nearby solution
+    corrections: Floats  # by plant: a factor on its area
+
+
 class Bezier:
     name = "bezier"
 
-    def __init__(
-        self, system: System, loadings: list[Loading], cuts: Iterable[Cut] = (), corrected: bool = False
-    ) -> None:
-        """`cuts` are inequalities of `exact` that an earlier curve let a plan violate.
-
-        If `corrected`, each plant's area is scaled so that the nearby solution's slices give its energy exactly.
-        No one curve does that where the fleet changes within the interval.
-        """
-        self._corrected = corrected
-        self._system, self._loadings, self._cuts = system, loadings, Exact(system, cuts)
-        self._curves = {loading.interval: _fit(system, loading) for loading in loadings if loading.order.size}
+    def __init__(self, system: System, stacks: Iterable[Stack], cuts: Iterable[Cut] = ()) -> None:
+        """`cuts` are inequalities of `exact` that an earlier curve let a plan violate."""
+        self._system, self.stacks, self.exact = system, {stack.interval: stack for stack in stacks}, Exact(system, cuts)
         self.start: dict[str, Floats] = {}
-        self._stacks: dict[int, tuple[list[int], Variables]] = {}
+        self.edges: dict[int, Variables] = {}
 
     def add(self, nlp: Nlp, dispatch: Dispatch) -> None:
         system = self._system
         columns = [
-            self._add_stack(nlp, loading, dispatch.capacity_mw.symbol)
-            if loading.order.size
+            self._add_stack(nlp, self.stacks[interval], dispatch.capacity_mw.symbol)
+            if interval in self.stacks
             else ca.MX(len(system.plants), 1)
-            for loading in self._loadings
+            for interval in range(len(system.intervals))
         ]
         # A plant's energy is the area of its slices  (1995, eq. 11 and 14).
         nlp.equal(
@@ -54,61 +58,84 @@ class Bezier:
             dispatch.energy_gwh.axes,
             system.energy_scale_gwh,
         )
-        self._cuts.add(nlp, dispatch)
+        self.exact.add(nlp, dispatch)
+
+    def multipliers(self, saving: Floats) -> dict[str, Floats]:
+        """Those of its own constraints at `start`, if one more GWh of each plant would save so much."""
+        system = self._system
+        found = {"slice_areas": -saving}
+        for interval, stack in self.stacks.items():
+            # One more MW of a slice lifts its edge and all above it.
+            owners = stack.owners
+            by_edge = -np.diff(saving[owners, interval], append=0) * stack.curve.duration_h(stack.edge_mw)
+            by_slice, by_plant = np.cumsum(by_edge[::-1])[::-1] / 1e3, np.zeros(len(saving))
+            np.maximum.at(by_plant, owners, by_slice)
+            name = system.intervals[interval]
+            found |= {f"plant_power[{name}]": -by_plant, f"slice_height[{name}]": by_plant[owners] - by_slice}
+        return found
 
     def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
         convolutions = self._system.convolutions
         return {
-            interval: PlacedCurve(curve, convolutions[interval].must_run_mw.sum())
-            for interval, curve in self._curves.items()
+            interval: PlacedCurve(stack.curve, convolutions[interval].must_run_mw.sum())
+            for interval, stack in self.stacks.items()
         }
 
     def slices(self, solution: Solution) -> list[Slice]:
         slices = []
-        for interval, (owners, edges) in self._stacks.items():
-            edge_mw = np.maximum.accumulate(np.append(0, solution[edges]))
-            area_gwh = np.diff(self._curves[interval].energy_mwh(edge_mw)) / 1e3
-            slices += [Slice(interval, *piece) for piece in zip(owners, np.diff(edge_mw), area_gwh, strict=True)]
+        for interval, stack in self.stacks.items():
+            edge_mw = np.maximum.accumulate(np.append(0, solution[self.edges[interval]]))
+            area_gwh = np.diff(stack.curve.energy_mwh(edge_mw)) / 1e3
+            slices += [Slice(interval, *piece) for piece in zip(stack.owners, np.diff(edge_mw), area_gwh, strict=True)]
         return slices
 
-    def _add_stack(self, nlp: Nlp, loading: Loading, varying_mw: ca.MX) -> ca.MX:
+    def _add_stack(self, nlp: Nlp, stack: Stack, varying_mw: ca.MX) -> ca.MX:
         """One interval's slices. Returns their areas in GWh, by plant."""
-        system, curve, interval = self._system, self._curves[loading.interval], self._system.intervals[loading.interval]
-        owners, height_mw = _layout(system, loading)
+        system, owners, interval = self._system, stack.owners, self._system.intervals[stack.interval]
         names, plants = [system.plants[owner] for owner in owners], range(len(system.plants))
-        scale_mw = system.convolutions[loading.interval].peak_mw
+        convolution = system.convolutions[stack.interval]
+        scale_mw = convolution.peak_mw
         edges = nlp.add_variables(f"edge_mw[{interval}]", (names,), scale_mw, lower=-np.inf)
-        self._stacks[loading.interval], self.start[edges.name] = (owners, edges), np.cumsum(height_mw)
+        self.edges[stack.interval], self.start[edges.name] = edges, stack.edge_mw
 
         difference = np.eye(len(owners)) - np.eye(len(owners), k=-1)
         heights = sparse(difference) @ edges.symbol.T
         nlp.constrain(f"slice_height[{interval}]", heights, (names,), scale_mw, lower=0)
         # A plant's slices are together at most its available power high  (1995, eq. 3 and 12).
-        available_mw = system.available_mw[:, loading.interval]
-        share = (
-            np.eye(len(plants))[:, system.varying]
-            * by_row(available_mw)
-            / system.convolutions[loading.interval].varying_mw
-        )
-        power_mw = sum_by(plants, owners, heights) - sparse(share) @ varying_mw[:, loading.interval]
+        available_mw = system.available_mw[:, stack.interval]
+        share = np.eye(len(plants))[:, system.varying] * by_row(available_mw) / convolution.varying_mw
+        power_mw = sum_by(plants, owners, heights) - sparse(share) @ varying_mw[:, stack.interval]
         fixed_mw = np.where(np.isin(plants, system.varying), 0, available_mw)
         nlp.constrain(f"plant_power[{interval}]", power_mw, (system.plants,), scale_mw, upper=fixed_mw)
 
         # Where capacity is plentiful, nothing else stops a unit from ceding part of its power to a like one above it.
-        is_full = ~system.is_river & (np.bincount(owners, height_mw, len(plants)) > (1 - 1e-6) * available_mw)
+        near_mw = np.bincount(owners, difference @ stack.edge_mw, len(plants))
+        is_full = ~system.is_river & (near_mw > (1 - 1e-6) * available_mw)
         nlp.break_ties(edges, -10 * TIE_BREAK / scale_mw * (is_full[owners] @ difference))
 
         # Many stacks cost the same. Stay by the one that the curve was fitted to, or IPOPT wanders among them.
-        nlp.stay_near(edges, self.start[edges.name], 10 * TIE_BREAK)
+        nlp.stay_near(edges, stack.edge_mw, 10 * TIE_BREAK)
 
-        below_gwh = nlp.apply(lambda power_mw: curve.energy_mwh(power_mw) / 1e3, [edges.symbol.T])
-        area_gwh = sum_by(plants, owners, sparse(difference) @ below_gwh)
-        if not self._corrected:
-            return area_gwh
-        near_mwh = np.bincount(owners, difference @ curve.energy_mwh(self.start[edges.name]), len(plants))
-        exact_mwh = np.bincount(loading.order, loading.energy_mwh, len(plants))
-        floor_mwh = 1e-9 * loading.unserved_mwh[0]
-        return times(by_row(np.clip((exact_mwh + floor_mwh) / (near_mwh + floor_mwh), 0.5, 2)), area_gwh)
+        area_gwh = sum_by(plants, owners, sparse(difference) @ self._gwh_below(nlp, stack, edges))
+        return times(by_row(stack.corrections), area_gwh)
+
+    def _gwh_below(self, nlp: Nlp, stack: Stack, edges: Variables) -> ca.MX:
+        return nlp.apply(lambda power_mw: stack.curve.energy_mwh(power_mw) / 1e3, [edges.symbol.T])
+
+
+def fit_stacks(system: System, loadings: Iterable[Loading], corrected: bool = False) -> Iterator[Stack]:
+    """If `corrected`, each plant's area is scaled so that the nearby solution's slices give its energy exactly.
+
+    No one curve does that where the fleet changes within the interval.
+    """
+    for loading in (loading for loading in loadings if loading.order.size):
+        curve, (owners, height_mw), count = _fit(system, loading), _layout(system, loading), len(system.plants)
+        edge_mw, corrections = np.cumsum(height_mw), np.ones(count)
+        if corrected:
+            near_mwh = np.bincount(owners, np.diff(curve.energy_mwh(edge_mw), prepend=0), count)
+            exact_mwh, floor_mwh = np.bincount(loading.order, loading.energy_mwh, count), 1e-9 * loading.unserved_mwh[0]
+            corrections = np.clip((exact_mwh + floor_mwh) / (near_mwh + floor_mwh), 0.5, 2)
+        yield Stack(loading.interval, curve, owners, edge_mw, corrections)
 
 
 def _fit(system: System, loading: Loading) -> PowerEnergyCurve:

@@ -49,17 +49,51 @@ def prefix_cuts(interval: int, convolution: IntervalConvolution, order: Indices)
 
 
 def violated_cuts(
-    interval: int, convolution: IntervalConvolution, energy_gwh: Floats, tolerance_gwh: float
+    interval: int,
+    convolution: IntervalConvolution,
+    energy_gwh: Floats,
+    tolerance_gwh: float,
+    recent_gwh: Floats | None = None,
 ) -> list[Cut]:
-    """Cuts that one interval's energies violate, among the prefixes of two likely orders. The search is a heuristic."""
-    running = np.flatnonzero((energy_gwh > tolerance_gwh / (1 + len(energy_gwh))) & (convolution.available_mw > 0))
-    for find_order in (_by_load_factor, _by_tightness):
-        order = find_order(convolution, 1e3 * energy_gwh, running)
+    """Cuts that one interval's energies violate, among the prefixes of some likely orders. The search is a heuristic.
+
+    Solutions swing from round to round, so `recent_gwh`, a mean of the last few, is the best guide to the final order.
+    """
+    guides = [(_by_load_factor, recent_gwh), (_by_load_factor, energy_gwh), (_by_tightness, energy_gwh)]
+    for find_order, guide_gwh in guides:
+        if guide_gwh is None:
+            continue
+        running = np.flatnonzero((guide_gwh > tolerance_gwh / (1 + len(guide_gwh))) & (convolution.available_mw > 0))
+        order = find_order(convolution, 1e3 * guide_gwh, running)
         excess_gwh = np.cumsum(energy_gwh[order] - convolution.energy_mwh(order) / 1e3)
         if (violated := np.flatnonzero(excess_gwh > tolerance_gwh)).size:
             cuts = prefix_cuts(interval, convolution, order[: violated[-1] + 1])
             return [cuts[index] for index in violated]
     return []
+
+
+def merit_cuts(
+    interval: int,
+    convolution: IntervalConvolution,
+    merit_order: Indices,
+    fixed: Indices,
+    energy_gwh: Floats,
+    tolerance_gwh: float,
+) -> list[Cut]:
+    """A cut for each prefix of the merit order, with those plants of fixed energy that could not give it behind it."""
+    loaded, ends = _Loaded(convolution), []
+    for plant in merit_order:
+        loaded.add(plant)
+        while (is_due := loaded.tightness(fixed, 1e3 * energy_gwh) > 1).any():
+            for each in fixed[is_due]:
+                loaded.add(each)
+            fixed = fixed[~is_due]
+        ends.append(len(loaded.order) - 1)
+    order = np.array(loaded.order, dtype=np.intp)
+    cuts, served_gwh = prefix_cuts(interval, convolution, order), np.cumsum(convolution.energy_mwh(order)) / 1e3
+    # Under the base load, the cuts of single plants say as much; and beyond the peak, that of them all.
+    idle_gwh = np.cumsum(convolution.available_mw[order]) * convolution.hours / 1e3 - served_gwh
+    return [cuts[end] for end in ends if min(idle_gwh[end], served_gwh[-1] - served_gwh[end]) > tolerance_gwh]
 
 
 def _by_load_factor(convolution: IntervalConvolution, energy_mwh: Floats, plants: Indices) -> Indices:
@@ -72,18 +106,29 @@ def _by_tightness(convolution: IntervalConvolution, energy_mwh: Floats, plants: 
 
     Load factors alone misplace a large unit, as its outages can make the small one behind it run for longer.
     """
-    fleets = [part.convolution.fleet for part in convolution.parts]
-    residuals, left, order = next(convolution.residuals([])), plants, []
-    floor_mwh = 1e-12 * convolution.load_mwh + 1e-100
+    loaded, left = _Loaded(convolution), plants
     while left.size:
-        parts = zip(residuals, fleets, strict=True)
-        unserved_mwh = np.sum([each.at(np.append(0, fleet.capacity_mw[left])) for each, fleet in parts], axis=0)
-        most_mwh = (1 - convolution.outage_rate[left]) * (unserved_mwh[0] - unserved_mwh[1:])
-        plant = left[np.argmax((energy_mwh[left] / np.maximum(most_mwh, floor_mwh)).round(10))]
-        residuals = tuple(
-            residual.after(fleet.capacity_mw[plant], fleet.outage_rate[plant])
-            for residual, fleet in zip(residuals, fleets, strict=True)
-        )
+        plant = left[np.argmax(loaded.tightness(left, energy_mwh).round(10))]
+        loaded.add(plant)
         left = left[left != plant]
-        order.append(plant)
-    return np.array(order, dtype=np.intp)
+    return np.array(loaded.order, dtype=np.intp)
+
+
+class _Loaded:
+    """An order that grows plant by plant. Blocks count as units here, which is near enough to choose an order."""
+
+    def __init__(self, convolution: IntervalConvolution) -> None:
+        self._convolution, self._fleets = convolution, [part.convolution.fleet for part in convolution.parts]
+        self._residuals, self.order = next(convolution.residuals([])), list[int]()
+
+    def add(self, plant: int) -> None:
+        parts = zip(self._residuals, self._fleets, strict=True)
+        self._residuals = tuple(each.after(fleet.capacity_mw[plant], fleet.outage_rate[plant]) for each, fleet in parts)
+        self.order.append(plant)
+
+    def tightness(self, plants: Indices, energy_mwh: Floats) -> Floats:
+        """Each one's energy, as a share of what it could give if it came next."""
+        parts = zip(self._residuals, self._fleets, strict=True)
+        unserved_mwh = np.sum([each.at(np.append(0, fleet.capacity_mw[plants])) for each, fleet in parts], axis=0)
+        most_mwh = (1 - self._convolution.outage_rate[plants]) * (unserved_mwh[0] - unserved_mwh[1:])
+        return energy_mwh[plants] / np.maximum(most_mwh, 1e-12 * self._convolution.load_mwh + 1e-100)

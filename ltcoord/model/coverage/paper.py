@@ -1,15 +1,17 @@
 """The `paper` coverage: 1995, eq. 3–14, to the letter. It is for study, and as a hard test for solvers."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, Indices, membership
+from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.errors import InputError, Problem
 from ltcoord.model.coverage.loading import PlacedCurve, Slice
-from ltcoord.model.coverage.paper_constants import fit_constants
+from ltcoord.model.coverage.paper_constants import Constants, fit_constants
 from ltcoord.model.dispatch import Dispatch
 from ltcoord.model.matrices import over_rows, rows_of, times
 from ltcoord.model.system import System
@@ -20,17 +22,19 @@ from pecurve import MovingCurve, ShortageFit
 class Paper:
     name = "paper"
 
-    def __init__(self, system: System, emergency_gwh: Floats) -> None:
-        """The constants are fitted for up to twice this emergency energy, by interval."""
-        self._system, self._order = system, _loading_order(system)
-        self._constants = [
-            fit_constants(system, interval, self._order, 1e3 * gwh) for interval, gwh in enumerate(emergency_gwh)
-        ]
+    def __init__(self, system: System, constants: Sequence[Constants]) -> None:
+        self._system, self._order, self.constants = system, _loading_order(system), constants
+
+    @classmethod
+    def fitted(cls, system: System, emergency_gwh: Floats) -> "Paper":
+        """For up to twice this emergency energy, by interval."""
+        order = _loading_order(system)
+        return cls(system, [fit_constants(system, at, order, 1e3 * gwh) for at, gwh in enumerate(emergency_gwh)])
 
     def add(self, nlp: Nlp, dispatch: Dispatch) -> None:
         system, order, scale = self._system, self._order, self._system.energy_scale_gwh
         intervals, by_unit = (system.intervals,), ([system.plants[unit] for unit in order], system.intervals)
-        curves, most_firm_mwh, most_idle_mw = zip(*self._constants, strict=True)
+        curves, most_firm_mwh, most_idle_mw = zip(*self.constants, strict=True)
         unit_mw = np.transpose([each.capacity_mw[order] for each in system.convolutions])
         hydro_mw, scale_mw = system.river.plant_mw.sum(), np.array([each.peak_mw for each in system.convolutions])
 
@@ -51,12 +55,8 @@ class Paper:
         units, pseudo_units = sparse(np.eye(count)[:, 0::2]), sparse(np.eye(count)[:, 1::2])
         unit_gwh = sparse(membership(range(len(system.plants)), order).T) @ dispatch.energy_gwh.symbol
         self._slice_gwh = units @ unit_gwh + pseudo_units @ self._pseudo.symbol
-        constants = list(np.transpose([np.hstack(astuple(curve)) for curve in curves]))
-        every = ca.DM.ones(count, 1)
-        arguments = [sparse(1e3 * np.tri(count)) @ self._slice_gwh, every @ firm_mwh, every @ idle_mw]
-        edge_mw = nlp.apply(
-            lambda mwh, firm, idle, *given: _curve(given).power_mw(mwh, firm, idle), arguments, constants
-        )
+        self._edge_mwh = sparse(1e3 * np.tri(count)) @ self._slice_gwh
+        edge_mw = self._mw_below(nlp, self._edge_mwh, firm_mwh, idle_mw)
         self._slice_mw = sparse(np.eye(count) - np.eye(count, k=-1)) @ edge_mw
         nlp.constrain("unit_power", units.T @ self._slice_mw, by_unit, scale_mw, upper=unit_mw)  # eq. 12
         stochastic_mw = over_rows(pseudo_units.T @ self._slice_mw)
@@ -70,9 +70,31 @@ class Paper:
             "curve_end", edge_mw[-1, :] + times(1 / system.hours, firm_mwh) + idle_mw, end_mw, intervals, scale_mw
         )
 
+    @property
+    def middle(self) -> dict[str, Floats]:
+        """Values in the middle of the range that the constants were fitted over."""
+        firm_mwh, idle_mw = np.transpose([each[1:] for each in self.constants]) / 2
+        return {"firm_gwh": firm_mwh / 1e3, "idle_mw": idle_mw}
+
+    def on_bend(self, solution: Solution) -> Flags:
+        """By edge and interval: whether it lies beyond the curve's straight start."""
+        return solution.value(self._edge_mwh) > [each.curve.base_h * each.curve.base_mw for each in self.constants]
+
+    def _mw_below(self, nlp: Nlp, edge_mwh: ca.MX, firm_mwh: ca.MX, idle_mw: ca.MX) -> ca.MX:
+        every = ca.DM.ones(edge_mwh.shape[0], 1)
+        return self._apply(nlp, MovingCurve.power_mw, [edge_mwh, every @ firm_mwh, every @ idle_mw])
+
+    def _apply(
+        self, nlp: Nlp, function: Callable[..., ca.SX], arguments: list[ca.MX], intervals: Indices | None = None
+    ) -> ca.MX:
+        """`function(curve, *arguments)`, whose columns are the intervals, or these of them."""
+        constants, count = np.transpose([np.hstack(astuple(each.curve)) for each in self.constants]), len(arguments)
+        chosen = constants if intervals is None else constants[:, intervals]
+        return nlp.apply(lambda *given: function(curve_of(given[count:]), *given[:count]), arguments, list(chosen))
+
     def start(self, near: Solution, dispatch: Dispatch) -> dict[str, Floats]:
         """The water and the energies of another model's solution, with its hydro spread among the pseudo-units."""
-        _, most_firm_mwh, most_idle_mw = np.transpose(np.array(self._constants, dtype=object))
+        _, most_firm_mwh, most_idle_mw = np.transpose(np.array(self.constants, dtype=object))
         firm_gwh = np.minimum(near.value(dispatch.firm_hydro_gwh)[0], most_firm_mwh.astype(float) / 1e3)
         stochastic_gwh = np.maximum(near[dispatch.energy_gwh][self._system.is_river].sum(axis=0) - firm_gwh, 0)
         values = {
@@ -83,7 +105,7 @@ class Paper:
         return near.values | values
 
     def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
-        points = zip(self._constants, 1e3 * solution[self._firm], solution[self._idle], strict=True)
+        points = zip(self.constants, 1e3 * solution[self._firm], solution[self._idle], strict=True)
         return {
             interval: PlacedCurve(constants.curve.fixed(firm_mwh, idle_mw), firm_mwh / constants.curve.hours)
             for interval, (constants, firm_mwh, idle_mw) in enumerate(points)
@@ -150,7 +172,7 @@ def _loading_order(system: System) -> Indices:
     )
 
 
-def _curve(constants: tuple[ca.SX, ...]) -> MovingCurve:
+def curve_of(constants: Sequence[Any]) -> MovingCurve:
     hours, demand_mwh, capacity_mw, base_h, base_mw, handle, *fits = constants
     return MovingCurve(
         hours, demand_mwh, capacity_mw, base_h, base_mw, handle, ShortageFit(*fits[:3]), ShortageFit(*fits[3:])

@@ -1,0 +1,117 @@
+"""What a coverage took from fits and from a solution, as plain numbers. With these a model is built without either."""
+
+from contextlib import suppress
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+
+from ltcoord.arrays import Floats
+from ltcoord.errors import SolverError
+from ltcoord.model import Model, System, build
+from ltcoord.model.coverage import Bezier, Coverage, Exact, Paper
+from ltcoord.model.coverage.bezier import Stack, fit_stacks
+from ltcoord.model.coverage.cuts import Cut
+from ltcoord.model.coverage.loading import loadings
+from ltcoord.model.coverage.paper import check_expressible, curve_of
+from ltcoord.model.coverage.paper_constants import Constants
+from ltcoord.model.coverage.polynomial import PolynomialBezier, PolynomialPaper
+from ltcoord.model.matrices import by_row
+from ltcoord.nlp import Ipopt, Solution, Task, choose_binding
+from ltcoord.nlp.bindings import Options
+from ltcoord.nlp.ipopt import FROM_AFAR
+from ltcoord.planning.interior import InteriorModel
+from ltcoord.planning.linear import LinearModel
+from ltcoord.planning.loop import Search
+from ltcoord.planning.stages import Stages
+from pecurve import EmergencyTail, PowerEnergyCurve
+
+Frozen = dict[str, Any]  # fit for JSON
+_NEAR, _BINDING = 1e-3, 1e-9  # `exact` keeps the cuts with less slack than such a share of a mean interval's demand
+
+
+def freeze(system: System, coverage: str, paper_options: Options | None = None) -> tuple[Frozen, Solution | None]:
+    """Plan the system. Returns the numbers, and the solution that they come from."""
+    if coverage == "paper":
+        check_expressible(system)
+    linear = LinearModel(system)
+    search = Search(linear, Ipopt(choose_binding("auto")), Stages())
+    if coverage == "paper":
+        return _freeze_paper(linear, search.start(), Ipopt(choose_binding("auto"), paper_options))
+    answer = search.finish(coverage, search.start())
+    found, solution = answer.model.coverage, answer.solution
+    if found.name != coverage:
+        raise SolverError(search.warnings[-1])
+    if isinstance(found, Bezier):
+        stacks = [replace(stack, edge_mw=solution[found.edges[at]]) for at, stack in found.stacks.items()]
+        return {"stacks": list(map(_from_stack, stacks)), "cuts": list(map(_from_cut, found.exact.cuts))}, solution
+    return _freeze_exact(linear, solution, _NEAR), solution
+
+
+def freeze_roughly(system: System) -> dict[str, Frozen]:
+    """The same by coverage, from a rough plan, for a system that is too large to plan to the end."""
+    linear = LinearModel(system)
+    interior = InteriorModel(linear, Ipopt(choose_binding("auto")), Stages(), lambda near: linear.audit(near.values))
+    audit = interior.rough()
+    stacks = fit_stacks(system, loadings(system, linear.model.dispatch, audit))
+    return {"bezier": {"stacks": list(map(_from_stack, stacks))}, "exact": _freeze_exact(linear, audit, _BINDING)}
+
+
+def thaw(system: System, frozen: Frozen, is_polynomial: bool) -> tuple[Model[Coverage], dict[str, Floats]]:
+    """The model and a cold start: the reservoirs stay as they began, and nothing flows or burns."""
+    start, cuts = {"live_hm3": by_row(system.river.initial_live_hm3)}, map(_to_cut, frozen.get("cuts", ()))
+    if "constants" in frozen:
+        constants = [Constants(curve_of(row[:-2]), *row[-2:]) for row in frozen["constants"]]
+        on_bend = np.array(frozen["on_bend"], dtype=bool)
+        paper = PolynomialPaper(system, constants, on_bend) if is_polynomial else Paper(system, constants)
+        return build(system, paper), start | paper.middle
+    if "stacks" in frozen:
+        bezier = (PolynomialBezier if is_polynomial else Bezier)(system, map(_to_stack, frozen["stacks"]), cuts)
+        return build(system, bezier), start | bezier.start
+    return build(system, Exact(system, cuts)), start
+
+
+def _freeze_exact(linear: LinearModel, solution: Solution, slack: float) -> Frozen:
+    pool = linear.model.coverage
+    cuts = [*next(iter(pool.blocks.values())), *pool.tighter_than(slack, linear.model.dispatch.output(solution))]
+    return {"cuts": list(map(_from_cut, dict.fromkeys(cuts)))}
+
+
+def _freeze_paper(linear: LinearModel, exact: Solution, ipopt: Ipopt) -> tuple[Frozen, Solution | None]:
+    """An instance that IPOPT cannot solve is still an instance, with no optimum known."""
+    paper = Paper.fitted(linear.system, exact[linear.model.dispatch.emergency_gwh])
+    nlp = build(linear.system, paper).nlp
+    start, solution = paper.start(exact, linear.model.dispatch), None
+    with suppress(SolverError):
+        solution = ipopt.solve(Task(nlp, start, FROM_AFAR[:1]))
+    constants = [[*np.hstack(astuple(each.curve)), *each[1:]] for each in paper.constants]
+    on_bend = paper.on_bend(solution or Solution.of(nlp, start, {}))
+    return {"constants": _rounded(constants), "on_bend": (1 * on_bend).tolist()}, solution
+
+
+def _from_stack(stack: Stack) -> list[Any]:
+    curve = stack.curve
+    arrays = curve.control_mw, curve.control_mwh, astuple(curve.tail), stack.edge_mw, stack.corrections
+    return [stack.interval, stack.owners, *map(_rounded, arrays)]
+
+
+def _to_stack(row: list[Any]) -> Stack:
+    interval, owners, *arrays = row
+    control_mw, control_mwh, tail, edge_mw, corrections = map(np.array, arrays)
+    curve = PowerEnergyCurve(control_mw, control_mwh, EmergencyTail(*tail))
+    return Stack(interval, curve, owners, edge_mw, corrections)
+
+
+def _from_cut(cut: Cut) -> list[Any]:
+    plants = f"{sum(1 << plant for plant in cut.plants):x}"  # a bit for each
+    return [cut.interval, plants, _rounded(cut.gains_h), _rounded(cut.limit_gwh)]
+
+
+def _to_cut(row: list[Any]) -> Cut:
+    interval, bits, gains_h, limit_gwh = row
+    plants = (plant for plant, bit in enumerate(reversed(f"{int(bits, 16):b}")) if bit == "1")
+    return Cut(interval, tuple(plants), tuple(gains_h), limit_gwh, spare_h=0)
+
+
+def _rounded(values: Any) -> Any:
+    return [_rounded(each) for each in values] if np.ndim(values) else float(f"{values:.13g}")

@@ -1,0 +1,110 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from ltcoord import corpus, load_case
+from ltcoord.cli import main
+from ltcoord.corpus.comparison import judged, profiles, summary
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, ["corpus", *map(str, arguments)], catch_exceptions=False)
+
+
+def mock_solver(path, body):
+    path.write_text(f"#!{sys.executable}\nimport sys\nstub = sys.argv[1]\n{body}\n")
+    path.chmod(0o755)
+    return f"ampl:{path}"
+
+
+def test_means_and_profiles_worked_by_hand():
+    rows = [
+        ("one", "A", "finished", 6, 1.0, 0, 1.0),
+        ("one", "B", "finished", 15, 1.0001, 1e-7, 1.0),
+        ("two", "A", "finished", 1, 0.5, 1e-3, np.nan),  # cheaper, because it is not feasible
+        ("two", "B", "finished", 15, 2.0, 0, np.nan),
+        ("three", "A", "time limit", np.nan, np.nan, np.nan, 1.0),
+        ("three", "B", "finished", 2, 1.01, 0, 1.0),
+    ]
+    columns = ["instance", "solver", "outcome", "seconds", "objective", "violation", "best_known"]
+    runs = judged(pd.DataFrame(rows, columns=columns), 1e-6, 2e-4, 90)
+    assert list(runs.outcome) == ["solved", "solved", "not feasible", "solved", "time limit", "feasible"]
+    means = [(16 * 100 * 100) ** (1 / 3) - 10, (25 * 25 * 100) ** (1 / 3) - 10]
+    assert list(summary(runs, 90).shifted_mean_s) == pytest.approx(means)
+    assert profiles(runs).to_numpy().tolist() == [["A", 1, 1 / 3], ["B", 1, 1 / 3], ["B", 2.5, 2 / 3]]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="the mock solvers are scripts")
+def test_a_run_believes_no_solver_survives_them_all_and_resumes(tmp_path):
+    liar = mock_solver(
+        tmp_path / "liar",
+        "x = open(stub + '.start').read().split()\n"
+        "lines = ['=Optimal', '', 'Options', 3, 1, 1, 0, 0, 0, len(x), len(x), *x, 'objno 0 0']\n"
+        "open(stub + '.sol', 'w').write('\\n'.join(map(str, lines)))",
+    )
+    broken = mock_solver(tmp_path / "broken", "sys.exit('no licence')")
+    solvers = ["casadi mu_strategy=adaptive", "casadi:sqpmethod max_iter=0 qpsol=qrqp", liar, broken]
+    arguments = [
+        "run",
+        "pp",
+        "--coverage",
+        "exact",
+        "--out",
+        tmp_path / "out",
+        *(f"--solver={each}" for each in solvers),
+    ]
+    first = run(*arguments)
+    runs = pd.read_csv(tmp_path / "out/runs.csv")
+    assert (first.exit_code, list(runs.outcome)) == (0, ["solved", "not feasible", "not feasible", "error"])
+    assert (runs.claims_success[2], runs.message[2]) == (True, "'=Optimal")
+    assert "no licence" in first.stderr
+    assert {"profiles.png", "jacobian-pp-3x13x2-v1-exact.png", "summary.csv"} < {
+        p.name for p in (tmp_path / "out").iterdir()
+    }
+
+    mock_solver(tmp_path / "liar", "sys.exit('a new build')")
+    assert "2 of 4 runs were done before" in run(*arguments).stderr
+    again = pd.read_csv(tmp_path / "out/runs.csv")
+    assert (again.seconds[0], again.outcome[2]) == (runs.seconds[0], "error")
+
+
+@pytest.mark.solver
+def test_both_bindings_and_the_executable_solve_an_instance(ampl_ipopt, tmp_path):
+    pytest.importorskip("cyipopt")
+    solvers = ["cyipopt", "casadi", f"ampl:{ampl_ipopt} mu_strategy=adaptive"]
+    comparison = corpus.compare_solvers([corpus.load_instance("pp")], solvers, tmp_path / "out")
+    assert list(comparison.runs.outcome) == ["solved"] * 3
+
+
+def test_list_export_and_case(tmp_path):
+    assert all(name in run("list").stdout for name in ("a-12x11x3-v1", "AA-33x70x41-v1", "AA5-33x350x205-v1"))
+    assert run("export", "pp-v1", "--form", "polynomial", "--out", tmp_path).exit_code == 0
+    assert (tmp_path / "pp-3x13x2-v1-bezier-polynomial.nl").exists()
+    assert run("case", "pp", "--seed", 2, "--out", tmp_path / "case").exit_code == 0
+    assert corpus.invented_case("pp", 2) == load_case(tmp_path / "case")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["export", "PP"], "neither a case nor in the corpus"),
+        (["export", "pp-v2"], "neither a case nor in the corpus"),
+        (["export", "AA5", "--coverage", "paper"], "has no paper instance"),
+        (["export", "example-utility", "--coverage", "paper"], "cannot express"),
+        (["run", "pp", "--solver", "minos"], "is unknown"),
+        (["run", "pp", "--solver", "ampl:no-such-solver"], "is not an executable"),
+        (["run", "pp", "--solver", "casadi tol"], "has no value"),
+        (["run", "pp", "--solver", ""], "is blank"),
+        (["run", "pp", "--time-limit", 0], "above 0"),
+        (["run", "pp"], "holds no earlier runs"),
+    ],
+)
+def test_bad_input_is_named_and_nothing_is_written(arguments, message, tmp_path):
+    (tmp_path / "mine.txt").touch()
+    result = run(*arguments, "--out", tmp_path)
+    assert (result.exit_code, [path.name for path in tmp_path.iterdir()]) == (2, ["mine.txt"])
+    assert message in result.stderr

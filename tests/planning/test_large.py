@@ -1,0 +1,81 @@
+"""The path that large cases take, tried on small ones, where the simplex method gives an independent answer."""
+
+import numpy as np
+import pytest
+
+import ltcoord
+from ltcoord.planning import digest, loop
+from tests.cases import bundled, bundled_plan, solved
+from tests.invariants import assert_sound
+from tests.random_cases import cost_floor
+from tests.random_features import featured_case
+
+pytestmark = pytest.mark.solver
+
+
+@pytest.fixture
+def as_large(monkeypatch):
+    """Returns a `plan` that takes that path. Other calls are left as they are."""
+
+    def plan(case, coverage="bezier", **options):
+        with monkeypatch.context() as patch:
+            patch.setattr(loop, "LARGE", 0)
+            found = ltcoord.plan(case, coverage, **options)
+        assert_sound(found)
+        return found
+
+    return plan
+
+
+def test_the_plan_and_its_prices_are_those_of_the_simplex_method(as_large, coverage):
+    plan, expected = as_large(bundled("nabona1995"), coverage), bundled_plan("nabona1995", "exact")
+    assert "start" not in plan.seconds
+    assert (plan.coverage, plan.audited_cost) == (coverage, pytest.approx(expected.cost, rel=1e-5))
+    np.testing.assert_allclose(plan.balance.marginal_cost_per_mwh, expected.balance.marginal_cost_per_mwh, rtol=1e-3)
+    value, expected_value = (each.storage.water_value_per_hm3 for each in (plan, expected))
+    np.testing.assert_allclose(value, expected_value, atol=5e-3 * expected_value.max())
+    saving, expected_saving = (
+        digest.binding_limits(each).groupby(["name", "limit"]).shadow_price.sum() for each in (plan, expected)
+    )
+    assert saving.to_dict() == pytest.approx(expected_saving.to_dict(), rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_random_cases_with_every_feature(as_large, seed):
+    case = featured_case(seed)
+    plan, expected = as_large(case), solved(case, "exact")
+    audited = plan.objective - plan.cost + plan.audited_cost
+    assert audited == pytest.approx(expected.objective, abs=2e-4 * max(abs(expected.cost), 1e3 * cost_floor(expected)))
+
+
+def test_a_conflict_is_still_proved_and_named(as_large):
+    case = bundled("nabona1995").change("contracts", "coal", min_gwh_heat=1e6, max_gwh_heat=None)
+    with pytest.raises(ltcoord.InfeasibleError, match='"coal": min_gwh_heat'):
+        as_large(case)
+
+
+@pytest.mark.slow
+def test_a_replan_from_a_saved_result_takes_fewer_iterations_to_the_same_cost(as_large, tmp_path):
+    as_large(bundled("nabona1995")).save(tmp_path / "earlier")
+    changed = bundled("nabona1995").change("contracts", "gas", max_gwh_heat=4300)
+    cold, warm = as_large(changed), as_large(changed, start=tmp_path / "earlier")
+    assert warm.audited_cost == pytest.approx(cold.audited_cost, rel=1e-5)
+    assert warm.iterations < cold.iterations
+
+    other = as_large(featured_case(0), start=ltcoord.load_plan(tmp_path / "earlier"))
+    assert any("started afresh" in warning for warning in other.warnings)
+    (tmp_path / "earlier/restart.npz").write_bytes(b"PK spoilt")
+    assert as_large(changed, start=tmp_path / "earlier").audited_cost == cold.audited_cost
+    with pytest.raises(ltcoord.InputError, match="is not a result"):
+        ltcoord.plan(changed, start=tmp_path)
+
+
+@pytest.mark.parametrize("questions", [0, pytest.param(30, marks=pytest.mark.slow)])
+def test_a_stopped_search_gives_a_sound_plan_that_is_no_cheaper_than_the_best(as_large, questions):
+    asked = iter(range(10**6))
+    plan = as_large(bundled("nabona1995"), stop=lambda: next(asked) >= questions)
+    assert plan.status == "feasible"
+    assert plan.cost == plan.audited_cost > (1 - 1e-7) * bundled_plan("nabona1995", "exact").cost
+    assert plan.storage.water_value_per_hm3.isna().all()
+    assert plan.limits.empty
