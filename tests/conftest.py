@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import sys
@@ -12,6 +13,12 @@ pytest.register_assert_rewrite("tests.cases", "tests.invariants")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "agg"
+
+
+def pytest_collection_finish():
+    """Or a tenth of the time goes on searching the libraries' objects for garbage."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def unavailable(reason):

@@ -49,12 +49,16 @@ def freeze(system: System, coverage: str, paper_options: Options | None = None) 
 
 
 def freeze_roughly(system: System) -> dict[str, Frozen]:
-    """The same by coverage, from a rough plan, for a system that is too large to plan to the end."""
+    """The same by coverage, for a system too large to audit: from a rough solve, and one round of its audit."""
     linear = LinearModel(system)
-    interior = InteriorModel(linear, Ipopt(choose_binding("auto")), Stages(), lambda near: linear.audit(near.values))
-    audit = interior.rough()
-    stacks = fit_stacks(system, loadings(system, linear.model.dispatch, audit))
-    return {"bezier": {"stacks": list(map(_from_stack, stacks))}, "exact": _freeze_exact(linear, audit, _BINDING)}
+
+    def dispatched(near: Solution) -> Solution:
+        linear.programme.linearise(near.values)
+        return linear.programme.solve(held=linear.model.water.variables)
+
+    near = InteriorModel(linear, Ipopt(choose_binding("auto")), Stages(), dispatched).rough()
+    stacks = fit_stacks(system, loadings(system, linear.model.dispatch, near))
+    return {"bezier": {"stacks": list(map(_from_stack, stacks))}, "exact": _freeze_exact(linear, near, _BINDING)}
 
 
 def thaw(system: System, frozen: Frozen, is_polynomial: bool) -> tuple[Model[Coverage], dict[str, Floats]]:

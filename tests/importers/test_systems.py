@@ -22,6 +22,7 @@ def deck(shared):
     return shared / "data/newave_2018_01"
 
 
+@pytest.mark.slow
 def test_brazil_whatever_the_letter_case_of_its_files(deck, tmp_path):
     for path in (deck / "deck").iterdir():
         (tmp_path / path.name.lower()).write_bytes(path.read_bytes())

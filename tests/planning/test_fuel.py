@@ -4,8 +4,6 @@ import pytest
 
 from tests.cases import intervals, make_case, solved, thermal
 
-pytestmark = pytest.mark.solver
-
 
 def one_unit(loads, contracts, fuels=({"fuel": "gas", "efficiency": 0.5},), **parts):
     return make_case(

@@ -11,6 +11,7 @@ from tests.cases import bundled, bundled_plan, solved
 pytestmark = pytest.mark.solver
 
 
+@pytest.mark.slow
 def test_a_curve_that_fails_its_audit_is_finished_by_exact(monkeypatch):
     monkeypatch.setattr(bezier, "fit_curve", lambda power, unserved, *rest: fit_curve(3 * power, unserved, *rest))
     plan = solved(bundled("nabona1995"), "bezier")

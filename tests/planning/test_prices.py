@@ -97,6 +97,7 @@ def trading_case():
     ("table", "name", "column"),
     [("units", "gas", "min_mw"), ("units", "oil", "min_mw"), ("trades", "in", "max_mw"), ("trades", "out", "max_mw")],
 )
+@pytest.mark.slow
 def test_shadow_price_of_a_limit_in_mw(table, name, column):
     case = trading_case()
     value = getattr(case, table).set_index(getattr(case, table).columns[0])[column][name]
@@ -119,6 +120,7 @@ def test_shadow_price_of_a_limit_in_mw(table, name, column):
         ({"running": "flat_minimum", "min_m3s": 8}, "capacity_mw", 30),
     ],
 )
+@pytest.mark.slow
 def test_shadow_price_of_a_turbine_that_fails_runs_flat_or_follows_its_head(terms, column, value):
     def with_limit(case, step):
         return case.change("waterways", "turbine", **terms, **{column: value + step})
@@ -129,6 +131,7 @@ def test_shadow_price_of_a_turbine_that_fails_runs_flat_or_follows_its_head(term
     assert price > 100
 
 
+@pytest.mark.slow
 def test_water_value_at_each_wetness():
     case = tight_case()
     storage = {coverage: solved(case, coverage).storage.query("interval == 't2'") for coverage in ("exact", "bezier")}

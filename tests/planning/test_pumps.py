@@ -9,7 +9,6 @@ from scipy.optimize import linprog
 import ltcoord
 from tests.cases import HEAD_M, assert_cost, by_name, hourly, make_case, near, one_interval, solved, thermal, turbine
 
-pytestmark = pytest.mark.solver
 DAYS = 14
 
 

@@ -88,6 +88,7 @@ def test_a_utility_s_measures_trade_and_emissions_are_shown(browse):
         assert text in found["text"]
 
 
+@pytest.mark.slow
 def test_150_plants_and_60_intervals_stay_readable(browse):
     plan = large_plan()
     assert len(plan.case.units) + (plan.case.waterways.kind == "turbine").sum() >= 150
