@@ -107,6 +107,7 @@ def plan(
     progress(f"Reading {case}")
     from ltcoord import planning
     from ltcoord.cli.budget import print_plan
+    from ltcoord.files.folders import is_vacant
     from ltcoord.planning.result import check_destination
 
     if out:
@@ -128,6 +129,9 @@ def plan(
         )
     try:
         if out:
+            # Ctrl-C may have been meant to cancel, so it never costs an earlier result.
+            while was_interrupted() and result.status == "feasible" and not is_vacant(out.expanduser()):
+                out = out.with_name(f"{out.name}-stopped")
             _save(result, out.expanduser(), not no_report, progress)
             progress(f"Saved in {out}")
     finally:  # a folder that cannot be written should not cost the budget too

@@ -108,6 +108,8 @@ def run(
     for failed in comparison.runs[comparison.runs.outcome.isin(["error", "crashed"])].itertuples():
         progress(f"{failed.instance} by {failed.solver}: {failed.message}")
     progress(f"The tables and figures are in {out}")
+    if comparison.runs.outcome.isin(["error", "crashed"]).all():
+        raise click.exceptions.Exit(4)
 
 
 def _print(table: "pd.DataFrame", **formats: str) -> None:

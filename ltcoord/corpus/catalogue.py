@@ -13,6 +13,7 @@ import pandas as pd
 
 from ltcoord.case import Case, load_case
 from ltcoord.case.bundled import bundled_cases
+from ltcoord.case.schema import SETTINGS_FILE
 from ltcoord.corpus.frozen import Frozen, freeze, thaw
 from ltcoord.corpus.instance import Instance
 from ltcoord.corpus.systems import SIZES, invent_system
@@ -60,6 +61,9 @@ def load_instance(source: str | Path | Case, coverage: str = "bezier", form: str
             raise InputError.about(what, f'"{given}" is unknown. Choose {" or ".join(choices)}.')
     form = "cardano" if coverage == "exact" else form  # it is polynomial as it is
     if size := isinstance(source, str) and size_of(source):
+        if Path(source, SETTINGS_FILE).exists():
+            other = full_name(size) if source != full_name(size) else size
+            raise InputError.about(source, f"is both a case here and in the corpus. Write ./{source} or {other}.")
         return _stored_instance(size, coverage, form)
     if isinstance(source, str) and source not in bundled_cases() and not Path(source).expanduser().exists():
         raise InputError.about(source, f"is neither a case nor in the corpus, which has {', '.join(SIZES)}.")
@@ -73,7 +77,7 @@ def load_instance(source: str | Path | Case, coverage: str = "bezier", form: str
 
 def assemble(name: str, system: System, coverage: str, form: str, frozen: Frozen) -> Instance:
     model, start = thaw(system, frozen, form == "polynomial")
-    return Instance._of(name, coverage, form, model.nlp, start, None)
+    return Instance._of(name, coverage, "polynomial" if coverage == "exact" else form, model.nlp, start, None)
 
 
 def system_of(size: str, coverage: str) -> System:

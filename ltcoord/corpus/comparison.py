@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ltcoord.corpus.catalogue import load_instance
 from ltcoord.corpus.instance import Instance
 from ltcoord.corpus.solvers import Solver
 from ltcoord.errors import InputError
@@ -32,8 +33,8 @@ class Comparison:
 
 
 def compare_solvers(
-    instances: Iterable[Instance],
-    solvers: Iterable[str],
+    instances: Iterable[Instance | str] | Instance | str,
+    solvers: Iterable[str] | str,
     folder: str | Path,
     *,
     time_limit_s: float = 600,
@@ -52,11 +53,13 @@ def compare_solvers(
     for name, value in (limits | {"workers": workers}).items():
         if not 0 < value < np.inf:
             raise InputError.about(name, f"is {value}. Give a number above 0.")
+    solvers = [solvers] if isinstance(solvers, str) else solvers
     folder, chosen = Path(folder).expanduser(), [Solver.read(line) for line in dict.fromkeys(solvers)]
     if not is_vacant(folder) and not (folder / _KEPT).is_dir():
         raise InputError.about(folder, "exists and holds no earlier runs, so it is left as it is. Choose another.")
     by_stem: dict[str, Instance] = {}
-    for instance in instances:
+    for given in [instances] if isinstance(instances, Instance | str) else instances:
+        instance = given if isinstance(given, Instance) else load_instance(given)
         if by_stem.setdefault(instance.stem, instance)._fingerprint() != instance._fingerprint():
             raise InputError.about(instance.stem, "is the name of two different instances. Rename one of the cases.")
     if not (by_stem and chosen):
@@ -97,7 +100,7 @@ def summary(runs: pd.DataFrame, time_limit_s: float) -> pd.DataFrame:
     groups = runs.assign(solved=is_solved, logs=logs).groupby("solver", sort=False, as_index=False)
     table = groups.agg(runs=("solved", "size"), solved=("solved", "sum"), shifted_mean_s=("logs", "mean"))
     table["shifted_mean_s"] = np.exp(table.shifted_mean_s) - _SHIFT_S
-    return table.assign(ratio_to_best=table.shifted_mean_s / table.shifted_mean_s.min())
+    return table.assign(ratio_to_best=table.shifted_mean_s / table.shifted_mean_s[table.solved > 0].min())
 
 
 def profiles(runs: pd.DataFrame) -> pd.DataFrame:

@@ -87,7 +87,7 @@ def _freeze_paper(linear: LinearModel, exact: Solution, ipopt: Ipopt) -> tuple[F
     nlp = build(linear.system, paper).nlp
     start, solution = paper.start(exact, linear.model.dispatch), None
     with suppress(SolverError):
-        solution = ipopt.solve(Task(nlp, start, FROM_AFAR[:1]))
+        solution = ipopt.solve(Task(nlp, start, FROM_AFAR))
     constants = [[*np.hstack(astuple(each.curve)), *each[1:]] for each in paper.constants]
     on_bend = paper.on_bend(solution or Solution.of(nlp, start, {}))
     return {"constants": _rounded(constants), "on_bend": (1 * on_bend).tolist()}, solution

@@ -56,7 +56,7 @@ class Instance:
     @property
     def stem(self) -> str:
         """What its files are called."""
-        return f"{self.name}-{self.coverage}" + "-polynomial" * (self.form == "polynomial")
+        return f"{self.name}-{self.coverage}" + "-polynomial" * (self.form == "polynomial" and self.coverage != "exact")
 
     @property
     def start(self) -> Floats:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats
 from ltcoord.errors import InputError, SolverError
@@ -86,7 +87,7 @@ class Task:
         strategies: Sequence[Options] = FROM_A_VERTEX + FROM_AFAR,
         multipliers: Mapping[str, Floats] | None = None,
         new_bounds: NewBounds | None = None,
-        anchors: Mapping[Variables, float] | None = None,
+        anchors: Mapping[Variables, ArrayLike] | None = None,
     ) -> None:
         self.nlp, self.strategies, self.form = nlp, strategies, StandardForm.of(nlp, start, new_bounds, anchors)
         guess = Solution.of(nlp, start, multipliers or {})

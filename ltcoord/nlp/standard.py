@@ -6,6 +6,7 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.nlp.derivatives import Derivatives, derivatives
@@ -31,13 +32,13 @@ class StandardForm:
         nlp: Nlp,
         values: Mapping[str, Floats],
         new_bounds: NewBounds | None = None,
-        anchors: Mapping[Variables, float] | None = None,
+        anchors: Mapping[Variables, ArrayLike] | None = None,
         with_tie_breaks: bool = True,
     ) -> "StandardForm":
         bounds, (lower, upper) = scaled_bounds(nlp.variables, new_bounds), scaled_bounds(nlp.constraints, new_bounds)
         start, every, anchor = nlp.point(values).clip(*bounds), nlp.rows(), np.zeros(nlp.variable_count)
         for variables, weight in (anchors or {}).items():
-            anchor[variables.span] = weight
+            anchor[variables.span] = np.ravel(weight)
         # Rows with no bounds, or of fixed variables alone that hold anyway, would only make the Jacobian singular.
         is_constant = (abs(every.of_variables) @ (bounds[0] < bounds[1]) == 0) & (every.of_terms.getnnz(axis=1) == 0)
         value = every.of_variables @ start + every.constant

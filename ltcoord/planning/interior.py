@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
+from numpy.typing import ArrayLike
+
 from ltcoord.arrays import Floats
 from ltcoord.errors import SolverError
 from ltcoord.model import Model
-from ltcoord.model.coverage import Bezier
+from ltcoord.model.coverage import Bezier, Coverage
 from ltcoord.model.coverage.cuts import Cut
 from ltcoord.model.matrices import by_row
-from ltcoord.nlp import Block, Ipopt, NewBounds, Solution, Task
+from ltcoord.nlp import Ipopt, NewBounds, Solution, Task, Variables
 from ltcoord.nlp.bindings import Options
 from ltcoord.nlp.ipopt import down_to, resumed_at
 from ltcoord.planning.linear import LinearModel, cost_basis
@@ -20,13 +22,18 @@ from ltcoord.planning.stages import Stages
 ROUGH, FAIR, FINE = 3e-4, 2e-5, 2e-6
 
 _MOST_ROUNDS = 25
-ANCHOR = 1e-5  # outweighs the heads' curvature, for which IPOPT would factorise again and again
+_SAME_PURCHASES, _FAR_APART = 1e-6, 5e-4  # shares of the cost
+_HEAD_ANCHOR = 1e-5  # outweighs the heads' curvature, for which IPOPT would factorise again and again
 _NEAR = 1e-4  # a cut with less slack than this share of a mean interval's demand joins IPOPT's model
 _AFRESH: Options = {"mu_strategy": "adaptive", "max_iter": 300}
 
 
 class InteriorModel:
-    """The linear model's programme with its heads as they are, and with only the cuts that have mattered."""
+    """The linear model's programme with its heads as they are, and with only the cuts that have mattered.
+
+    A concave purchase cost would trap IPOPT. It is given the secant at first, and then the tangent at what the last
+    audit bought, as the audits search those costs globally.
+    """
 
     def __init__(
         self, linear: LinearModel, ipopt: Ipopt, stages: Stages, audit: Callable[[Solution], Solution]
@@ -34,14 +41,15 @@ class InteriorModel:
         self._linear, self._model, self._ipopt, self._stages, self._audit = linear, linear.model, ipopt, stages, audit
         self._chosen: set[Cut] = set(linear.model.coverage.cuts)
         self._basis = linear.system.cost_scale * len(linear.system.intervals) / 3  # until an audit tells the cost
+        self._tangent_gwh = linear.model.trades.total_gwh.upper / 2
 
     def start(self, earlier: Restart | None) -> Solution:
         """An audited plan near a local optimum."""
-        model = self._model
         if earlier:
-            self.solution = earlier.as_solution(model.nlp)
+            self.solution, middle_gwh = earlier.as_solution(self._model.nlp), self._tangent_gwh
             audit = self._audited()
-            cuts = {block.name: audit.multipliers(block) for block in model.coverage.blocks}
+            cuts = {block.name: audit.multipliers(block) for block in self._model.coverage.blocks}
+            self._tangent_gwh = middle_gwh  # or the earlier plan's water would argue for the earlier purchases
             self._solve(self._resumed(ROUGH / 3, FAIR, cuts))
         else:
             self.rough()
@@ -50,8 +58,9 @@ class InteriorModel:
 
     def rough(self) -> Solution:
         """An audited plan, whose water is run as if the first cuts were all."""
-        values = {"live_hm3": by_row(self._model.system.river.initial_live_hm3)}
-        self._solve(Task(self._model.nlp, values, [down_to(self.barrier(ROUGH), 1e-6, 1e-2) | _AFRESH]))
+        model, options = self._model, down_to(self._barrier(ROUGH), 1e-6, 1e-2) | _AFRESH
+        values = {"live_hm3": by_row(model.system.river.initial_live_hm3), "total_gwh": self._tangent_gwh}
+        self._solve(Task(model.nlp, values, [options], anchors=_straightened(model)))
         return self._audited()
 
     def settle(self, share: float, to_the_end: bool = False) -> Solution:
@@ -62,11 +71,19 @@ class InteriorModel:
         for _ in range(_MOST_ROUNDS):
             known, audit = len(self._chosen), self._audited()
             wasted_gwh = (audit[curtailed] - self.solution[curtailed]).max(initial=0) * to_the_end
-            agrees = audit.cost - self.solution.cost <= share * self._basis and wasted_gwh < 1e-6 * scale_gwh
-            if agrees or len(self._chosen) == known:
+            above = (audit.cost - self.solution.cost) / self._basis
+            agrees = above <= share and wasted_gwh < 1e-6 * scale_gwh
+            has_every_cut = len(self._chosen) == known and above <= _FAR_APART
+            if (agrees or has_every_cut) and self.buy_alike(self.solution, audit, _SAME_PURCHASES):
                 return audit
             self._solve(self._resumed(share, share))
-        raise SolverError(f"the exact coverage still found violated inequalities after {_MOST_ROUNDS} rounds.")
+        raise SolverError(f"the exact coverage still differed from its audit after {_MOST_ROUNDS} rounds.")
+
+    def buy_alike(self, one: Solution, other: Solution, share: float = FAIR) -> bool:
+        """Whether the concave costs of the one lie within this share of the cost from their tangents at the other."""
+        trades = self._model.trades
+        apart_gwh = one[trades.total_gwh] - other[trades.total_gwh]
+        return bool(-(trades.curvature_per_gwh2 * apart_gwh**2).sum() <= share * self._basis)
 
     @contextmanager
     def nudging(self, new_bounds: NewBounds) -> Iterator[Callable[[], Solution]]:
@@ -84,27 +101,22 @@ class InteriorModel:
         price_per_gwh = self.solution.multipliers(dispatch.balance) - self.solution.multipliers(dispatch.supply)
         multipliers = self._own_multipliers() | bezier.multipliers(price_per_gwh.clip(0))
         multipliers[dispatch.energy_gwh.name] = (-price_per_gwh).clip(0)
-        anchors = dict.fromkeys(model.water.variables, ANCHOR)
-        return Task(
-            model.nlp,
-            self.solution.values | bezier.start,
-            self.strategies(FAIR, FINE)[:1],
-            multipliers,
-            anchors=anchors,
-        )
+        end = self._end(FINE) | resumed_at(self._barrier(FAIR)) | {"max_iter": 150}
+        return Task(model.nlp, self._values() | bezier.start, [end], multipliers, anchors=_anchors(model))
 
     def _own_multipliers(self) -> dict[str, Floats]:
         """Without the cuts', whose names another model gives to other rows."""
         names = {block.name for block in self._model.coverage.blocks}
         return {name: each for name, each in self.solution.all_multipliers.items() if name not in names}
 
-    def barrier(self, share: float) -> float:
+    def _values(self) -> dict[str, Floats]:
+        return self.solution.values | {"total_gwh": self._tangent_gwh}
+
+    def _barrier(self, share: float) -> float:
         return share * self._basis / self._model.nlp.cost_scale / self._model.nlp.variable_count
 
-    def strategies(self, first_share: float, last_share: float) -> list[Options]:
-        """From a point and its multipliers; or, if that fails, from the point alone."""
-        end = down_to(self.barrier(last_share), 1e-9 if last_share < FAIR else 1e-6, 1e-5)
-        return [end | resumed_at(self.barrier(first_share)) | {"max_iter": 150}, end | _AFRESH]
+    def _end(self, share: float) -> Options:
+        return down_to(self._barrier(share), 1e-9 if share < FAIR else 1e-6, 1e-5)
 
     def _resumed(
         self,
@@ -113,13 +125,15 @@ class InteriorModel:
         multipliers: Mapping[str, Floats] | None = None,
         new_bounds: NewBounds | None = None,
     ) -> Task:
+        """From the last point and its multipliers; or, if that fails, from the point alone."""
+        end = self._end(last_share) | _AFRESH
         return Task(
             self._model.nlp,
-            self.solution.values,
-            [options | _AFRESH for options in self.strategies(first_share, last_share)],
+            self._values(),
+            [end | resumed_at(self._barrier(first_share)), end],
             {**self.solution.all_multipliers, **(multipliers or {})},
-            {**self._bounds(), **(new_bounds or {})},
-            dict.fromkeys(self._model.water.variables, ANCHOR),
+            {**self._model.coverage.only(self._chosen), **(new_bounds or {})},
+            _anchors(self._model),
         )
 
     def _solve(self, task: Task) -> None:
@@ -131,9 +145,17 @@ class InteriorModel:
         pool.extend(pool.along_prices(self.solution.multipliers(self._model.dispatch.supply), output(self.solution)))
         audit = self._audit(self.solution)
         self._basis = cost_basis(self._linear.system, audit.cost)
+        self._tangent_gwh = audit[self._model.trades.total_gwh]
         pool.extend(violated := pool.violated(output(self.solution)))
         self._chosen.update(pool.tighter_than(_NEAR, output(audit)), violated)
         return audit
 
-    def _bounds(self) -> dict[Block, tuple[Floats, Floats]]:
-        return self._model.coverage.only(self._chosen)
+
+def _straightened(model: Model[Coverage]) -> dict[Variables, ArrayLike]:
+    """The anchor that turns each concave cost into its tangent at the start."""
+    total = model.trades.total_gwh
+    return {total: -model.trades.curvature_per_gwh2 * total.scale**2 / model.nlp.cost_scale}
+
+
+def _anchors(model: Model[Coverage]) -> dict[Variables, ArrayLike]:
+    return _straightened(model) | dict.fromkeys(model.water.variables, _HEAD_ANCHOR)

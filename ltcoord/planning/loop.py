@@ -72,16 +72,20 @@ class Search:
 
     def start(self, earlier: Restart | None = None) -> Solution:
         """An audited plan near a local optimum. Only the simplex method can prove that there is none."""
-        nlp = self._linear.model.nlp
+        nlp, announcement = self._linear.model.nlp, "Finding a starting point"
         if nlp.variable_count > LARGE:
             interior = InteriorModel(self._linear, self._ipopt, self._stages, self._audit)
             if earlier and not earlier.fits(nlp):
-                self.warnings.append("The earlier plan is of a system of another size, so this one started afresh.")
+                self.warnings.append(
+                    "The earlier plan was cut short or is of another size, so this one started afresh."
+                )
             for guess in [earlier, None] if earlier and earlier.fits(nlp) else [None]:
-                with suppress(SolverError):
+                try:
                     start, self.interior = interior.start(guess), interior
                     return start
-        with self._stages("start", "Finding a starting point"):
+                except SolverError as error:
+                    announcement = f"Turning to the simplex method, which is slow at this size: {error}"
+        with self._stages("start", announcement):
             start = self._linear.start()
         self._keep(start)
         return start

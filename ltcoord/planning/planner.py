@@ -20,6 +20,7 @@ from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.linear import LinearModel
 from ltcoord.planning.loop import Search
 from ltcoord.planning.prices import no_prices
+from ltcoord.planning.restart import Restart
 from ltcoord.planning.result import Plan, load_restart
 from ltcoord.planning.result_schema import typed
 from ltcoord.planning.stages import Stages
@@ -57,7 +58,9 @@ def plan(
     stop = _with_deadline(stop, time_limit_s)
     binding, stages = choose_binding(solver), Stages(progress)
     ipopt = Ipopt(binding, solver_options, verbose)
-    earlier = start._restart if isinstance(start, Plan) else load_restart(Path(start).expanduser()) if start else None
+    earlier = None
+    if start:
+        earlier = (start._restart if isinstance(start, Plan) else load_restart(Path(start).expanduser())) or Restart({})
     if not isinstance(case, Case):
         case = load_case(case)
 

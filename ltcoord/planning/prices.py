@@ -6,7 +6,7 @@ direction that it is defined by, which picks the multiplier that a re-solve woul
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -65,11 +65,12 @@ def pricing(linear: LinearModel, interior: InteriorModel | None) -> Iterator[Cal
         return
 
     def all_at_once(audit: Solution) -> Prices:
-        try:
-            solution = answer()
-        except SolverError:
-            return _prices(linear, audit, _one_by_one(linear, audit))
-        return _prices(linear, audit, _Readings(solution, solution, solution, [solution] * len(linear.model.limits)))
+        with suppress(SolverError):
+            # At another local optimum of a concave cost, the prices would be another plan's.
+            if interior.buy_alike(solution := answer(), audit):
+                looser = [solution] * len(linear.model.limits)
+                return _prices(linear, audit, _Readings(solution, solution, solution, looser))
+        return _prices(linear, audit, _one_by_one(linear, audit))
 
     with interior.nudging(_every_nudge(linear.model)) as answer:
         yield all_at_once

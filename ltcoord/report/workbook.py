@@ -20,6 +20,7 @@ from ltcoord.text import decimals, printable
 _HEADER_ROW = 3
 _BOLD, _SHADE, _RULE = Font("Calibri", 11, bold=True), PatternFill("solid", fgColor="E8EEF4"), Border(top=Side("thin"))
 _DAY = "yyyy-mm-dd"
+_STOPPED = "The search was stopped early, so this plan may be far from the cheapest."
 
 
 def render_workbook(plan: Plan) -> bytes:
@@ -51,6 +52,8 @@ def render_workbook(plan: Plan) -> bytes:
         _add_budget(book, plan, "Emissions", "t", table, {"Pollutant": list(table.columns)})
     _add_limits(book, plan)
     _add_assumptions(book, plan)
+    for sheet in book if plan.status == "feasible" else ():
+        _put(sheet.cell(2, 1), _STOPPED).font = Font("Calibri", 11, bold=True, color="B00020")
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()

@@ -31,11 +31,8 @@ def run_jobs(
 ) -> list[Outcome]:
     """In the jobs' order. One that crashed or raised an error is tried again at the next call."""
     outcomes = {job.key: kept for job in jobs if (kept := _kept(folder / f"{job.key}.json"))}
-    waiting, say, abandoned = (
-        {job.key: job for job in jobs if job.key not in outcomes},
-        progress or len,
-        threading.Event(),
-    )
+    waiting = {job.key: job for job in jobs if job.key not in outcomes}
+    say, abandoned = progress or (lambda _: None), threading.Event()
     if outcomes:
         say(f"{len(outcomes)} of {len(outcomes) + len(waiting)} runs were done before")
     with ThreadPoolExecutor(workers) as pool:

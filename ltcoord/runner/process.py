@@ -55,7 +55,10 @@ class Process(Generic[T]):
         self._scratch.cleanup()
 
     def result(
-        self, time_limit_s: float | None = None, memory_limit_mb: float | None = None, stop: Callable[[], bool] = bool
+        self,
+        time_limit_s: float | None = None,
+        memory_limit_mb: float | None = None,
+        stop: Callable[[], bool] = lambda: False,
     ) -> T:
         """What the call returned; or it raises what the call raised, or Unfinished.
 

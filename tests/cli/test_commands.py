@@ -3,13 +3,14 @@ import signal
 import subprocess
 import sys
 
+import openpyxl
 import pytest
 from click.testing import CliRunner
 
 import ltcoord
 from ltcoord.cli import main
 from ltcoord.nlp import ipopt
-from tests.cases import bundled, edit, intervals, make_case, thermal
+from tests.cases import bundled, bundled_plan, edit, intervals, make_case, thermal
 from tests.invariants import assert_sound
 
 
@@ -162,6 +163,7 @@ def test_a_time_limit_writes_a_feasible_plan_that_claims_no_prices_and_exits_wit
     for shown in (page, result.stdout + result.stderr):
         assert "stopped early" in shown
         assert not re.search(r"No limit binds|local optimum|\bnan\b", shown)
+    assert all("stopped early" in sheet["A2"].value for sheet in openpyxl.load_workbook(tmp_path / "out/budget.xlsx"))
     assert run("plan", "nabona1995", "--time-limit", "nan").exit_code == 2
 
 
@@ -174,7 +176,9 @@ def test_ctrl_c_keeps_the_best_plan_and_a_second_abandons_it(presses, status, tm
             signal.raise_signal(signal.SIGINT)
         return solve(*arguments)
 
+    bundled_plan("nabona1995", "bezier").save(tmp_path / "out")
     monkeypatch.setattr(ipopt, "run_ipopt", interrupted)
     result = run("plan", "nabona1995", "--no-report", "--out", tmp_path / "out")
-    assert (result.exit_code, (tmp_path / "out").exists()) == (status, status == 5)
+    assert (result.exit_code, (tmp_path / "out-stopped").exists()) == (status, status == 5)
+    assert ltcoord.load_plan(tmp_path / "out").status == "optimal"
     assert signal.getsignal(signal.SIGINT) is handler

@@ -34,6 +34,7 @@ def test_means_and_profiles_worked_by_hand():
     assert list(runs.outcome) == ["solved", "solved", "not feasible", "solved", "time limit", "feasible"]
     means = [(16 * 100 * 100) ** (1 / 3) - 10, (25 * 25 * 100) ** (1 / 3) - 10]
     assert list(summary(runs, 90).shifted_mean_s) == pytest.approx(means)
+    assert summary(runs.assign(outcome="error"), 90).ratio_to_best.isna().all()
     assert profiles(runs).to_numpy().tolist() == [["A", 1, 1 / 3], ["B", 1, 1 / 3], ["B", 2.5, 2 / 3]]
 
 
@@ -76,16 +77,19 @@ def test_a_run_believes_no_solver_survives_them_all_and_resumes(tmp_path):
 def test_both_bindings_and_the_executable_solve_an_instance(ampl_ipopt, tmp_path):
     pytest.importorskip("cyipopt")
     solvers = ["cyipopt", "casadi", f"ampl:{ampl_ipopt} mu_strategy=adaptive"]
-    comparison = corpus.compare_solvers([corpus.load_instance("pp")], solvers, tmp_path / "out")
+    comparison = corpus.compare_solvers("pp", solvers, tmp_path / "out")
     assert list(comparison.runs.outcome) == ["solved"] * 3
 
 
-def test_list_export_and_case(tmp_path):
+def test_list_export_and_case(tmp_path, monkeypatch):
     assert all(name in run("list").stdout for name in ("a-12x11x3-v1", "AA-33x70x41-v1", "AA5-33x350x205-v1"))
     assert run("export", "pp-v1", "--form", "polynomial", "--out", tmp_path).exit_code == 0
     assert (tmp_path / "pp-3x13x2-v1-bezier-polynomial.nl").exists()
     assert run("case", "pp", "--seed", 2, "--out", tmp_path / "case").exit_code == 0
     assert corpus.invented_case("pp", 2) == load_case(tmp_path / "case")
+    (tmp_path / "case").rename(tmp_path / "pp")
+    monkeypatch.chdir(tmp_path)
+    assert "Write ./pp or pp-3x13x2-v1" in run("export", "pp", "--out", "nl").stderr
 
 
 @pytest.mark.parametrize(

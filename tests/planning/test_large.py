@@ -5,7 +5,7 @@ import pytest
 
 import ltcoord
 from ltcoord.planning import digest, loop
-from tests.cases import bundled, bundled_plan, solved
+from tests.cases import bundled, bundled_plan, intervals, make_case, solved, thermal
 from tests.invariants import assert_sound
 from tests.random_cases import cost_floor
 from tests.random_features import featured_case
@@ -49,6 +49,24 @@ def test_random_cases_with_every_feature(as_large, seed):
     assert audited == pytest.approx(expected.objective, abs=2e-4 * max(abs(expected.cost), 1e3 * cost_floor(expected)))
 
 
+@pytest.mark.parametrize(("price", "earlier_price"), [(54, 45), (46, 70)])
+def test_a_concave_cost_traps_neither_a_plan_nor_its_prices_nor_a_replan(as_large, price, earlier_price):
+    """The 200 GWh of load cost 30 a MWh from gas, or on average price − 20 by the deal. A mix is dearer."""
+
+    def case(price):
+        deal = {"trade": "deal", "kind": "purchase", "max_mw": 110, "price_per_mwh": price}
+        parts = intervals(100, 100) | thermal(gas=(150, 0, 30))
+        return make_case(**parts, trades=[deal | {"quadratic_price_per_mwh2": -1e-4}])
+
+    for start in (None, as_large(case(earlier_price), "exact")):
+        plan = as_large(case(price), "exact", start=start)
+        assert "start" not in plan.seconds
+        assert plan.cost == pytest.approx(200e3 * min(30, price - 20))
+        assert list(plan.balance.marginal_cost_per_mwh) == pytest.approx(
+            [30 if price > 50 else price - 40] * 2, rel=1e-3
+        )
+
+
 def test_a_conflict_is_still_proved_and_named(as_large):
     case = bundled("nabona1995").change("contracts", "coal", min_gwh_heat=1e6, max_gwh_heat=None)
     with pytest.raises(ltcoord.InfeasibleError, match='"coal": min_gwh_heat'):
@@ -66,7 +84,7 @@ def test_a_replan_from_a_saved_result_takes_fewer_iterations_to_the_same_cost(as
     other = as_large(featured_case(0), start=ltcoord.load_plan(tmp_path / "earlier"))
     assert any("started afresh" in warning for warning in other.warnings)
     (tmp_path / "earlier/restart.npz").write_bytes(b"PK spoilt")
-    assert as_large(changed, start=tmp_path / "earlier").audited_cost == cold.audited_cost
+    assert any("started afresh" in warning for warning in as_large(changed, start=tmp_path / "earlier").warnings)
     with pytest.raises(ltcoord.InputError, match="is not a result"):
         ltcoord.plan(changed, start=tmp_path)
 
