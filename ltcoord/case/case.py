@@ -250,7 +250,7 @@ def with_defaults(case: Case, table: str) -> pd.DataFrame:
 def _fill(case: Case, table: str) -> pd.DataFrame:
     given = converted(case._frames, table)
     frame = given.copy()
-    for column in _tables(case._settings)[table].columns:
+    for column in _tables(case._settings)[table].columns if len(frame) else ():
         if column.kind == "number" and not column.instead_of:
             default = frame[column.default] if isinstance(column.default, str) else column.default
             values = frame[column.name].fillna(default)
@@ -321,7 +321,10 @@ def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Find
         names = start.sort_values().index if column.name == "interval" else sorted(set(column), key=natural_order)
         return column.map({name: index for index, name in enumerate(names)})
 
-    ordered = {name: frames[name].sort_values(table.key, key=rank, ignore_index=True) for name, table in tables.items()}
+    def in_order(frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+        return (frame.sort_values(key, key=rank) if len(frame) > 1 else frame).reset_index(drop=True)
+
+    ordered = {name: in_order(frames[name], table.key) for name, table in tables.items()}
     fit = fit_history(ordered, settings.inflow_probabilities, settings.inflow_history_is_total, findings)
     findings.raise_errors()
     return Case(settings, ordered, tuple(sorted(set(findings.warnings))), fit)

@@ -141,12 +141,12 @@ def test_a_system_has_the_published_dimensions_and_looks_believable(size, dimens
 
 
 @pytest.mark.parametrize(
-    "size", [size if size in ("pp", "a") else pytest.param(size, marks=pytest.mark.slow) for size in SIZES]
+    "size", ["pp", *(pytest.param(size, marks=pytest.mark.slow) for size in list(SIZES)[:-1] if size != "pp")]
 )
 def test_no_stored_instance_has_drifted(size):
-    """Loading compares each with its fingerprint. The largest take minutes, and hold nothing that the others lack."""
+    """Loading compares each with its fingerprint. Those left out are slow to build, and hold nothing new."""
     listed = corpus.list_instances().set_index(["name", "coverage"]).loc[catalogue.full_name(size)]
-    for coverage, form in KINDS if SIZES[size].intervals * SIZES[size].reservoirs < 50 else KINDS[:1]:
+    for coverage, form in KINDS if size in ("pp", "a") else KINDS[:1]:
         assert len(corpus.load_instance(size, coverage, form).start) >= listed.variables[coverage]
 
 

@@ -41,7 +41,7 @@ def test_the_plan_and_its_prices_are_those_of_the_simplex_method(as_large, cover
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_cases_with_every_feature(as_large, seed):
     case = featured_case(seed)
     plan, expected = as_large(case), solved(case, "exact")

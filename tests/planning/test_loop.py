@@ -8,8 +8,6 @@ from ltcoord.planning import loop
 from pecurve import fit_curve
 from tests.cases import bundled, bundled_plan, solved
 
-pytestmark = pytest.mark.solver
-
 
 @pytest.mark.slow
 def test_a_curve_that_fails_its_audit_is_finished_by_exact(monkeypatch):

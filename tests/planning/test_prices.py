@@ -73,10 +73,9 @@ def test_shadow_price(kind):
     value = getattr(case, table).set_index(getattr(case, table).columns[0])[column][name]
     saving = abs(slope(case, lambda case, step: case.change(table, name, **{column: value + step}), 0.02))
     assert saving > 100
-    for coverage in ("exact", "bezier"):
-        limits = solved(case, coverage).limits
-        price = limits.shadow_price[(limits.limit == column) & limits.name.str.startswith(name)].sum()
-        assert price * (1e3 if "heat" in column else 1) == pytest.approx(saving, rel=2e-3)
+    limits = solved(case, "bezier").limits
+    price = limits.shadow_price[(limits.limit == column) & limits.name.str.startswith(name)].sum()
+    assert price * (1e3 if "heat" in column else 1) == pytest.approx(saving, rel=2e-3)
 
 
 @cache

@@ -101,6 +101,7 @@ def test_rts_with_an_assumed_shape_overstates_the_risk_and_says_so():
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("utility")  # one worker plans it for them all
 def test_the_invented_utility_is_sound_and_survives_saving(coverage, tmp_path):
     plan = bundled_plan("example-utility", coverage)
     assert_sound(plan)

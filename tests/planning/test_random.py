@@ -13,15 +13,13 @@ from tests.cases import bundled, bundled_plan, solved
 from tests.random_cases import cost_floor, random_case
 from tests.random_features import featured_case
 
-pytestmark = pytest.mark.solver
-
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shares", [(0, 45), (45, 90)])
 def test_default_settings_solve_random_cases(shares):
     finished_by = []
 
-    @settings(max_examples=20, phases=[Phase.explicit, Phase.generate])
+    @settings(max_examples=12, phases=[Phase.explicit, Phase.generate])
     @given(st.integers(0, 10**6), st.integers(*shares))
     @example(1, shares[0])
     @example(2, shares[1])

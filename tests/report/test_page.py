@@ -70,6 +70,8 @@ def test_the_first_screen_answers_the_four_questions(browse, tmp_path):
     assert 4 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 10
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("utility")
 def test_a_utility_s_measures_trade_and_emissions_are_shown(browse):
     plan = bundled_plan("example-utility", "bezier")
     found = inspected(browse, render_page(plan))

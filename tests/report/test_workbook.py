@@ -31,6 +31,8 @@ def test_a_sheet_holds_the_purchases_by_month_with_totals(kind, column, by):
     assert (sheet.cell(3, first + 1).number_format, sheet.cell(4, first + 1).number_format[:5]) == ("mmm yyyy", "#,##0")
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("utility")
 def test_a_utility_s_budget_is_in_its_own_measures_and_net_of_trade():
     plan = bundled_plan("example-utility", "bezier")
     sheets = {sheet.title: {row[0]: row for row in sheet.values} for sheet in opened(plan)}
