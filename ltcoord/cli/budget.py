@@ -1,26 +1,19 @@
 """A plan on the terminal."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
 
 import pandas as pd
-from rich import box
-from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
+from ltcoord.cli.tables import new_console, print_heading, print_table
 from ltcoord.planning import Plan, digest
 from ltcoord.text import amount, decimals, figure, magnitude, printable
 
 _MOST_LIMITS = 15
-_PIPED_WIDTH = 120
 
 
 def print_plan(plan: Plan) -> None:
-    console = Console(markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = _PIPED_WIDTH
+    console = new_console()
     for section in (
         _print_cost,
         _print_budget,
@@ -36,11 +29,11 @@ def print_plan(plan: Plan) -> None:
 
 def _print_cost(console: Console, plan: Plan) -> None:
     first, last = digest.horizon(plan)
-    _heading(console, f"Fuel budget: {plan.case.name}")
+    print_heading(console, f"Fuel budget: {plan.case.name}")
     console.print(
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}; {plan.status}; {plan.coverage} coverage; IPOPT through {plan.solver}"
     )
-    _heading(console, f"Cost: {amount(plan.cost, plan.currency)}")
+    print_heading(console, f"Cost: {amount(plan.cost, plan.currency)}")
     for note in filter(None, [digest.beyond_cost(plan), digest.AT_EXPECTED_HYDRO * digest.hydro_is_uncertain(plan)]):
         console.print(textwrap.fill(printable(note), min(console.width, 80)))
 
@@ -68,8 +61,8 @@ def _print_budget(console: Console, plan: Plan) -> None:
             )
             for row, fuel in zip(use.itertuples(), plan.case.contracts.fuel, strict=True)
         ]
-        _heading(console, f"Contracts, GWh of heat and {word}{plan.currency}")
-        _print_table(console, ("Contract", "Fuel", "Taken", "Cost", "Short", "Take-or-pay"), rows, labels=2)
+        print_heading(console, f"Contracts, GWh of heat and {word}{plan.currency}")
+        print_table(console, ("Contract", "Fuel", "Taken", "Cost", "Short", "Take-or-pay"), rows, labels=2)
 
 
 def _print_trade(console: Console, plan: Plan) -> None:
@@ -84,17 +77,17 @@ def _print_trade(console: Console, plan: Plan) -> None:
             )
             for deal in deals.itertuples()
         ]
-        _heading(console, "Power bought and sold")
-        _print_table(console, ("Trade", "Kind", "GWh", f"Cost, {word}{plan.currency}"), rows, labels=2)
+        print_heading(console, "Power bought and sold")
+        print_table(console, ("Trade", "Kind", "GWh", f"Cost, {word}{plan.currency}"), rows, labels=2)
     if len(emitted_t := plan.emissions.groupby("pollutant").emission_t.sum()):
-        _heading(console, "Emissions")
-        _print_table(console, ("Pollutant", "t"), [(name, figure(t)) for name, t in emitted_t.items()])
+        print_heading(console, "Emissions")
+        print_table(console, ("Pollutant", "t"), [(name, figure(t)) for name, t in emitted_t.items()])
 
 
 def _print_limits(console: Console, plan: Plan) -> None:
     limits = digest.binding_limits(plan)
     if limits.empty:
-        _heading(console, digest.without_limits(plan))
+        print_heading(console, digest.without_limits(plan))
         return
     rows = [
         (
@@ -107,8 +100,8 @@ def _print_limits(console: Console, plan: Plan) -> None:
         )
         for row in limits.head(_MOST_LIMITS).itertuples()
     ]
-    _heading(console, f"Limits that bind, and what relaxing them saves, {plan.currency}")
-    _print_table(console, ("Name", "Limit", "Value", "Intervals", "Shadow price", "For 1%"), rows, labels=2)
+    print_heading(console, f"Limits that bind, and what relaxing them saves, {plan.currency}")
+    print_table(console, ("Name", "Limit", "Value", "Intervals", "Shadow price", "For 1%"), rows, labels=2)
     if (limits.head(_MOST_LIMITS).shadow_price == 0).any():
         console.print("A limit with a price of 0 saves nothing unless another is relaxed with it.")
     if len(limits) > _MOST_LIMITS:
@@ -121,15 +114,15 @@ def _print_breaches(console: Console, plan: Plan) -> None:
             (row.name, row.limit, str(row.intervals), figure(row.worst_hm3), figure(row.penalty))
             for row in breaches.itertuples()
         ]
-        _heading(console, "Soft limits that are passed")
-        _print_table(
+        print_heading(console, "Soft limits that are passed")
+        print_table(
             console, ("Name", "Limit", "Intervals", "Worst, hm³", f"Expected penalty, {plan.currency}"), rows, labels=2
         )
 
 
 def _print_risk(console: Console, plan: Plan) -> None:
     hours, energy = digest.lost_load(plan)
-    _heading(console, "Risk of lost load, by exact convolution")
+    print_heading(console, "Risk of lost load, by exact convolution")
     console.print(
         printable(f"{hours}\n  (That ignores a lack of water or fuel, which emergency energy shows.)\n{energy}")
     )
@@ -159,13 +152,8 @@ def _print_audit(console: Console, plan: Plan) -> None:
     rest = (plan.cost - plan.audit.cost.sum()) / size, (plan.audited_cost - plan.audit.audited_cost.sum()) / size
     rows.append(("Other costs", "", "", *compared(*rest, places)))
     total = ("Total", "", "", *compared(plan.cost / size, plan.audited_cost / size, places))
-    _heading(console, f"Audit by exact convolution: {digest.audit_difference(plan)} from the plan's cost")
-    _print_table(console, ("Fuel", "GWh of heat", "From plan", f"{word}{plan.currency}", "From plan"), rows, total)
-
-
-def _heading(console: Console, text: str) -> None:
-    console.print()
-    console.print(printable(text), style="bold")
+    print_heading(console, f"Audit by exact convolution: {digest.audit_difference(plan)} from the plan's cost")
+    print_table(console, ("Fuel", "GWh of heat", "From plan", f"{word}{plan.currency}", "From plan"), rows, total)
 
 
 def _money(plan: Plan) -> tuple[float, str, int]:
@@ -183,35 +171,5 @@ def _print_by_month(console: Console, title: str, frame: pd.DataFrame, places: i
         (str(label), *(f"{value:z,.{count}f}" for value, count in zip(values, each, strict=True)))
         for label, values in frame.iterrows()
     ]
-    _heading(console, title)
-    _print_table(console, (frame.index.name, *frame.columns), rows, total)
-
-
-def _print_table(
-    console: Console,
-    header: Sequence[str],
-    rows: Iterable[Sequence[str]],
-    total: Sequence[str] | None = None,
-    labels: int = 1,
-) -> None:
-    """Columns that do not fit go to a further table: a figure is never cut short or folded."""
-    columns = [
-        [printable(cell) for cell in column] for column in zip(header, *rows, *filter(None, [total]), strict=True)
-    ]
-    widths = [max(map(cell_len, column)) + 2 for column in columns]
-    pages: list[list[int]] = []
-    for index in range(labels, len(columns)):
-        if not pages or sum(widths[shown] for shown in (*pages[-1], index)) > console.width + 2:
-            pages.append(list(range(labels)))
-        pages[-1].append(index)
-    for number, page in enumerate(pages):
-        width = sum(widths[index] for index in page) - 2
-        table = Table(box=box.SIMPLE, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), show_footer=bool(total))
-        for index in page:
-            top, foot = Text(columns[index][0]), Text(columns[index][-1])
-            table.add_column(top, foot, justify="left" if index < labels else "right", no_wrap=True)
-        for row in list(zip(*(columns[index] for index in page), strict=True))[1 : -1 if total else None]:
-            table.add_row(*map(Text, row))
-        if number:
-            console.print()
-        console.print(table, width=width, crop=False)
+    print_heading(console, title)
+    print_table(console, (frame.index.name, *frame.columns), rows, total)

@@ -14,6 +14,7 @@ import click
 
 from ltcoord.cli.corpus import corpus_group
 from ltcoord.cli.imports import import_group
+from ltcoord.cli.studies import compare, sweep
 from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
 from ltcoord.text import printable
 
@@ -54,8 +55,8 @@ def main() -> None:
     """
 
 
-main.add_command(import_group)
-main.add_command(corpus_group)
+for command in (import_group, corpus_group, sweep, compare):
+    main.add_command(command)
 
 
 @main.command()

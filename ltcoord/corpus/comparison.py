@@ -15,7 +15,7 @@ from ltcoord.corpus.instance import Instance
 from ltcoord.corpus.solvers import Solver
 from ltcoord.errors import InputError
 from ltcoord.files.folders import is_vacant, replace_file
-from ltcoord.files.sheets import guarded
+from ltcoord.files.sheets import as_csv
 from ltcoord.runner import Job, Outcome, run_jobs
 
 _KEPT = "finished-runs"
@@ -128,8 +128,7 @@ def _write(comparison: Comparison, instances: Iterable[Instance], folder: Path) 
     from ltcoord.corpus.plots import plot_jacobian, plot_profiles
 
     for name, table in vars(comparison).items():
-        text = table.map(lambda cell: guarded(cell) if isinstance(cell, str) else cell).astype(table.dtypes)
-        replace_file(folder / f"{name}.csv", text.to_csv(index=False, lineterminator="\n").encode())
+        replace_file(folder / f"{name}.csv", as_csv(table))
     drawings = {"profiles": partial(plot_profiles, comparison)}
     drawings |= {f"jacobian-{each.stem}": partial(plot_jacobian, each) for each in instances}
     for name, draw in drawings.items():

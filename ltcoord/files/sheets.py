@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
+import pandas as pd
+
 from ltcoord.errors import InputError, Problem
 from ltcoord.files.sizes import MOST_FILE_MB, MOST_ROWS, check_size
 
@@ -120,6 +122,12 @@ def read_grid(path: Path) -> tuple[Grid, str]:
 def guarded(text: str) -> str:
     """Text in which a spreadsheet sees no formula."""
     return _FORMULA.sub("'", text)
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """A table of results, in which a spreadsheet sees no formula."""
+    safe = table.map(lambda cell: guarded(cell) if isinstance(cell, str) else cell).astype(table.dtypes)
+    return safe.to_csv(index=False, header=list(map(guarded, table.columns)), lineterminator="\n").encode()
 
 
 def _lines(path: Path) -> list[str]:

@@ -26,6 +26,12 @@ _PANEL_IN = 2.7, 1.8
 
 
 def render_page(plan: Plan) -> str:
+    with figures.page_style():
+        parts = _budget(plan) | _water(plan) | _fuel(plan) | _slices(plan)
+    return render_template("report.html", plan=plan, digest=digest, assumptions=assumptions(plan), **parts)
+
+
+def render_template(name: str, **values: Any) -> str:
     environment = Environment(
         loader=PackageLoader("ltcoord.report"),
         autoescape=True,
@@ -34,12 +40,7 @@ def render_page(plan: Plan) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"figure": text.figure, "amount": text.amount, "shortened": text.shortened, "fixed": _fixed}
-    with figures.page_style():
-        parts = _budget(plan) | _water(plan) | _fuel(plan) | _slices(plan)
-    page = environment.get_template("report.html").render(
-        plan=plan, digest=digest, assumptions=assumptions(plan), **parts
-    )
-    return text.printable(page)
+    return text.printable(environment.get_template(name).render(**values))
 
 
 def _fixed(value: float, largest: float, sign: str = "") -> str:
