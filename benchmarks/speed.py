@@ -1,4 +1,4 @@
-"""The speed targets, side by side in one run. It rewrites the tables of docs/speed.md, and takes about 40 minutes.
+"""The speed targets, side by side in one run. It rewrites the tables of docs/speed.md, and takes about an hour.
 
 python -m benchmarks.speed [--newave DECK] [--pypsa-python PYTHON]
 """
@@ -153,13 +153,13 @@ def growth(bench, aa):
 
 def replanning(bench, aa):
     case = invent_system(AA)
-    price = case.contracts.set_index("contract").price_per_mwh_heat["gas"]
-    changed = bench.saved("dearer", case.change("contracts", "gas", price_per_mwh_heat=1.02 * price))
+    price = case.contracts.set_index("contract").price_per_mwh_heat["coal"]
+    changed = bench.saved("dearer", case.change("contracts", "coal", price_per_mwh_heat=1.02 * price))
     cold, warm = bench.plan(changed), bench.plan(changed, "--start", aa.out)
     ratio, error = cold.seconds / warm.seconds, audited(warm.summary) / audited(cold.summary) - 1
     found = f"{ratio:.1f}× ({warm.seconds:.0f} s against {cold.seconds:.0f} s; cost {error:+z.4%})"
     yield row(
-        "A re-plan of AA with gas 2% dearer, from the earlier plan", "at least 3× faster than cold", found, ratio >= 3
+        "A re-plan of AA with coal 2% dearer, from the earlier plan", "at least 3× faster than cold", found, ratio >= 3
     )
 
 

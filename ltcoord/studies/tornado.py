@@ -23,7 +23,11 @@ def plot_tornado(table: pd.DataFrame, currency: str, ax: Axes | None = None) -> 
             if len(side := group[sign * group.difference > 0]):
                 end = side.loc[side.difference.abs().idxmax()]
                 bars = ax.barh(place, end.difference / size, 0.6, color=colour)
-                ax.bar_label(bars, ["\n".join(map(label, end.setting.split("; ")[:2])) + "…" * (end.setting.count("; ") > 1)], padding=3)
+                ax.bar_label(
+                    bars,
+                    ["\n".join(map(label, end.setting.split("; ")[:2])) + "…" * (end.setting.count("; ") > 1)],
+                    padding=3,
+                )
         missing = (group.outcome != "optimal").sum()
         names.append(label(group.variation.iloc[0]) + f"\n({missing} with no plan)" * bool(missing))
     ax.use_sticky_edges = False

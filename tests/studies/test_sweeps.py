@@ -68,7 +68,9 @@ def test_a_factor_reaches_every_way_of_giving_the_figure():
     np.testing.assert_allclose(loaded.demand.gross_gwh, 1.05 * base.demand.gross_gwh)
     np.testing.assert_allclose(wet.river.inflow_m3s, 1.05 * base.river.inflow_m3s, rtol=1e-6)
     for table in ("contracts", "contract_intervals"):
-        before, after = (getattr(each.case, table)[["price_per_mwh_heat", "price_per_measure"]] for each in (base, dear))
+        before, after = (
+            getattr(each.case, table)[["price_per_mwh_heat", "price_per_measure"]] for each in (base, dear)
+        )
         np.testing.assert_allclose(after, 1.05 * before)
     np.testing.assert_array_equal(dear.trade_price_per_mwh, base.trade_price_per_mwh)
 
