@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ import click
 
 from ltcoord.cli.corpus import corpus_group
 from ltcoord.cli.imports import import_group
+from ltcoord.cli.messages import tell, warn
 from ltcoord.cli.studies import compare, sweep
 from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
 from ltcoord.text import printable
@@ -42,7 +43,7 @@ class _Commands(click.Group):
             status, message = 1, str(error)
         except KeyboardInterrupt:
             status, message = 130, "Interrupted."
-        _tell(message)
+        tell(message)
         raise click.exceptions.Exit(status)
 
 
@@ -103,7 +104,7 @@ def plan(
     began = time.perf_counter()
 
     def progress(line: str) -> None:
-        _tell(f"[{time.perf_counter() - began:5.1f} s] {line}")
+        tell(f"[{time.perf_counter() - began:5.1f} s] {line}")
 
     progress(f"Reading {case}")
     from ltcoord import planning
@@ -136,7 +137,7 @@ def plan(
             _save(result, out.expanduser(), not no_report, progress)
             progress(f"Saved in {out}")
     finally:  # a folder that cannot be written should not cost the budget too
-        _warn(result.warnings)
+        warn(result.warnings)
         print_plan(result)
     if result.status == "feasible":
         raise click.exceptions.Exit(5)
@@ -195,7 +196,7 @@ def check(case: str) -> None:
     from ltcoord.case.case import describe, load_case
 
     checked = load_case(case)
-    _warn(checked.warnings)
+    warn(checked.warnings)
     click.echo(printable(f"{checked.name} is valid: {describe(checked)}."))
     if checked.history_fit:
         click.echo(f"{checked.history_fit} The total flows, as yearly means:")
@@ -219,12 +220,3 @@ def example(name: str, folder: Path) -> None:
     else:
         copy_example(name, folder.expanduser())
     click.echo(printable(f"Copied {name} to {folder}."))
-
-
-def _tell(message: str) -> None:
-    click.echo(printable(message), err=True)
-
-
-def _warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        _tell(f"Warning: {warning}")

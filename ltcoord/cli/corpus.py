@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ltcoord.cli.messages import tell
 from ltcoord.text import printable
 
 if TYPE_CHECKING:
@@ -92,22 +93,19 @@ def run(
     """Run solvers on instances, and compare them. Given the same folder again, it resumes."""
     from ltcoord.corpus import compare_solvers, load_instance
 
-    def progress(line: str) -> None:
-        click.echo(printable(line), err=True)
-
     def instances() -> Iterator["Instance"]:
         for source, coverage, form in product(sources, coverages, forms):
-            progress(f"Building {source}, {coverage}, {form}")
+            tell(f"Building {source}, {coverage}, {form}")
             yield load_instance(source, coverage, form)
 
-    comparison = compare_solvers(instances(), solvers, out, progress=progress, **limits)
+    comparison = compare_solvers(instances(), solvers, out, progress=tell, **limits)
     shown = comparison.runs[["instance", "solver", "outcome", "seconds", "iterations", "gap", "violation"]]
     _print(shown, seconds=".2f", gap=".1e", violation=".1e")
     click.echo()
     _print(comparison.summary, shifted_mean_s=".2f", ratio_to_best=".2f")
     for failed in comparison.runs[comparison.runs.outcome.isin(["error", "crashed"])].itertuples():
-        progress(f"{failed.instance} by {failed.solver}: {failed.message}")
-    progress(f"The tables and figures are in {out}")
+        tell(f"{failed.instance} by {failed.solver}: {failed.message}")
+    tell(f"The tables and figures are in {out}")
     if comparison.runs.outcome.isin(["error", "crashed"]).all():
         raise click.exceptions.Exit(4)
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ltcoord.cli.messages import tell, warn
 from ltcoord.text import decimals, printable
 
 if TYPE_CHECKING:
@@ -23,9 +24,9 @@ def sweep(case: str, file: Path, out: Path, coverage: str, workers: int | None) 
     """Plan each variation of a case that a TOML file names. Given the same folder again, it resumes."""
     from ltcoord import studies
 
-    result = studies.sweep(case, file, out, coverage=coverage, workers=workers, progress=_tell)
+    result = studies.sweep(case, file, out, coverage=coverage, workers=workers, progress=tell)
     _show(result._view())
-    _tell(f"Saved in {out}")
+    tell(f"Saved in {out}")
     if (result.table.outcome == "failed").any():
         raise click.exceptions.Exit(4)
 
@@ -42,7 +43,7 @@ def compare(a: Path, b: Path, out: Path | None) -> None:
     _show(difference._view())
     if out:
         difference.save(out)
-        _tell(f"Saved in {out}")
+        tell(f"Saved in {out}")
 
 
 def _show(view: "View") -> None:
@@ -61,9 +62,4 @@ def _show(view: "View") -> None:
         ]
         print_heading(console, title)
         print_table(console, (table.index.name, *table.columns), rows)
-    for warning in view.warnings:
-        _tell(f"Warning: {warning}")
-
-
-def _tell(line: str) -> None:
-    click.echo(printable(line), err=True)
+    warn(view.warnings)

@@ -64,23 +64,23 @@ def _steps(name: str, variations: Mapping[str, _Terms]) -> list[_Step]:
         raise _Fault("stands outside any variation. Begin each with [its name].")
     if "grid" in terms:
         return _grid(terms, variations)
-    what, names = str(terms.get("vary", "")).strip().lower(), _listed(terms.get("of", []))
+    what, names = str(terms.get("vary", "")).strip().lower(), list(map(str, _listed(terms.get("of", []))))
     if what == "outage":
         _only(terms, "vary", "of", "first_day", "last_day", "out_mw")
         rest = {key: value for key, value in terms.items() if key not in ("vary", "of")}
         if not names:
             raise _Fault('needs the units or turbines, as in of = ["Th1", "Th2"].')
-        return [(f"{each} out", partial(_outage, name=str(each), terms=rest)) for each in names]
+        return [(f"{each} out", partial(_outage, name=each, terms=rest)) for each in names]
     scalings = {"price": _scaled_price, "demand": _scaled_demand, "inflows": _scaled_inflows}
     table, _, column = what.partition(".")
     if what in scalings:
         _only(terms, "vary", "times", *["of"] * (what != "demand"))
-        scaled = partial(scalings[what], names=list(map(str, names)))
+        scaled = partial(scalings[what], names=names)
     elif table in TABLE_NAMES and column:
         _only(terms, "vary", "of", "values" if "values" in terms else "times")
-        scaled = partial(_scaled_column, table=table, column=column, names=list(map(str, names)))
+        scaled = partial(_scaled_column, table=table, column=column, names=names)
         if values := _listed(terms.get("values", [])):
-            put = partial(_with_value, table=table, column=column, names=list(map(str, names)))
+            put = partial(_with_value, table=table, column=column, names=names)
             return [(f"= {value}", partial(put, value=value)) for value in values]
     else:
         raise _Fault('needs vary = "price", "demand", "inflows", "outage", or a column such as "units.capacity_mw".')
