@@ -85,6 +85,11 @@ def row(measure, target, found, is_met):
     return line
 
 
+def kept(*measures):
+    lines = (ROOT / "docs/speed.md").read_text("utf-8").splitlines()
+    return [line for line in lines if line.removeprefix("| ").startswith(measures)]
+
+
 def reliability(bench, cases, first):
     """These are not timed, so they run two at a time."""
     others = [key for key in cases if key not in first]
@@ -109,12 +114,14 @@ def reliability(bench, cases, first):
     )
 
 
-def against_others(bench, aa):
+def against_its_lp(bench, aa):
     lp_s = interior_point_seconds(invent_system(AA))
     found = f"{aa.seconds / lp_s:.1f}× ({aa.seconds:.0f} s against {lp_s:.1f} s); {aa.mb:.0f} MB"
     target, is_met = "at most 10×, aiming at 5×; under 1.5 GB", aa.seconds <= 10 * lp_s and aa.mb < 1500
     yield row("AA, against one interior-point solve of its linear programme", target, found, is_met)
 
+
+def against_cold_ipopt(bench, aa):
     limit_s = 5.5 * aa.seconds
     comparison = corpus.compare_solvers(
         [corpus.load_instance("AA")], ["casadi"], bench.scratch / "cold", time_limit_s=limit_s
@@ -184,6 +191,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--newave", type=Path, default=ROOT.parent / "shared/data/newave_2018_01/deck")
     parser.add_argument("--pypsa-python", default=sys.executable, help="an interpreter that has PyPSA")
+    parser.add_argument("--skip", nargs="*", default=[], choices=["seeds", "cold-ipopt"], help="keep these rows")
     given = parser.parse_args()
     if not given.newave.is_dir():
         sys.exit(f"The NEWAVE deck of January 2018 is not at {given.newave}.")
@@ -193,19 +201,20 @@ def main():
         cases = {
             (size, seed): bench.saved(f"{size}-{SIZES[size].dimensions}-{seed}", corpus.invented_case(size, seed))
             for size in UP_TO_AA
-            for seed in SEEDS
+            for seed in SEEDS[: 1 if "seeds" in given.skip else None]
         }
         first = {key: bench.plan(case) for key, case in cases.items() if key[1] == 1}
         aa = first["AA", 1]
         timed = [
-            *against_others(bench, aa),
+            *against_its_lp(bench, aa),
+            *(kept("AA, against its NLP") if "cold-ipopt" in given.skip else against_cold_ipopt(bench, aa)),
             *national(bench, aa, given.newave),
             *growth(bench, aa),
             *replanning(bench, aa),
         ]
         rows = [
             "| measure | target | measured | |\n|---|---|---|---|",
-            *reliability(bench, cases, first),
+            *(kept("Cases solved", "Audited cost") if "seeds" in given.skip else reliability(bench, cases, first)),
             *timed,
             *last,
         ]

@@ -71,6 +71,15 @@ def lake(*inflow_m3s, max_hm3=1000, initial_hm3=0, max_m3s=100, sd_m3s=0):
     }
 
 
+def dry_or_wet(count=1, **reservoir):
+    """100 GWh of load in each interval; gas for 70 of them at 50; and an inflow of 20 to 60 GWh."""
+    blocks = [
+        {"interval": f"t{i + 1}", "reservoir": "lake", "block_0_m3s": 20, "block_1_m3s": 40} for i in range(count)
+    ]
+    river = lake(**({"max_hm3": 0} | reservoir)) | {"inflows": blocks}
+    return make_case(**intervals(*[100] * count), **thermal(gas=(70, 0, 50)), **river, inflow_probabilities=[1])
+
+
 def turbine(name, source, max_m3s, to=None):
     return {
         "waterway": name,

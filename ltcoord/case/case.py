@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ltcoord.arrays import Floats
 from ltcoord.case import book, schema
 from ltcoord.case.bundled import find_case
 from ltcoord.case.checks import check_tables, warn_outside_horizon
@@ -24,6 +25,7 @@ from ltcoord.case.reading import as_sheet, empty_table, read_tables, typed_table
 from ltcoord.case.river_checks import check_river
 from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings, read_toml
 from ltcoord.case.spelling import with_one_spelling
+from ltcoord.case.timeline import Timeline
 from ltcoord.errors import InputError
 from ltcoord.files.folders import new_folder, replace_file
 from ltcoord.files.sheets import sheet_of, write_sheet
@@ -263,6 +265,12 @@ def _fill(case: Case, table: str) -> pd.DataFrame:
 def fuel_measures(case: Case, fuels: pd.Series) -> pd.DataFrame:
     """The `measure` of each of these fuels, and its `heat_content_mwh`."""
     return measures_of(case._frames, fuels)
+
+
+def fuel_prices(case: Case) -> Floats:
+    """Per MWh of heat, by contract and interval."""
+    contracts, changes = (with_defaults(case, table) for table in ("contracts", "contract_intervals"))
+    return Timeline(case.intervals, []).grid(contracts, changes, "price_per_mwh_heat")
 
 
 def describe(case: Case) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 from ltcoord.case.findings import Findings, remedy
 from ltcoord.case.measures import HEAT, Frames, as_given, converted
 from ltcoord.case.schema import Table
+from ltcoord.case.timeline import first_and_last_day
 
 _MOST_REPORTED = 200  # of one kind of fault in one column: finding the advice for each takes a search
 
@@ -12,7 +13,7 @@ _MOST_REPORTED = 200  # of one kind of fault in one column: finding the advice f
 def check_tables(frames: Frames, tables: dict[str, Table], findings: Findings) -> None:
     for table in tables.values():
         if len(frames[table.name]):
-            _check_key(frames[table.name], table, findings)
+            check_key(frames[table.name], table, findings)
             _check_references(frames, table, tables, findings)
             _check_units(frames, table, findings)
             if "last_day" in frames[table.name]:
@@ -30,8 +31,7 @@ def horizon(frames: Frames, findings: Findings) -> tuple[pd.Timestamp, pd.Timest
     intervals = frames["intervals"].sort_values("start")
     if intervals.empty or not findings.sound("intervals.csv", "start", "hours"):
         return None
-    end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
-    return intervals.start.iloc[0].normalize(), end.normalize()
+    return first_and_last_day(intervals)
 
 
 def warn_outside_horizon(frames: Frames, tables: dict[str, Table], findings: Findings) -> None:
@@ -45,7 +45,7 @@ def warn_outside_horizon(frames: Frames, tables: dict[str, Table], findings: Fin
                 findings.warn(table.file, f'a row of "{name}" is dated wholly outside the horizon.')
 
 
-def _check_key(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
+def check_key(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
     keys = frame[table.key]
     for row, key in keys[keys.duplicated()][:_MOST_REPORTED].iterrows():
         if not any(findings.faulty(table.file, row, column) for column in table.key):

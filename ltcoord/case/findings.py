@@ -48,6 +48,13 @@ def remedy(name: str, known: Iterable[str], otherwise: str) -> str:
     return f'Did you mean "{meant}"? If not, {otherwise[0].lower()}{otherwise[1:]}' if meant else otherwise
 
 
+def choice(name: str, known: Iterable[str]) -> str:
+    """The same, with some of the known names as the general remedy."""
+    names = list(dict.fromkeys(known))
+    listed = f"Choose one of {', '.join(names[:12])}{', …' * (len(names) > 12)}."
+    return remedy(str(name), names, listed if names else "It has none.")
+
+
 def misspelling_of(name: str, known: Iterable[str]) -> str | None:
     """The known name of which this is almost surely a slip. `oil-2` is no slip of `oil-1`, nor `oil_b` of `oil_a`."""
 

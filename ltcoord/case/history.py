@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Floats
 from ltcoord.case.findings import Findings, remedy
 from ltcoord.case.inflows import moments, wetness_weights
 from ltcoord.case.measures import Frames
-from ltcoord.case.river import catchments, turbine_rates, with_overflows
+from ltcoord.case.river import best_rates, catchments, with_overflows
 from ltcoord.case.schema import block_columns
 
 _FILE = "inflow_history.csv"
 _LEAST_YEARS = 3
+_LONGEST_YEAR_H = 53 * 7 * 24
 _LEAST_COVER = 0.8  # of an interval's days, for that year to count
 
 
@@ -50,34 +51,36 @@ def check_history(frames: Frames, findings: Findings) -> None:
             findings.error(_FILE, None, column, f"is not in reservoirs.csv. {advice}")
 
 
+def recorded_years(frames: Frames, are_totals: bool) -> dict[int, Floats]:
+    """The local flows by reservoir and interval, of each year that is whole. It is named by the year of its start."""
+    recorded_m3s, labels, sums = _record(frames, are_totals)
+    local_m3s = _totals(recorded_m3s, sums) @ np.linalg.inv(_natural_catchments(frames)).round().T
+    return {year: flows.T for year, flows in zip(labels, local_m3s, strict=True) if np.isfinite(flows).all()}
+
+
 def fit_history(
-    frames: Frames, probabilities: Sequence[float], are_totals: bool, findings: Findings
+    frames: Frames, probabilities: Sequence[float], are_totals: bool, findings: Findings, unseen: int | None = None
 ) -> HistoryFit | None:
-    """Fit to total flows and take differences: quantiles of local flows would not add up along a river."""
-    history, intervals, names = frames["inflow_history"], frames["intervals"], list(frames["reservoirs"].reservoir)
-    if history.empty:
+    """Fit to total flows and take differences: quantiles of local flows would not add up along a river.
+
+    The year that is `unseen` is left out, with any that overlap it.
+    """
+    intervals, names = frames["intervals"], list(frames["reservoirs"].reservoir)
+    if frames["inflow_history"].empty:
         return None
-    has_record, upstream = np.isin(names, history.columns[1:]), _natural_catchments(frames)
-    recorded_m3s = _by_year(history.set_index("date").reindex(columns=names), intervals)  # by year, interval, reservoir
-    # Which records add up to each total flow. A reservoir without one has no local inflow.
-    sums = upstream * has_record
-    if are_totals:
-        sums = (
-            upstream[:, has_record]
-            @ np.linalg.inv(upstream[has_record][:, has_record])
-            @ np.eye(len(names))[has_record]
-        )
-        sums = sums.round()
-    total_m3s = np.where(np.isnan(recorded_m3s) @ (sums != 0).T, np.nan, np.nan_to_num(recorded_m3s) @ sums.T)
+    (recorded_m3s, labels, sums), upstream = _record(frames, are_totals), _natural_catchments(frames)
+    if unseen is not None:
+        recorded_m3s[np.abs(np.subtract(labels, unseen)) < intervals.hours.sum() / _LONGEST_YEAR_H] = np.nan
+    total_m3s, least = _totals(recorded_m3s, sums), _LEAST_YEARS - (unseen is not None)
     years = np.isfinite(total_m3s).sum(axis=0)
     whole = np.isfinite(total_m3s).all(axis=(1, 2))
-    for index in np.flatnonzero(years.min(axis=0) < _LEAST_YEARS)[:1]:
+    for index in np.flatnonzero(years.min(axis=0) < least)[:1]:
         interval, count = intervals.interval.iloc[years[:, index].argmin()], years[:, index].min()
         message = (
             f'covers "{interval}" in {count} years, together with the records upstream. Give {_LEAST_YEARS} or more.'
         )
         findings.error(_FILE, None, names[index], message)
-    if whole.sum() < _LEAST_YEARS and findings.sound(_FILE):
+    if whole.sum() < least and findings.sound(_FILE):
         message = f"covers every interval and reservoir in only {whole.sum()} years. Give {_LEAST_YEARS} or more."
         findings.error(_FILE, None, None, message)
     if not findings.sound(_FILE):
@@ -91,7 +94,7 @@ def fit_history(
     spread_m3s = (edges - middle) * np.divide(mean_m3s, middle, out=np.ones_like(middle), where=scales)
 
     # The same quantile in every month and river would make a drier year than any on record.
-    mw_per_m3s = _energy_rates(frames)
+    mw_per_m3s = best_rates(frames["reservoirs"], frames["waterways"])
     blocks_sd = moments(hours @ spread_m3s @ mw_per_m3s, probabilities)[1]
     shrink = min(float((hours @ total_m3s[whole] @ mw_per_m3s).std(ddof=1)) / blocks_sd, 1) if blocks_sd else 1.0
     edges = mean_m3s + shrink * spread_m3s
@@ -118,7 +121,26 @@ def fit_history(
     return HistoryFit(inflows, report, int(whole.sum()), shrink)
 
 
-def _by_year(history: pd.DataFrame, intervals: pd.DataFrame) -> Floats:
+def _record(frames: Frames, are_totals: bool) -> tuple[Floats, range, Floats]:
+    """The flows by year, interval and reservoir; the years; and which records add up to each total flow.
+
+    A reservoir without a record has no local inflow.
+    """
+    history, names = frames["inflow_history"], list(frames["reservoirs"].reservoir)
+    has_record, upstream = np.isin(names, history.columns[1:]), _natural_catchments(frames)
+    sums = upstream * has_record
+    if are_totals:
+        between_records = np.linalg.inv(upstream[has_record][:, has_record])
+        sums = (upstream[:, has_record] @ between_records @ np.eye(len(names))[has_record]).round()
+    years = range(history.date.min().year - 1, history.date.max().year + 1)
+    return _by_year(history.set_index("date").reindex(columns=names), frames["intervals"], years), years, sums
+
+
+def _totals(recorded_m3s: Floats, sums: Floats) -> Floats:
+    return np.where(np.isnan(recorded_m3s) @ (sums != 0).T, np.nan, np.nan_to_num(recorded_m3s) @ sums.T)
+
+
+def _by_year(history: pd.DataFrame, intervals: pd.DataFrame, years: range) -> Floats:
     """The mean flow over each interval's days in each year of the record; NaN where too many of them are missing."""
     history = history.sort_index()
     is_monthly = (history.index.day == 1).all()
@@ -132,7 +154,7 @@ def _by_year(history: pd.DataFrame, intervals: pd.DataFrame) -> Floats:
     )
     ends = (intervals.start + pd.to_timedelta(intervals.hours, unit="h")).dt.round("s")
     means = []
-    for year in range(days[0].year - 1, days[-1].year + 1):
+    for year in years:
         shift = pd.DateOffset(years=year - intervals.start.min().year)
         first, after = (
             (times + shift - days[0]).dt.days.to_numpy() for times in (intervals.start.dt.floor("D"), ends.dt.ceil("D"))
@@ -150,10 +172,3 @@ def _natural_catchments(frames: Frames) -> Floats:
     ways = with_overflows(frames["waterways"])
     spills = ways[ways.kind == "spill"].drop_duplicates("from")
     return catchments(list(frames["reservoirs"].reservoir), spills).astype(float)
-
-
-def _energy_rates(frames: Frames) -> Floats:
-    """The MW that a m³/s gives at each reservoir, by its best turbine. With no turbines, all flows count alike."""
-    reservoirs, turbines = frames["reservoirs"], frames["waterways"][frames["waterways"].kind == "turbine"]
-    rates = membership(reservoirs.reservoir, turbines["from"]) * turbine_rates(turbines, reservoirs)[:, -1]
-    return rates.max(axis=1) if rates.any() else np.ones(len(reservoirs))

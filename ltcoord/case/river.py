@@ -68,6 +68,13 @@ def pump_coefficients(pumps: pd.DataFrame) -> Floats:
     return rate
 
 
+def best_rates(reservoirs: pd.DataFrame, waterways: pd.DataFrame) -> Floats:
+    """The MW that a m³/s gives at each reservoir when full, by its best turbine. With no turbines, all count as 1."""
+    turbines = waterways[waterways.kind == "turbine"]
+    rates = membership(reservoirs.reservoir, turbines["from"]) * turbine_rates(turbines, reservoirs)[:, -1]
+    return rates.max(axis=1) if rates.any() else np.ones(len(reservoirs))
+
+
 # Each of these has a row for each turbine or pump, at even steps of filling, from empty to full.
 
 

@@ -14,6 +14,12 @@ def hours_since(origin: pd.Timestamp, times: pd.Series) -> Floats:
     return ((times - origin) / pd.Timedelta(hours=1)).to_numpy(float)
 
 
+def first_and_last_day(intervals: pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The intervals are in order of time."""
+    end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
+    return intervals.start.iloc[0].normalize(), end.normalize()
+
+
 class Timeline:
     """Each span lies in one interval and one calendar month, and wholly inside or outside each row's days."""
 

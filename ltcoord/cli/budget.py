@@ -18,6 +18,7 @@ def print_plan(plan: Plan) -> None:
         _print_cost,
         _print_budget,
         _print_trade,
+        _print_dry_and_wet,
         _print_limits,
         _print_breaches,
         _print_risk,
@@ -82,6 +83,15 @@ def _print_trade(console: Console, plan: Plan) -> None:
     if len(emitted_t := plan.emissions.groupby("pollutant").emission_t.sum()):
         print_heading(console, "Emissions")
         print_table(console, ("Pollutant", "t"), [(name, figure(t)) for name, t in emitted_t.items()])
+
+
+def _print_dry_and_wet(console: Console, plan: Plan) -> None:
+    if len(plan.extremes):
+        table = digest.dry_and_wet(plan)
+        rows = [(str(label), *(f"{value:z,.1f}" for value in values)) for label, values in table.iterrows()]
+        print_heading(console, "Dry and wet, with the reservoirs run as planned")
+        print_table(console, (table.index.name, *table.columns), rows)
+        console.print(textwrap.fill(digest.NOT_A_QUANTILE, min(console.width, 80)))
 
 
 def _print_limits(console: Console, plan: Plan) -> None:

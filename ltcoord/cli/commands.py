@@ -15,7 +15,7 @@ import click
 from ltcoord.cli.corpus import corpus_group
 from ltcoord.cli.imports import import_group
 from ltcoord.cli.messages import tell, warn
-from ltcoord.cli.studies import compare, sweep
+from ltcoord.cli.studies import compare, reforecast, replay, sweep, wetness
 from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
 from ltcoord.text import printable
 
@@ -56,7 +56,7 @@ def main() -> None:
     """
 
 
-for command in (import_group, corpus_group, sweep, compare):
+for command in (import_group, corpus_group, sweep, compare, wetness, replay, reforecast):
     main.add_command(command)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ltcoord.cli.messages import tell
+from ltcoord.cli.studies import scheduler_option
 from ltcoord.text import printable
 
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ def case_command(name: str, out: Path, seed: int) -> None:
 @click.option("--tolerance", default=1e-6, show_default=True, help="The largest violation that counts as feasible.")
 @click.option("--gap", default=2e-4, show_default=True, help="The share above the best known that counts as solved.")
 @click.option("--workers", default=1, show_default=True, help="Runs at a time. More disturb one another's times.")
+@scheduler_option
 def run(
     sources: tuple[str, ...],
     out: Path,

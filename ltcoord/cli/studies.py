@@ -1,7 +1,7 @@
-"""The commands that ask what-if."""
+"""The commands that ask how wrong a budget can be."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,9 +9,13 @@ from ltcoord.cli.messages import tell, warn
 from ltcoord.text import decimals, printable
 
 if TYPE_CHECKING:
+    from ltcoord.studies import Difference, Forecast, WetnessPlan
     from ltcoord.studies.output import View
 
 _FOLDER = click.Path(path_type=Path)
+_workers_option = click.option("--workers", type=int, help="Runs at a time.  [default: one for each core]")
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+_may_save = click.option("--out", type=_FOLDER, metavar="DIR", help="Save the tables and the page here.")
 
 
 @click.command()
@@ -19,12 +23,13 @@ _FOLDER = click.Path(path_type=Path)
 @click.argument("file", type=_FOLDER)
 @click.option("--out", required=True, type=_FOLDER, metavar="DIR", help="For the table and the page.")
 @click.option("--coverage", type=click.Choice(["exact", "bezier"]), default="exact", show_default=True)
-@click.option("--workers", type=int, help="Plans at a time.  [default: one for each core]")
-def sweep(case: str, file: Path, out: Path, coverage: str, workers: int | None) -> None:
+@_workers_option
+@scheduler_option
+def sweep(case: str, file: Path, out: Path, **options: Any) -> None:
     """Plan each variation of a case that a TOML file names. Given the same folder again, it resumes."""
     from ltcoord import studies
 
-    result = studies.sweep(case, file, out, coverage=coverage, workers=workers, progress=tell)
+    result = studies.sweep(case, file, out, progress=tell, **options)
     _show(result._view())
     tell(f"Saved in {out}")
     if (result.table.outcome == "failed").any():
@@ -34,15 +39,81 @@ def sweep(case: str, file: Path, out: Path, coverage: str, workers: int | None) 
 @click.command()
 @click.argument("a", type=_FOLDER)
 @click.argument("b", type=_FOLDER)
-@click.option("--out", type=_FOLDER, metavar="DIR", help="Save the table and its page here.")
+@_may_save
 def compare(a: Path, b: Path, out: Path | None) -> None:
     """Explain result B's cost less A's, by fuel and month, in price and in volume."""
     from ltcoord import studies
 
-    difference = studies.compare(a, b)
-    _show(difference._view())
+    _show_and_save(studies.compare(a, b), out)
+
+
+@click.command()
+@click.argument("case")
+@_may_save
+@click.option(
+    "--cvar-weight", default=0.0, show_default=True, help="From 0, the mean cost alone, to 1, the CVaR alone."
+)
+@click.option("--cvar-tail", default=0.15, show_default=True, help="The dearest share of the wetnesses' weight.")
+def wetness(case: str, out: Path | None, **options: float) -> None:
+    """Plan with a dispatch and purchases for each wetness, for the least mean cost or a mix with CVaR."""
+    from ltcoord.studies.wetness import destination, plan_by_wetness
+
     if out:
-        difference.save(out)
+        destination(out)
+    _show_and_save(plan_by_wetness(case, progress=tell, **options), out)
+
+
+@click.command()
+@click.argument("case")
+@click.option("--out", type=_FOLDER, metavar="DIR", help="For the tables and the page. Given again, it resumes.")
+@click.option("--history", type=_FOLDER, metavar="FILE", help="A record to use in place of inflow_history.csv.")
+@click.option("--years", type=int, help="So many synthetic years.  [default: the record's years, or else 30]")
+@click.option("--seed", type=int, help="Of the synthetic years.  [default: 1]")
+@click.option("--persistence", type=float, help="Their correlation from month to month.  [default: 0.6]")
+@click.option("--correlation", type=float, help="That between their reservoirs' inflows.  [default: 0.8]")
+@click.option(
+    "--miss-price",
+    "miss_price_per_mwh",
+    type=float,
+    metavar="PRICE",
+    help="For a missed limit, per MWh that the water would give.  [default: the highest emergency price]",
+)
+@_workers_option
+@scheduler_option
+def replay(case: str, out: Path | None, **options: Any) -> None:
+    """Run the policy through recorded or synthetic years, planning again in every interval."""
+    from ltcoord import studies
+
+    result = studies.replay(case, out, progress=tell, **options)
+    _show(result._view())
+    if out:
+        tell(f"Saved in {out}")
+    if (result.years.outcome == "failed").any():
+        raise click.exceptions.Exit(4)
+
+
+@click.command()
+@click.argument("budget", type=_FOLDER)
+@click.argument("actuals", type=_FOLDER)
+@_may_save
+@click.option("--case", metavar="CASE", help="The whole year as it is now foreseen.  [default: the budget's case]")
+def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None) -> None:
+    """Plan the rest of the year, and show it against the budget.
+
+    BUDGET is a result folder. ACTUALS is a folder with purchases.csv (interval, contract, purchase_gwh_heat, cost),
+    storage.csv (reservoir, volume_hm3) and stocks.csv (stockpile, fuel, stock_gwh_heat).
+    """
+    from ltcoord.studies import forecasts
+
+    if out:
+        forecasts.destination(out)
+    _show_and_save(forecasts.reforecast(budget, actuals, case=case, progress=tell), out)
+
+
+def _show_and_save(result: "Difference | Forecast | WetnessPlan", out: Path | None) -> None:
+    _show(result._view())
+    if out:
+        result.save(out)
         tell(f"Saved in {out}")
 
 
@@ -62,4 +133,6 @@ def _show(view: "View") -> None:
         ]
         print_heading(console, title)
         print_table(console, (table.index.name, *table.columns), rows)
+    for note in view.notes:
+        console.print(printable(f"\n{note}"))
     warn(view.warnings)

@@ -14,7 +14,7 @@ from ltcoord.corpus.catalogue import load_instance
 from ltcoord.corpus.instance import Instance
 from ltcoord.corpus.solvers import Solver
 from ltcoord.errors import InputError
-from ltcoord.files.folders import is_vacant, replace_file
+from ltcoord.files.folders import claim, replace_file
 from ltcoord.files.sheets import as_csv
 from ltcoord.runner import Job, Outcome, run_jobs
 
@@ -42,6 +42,7 @@ def compare_solvers(
     tolerance: float = 1e-6,
     gap: float = 2e-4,
     workers: int = 1,
+    scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Comparison:
     """Run each solver on each instance, in a process of its own. Runs that the folder holds already are not repeated.
@@ -50,13 +51,11 @@ def compare_solvers(
     `gap` of the best known. What the solver claims plays no part.
     """
     limits = {"time limit": time_limit_s, "memory limit": memory_limit_mb, "tolerance": tolerance, "gap": gap}
-    for name, value in (limits | {"workers": workers}).items():
+    for name, value in limits.items():
         if not 0 < value < np.inf:
             raise InputError.about(name, f"is {value}. Give a number above 0.")
     solvers = [solvers] if isinstance(solvers, str) else solvers
-    folder, chosen = Path(folder).expanduser(), [Solver.read(line) for line in dict.fromkeys(solvers)]
-    if not is_vacant(folder) and not (folder / _KEPT).is_dir():
-        raise InputError.about(folder, "exists and holds no earlier runs, so it is left as it is. Choose another.")
+    folder, chosen = claim(folder, _KEPT, "corpus run"), [Solver.read(line) for line in dict.fromkeys(solvers)]
     by_stem: dict[str, Instance] = {}
     for given in [instances] if isinstance(instances, Instance | str) else instances:
         instance = given if isinstance(given, Instance) else load_instance(given)
@@ -64,11 +63,10 @@ def compare_solvers(
             raise InputError.about(instance.stem, "is the name of two different instances. Rename one of the cases.")
     if not (by_stem and chosen):
         raise InputError.about("corpus run", "needs at least one instance and one solver.")
-    replace_file(folder / _KEPT / "README.txt", b"A file for each finished run. Delete one to have it run again.\n")
 
     pairs = [(instance, solver) for instance in by_stem.values() for solver in chosen]
     jobs = [_job(instance, solver, time_limit_s, memory_limit_mb) for instance, solver in pairs]
-    outcomes = run_jobs(jobs, folder / _KEPT, workers, progress)
+    outcomes = run_jobs(jobs, folder / _KEPT, workers, progress, scheduler)
     runs = pd.DataFrame(_row(*pair, outcome) for pair, outcome in zip(pairs, outcomes, strict=True))
     runs = judged(runs, tolerance, gap, time_limit_s)
     comparison = Comparison(runs, summary(runs, time_limit_s), profiles(runs))

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import astuple, replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,6 @@ from ltcoord.planning.interior import InteriorModel
 from ltcoord.planning.linear import LinearModel
 from ltcoord.planning.loop import Search
 from ltcoord.planning.stages import Stages
-from pecurve import EmergencyTail, PowerEnergyCurve
 
 Frozen = dict[str, Any]  # fit for JSON
 _NEAR, _BINDING = 1e-3, 1e-9  # `exact` keeps the cuts with less slack than such a share of a mean interval's demand
@@ -63,14 +63,15 @@ def freeze_roughly(system: System) -> dict[str, Frozen]:
 
 def thaw(system: System, frozen: Frozen, is_polynomial: bool) -> tuple[Model[Coverage], dict[str, Floats]]:
     """The model and a cold start: the reservoirs stay as they began, and nothing flows or burns."""
-    start, cuts = {"live_hm3": by_row(system.river.initial_live_hm3)}, map(_to_cut, frozen.get("cuts", ()))
+    start, cuts = {"live_hm3": by_row(system.river.initial_live_hm3)}, starmap(Cut.from_row, frozen.get("cuts", ()))
     if "constants" in frozen:
         constants = [Constants(curve_of(row[:-2]), *row[-2:]) for row in frozen["constants"]]
         on_bend = np.array(frozen["on_bend"], dtype=bool)
         paper = PolynomialPaper(system, constants, on_bend) if is_polynomial else Paper(system, constants)
         return build(system, paper), start | paper.middle
     if "stacks" in frozen:
-        bezier = (PolynomialBezier if is_polynomial else Bezier)(system, map(_to_stack, frozen["stacks"]), cuts)
+        stacks = starmap(Stack.from_row, frozen["stacks"])
+        bezier = (PolynomialBezier if is_polynomial else Bezier)(system, stacks, cuts)
         return build(system, bezier), start | bezier.start
     return build(system, Exact(system, cuts)), start
 
@@ -94,28 +95,14 @@ def _freeze_paper(linear: LinearModel, exact: Solution, ipopt: Ipopt) -> tuple[F
 
 
 def _from_stack(stack: Stack) -> list[Any]:
-    curve = stack.curve
-    arrays = curve.control_mw, curve.control_mwh, astuple(curve.tail), stack.edge_mw, stack.corrections
-    return [stack.interval, stack.owners, *map(_rounded, arrays)]
-
-
-def _to_stack(row: list[Any]) -> Stack:
-    interval, owners, *arrays = row
-    control_mw, control_mwh, tail, edge_mw, corrections = map(np.array, arrays)
-    curve = PowerEnergyCurve(control_mw, control_mwh, EmergencyTail(*tail))
-    return Stack(interval, curve, owners, edge_mw, corrections)
+    return _rounded(stack.as_row())
 
 
 def _from_cut(cut: Cut) -> list[Any]:
-    plants = f"{sum(1 << plant for plant in cut.plants):x}"  # a bit for each
-    return [cut.interval, plants, _rounded(cut.gains_h), _rounded(cut.limit_gwh)]
+    return _rounded(cut.as_row()[:-1])  # an instance has no extra load
 
 
-def _to_cut(row: list[Any]) -> Cut:
-    interval, bits, gains_h, limit_gwh = row
-    plants = (plant for plant, bit in enumerate(reversed(f"{int(bits, 16):b}")) if bit == "1")
-    return Cut(interval, tuple(plants), tuple(gains_h), limit_gwh, spare_h=0)
-
-
-def _rounded(values: Any) -> Any:
-    return [_rounded(each) for each in values] if np.ndim(values) else float(f"{values:.13g}")
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_rounded, value))
+    return float(f"{value:.13g}") if isinstance(value, float) else value

@@ -15,6 +15,14 @@ def is_vacant(folder: Path) -> bool:
     return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
 
 
+def claim(folder: str | Path, mark: str, kind: str) -> Path:
+    """A folder that is new or empty, or that holds the mark of earlier work of this kind and no plan."""
+    folder = Path(folder).expanduser()
+    if not is_vacant(folder) and (not (folder / mark).exists() or (folder / "summary.json").exists()):
+        raise InputError.about(folder, f"exists and is not an earlier {kind}, so it is left as it is. Choose another.")
+    return folder
+
+
 def check_writable(folder: Path) -> None:
     """Raise InputError if `replacing` could not put a folder here."""
     target = folder.resolve()

@@ -23,14 +23,7 @@ class Emissions:
 
 
 def add_emissions(nlp: Nlp, system: System, burn_gwh_heat: ca.MX) -> Emissions:
-    rules, scopes = with_defaults(system.case, "emission_rules"), system.case.emission_scopes
-    sources = _sources(system)
-    t_per_gwh: Floats = np.zeros((len(rules), *burn_gwh_heat.shape))  # by rule, burn and interval
-    for number, rule in enumerate(rules.itertuples()):
-        own = sources[sources.pollutant == rule.pollutant]
-        t_per_gwh[number, own.burn] = 1e3 * own[["t_per_mwh_heat"]].to_numpy()
-        t_per_gwh[number] *= _scope(system, scopes[scopes.rule == rule.rule])
-
+    rules, sources, t_per_gwh = with_defaults(system.case, "emission_rules"), _sources(system), t_per_gwh_heat(system)
     covered_t = sparse(t_per_gwh.reshape(len(rules), burn_gwh_heat.numel())) @ flat(burn_gwh_heat)
     highest = t_per_gwh.max(axis=(1, 2), initial=0)
     scale_t = system.energy_scale_gwh * np.where(highest > 0, highest, 1)
@@ -38,6 +31,18 @@ def add_emissions(nlp: Nlp, system: System, burn_gwh_heat: ca.MX) -> Emissions:
     price_per_gwh = np.tensordot(rules.price_per_t.to_numpy(), t_per_gwh, 1)
     costs = {"emissions": over_rows(times(price_per_gwh, burn_gwh_heat))} if rules.price_per_t.any() else {}
     return Emissions(sources, covered_t, costs, [cap])
+
+
+def t_per_gwh_heat(system: System) -> Floats:
+    """What each rule covers, by rule, burn and interval."""
+    rules, scopes = system.case.emission_rules, system.case.emission_scopes
+    t_per_gwh: Floats = np.zeros((len(rules), len(system.units.burns), len(system.intervals)))
+    for number, rule in enumerate(rules.itertuples()):
+        sources = _sources(system)
+        own = sources[sources.pollutant == rule.pollutant]
+        t_per_gwh[number, own.burn] = 1e3 * own[["t_per_mwh_heat"]].to_numpy()
+        t_per_gwh[number] *= _scope(system, scopes[scopes.rule == rule.rule])
+    return t_per_gwh
 
 
 def _sources(system: System) -> pd.DataFrame:

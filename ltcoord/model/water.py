@@ -11,7 +11,7 @@ from ltcoord.case.river import HM3_PER_M3S_H, catchments
 from ltcoord.model.limits import FLOW, VOLUME, Limit, Unit, above_zero, add_limit, with_changes
 from ltcoord.model.matrices import at_end, by_row, opening, over_rows, times
 from ltcoord.model.system import TIE_BREAK, System
-from ltcoord.nlp import Block, Nlp, Variables, sparse
+from ltcoord.nlp import Block, Nlp, Solution, Variables, sparse
 
 _HM3_PER_MM_KM2 = 1e-3
 
@@ -26,6 +26,7 @@ class Water:
     steady_m3s: Variables  # the part that is the same in every hour, of each turbine that has one
     evaporation_hm3: ca.MX
     balance: Block
+    rises: list[Block]  # from each wetness to the next
     final_value: ca.MX
     limits: list[Limit]
 
@@ -33,6 +34,10 @@ class Water:
     def variables(self) -> list[Variables]:
         """Those that say how the reservoirs are run."""
         return [self.live_hm3, self.flow_m3s, self.steady_m3s]
+
+    def all_as_at(self, wetness: int, solution: Solution) -> dict[str, Floats]:
+        """Values in which every wetness is run as this one is, so that expected hydro is its hydro."""
+        return {block.name: solution[block][[wetness] * len(block.scale)] for block in self.variables}
 
 
 def at_each_wetness(system: System, matrix: Floats) -> ca.DM:
@@ -90,8 +95,10 @@ def add_water_network(nlp: Nlp, system: System) -> Water:
     net_hm3 = live.symbol - live_before + out_hm3 + evaporation_hm3
     balance = nlp.equal("water_balance", net_hm3, HM3_PER_M3S_H * system.hours * river.inflow_m3s, stores, passing_hm3)
 
-    _add_wetter_is_more(nlp, live, np.ones(len(reservoirs), bool))
-    _add_wetter_is_more(nlp, flow, (ways.kind != "pump").to_numpy())  # a dry year may well pump more
+    rises = [
+        _add_wetter_is_more(nlp, live, np.ones(len(reservoirs), bool)),
+        _add_wetter_is_more(nlp, flow, (ways.kind != "pump").to_numpy()),  # a dry year may well pump more
+    ]
 
     driest = sparse(sp.eye(len(reservoirs), live.symbol.shape[0]))
     final_hm3 = np.where(reservoirs.final_hm3 > 0, reservoirs.final_hm3, -np.inf)
@@ -102,7 +109,6 @@ def add_water_network(nlp: Nlp, system: System) -> Water:
         volume_scale_hm3[:, 0],
         final_hm3 - reservoirs.min_hm3.to_numpy(),
     )
-    final_value = over_rows(at_end(expected(system, np.diag(reservoirs.final_price_per_hm3)) @ live.symbol))
 
     machines, flow_binds = river.machines, ~river.generator_binds & ~river.follows_head
     of_machine = membership(ways.waterway, machines.waterway)
@@ -121,7 +127,11 @@ def add_water_network(nlp: Nlp, system: System) -> Water:
         most_m3s = np.where(river.availability < 1, by_row(machines.max_m3s), np.nan)
         mean_m3s = at_each_wetness(system, of_machine.T) @ flow.symbol
         limits.append(while_available(nlp, system, "max_m3s", mean_m3s, of_machine.T @ flow_scale_m3s, most_m3s, FLOW))
-    return Water(live, live_before, flow, steady, evaporation_hm3, balance, final_value, limits)
+    return Water(live, live_before, flow, steady, evaporation_hm3, balance, rises, value_left(system, live), limits)
+
+
+def value_left(system: System, live: Variables) -> ca.MX:
+    return over_rows(at_end(expected(system, np.diag(system.river.reservoirs.final_price_per_hm3)) @ live.symbol))
 
 
 def _add_steady_flows(nlp: Nlp, system: System, flow: Variables, chosen: Flags) -> Variables:
@@ -161,12 +171,12 @@ def _evaporation_hm3(system: System, mean_live_hm3: ca.MX) -> ca.MX:
     return when_empty_hm3 + times(stacked(system, hm3_per_km2 * by_row(km2_per_hm3)), mean_live_hm3)
 
 
-def _add_wetter_is_more(nlp: Nlp, variables: Variables, chosen: Flags) -> None:
+def _add_wetter_is_more(nlp: Nlp, variables: Variables, chosen: Flags) -> Block:
     """No commodity is negative, so a volume or flow never falls as the wetness rises (2004, eq. 2)."""
     wetness, names, intervals = variables.axes
     step = sp.kron(np.diff(np.eye(len(wetness)), axis=0), sp.csr_matrix(np.eye(len(names))[chosen]))
     axes = wetness[1:], [name for name, kept in zip(names, chosen, strict=True) if kept], intervals
-    nlp.constrain(
+    return nlp.constrain(
         f"{variables.name}_rises", sparse(step) @ variables.symbol, axes, variables.scale[1:, chosen], lower=0
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Flags, Floats, membership
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.model.limits import FLOW, VOLUME, Limit, Side
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
@@ -28,12 +28,21 @@ class Breach:
     hm3: Floats  # in one of the amount
     price_per_hm3: Floats
 
+    def penalty(self, weights: Floats) -> ca.MX:
+        cost = weights[:, None, None] * self.hm3 * self.price_per_hm3
+        return over_horizon(over_rows(times(cost.reshape(self.amount.symbol.shape), self.amount.symbol)))
+
 
 @dataclass(frozen=True)
 class WaterLimits:
     limits: list[Limit]
     breaches: list[Breach]
-    penalty: ca.MX  # expected, over the horizon
+    is_hard: list[Flags]  # by limit, and like its block
+    of_commodity: list[Flags]  # by limit and name
+
+    def penalty(self, weights: Floats) -> ca.MX:
+        """Over the horizon, with these weights on the wetnesses."""
+        return sum((breach.penalty(weights) for breach in self.breaches), ca.MX(0))
 
 
 class _Layer(NamedTuple):
@@ -45,7 +54,7 @@ class _Layer(NamedTuple):
 
 
 def add_water_limits(nlp: Nlp, system: System, water: Water) -> WaterLimits:
-    rows, limits, breaches, penalty = system.case.water_limits, [], [], ca.MX(0)
+    rows, limits, breaches, is_hard, of_commodity = system.case.water_limits, [], [], [], []
     for column in ("min_hm3", "max_hm3", "min_m3s", "max_m3s"):
         if not (
             layers := list(_layers(rows[rows.limit.isin(rows.limit[rows[column].notna()])], len(system.river.weights)))
@@ -64,8 +73,6 @@ def add_water_limits(nlp: Nlp, system: System, water: Water) -> WaterLimits:
             amount = nlp.add_variables(f"beyond_{column}", axes, scale, upper=np.where(is_soft, np.inf, 0))
             hm3 = np.ones_like(system.hours) if column.endswith("hm3") else HM3_PER_M3S_H * system.hours
             breaches.append(Breach(column, owners, amount, hm3, np.where(is_soft, price, 0)))
-            cost = system.river.weights[:, None, None] * hm3 * breaches[-1].price_per_hm3
-            penalty += over_horizon(over_rows(times(cost.reshape(amount.symbol.shape), amount.symbol)))
             limited += amount.symbol if side == "lower" else -amount.symbol
         bound = np.where(applies, values, -np.inf if side == "lower" else np.inf)
         block = nlp.constrain(f"water_limits.{column}", limited, axes, scale, **{side: bound})
@@ -74,7 +81,9 @@ def add_water_limits(nlp: Nlp, system: System, water: Water) -> WaterLimits:
                 "water_limits", column, block, side, values, VOLUME if column.endswith("hm3") else FLOW, owners=owners
             )
         )
-    return WaterLimits(limits, breaches, penalty)
+        is_hard.append(applies & ~is_soft)
+        of_commodity.append(np.array([layer.rows.commodity.iloc[0] != "" for layer in layers]))
+    return WaterLimits(limits, breaches, is_hard, of_commodity)
 
 
 def _layers(rows: pd.DataFrame, count: int) -> Iterator[_Layer]:

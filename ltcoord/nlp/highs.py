@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Flags, Floats
 from ltcoord.errors import SolverError
 from ltcoord.nlp.derivatives import Linearisation
 from ltcoord.nlp.problem import NewBounds, Nlp, Variables, scaled_bounds
@@ -36,6 +36,8 @@ class LinearProgramme:
 
     def __init__(self, nlp: Nlp) -> None:
         self.nlp = nlp
+        self.standing_bounds: NewBounds = {}  # for every solve, unless it is given others
+        self.always_held: Mapping[Variables, Flags] = {}
         self._highs, self._blocks = _new_highs(), 0
 
     def linearise(self, values: Mapping[str, Floats], with_tie_breaks: bool = True) -> None:
@@ -65,9 +67,11 @@ class LinearProgramme:
         """
         nlp, highs = self.nlp, self._highs
         bounds, row_bounds = self._bounds(new_bounds or {})
-        if spans := [variables.span for variables in held]:
-            for span in spans:
-                bounds[0][span] = bounds[1][span] = self._x[span]
+        is_held = np.zeros(nlp.variable_count, bool)
+        for variables, chosen in (*self.always_held.items(), *((each, np.array(True)) for each in held)):
+            is_held[variables.span] |= chosen.ravel()
+        if is_held.any():
+            bounds[0][is_held] = bounds[1][is_held] = self._x[is_held]
             settled = abs(self._matrix) @ (bounds[0] < bounds[1]) == 0
             row_bounds[0][settled], row_bounds[1][settled] = -np.inf, np.inf
         highs.changeColsBounds(nlp.variable_count, np.arange(nlp.variable_count), *bounds)
@@ -105,6 +109,7 @@ class LinearProgramme:
 
     def _bounds(self, new_bounds: NewBounds) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         self._add_new_rows()
+        new_bounds = {**self.standing_bounds, **new_bounds}
         return scaled_bounds(self.nlp.variables, new_bounds), scaled_bounds(self.nlp.constraints, new_bounds)
 
     def _set_cost(self, at: Linearisation) -> None:

@@ -6,17 +6,18 @@ the model is. Callers work in their own units; the solvers see everything divide
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Floats, Indices
+from ltcoord.arrays import Flags, Floats, Indices
 
 Axes = tuple[Sequence[str], ...]
 
@@ -126,11 +127,20 @@ class Nlp:
         self._cost: list[Affine] = []
         self._tie_breaks: list[Affine] = []
         self._columns: dict[str, tuple[bool, int]] = {}  # of each symbol: whether it is a term, and where it starts
+        self._suffix, self._tie_weight = "", 1.0
+
+    @contextmanager
+    def scenario(self, name: str, weight: float) -> Iterator[None]:
+        """Within it, variables take this name after their own, and tie-breaks have this weight."""
+        self._suffix, self._tie_weight = f"@{name}", weight
+        yield
+        self._suffix, self._tie_weight = "", 1.0
 
     def add_variables(
         self, name: str, axes: Axes, scale: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf
     ) -> Variables:
         lower, upper, scale = _spread(axes, lower, upper, scale)
+        name += self._suffix
         scaled = self._new_symbol(name, scale.size, is_term=False)
         columns = len(axes[-1])
         symbol = ca.reshape(scaled * ca.DM(scale.ravel()), columns, math.prod(scale.shape[:-1])).T
@@ -185,9 +195,29 @@ class Nlp:
     def minimise(self, cost: ca.MX, scale: float) -> None:
         self._cost, self.cost_scale = [self.affine(cost).divided_by(np.array([scale]))], scale
 
+    def soften(self, block: Block, side: Literal["lower", "upper"], chosen: Flags, price: ArrayLike) -> Variables:
+        """Let some bounds be passed, at a price that joins the cost. Returns the amounts by which they are.
+
+        Of variables, only lower bounds can be, and those only down to 0.
+        """
+        name, most = f"past {side} {block.name}", np.where(chosen, np.inf, 0)
+        amount = self.add_variables(name, block.axes, block.scale, upper=most)
+        if isinstance(block, Variables):
+            self.variables[self.variables.index(block)] = replace(block, lower=np.where(chosen, 0, block.lower))
+            least = np.where(chosen, block.lower, -np.inf)
+            self.constrain(name, block.symbol + amount.symbol, block.axes, block.scale, lower=least)
+        else:
+            rows = self.rows_of(block)
+            own = sp.eye(amount.scale.size, self.variable_count, amount.start, format="csr")
+            widened = rows.of_variables + (own if side == "lower" else -own)
+            self._rows[self.constraints.index(block)] = replace(rows, of_variables=widened)
+        prices = sp.csr_matrix(np.ravel(np.asarray(price) * np.ones_like(amount.scale) / self.cost_scale))
+        self._cost.append(self.combined(prices, [amount]))
+        return amount
+
     def break_ties(self, variables: Variables, weight: ArrayLike) -> None:
         """Add a tiny cost, as a share of the cost's scale for each unit of the variables, that no result reports."""
-        row = np.append(np.zeros(variables.start), variables.scale * np.asarray(weight))
+        row = np.append(np.zeros(variables.start), variables.scale * np.asarray(weight) * self._tie_weight)
         self._tie_breaks.append(Affine(sp.csr_matrix(row), sp.csr_matrix((1, 0)), np.zeros(1)))
 
     def stay_near(self, variables: Variables, values: Floats, weight: float) -> None:
@@ -203,20 +233,16 @@ class Nlp:
         parts = [sp.csr_matrix((size, self.variable_count)), sp.csr_matrix((size, self.term_count))]
         if not symbols:
             return Affine(parts[0], parts[1], ca.evalf(expression).full().ravel() if size else np.zeros(0))
-        stacked = ca.vertcat(*symbols)
-        jacobian = ca.jacobian(expression, stacked)
-        if ca.depends_on(jacobian, stacked):
-            raise ValueError("a nonlinear expression must be written with Nlp.apply")
-        constant, matrix = ca.Function("affine", [stacked], [expression, jacobian])(0)
+        matrix, constant = _coefficients(expression, ca.vertcat(*symbols))
         places = [(*self._columns[symbol.name()], symbol.numel()) for symbol in symbols]
         is_term = np.concatenate([np.full(count, term) for term, _, count in places])
         column = np.concatenate([np.arange(start, start + count) for _, start, count in places])
-        entries = as_scipy(matrix).tocoo()
+        entries = matrix.tocoo()
         for kind in (False, True):
             kept = (is_term[entries.col] == kind) & (entries.data != 0)
             at = entries.row[kept], column[entries.col[kept]]
             parts[kind] = sp.csr_matrix((entries.data[kept], at), shape=parts[kind].shape)
-        return Affine(parts[0], parts[1], constant.full().ravel())
+        return Affine(parts[0], parts[1], constant)
 
     def combined(self, matrix: sp.csr_matrix, blocks: Sequence[Variables]) -> Affine:
         """The matrix times these blocks, flattened in turn. For dense rows it is far quicker than `affine`."""
@@ -253,16 +279,30 @@ class Nlp:
         return ca.MX.sym(name, size)
 
 
+def _coefficients(expression: ca.MX, symbols: ca.MX) -> tuple[sp.csr_matrix, Floats]:
+    """CasADi 3.8's reverse mode can lose a scalar that is spread over a matrix, so the Jacobian is tried once."""
+    trial = 2 + np.sin(np.arange(symbols.numel()))
+    value = ca.Function("value", [symbols], [expression])(trial).full().ravel()
+    for options in ({}, {"helper_options": {"ad_weight": 0}}):
+        jacobian = ca.jacobian(expression, symbols, options)
+        if ca.depends_on(jacobian, symbols):
+            break
+        at_zero, slopes = ca.Function("affine", [symbols], [expression, jacobian])(0)
+        matrix, constant = as_scipy(slopes), at_zero.full().ravel()
+        if not (np.abs(value - matrix @ trial - constant) > 1e-10 * (abs(matrix) @ trial + np.abs(constant))).any():
+            return matrix, constant
+    raise ValueError("a nonlinear expression must be written with Nlp.apply")
+
+
 def stack(parts: Sequence[Affine], variable_count: int, term_count: int = 0) -> Affine:
     """One above the other, each widened to the columns that were added after it."""
 
     def stacked(matrices: list[sp.csr_matrix], width: int) -> sp.csr_matrix:
-        widened = [
-            m if m.shape[1] == width else sp.csr_matrix((m.data, m.indices, m.indptr), (m.shape[0], width))
-            for m in matrices
-            if m.shape[0]
-        ]
-        return sp.vstack([sp.csr_matrix((0, width)), *widened], format="csr")
+        # SciPy's vstack would need each one widened first, which takes longer than a small programme's solve.
+        data = np.concatenate([np.zeros(0), *(each.data for each in matrices)])
+        columns = np.concatenate([np.zeros(0, np.int32), *(each.indices for each in matrices)])
+        starts = np.concatenate([[0], *(np.diff(each.indptr) for each in matrices)]).cumsum()
+        return sp.csr_matrix((data, columns, starts), (len(starts) - 1, width))
 
     return Affine(
         stacked([part.of_variables for part in parts], variable_count),

@@ -62,6 +62,16 @@ class Solution:
         """The objective without its tie-breaks."""
         return float(self._at.value(self.nlp.objective(with_tie_breaks=False))[0] * self.nlp.cost_scale)
 
+    def cost_without(self, new_bounds: NewBounds) -> float:
+        """To first order, the cost under the blocks' own bounds, of an optimum under these."""
+        cost = self.cost
+        for block, (lower, upper) in new_bounds.items():
+            slope = self.multipliers(block)
+            new, own = np.where(slope > 0, [lower, block.lower], [upper, block.upper])
+            holds = np.isfinite(own)
+            cost -= float(slope[holds] @ (new[holds] - own[holds]))
+        return cost
+
     @property
     def values(self) -> dict[str, Floats]:
         """The variables by their blocks' names: a start for another programme that shares them."""

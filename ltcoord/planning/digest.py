@@ -8,7 +8,7 @@ import pandas as pd
 from ltcoord.arrays import Floats, membership
 from ltcoord.case.case import with_defaults
 from ltcoord.case.measures import HEAT
-from ltcoord.case.timeline import Timeline
+from ltcoord.case.timeline import Timeline, first_and_last_day
 from ltcoord.model.limits import UNITS
 from ltcoord.model.pieces import as_periods
 from ltcoord.text import amount, figure, magnitude
@@ -39,6 +39,7 @@ AT_EXPECTED_HYDRO = (
     "This is the cost at expected hydro. The mean cost over wet and dry years is higher, "
     "and much higher where hydro is a large share."
 )
+NOT_A_QUANTILE = "A wetness has every river equally wet or dry in every interval. It is not a quantile of the year."
 
 _SHORTEST_MONTH_H = 28 * 24
 _WAY_TO_RELAX = {"lower": " ↓", "upper": " ↑"}
@@ -222,14 +223,33 @@ def _limit_words(table: str, column: str) -> str:
 
 
 def horizon(plan: "Plan") -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first day and the last."""
-    intervals = plan.case.intervals
-    end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
-    return intervals.start.iloc[0].normalize(), end.normalize()
+    return first_and_last_day(plan.case.intervals)
 
 
 def hydro_is_uncertain(plan: "Plan") -> bool:
     return bool((plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + 1e-6)).any())
+
+
+def range_of_cost(plan: "Plan") -> str:
+    costs = [
+        f"the {row.trajectory} wetness would cost {amount(row.cost, plan.currency, like=plan.cost)}"
+        for row in plan.extremes.itertuples()
+    ]
+    return f"With the reservoirs run as planned, {', and '.join(costs)}." if costs else ""
+
+
+def dry_and_wet(plan: "Plan") -> pd.DataFrame:
+    """Cost, energy and each fuel's burn × the driest wetness, expected hydro and the wettest."""
+    size, word = magnitude(turnover(plan))
+    usual = [plan.audited_cost, plan.balance.hydro_gwh.sum(), plan.balance.audited_emergency_gwh.sum()]
+    figures = plan.extremes.set_index("trajectory")[["cost", "hydro_gwh", "emergency_gwh"]].T.assign(expected=usual)
+    figures = figures.div([size, 1, 1], axis=0)
+    figures.index = [f"Cost, {word}{plan.currency}", "Hydro, GWh", "Emergency energy, GWh"]
+    burns = plan.extreme_fuels.pivot_table("burn_gwh_heat", "fuel", "trajectory", sort=False)
+    burns["expected"] = plan.generation.groupby("fuel").burn_gwh_heat.sum()
+    table = pd.concat([figures, burns.fillna(0).rename(lambda fuel: f"{fuel} burnt, GWh of heat")])
+    headings = {"driest": "Driest", "expected": "Expected hydro", "wettest": "Wettest"}
+    return table.filter(headings).rename(columns=headings).rename_axis("Over the horizon")
 
 
 def emergency_share(plan: "Plan") -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, membership
 from ltcoord.model import Model
 from ltcoord.model.coverage import Coverage
 from ltcoord.model.matrices import by_row
@@ -15,7 +15,7 @@ class Accounts:
     """What one solution buys, burns and pays. Arrays are by the rows of the case's tables, and by interval."""
 
     def __init__(self, model: Model[Coverage], solution: Solution) -> None:
-        self._system, self.model, self._solution = model.system, model, solution
+        self._system, self.model, self.solution = model.system, model, solution
         system, fuel = model.system, model.fuel
         self.purchase_gwh_heat = self._by_interval(fuel.purchases.taken_gwh_heat)
         self.purchase_cost = 1e3 * system.fuel_price_per_mwh_heat * self.purchase_gwh_heat
@@ -27,7 +27,7 @@ class Accounts:
 
     def costs(self) -> pd.DataFrame:
         system, trade_cost = self._system, self._trade_cost()
-        cost = {name: self._solution.value(each)[0] for name, each in self.model.fuel.costs.items()}
+        cost = {name: self.solution.value(each)[0] for name, each in self.model.fuel.costs.items()}
         for kind, category in (("purchase", "purchased"), ("sale", "sold")):
             if (chosen := system.trades.kind == kind).any():
                 cost[category] = trade_cost[chosen].sum(axis=0)
@@ -51,6 +51,25 @@ class Accounts:
         """By contract, over the horizon."""
         groups = self.purchases().drop(columns="interval").groupby(["contract", "fuel", "measure"], sort=False)
         return groups.sum().reset_index()
+
+    def headline(self) -> dict[str, float]:
+        """Over the horizon."""
+        hydro_gwh = self.solution.value(self.model.hydro.given_gwh)[self._system.river.roles != "pump"]
+        figures = {"cost": self.costs().cost, "hydro_gwh": hydro_gwh, "emergency_gwh": self.emergency_gwh}
+        return {name: float(values.sum()) for name, values in figures.items()}
+
+    def by_fuel(self) -> pd.DataFrame:
+        """Over the horizon, what is bought, what is burnt, and what the purchases cost."""
+        bought_as, burnt_as = self._system.contracts.fuel, self._system.units.burns.fuel
+        fuels = list(dict.fromkeys([*bought_as, *burnt_as]))
+        return pd.DataFrame(
+            {
+                "fuel": fuels,
+                "purchase_gwh_heat": membership(fuels, bought_as) @ self.purchase_gwh_heat.sum(axis=1),
+                "burn_gwh_heat": membership(fuels, burnt_as) @ self._burn_gwh_heat.sum(axis=1),
+                "cost": membership(fuels, bought_as) @ self.purchase_cost.sum(axis=1),
+            }
+        )
 
     def generation(self) -> pd.DataFrame:
         system, burns = self._system, self._system.units.burns
@@ -82,11 +101,11 @@ class Accounts:
         return by_interval(self._system, sources[["pollutant", "unit", "fuel"]], emission_t=emission_t)
 
     def emission_use(self) -> pd.DataFrame:
-        rules, covered_t = self._system.case.emission_rules, self._solution.value(self.model.fuel.emissions.covered_t)
+        rules, covered_t = self._system.case.emission_rules, self.solution.value(self.model.fuel.emissions.covered_t)
         return rules.assign(emission_t=covered_t[:, 0], cost=rules.price_per_t.fillna(0) * covered_t[:, 0])
 
     def _by_interval(self, by_piece: Variables) -> Floats:
-        return self._solution[by_piece] @ self._system.pieces.in_interval.T
+        return self.solution[by_piece] @ self._system.pieces.in_interval.T
 
     def _trade_cost(self) -> Floats:
         """A concave contract's discount is spread over its energy. A sale's cost is negative."""

@@ -23,6 +23,7 @@ ROUGH, FAIR, FINE = 3e-4, 2e-5, 2e-6
 
 _MOST_ROUNDS = 25
 _SAME_PURCHASES, _FAR_APART = 1e-6, 5e-4  # shares of the cost
+_CONFIRMED, _SMALL_CHANGE = 5e-5, 0.02  # likewise
 _HEAD_ANCHOR = 1e-5  # outweighs the heads' curvature, for which IPOPT would factorise again and again
 _NEAR = 1e-4  # a cut with less slack than this share of a mean interval's demand joins IPOPT's model
 _AFRESH: Options = {"mu_strategy": "adaptive", "max_iter": 300}
@@ -39,14 +40,28 @@ class InteriorModel:
         self, linear: LinearModel, ipopt: Ipopt, stages: Stages, audit: Callable[[Solution], Solution]
     ) -> None:
         self._linear, self._model, self._ipopt, self._stages, self._audit = linear, linear.model, ipopt, stages, audit
-        self._chosen: set[Cut] = set(linear.model.coverage.cuts)
+        self._chosen: set[Cut] = set(next(iter(linear.model.coverage.blocks.values())))
         self._basis = linear.system.cost_scale * len(linear.system.intervals) / 3  # until an audit tells the cost
         self._tangent_gwh = linear.model.trades.total_gwh.upper / 2
+        self._share = FAIR  # of the barrier, where the last solve is fit to go on from
+        self._nudged: Solution | None = None
+        self._earlier_cost = 0.0
+
+    def adopt(self, earlier: Restart) -> None:
+        """Go on from where an earlier plan of the same load and plants ended, with its cuts."""
+        pool, nlp, by_cut = self._model.coverage, self._model.nlp, earlier.cuts()
+        pool.extend(by_cut)
+        self._chosen.update(by_cut)
+        last = earlier.solution(self._model)
+        self.solution = Solution.of(nlp, last.values, last.all_multipliers | pool.multipliers_by_block(by_cut))
+        self._earlier_cost = earlier.cost
+        self._basis, self._share = cost_basis(self._linear.system, last.cost), FINE
+        self._tangent_gwh = last[self._model.trades.total_gwh]
 
     def start(self, earlier: Restart | None) -> Solution:
         """An audited plan near a local optimum."""
         if earlier:
-            self.solution, middle_gwh = earlier.as_solution(self._model.nlp), self._tangent_gwh
+            self.solution, middle_gwh = earlier.solution(self._model), self._tangent_gwh
             audit = self._audited()
             cuts = {block.name: audit.multipliers(block) for block in self._model.coverage.blocks}
             self._tangent_gwh = middle_gwh  # or the earlier plan's water would argue for the earlier purchases
@@ -67,7 +82,7 @@ class InteriorModel:
         """Add cuts and solve again until the audit agrees. If it is `to_the_end`, no hydro may be wasted either."""
         curtailed, scale_gwh = self._model.dispatch.curtailed_gwh, self._linear.system.energy_scale_gwh
         if to_the_end:
-            self._solve(self._resumed(FAIR, share))
+            self._solve(self._resumed(self._share, share))
         for _ in range(_MOST_ROUNDS):
             known, audit = len(self._chosen), self._audited()
             wasted_gwh = (audit[curtailed] - self.solution[curtailed]).max(initial=0) * to_the_end
@@ -88,26 +103,41 @@ class InteriorModel:
     @contextmanager
     def nudging(self, new_bounds: NewBounds) -> Iterator[Callable[[], Solution]]:
         """Begin on the optimum with slightly other bounds, so near to them that its multipliers are prices."""
-        with self._ipopt.solving_aside(self._resumed(FAIR, FINE / 10, new_bounds=new_bounds)) as answer:
-            yield lambda: answer().on_its_bounds(new_bounds)
+        with self._ipopt.solving_aside(self._resumed(self._share, FINE / 10, new_bounds=new_bounds)) as answer:
 
-    @property
-    def restart(self) -> Restart:
-        return Restart.of(self.solution.values, self._own_multipliers())
+            def nudged() -> Solution:
+                self._nudged = self._nudged or answer()
+                return self._nudged
+
+            yield nudged
+
+    def confirms(self, audit: Solution, nudged: Solution, new_bounds: NewBounds) -> bool:
+        """Whether an adopted search found the optimum. With only the earlier cuts, the nudged solve is a relaxation.
+
+        A concave cost keeps a search by the earlier optimum, which after a large change may not be the best.
+        """
+        is_tight = audit.cost - nudged.cost_without(new_bounds) <= _CONFIRMED * self._basis
+        has_moved = abs(audit.cost - self._earlier_cost) > _SMALL_CHANGE * self._basis
+        return is_tight and self.buy_alike(nudged, audit) and not (has_moved and self._tangent_gwh.size)
+
+    def restart(self, audit: Solution) -> Restart:
+        last = self._nudged if self._nudged and self.buy_alike(self._nudged, audit) else self.solution
+        return Restart.of(self._model, last, (cut for cut in self._model.coverage.cuts if cut in self._chosen))
 
     def task(self, model: Model[Bezier]) -> Task:
         """Another model of the system, from this one's point and multipliers."""
         bezier, dispatch = model.coverage, self._model.dispatch
         price_per_gwh = self.solution.multipliers(dispatch.balance) - self.solution.multipliers(dispatch.supply)
-        multipliers = self._own_multipliers() | bezier.multipliers(price_per_gwh.clip(0))
+        multipliers = self._model.coverage.other_multipliers(self.solution) | bezier.multipliers(price_per_gwh.clip(0))
         multipliers[dispatch.energy_gwh.name] = (-price_per_gwh).clip(0)
         end = self._end(FINE) | resumed_at(self._barrier(FAIR)) | {"max_iter": 150}
         return Task(model.nlp, self._values() | bezier.start, [end], multipliers, anchors=_anchors(model))
 
-    def _own_multipliers(self) -> dict[str, Floats]:
-        """Without the cuts', whose names another model gives to other rows."""
-        names = {block.name for block in self._model.coverage.blocks}
-        return {name: each for name, each in self.solution.all_multipliers.items() if name not in names}
+    def task_again(self, model: Model[Bezier], earlier: Solution) -> Task:
+        """The same, from its own earlier point. If that takes long, the change was not a small one."""
+        end = self._end(FINE) | resumed_at(self._barrier(FINE)) | {"max_iter": 60}
+        values = earlier.values | {"total_gwh": self._tangent_gwh}
+        return Task(model.nlp, values, [end], earlier.all_multipliers, anchors=_anchors(model))
 
     def _values(self) -> dict[str, Floats]:
         return self.solution.values | {"total_gwh": self._tangent_gwh}

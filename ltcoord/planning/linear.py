@@ -1,13 +1,12 @@
 """The `exact` model as linear programmes. They find the starting point, prove infeasibility and audit every plan."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import count
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.errors import InfeasibleError, SolverError
-from ltcoord.model import System, build
+from ltcoord.model import Model, System, build
 from ltcoord.model.coverage import Exact
 from ltcoord.model.coverage.exact import first_cuts
 from ltcoord.model.matrices import by_row
@@ -21,28 +20,36 @@ _SHRINK = 0.6  # of the limit on how far a pass may move the volumes
 _MEMORY = 0.7  # the weight of the earlier rounds of cuts in the mean of their energies
 _PATIENCE = 20  # rounds of cuts
 _CONCAVE_GAP = 1e-6  # of the cost
+_ROUGH = 1e-3  # likewise
 _SETTLED = 3e-5  # a pass that changes the cost by less than this share is the last
 
 
 class LinearModel:
     """One model and one simplex basis for all these solves, and every cut that they have found."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self.model = build(system, Exact(system, first_cuts(system)))
+    def __init__(self, system: System, branches: Sequence[Model[Exact]] = (), settled: float = _SETTLED) -> None:
+        """`branches` share one programme and its water. They stand in place of the model at expected hydro."""
+        self.system, self._branches = system, branches or [build(system, Exact(system, first_cuts(system)))]
+        self.model, self._settled = self._branches[0], settled
         self.programme = LinearProgramme(self.model.nlp)
         self.concave_gap = 0.0  # by so much the last search among concave costs may have missed the cheapest
 
     def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
         """Solve the programme as it is linearised, adding cuts until none is violated."""
-        exact, recent_gwh = self.model.coverage, None
-        for done in count():
+        recent_gwh = None
+        while True:
             solution = self.programme.solve(new_bounds, held)
-            output = self.model.dispatch.output(solution)
-            recent_gwh = output.energy_gwh + (0 if recent_gwh is None else _MEMORY * (recent_gwh - output.energy_gwh))
-            if not exact.extend(exact.violated(output, recent_gwh if done else None)):
-                break
-        return solution
+            outputs = [branch.dispatch.output(solution) for branch in self._branches]
+            energy_gwh = np.array([output.energy_gwh for output in outputs])
+            if recent_gwh is not None:
+                energy_gwh += _MEMORY * (recent_gwh - energy_gwh)
+            grew = [
+                branch.coverage.extend(branch.coverage.violated(output, None if recent_gwh is None else guide_gwh))
+                for branch, output, guide_gwh in zip(self._branches, outputs, energy_gwh, strict=True)
+            ]
+            if not any(grew):
+                return solution
+            recent_gwh = energy_gwh
 
     def linearise_for_prices(self, audit: Solution) -> None:
         """With the ties broken first, the simplex method does not roam among equally cheap vertices."""
@@ -63,24 +70,37 @@ class LinearModel:
 
     def cheapest(self, new_bounds: NewBounds | None = None, held: Sequence[Variables] = ()) -> Solution:
         """The same, with concave purchase costs as they are."""
-        if not self.model.trades.curvature_per_gwh2.size:
-            return self.solve(new_bounds, held)
-        solution, self.concave_gap = concave.search(
-            lambda box: self.solve({**(new_bounds or {}), **box}, held),
-            self.programme,
-            self.model.trades,
-            lambda cost: _CONCAVE_GAP * cost_basis(self.system, cost),
-        )
-        return solution
+        return self._searched(self.solve, new_bounds, held)
 
-    def audit(self, values: Mapping[str, Floats]) -> Solution:
+    def audit(self, values: Mapping[str, Floats], new_bounds: NewBounds | None = None) -> Solution:
         """The cheapest exact dispatch and purchases, with the reservoirs run as in these values."""
         self.programme.linearise(values)
-        return self.cheapest(held=self.model.water.variables)
+        return self.cheapest(new_bounds, self.model.water.variables)
+
+    def rough_audit(self, values: Mapping[str, Floats], new_bounds: NewBounds | None = None) -> Solution:
+        """The same, a little too cheap: it ends once a round of cuts adds next to nothing."""
+        exact, dispatch, costs = self.model.coverage, self.model.dispatch, []
+        self.programme.linearise(values)
+        while True:
+            solution = self._searched(self.programme.solve, new_bounds, self.model.water.variables)
+            costs.append(solution.cost)
+            if len(costs) > 2 and costs[-1] - costs[-2] < _ROUGH * cost_basis(self.system, solution.cost):
+                return solution
+            output = dispatch.output(solution)
+            cuts = exact.violated(output) if costs[1:] else []
+            cuts += exact.along_prices(solution.multipliers(dispatch.supply), output)
+            exact.extend(cut for cut in cuts if not costs[1:] or cut.slack_gwh(output) < 0)
 
     def start(self) -> Solution:
         """An audited plan near a local optimum: fixed heads first, then the heads' tangents, in shrinking steps."""
-        solution = self._first_solution()
+        return self._descend(self._first_solution())
+
+    def again(self, values: Mapping[str, Floats]) -> Solution:
+        """The same after a change of bounds, beginning on the tangents at an earlier plan."""
+        self.programme.linearise(values)
+        return self._descend(self.cheapest())
+
+    def _descend(self, solution: Solution) -> Solution:
         if not self.system.river.heads_vary:
             return solution
         try:
@@ -88,7 +108,7 @@ class LinearModel:
                 self.programme.linearise(solution.values)
                 before, solution = solution, self.solve(self._near(solution.values, 0.5 * _SHRINK**done))
                 # Two passes can agree by chance, both on tangents that promise too much. The audit tells.
-                small = _SETTLED * cost_basis(self.system, solution.cost)
+                small = self._settled * cost_basis(self.system, solution.cost)
                 if abs(before.cost - solution.cost) < small:
                     audit = self.audit(solution.values)
                     if audit.cost - solution.cost < small:
@@ -99,6 +119,22 @@ class LinearModel:
             return self.audit(solution.values)
         except LinearInfeasibility:
             return solution
+
+    def _searched(
+        self,
+        solve: Callable[[NewBounds | None, Sequence[Variables]], Solution],
+        new_bounds: NewBounds | None,
+        held: Sequence[Variables],
+    ) -> Solution:
+        if len(self._branches) > 1 or not self.model.trades.curvature_per_gwh2.size:
+            return solve(new_bounds, held)
+        solution, self.concave_gap = concave.search(
+            lambda box: solve({**(new_bounds or {}), **box}, held),
+            self.programme,
+            self.model.trades,
+            lambda cost: _CONCAVE_GAP * cost_basis(self.system, cost),
+        )
+        return solution
 
     def _first_solution(self) -> Solution:
         """At fixed heads. Limits that depend on the head enter a proof of infeasibility at their most favourable."""

@@ -18,7 +18,7 @@ from ltcoord.nlp.bindings import Options
 from ltcoord.nlp.ipopt import FROM_A_VERTEX, FROM_AFAR
 from ltcoord.planning.interior import FINE, InteriorModel
 from ltcoord.planning.linear import LinearModel, cost_basis
-from ltcoord.planning.prices import Prices, pricing
+from ltcoord.planning.prices import Prices, every_nudge, prices_from, pricing
 from ltcoord.planning.restart import Restart
 from ltcoord.planning.stages import Stages
 
@@ -53,12 +53,16 @@ class Search:
     def __init__(self, linear: LinearModel, ipopt: Ipopt, stages: Stages, stop: Callable[[], bool] | None = None):
         self._linear, self._system, self._ipopt, self._stages, self._stop = linear, linear.system, ipopt, stages, stop
         self._best: Solution | None = None
+        self._last: Solution | None = None  # IPOPT's own, of the answer's model
+        self.is_large = linear.model.nlp.variable_count > LARGE
         self.interior: InteriorModel | None = None
         self.warnings: list[str] = []
         ipopt.stop = self._may_stop if stop else None
 
     def run(self, coverage: str, earlier: Restart | None = None) -> tuple[Answer, Prices | None]:
         try:
+            if earlier and (found := self._again(coverage, earlier)):
+                return found
             start = self.start(earlier)
             if self._may_stop(None):
                 raise Stopped
@@ -70,10 +74,37 @@ class Search:
             assert self._best is not None
             return self._as_audited(self._best), None
 
+    def restart(self, answer: Answer) -> Restart | None:
+        if self.interior is None:
+            return None
+        restart = self.interior.restart(answer.audit)
+        return restart.with_curves(answer.model, self._last) if self._last else restart
+
+    def _again(self, coverage: str, earlier: Restart) -> tuple[Answer, Prices] | None:
+        """Only the last solves of a large case, from where they ended. None if the change is too large for that."""
+        linear, bezier = self._linear, earlier.curves(self._system) if coverage == "bezier" else None
+        if not (self.is_large and (bezier or coverage == "exact") and earlier.has_the_fleet_of(linear.model)):
+            return None
+        interior, nudges = InteriorModel(linear, self._ipopt, self._stages, self._audit), every_nudge(linear.model)
+        interior.adopt(earlier)
+        with suppress(SolverError), interior.nudging(nudges) as nudged:
+            if bezier:
+                with self._stages("build", "Building the model with the earlier curves"):
+                    model = build(self._system, bezier)
+                solution, audit = self._solve_and_audit(model, interior.task_again(model, earlier.solution(model)))
+                answer = _settled(model, solution, audit) if self._agree(solution, audit) else None
+            else:
+                answer = self._as_audited(interior.settle(FINE, to_the_end=True))
+            with self._stages("prices", "Pricing water, load and limits"):
+                if answer and interior.confirms(answer.audit, nudged(), nudges):
+                    self.interior = interior
+                    return answer, prices_from(linear, answer.audit, nudged())
+        return None
+
     def start(self, earlier: Restart | None = None) -> Solution:
         """An audited plan near a local optimum. Only the simplex method can prove that there is none."""
         nlp, announcement = self._linear.model.nlp, "Finding a starting point"
-        if nlp.variable_count > LARGE:
+        if self.is_large:
             interior = InteriorModel(self._linear, self._ipopt, self._stages, self._audit)
             if earlier and not earlier.fits(nlp):
                 self.warnings.append(
@@ -107,7 +138,7 @@ class Search:
         solution, audit = self._solve_and_audit(model, Task(model.nlp, paper.start(start, dispatch), FROM_AFAR))
         error = (solution.cost - start.cost) / cost_basis(self._system, start.cost)
         self.warnings.append(f"The paper coverage is for study, not for a budget. It is {error:+.1%} off exact here.")
-        return Answer(model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count)
+        return _settled(model, solution, audit)
 
     def _audited(self, coverage: str, start: Solution) -> Answer:
         if coverage == "bezier":
@@ -135,12 +166,9 @@ class Search:
             # Where IPOPT struggles with the curves, exact finishes sooner than its last resorts would.
             task = self.interior.task(model) if self.interior else self._from(near, model, bezier.start, FROM_A_VERTEX)
             solution, audit = self._solve_and_audit(model, task)
-            basis = cost_basis(self._system, audit.cost)
-            from_audit, from_start = abs(solution.cost - audit.cost) / basis, (audit.cost - start.cost) / basis
-            if from_audit <= _FROM_ITS_AUDIT and from_start <= _FROM_THE_START:
-                return Answer(
-                    model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count
-                )
+            above_start = (audit.cost - start.cost) / cost_basis(self._system, audit.cost)
+            if self._agree(solution, audit) and above_start <= _FROM_THE_START:
+                return _settled(model, solution, audit)
             output = model.dispatch.output(solution)
             cuts += pool.violated(output) + pool.tighter_than(-1e-6, output)
             near = min(near, audit, key=lambda candidate: candidate.cost)
@@ -176,8 +204,11 @@ class Search:
         return Task(model.nlp, {**near.values, **more}, strategies, anchors=anchors)
 
     def _solve_and_audit(self, model: Model[Coverage], task: Task) -> tuple[Solution, Solution]:
-        solution = self._stages.solve(self._ipopt, task, model.coverage.name)
-        return solution, self._audit(solution)
+        self._last = self._stages.solve(self._ipopt, task, model.coverage.name)
+        return self._last, self._audit(self._last)
+
+    def _agree(self, solution: Solution, audit: Solution) -> bool:
+        return abs(solution.cost - audit.cost) <= _FROM_ITS_AUDIT * cost_basis(self._system, audit.cost)
 
     def _audit(self, solution: Solution) -> Solution:
         with self._stages("audit", "Auditing by exact convolution"):
@@ -205,6 +236,10 @@ class Search:
     def _as_audited(self, audit: Solution) -> Answer:
         model = self._linear.model
         return Answer(model, audit, audit, model.nlp.variable_count, model.nlp.constraint_count)
+
+
+def _settled(model: Model[Coverage], solution: Solution, audit: Solution) -> Answer:
+    return Answer(model, _settle_fuel(model, solution), audit, model.nlp.variable_count, model.nlp.constraint_count)
 
 
 def _settle_fuel(model: Model[Coverage], solution: Solution) -> Solution:

@@ -16,6 +16,7 @@ from ltcoord.nlp import Ipopt, choose_binding
 from ltcoord.planning import digest
 from ltcoord.planning.doubts import doubts
 from ltcoord.planning.emergency import emergency_table
+from ltcoord.planning.extremes import Extremes, extremes
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.linear import LinearModel
 from ltcoord.planning.loop import Search
@@ -60,7 +61,7 @@ def plan(
     ipopt = Ipopt(binding, solver_options, verbose)
     earlier = None
     if start:
-        earlier = (start._restart if isinstance(start, Plan) else load_restart(Path(start).expanduser())) or Restart({})
+        earlier = (start._restart if isinstance(start, Plan) else load_restart(Path(start).expanduser())) or Restart()
     if not isinstance(case, Case):
         case = load_case(case)
 
@@ -77,6 +78,9 @@ def plan(
         accounts, audited = Accounts(answer.model, answer.solution), Accounts(linear.model, answer.audit)
         tables = result_tables(answer, accounts, audited, prices or no_prices(linear.model)) | {"emergency": emergency}
     _verify(tables["balance"], linear.system)
+    warnings = [*search.warnings, *doubts(linear, answer.audit, tables["balance"])]
+    with stages("extremes", "Costing the driest and the wettest trajectory" if len(case.reservoirs) else None):
+        edges = extremes(linear, answer.audit, search.is_large) if prices else Extremes.unknown()
 
     cost, penalty = float(tables["costs"].cost.sum()), float(tables["penalties"].weight @ tables["penalties"].penalty)
     libraries = (*_LIBRARIES, "cyipopt") if binding == "cyipopt" else _LIBRARIES
@@ -95,14 +99,11 @@ def plan(
         variables=answer.variables,
         constraints=answer.constraints,
         seconds=stages.seconds,
-        warnings=[
-            *[_STOPPED] * (not prices),
-            *case.warnings,
-            *search.warnings,
-            *doubts(linear, answer.audit, tables["balance"]),
-        ],
+        warnings=[*[_STOPPED] * (not prices), *case.warnings, *warnings, *edges.warnings],
         versions={"python": platform.python_version()} | {library: version(library) for library in libraries},
-        _restart=search.interior.restart if search.interior else None,
+        _restart=search.restart(answer),
+        extremes=edges.extremes,
+        extreme_fuels=edges.extreme_fuels,
         **tables,
     )
 

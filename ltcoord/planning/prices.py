@@ -68,12 +68,17 @@ def pricing(linear: LinearModel, interior: InteriorModel | None) -> Iterator[Cal
         with suppress(SolverError):
             # At another local optimum of a concave cost, the prices would be another plan's.
             if interior.buy_alike(solution := answer(), audit):
-                looser = [solution] * len(linear.model.limits)
-                return _prices(linear, audit, _Readings(solution, solution, solution, looser))
+                return prices_from(linear, audit, solution)
         return _prices(linear, audit, _one_by_one(linear, audit))
 
-    with interior.nudging(_every_nudge(linear.model)) as answer:
+    with interior.nudging(every_nudge(linear.model)) as answer:
         yield all_at_once
+
+
+def prices_from(linear: LinearModel, audit: Solution, nudged: Solution) -> Prices:
+    """Those of IPOPT's optimum under `every_nudge`."""
+    solution = nudged.on_its_bounds(every_nudge(linear.model))
+    return _prices(linear, audit, _Readings(solution, solution, solution, [solution] * len(linear.model.limits)))
 
 
 def _prices(linear: LinearModel, audit: Solution, readings: _Readings) -> Prices:
@@ -131,7 +136,7 @@ def _one_by_one(linear: LinearModel, audit: Solution) -> _Readings:
     return _Readings(unmoved, wetter, more_load, looser)
 
 
-def _every_nudge(model: Model[Coverage]) -> NewBounds:
+def every_nudge(model: Model[Coverage]) -> NewBounds:
     bounds = {**_wetter(model, _INTERIOR_NUDGE), **_more_load(model, _INTERIOR_NUDGE)}
     for limit in model.limits:
         lower, upper = limit.relaxed(_INTERIOR_NUDGE)

@@ -1,14 +1,22 @@
-"""IPOPT's last point and multipliers for a large case, from which a re-plan can start."""
+"""IPOPT's last points for a large case, with the cuts and curves that they had. A re-plan starts from these."""
 
 import io
+import json
 import zipfile
-from collections.abc import Iterable
-from dataclasses import dataclass
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import starmap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ltcoord.arrays import Floats
+from ltcoord.model import Model, System
+from ltcoord.model.coverage import Bezier, Coverage, Exact
+from ltcoord.model.coverage.bezier import Stack
+from ltcoord.model.coverage.cuts import Cut
 from ltcoord.nlp import Block, Nlp, Solution
 
 FILE = "restart.npz"
@@ -16,37 +24,89 @@ FILE = "restart.npz"
 
 @dataclass(frozen=True)
 class Restart:
-    """The arrays go by the names of the blocks, in the model's units. They only shorten a search: none is trusted."""
+    """The arrays go by the coverage and the block, in the model's units."""
 
-    arrays: dict[str, Floats]
+    arrays: dict[str, Floats] = field(default_factory=dict)
+    rows: dict[str, list[Any]] = field(default_factory=dict)  # of cuts and stacks
 
     @classmethod
-    def of(cls, values: dict[str, Floats], multipliers: dict[str, Floats]) -> "Restart":
-        return cls(values | {f"price {name}": each for name, each in multipliers.items()})
+    def of(cls, model: Model[Exact], solution: Solution, cuts: Iterable[Cut]) -> "Restart":
+        by_cut, cuts = model.coverage.multipliers_by_cut(solution), list(cuts)
+        multipliers = model.coverage.other_multipliers(solution) | {"cuts": np.array([by_cut[cut] for cut in cuts])}
+        arrays = _named("exact", solution.values, multipliers) | {"fleet": _fingerprint(model)}
+        arrays["cost"] = np.array(solution.cost)
+        return cls(arrays, {"cuts": [cut.as_row() for cut in cuts]})
+
+    def with_curves(self, model: Model[Coverage], solution: Solution) -> "Restart":
+        if not isinstance(bezier := model.coverage, Bezier):
+            return self
+        stacks, cuts = map(Stack.as_row, bezier.stacks.values()), map(Cut.as_row, bezier.exact.cuts)
+        arrays = _named("bezier", solution.values, solution.all_multipliers)
+        return Restart(self.arrays | arrays, self.rows | {"stacks": list(stacks), "stack cuts": list(cuts)})
+
+    @property
+    def cost(self) -> float:
+        return float(self.arrays["cost"])
 
     def fits(self, nlp: Nlp) -> bool:
-        return len(self._fitting(nlp.variables)) == len(nlp.variables)
+        return len(self._fitting(nlp.variables, "exact")) == len(nlp.variables)
 
-    def as_solution(self, nlp: Nlp) -> Solution:
-        return Solution.of(nlp, self.arrays, self._fitting([*nlp.variables, *nlp.constraints], "price "))
+    def has_the_fleet_of(self, model: Model[Exact]) -> bool:
+        """Whether the load and the plants are as they were, so that the cuts and curves still hold."""
+        then, now = self.arrays.get("fleet", np.zeros(0)), _fingerprint(model)
+        return self.fits(model.nlp) and then.shape == now.shape and np.allclose(then, now, 1e-11, 0)
+
+    def solution(self, model: Model[Coverage]) -> Solution:
+        nlp, name = model.nlp, model.coverage.name
+        multipliers = self._fitting([*nlp.variables, *nlp.constraints], f"{name} price")
+        return Solution.of(nlp, self._fitting(nlp.variables, name), multipliers)
+
+    def cuts(self) -> dict[Cut, float]:
+        """Each with its multiplier."""
+        return dict(zip(starmap(Cut.from_row, self.rows["cuts"]), self.arrays["exact price cuts"], strict=True))
+
+    def curves(self, system: System) -> Bezier | None:
+        if "stacks" not in self.rows:
+            return None
+        stacks, cuts = starmap(Stack.from_row, self.rows["stacks"]), starmap(Cut.from_row, self.rows["stack cuts"])
+        return Bezier(system, stacks, cuts)
 
     def content(self) -> bytes:
-        np.savez_compressed(stream := io.BytesIO(), allow_pickle=False, **self.arrays)
+        rows = np.frombuffer(json.dumps(self.rows).encode(), np.uint8)
+        np.savez_compressed(stream := io.BytesIO(), allow_pickle=False, rows=rows, **self.arrays)
         return stream.getvalue()
 
     @classmethod
     def read(cls, folder: Path) -> "Restart | None":
         try:
             with np.load(folder / FILE, allow_pickle=False) as stored:
-                return cls({name: stored[name].astype(float) for name in stored})
-        except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile):
+                arrays = {name: stored[name].astype(float) for name in stored if name != "rows"}
+                return cls(arrays, json.loads(stored["rows"].tobytes()))
+        except (OSError, ValueError, EOFError, TypeError, KeyError, zipfile.BadZipFile, zlib.error):
             return None
 
-    def _fitting(self, blocks: Iterable[Block], prefix: str = "") -> dict[str, Floats]:
+    def _fitting(self, blocks: Iterable[Block], prefix: str) -> dict[str, Floats]:
         return {
             block.name: found
             for block in blocks
-            if (found := self.arrays.get(prefix + block.name)) is not None
+            if (found := self.arrays.get(f"{prefix} {block.name}")) is not None
             and found.shape == block.scale.shape
             and np.isfinite(found).all()
         }
+
+
+def _named(coverage: str, values: Mapping[str, Floats], multipliers: Mapping[str, Floats]) -> dict[str, Floats]:
+    parts = {coverage: values, f"{coverage} price": multipliers}
+    return {f"{prefix} {name}": array for prefix, arrays in parts.items() for name, array in arrays.items()}
+
+
+def _fingerprint(model: Model[Exact]) -> Floats:
+    """The load, what the plants give of it when loaded in two orders, and the terms of the concave purchases."""
+    system, order = model.system, np.arange(len(model.system.plants))
+    parts = [
+        part
+        for each in system.convolutions
+        for part in (each.capacity_mw, each.available_mw, each.unserved_mwh(order), each.unserved_mwh(order[::-1]))
+    ]
+    is_concave = (system.trades.quadratic_price_per_mwh2 < 0).to_numpy()
+    return np.concatenate([*parts, *system.trade_price_per_mwh[is_concave], *model.trades.curvature_per_gwh2])

@@ -66,6 +66,8 @@ class Plan:
     limits: pd.DataFrame
     curves: pd.DataFrame
     audit: pd.DataFrame
+    extremes: pd.DataFrame
+    extreme_fuels: pd.DataFrame
 
     _restart: Restart | None = None
 
@@ -90,6 +92,7 @@ class Plan:
         lines = [
             f"Cost: {amount(self.cost, self.currency)} at expected hydro, by the {self.coverage} coverage. "
             f"The audit differs by {digest.audit_difference(self)}.",
+            *filter(None, [digest.range_of_cost(self)]),
             " ".join(digest.lost_load(self)),
             *(f"Warning: {warning}" for warning in self.warnings),
             f"Spending, {word}{self.currency}:",

@@ -33,6 +33,8 @@ TABLES = {
     "limits": "table limit name fuel interval value value_unit shadow_price price_unit side",
     "curves": "interval segment point power_mw energy_gwh base_mw load_gwh",
     "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
+    "extremes": "trajectory wetness weight cost hydro_gwh emergency_gwh",
+    "extreme_fuels": "trajectory wetness fuel purchase_gwh_heat burn_gwh_heat cost",
 }
 
 PRICES = (  # blank where the search was stopped
@@ -44,7 +46,7 @@ PRICES = (  # blank where the search was stopped
 )
 TEXT = (
     "interval category contract fuel measure unit stockpile trade pollutant rule reservoir waterway plant running kind "
-    "table limit name value_unit price_unit side cause limits"
+    "table limit name value_unit price_unit side cause limits trajectory"
 )
 _TYPES = dict.fromkeys(TEXT.split(), str) | dict.fromkeys(("wetness", "segment", "point"), int)
 

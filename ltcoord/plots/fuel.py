@@ -59,7 +59,7 @@ def stocks(plan: Plan, stockpile: str, ax: Axes | None = None) -> Axes:
         else ("GWh of heat", np.ones(len(pile)))
     )
     size, word = magnitude(pile.max_gwh_heat.iloc[0] * per_gwh[0] if in_measure else 0)
-    (ax, days), colours = time_axes(plan, ax, f"Stock ({word}{unit})"), fuel_colours(plan)
+    (ax, days), colours = time_axes(plan.case, ax, f"Stock ({word}{unit})"), fuel_colours(plan)
     closing = held.pivot(index="fuel", columns="interval", values="stock_gwh_heat").loc[
         pile.fuel, plan.case.intervals.interval
     ]

@@ -13,8 +13,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ltcoord.arrays import Floats
-from ltcoord.case.case import natural_order
-from ltcoord.case.findings import remedy
+from ltcoord.case.case import Case, natural_order
+from ltcoord.case.findings import choice
 from ltcoord.errors import InputError
 from ltcoord.planning import Plan
 from ltcoord.text import figure, printable, shortened
@@ -83,8 +83,7 @@ def pick(name: str, known: Iterable[str], kind: str) -> int:
     """The position of a name, or an error that says which there are."""
     names = list(known)
     if name not in names:
-        choice = f"Choose one of {', '.join(names[:12])}{', …' * (len(names) > 12)}." if names else "It has none."
-        raise InputError.about(name, f"is not {kind} of this case. {remedy(str(name), names, choice)}")
+        raise InputError.about(name, f"is not {kind} of this case. {choice(name, names)}")
     return names.index(name)
 
 
@@ -97,9 +96,9 @@ def plain_axes(ax: Axes | None, x_label: str, y_label: str, size_in: tuple[float
     return ax
 
 
-def time_axes(plan: Plan, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]:
-    """Axes over the plan's horizon, and the edges of its intervals on them."""
-    ax, intervals = plain_axes(ax, "", y_label), plan.case.intervals
+def time_axes(case: Case, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]:
+    """Axes over the case's horizon, and the edges of its intervals on them."""
+    ax, intervals = plain_axes(ax, "", y_label), case.intervals
     days = mdates.date2num(intervals.start.iloc[0]) + np.append(0, intervals.hours.cumsum()) / 24
     most = int(np.clip(ax.bbox.width / ax.figure.dpi / 0.45, 5, 13))
     locator = mdates.AutoDateLocator(minticks=2, maxticks=most)

@@ -16,7 +16,7 @@ from ltcoord.text import magnitude
 def volume(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
     """The stored volume, between its limits. Triangles mark those of water_limits.csv."""
     limits = _reservoir(plan, reservoir)
-    ax, days = time_axes(plan, ax, "Volume (hm³)")
+    ax, days = time_axes(plan.case, ax, "Volume (hm³)")
     entries = _bands(plan, ax, days, volumes_hm3(plan, reservoir), in_steps=False)
     lines = [
         ax.axhline(limit, color="darkorange", linestyle=":", linewidth=1.5)
@@ -35,7 +35,7 @@ def volume(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
 def discharge(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
     """The flow through the reservoir's turbines, and its whole outflow at the wettest."""
     turbined, spilt = (_outflow(plan, reservoir, kind, "flow_m3s") for kind in ("turbine", "spill"))
-    ax, days = time_axes(plan, ax, "Discharge (m³/s)")
+    ax, days = time_axes(plan.case, ax, "Discharge (m³/s)")
     entries, most_m3s = _bands(plan, ax, days, turbined, in_steps=True), turbined[-1] + spilt[-1]
     line = ax.stairs(most_m3s, days, baseline=None, color="black", linestyle="--", linewidth=0.8)
     return _finished(ax, reservoir, [("Wettest, with spill", line), *entries], most_m3s.max())
@@ -44,7 +44,7 @@ def discharge(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
 def hydro_generation(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
     """The energy of the reservoir's turbines in each interval."""
     energy_gwh = _outflow(plan, reservoir, "turbine", "energy_gwh")
-    ax, days = time_axes(plan, ax, "Generation (GWh)")
+    ax, days = time_axes(plan.case, ax, "Generation (GWh)")
     return _finished(ax, reservoir, _bands(plan, ax, days, energy_gwh, in_steps=True), energy_gwh.max())
 
 
@@ -56,7 +56,7 @@ def water_value(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
     rows = plan.storage[plan.storage.reservoir == reservoir]
     value = _grid(plan, rows, "water_value_per_hm3")
     size, word = magnitude(20 * plan.storage.water_value_per_hm3.abs().max())  # one unit for all the reservoirs
-    ax, days = time_axes(plan, ax, f"Water value\n({word}{label(plan.currency)}/hm³)")
+    ax, days = time_axes(plan.case, ax, f"Water value\n({word}{label(plan.currency)}/hm³)")
     entries: list[tuple[str, Artist]] = [
         (name, ax.stairs(row / size, days, baseline=None, color=colour))
         for row, (name, colour) in zip(value, wetness_styles(plan), strict=True)

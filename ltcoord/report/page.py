@@ -10,9 +10,8 @@ from markupsafe import Markup
 from matplotlib.colors import to_hex
 
 from ltcoord import plots, text
-from ltcoord.case.case import with_defaults
+from ltcoord.case.case import fuel_prices, with_defaults
 from ltcoord.case.measures import HEAT
-from ltcoord.case.timeline import Timeline
 from ltcoord.planning import Plan, digest
 from ltcoord.plots import style
 from ltcoord.plots.curves import visible_top_mw
@@ -145,12 +144,8 @@ def _sparklines(plan: Plan, reservoir: Any) -> list[str]:
 
 
 def _price_ranges(plan: Plan, contracts: pd.DataFrame) -> list[str]:
-    case = plan.case
-    per_mwh = Timeline(case.intervals, []).grid(
-        contracts, with_defaults(case, "contract_intervals"), "price_per_mwh_heat"
-    )
     mwh = contracts.heat_content_mwh.where(contracts.measure != HEAT, 1).to_numpy()
-    return [text.span(prices.min(), prices.max()) for prices in per_mwh * mwh[:, None]]
+    return [text.span(prices.min(), prices.max()) for prices in fuel_prices(plan.case) * mwh[:, None]]
 
 
 def _fuel(plan: Plan) -> dict[str, Any]:

@@ -50,6 +50,9 @@ def render_workbook(plan: Plan) -> bytes:
     if len(plan.emissions):
         table = digest.by_month(plan, plan.emissions, "pollutant", "emission_t")
         _add_budget(book, plan, "Emissions", "t", table, {"Pollutant": list(table.columns)})
+    if len(plan.extremes):
+        table = digest.dry_and_wet(plan).reset_index()
+        _add_sheet(book, "Dry and wet", digest.NOT_A_QUANTILE, list(table), table.to_numpy().tolist(), 1)
     _add_limits(book, plan)
     _add_assumptions(book, plan)
     for sheet in book if plan.status == "feasible" else ():

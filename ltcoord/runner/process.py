@@ -1,4 +1,4 @@
-"""One call in a Python process of its own, which can be held to limits and ended at any time."""
+"""Calls in another Python process, which can be held to limits and ended at any time."""
 
 import os
 import pickle
@@ -32,22 +32,34 @@ class Process(Generic[T]):
 
     def __init__(self, function: Callable[..., T], *arguments: Any) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="ltcoord-", ignore_cleanup_errors=True)
-        self._folder, self.peak_mb = Path(self._scratch.name), 0.0
-        (self._folder / "call").write_bytes(pickle.dumps((function, arguments)))
+        self._folder = Path(self._scratch.name)
         with (self._folder / "log").open("wb") as log:
             self._process = psutil.Popen(
                 [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
+                bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), _FOLDER: str(self._folder)},
                 start_new_session=True,  # Ctrl-C is for the caller to answer
             )
+        self.begin(function, *arguments)
+
+    def begin(self, function: Callable[..., T], *arguments: Any) -> None:
+        """Another call, once the last one has given its result."""
+        self.peak_mb = 0.0
+        (self._folder / "outcome").unlink(missing_ok=True)
+        (self._folder / "call").write_bytes(pickle.dumps((function, arguments)))
+        with suppress(OSError):  # `result` tells of a process that has died
+            self._process.stdin.write(b".")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         if self._process.poll() is None:
             _kill(self._process)
         self._process.wait()
@@ -65,7 +77,7 @@ class Process(Generic[T]):
         The time limit is for the part that the call marks as `timed`. The memory counts its children's.
         """
         began_timing = None
-        while self._process.poll() is None:
+        while self._process.poll() is None and not (self._folder / "outcome").exists():
             self.peak_mb = max(self.peak_mb, resident_mb(self._process))
             if memory_limit_mb is not None and self.peak_mb > memory_limit_mb:
                 raise Unfinished("memory limit")
@@ -120,19 +132,22 @@ def _kill(process: psutil.Process) -> None:
 
 
 def _serve() -> None:
-    def end_with_the_caller() -> None:
-        os.read(sys.stdin.fileno(), 1)
+    calls = threading.Semaphore(0)
+
+    def follow_the_caller() -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            calls.release()
         _kill(psutil.Process())
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_the_caller, daemon=True).start()
+    threading.Thread(target=follow_the_caller, daemon=True).start()
     folder = Path(os.environ[_FOLDER])
     tempfile.tempdir = str(folder)  # so that a killed call leaves no files
-    function, arguments = pickle.loads((folder / "call").read_bytes())
-    try:
-        outcome: tuple[Any, Exception | None] = function(*arguments), None
-    except Exception as error:
-        outcome = None, error
-    (folder / "draft").write_bytes(pickle.dumps(outcome))
-    (folder / "draft").rename(folder / "outcome")
-    os._exit(0)  # unloading the libraries would only keep the caller waiting
+    while calls.acquire():
+        function, arguments = pickle.loads((folder / "call").read_bytes())
+        try:
+            outcome: tuple[Any, Exception | None] = function(*arguments), None
+        except Exception as error:
+            outcome = None, error
+        (folder / "draft").write_bytes(pickle.dumps(outcome))
+        (folder / "draft").rename(folder / "outcome")

@@ -1,6 +1,21 @@
 """Questions that take more than one plan."""
 
 from ltcoord.studies.differences import Difference, compare
+from ltcoord.studies.forecasts import Forecast, reforecast
+from ltcoord.studies.replay_result import Replay
+from ltcoord.studies.replays import replay
 from ltcoord.studies.sweeps import Sweep, sweep
+from ltcoord.studies.wetness import WetnessPlan, plan_by_wetness
 
-__all__ = ["Difference", "Sweep", "compare", "sweep"]
+__all__ = [
+    "Difference",
+    "Forecast",
+    "Replay",
+    "Sweep",
+    "WetnessPlan",
+    "compare",
+    "plan_by_wetness",
+    "reforecast",
+    "replay",
+    "sweep",
+]

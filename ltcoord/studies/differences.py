@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ltcoord.case.case import with_defaults
-from ltcoord.case.timeline import Timeline
+from ltcoord.case.case import fuel_prices
 from ltcoord.errors import InputError
+from ltcoord.files.folders import claim
 from ltcoord.planning import Plan, digest, load_plan
-from ltcoord.studies.output import View, claim, write
+from ltcoord.studies.output import View, write
 from ltcoord.text import amount, magnitude
 
 _MARK = "differences.csv"
@@ -94,19 +94,12 @@ def compare(a: Plan | str | Path, b: Plan | str | Path) -> Difference:
 
 def _repriced(a: Plan, b: Plan) -> pd.DataFrame:
     """B's purchases. A contract that A lacks has no change in price."""
-    new, old = _prices_per_mwh(b), _prices_per_mwh(a)
-    rise, bought = (new - old.reindex(new.index)).fillna(0).to_numpy(), b.purchases
-    at = (
-        pd.Index(b.case.contracts.contract).get_indexer(bought.contract),
-        pd.Index(b.case.intervals.interval).get_indexer(bought.interval),
-    )
-    return bought.assign(price_effect=1e3 * bought.purchase_gwh_heat * rise[at])
-
-
-def _prices_per_mwh(plan: Plan) -> pd.DataFrame:
-    contracts, changes = (with_defaults(plan.case, table) for table in ("contracts", "contract_intervals"))
-    prices = Timeline(plan.case.intervals, []).grid(contracts, changes, "price_per_mwh_heat")
-    return pd.DataFrame(prices, pd.MultiIndex.from_frame(contracts[["contract", "fuel"]]))
+    contracts, bought = pd.MultiIndex.from_frame(a.case.contracts[["contract", "fuel"]]), b.purchases
+    row = contracts.get_indexer(pd.MultiIndex.from_frame(bought[["contract", "fuel"]]))
+    column = pd.Index(b.case.intervals.interval).get_indexer(bought.interval)
+    old_price = np.vstack([fuel_prices(a.case), np.full(len(a.case.intervals), np.nan)])[row, column]
+    rise = (bought.cost - 1e3 * old_price * bought.purchase_gwh_heat).fillna(0)
+    return bought.assign(price_effect=rise.mask(rise.abs() <= 1e-12 * bought.cost.abs(), 0))
 
 
 def _warnings(a: Plan, b: Plan) -> list[str]:

@@ -1,9 +1,7 @@
 """Planning each variation of a case."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ltcoord.case import Case, load_case
-from ltcoord.case.schema import TABLE_NAMES
 from ltcoord.errors import InfeasibleError, InputError
-from ltcoord.files.folders import replace_file
+from ltcoord.files.folders import claim
 from ltcoord.planning import plan
 from ltcoord.report import figures
-from ltcoord.runner import Job, Outcome, cores, run_jobs
-from ltcoord.studies.output import View, claim, write
+from ltcoord.runner import Job, Outcome, run_jobs
+from ltcoord.studies.keys import job_key
+from ltcoord.studies.output import View, write
 from ltcoord.studies.tornado import plot_tornado, tornado_size_in
 from ltcoord.studies.variations import Variant, read_variants
 from ltcoord.text import amount, magnitude
@@ -69,6 +67,7 @@ def sweep(
     *,
     coverage: str = "exact",
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Sweep:
     """Plan a case and each of its variations, given as a TOML file or as its content. Write sweep.csv and report.html.
@@ -77,30 +76,22 @@ def sweep(
     """
     if coverage not in ("bezier", "exact"):
         raise InputError.about("coverage", f'"{coverage}" is not for a sweep. Choose exact or bezier.')
-    if workers is not None and workers < 1:
-        raise InputError.about("workers", f"is {workers}. Give a number above 0.")
     folder, case = claim(folder, _KEPT, "sweep"), case if isinstance(case, Case) else load_case(case)
     variants = [Variant("Base", "", case), *read_variants(case, variations)]
-    replace_file(folder / _KEPT / "README.txt", b"A file for each finished plan. Delete one to have it made again.\n")
     jobs = [
-        Job(_named(name, setting), _key(changed, coverage), _figures, (changed, coverage))
+        Job(_named(name, setting), job_key(changed, coverage), _figures, (changed, coverage))
         for name, setting, changed in variants
     ]
-    outcomes = run_jobs(jobs, folder / _KEPT, workers or cores(), progress)
+    outcomes = run_jobs(jobs, folder / _KEPT, workers, progress, scheduler)
     result = Sweep(case, _table(variants, outcomes))
     with figures.page_style():
         chart = figures.whole(result.plot_tornado, "The change in cost by variation", tornado_size_in(result.table))
-    write(folder, {"sweep.csv": result.table}, result._view(), chart)
+    write(folder, {"sweep.csv": result.table}, result._view(), [chart])
     return result
 
 
 def _named(variation: str, setting: str) -> str:
     return f"{variation}: {setting}" if setting else variation
-
-
-def _key(case: Case, coverage: str) -> str:
-    tables = [getattr(case, name).to_csv(index=False) for name in TABLE_NAMES]
-    return hashlib.sha256(repr((version("ltcoord"), coverage, case._settings, tables)).encode()).hexdigest()[:32]
 
 
 def _figures(case: Case, coverage: str) -> dict[str, Any]:

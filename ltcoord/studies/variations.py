@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ltcoord.case import Case
-from ltcoord.case.findings import remedy
+from ltcoord.case.findings import choice
 from ltcoord.case.schema import TABLE_NAMES
+from ltcoord.case.timeline import first_and_last_day
 from ltcoord.errors import InputError, Problem
 from ltcoord.files.sheets import read_text
 
@@ -150,9 +151,8 @@ def _outage(case: Case, name: str, terms: _Terms) -> Case:
     """For the whole horizon, unless days are given."""
     _known([name], [*case.units.unit, *case.waterways.waterway], "a unit or waterway of the case")
     table, key = ("maintenance", "unit") if name in set(case.units.unit) else ("waterway_maintenance", "waterway")
-    intervals = case.intervals
-    end = intervals.start.iloc[-1] + pd.Timedelta(hours=intervals.hours.iloc[-1], seconds=-1)
-    row = {key: name, "first_day": intervals.start.iloc[0].date(), "last_day": end.date(), **terms}
+    first, last = first_and_last_day(case.intervals)
+    row = {key: name, "first_day": first.date(), "last_day": last.date(), **terms}
     return case.replace(**{table: pd.DataFrame([*getattr(case, table).to_dict("records"), row])})
 
 
@@ -178,10 +178,9 @@ def _owners(frame: pd.DataFrame) -> pd.Series:
 
 
 def _known(names: Iterable[str], known: Iterable[str], kind: str) -> list[str]:
-    names, choices = list(names), list(dict.fromkeys(known))
+    names, choices = list(names), list(known)
     for name in (name for name in names if name not in choices):
-        advice = remedy(name, choices, f"Choose from {', '.join(choices[:12])}{', …' * (len(choices) > 12)}.")
-        raise _Fault(f'"{name}" is not {kind}. {advice}')
+        raise _Fault(f'"{name}" is not {kind}. {choice(name, choices)}')
     return names
 
 

@@ -104,7 +104,7 @@ def test_list_export_and_case(tmp_path, monkeypatch):
         (["run", "pp", "--solver", "casadi tol"], "has no value"),
         (["run", "pp", "--solver", ""], "is blank"),
         (["run", "pp", "--time-limit", 0], "above 0"),
-        (["run", "pp"], "holds no earlier runs"),
+        (["run", "pp"], "is not an earlier corpus run"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(arguments, message, tmp_path):

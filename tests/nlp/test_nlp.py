@@ -164,3 +164,11 @@ def test_options_are_read_in_the_type_that_ipopt_takes():
 def test_an_option_that_ipopt_refuses_is_bad_input(given):
     with pytest.raises(InputError, match=f"IPOPT refuses {next(iter(given))}"):
         checked_options(given, choose_binding("auto"))
+
+
+def test_a_scalar_that_is_spread_over_a_row_keeps_its_coefficient_in_each_place():
+    nlp = Nlp()
+    x, y, z, own = (nlp.add_variables(name, (["a", "b"],), 3) for name in ("x", "y", "z", "own"))
+    w, shared = nlp.add_variables("w", (list("abcdef"),), 3), nlp.add_variables("shared", (["a"],), 3)
+    sums = ca.horzcat((x.symbol + y.symbol) @ np.ones(2), z.symbol @ np.ones(2) + w.symbol @ np.ones(6))
+    assert nlp.affine(sums - shared.symbol - own.symbol).of_variables.toarray()[:, -1].tolist() == [-3, -3]

@@ -75,11 +75,20 @@ def test_a_conflict_is_still_proved_and_named(as_large):
 
 @pytest.mark.slow
 def test_a_replan_from_a_saved_result_takes_fewer_iterations_to_the_same_cost(as_large, tmp_path):
-    as_large(bundled("nabona1995")).save(tmp_path / "earlier")
-    changed = bundled("nabona1995").change("contracts", "gas", max_gwh_heat=4300)
-    cold, warm = as_large(changed), as_large(changed, start=tmp_path / "earlier")
-    assert warm.audited_cost == pytest.approx(cold.audited_cost, rel=1e-5)
-    assert warm.iterations < cold.iterations
+    case = bundled("nabona1995")
+    as_large(case).save(tmp_path / "earlier")
+    changed = case.change("contracts", "gas", price_per_mwh_heat=1520)
+    # Other prices leave the curves as they were. Other plants do not.
+    for each, fits_again in ((changed, False), (case.change("units", "Th1", capacity_mw=500), True)):
+        cold, warm = as_large(each), as_large(each, start=tmp_path / "earlier")
+        assert warm.audited_cost == pytest.approx(cold.audited_cost, rel=2e-5)
+        np.testing.assert_allclose(warm.balance.marginal_cost_per_mwh, cold.balance.marginal_cost_per_mwh, rtol=2e-3)
+        assert (warm.iterations < cold.iterations, "fit" in warm.seconds) == (True, fits_again)
+
+    # The earlier curves hold the earlier loading order, which this overturns.
+    upset = case.change("contracts", "gas", price_per_mwh_heat=500)
+    expected = solved(upset, "exact").cost
+    assert as_large(upset, start=tmp_path / "earlier").audited_cost == pytest.approx(expected, rel=2e-5)
 
     other = as_large(featured_case(0), start=ltcoord.load_plan(tmp_path / "earlier"))
     assert any("started afresh" in warning for warning in other.warnings)

@@ -1,3 +1,4 @@
+import os
 from contextlib import suppress
 
 import psutil
@@ -27,3 +28,10 @@ def test_limits_end_a_job_with_its_children_and_a_second_call_repeats_only_what_
     (tmp_path / "kept/5.json").write_text('{"ending": "fini')
     run_jobs(jobs[4:], tmp_path / "kept")
     assert (tmp_path / "count").read_text() == "xx"
+
+
+def test_jobs_without_limits_share_a_process_until_one_fails():
+    functions = os.getpid, os.getpid, work.crashing, os.getpid
+    first, second, _, last = run_jobs([Job("", str(key), each, ()) for key, each in enumerate(functions)], None, 1)
+    assert first.value == second.value != last.value
+    assert not any(map(psutil.pid_exists, (first.value, last.value)))

@@ -91,6 +91,7 @@ def with_measures(*columns: Column) -> tuple[Column, ...]:
 
 
 INTERVAL = name("interval", "The interval.", "intervals")
+COMMITTED = flag("committed", "`yes`: each interval's amount is fixed now, and is the same in a wet or a dry year.")
 EFFICIENCY = Column(
     "efficiency", "Electricity out for each unit of energy in.", required=False, above_least=True, most=1
 )

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ltcoord.case.schema.columns import INTERVAL, Column, Table, day, instead, name, optional, with_measures
+from ltcoord.case.schema.columns import COMMITTED, INTERVAL, Column, Table, day, instead, name, optional, with_measures
 from ltcoord.case.schema.plants import GJ_PER_MWH, MMBTU_PER_MWH
 
 MWH_PER_HEAT_MEASURE = {"MMBtu": 1 / MMBTU_PER_MWH, "GJ": 1 / GJ_PER_MWH}
@@ -35,6 +35,7 @@ _CONTRACTS = with_measures(
     ),
     day("first_day", "The first day of its period."),
     day("last_day", "The last day of its period."),
+    COMMITTED,
 )
 _CONTRACT_INTERVALS = with_measures(
     INTERVAL,

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from ltcoord.case.schema.columns import (
+    COMMITTED,
     EFFICIENCY,
     INTERVAL,
     Column,
@@ -90,6 +91,7 @@ _TRADES = (
     fraction("forced_outage_rate", "Purchases only: the chance that it cannot be had at any moment.", 0),
     day("first_day", "The first day of its window."),
     day("last_day", "The last day of its window."),
+    COMMITTED,
 )
 _TRADE_INTERVALS = (
     INTERVAL,

@@ -5,7 +5,8 @@ slices' edges: with energies as the variables, as in the papers, the slope dP/dE
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -19,7 +20,7 @@ from ltcoord.model.dispatch import Dispatch
 from ltcoord.model.matrices import by_row, sum_by, times
 from ltcoord.model.system import TIE_BREAK, System
 from ltcoord.nlp import Nlp, Solution, Variables, sparse
-from pecurve import PowerEnergyCurve, fit_curve
+from pecurve import EmergencyTail, PowerEnergyCurve, fit_curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,18 @@ class Stack:
     owners: list[int]
     edge_mw: Floats  # the top of each slice, in a nearby solution
     corrections: Floats  # by plant: a factor on its area
+
+    def as_row(self) -> list[Any]:
+        """Fit for JSON."""
+        curve = self.curve
+        arrays = curve.control_mw, curve.control_mwh, astuple(curve.tail), self.edge_mw, self.corrections
+        return [self.interval, self.owners, *(np.asarray(each, float).tolist() for each in arrays)]
+
+    @classmethod
+    def from_row(cls, interval: int, owners: list[int], *arrays: Any) -> "Stack":
+        control_mw, control_mwh, tail, edge_mw, corrections = map(np.array, arrays)
+        curve = PowerEnergyCurve(control_mw, control_mwh, EmergencyTail(*tail))
+        return cls(interval, curve, owners, edge_mw, corrections)
 
 
 class Bezier:

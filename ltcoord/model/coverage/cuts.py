@@ -5,6 +5,7 @@ unserved energy with those plants alone.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,16 @@ class Cut:
     def slack_gwh(self, output: Output) -> float:
         gain_gwh = output.capacity_mw[:, self.interval] @ self.gains_h / 1e3 if self.gains_h else 0
         return float(self.limit_gwh + gain_gwh - output.energy_gwh[list(self.plants), self.interval].sum())
+
+    def as_row(self) -> list[Any]:
+        """Fit for JSON. Each plant is a bit."""
+        plants = f"{sum(1 << plant for plant in self.plants):x}"
+        return [self.interval, plants, list(self.gains_h), self.limit_gwh, self.spare_h]
+
+    @classmethod
+    def from_row(cls, interval: int, bits: str, gains_h: list[float], limit_gwh: float, spare_h: float = 0) -> "Cut":
+        plants = (plant for plant, bit in enumerate(reversed(f"{int(bits, 16):b}")) if bit == "1")
+        return cls(interval, tuple(plants), tuple(gains_h), limit_gwh, spare_h)
 
 
 def prefix_cuts(interval: int, convolution: IntervalConvolution, order: Indices) -> list[Cut]:

@@ -1,6 +1,6 @@
 """The `exact` coverage: linear inequalities from the convolution, added as they are violated."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 import scipy.sparse as sp
@@ -88,6 +88,20 @@ class Exact:
             block: (block.lower, np.where([cut in chosen for cut in cuts], block.upper, np.inf))
             for block, cuts in self.blocks.items()
         }
+
+    def multipliers_by_cut(self, solution: Solution) -> dict[Cut, float]:
+        blocks = self.blocks.items()
+        return {
+            cut: each for block, cuts in blocks for cut, each in zip(cuts, solution.multipliers(block), strict=True)
+        }
+
+    def multipliers_by_block(self, by_cut: Mapping[Cut, float]) -> dict[str, Floats]:
+        return {block.name: np.array([by_cut.get(cut, 0) for cut in cuts]) for block, cuts in self.blocks.items()}
+
+    def other_multipliers(self, solution: Solution) -> dict[str, Floats]:
+        """All but the cuts', whose names another model gives to other rows."""
+        names = {block.name for block in self.blocks}
+        return {name: each for name, each in solution.all_multipliers.items() if name not in names}
 
     def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
         return {}

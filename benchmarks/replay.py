@@ -1,0 +1,35 @@
+"""Thirty synthetic years of nabona1995, on two cores and on one; and what the three ways of living them cost."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.speed import measure
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        seconds = {}
+        for workers in (2, 1):
+            out = Path(scratch, str(workers))
+            command = "replay", "nabona1995", "--years", 30, "--workers", workers, "--out", out
+            seconds[workers], mb, status = measure(sys.executable, "-m", "ltcoord", *command)
+            if status:
+                sys.exit("The replay failed.")
+            print(f"{workers} at a time: {seconds[workers]:.0f} s, {mb:.0f} MB")
+        years, other = (pd.read_csv(Path(scratch, name, "years.csv")) for name in "12")
+        print(f"{seconds[1] / seconds[2]:.2f}× faster; the same figures: {years.equals(other)}")
+        spread = pd.read_csv(out / "statistics.csv", index_col="quantity").drop(columns="worst_year")
+    print((spread.filter(regex="cost|spent|penalty", axis=0) / 1e6).round(1))
+    for other in ("perfect_foresight_cost", "mean_inflow_cost", "mean_inflow_spent"):
+        above = (years[other] - years.cost) / 1e6
+        print(f"{other} less the policy's: {above.mean():.1f} ± {above.sem():.1f}; lower in {(above < 0).sum()} years")
+    print(
+        f"Years with a penalty: {(years.penalty > 0).sum()}; on mean inflows, {(years.mean_inflow_penalty > 0).sum()}"
+    )
+
+
+if __name__ == "__main__":
+    main()
