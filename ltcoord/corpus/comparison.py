@@ -55,7 +55,7 @@ def compare_solvers(
         if not 0 < value < np.inf:
             raise InputError.about(name, f"is {value}. Give a number above 0.")
     solvers = [solvers] if isinstance(solvers, str) else solvers
-    folder, chosen = claim(folder, _KEPT, "corpus run"), [Solver.read(line) for line in dict.fromkeys(solvers)]
+    chosen, folder = [Solver.read(line) for line in dict.fromkeys(solvers)], claim(folder, _KEPT, "corpus run")
     by_stem: dict[str, Instance] = {}
     for given in [instances] if isinstance(instances, Instance | str) else instances:
         instance = given if isinstance(given, Instance) else load_instance(given)

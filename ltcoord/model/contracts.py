@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from ltcoord.arrays import Floats, membership
@@ -37,6 +38,10 @@ class _Quota:
     gwh_heat: Floats  # by contract and period; NaN where there is no limit
     quantity: Floats  # likewise, where it was given in the fuel's measure
 
+    @property
+    def may_fall_short(self) -> bool:
+        return self.side == "lower" and self.column != "firm_gwh_heat"
+
 
 def add_purchases(nlp: Nlp, system: System) -> Purchases:
     contracts, scale, pieces = system.contracts, system.energy_scale_gwh, system.pieces
@@ -49,7 +54,7 @@ def add_purchases(nlp: Nlp, system: System) -> Purchases:
     # What is short of the horizon's minimum is known, and paid for, when the contract ends.
     may_fall_short = np.zeros_like(is_open)
     last = len(pieces.labels) - 1 - is_open[:, ::-1].argmax(axis=1)
-    for quota in (quota for quota in quotas if quota.side == "lower"):
+    for quota in (quota for quota in quotas if quota.may_fall_short):
         is_limited = (np.isfinite(quota.gwh_heat)[..., None] * quota.weights).any(axis=1)
         may_fall_short |= is_limited if quota.periods else is_limited & (np.arange(len(pieces.labels)) == last[:, None])
     shortfall_price = by_row(contracts.shortfall_price_per_mwh_heat)
@@ -67,7 +72,7 @@ def add_purchases(nlp: Nlp, system: System) -> Purchases:
     if np.isfinite(shortfall_price).any():
         costs["take_or_pay"] = over_rows(times(1e3 * np.nan_to_num(shortfall_price), pieces.total(shortfall.symbol)))
     limits = [
-        _add_quota(nlp, system, quota, taken.symbol + shortfall.symbol if quota.side == "lower" else taken.symbol)
+        _add_quota(nlp, system, quota, taken.symbol + shortfall.symbol if quota.may_fall_short else taken.symbol)
         for quota in quotas
         if quota.periods is None or np.isfinite(quota.gwh_heat).any()
     ]
@@ -92,18 +97,21 @@ def _quotas(system: System, cargo_gwh_heat: Floats, cargo_quantity: Floats) -> l
     )
     # Part of a month has its part of a limit.
     counts = pieces.in_period[:, None, :] * membership(range(len(timeline.months)), pieces.month)
-    part_of_month = counts @ pieces.hours / timeline.month_h
+    part_of_month = parts_of_months(system)
     monthly = counts / np.maximum(part_of_month[..., None], 1e-300)
 
     quotas = []
     sides: dict[str, Side] = {"min_gwh_heat": "lower", "max_gwh_heat": "upper"}
     for column, side in sides.items():
         by_month, twin = f"monthly_{column}", measure_column(column)
+        month_gwh = np.where(part_of_month > 0, by_row(contracts[by_month]), np.nan)
+        first_gwh = contracts[f"first_month_{column}"] / np.where(part_of_month[:, 0] > 0, part_of_month[:, 0], np.nan)
+        month_gwh[:, 0] = first_gwh.fillna(pd.Series(month_gwh[:, 0], first_gwh.index))
         in_horizon, in_month, in_interval = (
             above_zero(values) if side == "lower" else values
             for values in (
                 by_row(contracts[column].where(pieces.in_period.any(axis=1) | (side == "upper"))),
-                np.where(part_of_month > 0, by_row(contracts[by_month]), np.nan),
+                month_gwh,
                 timeline.grid(contracts, changes, column, np.nan),
             )
         )
@@ -116,7 +124,20 @@ def _quotas(system: System, cargo_gwh_heat: Floats, cargo_quantity: Floats) -> l
             _Quota("contract_intervals", column, side, system.intervals, by_interval, in_interval, quantity),
             _Quota("deliveries", "cargo_gwh_heat", side, pieces.labels, each, cargo_gwh_heat, cargo_quantity),
         ]
-    return quotas
+    firm, quantity = (timeline.grid(contracts, changes, each, np.nan) for each in ("firm_gwh_heat", "firm_quantity"))
+    return [
+        *quotas,
+        _Quota(
+            "contract_intervals", "firm_gwh_heat", "lower", system.intervals, by_interval, above_zero(firm), quantity
+        ),
+    ]
+
+
+def parts_of_months(system: System) -> Floats:
+    """By contract and calendar month, the share of the month that lies in both its period and the horizon."""
+    pieces, timeline = system.pieces, system.timeline
+    counts = pieces.in_period[:, None, :] * membership(range(len(timeline.months)), pieces.month)
+    return counts @ pieces.hours / timeline.month_h
 
 
 def _cargoes(system: System) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ class Pieces:
 
     def __init__(self, timeline: Timeline, contracts: pd.DataFrame, deliveries: pd.DataFrame) -> None:
         is_monthly = ((contracts.monthly_min_gwh_heat > 0) | np.isfinite(contracts.monthly_max_gwh_heat)).any()
+        is_monthly |= contracts.filter(like="first_month").notna().any(axis=None)
         in_period, on_day = timeline.within(contracts), timeline.within(as_periods(deliveries))
         state = np.vstack(
             [timeline.interval_of_span, timeline.month_of_span * is_monthly, in_period, on_day.cumsum(axis=1) > 0]

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Floats
-from ltcoord.model.limits import ENERGY, POWER, Limit, above_zero, add_limit, with_changes
+from ltcoord.model.limits import ENERGY, POWER, Limit, Side, above_zero, add_limit, with_changes
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, rows_of, times
 from ltcoord.model.system import TIE_BREAK, System
 from ltcoord.nlp import Nlp, Variables
@@ -37,6 +37,12 @@ def add_trades(nlp: Nlp, system: System) -> Trades:
         add_limit(nlp, "trades", "min_gwh", total_gwh, (names,), scale, "lower", above_zero(trades.min_gwh), ENERGY),
         add_limit(nlp, "trades", "max_gwh", total_gwh, (names,), scale, "upper", trades.max_gwh, ENERGY),
     ]
+    sides: dict[str, Side] = {"min_gwh": "lower", "max_gwh": "upper"}
+    for column, side in sides.items():
+        if np.isfinite(gwh := system.timeline.grid(trades, system.case.trade_intervals, column, np.nan)).any():
+            limits.append(
+                add_limit(nlp, "trade_intervals", column, traded.symbol, traded.axes, scale, side, gwh, ENERGY)
+            )
 
     # cost = α·E + β·E², with E over the contract's window
     is_concave = (trades.quadratic_price_per_mwh2 < 0).to_numpy()

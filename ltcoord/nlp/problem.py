@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from ltcoord.arrays import Flags, Floats, Indices
 
 Axes = tuple[Sequence[str], ...]
+_RATHER_KEPT = 1e-3  # of a soft bound's price: at an equal cost, it is kept
 
 
 def sparse(matrix: Any) -> ca.DM:
@@ -213,6 +214,7 @@ class Nlp:
             self._rows[self.constraints.index(block)] = replace(rows, of_variables=widened)
         prices = sp.csr_matrix(np.ravel(np.asarray(price) * np.ones_like(amount.scale) / self.cost_scale))
         self._cost.append(self.combined(prices, [amount]))
+        self.break_ties(amount, _RATHER_KEPT * np.asarray(price) / self.cost_scale)
         return amount
 
     def break_ties(self, variables: Variables, weight: ArrayLike) -> None:

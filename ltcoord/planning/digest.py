@@ -48,6 +48,7 @@ _LIMIT_WORDS = {
     "max_gwh_heat": "most to take",
     "monthly_min_gwh_heat": "least in a month",
     "monthly_max_gwh_heat": "most in a month",
+    "firm_gwh_heat": "firm amount",
     "cargo_gwh_heat": "cargo",
     "max_burn_gwh_heat": "most to burn",
     "final_gwh_heat": "final stock",
@@ -241,10 +242,23 @@ def range_of_cost(plan: "Plan") -> str:
 def dry_and_wet(plan: "Plan") -> pd.DataFrame:
     """Cost, energy and each fuel's burn × the driest wetness, expected hydro and the wettest."""
     size, word = magnitude(turnover(plan))
-    usual = [plan.audited_cost, plan.balance.hydro_gwh.sum(), plan.balance.audited_emergency_gwh.sum()]
-    figures = plan.extremes.set_index("trajectory")[["cost", "hydro_gwh", "emergency_gwh"]].T.assign(expected=usual)
-    figures = figures.div([size, 1, 1], axis=0)
-    figures.index = [f"Cost, {word}{plan.currency}", "Hydro, GWh", "Emergency energy, GWh"]
+    balance, penalties, money = plan.balance, plan.penalties.groupby("wetness").penalty.sum(), f"{word}{plan.currency}"
+    rows = {
+        f"Cost, {money}": ("cost", plan.audited_cost, size),
+        f"Penalties, {money}": ("penalty", plan.penalty, size),
+        f"Value left at the end, {money}": ("final_value", plan.final_value, size),
+        "Hydro, GWh": ("hydro_gwh", balance.hydro_gwh.sum(), 1),
+        "Curtailed, GWh": ("curtailed_gwh", balance.curtailed_gwh.sum(), 1),
+        "Emergency energy, GWh": ("emergency_gwh", balance.audited_emergency_gwh.sum(), 1),
+    }
+    ends = plan.extremes.assign(penalty=plan.extremes.wetness.map(penalties).fillna(0)).set_index("trajectory")
+    figures = pd.DataFrame(
+        {
+            label: pd.concat([ends[column], pd.Series({"expected": usual})]) / unit
+            for label, (column, usual, unit) in rows.items()
+            if column in ("cost", "emergency_gwh") or (ends[column].abs() / unit > 1e-3).any()
+        }
+    ).T
     burns = plan.extreme_fuels.pivot_table("burn_gwh_heat", "fuel", "trajectory", sort=False)
     burns["expected"] = plan.generation.groupby("fuel").burn_gwh_heat.sum()
     table = pd.concat([figures, burns.fillna(0).rename(lambda fuel: f"{fuel} burnt, GWh of heat")])

@@ -64,7 +64,8 @@ def _costed(judge: LinearModel, solve: Callable[[NewBounds], Solution], audit: S
 def _misleading(table: pd.DataFrame, expected: Accounts, linear: LinearModel) -> Iterator[str]:
     """If the cost were linear in the water, the two would differ from it by about as much, in opposite ways."""
     system, usual, driest = linear.system, expected.headline(), table.iloc[0]
-    is_lopsided = table.weight @ (table.cost - usual["cost"]) > _LOPSIDED * cost_basis(system, usual["cost"])
+    rise = (table.cost - usual["cost"]) - (table.final_value - usual["final_value"])
+    is_lopsided = table.weight @ rise > _LOPSIDED * cost_basis(system, usual["cost"])
     lacks_energy = driest.emergency_gwh - usual["emergency_gwh"] > _MORE_UNSERVED * system.demand.gross_gwh.sum()
     if driest.trajectory == "driest" and (is_lopsided or lacks_energy):
         currency = system.case.currency

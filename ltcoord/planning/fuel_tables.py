@@ -56,7 +56,10 @@ class Accounts:
         """Over the horizon."""
         hydro_gwh = self.solution.value(self.model.hydro.given_gwh)[self._system.river.roles != "pump"]
         figures = {"cost": self.costs().cost, "hydro_gwh": hydro_gwh, "emergency_gwh": self.emergency_gwh}
-        return {name: float(values.sum()) for name, values in figures.items()}
+        figures["curtailed_gwh"] = (
+            self.solution[self.model.dispatch.curtailed_gwh].sum(axis=0) + self._system.surplus_gwh
+        )
+        return {name: float(values.sum()) for name, values in figures.items()} | {"final_value": self.final_value}
 
     def by_fuel(self) -> pd.DataFrame:
         """Over the horizon, what is bought, what is burnt, and what the purchases cost."""

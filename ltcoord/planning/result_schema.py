@@ -33,7 +33,7 @@ TABLES = {
     "limits": "table limit name fuel interval value value_unit shadow_price price_unit side",
     "curves": "interval segment point power_mw energy_gwh base_mw load_gwh",
     "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
-    "extremes": "trajectory wetness weight cost hydro_gwh emergency_gwh",
+    "extremes": "trajectory wetness weight cost hydro_gwh emergency_gwh curtailed_gwh final_value",
     "extreme_fuels": "trajectory wetness fuel purchase_gwh_heat burn_gwh_heat cost",
 }
 

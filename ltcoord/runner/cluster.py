@@ -2,10 +2,9 @@
 
 import pickle
 from collections.abc import Callable, Generator, Sequence
-from importlib.metadata import version
 
 from ltcoord.errors import InputError
-from ltcoord.runner.local import Job, Outcome, Processes
+from ltcoord.runner.local import Job, Outcome, Processes, code_digest
 
 _CONNECT_S = 10
 # A worker's threads hand their jobs to processes: CasADi is not safe in threads, and a crash must not end the worker.
@@ -28,7 +27,7 @@ def run_on_cluster(
     with client:
         if not client.nthreads():
             say(f"Waiting for a worker to join {address}")
-        running = {client.submit(_work, pickle.dumps(job), version("ltcoord"), pure=False): job for job in jobs}
+        running = {client.submit(_work, pickle.dumps(job), code_digest(), pure=False): job for job in jobs}
         for future in as_completed(running, loop=client.loop):
             try:
                 outcome = future.result()
@@ -37,7 +36,7 @@ def run_on_cluster(
             yield running[future], outcome
 
 
-def _work(job: bytes, wanted_version: str) -> Outcome:
-    if (found := version("ltcoord")) != wanted_version:
-        return Outcome("error", f"a worker has ltcoord {found}, not {wanted_version}. Install the same on all.", 0.0)
+def _work(job: bytes, wanted_code: str) -> Outcome:
+    if code_digest() != wanted_code:
+        return Outcome("error", "a worker has another ltcoord than this one. Install the same on all.", 0.0)
     return _PROCESSES.run(pickle.loads(job))

@@ -1,8 +1,11 @@
 """Jobs on this machine's processes."""
 
+import hashlib
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ltcoord.runner.process import Process, Unfinished
@@ -23,6 +26,14 @@ class Outcome(NamedTuple):
     ending: str  # "finished", "time limit", "memory limit", "crashed" or "error"
     value: Any  # or the last words of a job that did not finish
     peak_mb: float
+
+
+@cache
+def code_digest() -> str:
+    """It tells two installations apart, though they may have one version number."""
+    root = Path(__file__).parents[2]
+    files = sorted(path for package in ("ltcoord", "pecurve") for path in (root / package).rglob("*.py"))
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in files).encode()).hexdigest()[:12]
 
 
 class Processes:

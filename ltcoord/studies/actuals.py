@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ltcoord.arrays import Floats
 from ltcoord.case import Case
 from ltcoord.case.case import fuel_measures, fuel_prices, with_defaults
 from ltcoord.case.checks import check_key
@@ -27,7 +28,7 @@ _PURCHASES = (
     optional("purchase_gwh_heat", "What was taken."),
     optional("quantity", "The same, in the fuel's measure."),
     optional("cost", "What it cost. Default: at the case's price."),
-    optional("shortfall_gwh_heat", "What was paid for and not taken."),
+    optional("shortfall_gwh_heat", "What was paid for and not taken. Default: as the contract has it."),
 )
 _STORAGE = name("reservoir", "The reservoir."), Column("volume_hm3", "Its volume now.")
 _STOCKS = name("stockpile", "The stockpile."), _FUEL, optional("stock_gwh_heat", "Now."), optional("stock_quantity", "")
@@ -86,6 +87,14 @@ def read_actuals(source: str | Path | Mapping[str, pd.DataFrame], case: Case) ->
     at = pd.Index(case.contracts.contract).get_indexer(bought.contract), pd.Index(past).get_indexer(bought.interval)
     frames["purchases"] = bought.fillna({"cost": 1e3 * fuel_prices(case)[at] * bought.purchase_gwh_heat})
     return Actuals(past, **frames)
+
+
+def grid_of(table: pd.DataFrame, rows: pd.DataFrame, intervals: list[str], column: str) -> Floats:
+    """A column of a table by interval, for these rows of names × these intervals. What it lacks is 0."""
+    row = pd.MultiIndex.from_frame(rows).get_indexer(pd.MultiIndex.from_frame(table[list(rows)]))
+    grid = np.zeros((len(rows) + 1, len(intervals)))  # the last row takes the names that are not asked for
+    np.add.at(grid, (row, pd.Index(intervals).get_indexer(table.interval)), table[column].fillna(0).to_numpy(float))
+    return grid[:-1]
 
 
 def _read(source: str | Path | Mapping[str, pd.DataFrame], findings: Findings) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,6 @@
 """The re-forecast: what has happened, and a plan for the rest of the year, against the budget."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,25 +9,35 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ltcoord.case import Case, load_case
-from ltcoord.case.case import with_defaults
-from ltcoord.case.timeline import first_and_last_day
-from ltcoord.errors import InfeasibleError, InputError
+from ltcoord.errors import Conflict, InfeasibleError, InputError
 from ltcoord.files.folders import claim
+from ltcoord.model import System
 from ltcoord.planning import Plan, digest, load_plan, plan
 from ltcoord.planning.result import save_plan
 from ltcoord.plots.style import FUELS, add_legend, label, time_axes
 from ltcoord.report import figures, render_reports
-from ltcoord.studies.actuals import Actuals, read_actuals
+from ltcoord.studies.actuals import read_actuals
 from ltcoord.studies.differences import Difference, compare
 from ltcoord.studies.output import View, write
 from ltcoord.studies.remainder import remainder
+from ltcoord.studies.to_date import completed
 from ltcoord.text import amount, figure, magnitude
 
 _MARK = "forecast.csv"
-# Those that the past can put out of reach.
-_TARGETS = {"reservoirs": ["final_hm3"], "contracts": ["min_gwh_heat", "min_quantity"], "trades": ["min_gwh"]}
+# The limits that the past can put out of reach, in the order in which they give way.
+_TARGETS = {
+    "reservoirs": ("final_hm3",),
+    "stockpiles": ("final_gwh_heat", "final_quantity", "min_gwh_heat", "min_quantity"),
+    "contract_intervals": ("firm_gwh_heat",),
+    "trade_intervals": ("min_gwh",),
+    "contracts": ("min_gwh_heat", "min_quantity"),
+    "trades": ("min_gwh",),
+    "intervals": ("market_share",),
+    "water_limits": ("min_hm3", "max_hm3", "min_m3s"),
+    "waterways": ("min_m3s",),
+}
 _SIDES = ("a", "budget"), ("b", "forecast")
-_MOST_LOWERED = 50
+_MOST_MOVES = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +96,7 @@ class Forecast:
             amount(each, budget.currency, budget.cost) for each in (self.cost - rest.cost, abs(self.cost - budget.cost))
         )
         lead = (
-            f"The year now comes to {amount(self.cost, budget.currency)}, which is {above} "
+            f"The year now comes to {amount(self.cost, budget.currency, budget.cost)}, which is {above} "
             f"{'under' if self.cost < budget.cost else 'over'} the budget. Of that, {spent} was spent before "
             f"{rest.case.intervals.interval[0]}, and the rest is at expected hydro."
         )
@@ -114,76 +124,47 @@ def reforecast(
     times = ["interval", "start", "hours"]
     if case.currency != budget.currency or not case.intervals[times].equals(budget.case.intervals[times]):
         raise InputError.about("case", "differs from the budget in its intervals or currency. Give the whole year's.")
-    given = read_actuals(actuals, case)
-    known = _or_as_budgeted(given, budget)
-    left, warnings = remainder(case, budget, known)
+    system = System(case)
+    known, assumed = completed(read_actuals(actuals, case), system, budget)
+    left, overruns = remainder(system, budget, known)
     rest, lowered = _planned(left, "exact" if budget.coverage == "exact" else "bezier", progress)
-    costs = pd.concat([_costs_to_date(known, case), rest.costs], ignore_index=True)
+    costs = pd.concat([known.costs, rest.costs], ignore_index=True)
     purchases = pd.concat([known.purchases, rest.purchases], ignore_index=True)
     year = replace(budget, case=case, costs=costs, purchases=purchases, cost=float(costs.cost.sum()))
-    warnings = [*lowered, *warnings, *_assumed(given, known, case, left), *rest.warnings]
+    warnings = [*lowered, *overruns, *assumed, *rest.warnings]
+    if abs(change := rest.final_value - budget.final_value) > 1e-4 * digest.turnover(budget):
+        worth = f"{amount(abs(change), case.currency)} {'less' if change < 0 else 'more'}"
+        warnings.insert(0, f"What is left at the end is worth {worth} than in the budget. That is not in the cost.")
     return Forecast(budget, replace(rest, warnings=warnings), warnings, compare(budget, year))
 
 
-def _or_as_budgeted(given: Actuals, budget: Plan) -> Actuals:
-    generation, trades, costs = (
-        table[table.interval.isin(given.past)] for table in (budget.generation, budget.trades, budget.costs)
-    )
-    costs = costs[~costs.category.isin(["fuel", "purchased", "sold", *given.costs.category])]
-    return replace(
-        given,
-        generation=given.generation if len(given.generation) else generation,
-        trades=given.trades if len(given.trades) else trades,
-        costs=pd.concat([given.costs, costs], ignore_index=True),
-    )
-
-
-def _costs_to_date(known: Actuals, case: Case) -> pd.DataFrame:
-    is_sale = known.trades.trade.isin(case.trades.trade[case.trades.kind == "sale"])
-    parts = (
-        known.purchases.assign(category="fuel"),
-        known.trades.assign(category=np.where(is_sale, "sold", "purchased")),
-    )
-    return pd.concat([part[["interval", "category", "cost"]] for part in (*parts, known.costs)])
-
-
 def _planned(case: Case, coverage: str, progress: Callable[[str], None] | None) -> tuple[Plan, list[str]]:
-    """A target that is out of reach is lowered to what can be reached, and that is said."""
-    lowered: list[str] = []
+    """A limit that is out of reach is moved to what can be reached, and that is said."""
+    moves: list[str] = []
     while True:
         try:
-            return plan(case, coverage, progress=progress), lowered
+            return plan(case, coverage, progress=progress), moves
         except InfeasibleError as error:
-            enough = (each for each in error.conflicts if each.needed is not None)
-            targets = [each for each in enough if each.column in _TARGETS.get(each.table, ())]
-            if not targets or len(lowered) >= _MOST_LOWERED:
+            enough = [each for each in error.conflicts if each.needed is not None]
+            targets = [
+                each for table in _TARGETS for each in enough if each.table == table and each.column in _TARGETS[table]
+            ]
+            if not targets or len(moves) >= _MOST_MOVES:
                 raise
-            target = targets[0]
-            case = replace(
-                case.change(target.table, target.name, **{target.column: target.needed}), warnings=case.warnings
-            )
-            lowered.append(
+            case, target = _moved(case, targets[0]), targets[0]
+            moves.append(
                 f'"{target.name}" can no longer be sure of its {target.column}. The rest of the year is planned for '
                 f"{figure(target.needed or 0, 6)} in place of {figure(target.value, 6)}, which is not costed."
             )
 
 
-def _assumed(given: Actuals, known: Actuals, case: Case, left: Case) -> Iterator[str]:
-    has_caps = (
-        case.emission_rules.max_t.notna().any()
-        or np.isfinite(with_defaults(case, "unit_fuels").max_burn_gwh_heat).any()
+def _moved(case: Case, target: Conflict) -> Case:
+    frame = getattr(case, target.table)
+    names = frame.iloc[:, int(target.table.endswith("_intervals"))]
+    if target.table == "stockpiles":
+        names += " / " + frame.fuel
+    is_its = np.isclose(frame[target.column], target.value, 1e-9, 0) & (
+        (names == target.name) | (target.table == "intervals")
     )
-    if given.generation.empty and has_caps:
-        yield "What has been burnt counts toward caps, and is taken to be as budgeted. Give it in generation.csv."
-    if given.trades.empty and len(known.trades):
-        yield "Power bought and sold to date is taken to be as budgeted. Give it in trades.csv."
-    budgeted = known.costs[~known.costs.category.isin(given.costs.category)].groupby("category").cost.sum()
-    if len(budgeted):
-        sums = "; ".join(f"{name} {amount(cost, case.currency)}" for name, cost in budgeted.items())
-        yield f"These costs to date are taken to be as budgeted: {sums}. Give them in costs.csv."
-    if left.intervals.market_share.notna().any():
-        yield "Own generation to date counts toward market_share, and is taken to be as budgeted."
-    contracts = with_defaults(left, "contracts")
-    has_ended = contracts.last_day < first_and_last_day(left.intervals)[0]
-    for each in contracts[has_ended & (contracts.min_gwh_heat > 1e-6)].itertuples():
-        yield f'"{each.contract}" has ended {figure(each.min_gwh_heat)} GWh short. Give what is owed in costs.csv.'
+    changed = frame.assign(**{target.column: frame[target.column].mask(is_its, target.needed)})
+    return replace(case.replace(**{target.table: changed}), warnings=case.warnings)

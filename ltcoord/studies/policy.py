@@ -33,6 +33,8 @@ class Year:
         self._programme.always_held = {}
         self._programme.standing_bounds = self._bounds(self._inflow_m3s, 0, is_certain=True)
         best = self._linear.start()
+        if not any(map(self._has_misses, lived)):  # or it could buy its way out of limits that they had to keep
+            best = self._without_misses_if_it_can(best)
         for other in lived:
             if other.cost < best.cost:
                 best = min(other, self._linear.again(other.values), key=lambda each: each.cost)
@@ -53,10 +55,13 @@ class Year:
             solution = self._without_misses_if_it_can(self._linear.again(solution.values), now)
         return solution
 
+    def _has_misses(self, solution: Solution, now: int = 0) -> bool:
+        amounts = (miss.amount for miss in self.misses)
+        return any((solution[each] * ~self._is_before(each, now) > 1e-9 * each.scale).any() for each in amounts)
+
     def _without_misses_if_it_can(self, solution: Solution, now: int = 0) -> Solution:
-        amounts = [miss.amount for miss in self.misses]
-        if any((solution[each] * ~self._is_before(each, now) > 1e-9 * each.scale).any() for each in amounts):
-            closed: NewBounds = {each: (each.lower, each.lower) for each in amounts}
+        if self._has_misses(solution, now):
+            closed: NewBounds = {miss.amount: (miss.amount.lower, miss.amount.lower) for miss in self.misses}
             self._programme.standing_bounds = {**self._programme.standing_bounds, **closed}
             with suppress(LinearInfeasibility):
                 return self._linear.again(solution.values)

@@ -135,7 +135,6 @@ def _figures(year: Year, solution: Solution) -> dict[str, float]:
     return figures | {
         "spent": figures["cost"],
         "penalty": penalty + sum(row["penalty"] for row in _misses(year, solution)),
-        "final_value": accounts.final_value,
     }
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from ltcoord.case import Case
 from ltcoord.case.findings import choice
 from ltcoord.case.schema import TABLE_NAMES
+from ltcoord.case.spelling import folded
 from ltcoord.case.timeline import first_and_last_day
 from ltcoord.errors import InputError, Problem
 from ltcoord.files.sheets import read_text
@@ -82,7 +83,7 @@ def _steps(name: str, variations: Mapping[str, _Terms]) -> list[_Step]:
         scaled = partial(_scaled_column, table=table, column=column, names=names)
         if values := _listed(terms.get("values", [])):
             put = partial(_with_value, table=table, column=column, names=names)
-            return [(f"= {value}", partial(put, value=value)) for value in values]
+            return [(f"set to {value}", partial(put, value=value)) for value in values]
     else:
         raise _Fault('needs vary = "price", "demand", "inflows", "outage", or a column such as "units.capacity_mw".')
     factors = _listed(terms.get("times", []))
@@ -109,7 +110,9 @@ def _grid(terms: _Terms, variations: Mapping[str, _Terms]) -> list[_Step]:
 def _scaled_price(case: Case, names: list[str], factor: float) -> Case:
     """Of fuels, contracts or trades; or of all fuel."""
     contracts = case.contracts
-    _known(names, [*contracts.fuel, *contracts.contract, *case.trades.trade], "a fuel, contract or trade of the case")
+    names = _known(
+        names, [*contracts.fuel, *contracts.contract, *case.trades.trade], "a fuel, contract or trade of the case"
+    )
     chosen = list(contracts.contract[contracts.fuel.isin(names) | contracts.contract.isin(names) | (not names)])
     rows = {"contracts": chosen, "contract_intervals": chosen, "trades": names, "trade_intervals": names}
     return case.replace(
@@ -149,7 +152,7 @@ def _with_value(case: Case, table: str, column: str, names: list[str], value: ob
 
 def _outage(case: Case, name: str, terms: _Terms) -> Case:
     """For the whole horizon, unless days are given."""
-    _known([name], [*case.units.unit, *case.waterways.waterway], "a unit or waterway of the case")
+    (name,) = _known([name], [*case.units.unit, *case.waterways.waterway], "a unit or waterway of the case")
     table, key = ("maintenance", "unit") if name in set(case.units.unit) else ("waterway_maintenance", "waterway")
     first, last = first_and_last_day(case.intervals)
     row = {key: name, "first_day": first.date(), "last_day": last.date(), **terms}
@@ -161,7 +164,7 @@ def _cells(case: Case, table: str, column: str, names: list[str]) -> tuple[pd.Da
     _known([column], frame.columns, f"a column of {table}.csv")
     if frame.empty:
         raise _Fault(f"varies {table}.csv, and the case has no rows there.")
-    _known(names, _owners(frame), f"a name in {table}.csv")
+    names = _known(names, _owners(frame), f"a name in {table}.csv")
     return frame, _owners(frame).isin(names) | (not names)
 
 
@@ -178,14 +181,17 @@ def _owners(frame: pd.DataFrame) -> pd.Series:
 
 
 def _known(names: Iterable[str], known: Iterable[str], kind: str) -> list[str]:
-    names, choices = list(names), list(known)
+    choices = list(known)
+    spelling = {folded(each): each for each in choices} | {each: each for each in choices}
+    names = [spelling.get(name, spelling.get(folded(name), name)) for name in names]
     for name in (name for name in names if name not in choices):
         raise _Fault(f'"{name}" is not {kind}. {choice(name, choices)}')
     return names
 
 
 def _only(terms: _Terms, *keys: str) -> None:
-    _known(terms, keys, "a key of this kind of variation")
+    for key in (key for key in terms if key not in keys):
+        raise _Fault(f'"{key}" is not a key of this kind of variation. {choice(key, keys)}')
 
 
 def _listed(value: Any) -> list[Any]:

@@ -157,7 +157,7 @@ def plan_by_wetness(
         parts = [table(each).assign(wetness=k, weight=weights[k]) for k, each in enumerate(accounts)]
         return _keys_first(pd.concat(parts))
 
-    table = stacked(lambda each: pd.DataFrame([each.headline() | {"final_value": each.final_value}]))
+    table = stacked(lambda each: pd.DataFrame([each.headline()]))
     table["penalty"] = [joint.value(each.water_limits.penalty(each.system.river.weights)).item() for each in branches]
     table = table.assign(objective=table.cost + table.penalty - table.final_value, ordinary_plan_cost=ordinary_cost)
     water = WaterAccounts(linear.model, Solution.of(linear.model.nlp, committed, {}))

@@ -12,8 +12,8 @@ def test_each_extreme_has_its_own_dispatch_and_the_plan_warns_of_the_dry_one():
     plan = ltcoord.plan(dry_or_wet())
     assert plan.audited_cost == pytest.approx(60e3 * 50)
     assert plan.extremes.drop(columns="trajectory").to_numpy().tolist() == [
-        pytest.approx([0, 0.5, 70e3 * 50 + 10e3 * 1000, 20, 10], abs=1e-3, rel=1e-6),
-        pytest.approx([1, 0.5, 40e3 * 50, 60, 0], abs=1e-3, rel=1e-6),
+        pytest.approx([0, 0.5, 70e3 * 50 + 10e3 * 1000, 20, 10, 0, 0], abs=1e-3, rel=1e-6),
+        pytest.approx([1, 0.5, 40e3 * 50, 60, 0, 0, 0], abs=1e-3, rel=1e-6),
     ]
     assert list(digest.dry_and_wet(plan).loc["gas burnt, GWh of heat"]) == pytest.approx([70, 60, 40], rel=1e-4)
     assert any("misleads" in warning and "10 GWh unserved" in warning for warning in plan.warnings)

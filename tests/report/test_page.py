@@ -62,7 +62,17 @@ def test_the_first_screen_answers_the_four_questions(browse, tmp_path):
         "at expected hydro",
     ):
         assert answer in found["answers"]
-    assert found["sections"] == ["warnings", "budget", "limits", "water", "fuel", "slices", "audit", "assumptions"]
+    assert found["sections"] == [
+        "warnings",
+        "budget",
+        "dry",
+        "limits",
+        "water",
+        "fuel",
+        "slices",
+        "audit",
+        "assumptions",
+    ]
     assert found["slices"] == 12
     assert not re.search(r"https?:|url\((?!#)|src=", page)
 

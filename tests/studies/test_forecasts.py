@@ -1,3 +1,5 @@
+from itertools import count
+
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -7,6 +9,7 @@ from ltcoord.cli import main
 from ltcoord.studies import reforecast
 from tests.cases import bundled_plan, intervals, lake, make_case, thermal
 from tests.invariants import assert_sound
+from tests.random_features import featured_case
 
 
 @pytest.fixture(scope="module")
@@ -55,23 +58,57 @@ def test_a_target_out_of_reach_is_lowered_and_an_overrun_is_named(budget):
     assert '"coal" is already past its max_gwh_heat' in found.warnings[1]
 
 
-@pytest.mark.parametrize(
-    ("name", "done"), [("nabona1995", 5), pytest.param("example-utility", 7, marks=pytest.mark.slow)]
-)
-def test_a_year_that_goes_as_budgeted_ends_as_budgeted(name, done):
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_year_that_goes_as_budgeted_ends_as_budgeted(seed):
     """Bellman's principle tests every limit that is carried over. It holds where the inflows are certain."""
-    case = ltcoord.load_case(name)
+    case = next(each for each in map(featured_case, count(100 * seed)) if len(each.intervals) > 2)
     budget = ltcoord.plan(case.replace(inflows=case.inflows.assign(sd_m3s=0)), "exact")
-    past = list(case.intervals.interval[:done])
-    columns = ["interval", "contract", "purchase_gwh_heat", "shortfall_gwh_heat"]
-    given = {
-        "purchases": budget.purchases.query(f"interval in {past}")[columns],
+    found = reforecast(budget, as_budgeted(budget, 2))
+    assert found.cost - found.rest.final_value == pytest.approx(budget.cost - budget.final_value, rel=2e-5)
+    assert not found.table.price_effect.fillna(0).any()
+
+
+def as_budgeted(budget, done):
+    past = list(budget.case.intervals.interval[:done])
+    return {
+        "purchases": budget.purchases.query(f"interval in {past}")[["interval", "contract", "purchase_gwh_heat"]],
         "storage": budget.storage.query(f"interval == {past[-1]!r} and wetness == 0")[["reservoir", "volume_hm3"]],
         "stocks": budget.stocks.query(f"interval == {past[-1]!r}")[["stockpile", "fuel", "stock_quantity"]],
     }
-    found = reforecast(budget, given)
-    assert found.cost - found.rest.final_value == pytest.approx(budget.cost - budget.final_value, rel=2e-5)
-    assert not found.table.price_effect.fillna(0).any()
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"min_gwh_heat": 90, "shortfall_price_per_mwh_heat": 5, "committed": "yes"},
+        {"monthly_max_gwh_heat": 30},
+        {"min_gwh_heat": 200, "monthly_min_gwh_heat": 100, "shortfall_price_per_mwh_heat": 5},
+        {"min_gwh_heat": 90, "shortfall_price_per_mwh_heat": 5, "last_day": "2027-01-10"},
+    ],
+)
+def test_each_kind_of_contract_that_goes_as_budgeted_ends_so(terms):
+    """Five weeks, of which two have passed. Gas is dearest at first, so a month's coal is all taken then."""
+    parts = intervals(*[100] * 5, hours=168) | thermal(coal=(100, 0, 20), gas=(100, 0, 50))
+    parts["contracts"][0] |= terms
+    prices = [{"interval": name, "contract": "gas", "price_per_mwh_heat": 60} for name in ("t1", "t2")]
+    budget = ltcoord.plan(make_case(**parts, contract_intervals=prices), "exact")
+    assert reforecast(budget, as_budgeted(budget, 2)).cost == pytest.approx(budget.cost, rel=1e-6)
+
+
+def test_a_stock_out_of_reach_gives_way_and_what_was_burnt_is_priced():
+    parts = intervals(100, 100) | thermal(coal=(100, 0, 20), gas=(100, 0, 50))
+    parts["contracts"][0]["max_gwh_heat"] = 100
+    parts["unit_fuels"][0] |= {"stockpile": "yard", "transport_price_per_mwh_heat": 1}
+    parts["stockpiles"] = [{"stockpile": "yard", "fuel": "coal", "max_gwh_heat": 90, "initial_gwh_heat": 50}]
+    given = {
+        "purchases": pd.DataFrame([{"interval": "t1", "contract": "coal", "purchase_gwh_heat": 80}]),
+        "stocks": pd.DataFrame([{"stockpile": "Yard", "fuel": "coal", "stock_gwh_heat": 10}]),
+        "generation": pd.DataFrame([{"interval": "t1", "unit": "coal", "fuel": "coal", "burn_gwh_heat": 120}]),
+    }
+    found = reforecast(ltcoord.plan(make_case(**parts), "exact"), given)
+    assert "planned for 30 in place of 50" in found.warnings[0]
+    assert found.cost == pytest.approx(100e3 * 20 + 120e3 * 1 + 100e3 * 50, rel=1e-5)
 
 
 @pytest.mark.parametrize(

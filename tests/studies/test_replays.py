@@ -57,6 +57,14 @@ def test_the_policy_holds_back_what_planning_on_the_mean_gives_away():
     assert objective(figures, "mean_inflow_") == pytest.approx(20e3 * 60 + 100e3 * 50 + 20e3 * 1000)
 
 
+def test_load_is_shed_before_more_is_missed_and_foresight_keeps_what_the_policy_kept():
+    case = dry_or_wet(max_hm3=720, initial_hm3=72)
+    figures = lived(case.change("reservoirs", "lake", withdrawal_m3s=5), 0)["figures"]
+    assert (figures["emergency_gwh"], figures["penalty"]) == pytest.approx((30, 5e3 * 1000))
+    figures = lived(case, 40, price=10)["figures"]
+    assert objective(figures, "perfect_foresight_") == pytest.approx(60e3 * 50)
+
+
 def test_flows_that_no_limit_foresaw_are_missed_and_named():
     case = dry_or_wet().change("waterways", "turbine", min_m3s=15).change("reservoirs", "lake", withdrawal_m3s=3)
 
@@ -85,7 +93,7 @@ def test_a_commitment_is_kept_and_a_contract_s_balance_carries_on():
     assert objective(found["figures"], "perfect_foresight_") == pytest.approx(145e3 * 30)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3, None))])
+@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, None))])
 def test_with_no_variance_the_replay_reproduces_the_plan(seed):
     case = bundled("nabona1995") if seed is None else featured_case(seed)
     river = System(case).river

@@ -30,6 +30,10 @@ _CONTRACTS = with_measures(
     optional("monthly_min_gwh_heat", "The least to take in each calendar month.", 0),
     optional("monthly_max_gwh_heat", "The most to take in each calendar month.", math.inf),
     optional(
+        "first_month_min_gwh_heat", "For the horizon's first calendar month, in place of its share of the monthly one."
+    ),
+    optional("first_month_max_gwh_heat", "Likewise."),
+    optional(
         "shortfall_price_per_mwh_heat",
         "Take-or-pay: the price of what is short of a minimum or a delivery. Blank: they must be taken.",
     ),
@@ -43,6 +47,7 @@ _CONTRACT_INTERVALS = with_measures(
     optional("price_per_mwh_heat", "Default: as in `contracts.csv`."),
     optional("min_gwh_heat", "The least to take in the interval.", 0),
     optional("max_gwh_heat", "The most to take in the interval.", math.inf),
+    optional("firm_gwh_heat", "A least amount that no take-or-pay can stand in for.", 0),
 )
 _DELIVERIES = with_measures(
     _CONTRACT, day("day", "When it arrives.", required=True), Column("cargo_gwh_heat", "What it brings.")

@@ -98,6 +98,8 @@ _TRADE_INTERVALS = (
     name("trade", "The trade.", "trades"),
     optional("max_mw", "Default: as in `trades.csv`."),
     optional("price_per_mwh", "Default: as in `trades.csv`.", least=-math.inf),
+    optional("min_gwh", "The least energy in the interval.", 0),
+    optional("max_gwh", "The most energy in the interval.", math.inf),
 )
 
 TABLES = (
