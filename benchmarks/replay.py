@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,20 @@ import pandas as pd
 from benchmarks.speed import measure
 
 
+def two_cores_at_best():
+    """How much faster this machine is with two loops at once that share nothing."""
+    loop = (
+        sys.executable,
+        "-c",
+        "import numpy as n; a = n.random.rand(100_000); [n.argsort(a * i) for i in range(1500)]",
+    )
+    with ThreadPoolExecutor(2) as pool:
+        together = max(seconds for seconds, _, _ in pool.map(lambda _: measure(*loop), range(2)))
+    return 2 * measure(*loop)[0] / together
+
+
 def main():
+    print(f"Two cores give a bare loop {two_cores_at_best():.2f}×")
     with tempfile.TemporaryDirectory() as scratch:
         seconds = {}
         for workers in (2, 1):

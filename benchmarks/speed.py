@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,10 +43,11 @@ class Run(NamedTuple):
 
 def measure(*command):
     began, mb = time.perf_counter(), 0
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
-        mb = max(mb, resident_mb(process))
-        time.sleep(0.05)
+        mb = max(mb, resident_mb(psutil.Process(process.pid)))
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.25)
     return time.perf_counter() - began, mb, process.returncode
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ltcoord.errors import Conflict, InfeasibleError, InputError, LtcoordError, Problem, SolverError
 
 if TYPE_CHECKING:
-    from ltcoord import corpus, importers, plots, studies
+    from ltcoord import corpus, importers, plots, shortterm, studies
     from ltcoord.case import Case, load_case
     from ltcoord.planning import Plan, load_plan, plan
     from ltcoord.report import write_reports
@@ -26,6 +26,7 @@ __all__ = [
     "load_plan",
     "plan",
     "plots",
+    "shortterm",
     "studies",
     "write_reports",
 ]
@@ -42,7 +43,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> object:
     # The numerical libraries take a second to import, and `ltcoord --help` should not wait for them.
-    if name in ("corpus", "importers", "plots", "studies"):
+    if name in ("corpus", "importers", "plots", "shortterm", "studies"):
         return import_module(f"ltcoord.{name}")
     if name in _HOMES:
         return getattr(import_module(f"ltcoord.{_HOMES[name]}"), name)

@@ -3,7 +3,7 @@
 import html
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 _MAGNITUDES = ((1e14, 1e12, "trillion "), (1e11, 1e9, "billion "), (1e7, 1e6, "million "), (1e5, 1e3, "thousand "))
 _LONGEST_NAME = 28
@@ -36,6 +36,10 @@ def figure(value: float, digits: int = 4) -> str:
     places = 0 if abs(value) >= 10 ** (digits - 1) else decimals(abs(value), digits)
     text = f"{value:z,.{places}f}"
     return text.rstrip("0").rstrip(".") if places else text
+
+
+def counted(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
 
 
 def span(lowest: float, highest: float) -> str:

@@ -18,10 +18,10 @@ from ltcoord.case.findings import Findings, remedy
 from ltcoord.case.fuel_checks import check_fuels
 from ltcoord.case.history import HistoryFit, check_history, fit_history
 from ltcoord.case.machine_checks import check_machines
-from ltcoord.case.measures import converted, measures_of
+from ltcoord.case.measures import Frames, converted, measures_of
 from ltcoord.case.plant_checks import check_trades, check_units
 from ltcoord.case.plausibility import warn_of_the_unlikely
-from ltcoord.case.reading import as_sheet, empty_table, read_tables, typed_table, typed_tables
+from ltcoord.case.reading import as_sheet, filled, read_tables, typed_frames, typed_tables, without_blank_columns
 from ltcoord.case.river_checks import check_river
 from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings, read_toml
 from ltcoord.case.spelling import with_one_spelling
@@ -30,7 +30,7 @@ from ltcoord.errors import InputError
 from ltcoord.files.folders import new_folder, replace_file
 from ltcoord.files.sheets import sheet_of, write_sheet
 from ltcoord.files.workbooks import SUFFIXES, read_workbook
-from ltcoord.text import figure, notebook_html
+from ltcoord.text import counted, figure, notebook_html
 
 
 class _TableCopy:
@@ -117,7 +117,7 @@ class Case:
                 raise InputError.about(name, f"is a table, not {type(value).__name__}. Give a DataFrame, or None.")
         tables = _tables(self._settings)
         kept = {
-            name: _without_blank_columns(frame, tables[name])
+            name: without_blank_columns(frame, tables[name])
             for name, frame in self._frames.items()
             if len(frame) and name not in changes
         }
@@ -165,7 +165,7 @@ class Case:
 
     def _repr_html_(self) -> str:
         used = {
-            name: _without_blank_columns(self._frames[name], table) for name, table in _tables(self._settings).items()
+            name: without_blank_columns(self._frames[name], table) for name, table in _tables(self._settings).items()
         }
         tables = "".join(
             f"<details><summary>{name} ({len(frame):,} rows)</summary>"
@@ -197,13 +197,7 @@ def new_case(settings: Mapping[str, Any], frames: Mapping[str, pd.DataFrame | No
     """A checked case of these settings and tables. Other tables are empty."""
     findings = Findings()
     valid = check_settings(settings, findings)
-    typed = {
-        name: empty_table(table)
-        if (frame := frames.get(name)) is None or frame.columns.empty
-        else typed_table(as_sheet(frame), table, findings)
-        for name, table in _tables(valid).items()
-    }
-    return _checked(valid, typed, findings)
+    return _checked(valid, typed_frames(frames, _tables(valid), findings), findings)
 
 
 def save_case(case: Case, path: Path, about: str = "") -> None:
@@ -215,7 +209,7 @@ def save_case(case: Case, path: Path, about: str = "") -> None:
         raise InputError.about(path, "exists, so it is left as it is. Choose a new name.")
     tables = _tables(case._settings)
     frames = {
-        name: _without_blank_columns(frame, tables[name])
+        name: without_blank_columns(frame, tables[name])
         if len(frame)
         else frame[[column.name for column in tables[name].columns if not column.instead_of]]
         for name, frame in case._frames.items()
@@ -235,8 +229,12 @@ def _load_book(path: Path, findings: Findings) -> Case:
 def write_case(case: Case, folder: Path) -> None:
     """Write the case's files into a folder that exists."""
     (folder / schema.SETTINGS_FILE).write_text(case._settings.as_toml(), encoding="utf-8")
-    for name, table in _tables(case._settings).items():
-        sheet = as_sheet(_without_blank_columns(case._frames[name], table))
+    write_tables(case._frames, _tables(case._settings), folder)
+
+
+def write_tables(frames: Frames, tables: dict[str, schema.Table], folder: Path) -> None:
+    for name, table in tables.items():
+        sheet = as_sheet(without_blank_columns(frames[name], table))
         if sheet.rows or table.required:
             names = [column.name for column in table.columns if column.kind == "name"]
             write_sheet(folder / table.file, sheet.header, sheet.rows.values(), names)
@@ -245,21 +243,8 @@ def write_case(case: Case, folder: Path) -> None:
 def with_defaults(case: Case, table: str) -> pd.DataFrame:
     """A table in the model's units, whose blank numbers hold the schema's defaults."""
     if table not in case._filled:
-        case._filled[table] = _fill(case, table)
+        case._filled[table] = filled(converted(case._frames, table), _tables(case._settings)[table])
     return case._filled[table].copy()
-
-
-def _fill(case: Case, table: str) -> pd.DataFrame:
-    given = converted(case._frames, table)
-    frame = given.copy()
-    for column in _tables(case._settings)[table].columns if len(frame) else ():
-        if column.kind == "number" and not column.instead_of:
-            default = frame[column.default] if isinstance(column.default, str) else column.default
-            values = frame[column.name].fillna(default)
-            frame[column.name] = (
-                values.mask(given[column.name].isna() & given[column.unless].notna(), 0) if column.unless else values
-            )
-    return frame
 
 
 def fuel_measures(case: Case, fuels: pd.Series) -> pd.DataFrame:
@@ -284,7 +269,7 @@ def describe(case: Case) -> str:
         "reservoir": len(case.reservoirs),
         "turbine": int((case.waterways.kind == "turbine").sum()),
     }
-    return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    return counted(counts)
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
@@ -295,14 +280,6 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
 
 def _tables(settings: Settings) -> dict[str, schema.Table]:
     return schema.tables(len(settings.inflow_probabilities))
-
-
-def _without_blank_columns(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
-    used = (frame.notna() & (frame != "")).any()
-    needed = [
-        column.name for column in table.columns if column.required and not used[table.spellings(column.name)].any()
-    ]
-    return frame[[name for name in frame if used[name] or name in needed]]
 
 
 def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Findings) -> Case:
@@ -320,19 +297,25 @@ def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Find
     findings.raise_errors()
     warn_of_the_unlikely(frames, tables, settings.emergency_price_per_mwh, findings)
 
-    # One order, whatever the files' own, so that the order of rows cannot change the plan.
+    ordered = in_one_order(frames, tables)
+    fit = fit_history(ordered, settings.inflow_probabilities, settings.inflow_history_is_total, findings)
+    findings.raise_errors()
+    return Case(settings, ordered, tuple(sorted(set(findings.warnings))), fit)
+
+
+def in_one_order(frames: Frames, tables: dict[str, schema.Table]) -> dict[str, pd.DataFrame]:
+    """Whatever the files' own, so that the order of rows cannot change the answer."""
     start = frames["intervals"].set_index("interval").start
 
     def rank(column: pd.Series) -> pd.Series:
         if column.dtype.kind in "fM":
             return column
-        names = start.sort_values().index if column.name == "interval" else sorted(set(column), key=natural_order)
+        names = (
+            [*start.sort_values().index, ""] if column.name == "interval" else sorted(set(column), key=natural_order)
+        )
         return column.map({name: index for index, name in enumerate(names)})
 
     def in_order(frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
         return (frame.sort_values(key, key=rank) if len(frame) > 1 else frame).reset_index(drop=True)
 
-    ordered = {name: in_order(frames[name], table.key) for name, table in tables.items()}
-    fit = fit_history(ordered, settings.inflow_probabilities, settings.inflow_history_is_total, findings)
-    findings.raise_errors()
-    return Case(settings, ordered, tuple(sorted(set(findings.warnings))), fit)
+    return {name: in_order(frames[name], table.key) for name, table in tables.items()}

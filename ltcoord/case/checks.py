@@ -14,7 +14,7 @@ def check_tables(frames: Frames, tables: dict[str, Table], findings: Findings) -
     for table in tables.values():
         if len(frames[table.name]):
             check_key(frames[table.name], table, findings)
-            _check_references(frames, table, tables, findings)
+            check_references(frames, table, tables, findings)
             _check_units(frames, table, findings)
             if "last_day" in frames[table.name]:
                 _check_days(frames[table.name], table, findings)
@@ -55,7 +55,7 @@ def check_key(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
             findings.error(table.file, row, table.key[-1], message)
 
 
-def _check_references(frames: Frames, table: Table, tables: dict[str, Table], findings: Findings) -> None:
+def check_references(frames: Frames, table: Table, tables: dict[str, Table], findings: Findings) -> None:
     frame = frames[table.name]
     for column in table.columns:
         home = tables.get(column.refers_to or "")

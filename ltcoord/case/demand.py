@@ -20,7 +20,7 @@ def check_demand(frames: Frames, findings: Findings) -> None:
     intervals, load = frames["intervals"], frames["load"]
     if intervals.empty and findings.sound("intervals.csv"):
         findings.error("intervals.csv", None, None, "has no rows. Give at least one interval.")
-    _check_back_to_back(intervals, findings)
+    check_back_to_back(intervals, findings)
     for row in intervals.index[intervals.load_forecast_sd >= 1 / FORECAST_DEVIATIONS]:
         message = f"is too large: the load could fall below 0. Give a share under {1 / FORECAST_DEVIATIONS:g}."
         findings.error("intervals.csv", row, "load_forecast_sd", message)
@@ -51,7 +51,7 @@ def _step_h(time_h: Floats) -> float:
     return float(steps_s[counts.argmax()] / 3600) if counts.size else 1.0
 
 
-def _check_back_to_back(intervals: pd.DataFrame, findings: Findings) -> None:
+def check_back_to_back(intervals: pd.DataFrame, findings: Findings) -> None:
     if not findings.sound("intervals.csv", "start"):
         return
     ordered = list(intervals.sort_values("start", kind="stable").itertuples())

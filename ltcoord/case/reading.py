@@ -68,6 +68,39 @@ def typed_tables(
     return frames
 
 
+def typed_frames(
+    frames: Mapping[str, pd.DataFrame | None], tables: dict[str, Table], findings: Findings
+) -> dict[str, pd.DataFrame]:
+    """DataFrames, read as files would be. Other tables are empty."""
+    return {
+        name: empty_table(table)
+        if (frame := frames.get(name)) is None or frame.columns.empty
+        else typed_table(as_sheet(frame), table, findings)
+        for name, table in tables.items()
+    }
+
+
+def filled(given: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """A copy whose blank numbers hold their defaults."""
+    frame = given.copy()
+    for column in table.columns if len(frame) else ():
+        if column.kind == "number" and not column.instead_of:
+            default = frame[column.default] if isinstance(column.default, str) else column.default
+            values = frame[column.name].fillna(default)
+            frame[column.name] = (
+                values.mask(given[column.name].isna() & given[column.unless].notna(), 0) if column.unless else values
+            )
+    return frame
+
+
+def without_blank_columns(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    used = (frame.notna() & (frame != "")).any()
+    needed = [
+        column.name for column in table.columns if column.required and not used[table.spellings(column.name)].any()
+    ]
+    return frame[[name for name in frame if used[name] or name in needed]]
+
+
 def _report_stray(path: Path, absent: list[str], findings: Findings) -> None:
     if meant := misspelling_of(path.name.partition(".")[0], absent):
         findings.error(path.name, None, None, f"is not read. Save it as {meant}.csv, or move it out of the case.")

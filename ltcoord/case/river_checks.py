@@ -30,7 +30,7 @@ def check_river(frames: Frames, probabilities: Sequence[float], findings: Findin
     if not findings.sound("reservoirs.csv", "reservoir"):
         return
     if findings.sound("waterways.csv", "kind", "from", "to"):
-        _check_topology(reservoirs, waterways, findings)
+        check_topology(reservoirs, waterways, findings)
     if findings.sound("intervals.csv", "interval") and findings.sound("inflows.csv", "interval", "reservoir"):
         _check_inflows_complete(frames, findings)
         if (
@@ -77,7 +77,7 @@ def _check_limits(limits: pd.DataFrame, findings: Findings) -> None:
             findings.error(file, row, "commodity", "stands beside wetness. Give just one of the two.")
 
 
-def _check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Findings) -> None:
+def check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Findings) -> None:
     names = list(reservoirs.reservoir)
     upstream = catchments(names, waterways)
     for row, way in waterways[(waterways["to"] != "") & (waterways.kind != "pump")].iterrows():

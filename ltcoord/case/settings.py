@@ -17,6 +17,8 @@ from ltcoord.errors import InputError
 from ltcoord.files.cells import Conventions
 from ltcoord.files.sheets import read_text
 
+SHORT = "short"  # the horizon of a case for hours and days
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -27,28 +29,32 @@ class Settings:
     inflow_history_is_total: bool = False
 
     def as_toml(self) -> str:
-        # JSON spells these strings, numbers and lists as TOML does, but for the character DEL.
-        lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in asdict(self).items())
-        return f"format = {FORMAT}\n" + "".join(lines).replace("\x7f", "\\u007f")
+        return as_toml({"format": FORMAT} | asdict(self))
 
 
-def _is_number(value: Any) -> bool:
+def as_toml(values: Mapping[str, Any]) -> str:
+    # JSON spells these strings, numbers and lists as TOML does, but for the character DEL.
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items())
+    return "".join(lines).replace("\x7f", "\\u007f")
+
+
+def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
 
 
-def _is_text(value: Any) -> bool:
+def is_text(value: Any) -> bool:
     return isinstance(value, str) and bool(value.strip())
 
 
 def _are_probabilities(value: Any) -> bool:
-    listed = isinstance(value, list | tuple | np.ndarray) and all(_is_number(p) and p > 0 for p in value)
+    listed = isinstance(value, list | tuple | np.ndarray) and all(is_number(p) and p > 0 for p in value)
     return listed and abs(sum(value) - 1) < 1e-6
 
 
 _RULES = {
-    "name": (_is_text, 'text in quotes, as in name = "Budget 2027"'),
-    "currency": (_is_text, 'text in quotes, as in currency = "EUR"'),
-    "emergency_price_per_mwh": (_is_number, "a number of at least 0, as in emergency_price_per_mwh = 3000"),
+    "name": (is_text, 'text in quotes, as in name = "Budget 2027"'),
+    "currency": (is_text, 'text in quotes, as in currency = "EUR"'),
+    "emergency_price_per_mwh": (is_number, "a number of at least 0, as in emergency_price_per_mwh = 3000"),
     "inflow_probabilities": (_are_probabilities, "a list of numbers above 0 that add up to 1, as in [0.3, 0.4, 0.3]"),
     "inflow_history_is_total": (lambda value: isinstance(value, bool), "true or false"),
 }
@@ -79,15 +85,19 @@ def read_settings(values: dict[str, Any] | None, findings: Findings) -> tuple[Se
     """The conventions say how these files are written, so they are no part of the case."""
     if values is None:
         return Settings(), Conventions()
+    if values.get("horizon") == SHORT:
+        raise InputError.about(SETTINGS_FILE, "is of a short-term case, which is for ltcoord schedule, in a folder.")
     conventions = Conventions(*(values.pop(name, "") for name in Conventions._fields)).checked()
-    version = values.pop("format", None)
-    if type(version) is int and version > FORMAT:
-        raise InputError.about(
-            SETTINGS_FILE, f"has format {version}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord."
-        )
-    if version != FORMAT:
-        findings.error(SETTINGS_FILE, None, "format", f"is missing or unknown. Write format = {FORMAT}.")
+    check_format(values.pop("format", None), FORMAT, findings)
     return check_settings(values, findings), conventions
+
+
+def check_format(version: object, known: int, findings: Findings) -> None:
+    if type(version) is int and version > known:
+        message = f"has format {version}, and this ltcoord reads format {known}. Upgrade ltcoord."
+        raise InputError.about(SETTINGS_FILE, message)
+    if version != known:
+        findings.error(SETTINGS_FILE, None, "format", f"is missing or unknown. Write format = {known}.")
 
 
 def check_settings(values: Mapping[str, Any], findings: Findings) -> Settings:

@@ -1,5 +1,7 @@
 """Names that differ only in letter case or spacing are one name."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from ltcoord.case.schema import Table
@@ -18,17 +20,25 @@ def folded(name: str) -> str:
 
 
 def with_one_spelling(frames: dict[str, pd.DataFrame], tables: dict[str, Table]) -> dict[str, pd.DataFrame]:
+    """Of a yearly case."""
+    changed = respelt(frames, tables, _SHARED)
+    known = _spellings(frames["reservoirs"].reservoir)
+    history = frames["inflow_history"]
+    renamed = {name: known.get(folded(name), name) for name in history.columns[1:]}
+    if len(set(renamed.values())) == len(renamed):
+        changed["inflow_history"] = history.rename(columns=renamed)[["date", *sorted(renamed.values())]]
+    return changed
+
+
+def respelt(
+    frames: dict[str, pd.DataFrame], tables: dict[str, Table], homes_of: Mapping[str, tuple[str, ...]]
+) -> dict[str, pd.DataFrame]:
     """Two rows of one table that are told apart by their spelling alone stay apart, and must be referred to exactly."""
-
-    def spellings(names: pd.Series) -> dict[str, str]:
-        keys = names.map(folded)
-        return dict(zip(keys[~keys.duplicated(keep=False)], names[~keys.duplicated(keep=False)], strict=True))
-
     shared = {
         column: {folded(name): name for home in reversed(homes) for name in sorted(frames[home][column])}
-        for column, homes in _SHARED.items()
+        for column, homes in homes_of.items()
     }
-    respelt = {}
+    changed = {}
     for table in tables.values():
         frame, changes = frames[table.name], {}
         for column in table.columns if len(frame) else ():
@@ -36,15 +46,15 @@ def with_one_spelling(frames: dict[str, pd.DataFrame], tables: dict[str, Table])
                 known = (
                     shared[column.name]
                     if column.name in shared
-                    else spellings(frames[column.refers_to or ""].iloc[:, 0])
+                    else _spellings(frames[column.refers_to or ""].iloc[:, 0])
                 )
                 changes[column.name] = (
                     frame[column.name].map(lambda name, known=known: known.get(folded(name), name)).astype(str)
                 )
-        respelt[table.name] = frame.assign(**changes)
-    known = spellings(frames["reservoirs"].reservoir)
-    history = frames["inflow_history"]
-    renamed = {name: known.get(folded(name), name) for name in history.columns[1:]}
-    if len(set(renamed.values())) == len(renamed):
-        respelt["inflow_history"] = history.rename(columns=renamed)[["date", *sorted(renamed.values())]]
-    return respelt
+        changed[table.name] = frame.assign(**changes)
+    return changed
+
+
+def _spellings(names: pd.Series) -> dict[str, str]:
+    keys = names.map(folded)
+    return dict(zip(keys[~keys.duplicated(keep=False)], names[~keys.duplicated(keep=False)], strict=True))

@@ -1,12 +1,7 @@
 """The commands. Each imports the numerical libraries itself, so that --help is instant."""
 
-import os
-import signal
 import sys
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +9,8 @@ import click
 
 from ltcoord.cli.corpus import corpus_group
 from ltcoord.cli.imports import import_group
-from ltcoord.cli.messages import tell, warn
+from ltcoord.cli.messages import patient_interrupt, tell, timed_progress, warn
+from ltcoord.cli.shortterm import pglib_uc, schedule
 from ltcoord.cli.studies import compare, reforecast, replay, sweep, wetness
 from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
 from ltcoord.text import printable
@@ -56,8 +52,9 @@ def main() -> None:
     """
 
 
-for command in (import_group, corpus_group, sweep, compare, wetness, replay, reforecast):
+for command in (import_group, corpus_group, sweep, compare, wetness, replay, reforecast, schedule):
     main.add_command(command)
+import_group.add_command(pglib_uc)
 
 
 @main.command()
@@ -101,11 +98,7 @@ def plan(
 
     CASE is a case folder or workbook, or a bundled case: nabona1995, ieee-rts79 or example-utility.
     """
-    began = time.perf_counter()
-
-    def progress(line: str) -> None:
-        tell(f"[{time.perf_counter() - began:5.1f} s] {line}")
-
+    progress = timed_progress()
     progress(f"Reading {case}")
     from ltcoord import planning
     from ltcoord.cli.budget import print_plan
@@ -117,7 +110,7 @@ def plan(
     for setting in (setting for setting in settings if "=" not in setting):
         raise InputError.about("--solver-option", f'"{setting}" has no value. Write NAME=VALUE, as in max_iter=1000.')
     options = {name.strip(): value.strip() for name, _, value in (setting.partition("=") for setting in settings)}
-    with _patient_interrupt() as was_interrupted:
+    with patient_interrupt() as was_interrupted:
         result = planning.plan(
             case,
             coverage,
@@ -143,27 +136,6 @@ def plan(
         raise click.exceptions.Exit(5)
 
 
-@contextmanager
-def _patient_interrupt() -> Iterator[Callable[[], bool]]:
-    """The first Ctrl-C is only noted, and the second interrupts."""
-    noted = threading.Event()
-
-    def note(*_: object) -> None:
-        noted.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        # Writing through sys.stderr could re-enter a write that the signal came into.
-        os.write(2, b"\nStopping with the best feasible plan, once there is one. Ctrl-C again abandons it.\n")
-
-    if threading.current_thread() is not threading.main_thread():
-        yield noted.is_set
-        return
-    before = signal.signal(signal.SIGINT, note)
-    try:
-        yield noted.is_set
-    finally:
-        signal.signal(signal.SIGINT, before)
-
-
 def _save(result: "Plan", out: Path, with_reports: bool, progress: Callable[[str], None]) -> None:
     from ltcoord.planning.result import save_plan
 
@@ -184,8 +156,11 @@ def report(folder: Path) -> None:
     """Write report.html and budget.xlsx for a saved result, without solving."""
     from ltcoord.planning import load_plan
     from ltcoord.report import write_reports
+    from ltcoord.shortterm.report import write_page
+    from ltcoord.shortterm.result import is_schedule
 
-    for path in write_reports(load_plan(folder), folder):
+    folder = folder.expanduser()
+    for path in [write_page(folder)] if is_schedule(folder) else write_reports(load_plan(folder), folder):
         click.echo(printable(f"Wrote {path}"))
 
 
@@ -193,8 +168,16 @@ def report(folder: Path) -> None:
 @click.argument("case")
 def check(case: str) -> None:
     """Read and validate a case, without solving it."""
+    from ltcoord.case.bundled import is_short_term
     from ltcoord.case.case import describe, load_case
 
+    if is_short_term(case):
+        from ltcoord.shortterm import case as short
+
+        week = short.load_case(case)
+        warn(week.warnings)
+        click.echo(printable(f"{week.name} is valid: {short.describe(week)}."))
+        return
     checked = load_case(case)
     warn(checked.warnings)
     click.echo(printable(f"{checked.name} is valid: {describe(checked)}."))
@@ -209,7 +192,7 @@ def check(case: str) -> None:
 def example(name: str, folder: Path) -> None:
     """Copy a bundled case into a new folder, or into FILE.xlsx, to edit.
 
-    NAME is nabona1995, ieee-rts79 or example-utility.
+    NAME is nabona1995, ieee-rts79 or example-utility; or one that ltcoord schedule --help names, into a folder.
     """
     from ltcoord.case.bundled import copy_example, find_example
     from ltcoord.case.case import load_case, save_case

@@ -5,12 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ltcoord.cli.messages import tell, warn
-from ltcoord.text import decimals, printable
+from ltcoord.cli.messages import tell
 
 if TYPE_CHECKING:
-    from ltcoord.studies import Difference, Forecast, WetnessPlan
-    from ltcoord.studies.output import View
+    from ltcoord.studies import Difference, Forecast, Replay, Sweep, WetnessPlan
 
 _FOLDER = click.Path(path_type=Path)
 _workers_option = click.option("--workers", type=int, help="Runs at a time.  [default: one for each core]")
@@ -30,7 +28,7 @@ def sweep(case: str, file: Path, out: Path, **options: Any) -> None:
     from ltcoord import studies
 
     result = studies.sweep(case, file, out, progress=tell, **options)
-    _show(result._view())
+    _show(result)
     tell(f"Saved in {out}")
     if (result.table.outcome == "failed").any():
         raise click.exceptions.Exit(4)
@@ -85,7 +83,7 @@ def replay(case: str, out: Path | None, **options: Any) -> None:
     from ltcoord import studies
 
     result = studies.replay(case, out, progress=tell, **options)
-    _show(result._view())
+    _show(result)
     if out:
         tell(f"Saved in {out}")
     if (result.years.outcome == "failed").any():
@@ -110,29 +108,14 @@ def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None) 
     _show_and_save(forecasts.reforecast(budget, actuals, case=case, progress=tell), out)
 
 
+def _show(result: "Difference | Forecast | Replay | Sweep | WetnessPlan") -> None:
+    from ltcoord.cli.tables import print_view
+
+    print_view(result._view())
+
+
 def _show_and_save(result: "Difference | Forecast | WetnessPlan", out: Path | None) -> None:
-    _show(result._view())
+    _show(result)
     if out:
         result.save(out)
         tell(f"Saved in {out}")
-
-
-def _show(view: "View") -> None:
-    import numpy as np
-
-    from ltcoord.cli.tables import new_console, print_heading, print_table
-
-    console = new_console()
-    print_heading(console, view.title)
-    console.print(printable(view.lead))
-    for title, table in view.tables.items():
-        places = decimals(table.abs().max().max())
-        rows = [
-            [str(label), *("" if np.isnan(value) else f"{value:z,.{places}f}" for value in values)]
-            for label, values in table.iterrows()
-        ]
-        print_heading(console, title)
-        print_table(console, (table.index.name, *table.columns), rows)
-    for note in view.notes:
-        console.print(printable(f"\n{note}"))
-    warn(view.warnings)

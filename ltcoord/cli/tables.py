@@ -1,6 +1,8 @@
 """Tables on the terminal."""
 
+import math
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.cells import cell_len
@@ -8,7 +10,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ltcoord.text import printable
+from ltcoord.cli.messages import warn
+from ltcoord.text import decimals, printable
+
+if TYPE_CHECKING:
+    from ltcoord.report.view import View
 
 _PIPED_WIDTH = 120
 
@@ -53,3 +59,20 @@ def print_table(
         if number:
             console.print()
         console.print(table, width=width, crop=False)
+
+
+def print_view(view: "View") -> None:
+    console = new_console()
+    print_heading(console, view.title)
+    console.print(printable(view.lead))
+    for title, table in view.tables.items():
+        places = decimals(table.abs().max().max())
+        rows = [
+            [str(label), *("" if math.isnan(value) else f"{value:z,.{places}f}" for value in values)]
+            for label, values in table.iterrows()
+        ]
+        print_heading(console, title)
+        print_table(console, (table.index.name, *table.columns), rows)
+    for note in view.notes:
+        console.print(printable(f"\n{note}"))
+    warn(view.warnings)

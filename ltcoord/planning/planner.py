@@ -56,7 +56,7 @@ def plan(
     """
     if coverage not in ("bezier", "exact", "paper"):
         raise InputError.about("coverage", f'"{coverage}" is unknown. Choose bezier, exact or paper.')
-    stop = _with_deadline(stop, time_limit_s)
+    stop = with_deadline(stop, time_limit_s)
     binding, stages = choose_binding(solver), Stages(progress)
     ipopt = Ipopt(binding, solver_options, verbose)
     earlier = None
@@ -83,7 +83,6 @@ def plan(
         edges = extremes(linear, answer.audit, search.is_large) if prices else Extremes.unknown()
 
     cost, penalty = float(tables["costs"].cost.sum()), float(tables["penalties"].weight @ tables["penalties"].penalty)
-    libraries = (*_LIBRARIES, "cyipopt") if binding == "cyipopt" else _LIBRARIES
     return Plan(
         case=case,
         status="optimal" if prices else "feasible",
@@ -100,7 +99,7 @@ def plan(
         constraints=answer.constraints,
         seconds=stages.seconds,
         warnings=[*[_STOPPED] * (not prices), *case.warnings, *warnings, *edges.warnings],
-        versions={"python": platform.python_version()} | {library: version(library) for library in libraries},
+        versions=versions(binding),
         _restart=search.restart(answer),
         extremes=edges.extremes,
         extreme_fuels=edges.extreme_fuels,
@@ -108,7 +107,12 @@ def plan(
     )
 
 
-def _with_deadline(stop: Callable[[], bool] | None, time_limit_s: float | None) -> Callable[[], bool] | None:
+def versions(binding: str) -> dict[str, str]:
+    libraries = (*_LIBRARIES, "cyipopt") if binding == "cyipopt" else _LIBRARIES
+    return {"python": platform.python_version()} | {library: version(library) for library in libraries}
+
+
+def with_deadline(stop: Callable[[], bool] | None, time_limit_s: float | None) -> Callable[[], bool] | None:
     if time_limit_s is None:
         return stop
     if not time_limit_s >= 0:

@@ -1,6 +1,5 @@
 """The Plan, and its folder."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -12,17 +11,15 @@ import pandas as pd
 from ltcoord.case import Case, load_case, schema
 from ltcoord.case.case import write_case
 from ltcoord.errors import InputError
-from ltcoord.files.cells import number_readers
 from ltcoord.files.folders import check_writable, is_vacant, replacing
-from ltcoord.files.sheets import heading, read_sheet, write_sheet
+from ltcoord.files.results import SUMMARY, read_summary, read_table, write_summary, write_table
 from ltcoord.planning import digest, restart
 from ltcoord.planning.restart import Restart
 from ltcoord.planning.result_schema import FORMAT, PRICES, TABLES, TEXT, typed
 from ltcoord.text import amount, decimals, magnitude, notebook_html
 
-_SUMMARY = "summary.json"
 REPORT_FILES = ("report.html", "budget.xlsx")
-_OWN_FILES = [_SUMMARY, restart.FILE, *REPORT_FILES, *(f"{name}.csv" for name in TABLES)]
+_OWN_FILES = [SUMMARY, restart.FILE, *REPORT_FILES, *(f"{name}.csv" for name in TABLES)]
 _CASE_FILES = [f"case/{file}" for file in schema.FILES]
 
 
@@ -113,9 +110,7 @@ def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
     keeps_case = _holds(folder / "case", plan.case)
     with replacing(folder, _OWN_FILES + _CASE_FILES * (not keeps_case)) as draft:
         for name in TABLES:
-            table = getattr(plan, name)
-            rows = (["" if pd.isna(cell) else str(cell) for cell in row] for row in table.itertuples(index=False))
-            write_sheet(draft / f"{name}.csv", list(table), rows, TEXT.split())
+            write_table(draft / f"{name}.csv", getattr(plan, name), TEXT.split())
         if not keeps_case:
             if (draft / "case").is_symlink():  # or the case that it points to would be overwritten
                 (draft / "case").unlink()
@@ -125,8 +120,7 @@ def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
             (draft / name).write_bytes(content)
         if plan._restart:
             (draft / restart.FILE).write_bytes(plan._restart.content())
-        text = json.dumps(plan.summary, indent=2, ensure_ascii=False, allow_nan=False)
-        (draft / _SUMMARY).write_text(text + "\n", encoding="utf-8")
+        write_summary(draft, plan.summary)
 
 
 def load_plan(folder: str | Path) -> Plan:
@@ -138,7 +132,7 @@ def load_plan(folder: str | Path) -> Plan:
             folder, f"has format {summary['format']}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord."
         )
     if missing := [name for name in _SUMMARY_FIELDS if name not in summary]:
-        raise InputError.about(folder / _SUMMARY, f"has no {missing[0]}. Plan the case again.")
+        raise InputError.about(folder / SUMMARY, f"has no {missing[0]}. Plan the case again.")
     tables = {name: _read_table(folder / f"{name}.csv", summary["status"] == "optimal") for name in TABLES}
     figures = {name: summary[name] for name in _SUMMARY_FIELDS}
     plan = Plan(case=load_case(folder / "case"), _restart=Restart.read(folder), **figures, **tables)
@@ -155,7 +149,7 @@ def check_destination(folder: Path) -> None:
     """Raise InputError unless a result may be saved here."""
     if not is_vacant(folder) and _read_summary(folder) is None:
         raise InputError.about(
-            folder, "exists and is not a result, so it is left as it is. Choose a new or empty folder."
+            folder, "exists and is not a result of a plan, so it is left as it is. Choose a new or empty folder."
         )
     check_writable(folder)
 
@@ -170,38 +164,19 @@ def _holds(folder: Path, case: Case) -> bool:
 def _summary_of_result(folder: Path) -> dict[str, Any]:
     if (summary := _read_summary(folder)) is None:
         raise InputError.about(
-            folder, f"is not a result: it has no {_SUMMARY} of ltcoord's. Give the folder of a plan."
+            folder, f"is not a result: it has no {SUMMARY} of a yearly plan. Give the folder of a plan."
         )
     return summary
 
 
 def _read_summary(folder: Path) -> dict[str, Any] | None:
-    try:
-        summary = json.loads((folder / _SUMMARY).read_bytes())
-    except (OSError, ValueError):
-        return None
-    # Every format keeps these two marks, so that any version knows a result for what it is.
-    is_ours = isinstance(summary, dict) and "format" in summary and "ltcoord" in str(summary.get("versions"))
-    return summary if is_ours else None
+    """A schedule's is not a plan's."""
+    summary = read_summary(folder)
+    return None if summary is None or "horizon" in summary else summary
 
 
 def _read_table(path: Path, is_priced: bool) -> pd.DataFrame:
-    """A table as ltcoord wrote it, or as a spreadsheet saved it again."""
-    needed = TABLES[path.stem].split()
-    sheet = read_sheet(path, needed)
-    found = {heading(name): sheet.column(index) for index, name in enumerate(sheet.header)}
-    cells = {name: found[name] for name in needed if name in found}
-    readers = number_readers({name: cells[name] for name in cells if name not in TEXT.split()}, sheet.delimiter)
-
-    def read(name: str, cell: str) -> object:
-        return math.nan if not cell and name in PRICES and not is_priced else readers.get(name, str)(cell)
-
-    try:
-        if missing := [name for name in needed if name not in cells]:
-            raise ValueError(f"It has no column {missing[0]}.")
-        return typed(path.stem, pd.DataFrame({name: [read(name, cell) for cell in cells[name]] for name in cells}))
-    except ValueError as error:
-        raise InputError.about(path.name, f"is not as ltcoord wrote it. {error} Or plan the case again.") from None
+    return typed(path.stem, read_table(path, TABLES[path.stem].split(), TEXT.split(), () if is_priced else PRICES))
 
 
 def _check_whole(plan: Plan, folder: Path) -> None:
@@ -209,11 +184,11 @@ def _check_whole(plan: Plan, folder: Path) -> None:
     figures = [getattr(plan, field.name) for field in fields(Plan) if field.type is float]
     intervals, cost = set(plan.case.intervals.interval), plan.costs.cost
     if not all(isinstance(figure, int | float) and math.isfinite(figure) for figure in figures):
-        fault = f"a cost in {_SUMMARY} is not a number"
+        fault = f"a cost in {SUMMARY} is not a number"
     elif any(set(getattr(plan, name).interval) - intervals for name in TABLES if TABLES[name].startswith("interval")):
         fault = "its tables name intervals that its case does not have"
     elif not math.isclose(cost.sum(), plan.cost, abs_tol=1e-6 * cost.abs().sum()):
-        fault = f"costs.csv does not add up to the cost in {_SUMMARY}"
+        fault = f"costs.csv does not add up to the cost in {SUMMARY}"
     elif not math.isclose(plan.purchases.cost.sum(), cost[plan.costs.category == "fuel"].sum(), rel_tol=1e-6):
         fault = "purchases.csv does not add up to the fuel in costs.csv"
     elif (

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ltcoord.files.results import typed_columns
 from ltcoord.model import System
 
 FORMAT = 1
@@ -48,18 +49,21 @@ TEXT = (
     "interval category contract fuel measure unit stockpile trade pollutant rule reservoir waterway plant running kind "
     "table limit name value_unit price_unit side cause limits trajectory"
 )
-_TYPES = dict.fromkeys(TEXT.split(), str) | dict.fromkeys(("wetness", "segment", "point"), int)
 
 
 def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     """The table's columns in their order, each of its type."""
     columns = TABLES[table].split()
     frame = frame.reindex(columns=columns) if frame.empty else frame[columns]
-    return frame.astype({column: _TYPES.get(column, float) for column in columns}).reset_index(drop=True)
+    return typed_columns(frame, TEXT.split(), ("wetness", "segment", "point"))
 
 
 def by_interval(system: System, names: pd.DataFrame, **values: ArrayLike) -> pd.DataFrame:
-    """A long table of arrays that have a row for each of `names` and a column for each interval."""
-    shape = len(names), len(system.intervals)
-    frame = names.iloc[np.tile(np.arange(shape[0]), shape[1])].assign(interval=np.repeat(system.intervals, shape[0]))
+    return long_table(system.intervals, names, **values)
+
+
+def long_table(intervals: list[str], names: pd.DataFrame, **values: ArrayLike) -> pd.DataFrame:
+    """Of arrays that have a row for each of `names` and a column for each interval."""
+    shape = len(names), len(intervals)
+    frame = names.iloc[np.tile(np.arange(shape[0]), shape[1])].assign(interval=np.repeat(intervals, shape[0]))
     return frame.assign(**{column: np.broadcast_to(array, shape).T.ravel() for column, array in values.items()})

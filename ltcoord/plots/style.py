@@ -1,7 +1,7 @@
 """What the plots share: colours, labels that stay text, and the axis of time."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import matplotlib.dates as mdates
 import numpy as np
@@ -13,7 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ltcoord.arrays import Floats
-from ltcoord.case.case import Case, natural_order
+from ltcoord.case.case import natural_order
 from ltcoord.case.findings import choice
 from ltcoord.errors import InputError
 from ltcoord.planning import Plan
@@ -41,6 +41,13 @@ KINDS = {
     "pump": ("Pumping forgone", "#CCEEFF"),
     "sale": ("Sales forgone", OTHER_COSTS["Power sold"]),
 }
+
+
+class Dated(Protocol):
+    """A case of either horizon."""
+
+    @property
+    def intervals(self) -> pd.DataFrame: ...
 
 
 def fuel_colours(plan: Plan) -> dict[str, str]:
@@ -96,7 +103,7 @@ def plain_axes(ax: Axes | None, x_label: str, y_label: str, size_in: tuple[float
     return ax
 
 
-def time_axes(case: Case, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]:
+def time_axes(case: Dated, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]:
     """Axes over the case's horizon, and the edges of its intervals on them."""
     ax, intervals = plain_axes(ax, "", y_label), case.intervals
     days = mdates.date2num(intervals.start.iloc[0]) + np.append(0, intervals.hours.cumsum()) / 24

@@ -74,11 +74,14 @@ class Process(Generic[T]):
     ) -> T:
         """What the call returned; or it raises what the call raised, or Unfinished.
 
-        The time limit is for the part that the call marks as `timed`. The memory counts its children's.
+        The time limit is for the part that the call marks as `timed`. Memory is watched only under a limit, and
+        counts its children's.
         """
         began_timing = None
         while self._process.poll() is None and not (self._folder / "outcome").exists():
-            self.peak_mb = max(self.peak_mb, resident_mb(self._process))
+            # Finding the children reads every process of the machine, which would take time from the work.
+            if memory_limit_mb is not None:
+                self.peak_mb = max(self.peak_mb, resident_mb(self._process))
             if memory_limit_mb is not None and self.peak_mb > memory_limit_mb:
                 raise Unfinished("memory limit")
             began_timing = (began_timing or time.monotonic()) if (self._folder / "timing").exists() else None

@@ -10,7 +10,7 @@ from ltcoord.case.case import fuel_prices
 from ltcoord.errors import InputError
 from ltcoord.files.folders import claim
 from ltcoord.planning import Plan, digest, load_plan
-from ltcoord.studies.output import View, write
+from ltcoord.report.view import View, write
 from ltcoord.text import amount, magnitude
 
 _MARK = "differences.csv"

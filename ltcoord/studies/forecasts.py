@@ -16,9 +16,9 @@ from ltcoord.planning import Plan, digest, load_plan, plan
 from ltcoord.planning.result import save_plan
 from ltcoord.plots.style import FUELS, add_legend, label, time_axes
 from ltcoord.report import figures, render_reports
+from ltcoord.report.view import View, write
 from ltcoord.studies.actuals import read_actuals
 from ltcoord.studies.differences import Difference, compare
-from ltcoord.studies.output import View, write
 from ltcoord.studies.remainder import remainder
 from ltcoord.studies.to_date import completed
 from ltcoord.text import amount, figure, magnitude

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from ltcoord.case.case import with_defaults
 from ltcoord.planning import Plan, digest
 from ltcoord.report import figures
+from ltcoord.report.view import View, write
 from ltcoord.runner import Outcome
 from ltcoord.studies import replay_plots
-from ltcoord.studies.output import View, write
 from ltcoord.studies.years import Years
 from ltcoord.text import amount, magnitude
 

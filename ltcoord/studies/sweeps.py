@@ -13,9 +13,9 @@ from ltcoord.errors import InfeasibleError, InputError
 from ltcoord.files.folders import claim
 from ltcoord.planning import plan
 from ltcoord.report import figures
+from ltcoord.report.view import View, write
 from ltcoord.runner import Job, Outcome, run_jobs
 from ltcoord.studies.keys import job_key
-from ltcoord.studies.output import View, write
 from ltcoord.studies.tornado import plot_tornado, tornado_size_in
 from ltcoord.studies.variations import Variant, read_variants
 from ltcoord.text import amount, magnitude

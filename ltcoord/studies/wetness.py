@@ -22,7 +22,7 @@ from ltcoord.planning.linear import LinearModel
 from ltcoord.planning.water_tables import WaterAccounts
 from ltcoord.plots.style import FUELS, HYDRO, add_legend, label, plain_axes
 from ltcoord.report import figures
-from ltcoord.studies.output import View, write
+from ltcoord.report.view import View, write
 from ltcoord.text import amount, magnitude
 
 _SETTLED = 1e-6  # of the cost. No solve by IPOPT follows the linear programmes here.

@@ -1,4 +1,4 @@
-"""What a study shows, and its folder."""
+"""A result that is shown as a few tables and charts, and its folder."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,8 +21,12 @@ class View(NamedTuple):
     notes: Sequence[str] = ()  # what it rests on
 
 
+def render_view(view: View, charts: Sequence[str] = ()) -> str:
+    return render_template("study.html", charts=charts, **view._asdict())
+
+
 def write(folder: Path, tables: Mapping[str, pd.DataFrame], view: View, charts: Sequence[str] = ()) -> None:
-    page = render_template("study.html", charts=charts, **view._asdict())
+    page = render_view(view, charts)
     for name, table in tables.items():
         replace_file(folder / name, as_csv(table))
     replace_file(folder / "report.html", page.encode())

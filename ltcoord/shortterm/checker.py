@@ -1,0 +1,212 @@
+"""Verifies a schedule against every constraint of its case, from the two sets of tables alone.
+
+It shares no code with the model or the methods, so that a slip in one is not repeated here.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
+
+from ltcoord.arrays import Flags, Floats
+from ltcoord.case.river import with_overflows
+from ltcoord.shortterm.case import ShortCase, with_defaults
+
+_RELATIVE = 1e-6
+_Faults = Iterator[str]
+
+
+def faults(case: ShortCase, tables: Mapping[str, pd.DataFrame], hydro_tolerance: float = 0) -> list[str]:
+    """In words. The balance and the reserves may miss by `hydro_tolerance` × the load, as when linearised."""
+    return list(_Checker(case, tables, hydro_tolerance).faults())
+
+
+class _Checker:
+    def __init__(self, case: ShortCase, tables: Mapping[str, pd.DataFrame], hydro_tolerance: float) -> None:
+        self.case, self.intervals = case, with_defaults(case, "intervals")
+        self.names, self.hours = pd.Index(self.intervals.interval), self.intervals.hours.to_numpy()
+        self.edges_h, self.ways = np.append(0, self.hours.cumsum()), with_overflows(with_defaults(case, "waterways"))
+        self.reservoirs = with_defaults(case, "reservoirs").set_index("reservoir")
+        self._tables = {
+            name: dict(list(table.groupby(table.columns[1]))) for name, table in tables.items() if name != "iterations"
+        }
+        load_mw = case.load.groupby("interval").load_mw.sum()[self.names].to_numpy()
+        self.size_mw = max(load_mw.max(), case.units.capacity_mw.sum(), 1e-3)
+        self.slack_mw = hydro_tolerance * np.maximum(load_mw, 1e-3 * load_mw.max())
+
+    def faults(self) -> _Faults:
+        for unit in with_defaults(self.case, "units").itertuples():
+            yield from self._switching(unit.unit, unit, unit.must_run == "yes")
+            yield from self._unit(unit)
+        for name, rows in with_defaults(self.case, "renewables").groupby("unit"):
+            mw = self.series("generation", name, "power_mw")
+            yield from self._within(f'the power of "{name}"', rows.min_mw, mw, rows.max_mw, self.size_mw)
+        for _, way in self.ways.iterrows():
+            yield from self._waterway(way)
+        for name in self.reservoirs.index:
+            yield from self._reservoir(name)
+        yield from self._network()
+        plants = [*self.case.units.unit, *self.ways.waterway[self.ways.kind.isin(["turbine", "pump"])]]
+        for column in ("up_reserve_mw", "down_reserve_mw"):
+            held_mw = sum(self.series("generation", name, column) for name in plants) + self.slack_mw
+            asked_mw = self.intervals[column].where(self.intervals[column] > 0, -np.inf)
+            yield from self._within(column, asked_mw, held_mw, np.inf, self.size_mw)
+
+    def series(self, table: str, name: object, column: str) -> Floats:
+        """What is missing is NaN, which fails every test."""
+        rows = self._tables[table].get(name)
+        return (
+            np.nan * self.hours if rows is None else rows.set_index("interval")[column].reindex(self.names).to_numpy()
+        )
+
+    def is_on(self, name: str) -> Flags:
+        return self.series("commitment", name, "on") == np.array("yes", object)
+
+    def _within(self, what: str, least: ArrayLike, value: Floats, most: ArrayLike, size: float) -> _Faults:
+        beyond = np.maximum(np.asarray(least) - value, value - np.asarray(most))
+        for at in np.flatnonzero(~(beyond <= _RELATIVE * size))[:1]:
+            yield f'{what} is off by {beyond[at]:.3g} in "{self.names[at]}"'
+
+    def _switching(self, name: str, row: Any, must_run: bool) -> _Faults:
+        on, given = self.is_on(name), self.case.commitment.query("unit == @name")
+        at = self.names.get_indexer(given.interval)
+        is_other_band = given.band.notna() & (given.band != self.series("commitment", name, "band")[at])
+        if (must_run and not on.all()) or (on[at] != (given.on == "yes")).any() or is_other_band.any():
+            yield f'"{name}" is not in the states that are given'
+        before = [
+            (state, hours) for state, hours in ((True, row.initial_on_h), (False, row.initial_off_h)) if hours > 0
+        ]
+        steps = [*(before or [(on[0], np.inf)]), *zip(on, self.hours, strict=True)]
+        runs = [(state, sum(hours for _, hours in run)) for state, run in groupby(steps, lambda step: step[0])]
+        for state, hours in runs[:-1]:
+            if hours < (row.min_up_h if state else row.min_down_h) - 1e-5:
+                yield f'"{name}" is {"on" if state else "off"} for only {hours:g} h'
+
+    def _unit(self, unit: Any) -> _Faults:
+        name, on, size = unit.unit, self.is_on(unit.unit), self.size_mw
+        mw, up_mw, down_mw = (
+            self.series("generation", name, f"{each}_mw") for each in ("power", "up_reserve", "down_reserve")
+        )
+        was_on = on[0] if np.isnan([unit.initial_on_h, unit.initial_off_h]).all() else unit.initial_on_h > 0
+        most_mw = np.where(
+            on & ~np.append(was_on, on[:-1]), min(unit.start_mw, unit.capacity_mw), on * unit.capacity_mw
+        )
+        most_mw = np.where(on & ~np.append(on[1:], True), np.minimum(most_mw, unit.stop_mw), most_mw)
+        yield from self._within(f'the power of "{name}"', on * unit.min_mw + down_mw, mw, most_mw - up_mw, size)
+        if was_on and not on[0] and unit.initial_mw > unit.stop_mw:
+            yield f'"{name}" stops from above its stop_mw'
+        for way, held_mw in (("up", up_mw), ("down", down_mw)):
+            rate = getattr(unit, f"{way}_reserve_mw_per_min")
+            most = rate * getattr(self.case, f"{way}_reserve_minutes") if rate < np.inf else np.inf
+            yield from self._within(f'the {way} reserve of "{name}"', 0, held_mw, most, size)
+        above_mw = mw - on * unit.min_mw
+        rise_mw = np.diff(above_mw, prepend=0 if unit.initial_off_h > 0 else unit.initial_mw - unit.min_mw)
+        down, up = unit.ramp_down_mw_per_h * self.hours, unit.ramp_up_mw_per_h * self.hours - up_mw
+        is_known = np.arange(len(mw)) >= np.isnan(rise_mw[0])
+        yield from self._within(
+            f'the ramp of "{name}"', -down, np.where(is_known, rise_mw, 0), np.where(is_known, up, 0), size
+        )
+
+    def _waterway(self, way: pd.Series) -> _Faults:
+        name, m3s = way.waterway, self.series("flows", way.waterway, "flow_m3s")
+        size = max(np.abs(m3s).max(), way.max_m3s if way.max_m3s < np.inf else 0, 1e-3)
+        yield from self._within(f'the flow of "{name}"', way.min_m3s, m3s, way.max_m3s, size)
+        if way.kind not in ("turbine", "pump"):
+            return
+        yield from self._switching(name, way, way.min_m3s > 0)
+        on, bands = (
+            self.is_on(name),
+            self.case.waterway_bands.query("waterway == @name")[["min_m3s", "max_m3s"]].to_numpy(),
+        )
+        bands = bands if len(bands) else np.array([[way.min_m3s, way.max_m3s]])
+        band = np.nan_to_num(self.series("commitment", name, "band").astype(float), nan=1).clip(1, len(bands))
+        least, most = on * bands[band.astype(int) - 1].T
+        yield from self._within(f'the band of "{name}"', least, m3s, most, size)
+
+        lake, after_hm3 = self.reservoirs.loc[way["from"]], self.series("storage", way["from"], "volume_hm3")
+        true_mw = on * _machine_mw(way, lake, np.append(lake.initial_hm3, after_hm3[:-1]), after_hm3, m3s)
+        mw, up_mw, down_mw = (
+            self.series("generation", name, f"{each}_mw") for each in ("power", "up_reserve", "down_reserve")
+        )
+        mw, limit_mw = mw * (1 if way.kind == "turbine" else -1), np.fmin(way.capacity_mw, np.inf)
+        yield from self._within(f'the power of "{name}"', true_mw, mw, true_mw, self.size_mw)
+        yield from self._within(f'the power of "{name}"', -self.slack_mw, mw, limit_mw + self.slack_mw, self.size_mw)
+        every_m3s, full_hm3 = np.linspace(bands[:, 0], bands[:, 1], 4001).ravel(), np.array(lake.max_hm3)
+        rated_mw = min(_machine_mw(way, lake, full_hm3, full_hm3, every_m3s).max(), limit_mw)
+        most_up, most_down = (on * rated_mw - mw, mw) if way.kind == "turbine" else (mw, 0)
+        yield from self._within(f'the up reserve of "{name}"', -np.inf, up_mw, most_up, self.size_mw)
+        yield from self._within(f'the down reserve of "{name}"', -np.inf, down_mw, most_down, self.size_mw)
+        is_reverse = (self.ways.kind == "turbine") & (self.ways["from"] == way["to"]) & (self.ways["to"] == way["from"])
+        for turbine in self.ways.waterway[is_reverse & (way.kind == "pump")]:
+            yield from self._within(f'"{name}" with "{turbine}"', 0, 1.0 * on + self.is_on(turbine), 1, 1)
+
+    def _reservoir(self, name: str) -> _Faults:
+        lake, hm3, given = self.reservoirs.loc[name], self.series("storage", name, "volume_hm3"), self.case.inflows
+        inflows = given[given.reservoir == name].set_index("interval").mean_m3s
+        net_m3s_h = np.cumsum(inflows.reindex(self.names).fillna(inflows.get("", 0)).to_numpy() * self.hours)
+        size_m3s = 1e-3
+        for _, way in self.ways[(self.ways["from"] == name) | (self.ways["to"] == name)].iterrows():
+            earlier = self.case.earlier_flows.query("waterway == @way.waterway").sort_values(
+                "hours_before", ascending=False
+            )
+            times_h = np.append(-earlier.hours_before, self.edges_h)
+            m3s = np.append(earlier.flow_m3s, self.series("flows", way.waterway, "flow_m3s"))
+            released = np.append(0, np.cumsum(m3s * np.diff(times_h)))
+            passed = np.interp(self.edges_h - way.delay_h * (way["to"] == name), times_h, released)
+            net_m3s_h += (passed[1:] - passed[0]) * (1 if way["to"] == name else -1)
+            size_m3s = max(size_m3s, m3s.max(), way.max_m3s if way.max_m3s < np.inf else 0)
+        true_hm3, size_hm3 = (
+            lake.initial_hm3 + 0.0036 * net_m3s_h,
+            0.0036 * size_m3s * self.hours.sum() + 1e-6 * lake.max_hm3,
+        )
+        is_last = np.arange(len(hm3)) == len(hm3) - 1
+        least = np.where(is_last, max(lake.min_hm3, lake.final_hm3), lake.min_hm3)
+        most = np.where(is_last, min(lake.max_hm3, lake.final_max_hm3), lake.max_hm3)
+        yield from self._within(f'the water balance of "{name}"', true_hm3, hm3, true_hm3, size_hm3)
+        yield from self._within(f'the volume of "{name}"', least, hm3, most, size_hm3)
+
+    def _network(self) -> _Faults:
+        """The flows come from a DC power flow on the schedule's injections."""
+        case, lines = self.case, with_defaults(self.case, "lines")
+        buses = pd.Index(sorted({*lines["from"], *lines["to"]}) or [""])
+        net_mw, machines = np.zeros((len(buses), len(self.hours))), self.ways[self.ways.kind.isin(["turbine", "pump"])]
+        for rows in (
+            case.units,
+            case.renewables.drop_duplicates("unit"),
+            machines.rename(columns={"waterway": "unit"}),
+        ):
+            for plant, bus in zip(rows.unit, rows.bus, strict=True):
+                net_mw[buses.get_loc(bus) if len(lines) else 0] += self.series("generation", plant, "power_mw")
+        for number, bus in enumerate(buses):
+            rows = case.load[(case.load.bus == bus) | lines.empty]
+            load_mw = rows.groupby("interval").load_mw.sum().reindex(self.names, fill_value=0).to_numpy()
+            served_mw, unserved_mw = (self.series("buses", bus, column) for column in ("served_mw", "emergency_mw"))
+            slack_mw, what = np.minimum(case.load_tolerance_mw, load_mw), f"the load{f' at {bus}' * bool(bus)}"
+            yield from self._within(what, load_mw - slack_mw, served_mw + unserved_mw, load_mw + slack_mw, self.size_mw)
+            yield from self._within(what, 0, unserved_mw, load_mw * (case.emergency_price_per_mwh >= 0), self.size_mw)
+            net_mw[number] -= served_mw
+        yield from self._within("the balance", -self.slack_mw, net_mw.sum(axis=0), self.slack_mw, self.size_mw)
+        ends = np.eye(len(buses))[buses.get_indexer(lines["from"])] - np.eye(len(buses))[buses.get_indexer(lines["to"])]
+        admittance = ends / lines[["reactance_pu"]].to_numpy(float)
+        true_mw = admittance @ np.linalg.pinv(ends.T @ admittance) @ net_mw
+        for line, own_mw in zip(lines.itertuples(), true_mw, strict=True):
+            mw, what = self.series("lines", line.line, "flow_mw"), f'the flow on "{line.line}"'
+            yield from self._within(what, own_mw - self.slack_mw, mw, own_mw + self.slack_mw, self.size_mw)
+            yield from self._within(what, -line.max_mw, mw, line.max_mw, self.size_mw)
+
+
+def _machine_mw(way: pd.Series, lake: pd.Series, before_hm3: Floats, after_hm3: Floats, q: Floats) -> Floats:
+    if not np.isnan(way.mw_per_m3s):
+        v = after_hm3
+        return way.mw_0 + way.mw_per_m3s * q + way.mw_qq * q**2 + way.mw_v * v + way.mw_vv * v**2 + way.mw_vq * v * q
+    level, (points, weights) = Polynomial([lake[f"level_{k}"] for k in range(5)]), np.polynomial.legendre.leggauss(3)
+    mean_m = sum(
+        w / 2 * level(before_hm3 + (x + 1) / 2 * (after_hm3 - before_hm3)) for x, w in zip(points, weights, strict=True)
+    )
+    h = mean_m - way.tailwater_m - way.head_loss_m
+    efficiency = way.efficiency + way.efficiency_h * h + way.efficiency_q * q + way.efficiency_hq * h * q
+    return 9.81e-3 * (efficiency + way.efficiency_hh * h**2 + way.efficiency_qq * q**2) * h * q

@@ -1,0 +1,77 @@
+"""The power of turbines and pumps, as a cubic in their flow."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ltcoord.arrays import Floats
+from ltcoord.case.river import MW_PER_M3S_M, level_coefficients, mean_level_m
+from ltcoord.shortterm.schema import EFFICIENCY_TERMS, POWER_TERMS
+
+
+def constants_of(machines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    """A column for each machine, in the order that `cubic` takes them."""
+    head_m = level_coefficients(machines["from"], reservoirs)
+    head_m[0] -= (machines.tailwater_m + machines.head_loss_m).fillna(0).to_numpy(float)
+    terms = machines[["efficiency", *EFFICIENCY_TERMS, "mw_per_m3s", *POWER_TERMS]].fillna(0).to_numpy(float).T
+    return np.vstack([terms, head_m])
+
+
+def cubic(before_hm3: Any, after_hm3: Any, constants: Sequence[Any] | Floats) -> list[Any]:
+    """The coefficients of powers 0 to 3 of the flow (Heredia and Nabona, eq. 2–5). Takes numbers or CasADi symbols."""
+    e, e_h, e_q, e_hq, e_hh, e_qq, mw_q, mw_0, mw_qq, mw_v, mw_vv, mw_vq, *head_m = constants
+    h = mean_level_m(head_m, before_hm3, after_hm3)
+    ideal = MW_PER_M3S_M * h
+    return [
+        mw_0 + (mw_v + mw_vv * after_hm3) * after_hm3,
+        mw_q + mw_vq * after_hm3 + ideal * (e + (e_h + e_hh * h) * h),
+        mw_qq + ideal * (e_q + e_hq * h),
+        ideal * e_qq,
+    ]
+
+
+def power_mw(coefficients: Sequence[Any] | Floats, m3s: Any) -> Any:
+    return coefficients[0] + m3s * (coefficients[1] + m3s * (coefficients[2] + m3s * coefficients[3]))
+
+
+class Best(NamedTuple):
+    gain: Floats
+    m3s: Floats
+    mw: Floats
+
+
+class Curves:
+    """The machines at steady volumes. `bands_m3s` is by machine, band and end; one with fewer repeats its last."""
+
+    def __init__(self, constants: Floats, volume_hm3: Floats, bands_m3s: Floats, capacity_mw: Floats) -> None:
+        self.coefficients: Floats = np.array(np.broadcast_arrays(*cubic(volume_hm3, volume_hm3, constants)))
+        self.bands_m3s, self.capacity_mw = bands_m3s, capacity_mw
+        self._at_capacity_m3s = np.zeros((len(capacity_mw), 3))
+        for machine in np.flatnonzero(np.isfinite(capacity_mw)):
+            roots = np.roots((self.coefficients[:, machine] - [capacity_mw[machine], 0, 0, 0])[::-1]).real
+            self._at_capacity_m3s[machine, : len(roots)] = roots
+
+    def best(self, per_mw: Floats, per_m3s: Floats) -> Best:
+        """The most of per_mw × power − per_m3s × flow while it is on (Guan et al., eq. 18), by machine and column.
+
+        That lies at the end of a band, where the slope is 0, or where the power meets the capacity.
+        """
+        per_mw, per_m3s = np.broadcast_arrays(per_mw, per_m3s)
+        k = self.coefficients[:, :, None]
+        a, b, c = 3 * per_mw * k[3], 2 * per_mw * k[2], per_mw * k[1] - per_m3s
+        half = -(b + np.copysign(np.sqrt(np.maximum(b**2 - 4 * a * c, 0)), b)) / 2
+        flat_m3s = [np.divide(top, low, out=np.zeros_like(c), where=low != 0) for top, low in ((half, a), (c, half))]
+        points = np.broadcast_arrays(*flat_m3s, 0.0, np.inf, *self._at_capacity_m3s.T[:, :, None])
+        m3s = np.concatenate([np.clip(points, *ends[:, :, None]) for ends in self.bands_m3s.transpose(1, 2, 0)])
+        mw = np.minimum(power_mw(k, m3s), self.capacity_mw[:, None])
+        gain = per_mw * mw - per_m3s * m3s
+        return Best(*(np.take_along_axis(each, gain.argmax(axis=0)[None], 0)[0] for each in (gain, m3s, mw)))
+
+    def slopes(self, count: int) -> Floats:
+        """By machine, in MW per m³/s: that of its chord, and those at so many even steps of its range."""
+        k, (least, most) = self.coefficients[:, :, None], self.bands_m3s[:, [0, -1], [0, 1]].T[:, :, None]
+        m3s = least + (most - least) * np.linspace(0, 1, count)
+        chord = k[1] + k[2] * (least + most) + k[3] * (least**2 + least * most + most**2)
+        return np.hstack([chord, k[1] + m3s * (2 * k[2] + 3 * k[3] * m3s)])

@@ -1,0 +1,1 @@
+"""The ways to a schedule. Each ends with a dispatch of the exact model for one commitment."""

@@ -1,0 +1,83 @@
+"""The dispatch for a given commitment: the exact programme, or its successive linearisation (Heredia and Nabona)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ltcoord.arrays import Floats, Indices
+from ltcoord.errors import SolverError
+from ltcoord.model.matrices import by_row
+from ltcoord.nlp import LinearProgramme, Task
+from ltcoord.nlp.bindings import Options as IpoptOptions
+from ltcoord.nlp.derivatives import Linearisation
+from ltcoord.shortterm.methods.answer import Answer, Options
+from ltcoord.shortterm.model import Model, build
+from ltcoord.shortterm.system import System
+
+_STRATEGIES: tuple[IpoptOptions, ...] = (
+    {"mu_strategy": "adaptive", "tol": 1e-8, "max_iter": 400},
+    {"mu_strategy": "monotone", "tol": 1e-8, "max_iter": 1500},
+)
+_MOST_PASSES = 25
+_IN_TURN = 1e-4  # of the cost's scale
+EXACT = 1e-7  # of the load: an error in the hydro power that no check sees
+
+
+def by_nlp(
+    system: System,
+    commitment: Indices,
+    options: Options,
+    near: Mapping[str, Floats] | None = None,
+    is_a_trial: bool = False,
+) -> Answer:
+    """A local optimum. `near` holds values of the water's variables to start from. A trial gives up sooner."""
+    model = build(system, commitment)
+    if not model.nlp.terms:
+        programme = LinearProgramme(model.nlp)
+        programme.linearise({})
+        return Answer(commitment, model, programme.solve())
+    water = {name: values for name, values in (near or {}).items() if name.endswith(("_m3s", "_hm3"))}
+    task = Task(model.nlp, water or _unequal(model), _STRATEGIES[: 1 if is_a_trial else None])
+    return Answer(commitment, model, options.ipopt.solve(task))
+
+
+def by_linearisation(system: System, commitment: Indices, options: Options, tolerance: float) -> Answer:
+    """Replace the hydro power by its tangent (eq. 7) until that is within a share of each interval's load.
+
+    The first tangent is at full reservoirs and the most power. Each later pass may move a flow half as far as the one
+    before: without that limit the error wanders between 0.6% and 2.5%.
+    """
+    model, river, steps = build(system, commitment), system.river, []
+    flow, gained = model.water.running_m3s, model.water.gained_hm3
+    strongest_m3s = river.curves(1).best(np.ones((len(river.sign), 1)), np.zeros(1)).m3s
+    about = {flow.name: strongest_m3s.clip(flow.lower, flow.upper), gained.name: gained.upper}
+    power, load_mw = (
+        model.nlp.affine(model.hydro.power_mw),
+        np.maximum(system.load_mw.sum(axis=0), 1e-3 * system.peak_mw),
+    )
+    reach_m3s = flow.upper - flow.lower
+    # On their tangents like turbines tie, and an interior-point method would load them alike, at a saddle point.
+    model.nlp.break_ties(flow, _IN_TURN * by_row(river.machines.groupby("from").cumcount()) / flow.scale)
+    for number in range(1, _MOST_PASSES + 1):
+        at = Linearisation(model.nlp.terms, model.nlp.point(about))
+        box = ((about[flow.name] + side * reach_m3s).clip(flow.lower, flow.upper) for side in (-1, 1))
+        task = Task(model.nlp, about, _STRATEGIES, new_bounds={flow: (next(box), next(box))})
+        task.form = replace(task.form, constraints=at.tangent(task.form.constraints))
+        solution = options.ipopt.solve(task)
+        tangent, true_mw = at.tangent(power), solution.value(model.hydro.power_mw)
+        error_mw = (tangent.of_variables @ solution.x + tangent.constant).reshape(true_mw.shape) - true_mw
+        error = float((np.abs(error_mw).sum(axis=0) / load_mw).max())
+        steps.append({"objective": solution.cost, "hydro_error": error})
+        options.say(f"Pass {number}: the hydro power is within {error:.3%} of the load")
+        if error <= tolerance:
+            return Answer(commitment, model, solution, steps=steps)
+        about, reach_m3s = solution.values, reach_m3s / 2
+    raise SolverError(f"the linearised hydro power was still {error:.2%} of the load off after {number} passes.")
+
+
+def _unequal(model: Model) -> dict[str, Floats]:
+    """Like turbines of one reservoir that start alike stay alike, at a saddle point."""
+    flow, machines = model.water.running_m3s, model.system.river.machines
+    share = np.where(machines.groupby("from").cumcount() % 2, 0.1, 0.6)
+    return {flow.name: flow.lower + by_row(share) * (flow.upper - flow.lower)}

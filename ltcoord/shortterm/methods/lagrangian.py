@@ -1,0 +1,143 @@
+"""The commitment by Lagrangian relaxation (Guan et al., 1997). Every value of the dual function is a lower bound."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcoord.arrays import Flags, Floats
+from ltcoord.case.river import HM3_PER_M3S_H
+from ltcoord.errors import InputError, SolverError
+from ltcoord.model.matrices import by_row
+from ltcoord.nlp import LinearInfeasibility
+from ltcoord.shortterm.methods.answer import Answer, Options
+from ltcoord.shortterm.methods.dispatch import by_nlp
+from ltcoord.shortterm.methods.merit import MeritOrder
+from ltcoord.shortterm.methods.milp import HEADS, by_milp
+from ltcoord.shortterm.methods.recovery import commit_machines, commit_units
+from ltcoord.shortterm.methods.subproblems import Response, Rivers, Units
+from ltcoord.shortterm.system import System
+
+MOST_RUNS = 4e7  # switches × intervals²: the dynamic programme keeps a cost for each
+_MOST_STEPS, _RIVER_STEPS = 400, 2
+_FIRST_LEVEL, _LAST_LEVEL = 3e-3, 1e-5  # how far above the best bound a step aims, as a share of it
+_PATIENCE, _MEMORY = 12, 0.7
+
+
+class Dual(NamedTuple):
+    bound: float
+    prices: Floats
+    starts: list[Flags]  # states of the units, for the recovery to start from
+    steps: list[dict[str, float]]
+
+
+def by_lagrangian(system: System, options: Options) -> Answer:
+    if system.switches.band.size * len(system.hours) > MOST_RUNS:
+        raise InputError.about("method", "lagrangian would need too much memory for so many intervals. Use milp.")
+    units, rivers = Units(system), Rivers(system)
+    options.say("Pricing load and water by merit order")
+    merit = MeritOrder(system, units)
+    options.say("Raising the dual function")
+    dual = _ascend(system, units, rivers, merit, options)
+    was_stopped, warnings = options.stop(), list(unpriced(system))
+
+    options.say("Recovering a feasible commitment")
+    of_machines, flows = commit_machines(system, rivers, merit, dual.prices)
+    hydro = merit.hydro
+    hydro_mw = [system.river.sign @ flows.value(hydro.power_mw)]
+    hydro_mw += [flows.value(each).sum(axis=0) for each in (hydro.up_reserve_mw, hydro.down_reserve_mw)]
+    commitment = np.vstack([commit_units(system, units, np.array(hydro_mw), dual.starts), of_machines])
+    try:
+        options.say("Dispatching it exactly")
+        answer = by_nlp(system, commitment, options, flows.values, is_a_trial=True)
+    except SolverError:
+        answer = _repaired(system, commitment > 0, options)
+        warnings.append("The recovered commitment could not be dispatched, so milp mended it.")
+    if system.river.heads_vary:
+        return replace(answer, lower_bound=None, was_stopped=was_stopped, steps=[], warnings=[HEADS, *warnings])
+    bound = min(dual.bound, answer.solution.cost)
+    return replace(answer, lower_bound=bound, was_stopped=was_stopped, steps=dual.steps, warnings=warnings)
+
+
+def unpriced(system: System) -> Iterator[str]:
+    """What the dual function does not see."""
+    units, span_mw = system.thermal.units, system.thermal.span_mw
+    is_slow = (units.filter(like="ramp_").min(axis=1) * system.hours.min() < span_mw).any()
+    is_slow |= (units[["start_mw", "stop_mw"]].min(axis=1) < units.capacity_mw).any()
+    for words, applies in (("ramps", is_slow), ("lines", len(system.lines))):
+        if applies:
+            yield f"The schedule keeps the {words}' limits, but lagrangian does not price them. milp may do better."
+
+
+def _ascend(system: System, units: Units, rivers: Rivers, merit: MeritOrder, options: Options) -> Dual:
+    """Subgradient steps toward a target (Polyak), at two levels: the prices, and within them each river's β."""
+    energy, water_values = merit.prices(merit.solve(np.full(system.switches.band.shape, -1)))
+    prices, beta = np.outer([1, 0, 0], energy), rivers.multipliers(water_values)
+    asked_mw = np.array([system.load_mw.sum(axis=0), system.up_reserve_mw, system.down_reserve_mw])
+    best, best_prices, level, waited, direction = -np.inf, prices, _FIRST_LEVEL, 0, 0 * prices
+    steps: list[dict[str, float]] = []
+    starts: list[Flags] = []
+    size = max(abs(float(energy @ (asked_mw[0] * system.hours))) / 2, system.cost_scale)
+    while len(steps) < _MOST_STEPS and level > _LAST_LEVEL and not (steps and options.stop()):
+        thermal, (hydro, beta) = units.respond(prices), _ascend_rivers(system, rivers, prices, beta, level * size)
+        lack_mw = asked_mw - thermal.given_mw - hydro.given_mw
+        other_value, other_mw = _other_supply(system, prices[0])
+        lack_mw[0] -= other_mw
+        value = thermal.value + hydro.value + other_value + float((prices * asked_mw * system.hours).sum())
+        if value == np.inf:
+            raise LinearInfeasibility
+        steps.append({"lower_bound": value})
+        waited = 0 if value > best + 0.05 * level * size else waited + 1
+        if value > best:
+            best, best_prices, starts = value, prices, [*starts, thermal.on]
+        if waited > _PATIENCE:
+            level, waited = level / 2, 0
+        direction += (1 - _MEMORY * (len(steps) > 1)) * (lack_mw - direction)
+        slope = np.where((prices <= 0) & (direction < 0) & (np.arange(3) > 0)[:, None], 0, direction)
+        if not (square := float((slope**2 * system.hours).sum())):
+            break
+        prices = prices + min(
+            (best + level * size - value) / square, 0.1 * system.price_scale_per_mwh / np.abs(slope).max()
+        ) * slope * (1 - _MEMORY)
+        prices[1:] = prices[1:].clip(0)
+    return Dual(best, best_prices, [*starts[:-6:-2], thermal.on], steps)
+
+
+def _ascend_rivers(system: System, rivers: Rivers, prices: Floats, beta: Floats, aim: float) -> tuple[Response, Floats]:
+    """The best response over a few steps of β (eq. 19–21), and its β."""
+    river, found = system.river, []
+    turnover_hm3 = by_row(np.maximum(river.source.T @ river.bands_m3s[:, -1, 1], 1e-9)) * HM3_PER_M3S_H
+    for _ in range(_RIVER_STEPS if beta.size else 1):
+        response, volume_hm3 = rivers.respond(prices, beta)
+        found.append((response, beta))
+        limit_hm3 = np.select(
+            [beta > 0, beta < 0], [river.least_hm3, river.most_hm3], volume_hm3.clip(river.least_hm3, river.most_hm3)
+        )
+        slope = (limit_hm3 - volume_hm3) / turnover_hm3
+        if not (square := float((slope**2).sum())):
+            break
+        moved = beta + 0.1 * aim / square * slope / turnover_hm3
+        crosses = (moved * beta < 0) & (river.least_hm3 < river.most_hm3)
+        beta = rivers.multipliers(rivers.water_values(np.where(crosses, 0, moved)))
+    return max(found, key=lambda each: each[0].value)
+
+
+def _other_supply(system: System, price: Floats) -> tuple[float, Floats]:
+    """The value and the power of renewables, of the load's tolerance, and of leaving load unserved."""
+    free_mw = np.where(price > 0, system.most_renewable_mw, system.least_renewable_mw).sum(axis=0)
+    free_mw += np.sign(price) * system.tolerance_mw.sum(axis=0)
+    margin, sheddable_mw = (
+        (price - system.emergency_price_per_mwh).clip(0),
+        (system.load_mw - system.tolerance_mw).sum(axis=0),
+    )
+    return -float(system.hours @ (price * free_mw + margin * sheddable_mw)), free_mw + sheddable_mw * (margin > 0)
+
+
+def _repaired(system: System, on: Flags, options: Options) -> Answer:
+    """By starting more units, if that is enough."""
+    on[system.switches.of_machines] = False
+    try:
+        return by_milp(system, options, on)
+    except LinearInfeasibility:
+        return by_milp(system, options)

@@ -1,0 +1,49 @@
+"""The whole short-term model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ltcoord.arrays import Indices
+from ltcoord.model.matrices import over_horizon, over_rows
+from ltcoord.nlp import Block, Nlp, sparse
+from ltcoord.shortterm.curves import Curves
+from ltcoord.shortterm.model.grid import Grid, add_grid
+from ltcoord.shortterm.model.states import States, add_states, given_states
+from ltcoord.shortterm.model.units import Units, add_units
+from ltcoord.shortterm.model.water import Hydro, Water, add_hydro
+from ltcoord.shortterm.system import System
+
+
+@dataclass(frozen=True)
+class Model:
+    system: System
+    nlp: Nlp
+    states: States
+    units: Units
+    water: Water
+    hydro: Hydro
+    grid: Grid
+    reserves: dict[str, Block]
+
+
+def build(system: System, commitment: Indices | None = None, curves: Sequence[Curves] = ()) -> Model:
+    """Minimise what is spent, plus what the fuel and water are worth beyond that.
+
+    A relaxation encloses the machines' `curves`, by default those at the initial volumes.
+    """
+    nlp, river = Nlp(), system.river
+    states = add_states(nlp, system) if commitment is None else given_states(system, commitment)
+    units = add_units(nlp, system, states)
+    water, hydro = add_hydro(nlp, system, states, curves or [river.curves()])
+    given_mw = sparse(system.at_buses(system.thermal.units)) @ units.power_mw
+    given_mw += sparse(system.at_buses(river.machines) * river.sign) @ hydro.power_mw
+    grid = add_grid(nlp, system, given_mw, states.is_given)
+    reserves = {}
+    for name in ("up_reserve_mw", "down_reserve_mw"):  # Heredia and Nabona, eq. 28
+        held_mw, asked_mw = over_rows(getattr(units, name)) + over_rows(getattr(hydro, name)), getattr(system, name)
+        least_mw = np.where(asked_mw > 0, asked_mw, -np.inf)
+        reserves[name] = nlp.constrain(name, held_mw, (system.intervals,), system.power_scale_mw, least_mw)
+    nlp.minimise(over_horizon(units.cost + grid.cost) + states.cost + water.value_used, system.cost_scale)
+    return Model(system, nlp, states, units, water, hydro, grid, reserves)

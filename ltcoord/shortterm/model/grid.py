@@ -1,0 +1,62 @@
+"""The balance at each bus, and the DC network (Heredia and Nabona, eq. 15–20 and 27)."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ltcoord.arrays import membership
+from ltcoord.model.matrices import by_row, over_rows, times
+from ltcoord.nlp import Block, Nlp, Variables, sparse
+from ltcoord.shortterm.schema import BASE_MVA
+from ltcoord.shortterm.system import System
+
+_LOSS_TANGENTS = 8  # in each direction
+
+
+@dataclass(frozen=True)
+class Grid:
+    """By bus, line or plant, and interval."""
+
+    renewable_mw: Variables
+    emergency_mw: Variables
+    deviation_mw: Variables  # what is served beyond the load, within its tolerance
+    flow_mw: ca.MX
+    balance: Block
+    line_limits: Block
+    cost: ca.MX  # by interval
+
+
+def add_grid(nlp: Nlp, system: System, given_mw: ca.MX, is_exact: bool) -> Grid:
+    """`given_mw` is by bus. Flows follow the angles, so the law of loops holds."""
+    lines, scale, buses = system.lines, system.power_scale_mw, (system.buses, system.intervals)
+    axes = list(system.renewables.unit), system.intervals
+    renewable = nlp.add_variables("renewable_mw", axes, scale, system.least_renewable_mw, system.most_renewable_mw)
+    has_price = np.isfinite(system.emergency_price_per_mwh)
+    emergency = nlp.add_variables(
+        "emergency_mw", buses, scale, upper=(system.load_mw - system.tolerance_mw) * has_price
+    )
+    deviation = nlp.add_variables("deviation_mw", buses, scale, -system.tolerance_mw, system.tolerance_mw)
+
+    reactance = lines.reactance_pu.to_numpy(float) / (lines.reactance_pu.median() if len(lines) else 1)
+    reach = by_row(np.where(np.arange(len(system.buses)) > 0, np.inf, 0))
+    angle = nlp.add_variables("angle", buses, scale, -reach, reach)
+    leaves = membership(system.buses, lines["from"]) - membership(system.buses, lines["to"])
+    flow_mw, most_mw = sparse(leaves.T / by_row(reactance)) @ angle.symbol, by_row(lines.max_mw)
+    axes = list(lines.line), system.intervals
+    line_limits = nlp.constrain("line_limits", flow_mw, axes, scale, -most_mw, most_mw)
+    given_mw += sparse(system.at_buses(system.renewables)) @ renewable.symbol + emergency.symbol - deviation.symbol
+    balance = nlp.equal("balance", given_mw - sparse(leaves) @ flow_mw, system.load_mw, buses, scale)
+
+    cost = over_rows(emergency.symbol) * (system.emergency_price_per_mwh if has_price else 0)
+    if (price := by_row(lines.resistance_pu) / BASE_MVA * system.loss_price_per_mwh).any():
+        if is_exact:
+            squares = nlp.apply(lambda share: share**2, [flow_mw / scale]) * scale**2
+        else:
+            squares = nlp.add_variables("square_flow_mw2", axes, scale**2).symbol
+            for share in np.linspace(-1, 1, 2 * _LOSS_TANGENTS):
+                at_mw = share * np.minimum(most_mw, system.peak_mw)
+                above = squares - times(2 * at_mw, flow_mw)
+                nlp.constrain("loss_tangent", above, axes, scale**2, lower=-(at_mw**2))
+        cost += over_rows(times(price, squares))
+    return Grid(renewable, emergency, deviation, flow_mw, balance, line_limits, times(system.hours, cost))

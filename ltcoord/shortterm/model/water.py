@@ -1,0 +1,138 @@
+"""The water network with its delays, and the power of its machines (Heredia and Nabona, eq. 1–6; Guan et al., 4–11)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from ltcoord.arrays import Floats
+from ltcoord.case.river import HM3_PER_M3S_H, catchments
+from ltcoord.model.matrices import at_end, by_row, opening, over_rows, rows_of, times
+from ltcoord.nlp import Block, Nlp, Variables, sparse
+from ltcoord.shortterm.curves import Curves, cubic, power_mw
+from ltcoord.shortterm.model.states import States, between
+from ltcoord.shortterm.system import System
+
+_KEEP = 1e-6  # of the cost's scale: among equally cheap schedules, spill least
+_TANGENTS = 6
+
+
+@dataclass(frozen=True)
+class Water:
+    """By reservoir or waterway, and interval."""
+
+    gained_hm3: Variables  # since the start. A great lake's own volume would hide an hour's flow from the solvers.
+    running_m3s: Variables  # through the machines
+    passing_m3s: Variables  # through the other waterways
+    flow_m3s: ca.MX
+    balance: Block
+    final: Block
+    value_used: ca.MX
+
+
+@dataclass(frozen=True)
+class Hydro:
+    """By machine and interval."""
+
+    on: ca.MX
+    power_mw: ca.MX  # above 0 for a pump too
+    up_reserve_mw: ca.MX
+    down_reserve_mw: ca.MX
+
+
+def add_water(nlp: Nlp, system: System, least_m3s: ca.MX, most_m3s: ca.MX) -> Water:
+    """With these limits on the machines' flows."""
+    river, count = system.river, len(system.intervals)
+    reservoirs, others, initial_hm3 = river.reservoirs, river.ways[~river.is_machine], by_row(river.initial_hm3)
+    flow_scale, stores = _flow_scale_m3s(system), (list(reservoirs.reservoir), system.intervals)
+    scale_hm3 = HM3_PER_M3S_H * system.hours.mean() * flow_scale
+    limits_hm3 = (by_row(reservoirs[column]) - initial_hm3 for column in ("min_hm3", "max_hm3"))
+    gained = nlp.add_variables("gained_hm3", stores, 10 * scale_hm3, *limits_hm3)
+    axes = list(river.machines.waterway), system.intervals
+    running = between(nlp, "running_m3s", axes, river.source @ flow_scale, least_m3s, most_m3s)
+    own_scale = flow_scale[[stores[0].index(name) for name in others["from"]]]
+    axes = list(others.waterway), system.intervals
+    passing = nlp.add_variables("passing_m3s", axes, own_scale, by_row(others.min_m3s), by_row(others.max_m3s))
+    nlp.break_ties(passing, _KEEP / own_scale * np.linspace(2, 1, count))
+
+    place = np.eye(len(river.ways))[:, np.argsort(~river.is_machine, kind="stable")]
+    rise = sp.kron(sp.eye(len(reservoirs)), sp.eye(count) - sp.eye(count, k=-1))
+    rows = nlp.combined(
+        sp.hstack([rise, river.drain @ sp.kron(sp.csr_matrix(place), sp.eye(count))], "csr"), [gained, running, passing]
+    )
+    balance = nlp.constrain("water_balance", rows, stores, scale_hm3, river.gained_hm3, river.gained_hm3)
+    least_hm3, most_hm3 = (each[:, -1] - river.initial_hm3 for each in (river.least_hm3, river.most_hm3))
+    least_hm3[least_hm3 <= gained.lower[:, -1]], most_hm3[most_hm3 >= gained.upper[:, -1]] = -np.inf, np.inf
+    final = nlp.constrain("final_volume", at_end(gained.symbol), stores[:1], scale_hm3[:, 0], least_hm3, most_hm3)
+    value_used = -over_rows(times(by_row(reservoirs.final_price_per_hm3), at_end(gained.symbol)))
+    flow_m3s = sparse(place) @ ca.vertcat(running.symbol, passing.symbol)
+    return Water(gained, running, passing, flow_m3s, balance, final, value_used)
+
+
+def add_hydro(nlp: Nlp, system: System, states: States, curves: Sequence[Curves]) -> tuple[Water, Hydro]:
+    """If the commitment is not given, each power may lie anywhere within lines that enclose all these curves."""
+    river = system.river
+    is_machine = np.arange(len(system.switches.names)) >= len(system.thermal.units)
+    on, *in_band = (rows_of(is_machine, each) for each in (states.on, *states.in_band))
+    least_m3s, most_m3s = (
+        sum(times(by_row(m3s), chosen) for m3s, chosen in zip(river.bands_m3s[:, :, end].T, in_band, strict=True))
+        for end in (0, 1)
+    )
+    water = add_water(nlp, system, least_m3s, most_m3s)
+    mw = _exact_mw(nlp, system, water, on) if states.is_given else _enclosed_mw(nlp, system, water, on, curves)
+    is_turbine = by_row(river.sign > 0)
+    up_mw = times(is_turbine * by_row(river.capacity_mw), on) - times(by_row(river.sign), mw)  # a pump can be stopped
+    return water, Hydro(on, mw, up_mw, times(is_turbine, mw))
+
+
+def _exact_mw(nlp: Nlp, system: System, water: Water, on: ca.MX) -> ca.MX:
+    river, flow, coefficients = system.river, water.running_m3s, system.river.curves().coefficients
+    if river.machines.empty:
+        return on
+    if river.heads_vary or coefficients[2:].any():
+        source, gained = sparse(river.source), water.gained_hm3.symbol
+        constants = [by_row(row) for row in (river.source @ river.initial_hm3, *river.constants)]
+
+        def share(before: ca.SX, after: ca.SX, m3s: ca.SX, initial_hm3: ca.SX, *own: ca.SX) -> ca.SX:
+            return power_mw(cubic(initial_hm3 + before, initial_hm3 + after, own), m3s) / system.power_scale_mw
+
+        arguments = [source @ opening(0 * river.initial_hm3, gained), source @ gained, flow.symbol]
+        mw = times(ca.evalf(on).full() * system.power_scale_mw, nlp.apply(share, arguments, constants))
+    else:
+        mw = times(by_row(coefficients[0]), on) + times(by_row(coefficients[1]), flow.symbol)
+    # A limit of 0 that the flow's own implies would only make the programme degenerate.
+    lowest_mw = [river.curves(filling).best(-np.ones((len(river.sign), 1)), np.zeros(1)).mw for filling in (0, 0.5, 1)]
+    is_on = ca.evalf(on).full() > 0
+    lower, upper = (
+        np.where(is_on & (np.min(lowest_mw, axis=0) < 0), 0, -np.inf),
+        np.where(is_on, by_row(river.limit_mw), np.inf),
+    )
+    nlp.constrain("machine_power", mw, flow.axes, system.power_scale_mw, lower, upper)
+    return mw
+
+
+def _enclosed_mw(nlp: Nlp, system: System, water: Water, on: ca.MX, curves: Sequence[Curves]) -> ca.MX:
+    flow, scale, slopes = water.running_m3s, system.power_scale_mw, curves[-1].slopes(_TANGENTS)
+    slopes = np.column_stack([0 * slopes[:, 0], slopes])
+    power = nlp.add_variables("machine_mw", flow.axes, scale)
+    is_straight, is_concave = ~curves[-1].coefficients[2:].any(axis=0), not system.river.heads_vary
+    for side in (1, -1):
+        offsets = np.max([each.best(side + 0 * slopes, side * slopes).gain for each in curves], axis=0)
+        for number, (slope, offset) in enumerate(zip(slopes.T, offsets.T, strict=True)):
+            chosen = np.asarray(~is_straight | (number <= 1))
+            if side > 0 or number == 1 or not is_concave:  # under a concave curve, the chord says it all
+                beyond_mw = side * (power.symbol - times(by_row(slope), flow.symbol)) - times(by_row(offset), on)
+                axes = list(system.river.machines.waterway[chosen]), system.intervals
+                nlp.constrain("enclosure", rows_of(chosen, beyond_mw), axes, scale, upper=0)
+    return power.symbol
+
+
+def _flow_scale_m3s(system: System) -> Floats:
+    """By reservoir: what its machines can pass; or else what flows in above it."""
+    river = system.river
+    upstream = catchments(list(river.reservoirs.reservoir), river.ways)
+    inflow_m3s = upstream @ np.abs(river.gained_hm3).sum(axis=1) / HM3_PER_M3S_H / system.hours.sum()
+    m3s = np.maximum(river.source.T @ river.bands_m3s[:, -1, 1], inflow_m3s)
+    return by_row(np.where(m3s > 0, m3s, m3s.max(initial=1)))

@@ -1,0 +1,175 @@
+"""From a short-term case to a Schedule."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ltcoord.errors import InputError, SolverError
+from ltcoord.nlp import Ipopt, choose_binding
+from ltcoord.planning import Plan
+from ltcoord.planning.planner import versions, with_deadline
+from ltcoord.shortterm import conflicts
+from ltcoord.shortterm.case import ShortCase, load_case
+from ltcoord.shortterm.from_plan import as_the_year_intends
+from ltcoord.shortterm.methods.answer import Answer, Options
+from ltcoord.shortterm.methods.dispatch import EXACT, by_linearisation, by_nlp
+from ltcoord.shortterm.methods.lagrangian import MOST_RUNS, by_lagrangian, unpriced
+from ltcoord.shortterm.methods.milp import by_milp
+from ltcoord.shortterm.result import Schedule, load_schedule
+from ltcoord.shortterm.system import System
+from ltcoord.shortterm.tables import Accounts
+from ltcoord.text import figure
+
+METHODS = "nlp", "linearised", "lagrangian", "milp"
+_FEW, _MANY = 500, 4000  # states to decide
+_CLOSE_GAP, _USUAL_GAP = 1e-6, 1e-3
+
+
+def schedule(
+    case: ShortCase | str | Path,
+    method: str | None = None,
+    *,
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+    tolerance: float | None = None,
+    commitment: Schedule | str | Path | None = None,
+    from_plan: Plan | str | Path | None = None,
+    water: str | None = None,
+    continuous_hydro: bool = False,
+    solver: str = "auto",
+    verbose: bool = False,
+    progress: Callable[[str], None] | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> Schedule:
+    """Find the cheapest schedule, and check it against every constraint. The options are those of the command.
+
+    `method` is "nlp" or "linearised" for a given commitment, "lagrangian" or "milp" to choose one, or None to suit the
+    case. Raises InputError, InfeasibleError or SolverError.
+    """
+    began, stop = time.perf_counter(), with_deadline(stop, time_limit_s)
+    _check_options(method, gap, tolerance, from_plan, water)
+    case = case if isinstance(case, ShortCase) else load_case(case)
+    if from_plan is not None:
+        case = as_the_year_intends(case, from_plan, water or "values")
+    if commitment is not None:
+        case = _committed(case, commitment if isinstance(commitment, Schedule) else load_schedule(commitment))
+    system = System(_with_continuous_hydro(case) if continuous_hydro else case)
+    method, binding = method or _suited(system), choose_binding(solver)
+    gap = (_CLOSE_GAP if system.switches.undecided.sum() <= _FEW else _USUAL_GAP) if gap is None else gap
+    options = Options(
+        Ipopt(binding, None, verbose), gap, stop or (lambda: False), progress or (lambda _: None), verbose
+    )
+    try:
+        answer = _solved(system, method, options, tolerance or EXACT)
+        found = _checked(answer, method, options, tolerance or 0)
+    except SolverError:
+        options.say("Looking for limits in conflict")
+        if verdict := conflicts.verdict(system):
+            raise verdict from None
+        raise
+    return replace(found, seconds=time.perf_counter() - began, versions=versions(binding))
+
+
+def _check_options(
+    method: str | None, gap: float | None, tolerance: float | None, plan: object, water: str | None
+) -> None:
+    faults = {
+        "method": (method not in (None, *METHODS), f'"{method}" is unknown. Choose one of {", ".join(METHODS)}.'),
+        "gap": (gap is not None and not 0 <= gap < 1, f"is {gap}. Give a share of the cost, such as 0.001."),
+        "tolerance": (
+            tolerance is not None and not (0 < tolerance < 1 and method == "linearised"),
+            "is for the linearised method alone, and is a share of the load, such as 0.02.",
+        ),
+        "water": (
+            water is not None and (plan is None or water not in ("values", "targets")),
+            "is values or targets, and needs a yearly plan to take them from.",
+        ),
+    }
+    for name, (is_bad, message) in faults.items():
+        if is_bad:
+            raise InputError.about(name, message)
+
+
+def _committed(case: ShortCase, earlier: Schedule) -> ShortCase:
+    """The case's own rows come first, so that none is dropped."""
+    rows = pd.concat([case.commitment, earlier.commitment]).drop_duplicates(["interval", "unit"])
+    own, theirs = (
+        {*each.intervals.interval, *each.units.unit, *each.waterways.waterway} for each in (case, earlier.case)
+    )
+    for name in sorted(set(earlier.commitment[["interval", "unit"]].to_numpy().ravel()) & (theirs - own)):
+        raise InputError.about("commitment", f'is of another case: this one has no "{name}".')
+    return case.replace(commitment=rows)
+
+
+def _with_continuous_hydro(case: ShortCase) -> ShortCase:
+    """Guan et al.'s comparison: any flow up to the largest, no minimum times, and free starts."""
+    ways, given = case.waterways, case.commitment
+    switching = ["min_up_h", "min_down_h", "start_cost", "stop_cost"]
+    given["band"] = np.nan
+    return case.replace(waterways=ways.drop(columns=switching), waterway_bands=None, commitment=given)
+
+
+def _suited(system: System) -> str:
+    """docs/measurements.md has the two side by side."""
+    undecided = system.switches.undecided
+    if not undecided.any():
+        return "nlp"
+    is_large = undecided.sum() > _MANY and undecided.size * len(system.hours) <= MOST_RUNS
+    return "lagrangian" if is_large and not any(unpriced(system)) else "milp"
+
+
+def _solved(system: System, method: str, options: Options, tolerance: float) -> Answer:
+    if method in ("milp", "lagrangian"):
+        return (by_milp if method == "milp" else by_lagrangian)(system, options)
+    for row, interval in np.argwhere(system.switches.undecided)[:1]:
+        raise InputError.about(
+            "method",
+            f'{method} needs the whole commitment, and the state or band of "{system.switches.names[row]}" in '
+            f'"{system.intervals[interval]}" is not given. Give commitment.csv or --commitment, or use milp.',
+        )
+    options.say("Dispatching the given commitment")
+    if method == "nlp":
+        return by_nlp(system, system.switches.given, options)
+    return by_linearisation(system, system.switches.given, options, tolerance)
+
+
+def _checked(answer: Answer, method: str, options: Options, tolerance: float) -> Schedule:
+    options.say("Checking the schedule")
+    accounts, system = Accounts(answer), answer.model.system
+    tables, warnings = accounts.tables(), [*system.case.warnings, *answer.warnings]
+    cost = float(tables["costs"].cost.sum())
+    if (unserved_mwh := tables["balance"].emergency_mw @ system.hours) > 1e-6 * system.peak_mw * system.hours.sum():
+        warnings.append(f"{figure(unserved_mwh)} MWh of load is not served, and is paid for at the emergency price.")
+    if tolerance and (error := answer.steps[-1]["hydro_error"]) > EXACT:
+        warnings.append(
+            f"With the true hydro power, the balance and the reserves miss by up to {error:.2%} of the load."
+        )
+    if answer.was_stopped:
+        warnings.append("The search was stopped early. This schedule keeps every limit, but may not be the cheapest.")
+    is_optimal = (
+        answer.gap <= options.gap * (1 + 1e-9) + 1e-8 if answer.gap is not None else method in ("nlp", "linearised")
+    )
+    found = Schedule(
+        case=system.case,
+        status="optimal" if is_optimal else "feasible",
+        method=method,
+        currency=system.case.currency,
+        cost=cost,
+        objective=cost + accounts.beyond_cost,
+        lower_bound=None if answer.lower_bound is None else min(answer.lower_bound, cost + accounts.beyond_cost),
+        gap=answer.gap,
+        stopped_early=answer.was_stopped,
+        hydro_tolerance=tolerance,
+        seconds=0,
+        warnings=warnings,
+        versions={},
+        **tables,
+    )
+    is_costed = abs(found.objective - answer.solution.cost) <= 1e-6 * (abs(cost) + system.cost_scale)
+    for fault in found.faults() + ["its cost is not the one that was minimised"] * (not is_costed):
+        raise SolverError(f"the schedule failed its check: {fault}.")
+    return found

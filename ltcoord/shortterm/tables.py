@@ -1,0 +1,166 @@
+"""From an answer to the tables of a result."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ltcoord.arrays import Floats, membership
+from ltcoord.files.results import typed_columns
+from ltcoord.model.matrices import by_row
+from ltcoord.planning.result_schema import long_table
+from ltcoord.shortterm.methods.answer import Answer
+from ltcoord.shortterm.schema import BASE_MVA
+
+TABLES = {
+    "costs": "interval category cost",
+    "generation": "interval unit kind fuel power_mw up_reserve_mw down_reserve_mw burn_mwh_heat",
+    "commitment": "interval unit on band",
+    "balance": (
+        "interval load_mw thermal_mw hydro_mw renewable_mw pumping_mw emergency_mw up_reserve_mw down_reserve_mw"
+    ),
+    "buses": "interval bus load_mw served_mw emergency_mw marginal_cost_per_mwh",
+    "lines": "interval line flow_mw loss_mw",
+    "storage": "interval reservoir volume_hm3 water_value_per_hm3",
+    "flows": "interval waterway flow_m3s",
+    "iterations": "iteration objective lower_bound hydro_error",
+}
+TEXT = ("interval", "category", "unit", "kind", "fuel", "on", "bus", "line", "reservoir", "waterway")
+MAY_BE_BLANK = "band", "objective", "lower_bound", "hydro_error"
+
+
+def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    return typed_columns(frame.reindex(columns=TABLES[table].split()), TEXT, ["iteration"])
+
+
+class Accounts:
+    """Its costs come from the powers and the case's own figures, not from the model's objective."""
+
+    def __init__(self, answer: Answer) -> None:
+        self._answer, self._model, self._system, self._solution = (
+            answer,
+            answer.model,
+            answer.model.system,
+            answer.solution,
+        )
+        thermal, model, value = self._system.thermal, answer.model, answer.solution.value
+        self._is_on = answer.commitment > 0
+        self._on, self._mw = self._is_on[self._system.switches.of_units], value(model.units.power_mw)
+        heat_mw = by_row(thermal.fuels.no_load_mw_heat) * self._on + self._mw / by_row(thermal.fuels.efficiency)
+        self._burn_mwh, self._line_mw = heat_mw * self._system.hours, value(model.grid.flow_mw)
+        self._loss_mw = by_row(self._system.lines.resistance_pu) * self._line_mw**2 / BASE_MVA
+        self._volume_hm3 = by_row(self._system.river.initial_hm3) + answer.solution[model.water.gained_hm3]
+
+    @property
+    def beyond_cost(self) -> float:
+        """What the fuel burnt is worth beyond its price, and the water that is drawn down."""
+        river, fuels = self._system.river, self._system.thermal.fuels
+        drawn_hm3 = river.initial_hm3 - self._volume_hm3[:, -1]
+        water = river.reservoirs.final_price_per_hm3.to_numpy(float) @ drawn_hm3
+        return float(water + (by_row(fuels.shadow_price_per_mwh_heat) * self._burn_mwh).sum())
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        system, model, solution, commitment = self._system, self._model, self._solution, self._answer.commitment
+        generation, emergency_mw = self._generation(), solution[model.grid.emergency_mw]
+        by_kind = generation.groupby(["kind", "interval"]).power_mw.sum()
+        balance = (
+            generation.groupby("interval")[["up_reserve_mw", "down_reserve_mw"]]
+            .sum()
+            .reindex(system.intervals, fill_value=0)
+        )
+        for kind, column in (
+            ("thermal", "thermal"),
+            ("turbine", "hydro"),
+            ("renewable", "renewable"),
+            ("pump", "pumping"),
+        ):
+            balance[f"{column}_mw"] = by_kind.get(kind, 0) * (-1 if kind == "pump" else 1) + 0.0
+        tables = {
+            "costs": self._costs(emergency_mw),
+            "generation": generation,
+            "commitment": self._long(
+                "unit",
+                system.switches.names,
+                on=np.where(self._is_on, "yes", "no"),
+                band=np.where(self._is_on & (by_row(system.switches.band_count) > 1), commitment, np.nan),
+            ),
+            "balance": balance.reset_index().assign(
+                load_mw=system.load_mw.sum(axis=0), emergency_mw=emergency_mw.sum(axis=0)
+            ),
+            "buses": self._long(
+                "bus",
+                system.buses,
+                load_mw=system.load_mw,
+                served_mw=system.load_mw + solution[model.grid.deviation_mw] - emergency_mw,
+                emergency_mw=emergency_mw,
+                marginal_cost_per_mwh=solution.multipliers(model.grid.balance) / system.hours + 0.0,
+            ),
+            "lines": self._long("line", system.lines.line, flow_mw=self._line_mw, loss_mw=self._loss_mw),
+            "storage": self._long(
+                "reservoir",
+                system.river.reservoirs.reservoir,
+                volume_hm3=self._volume_hm3,
+                water_value_per_hm3=0.0 - solution.multipliers(model.water.balance),
+            ),
+            "flows": self._long("waterway", system.river.ways.waterway, flow_m3s=solution.value(model.water.flow_m3s)),
+            "iterations": pd.DataFrame(self._answer.steps).assign(iteration=range(1, len(self._answer.steps) + 1)),
+        }
+        return {name: typed(name, table) for name, table in tables.items()}
+
+    def _generation(self) -> pd.DataFrame:
+        system, hydro, value = self._system, self._model.hydro, self._solution.value
+        thermal, machines = system.thermal, system.river.machines
+        above_mw = self._mw - self._on * by_row(thermal.min_mw)
+        parts = [
+            long_table(
+                system.intervals,
+                pd.DataFrame({"unit": list(thermal.units.unit), "kind": "thermal", "fuel": list(thermal.fuels.fuel)}),
+                power_mw=self._mw,
+                up_reserve_mw=self._up_reserve_mw(above_mw),
+                down_reserve_mw=np.minimum(above_mw, by_row(thermal.down_reserve_mw)).clip(0),
+                burn_mwh_heat=self._burn_mwh,
+            ),
+            long_table(
+                system.intervals,
+                machines[["waterway", "kind"]].rename(columns={"waterway": "unit"}),
+                power_mw=by_row(system.river.sign) * value(hydro.power_mw) + 0.0,
+                up_reserve_mw=value(hydro.up_reserve_mw),
+                down_reserve_mw=value(hydro.down_reserve_mw),
+            ),
+            long_table(
+                system.intervals,
+                system.renewables[["unit"]].assign(kind="renewable"),
+                power_mw=self._solution[self._model.grid.renewable_mw],
+            ),
+        ]
+        table = pd.concat(parts).fillna({"fuel": ""}).fillna(0)
+        return table.iloc[np.argsort(pd.Index(system.intervals).get_indexer(table.interval), kind="stable")]
+
+    def _up_reserve_mw(self, above_mw: Floats) -> Floats:
+        """All that each unit could give, and not just what the requirement called for."""
+        thermal, switches = self._system.thermal, self._system.switches
+        units, (starts, stops) = thermal.units, (each[switches.of_units] for each in switches.changes(self._is_on))
+        most_mw = np.where(starts, by_row(units.start_mw), np.inf)
+        most_mw[:, :-1] = np.minimum(most_mw[:, :-1], np.where(stops[:, 1:], by_row(units.stop_mw), np.inf))
+        before_mw = np.where(switches.was_off[switches.of_units], 0, units.initial_mw - units.min_mw)
+        rise_mw = np.diff(above_mw, prepend=by_row(before_mw))
+        ramp_mw = np.fmin(by_row(units.ramp_up_mw_per_h) * self._system.hours - rise_mw, by_row(thermal.up_reserve_mw))
+        return self._on * np.minimum(np.minimum(most_mw, by_row(thermal.capacity_mw)) - self._mw, ramp_mw).clip(0)
+
+    def _costs(self, emergency_mw: Floats) -> pd.DataFrame:
+        system, mw = self._system, self._mw
+        units, blocks = system.thermal.units, system.case.unit_blocks
+        bottom_mw = by_row(blocks.groupby("unit").up_to_mw.shift(fill_value=0))
+        in_block_mw = (membership(units.unit, blocks.unit).T @ mw).clip(bottom_mw, by_row(blocks.up_to_mw)) - bottom_mw
+        per_mwh = by_row(units.variable_cost_per_mwh) + by_row(units.quadratic_cost_per_mw2h) * mw
+        per_h = by_row(units.no_load_cost_per_h) * self._on + per_mwh * mw
+        costs = {
+            "fuel": by_row(system.thermal.fuels.price_per_mwh_heat) * self._burn_mwh,
+            "operation": system.hours * np.vstack([per_h, by_row(blocks.variable_cost_per_mwh) * in_block_mw]),
+            "starts_and_stops": system.switches.switching_costs(self._is_on),
+            "losses": system.hours * system.loss_price_per_mwh * self._loss_mw,
+            "emergency": system.hours * np.nan_to_num(system.case.emergency_price_per_mwh) * emergency_mw,
+        }
+        return self._long("category", list(costs), cost=np.array([each.sum(axis=0) for each in costs.values()]))
+
+    def _long(self, key: str, names: ArrayLike, **values: ArrayLike) -> pd.DataFrame:
+        return long_table(self._system.intervals, pd.DataFrame({key: np.asarray(names, object)}), **values)

@@ -1,0 +1,58 @@
+import pytest
+
+import ltcoord
+from ltcoord.shortterm import load_case, schedule
+from ltcoord.shortterm.from_plan import as_the_year_intends
+from tests import cases as yearly
+from tests.shortterm.cases import lake, make_case, power_mw, turbine, unit
+
+
+@pytest.fixture(scope="module")
+def plan():
+    """Coal at 20 is limited, so it is worth as much as gas at 50; and so is water, of which 10 GWh are kept."""
+    parts = yearly.intervals(100, 100) | yearly.thermal(coal=(100, 0, 20), gas=(100, 0, 50)) | yearly.lake(10, 0)
+    parts["contracts"][0]["max_gwh_heat"] = 50
+    parts["unit_fuels"][0]["transport_price_per_mwh_heat"] = 2
+    return ltcoord.plan(yearly.make_case(**parts), "exact")
+
+
+def week(**changes):
+    units = [unit("coal", 100, 0), unit("gas", 100, 0), unit("import", 60, 35)]
+    burns = [{"unit": name, "fuel": name, "efficiency": 1} for name in ("coal", "gas")]
+    parts = {
+        "units": units,
+        "unit_fuels": burns,
+        "reservoirs": [lake("lake", 500)],
+        "waterways": [turbine("T", "lake", 40)],
+    }
+    return make_case([50, 50], **(parts | changes))
+
+
+def test_limited_fuel_and_water_are_spared_for_the_year(plan):
+    found = schedule(week(), from_plan=plan)
+    assert power_mw(found, "import") == pytest.approx([50, 50])
+    prices = found.case.unit_fuels[["price_per_mwh_heat", "shadow_price_per_mwh_heat"]].to_numpy().tolist()
+    assert prices == [pytest.approx([22, 28], rel=1e-4), pytest.approx([50, 0], abs=1e-3)]
+    assert found.case.reservoirs.final_price_per_hm3[0] == pytest.approx(50 / 0.0036, rel=1e-4)
+
+
+def test_a_target_is_the_plan_s_volume_at_the_week_s_end(plan):
+    """The lake fills by 36 hm³ in 1,000 h, and the two hours end 74 h into that."""
+    assert as_the_year_intends(week(), plan, "targets").reservoirs.final_hm3[0] == pytest.approx(36 * 0.074, rel=1e-4)
+
+
+def test_what_does_not_match_is_named(plan):
+    with pytest.raises(ltcoord.InputError, match="no price_per_mwh_heat"):
+        schedule(week())
+    for case, words in (
+        (week(currency="USD"), "one currency"),
+        (week(unit_fuels=[{"unit": "coal", "fuel": "peat", "efficiency": 1}]), 'does not burn "peat"'),
+        (load_case("kazarlis10").replace(currency="EUR"), "does not cover"),
+    ):
+        with pytest.raises(ltcoord.InputError, match=words):
+            schedule(case, from_plan=plan)
+
+
+def test_nabona_s_week_gets_the_year_s_published_price_of_oil():
+    case = as_the_year_intends(load_case("nabona1995-week"), yearly.bundled_plan("nabona1995", "exact"), "values")
+    assert list(case.unit_fuels.query("fuel == 'oil-2'").shadow_price_per_mwh_heat) == pytest.approx([172] * 3, abs=0.5)
