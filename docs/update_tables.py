@@ -1,11 +1,15 @@
-"""Write the tables of case-format.md from the schema: python docs/update_tables.py"""
+"""Write the tables of the two case formats from their schemas: python docs/update_tables.py"""
 
 import math
 from pathlib import Path
 
 from ltcoord.case.schema import Column, Table, tables
+from ltcoord.shortterm.schema import SETTINGS, TABLES
 
-PAGE = Path(__file__).with_name("case-format.md")
+PAGES = {
+    "case-format.md": list(tables(blocks=3).values()),
+    "week-format.md": [Table("case", "Further settings.", 0, True, SETTINGS), *TABLES.values()],
+}
 MARK = "<!-- From here on, update_tables.py writes this page. -->\n"
 
 
@@ -30,16 +34,23 @@ def values(column: Column) -> str:
     return least + (f", ≤ {column.most:g}" if column.most < math.inf else "")
 
 
-def page() -> str:
+def page(name: str) -> str:
     lines = []
-    for table in tables(blocks=3).values():
-        lines += ["", f"## {table.file}", "", table.meaning + " It may be absent." * (not table.required), ""]
+    for table in PAGES[name]:
+        lines += [
+            "",
+            f"## {table.file.replace('case.csv', 'case.toml')}",
+            "",
+            table.meaning + " It may be absent." * (not table.required),
+            "",
+        ]
         lines += ["| column | values | if blank | meaning |", "|---|---|---|---|"]
         for column in (column for column in table.columns if not column.instead_of):
-            names = " or ".join(f"`{name}`" for name in table.spellings(column.name))
+            names = " or ".join(f"`{each}`" for each in table.spellings(column.name))
             lines.append(f"| {names} | {values(column)} | {blank(column, table)} | {column.meaning} |")
-    return PAGE.read_text("utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
+    return Path(__file__).with_name(name).read_text("utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), "utf-8")
+    for each in PAGES:
+        Path(__file__).with_name(each).write_text(page(each), "utf-8")

@@ -8,6 +8,7 @@ import pytest
 
 import ltcoord
 from ltcoord.planning.result_schema import TABLES
+from ltcoord.shortterm.tables import TABLES as SCHEDULE_TABLES
 from tests.cases import bundled_plan, solved
 
 ROOT = Path(__file__).parents[1]
@@ -28,13 +29,15 @@ def test_the_smallest_case_plans(tmp_path):
     assert use.purchase_gwh_heat["Gas term"] == pytest.approx(100)
 
 
-def test_the_case_format_is_the_schema():
-    assert runpy.run_path(ROOT / "docs/update_tables.py")["page"]() == PAGES["case-format.md"]
+@pytest.mark.parametrize("name", ["case-format.md", "week-format.md"])
+def test_the_case_format_is_the_schema(name):
+    assert runpy.run_path(ROOT / "docs/update_tables.py")["page"](name) == PAGES[name]
 
 
 def test_the_result_format_lists_every_column_and_field():
-    for name, columns in TABLES.items():
-        assert f"| `{name}.csv` | `{', '.join(columns.split())}` |" in PAGES["result-format.md"]
+    for page, tables in (("result-format.md", TABLES), ("week.md", SCHEDULE_TABLES)):
+        for name, columns in tables.items():
+            assert f"| `{name}.csv` | `{', '.join(columns.split())}` |" in PAGES[page]
     for field in bundled_plan("nabona1995", "exact").summary:
         assert f"`{field}`" in PAGES["result-format.md"]
 

@@ -19,7 +19,9 @@ def run(*words):
 
 def test_a_schedule_is_saved_shown_handed_on_and_refused_once_edited(tmp_path):
     name, out = "<b>=$x$", tmp_path / "out"
-    parts = CASES["pumped storage"][0] | {"units": [unit(name, 100, 10, min_mw=75, bus="A"), DEAR | {"bus": "B", "min_mw": 1}]}
+    parts = CASES["pumped storage"][0] | {
+        "units": [unit(name, 100, 10, min_mw=75, bus="A"), DEAR | {"bus": "B", "min_mw": 1}]
+    }
     parts["waterways"] = [way | {"bus": "C"} for way in parts["waterways"]]
     load = {"interval": [1, 2], "bus": "C", "load_mw": [30, 150]}
     make_case(**parts, lines=TRIANGLE, load=load).save(tmp_path / "case")

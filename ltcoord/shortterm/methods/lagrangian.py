@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError, SolverError
 from ltcoord.model.matrices import by_row
-from ltcoord.nlp import LinearInfeasibility
+from ltcoord.nlp import LinearInfeasibility, Solution
+from ltcoord.nlp.bindings import one_thread
 from ltcoord.shortterm.methods.answer import Answer, Options
 from ltcoord.shortterm.methods.dispatch import by_nlp
 from ltcoord.shortterm.methods.merit import MeritOrder
@@ -22,12 +23,15 @@ from ltcoord.shortterm.system import System
 MOST_RUNS = 4e7  # switches × intervals²: the dynamic programme keeps a cost for each
 _MOST_STEPS, _RIVER_STEPS = 400, 2
 _FIRST_LEVEL, _LAST_LEVEL = 3e-3, 1e-5  # how far above the best bound a step aims, as a share of it
+_LONGEST = 0.1  # step, as a share of the typical price
+_SHARES_ON = 0.1, 0.3, 0.5, 0.8  # of the later steps: a unit that is on in more is on when a recovery starts
 _PATIENCE, _MEMORY = 12, 0.7
 
 
 class Dual(NamedTuple):
     bound: float
     prices: Floats
+    mean_on: Floats  # of the units, over the later steps
     starts: list[Flags]  # states of the units, for the recovery to start from
     steps: list[dict[str, float]]
 
@@ -36,18 +40,12 @@ def by_lagrangian(system: System, options: Options) -> Answer:
     if system.switches.band.size * len(system.hours) > MOST_RUNS:
         raise InputError.about("method", "lagrangian would need too much memory for so many intervals. Use milp.")
     units, rivers = Units(system), Rivers(system)
-    options.say("Pricing load and water by merit order")
-    merit = MeritOrder(system, units)
-    options.say("Raising the dual function")
-    dual = _ascend(system, units, rivers, merit, options)
-    was_stopped, warnings = options.stop(), list(unpriced(system))
-
-    options.say("Recovering a feasible commitment")
-    of_machines, flows = commit_machines(system, rivers, merit, dual.prices)
-    hydro = merit.hydro
-    hydro_mw = [system.river.sign @ flows.value(hydro.power_mw)]
-    hydro_mw += [flows.value(each).sum(axis=0) for each in (hydro.up_reserve_mw, hydro.down_reserve_mw)]
-    commitment = np.vstack([commit_units(system, units, np.array(hydro_mw), dual.starts), of_machines])
+    with one_thread():  # the products are too small to share out
+        options.say("Raising the dual function")
+        dual = _ascend(system, units, rivers, options)
+        was_stopped, warnings = options.stop(), list(unpriced(system))
+        options.say("Recovering a feasible commitment")
+        commitment, flows = _recover(system, units, rivers, dual)
     try:
         options.say("Dispatching it exactly")
         answer = by_nlp(system, commitment, options, flows.values, is_a_trial=True)
@@ -60,6 +58,14 @@ def by_lagrangian(system: System, options: Options) -> Answer:
     return replace(answer, lower_bound=bound, was_stopped=was_stopped, steps=dual.steps, warnings=warnings)
 
 
+def _recover(system: System, units: Units, rivers: Rivers, dual: Dual) -> tuple[Indices, Solution]:
+    merit = MeritOrder(system, units, dual.mean_on, dual.prices[1])
+    of_machines, flows = commit_machines(system, rivers, merit, dual.prices)
+    hydro_mw = [system.river.sign @ flows.value(merit.hydro.power_mw)]
+    hydro_mw += [flows.value(each).sum(axis=0) for each in (merit.hydro.up_reserve_mw, merit.hydro.down_reserve_mw)]
+    return np.vstack([commit_units(system, units, np.array(hydro_mw), dual.starts), of_machines]), flows
+
+
 def unpriced(system: System) -> Iterator[str]:
     """What the dual function does not see."""
     units, span_mw = system.thermal.units, system.thermal.span_mw
@@ -70,14 +76,15 @@ def unpriced(system: System) -> Iterator[str]:
             yield f"The schedule keeps the {words}' limits, but lagrangian does not price them. milp may do better."
 
 
-def _ascend(system: System, units: Units, rivers: Rivers, merit: MeritOrder, options: Options) -> Dual:
+def _ascend(system: System, units: Units, rivers: Rivers, options: Options) -> Dual:
     """Subgradient steps toward a target (Polyak), at two levels: the prices, and within them each river's β."""
+    merit = MeritOrder(system, units)
     energy, water_values = merit.prices(merit.solve(np.full(system.switches.band.shape, -1)))
     prices, beta = np.outer([1, 0, 0], energy), rivers.multipliers(water_values)
     asked_mw = np.array([system.load_mw.sum(axis=0), system.up_reserve_mw, system.down_reserve_mw])
     best, best_prices, level, waited, direction = -np.inf, prices, _FIRST_LEVEL, 0, 0 * prices
     steps: list[dict[str, float]] = []
-    starts: list[Flags] = []
+    states: list[Flags] = []
     size = max(abs(float(energy @ (asked_mw[0] * system.hours))) / 2, system.cost_scale)
     while len(steps) < _MOST_STEPS and level > _LAST_LEVEL and not (steps and options.stop()):
         thermal, (hydro, beta) = units.respond(prices), _ascend_rivers(system, rivers, prices, beta, level * size)
@@ -88,20 +95,23 @@ def _ascend(system: System, units: Units, rivers: Rivers, merit: MeritOrder, opt
         if value == np.inf:
             raise LinearInfeasibility
         steps.append({"lower_bound": value})
+        states.append(thermal.on)
         waited = 0 if value > best + 0.05 * level * size else waited + 1
         if value > best:
-            best, best_prices, starts = value, prices, [*starts, thermal.on]
+            best, best_prices = value, prices
         if waited > _PATIENCE:
             level, waited = level / 2, 0
         direction += (1 - _MEMORY * (len(steps) > 1)) * (lack_mw - direction)
         slope = np.where((prices <= 0) & (direction < 0) & (np.arange(3) > 0)[:, None], 0, direction)
         if not (square := float((slope**2 * system.hours).sum())):
             break
-        prices = prices + min(
-            (best + level * size - value) / square, 0.1 * system.price_scale_per_mwh / np.abs(slope).max()
-        ) * slope * (1 - _MEMORY)
+        length = min(
+            (best + level * size - value) / square, _LONGEST * system.price_scale_per_mwh / np.abs(slope).max()
+        )
+        prices = prices + (1 - _MEMORY) * length * slope
         prices[1:] = prices[1:].clip(0)
-    return Dual(best, best_prices, [*starts[:-6:-2], thermal.on], steps)
+    mean_on = np.mean(states[len(states) // 2 :], axis=0)
+    return Dual(best, best_prices, mean_on, [mean_on > share for share in _SHARES_ON], steps)
 
 
 def _ascend_rivers(system: System, rivers: Rivers, prices: Floats, beta: Floats, aim: float) -> tuple[Response, Floats]:

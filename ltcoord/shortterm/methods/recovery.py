@@ -21,22 +21,20 @@ def commit_machines(system: System, rivers: Rivers, merit: MeritOrder, prices: F
     """Upstream first, fix a machine's states and solve the flows again. If the water then fails, flip some states."""
     river, switches, first = system.river, system.switches, len(system.thermal.units)
     commitment = np.full(switches.band.shape, -1)
-    solution, depth = (
-        merit.solve(commitment),
-        river.source @ catchments(list(river.reservoirs.reservoir), river.ways).sum(axis=1),
-    )
+    solution = merit.solve(commitment)
+    depth = river.source @ catchments(list(river.reservoirs.reservoir), river.ways).sum(axis=1)
     for machine in np.lexsort((river.sign, depth)):
         row, bands_m3s = first + machine, river.bands_m3s[machine, : river.band_count[machine]]
         if not switches.undecided[row].any():
             commitment[row] = switches.given[row]
             continue
         energy, water_values = merit.prices(solution)
-        cost, m3s = (
-            rivers.on_costs(np.vstack([energy, prices[1:]]), water_values)[0],
-            solution[merit.water.running_m3s][machine],
-        )
+        cost = rivers.on_costs(np.vstack([energy, prices[1:]]), water_values)[0]
+        m3s = solution[merit.water.running_m3s][machine]
+        # Where reserve has no price, the programme's own state says nothing, and the flow must.
+        by_flow = np.minimum(m3s / max(bands_m3s[0, 0], 0.3 * bands_m3s[-1, 1], 1e-100), 1)
         pull = _FOLLOW * system.price_scale_per_mwh * river.capacity_mw[machine] * system.hours
-        cost[machine] += pull * (1 - 2 * np.minimum(m3s / max(bands_m3s[0, 0], 0.3 * bands_m3s[-1, 1], 1e-100), 1))
+        cost[machine] += pull * (1 - 2 * np.where(prices[1] > 0, merit.on(solution)[machine], by_flow))
         for pair in (pair for pair in river.reversed_pairs if machine in pair):
             cost[machine] += 1e6 * pull * (commitment[first + sum(pair) - machine] > 0)
         nearest = 1 + np.abs(m3s - m3s.clip(bands_m3s[:, :1], bands_m3s[:, 1:])).argmin(axis=0)
@@ -51,6 +49,7 @@ def commit_machines(system: System, rivers: Rivers, merit: MeritOrder, prices: F
 def commit_units(system: System, units: Units, hydro_mw: Floats, starts: Iterable[Flags]) -> Flags:
     """The cheapest of the local optima from these starts, with the hydro giving this energy and reserve."""
     search = _Search(system, units, hydro_mw)
+
     return min(map(search.improved, starts), key=lambda on: search.total(on, _PENALTIES[-1]))
 
 
@@ -74,7 +73,7 @@ class _Search:
         self._of_unit = units.while_on(np.outer([1, 0, 0], grid))[0]
 
     def improved(self, on: Flags) -> Flags:
-        on = on.copy()
+        on = self._runs.cheapest(np.where(on, -1e3, 1e3) * self._system.cost_scale)[1]  # the nearest that is allowed
         for penalty in _PENALTIES:
             while self._move(on, penalty):
                 pass
