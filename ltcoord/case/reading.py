@@ -10,6 +10,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ltcoord.case.findings import Findings, misspelling_of, remedy
@@ -82,15 +83,15 @@ def typed_frames(
 
 def filled(given: pd.DataFrame, table: Table) -> pd.DataFrame:
     """A copy whose blank numbers hold their defaults."""
-    frame = given.copy()
-    for column in table.columns if len(frame) else ():
+    columns: dict[str, Any] = {}
+    for column in table.columns if len(given) else ():
         if column.kind == "number" and not column.instead_of:
-            default = frame[column.default] if isinstance(column.default, str) else column.default
-            values = frame[column.name].fillna(default)
-            frame[column.name] = (
-                values.mask(given[column.name].isna() & given[column.unless].notna(), 0) if column.unless else values
-            )
-    return frame
+            values = given[column.name].to_numpy(float)
+            default = columns[column.default] if isinstance(column.default, str) else column.default
+            if column.unless:
+                default = np.where(given[column.unless].notna(), 0, default)
+            columns[column.name] = np.where(np.isnan(values), default, values)
+    return pd.DataFrame({name: columns.get(name, values) for name, values in given.items()}, given.index)
 
 
 def without_blank_columns(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -109,6 +110,11 @@ def _report_stray(path: Path, absent: list[str], findings: Findings) -> None:
 
 
 def empty_table(table: Table) -> pd.DataFrame:
+    return _empty_table(table).copy()
+
+
+@cache
+def _empty_table(table: Table) -> pd.DataFrame:
     return pd.DataFrame({column.name: pd.Series([], dtype=_DTYPE[column.kind]) for column in table.columns})
 
 
@@ -146,7 +152,7 @@ def typed_table(
         text for column in table.columns if column.kind == "time" for text in cells.get(column.name, ())
     )
 
-    frame = {}
+    frame, index = {}, pd.Index(list(sheet.rows), int)
     for column in table.columns:
         texts = cells.get(column.name, [""] * len(sheet.rows))
         spellings = [cells[name] for name in table.spellings(column.name) if name in cells] * column.required
@@ -166,7 +172,7 @@ def typed_table(
             except ValueError as error:
                 shown = next((name for name in table.spellings(column.name) if name in cells), column.name)
                 findings.error(table.file, row, column.name if text else shown, str(error))
-        frame[column.name] = pd.Series(list(values.values()), list(values), dtype=_DTYPE[column.kind])
+        frame[column.name] = pd.Series(list(values.values()), index, dtype=_DTYPE[column.kind])
     return pd.DataFrame(frame)
 
 

@@ -48,7 +48,8 @@ def with_overflows(waterways: pd.DataFrame) -> pd.DataFrame:
 
 def level_coefficients(names: pd.Series, reservoirs: pd.DataFrame) -> Floats:
     """The level in m of each of these reservoirs, as a polynomial in its volume: powers 0 to 4 by names."""
-    return reservoirs.set_index("reservoir").loc[names, LEVEL_COLUMNS].fillna(0).to_numpy(float).T.copy()
+    rows = pd.Index(reservoirs.reservoir).get_indexer(names)
+    return np.nan_to_num([reservoirs[column].to_numpy(float)[rows] for column in LEVEL_COLUMNS])
 
 
 def turbine_coefficients(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:

@@ -69,11 +69,12 @@ class Timeline:
 
         The first column of `rows` holds the names by which `changes` refers to them.
         """
-        key, given = rows.columns[0], changes[changes[column].notna()]
         values = np.empty((len(rows), len(self.intervals)))
         values[:] = rows[column].to_numpy(float)[:, None] if default is None else default
-        at = pd.Index(rows[key]).get_indexer(given[key]), pd.Index(self.intervals).get_indexer(given.interval)
-        values[at] = given[column]
+        if len(changes):
+            key, given = rows.columns[0], changes[changes[column].notna()]
+            at = pd.Index(rows[key]).get_indexer(given[key]), pd.Index(self.intervals).get_indexer(given.interval)
+            values[at] = given[column]
         return values
 
     def _days_h(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:

@@ -87,7 +87,7 @@ def read_number(cell: str, column_marks: set[str], likely_marks: set[str]) -> fl
         if len(column_marks) != 1 and (column_marks or likely_marks != {mark}):
             raise ValueError(
                 f"{cell} can be read in two ways. Write {text.replace(mark, '')}, or add a 0 to the decimals. "
-                'Or settle all such with decimal_mark = "." in case.toml, or with ",".'
+                'In a case, settle all such with decimal_mark = "." in case.toml, or with ",".'
             )
         points = list(column_marks or likely_marks)
     for point in points:
@@ -122,7 +122,7 @@ def read_time(cell: str, orders: set[str]) -> datetime:
         if day != month and len(orders) != 1:
             raise ValueError(
                 f"{cell} can be read in two ways. Write the year first, as in {year}-12-31. "
-                'Or settle all such with date_order = "day first" in case.toml, or with "month first".'
+                'In a case, settle all such with date_order = "day first" in case.toml, or with "month first".'
             )
         if orders == {"month first"}:
             day, month = month, day

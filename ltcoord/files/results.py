@@ -32,7 +32,10 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
 
 def typed_columns(frame: pd.DataFrame, text: Collection[str], whole: Collection[str]) -> pd.DataFrame:
     types = {column: str if column in text else int if column in whole else float for column in frame}
-    return frame.astype(types).reset_index(drop=True)
+    columns = {
+        name: values if values.dtype == types[name] else values.astype(types[name]) for name, values in frame.items()
+    }
+    return pd.DataFrame({name: values.array for name, values in columns.items()})
 
 
 def write_table(path: Path, table: pd.DataFrame, text: Collection[str]) -> None:

@@ -83,8 +83,13 @@ class Affine:
         return Affine(self.of_variables[rows], self.of_terms[rows], self.constant[rows])
 
     def divided_by(self, scale: Floats) -> "Affine":
-        shrink = sp.diags(1 / scale, format="csr") if scale.size else sp.csr_matrix((0, 0))
-        return Affine(shrink @ self.of_variables, shrink @ self.of_terms, self.constant / scale)
+        def shrunk(rows: sp.csr_matrix) -> sp.csr_matrix:
+            data = rows.data * np.repeat(1 / scale, np.diff(rows.indptr))
+            rows = sp.csr_matrix((data, rows.indices.copy(), rows.indptr.copy()), rows.shape)
+            rows.eliminate_zeros()
+            return rows
+
+        return Affine(shrunk(self.of_variables), shrunk(self.of_terms), self.constant / scale)
 
 
 @dataclass(frozen=True)
@@ -232,18 +237,22 @@ class Nlp:
         """The coefficients of an expression, which must be linear in the variables and the terms."""
         expression = flat(ca.MX(expression))
         size, symbols = expression.numel(), [symbol for symbol in ca.symvar(expression) if symbol.numel()]
-        parts = [sp.csr_matrix((size, self.variable_count)), sp.csr_matrix((size, self.term_count))]
+        shapes = (size, self.variable_count), (size, self.term_count)
         if not symbols:
-            return Affine(parts[0], parts[1], ca.evalf(expression).full().ravel() if size else np.zeros(0))
+            return Affine(
+                sp.csr_matrix(shapes[0]),
+                sp.csr_matrix(shapes[1]),
+                ca.evalf(expression).full().ravel() if size else np.zeros(0),
+            )
         matrix, constant = _coefficients(expression, ca.vertcat(*symbols))
         places = [(*self._columns[symbol.name()], symbol.numel()) for symbol in symbols]
         is_term = np.concatenate([np.full(count, term) for term, _, count in places])
         column = np.concatenate([np.arange(start, start + count) for _, start, count in places])
-        entries = matrix.tocoo()
-        for kind in (False, True):
+        entries, parts = matrix.tocoo(), []
+        for kind, shape in enumerate(shapes):
             kept = (is_term[entries.col] == kind) & (entries.data != 0)
             at = entries.row[kept], column[entries.col[kept]]
-            parts[kind] = sp.csr_matrix((entries.data[kept], at), shape=parts[kind].shape)
+            parts.append(sp.csr_matrix((entries.data[kept], at), shape) if kept.any() else sp.csr_matrix(shape))
         return Affine(parts[0], parts[1], constant)
 
     def combined(self, matrix: sp.csr_matrix, blocks: Sequence[Variables]) -> Affine:

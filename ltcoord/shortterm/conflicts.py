@@ -30,8 +30,7 @@ class _Limit(NamedTuple):
 
 def verdict(system: System) -> InfeasibleError | None:
     """None if no limit has to move. Heads that vary count at their most favourable."""
-    curves = [system.river.curves(filling) for filling in np.linspace(0, 1, 9)] if system.river.heads_vary else []
-    model = build(system, curves=curves)
+    model = build(system, curves=system.river.every_curve())
     model.nlp.minimise(ca.MX(0), 1)
     amounts: dict[Variables, _Limit] = {
         model.nlp.soften(limit.block, limit.side, np.array(True), limit.weight / limit.block.scale): limit

@@ -1,5 +1,6 @@
 """The power of turbines and pumps, as a cubic in their flow."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -69,9 +70,18 @@ class Curves:
         gain = per_mw * mw - per_m3s * m3s
         return Best(*(np.take_along_axis(each, gain.argmax(axis=0)[None], 0)[0] for each in (gain, m3s, mw)))
 
+    def in_band(self, band: int) -> "Curves":
+        """With that band alone, and with no limit on the power."""
+        own = copy.copy(self)
+        own.bands_m3s, own.capacity_mw = self.bands_m3s[:, [band]], self.capacity_mw + np.inf
+        return own
+
     def slopes(self, count: int) -> Floats:
         """By machine, in MW per m³/s: that of its chord, and those at so many even steps of its range."""
         k, (least, most) = self.coefficients[:, :, None], self.bands_m3s[:, [0, -1], [0, 1]].T[:, :, None]
-        m3s = least + (most - least) * np.linspace(0, 1, count)
         chord = k[1] + k[2] * (least + most) + k[3] * (least**2 + least * most + most**2)
-        return np.hstack([chord, k[1] + m3s * (2 * k[2] + 3 * k[3] * m3s)])
+        return np.hstack([chord, self.slopes_at(least + (most - least) * np.linspace(0, 1, count))])
+
+    def slopes_at(self, m3s: Floats) -> Floats:
+        k = self.coefficients[:, :, None]
+        return k[1] + m3s * (2 * k[2] + 3 * k[3] * m3s)

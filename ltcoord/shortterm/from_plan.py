@@ -21,7 +21,7 @@ _MONTH_H = 730
 
 
 def as_the_year_intends(case: ShortCase, source: Plan | str | Path, water: str) -> ShortCase:
-    """The case with the plan's fuel prices, and with its water "values" or its "targets" for the final volumes."""
+    """The case with the plan's fuel prices, and with its water "values" or its "targets". Its own limits stay."""
     plan = source if isinstance(source, Plan) else load_plan(source)
     if plan.status != "optimal":
         raise InputError.about("plan", "was stopped early, so it has no prices. Plan the year to the end.")
@@ -45,11 +45,11 @@ def as_the_year_intends(case: ShortCase, source: Plan | str | Path, water: str) 
             rows = plan.storage[
                 (plan.storage.reservoir == name) & (plan.storage.interval == year.intervals[share.nonzero()[0][-1]])
             ]
-            final = np.nan, rows.weight @ rows.water_value_per_hm3
+            reservoirs.loc[row, "final_price_per_hm3"] = rows.weight @ rows.water_value_per_hm3
         else:
-            hm3 = np.interp(last_h, edges_h, year.river.weights @ volumes_hm3(plan, name))
-            final = np.clip(hm3, reservoirs.min_hm3[row], reservoirs.max_hm3[row]), np.nan
-        reservoirs.loc[row, ["final_hm3", "final_price_per_hm3", "final_max_hm3"]] = *final, np.nan
+            own, hm3 = reservoirs.loc[row], np.interp(last_h, edges_h, year.river.weights @ volumes_hm3(plan, name))
+            least_hm3, most_hm3 = np.fmax(own.min_hm3, own.final_hm3), np.fmin(own.max_hm3, own.final_max_hm3)
+            reservoirs.loc[row, "final_hm3"] = np.clip(hm3, least_hm3, most_hm3)
 
     pairs = pd.MultiIndex.from_frame(year.units.burns[["unit", "fuel"]])
     at = pairs.get_indexer(pd.MultiIndex.from_frame(burns[["unit", "fuel"]]))

@@ -51,9 +51,9 @@ def _first_day(name: str) -> pd.Timestamp:
 
 def _rows(case: dict[str, Any], first_day: pd.Timestamp) -> _Rows:
     def by_hour(*series: list[float]) -> Iterator[tuple[Any, ...]]:
-        if any(len(each) != case["time_periods"] for each in series):
+        if any(len(each) != int(case["time_periods"]) for each in series):
             raise ValueError("a series has another length than time_periods")
-        return zip(range(1, case["time_periods"] + 1), *series, strict=True)
+        return zip(range(1, int(case["time_periods"]) + 1), *series, strict=True)
 
     for hour, load_mw, reserve_mw in by_hour(case["demand"], case["reserves"]):
         start = first_day + pd.Timedelta(hours=hour - 1)

@@ -44,6 +44,7 @@ def commitment(schedule: Schedule, ax: Axes | None = None) -> Axes:
         ax.broken_barh(
             [(days[a], days[b] - days[a]) for a, b in edges.reshape(-1, 2)], (row - 0.4, 0.8), color=FUELS[0]
         )
+    ax.set_title("When they are on, of those that start or stop", y=1)
     ax.set(yticks=range(on.shape[1]), yticklabels=list(map(label, on)), ylim=(on.shape[1] - 0.5, -0.6))
     return ax
 
@@ -91,7 +92,8 @@ def volume(schedule: Schedule, reservoir: str, ax: Axes | None = None) -> Axes:
     ax.plot(
         days, [lake.initial_hm3, *schedule.storage.volume_hm3[schedule.storage.reservoir == reservoir]], color=FUELS[0]
     )
-    ax.set_ylim(ax.get_ylim())
+    (low, high), margin = ax.get_ylim(), 1e-3 * lake.max_hm3
+    ax.set_ylim(low - margin, high + margin)
     for limit in (lake.min_hm3, lake.max_hm3):
         ax.axhline(limit, color="darkorange", linestyle=":")
     ax.set_title(label(reservoir), y=1)

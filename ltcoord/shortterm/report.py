@@ -56,6 +56,8 @@ def view(schedule: Schedule) -> View:
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}: {describe(case)}. The schedule is checked against every constraint. "
         "Load and inflows are taken as certain, and marginal costs are for the commitment as it stands."
     ]
+    if schedule.gap is None:
+        notes.append("Where heads vary or a turbine's curve is not concave, an optimum is only local.")
     tables = {title: table for title, table in tables.items() if len(table)}
     return View(f"Schedule: {case.name}", lead, tables, schedule.warnings, notes)
 
@@ -71,7 +73,7 @@ def render_page(schedule: Schedule) -> str:
     moved_hm3 = schedule.storage.groupby("reservoir").volume_hm3.agg(lambda hm3: hm3.max() - hm3.min())
     drawings = [
         (partial(plots.generation, schedule), "The generation stack", (_WIDE_IN, 3.6)),
-        *[(partial(plots.commitment, schedule), "The commitment", (_WIDE_IN, 0.6 + 0.14 * switching))]
+        *[(partial(plots.commitment, schedule), "The commitment", (_WIDE_IN, 0.8 + 0.14 * switching))]
         * bool(switching),
         (partial(plots.reserves, schedule), "The spinning reserves", (_HALF_IN, 2.3)),
         (partial(plots.prices, schedule), "The marginal cost", (_HALF_IN, 2.3)),

@@ -53,6 +53,10 @@ class River:
         volume_hm3 = self.initial_hm3 if filling is None else least_hm3 + filling * (most_hm3 - least_hm3)
         return Curves(self.constants, self.source @ volume_hm3, self.bands_m3s, self.limit_mw)
 
+    def every_curve(self) -> list[Curves]:
+        """From empty to full."""
+        return [self.curves(filling) for filling in np.linspace(0, 1, 9 if self.heads_vary else 1)]
+
     def _add_water(self, case: ShortCase, edges_h: Floats) -> None:
         """volume[t] = volume[t − 1] + gained_hm3[t] − (drain @ flows)[t], with all arrays flattened by rows."""
         reservoirs, ways, hours = self.reservoirs, self.ways, np.diff(edges_h)

@@ -26,7 +26,7 @@ from ltcoord.text import figure
 
 METHODS = "nlp", "linearised", "lagrangian", "milp"
 _FEW, _MANY = 500, 4000  # states to decide
-_CLOSE_GAP, _USUAL_GAP = 1e-6, 1e-3
+_CLOSE_GAP, _USUAL_GAP, _WIDE_GAP = 1e-6, 1e-3, 0.02
 
 
 def schedule(
@@ -96,7 +96,9 @@ def _check_options(
 
 def _committed(case: ShortCase, earlier: Schedule) -> ShortCase:
     """The case's own rows come first, so that none is dropped."""
-    rows = pd.concat([case.commitment, earlier.commitment]).drop_duplicates(["interval", "unit"])
+    rows = pd.concat([case.commitment, earlier.commitment], ignore_index=True)
+    rows["band"] = rows.groupby(["interval", "unit", "on"]).band.transform("first")
+    rows = rows.drop_duplicates(["interval", "unit"])
     own, theirs = (
         {*each.intervals.interval, *each.units.unit, *each.waterways.waterway} for each in (case, earlier.case)
     )
@@ -153,6 +155,11 @@ def _checked(answer: Answer, method: str, options: Options, tolerance: float) ->
     is_optimal = (
         answer.gap <= options.gap * (1 + 1e-9) + 1e-8 if answer.gap is not None else method in ("nlp", "linearised")
     )
+    if not is_optimal and not answer.was_stopped and (answer.gap or 0) > _WIDE_GAP:
+        cause = (
+            "milp may do better." if method == "lagrangian" else "Lines cannot enclose these hydro curves more closely."
+        )
+        warnings.append(f"The gap is {answer.gap:.1%}, so a much cheaper schedule may exist. {cause}")
     found = Schedule(
         case=system.case,
         status="optimal" if is_optimal else "feasible",
@@ -169,7 +176,13 @@ def _checked(answer: Answer, method: str, options: Options, tolerance: float) ->
         versions={},
         **tables,
     )
-    is_costed = abs(found.objective - answer.solution.cost) <= 1e-6 * (abs(cost) + system.cost_scale)
-    for fault in found.faults() + ["its cost is not the one that was minimised"] * (not is_costed):
+    slack, faults = 1e-6 * (abs(cost) + abs(found.objective) + system.cost_scale), found.faults()
+    faults += ["its cost is not the one that was minimised"] * (
+        not abs(found.objective - answer.solution.cost) <= slack
+    )
+    faults += ["it is below its lower bound"] * (
+        answer.lower_bound is not None and answer.lower_bound > found.objective + slack
+    )
+    for fault in faults:
         raise SolverError(f"the schedule failed its check: {fault}.")
     return found

@@ -99,12 +99,18 @@ class Accounts:
                 "reservoir",
                 system.river.reservoirs.reservoir,
                 volume_hm3=self._volume_hm3,
-                water_value_per_hm3=0.0 - solution.multipliers(model.water.balance),
+                water_value_per_hm3=self._water_values(),
             ),
             "flows": self._long("waterway", system.river.ways.waterway, flow_m3s=solution.value(model.water.flow_m3s)),
             "iterations": pd.DataFrame(self._answer.steps).assign(iteration=range(1, len(self._answer.steps) + 1)),
         }
         return {name: typed(name, table) for name, table in tables.items()}
+
+    def _water_values(self) -> Floats:
+        """Without the trace that the tie-breaks leave."""
+        balance = self._model.water.balance
+        value = -self._solution.multipliers(balance)
+        return np.where(np.abs(value) * balance.scale > 1e-5 * self._system.cost_scale, value, 0)
 
     def _generation(self) -> pd.DataFrame:
         system, hydro, value = self._system, self._model.hydro, self._solution.value

@@ -14,6 +14,7 @@ from ltcoord.case.checks import check_key
 from ltcoord.case.findings import Findings
 from ltcoord.case.history import check_history, fit_history, recorded_years
 from ltcoord.case.reading import as_sheet, typed_tables
+from ltcoord.case.spelling import folded
 from ltcoord.errors import InputError
 from ltcoord.files.cells import Conventions
 from ltcoord.files.sheets import read_sheet
@@ -69,6 +70,10 @@ def _read(case: Case, history: str | Path | pd.DataFrame) -> pd.DataFrame:
     is_frame = isinstance(history, pd.DataFrame)
     source = (lambda _: as_sheet(history)) if is_frame else partial(read_sheet, Path(history).expanduser())
     frames = typed_tables({_HISTORY: source}, tables, Conventions(), findings)
+    spelling = {folded(name): name for name in case.reservoirs.reservoir}
+    renamed = {name: spelling.get(folded(name), name) for name in frames[_HISTORY].columns[1:]}
+    if len(set(renamed.values())) == len(renamed):
+        frames[_HISTORY] = frames[_HISTORY].rename(columns=renamed)
     record, file = frames[_HISTORY], tables[_HISTORY].file
     check_key(record, tables[_HISTORY], findings)
     check_history(case._frames | frames | {"inflows": case.inflows[:0]}, findings)

@@ -88,6 +88,28 @@ CASES = {
         },
         170 * 50 + 100,
     ),
+    "a band beyond the generator": (
+        {
+            "load_mw": [100],
+            "units": [DEAR],
+            "reservoirs": [lake("lake", 100)],
+            "waterways": [turbine("T", "lake", 60, capacity_mw=40)],
+            "waterway_bands": [
+                {"waterway": "T", "min_m3s": low, "max_m3s": high} for low, high in ((10, 20), (50, 60))
+            ],
+        },
+        80 * 50,
+    ),
+    # 30 m³/s give 51 MW, though the first lines round the curve promise the 51.5 that are needed.
+    "a curve that falls just short": (
+        {
+            "load_mw": [51.5],
+            "units": [unit("dear", 100, 50, min_mw=5)],
+            "reservoirs": [lake("lake", 30)],
+            "waterways": [turbine("T", "lake", 100, mw_per_m3s=2, mw_qq=-0.01)],
+        },
+        5 * 50,
+    ),
     "pumped storage": (
         {
             "load_mw": [20, 150],
@@ -136,6 +158,18 @@ def test_prices_part_at_a_loaded_line_and_water_is_worth_what_it_saves():
     )
     found = schedule(make_case(**CASES["a delay, and water on its way"][0]))
     assert found.storage.query("reservoir == 'lower'").water_value_per_hm3.iloc[0] == pytest.approx(50 / 0.0036)
+
+
+def test_a_first_tangent_that_overshoots_the_load_is_not_the_last_word():
+    """At full flow, it gives 50 MW for no water. The 60 MWh of water are best spread evenly."""
+    river = {"reservoirs": [lake("lake", 60)], "waterways": [turbine("T", "lake", 100, mw_per_m3s=1.5, mw_qq=-0.005)]}
+    found = schedule(make_case([30, 60, 40], units=[DEAR], **river), "linearised")
+    assert found.cost == pytest.approx((130 - 3 * 28) * 50, rel=1e-5)
+
+
+def test_a_state_that_is_given_takes_its_band_from_an_earlier_schedule():
+    case = make_case(**CASES["forbidden zones"][0], commitment=[{"interval": 1, "unit": "T", "on": "yes"}])
+    assert schedule(case, "nlp", commitment=schedule(case)).cost == pytest.approx(170 * 50 + 100)
 
 
 def test_continuous_hydro_has_no_zones():

@@ -41,6 +41,12 @@ def test_a_target_is_the_plan_s_volume_at_the_week_s_end(plan):
     assert as_the_year_intends(week(), plan, "targets").reservoirs.final_hm3[0] == pytest.approx(36 * 0.074, rel=1e-4)
 
 
+@pytest.mark.parametrize("water", ["values", "targets"])
+def test_the_week_s_own_final_limits_stay(plan, water):
+    case = as_the_year_intends(week(reservoirs=[lake("lake", 500, final_hm3=1, final_max_hm3=2)]), plan, water)
+    assert list(case.reservoirs.loc[0, ["final_hm3", "final_max_hm3"]]) == [1 if water == "values" else 2, 2]
+
+
 def test_what_does_not_match_is_named(plan):
     with pytest.raises(ltcoord.InputError, match="no price_per_mwh_heat"):
         schedule(week())

@@ -91,7 +91,7 @@ def test_the_documented_file_is_read():
         ({"vary": "weather", "times": 2}, "needs vary"),
         ({"vary": "contracts.max_gwh_heat", "of": "gas", "times": 2}, "is blank there"),
         ({"vary": "units.capacity", "values": 2}, 'Did you mean "capacity_mw"'),
-        ({"vary": "units.forced_outage_rate", "of": "gas", "values": [0.1, 7]}, r"\[x\] = 7: units.csv"),
+        ({"vary": "units.forced_outage_rate", "of": "gas", "values": [0.1, 7]}, r"\[x\] set to 7: units.csv"),
         ({"vary": "outage"}, "needs the units"),
         ({"grid": ["x", "y"]}, "a variation that a grid can hold"),
         (3, "stands outside"),

@@ -8,7 +8,7 @@ import numpy as np
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import SolverError
 from ltcoord.model.matrices import by_row
-from ltcoord.nlp import LinearProgramme, Task
+from ltcoord.nlp import LinearProgramme, Solution, Task
 from ltcoord.nlp.bindings import Options as IpoptOptions
 from ltcoord.nlp.derivatives import Linearisation
 from ltcoord.shortterm.methods.answer import Answer, Options
@@ -45,24 +45,38 @@ def by_nlp(
 def by_linearisation(system: System, commitment: Indices, options: Options, tolerance: float) -> Answer:
     """Replace the hydro power by its tangent (eq. 7) until that is within a share of each interval's load.
 
-    The first tangent is at full reservoirs and the most power. Each later pass may move a flow half as far as the one
-    before: without that limit the error wanders between 0.6% and 2.5%.
+    The paper's first tangent is at full reservoirs and the most power. That can leave no solution, or lead to a poor
+    optimum, so others are tried too: all of them, unless a rough answer is enough.
     """
-    model, river, steps = build(system, commitment), system.river, []
+    model, river, found = build(system, commitment), system.river, []
     flow, gained = model.water.running_m3s, model.water.gained_hm3
-    strongest_m3s = river.curves(1).best(np.ones((len(river.sign), 1)), np.zeros(1)).m3s
-    about = {flow.name: strongest_m3s.clip(flow.lower, flow.upper), gained.name: gained.upper}
-    power, load_mw = (
-        model.nlp.affine(model.hydro.power_mw),
-        np.maximum(system.load_mw.sum(axis=0), 1e-3 * system.peak_mw),
-    )
-    reach_m3s = flow.upper - flow.lower
     # On their tangents like turbines tie, and an interior-point method would load them alike, at a saddle point.
     model.nlp.break_ties(flow, _IN_TURN * by_row(river.machines.groupby("from").cumcount()) / flow.scale)
+    strongest_m3s = river.curves(1).best(np.ones((len(river.sign), 1)), np.zeros(1)).m3s.clip(flow.lower, flow.upper)
+    for about in ({flow.name: strongest_m3s, gained.name: gained.upper}, _unequal(model), {flow.name: flow.lower}):
+        try:
+            solution, steps = _passes(model, about, options, tolerance)
+        except SolverError as error:
+            failure = error
+            continue
+        found.append(Answer(commitment, model, solution, steps=steps))
+        if tolerance > EXACT or not (river.heads_vary or river.curves().coefficients[2:].any()):
+            break
+    if not found:
+        raise SolverError(f"{failure} The nlp method may succeed.")
+    return min(found, key=lambda answer: answer.solution.cost)
+
+
+def _passes(
+    model: Model, about: Mapping[str, Floats], options: Options, tolerance: float
+) -> tuple[Solution, list[dict[str, float]]]:
+    """Each may move a flow half as far as the one before: without that the error wanders between 0.6% and 2.5%."""
+    system, flow, power, steps = model.system, model.water.running_m3s, model.nlp.affine(model.hydro.power_mw), []
+    load_mw, reach_m3s = np.maximum(system.load_mw.sum(axis=0), 1e-3 * system.peak_mw), flow.upper - flow.lower
     for number in range(1, _MOST_PASSES + 1):
         at = Linearisation(model.nlp.terms, model.nlp.point(about))
-        box = ((about[flow.name] + side * reach_m3s).clip(flow.lower, flow.upper) for side in (-1, 1))
-        task = Task(model.nlp, about, _STRATEGIES, new_bounds={flow: (next(box), next(box))})
+        lower, upper = ((about[flow.name] + side * reach_m3s).clip(flow.lower, flow.upper) for side in (-1, 1))
+        task = Task(model.nlp, about, _STRATEGIES, new_bounds={flow: (lower, upper)})
         task.form = replace(task.form, constraints=at.tangent(task.form.constraints))
         solution = options.ipopt.solve(task)
         tangent, true_mw = at.tangent(power), solution.value(model.hydro.power_mw)
@@ -71,7 +85,7 @@ def by_linearisation(system: System, commitment: Indices, options: Options, tole
         steps.append({"objective": solution.cost, "hydro_error": error})
         options.say(f"Pass {number}: the hydro power is within {error:.3%} of the load")
         if error <= tolerance:
-            return Answer(commitment, model, solution, steps=steps)
+            return solution, steps
         about, reach_m3s = solution.values, reach_m3s / 2
     raise SolverError(f"the linearised hydro power was still {error:.2%} of the load off after {number} passes.")
 

@@ -46,16 +46,19 @@ def by_lagrangian(system: System, options: Options) -> Answer:
         was_stopped, warnings = options.stop(), list(unpriced(system))
         options.say("Recovering a feasible commitment")
         commitment, flows = _recover(system, units, rivers, dual)
+    options.say("Dispatching it exactly")
     try:
-        options.say("Dispatching it exactly")
         answer = by_nlp(system, commitment, options, flows.values, is_a_trial=True)
     except SolverError:
-        answer = _repaired(system, commitment > 0, options)
-        warnings.append("The recovered commitment could not be dispatched, so milp mended it.")
+        answer = None
+    if answer is None or answer.solution[answer.model.grid.emergency_mw].max() > 1e-6 * system.peak_mw:
+        mended = _repaired(system, commitment > 0, options)
+        if answer is None or mended.solution.cost < answer.solution.cost - 1e-7 * system.cost_scale:
+            answer, was_stopped = mended, was_stopped or mended.was_stopped
+            warnings.append("The recovered commitment could not serve the load, so milp mended it.")
     if system.river.heads_vary:
         return replace(answer, lower_bound=None, was_stopped=was_stopped, steps=[], warnings=[HEADS, *warnings])
-    bound = min(dual.bound, answer.solution.cost)
-    return replace(answer, lower_bound=bound, was_stopped=was_stopped, steps=dual.steps, warnings=warnings)
+    return replace(answer, lower_bound=dual.bound, was_stopped=was_stopped, steps=dual.steps, warnings=warnings)
 
 
 def _recover(system: System, units: Units, rivers: Rivers, dual: Dual) -> tuple[Indices, Solution]:
@@ -73,7 +76,7 @@ def unpriced(system: System) -> Iterator[str]:
     is_slow |= (units[["start_mw", "stop_mw"]].min(axis=1) < units.capacity_mw).any()
     for words, applies in (("ramps", is_slow), ("lines", len(system.lines))):
         if applies:
-            yield f"The schedule keeps the {words}' limits, but lagrangian does not price them. milp may do better."
+            yield f"The schedule keeps the {words}' limits, but lagrangian does not price them."
 
 
 def _ascend(system: System, units: Units, rivers: Rivers, options: Options) -> Dual:
@@ -149,5 +152,5 @@ def _repaired(system: System, on: Flags, options: Options) -> Answer:
     on[system.switches.of_machines] = False
     try:
         return by_milp(system, options, on)
-    except LinearInfeasibility:
+    except SolverError:
         return by_milp(system, options)

@@ -1,55 +1,88 @@
 """The commitment by mixed-integer programming. Its costs and curves are enclosed by lines, so its bound is valid."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Flags, Indices
-from ltcoord.model.matrices import by_row
-from ltcoord.nlp import NewBounds, Solution, Variables
+from ltcoord.arrays import Flags, Floats, Indices
+from ltcoord.errors import SolverError
+from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
+from ltcoord.nlp import LinearInfeasibility, NewBounds, Solution, Variables
 from ltcoord.nlp.mixed import solve_mixed
+from ltcoord.shortterm.curves import Curves
 from ltcoord.shortterm.methods.answer import Answer, Options
 from ltcoord.shortterm.methods.dispatch import by_nlp
 from ltcoord.shortterm.model import Model, build
+from ltcoord.shortterm.model.grid import add_loss_tangents
 from ltcoord.shortterm.model.units import add_tangents
 from ltcoord.shortterm.system import System
 
-_MOST_TANGENTS, _MOST_ROUNDS = 8, 6
+_MOST_TANGENTS, _MOST_ROUNDS = 8, 30
 _FOR_THE_SEARCH = 0.8  # of the gap. The rest is for the lines' error.
-HEADS = "The commitment was chosen at the initial heads, so no lower bound is known. The dispatch has the true heads."
+HEADS = "The commitment was chosen for steady heads, so no lower bound is known. The dispatch has the true heads."
+_NO_DISPATCH = (
+    "no commitment that milp chose could be dispatched with the turbines' true curves. "
+    "Give more of it in commitment.csv, or give an emergency price."
+)
 
 
 def by_milp(system: System, options: Options, least_on: Flags | None = None) -> Answer:
-    """Solve, dispatch exactly, and add tangents there, until the gap is closed or the commitment comes again."""
-    model, best, bound, steps = build(system), None, -np.inf, []
+    """At the initial heads; or, if nothing can be had at those, at any."""
+    try:
+        return _search(system, options, least_on, [])
+    except SolverError:
+        if not system.river.heads_vary:
+            raise
+    return _search(system, options, least_on, system.river.every_curve())
+
+
+def _search(system: System, options: Options, least_on: Flags | None, curves: Sequence[Curves]) -> Answer:
+    """Solve, dispatch exactly, and add tangents at both answers, until the gap is closed or no longer narrows."""
+    model, best, bound, has_ruled_out = build(system, curves=curves), None, -np.inf, False
     _add_first_tangents(model, options.gap)
     on = model.states.integers[0]
     new_bounds: NewBounds = {} if least_on is None else {on: (np.maximum(on.lower, least_on), on.upper)}
-    start: dict[Variables, np.ndarray] = {}
-    seen: list[bytes] = []
-    while True:
+    start: dict[Variables, Floats] = {}
+    seen, failed = set[bytes](), set[bytes]()
+    steps: list[dict[str, float]] = []
+    for _ in range(_MOST_ROUNDS):
         options.say("Choosing the commitment with HiGHS")
-        gap = _FOR_THE_SEARCH * options.gap
-        found = solve_mixed(model.nlp, model.states.integers, gap, options.stop, start, new_bounds, options.verbose)
-        commitment, bound = _commitment_in(model, found.solution), max(bound, found.lower_bound)
+        try:
+            gap = _FOR_THE_SEARCH * options.gap
+            found = solve_mixed(model.nlp, model.states.integers, gap, options.stop, start, new_bounds, options.verbose)
+        except LinearInfeasibility:
+            break
+        commitment, before = _commitment_in(model, found.solution), bound
+        # IPOPT's failure proves nothing, so a bound that rests on one is not used.
+        bound = bound if has_ruled_out else max(bound, found.lower_bound)
         if is_new := commitment.tobytes() not in seen:
-            seen.append(commitment.tobytes())
+            seen.add(commitment.tobytes())
             options.say("Dispatching it exactly")
-            answer = by_nlp(system, commitment, options, found.solution.values)
-            if best is None or answer.solution.cost < best.solution.cost:
-                best, start = answer, {block: found.solution[block].round() for block in model.states.integers}
-        assert best
-        steps.append({"objective": best.solution.cost} | ({} if system.river.heads_vary else {"lower_bound": bound}))
-        best = replace(best, lower_bound=min(bound, best.solution.cost), was_stopped=found.was_stopped, steps=steps)
-        if system.river.heads_vary:
-            return replace(best, lower_bound=None, warnings=[HEADS])
-        can_gain = is_new and system.thermal.quadratic.any() and len(steps) < _MOST_ROUNDS
-        if (best.gap or 0) <= options.gap or not can_gain:
-            return best
-        if options.stop():
-            return replace(best, was_stopped=True)
-        above_mw = answer.solution.value(answer.model.units.above_mw)
-        add_tangents(model.nlp, system, model.units, above_mw, above_mw > 0)
+            try:
+                answer = by_nlp(system, commitment, options, found.solution.values)
+            except SolverError:
+                failed.add(commitment.tobytes())
+            else:
+                _refine(model, answer.model, answer.solution)
+                if best is None or answer.solution.cost < best.solution.cost:
+                    best, start = answer, {block: found.solution[block].round() for block in model.states.integers}
+        elif commitment.tobytes() in failed:  # closer lines were not enough
+            has_ruled_out = True
+            _rule_out(model, found.solution)
+        if best:
+            if system.river.heads_vary:
+                return replace(best, was_stopped=found.was_stopped, warnings=[HEADS])
+            steps.append({"objective": best.solution.cost, "lower_bound": bound})
+            best = replace(best, lower_bound=bound, was_stopped=options.stop(), steps=steps)
+            is_stuck = not is_new and bound - before < 0.1 * (best.solution.cost - bound)
+            if (best.gap or 0) <= options.gap or best.was_stopped or is_stuck:
+                break
+        _refine(model, model, found.solution)
+    if best is None:
+        raise SolverError(_NO_DISPATCH)
+    return best
 
 
 def _add_first_tangents(model: Model, gap: float) -> None:
@@ -60,6 +93,25 @@ def _add_first_tangents(model: Model, gap: float) -> None:
     for number in range(1, int(count.max(initial=0)) + 1):
         at_mw, chosen = by_row(thermal.span_mw * number / count.clip(1)), by_row(count) >= number
         add_tangents(model.nlp, model.system, model.units, at_mw, np.broadcast_to(chosen, shape))
+
+
+def _refine(model: Model, solved: Model, solution: Solution) -> None:
+    """With the tangents at a solution of this model, or of another of its system."""
+    above_mw = solution.value(solved.units.above_mw)
+    add_tangents(model.nlp, model.system, model.units, above_mw, above_mw > 0)
+    if model.grid.square:
+        add_loss_tangents(model.nlp, model.grid.square, model.grid.flow_mw, solution.value(solved.grid.flow_mw))
+    if model.hydro.enclosure:
+        model.hydro.enclosure.refine(solution[solved.water.running_m3s])
+
+
+def _rule_out(model: Model, solution: Solution) -> None:
+    """At least one state must differ."""
+    differences = ca.MX(0)
+    for block in model.states.integers:
+        value = solution[block].round()
+        differences += over_horizon(over_rows(times(1 - 2 * value, block.symbol))) + value.sum()
+    model.nlp.constrain("ruled_out", differences, (["commitment"],), 1, lower=1)
 
 
 def _commitment_in(model: Model, solution: Solution) -> Indices:

@@ -69,6 +69,7 @@ class _Search:
         )
         # An interval's dispatch costs the most, over all prices, of price × load + Σ (each unit's cost less earnings).
         grid = np.unique(np.quantile(np.append(units.marginal_costs, 0), np.linspace(0, 1, _PRICE_STEPS)))
+        grid = grid.clip(max=system.emergency_price_per_mwh)
         self._of_load = np.outer(net_mw, grid) - np.maximum(np.outer(most_mw, grid), np.outer(least_mw, grid))
         self._of_unit = units.while_on(np.outer([1, 0, 0], grid))[0]
 
@@ -102,7 +103,9 @@ class _Search:
                 duals + step[:, :, None] * self._of_unit[:, None],
                 lack_mw - self._gives_mw[:, :, None] * step,
             )
-        lacking = penalty * self._system.price_scale_per_mwh * lack_mw.clip(0).sum(axis=0)
+        price = np.full(len(lack_mw), penalty * self._system.price_scale_per_mwh)
+        price[0] = min(price[0], self._system.emergency_price_per_mwh)  # load can be shed instead
+        lacking = np.tensordot(price, lack_mw.clip(0), 1)
         return self._system.hours * (duals.max(axis=-1) + lacking)
 
     def _switching(self, on: Flags) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import membership
+from ltcoord.arrays import Floats, membership
 from ltcoord.model.matrices import by_row, over_rows, times
 from ltcoord.nlp import Block, Nlp, Variables, sparse
 from ltcoord.shortterm.schema import BASE_MVA
@@ -22,6 +22,7 @@ class Grid:
     emergency_mw: Variables
     deviation_mw: Variables  # what is served beyond the load, within its tolerance
     flow_mw: ca.MX
+    square: Variables | None  # in a relaxation with priced losses: it stands for flow_mw²
     balance: Block
     line_limits: Block
     cost: ca.MX  # by interval
@@ -49,14 +50,19 @@ def add_grid(nlp: Nlp, system: System, given_mw: ca.MX, is_exact: bool) -> Grid:
     balance = nlp.equal("balance", given_mw - sparse(leaves) @ flow_mw, system.load_mw, buses, scale)
 
     cost = over_rows(emergency.symbol) * (system.emergency_price_per_mwh if has_price else 0)
+    square = None
     if (price := by_row(lines.resistance_pu) / BASE_MVA * system.loss_price_per_mwh).any():
         if is_exact:
             squares = nlp.apply(lambda share: share**2, [flow_mw / scale]) * scale**2
         else:
-            squares = nlp.add_variables("square_flow_mw2", axes, scale**2).symbol
+            square = nlp.add_variables("square_flow_mw2", axes, scale**2)
+            squares = square.symbol
             for share in np.linspace(-1, 1, 2 * _LOSS_TANGENTS):
-                at_mw = share * np.minimum(most_mw, system.peak_mw)
-                above = squares - times(2 * at_mw, flow_mw)
-                nlp.constrain("loss_tangent", above, axes, scale**2, lower=-(at_mw**2))
+                add_loss_tangents(nlp, square, flow_mw, share * np.minimum(most_mw, system.peak_mw))
         cost += over_rows(times(price, squares))
-    return Grid(renewable, emergency, deviation, flow_mw, balance, line_limits, times(system.hours, cost))
+    return Grid(renewable, emergency, deviation, flow_mw, square, balance, line_limits, times(system.hours, cost))
+
+
+def add_loss_tangents(nlp: Nlp, square: Variables, flow_mw: ca.MX, at_mw: Floats) -> None:
+    above = square.symbol - times(2 * at_mw, flow_mw)
+    nlp.constrain("loss_tangent", above, square.axes, square.scale, lower=-(at_mw**2))

@@ -12,11 +12,11 @@ from ltcoord.case.river import HM3_PER_M3S_H, catchments
 from ltcoord.model.matrices import at_end, by_row, opening, over_rows, rows_of, times
 from ltcoord.nlp import Block, Nlp, Variables, sparse
 from ltcoord.shortterm.curves import Curves, cubic, power_mw
+from ltcoord.shortterm.model.enclosure import Enclosure
 from ltcoord.shortterm.model.states import States, between
 from ltcoord.shortterm.system import System
 
 _KEEP = 1e-6  # of the cost's scale: among equally cheap schedules, spill least
-_TANGENTS = 6
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Hydro:
     power_mw: ca.MX  # above 0 for a pump too
     up_reserve_mw: ca.MX
     down_reserve_mw: ca.MX
+    enclosure: Enclosure | None
 
 
 def add_water(nlp: Nlp, system: System, least_m3s: ca.MX, most_m3s: ca.MX) -> Water:
@@ -81,10 +82,11 @@ def add_hydro(nlp: Nlp, system: System, states: States, curves: Sequence[Curves]
         for end in (0, 1)
     )
     water = add_water(nlp, system, least_m3s, most_m3s)
-    mw = _exact_mw(nlp, system, water, on) if states.is_given else _enclosed_mw(nlp, system, water, on, curves)
+    enclosure = None if states.is_given else Enclosure(nlp, system, water.running_m3s, in_band, curves)
+    mw = enclosure.power_mw if enclosure else _exact_mw(nlp, system, water, on)
     is_turbine = by_row(river.sign > 0)
     up_mw = times(is_turbine * by_row(river.capacity_mw), on) - times(by_row(river.sign), mw)  # a pump can be stopped
-    return water, Hydro(on, mw, up_mw, times(is_turbine, mw))
+    return water, Hydro(on, mw, up_mw, times(is_turbine, mw), enclosure)
 
 
 def _exact_mw(nlp: Nlp, system: System, water: Water, on: ca.MX) -> ca.MX:
@@ -103,7 +105,7 @@ def _exact_mw(nlp: Nlp, system: System, water: Water, on: ca.MX) -> ca.MX:
     else:
         mw = times(by_row(coefficients[0]), on) + times(by_row(coefficients[1]), flow.symbol)
     # A limit of 0 that the flow's own implies would only make the programme degenerate.
-    lowest_mw = [river.curves(filling).best(-np.ones((len(river.sign), 1)), np.zeros(1)).mw for filling in (0, 0.5, 1)]
+    lowest_mw = [each.best(-np.ones((len(river.sign), 1)), np.zeros(1)).mw for each in river.every_curve()]
     is_on = ca.evalf(on).full() > 0
     lower, upper = (
         np.where(is_on & (np.min(lowest_mw, axis=0) < 0), 0, -np.inf),
@@ -111,22 +113,6 @@ def _exact_mw(nlp: Nlp, system: System, water: Water, on: ca.MX) -> ca.MX:
     )
     nlp.constrain("machine_power", mw, flow.axes, system.power_scale_mw, lower, upper)
     return mw
-
-
-def _enclosed_mw(nlp: Nlp, system: System, water: Water, on: ca.MX, curves: Sequence[Curves]) -> ca.MX:
-    flow, scale, slopes = water.running_m3s, system.power_scale_mw, curves[-1].slopes(_TANGENTS)
-    slopes = np.column_stack([0 * slopes[:, 0], slopes])
-    power = nlp.add_variables("machine_mw", flow.axes, scale)
-    is_straight, is_concave = ~curves[-1].coefficients[2:].any(axis=0), not system.river.heads_vary
-    for side in (1, -1):
-        offsets = np.max([each.best(side + 0 * slopes, side * slopes).gain for each in curves], axis=0)
-        for number, (slope, offset) in enumerate(zip(slopes.T, offsets.T, strict=True)):
-            chosen = np.asarray(~is_straight | (number <= 1))
-            if side > 0 or number == 1 or not is_concave:  # under a concave curve, the chord says it all
-                beyond_mw = side * (power.symbol - times(by_row(slope), flow.symbol)) - times(by_row(offset), on)
-                axes = list(system.river.machines.waterway[chosen]), system.intervals
-                nlp.constrain("enclosure", rows_of(chosen, beyond_mw), axes, scale, upper=0)
-    return power.symbol
 
 
 def _flow_scale_m3s(system: System) -> Floats:
