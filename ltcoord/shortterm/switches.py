@@ -45,6 +45,11 @@ class Switches:
         self.band[at] = given.band.fillna(0)
 
     @property
+    def is_tied(self) -> Flags:
+        """Whether its state in one interval bears on the next."""
+        return self.min_up_h + self.min_down_h + self.start_costs[:, -1] + self.stop_cost > 0
+
+    @property
     def undecided(self) -> Flags:
         return (self.least_on < self.most_on) | (self.most_on & (self.band == 0) & (self.band_count > 1)[:, None])
 
@@ -78,5 +83,5 @@ def _is_always_on(case: ShortCase, thermal: Thermal, river: River, switches: Swi
     has_bands = machines.waterway.isin(case.waterway_bands.waterway).to_numpy()
     is_plain = ~(has_constant | has_bands | np.isin(np.arange(len(machines)), river.reversed_pairs))
     is_free = np.append((thermal.min_mw == 0) & (thermal.min_cost == 0), is_plain)
-    is_free &= (switches.min_up_h + switches.min_down_h + switches.start_costs[:, -1] + switches.stop_cost) == 0
+    is_free &= ~switches.is_tied
     return is_free | np.append(thermal.units.must_run == "yes", machines.min_m3s > 0).astype(bool)

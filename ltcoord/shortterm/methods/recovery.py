@@ -31,10 +31,11 @@ def commit_machines(system: System, rivers: Rivers, merit: MeritOrder, prices: F
         energy, water_values = merit.prices(solution)
         cost = rivers.on_costs(np.vstack([energy, prices[1:]]), water_values)[0]
         m3s = solution[merit.water.running_m3s][machine]
-        # Where reserve has no price, the programme's own state says nothing, and the flow must.
-        by_flow = np.minimum(m3s / max(bands_m3s[0, 0], 0.3 * bands_m3s[-1, 1], 1e-100), 1)
+        wanted = np.minimum(m3s / max(bands_m3s[0, 0], 0.3 * bands_m3s[-1, 1], 1e-100), 1)
+        if river.sign[machine] > 0 and system.up_reserve_mw.any():  # a turbine is wanted for its reserve too
+            wanted = np.maximum(wanted, merit.on(solution)[machine] if bands_m3s[0, 0] else 1)
         pull = _FOLLOW * system.price_scale_per_mwh * river.capacity_mw[machine] * system.hours
-        cost[machine] += pull * (1 - 2 * np.where(prices[1] > 0, merit.on(solution)[machine], by_flow))
+        cost[machine] += pull * (1 - 2 * wanted)
         for pair in (pair for pair in river.reversed_pairs if machine in pair):
             cost[machine] += 1e6 * pull * (commitment[first + sum(pair) - machine] > 0)
         nearest = 1 + np.abs(m3s - m3s.clip(bands_m3s[:, :1], bands_m3s[:, 1:])).argmin(axis=0)

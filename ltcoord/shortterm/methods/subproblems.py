@@ -62,12 +62,17 @@ class Rivers:
     """The limits on volumes have multipliers β, which are above 0 for a lower limit and below 0 for an upper one.
 
     Water in a reservoir is then worth its final price plus all its later β, and each machine stands alone (eq. 15–17).
-    A pump and its turbine may run together here, which can only lower the value.
+    A pump and its turbine exclude each other interval by interval. If minimum times or start costs tie their
+    intervals together, they may run at once here, which can only lower the value.
     """
 
     def __init__(self, system: System) -> None:
         self._river, self._hours, self._curves = (river := system.river), system.hours, system.river.curves()
         self.runs = Runs(system.switches, system.switches.of_machines)
+        switches, pairs = system.switches, np.reshape(river.reversed_pairs, (-1, 2)).astype(int)
+        is_untied = ~(switches.is_tied | (switches.least_on | ~switches.most_on).any(axis=1))[switches.of_machines]
+        is_untied &= np.bincount(pairs.ravel(), minlength=len(is_untied)) == 1
+        self._pairs = pairs[is_untied[pairs].all(axis=1)]
         self._final_price = by_row(river.reservoirs.final_price_per_hm3)
         names, count = list(river.reservoirs.reservoir), len(system.hours)
         depth = catchments(names, river.ways).sum(axis=1)
@@ -101,6 +106,8 @@ class Rivers:
         """Also returns the volumes that come of it (eq. 14)."""
         river, values = self._river, self.water_values(beta)
         cost, m3s, mw, per_m3s = self.on_costs(prices, values)
+        for pair in self._pairs:
+            cost[pair[cost[pair].argmax(axis=0)], np.arange(cost.shape[1])] = 1  # so that the worse one stays off
         totals, on = self.runs.cheapest(cost)
         least_m3s, most_m3s = (by_row(river.ways[column]) for column in ("min_m3s", "max_m3s"))
         flow_m3s = np.where((per_m3s < 0) & np.isfinite(most_m3s), most_m3s, least_m3s)
