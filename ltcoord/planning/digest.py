@@ -41,6 +41,7 @@ AT_EXPECTED_HYDRO = (
 )
 NOT_A_QUANTILE = "A wetness has every river equally wet or dry in every interval. It is not a quantile of the year."
 
+_MOST_FUELS = 12
 _SHORTEST_MONTH_H = 28 * 24
 _WAY_TO_RELAX = {"lower": " ↓", "upper": " ↑"}
 _LIMIT_WORDS = {
@@ -240,7 +241,7 @@ def range_of_cost(plan: "Plan") -> str:
 
 
 def dry_and_wet(plan: "Plan") -> pd.DataFrame:
-    """Cost, energy and each fuel's burn × the driest wetness, expected hydro and the wettest."""
+    """Cost, energy and the burn of the fuels that differ most × the driest wetness, expected hydro and the wettest."""
     size, word = magnitude(turnover(plan))
     balance, penalties, money = plan.balance, plan.penalties.groupby("wetness").penalty.sum(), f"{word}{plan.currency}"
     rows = {
@@ -261,7 +262,9 @@ def dry_and_wet(plan: "Plan") -> pd.DataFrame:
     ).T
     burns = plan.extreme_fuels.pivot_table("burn_gwh_heat", "fuel", "trajectory", sort=False)
     burns["expected"] = plan.generation.groupby("fuel").burn_gwh_heat.sum()
-    table = pd.concat([figures, burns.fillna(0).rename(lambda fuel: f"{fuel} burnt, GWh of heat")])
+    burns = burns.fillna(0)
+    burns = burns[burns.index.isin((burns.max(axis=1) - burns.min(axis=1)).nlargest(_MOST_FUELS).index)]
+    table = pd.concat([figures, burns.rename(lambda fuel: f"{fuel} burnt, GWh of heat")])
     headings = {"driest": "Driest", "expected": "Expected hydro", "wettest": "Wettest"}
     return table.filter(headings).rename(columns=headings).rename_axis("Over the horizon")
 

@@ -111,7 +111,7 @@ def has_a_first_plan(case):
         return False
 
 
-@pytest.mark.parametrize("repeat", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("repeat", [0, pytest.param(1, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("kind", PLANTED, ids=" ".join)
 def test_a_planted_conflict_is_named_with_its_way_out(kind, repeat):
     table, row, column = kind

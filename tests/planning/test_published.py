@@ -11,6 +11,7 @@ from tests.cases import bundled, bundled_plan
 from tests.invariants import assert_sound
 
 pytestmark = pytest.mark.solver
+BOTH = "bezier", pytest.param("exact", marks=pytest.mark.slow)
 NABONA_COST = 26_933.3e6
 
 
@@ -39,6 +40,7 @@ def test_nabona_bezier():
     assert plan.curves.interval.nunique() == 12
 
 
+@pytest.mark.parametrize("coverage", BOTH)
 def test_nabona_prices(coverage):
     plan = bundled_plan("nabona1995", coverage)
     assert plan.contract_use.set_index("contract").max_shadow_price_per_mwh_heat["oil-2"] == pytest.approx(172, abs=0.5)
@@ -64,6 +66,7 @@ def test_nabona_hydro_capacity():
     assert system.available_mw[system.kinds == "hydro", 0].sum() == pytest.approx(573.0, abs=0.05)
 
 
+@pytest.mark.parametrize("coverage", BOTH)
 def test_rts_reliability(coverage):
     balance = bundled_plan("ieee-rts79", coverage).balance
     assert balance.capacity_shortfall_h.sum() == pytest.approx(9.394175, abs=5e-7)
@@ -71,6 +74,7 @@ def test_rts_reliability(coverage):
     assert 1e3 * balance.demand_gwh.sum() == pytest.approx(15_297_074.71, abs=0.01)
 
 
+@pytest.mark.parametrize("coverage", BOTH)
 def test_rts_energies(shared, coverage):
     expected = pd.read_csv(shared / "data/ieee_rts79/expected_energy.csv", index_col="unit").expected_energy_mwh
     energy = 1e3 * bundled_plan("ieee-rts79", coverage).generation.groupby("unit").energy_gwh.sum()[expected.index]

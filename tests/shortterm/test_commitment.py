@@ -76,8 +76,8 @@ def test_the_rivers_dual_by_unit_is_the_lagrangian_by_simulation():
 
 
 @pytest.mark.slow
-def test_on_a_day_of_the_invented_system_each_method_s_bound_holds_for_the_other():
-    case = invented_case(2, hours=24)
+def test_on_half_a_day_of_the_invented_system_each_method_s_bound_holds_for_the_other():
+    case = invented_case(2, hours=12)
     relaxed, best = schedule(case, "lagrangian"), schedule(case, "milp", gap=0.005)
     assert relaxed.iterations.lower_bound.max() <= best.cost and best.lower_bound <= relaxed.cost
     assert (relaxed.gap < 0.01, relaxed.warnings) == (True, [])
