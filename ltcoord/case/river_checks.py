@@ -24,7 +24,7 @@ def check_river(frames: Frames, probabilities: Sequence[float], findings: Findin
         check_at_most(reservoirs, "reservoirs.csv", lower, upper, findings)
     check_at_most(waterways, "waterways.csv", "min_m3s", "max_m3s", findings)
     _check_evaporation(frames, findings)
-    _check_limits(frames["water_limits"], findings)
+    check_limits(frames["water_limits"], findings)
     if findings.sound(SETTINGS_FILE, "inflow_probabilities"):
         _check_inflow_rows(inflows, probabilities, findings)
     if not findings.sound("reservoirs.csv", "reservoir"):
@@ -51,7 +51,7 @@ def _check_evaporation(frames: Frames, findings: Findings) -> None:
         findings.error("reservoirs.csv", row, "area_km2", "is blank, and evaporation needs it. Give a value.")
 
 
-def _check_limits(limits: pd.DataFrame, findings: Findings) -> None:
+def check_limits(limits: pd.DataFrame, findings: Findings) -> None:
     file, places = "water_limits.csv", limits[["reservoir", "waterway"]]
     check_at_most(limits, file, "min_hm3", "max_hm3", findings)
     check_at_most(limits, file, "min_m3s", "max_m3s", findings)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ltcoord.case.bundled import find_case
 from ltcoord.case.case import in_one_order, write_tables
 from ltcoord.case.findings import Findings, choice
 from ltcoord.case.reading import filled, read_tables, typed_frames, without_blank_columns
+from ltcoord.case.river import with_overflows
 from ltcoord.case.schema import SETTINGS_FILE
 from ltcoord.case.settings import SHORT, as_toml, check_format, is_number, is_text, read_toml
 from ltcoord.case.spelling import respelt
@@ -94,7 +96,17 @@ def write_case(case: ShortCase, folder: Path) -> None:
 
 
 def with_defaults(case: ShortCase, table: str) -> pd.DataFrame:
-    return filled(case._frames[table], TABLES[table])
+    frame = filled(case._frames[table], TABLES[table])
+    if table == "waterways":
+        frame["min_m3s"] = frame.min_m3s.mask(frame.kind == "tunnel", -frame.max_m3s)
+    return frame
+
+
+def every_waterway(case: ShortCase) -> pd.DataFrame:
+    """With the overflows, which take their turbines' delays and none of their rules."""
+    ways = with_overflows(with_defaults(case, "waterways"))
+    ways.loc[len(case.waterways) :, ["ramp_m3s_per_h", "penalty_per_hm3", "m3s_0"]] = np.inf, 0, np.nan
+    return ways
 
 
 def describe(case: ShortCase) -> str:
@@ -112,7 +124,7 @@ def _checked(values: Mapping[str, Any], frames: dict[str, pd.DataFrame], finding
     numbers = {column.name: values[column.name] for column in SETTINGS if column.name in values}
     for key in (key for key, value in numbers.items() if not is_number(value)):
         findings.error(SETTINGS_FILE, None, key, f"is {numbers[key]!r}. Give a number of at least 0.")
-    frames = respelt(frames, TABLES, {"fuel": ("unit_fuels",)})
+    frames = respelt(frames, TABLES, {"fuel": ("unit_fuels",), "limit": ("water_limits",)})
     check_case(frames, {key: value for key, value in numbers.items() if is_number(value)}, findings)
     findings.raise_errors()
     settings = {key: values[key] for key in _TEXTS} | {key: float(value) for key, value in numbers.items()}

@@ -13,8 +13,8 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Flags, Floats
-from ltcoord.case.river import with_overflows
-from ltcoord.shortterm.case import ShortCase, with_defaults
+from ltcoord.shortterm import checker_rules as rules
+from ltcoord.shortterm.case import ShortCase, every_waterway, with_defaults
 
 _RELATIVE = 1e-6
 _Faults = Iterator[str]
@@ -22,14 +22,14 @@ _Faults = Iterator[str]
 
 def faults(case: ShortCase, tables: Mapping[str, pd.DataFrame], hydro_tolerance: float = 0) -> list[str]:
     """In words. The balance and the reserves may miss by `hydro_tolerance` × the load, as when linearised."""
-    return list(_Checker(case, tables, hydro_tolerance).faults())
+    return list(Checker(case, tables, hydro_tolerance).faults())
 
 
-class _Checker:
+class Checker:
     def __init__(self, case: ShortCase, tables: Mapping[str, pd.DataFrame], hydro_tolerance: float) -> None:
         self.case, self.intervals = case, with_defaults(case, "intervals")
         self.names, self.hours = pd.Index(self.intervals.interval), self.intervals.hours.to_numpy()
-        self.edges_h, self.ways = np.append(0, self.hours.cumsum()), with_overflows(with_defaults(case, "waterways"))
+        self.edges_h, self.ways = np.append(0, self.hours.cumsum()), every_waterway(case)
         self.reservoirs = with_defaults(case, "reservoirs").set_index("reservoir")
         self._tables = {
             name: dict(list(table.groupby(table.columns[1]))) for name, table in tables.items() if name != "iterations"
@@ -44,17 +44,18 @@ class _Checker:
             yield from self._unit(unit)
         for name, rows in with_defaults(self.case, "renewables").groupby("unit"):
             mw = self.series("generation", name, "power_mw")
-            yield from self._within(f'the power of "{name}"', rows.min_mw, mw, rows.max_mw, self.size_mw)
+            yield from self.within(f'the power of "{name}"', rows.min_mw, mw, rows.max_mw, self.size_mw)
         for _, way in self.ways.iterrows():
             yield from self._waterway(way)
         for name in self.reservoirs.index:
             yield from self._reservoir(name)
         yield from self._network()
+        yield from rules.of_water_limits(self)
         plants = [*self.case.units.unit, *self.ways.waterway[self.ways.kind.isin(["turbine", "pump"])]]
         for column in ("up_reserve_mw", "down_reserve_mw"):
             held_mw = sum(self.series("generation", name, column) for name in plants) + self.slack_mw
             asked_mw = self.intervals[column].where(self.intervals[column] > 0, -np.inf)
-            yield from self._within(column, asked_mw, held_mw, np.inf, self.size_mw)
+            yield from self.within(column, asked_mw, held_mw, np.inf, self.size_mw)
 
     def series(self, table: str, name: object, column: str) -> Floats:
         """What is missing is NaN, which fails every test."""
@@ -66,7 +67,7 @@ class _Checker:
     def is_on(self, name: str) -> Flags:
         return self.series("commitment", name, "on") == np.array("yes", object)
 
-    def _within(self, what: str, least: ArrayLike, value: Floats, most: ArrayLike, size: float) -> _Faults:
+    def within(self, what: str, least: ArrayLike, value: Floats, most: ArrayLike, size: float) -> _Faults:
         beyond = np.maximum(np.asarray(least) - value, value - np.asarray(most))
         for at in np.flatnonzero(~(beyond <= _RELATIVE * size))[:1]:
             yield f'{what} is off by {beyond[at]:.3g} in "{self.names[at]}"'
@@ -75,8 +76,9 @@ class _Checker:
         on, given = self.is_on(name), self.case.commitment.query("unit == @name")
         at = self.names.get_indexer(given.interval)
         is_other_band = given.band.notna() & (given.band != self.series("commitment", name, "band")[at])
-        if (must_run and not on.all()) or (on[at] != (given.on == "yes")).any() or is_other_band.any():
+        if (must_run and not on.all()) or (on[at] != (given.on != "no")).any() or is_other_band.any():
             yield f'"{name}" is not in the states that are given'
+        yield from rules.of_switch(self, name, row)
         before = [
             (state, hours) for state, hours in ((True, row.initial_on_h), (False, row.initial_off_h)) if hours > 0
         ]
@@ -96,25 +98,26 @@ class _Checker:
             on & ~np.append(was_on, on[:-1]), min(unit.start_mw, unit.capacity_mw), on * unit.capacity_mw
         )
         most_mw = np.where(on & ~np.append(on[1:], True), np.minimum(most_mw, unit.stop_mw), most_mw)
-        yield from self._within(f'the power of "{name}"', on * unit.min_mw + down_mw, mw, most_mw - up_mw, size)
+        yield from self.within(f'the power of "{name}"', on * unit.min_mw + down_mw, mw, most_mw - up_mw, size)
         if was_on and not on[0] and unit.initial_mw > unit.stop_mw:
             yield f'"{name}" stops from above its stop_mw'
         for way, held_mw in (("up", up_mw), ("down", down_mw)):
             rate = getattr(unit, f"{way}_reserve_mw_per_min")
             most = rate * getattr(self.case, f"{way}_reserve_minutes") if rate < np.inf else np.inf
-            yield from self._within(f'the {way} reserve of "{name}"', 0, held_mw, most, size)
+            yield from self.within(f'the {way} reserve of "{name}"', 0, held_mw, most, size)
         above_mw = mw - on * unit.min_mw
         rise_mw = np.diff(above_mw, prepend=0 if unit.initial_off_h > 0 else unit.initial_mw - unit.min_mw)
         down, up = unit.ramp_down_mw_per_h * self.hours, unit.ramp_up_mw_per_h * self.hours - up_mw
         is_known = np.arange(len(mw)) >= np.isnan(rise_mw[0])
-        yield from self._within(
+        yield from self.within(
             f'the ramp of "{name}"', -down, np.where(is_known, rise_mw, 0), np.where(is_known, up, 0), size
         )
 
     def _waterway(self, way: pd.Series) -> _Faults:
         name, m3s = way.waterway, self.series("flows", way.waterway, "flow_m3s")
         size = max(np.abs(m3s).max(), way.max_m3s if way.max_m3s < np.inf else 0, 1e-3)
-        yield from self._within(f'the flow of "{name}"', way.min_m3s, m3s, way.max_m3s, size)
+        yield from self.within(f'the flow of "{name}"', way.min_m3s, m3s, way.max_m3s, size)
+        yield from rules.of_waterway(self, way, size)
         if way.kind not in ("turbine", "pump"):
             return
         yield from self._switching(name, way, way.min_m3s > 0)
@@ -125,7 +128,8 @@ class _Checker:
         bands = bands if len(bands) else np.array([[way.min_m3s, way.max_m3s]])
         band = np.nan_to_num(self.series("commitment", name, "band").astype(float), nan=1).clip(1, len(bands))
         least, most = on * bands[band.astype(int) - 1].T
-        yield from self._within(f'the band of "{name}"', least, m3s, most, size)
+        yield from self.within(f'the band of "{name}"', least, m3s, most, size)
+        yield from rules.of_machine(self, way, bands[0, 0], size)
 
         lake, after_hm3 = self.reservoirs.loc[way["from"]], self.series("storage", way["from"], "volume_hm3")
         true_mw = on * _machine_mw(way, lake, np.append(lake.initial_hm3, after_hm3[:-1]), after_hm3, m3s)
@@ -133,16 +137,24 @@ class _Checker:
             self.series("generation", name, f"{each}_mw") for each in ("power", "up_reserve", "down_reserve")
         )
         mw, limit_mw = mw * (1 if way.kind == "turbine" else -1), np.fmin(way.capacity_mw, np.inf)
-        yield from self._within(f'the power of "{name}"', true_mw, mw, true_mw, self.size_mw)
-        yield from self._within(f'the power of "{name}"', -self.slack_mw, mw, limit_mw + self.slack_mw, self.size_mw)
+        yield from self.within(f'the power of "{name}"', true_mw, mw, true_mw, self.size_mw)
+        yield from self.within(f'the power of "{name}"', -self.slack_mw, mw, limit_mw + self.slack_mw, self.size_mw)
         every_m3s, full_hm3 = np.linspace(bands[:, 0], bands[:, 1], 4001).ravel(), np.array(lake.max_hm3)
         rated_mw = min(_machine_mw(way, lake, full_hm3, full_hm3, every_m3s).max(), limit_mw)
+        is_best = self.names.isin(self.case.commitment.query("unit == @name and on == 'best'").interval)
+        if is_best.any():
+            flows = np.append(m3s[is_best], every_m3s[every_m3s > 0])
+            initial_hm3 = np.array(lake.initial_hm3)
+            initial_mw = np.minimum(_machine_mw(way, lake, initial_hm3, initial_hm3, flows), limit_mw)
+            rates = initial_mw / flows.clip(1e-100)
+            if not rates[: is_best.sum()].min() >= (1 - _RELATIVE) * rates.max():
+                yield f'"{name}" is not at its best efficiency'
         most_up, most_down = (on * rated_mw - mw, mw) if way.kind == "turbine" else (mw, 0)
-        yield from self._within(f'the up reserve of "{name}"', -np.inf, up_mw, most_up, self.size_mw)
-        yield from self._within(f'the down reserve of "{name}"', -np.inf, down_mw, most_down, self.size_mw)
+        yield from self.within(f'the up reserve of "{name}"', -np.inf, up_mw, most_up, self.size_mw)
+        yield from self.within(f'the down reserve of "{name}"', -np.inf, down_mw, most_down, self.size_mw)
         is_reverse = (self.ways.kind == "turbine") & (self.ways["from"] == way["to"]) & (self.ways["to"] == way["from"])
         for turbine in self.ways.waterway[is_reverse & (way.kind == "pump")]:
-            yield from self._within(f'"{name}" with "{turbine}"', 0, 1.0 * on + self.is_on(turbine), 1, 1)
+            yield from self.within(f'"{name}" with "{turbine}"', 0, 1.0 * on + self.is_on(turbine), 1, 1)
 
     def _reservoir(self, name: str) -> _Faults:
         lake, hm3, given = self.reservoirs.loc[name], self.series("storage", name, "volume_hm3"), self.case.inflows
@@ -166,8 +178,9 @@ class _Checker:
         is_last = np.arange(len(hm3)) == len(hm3) - 1
         least = np.where(is_last, max(lake.min_hm3, lake.final_hm3), lake.min_hm3)
         most = np.where(is_last, min(lake.max_hm3, lake.final_max_hm3), lake.max_hm3)
-        yield from self._within(f'the water balance of "{name}"', true_hm3, hm3, true_hm3, size_hm3)
-        yield from self._within(f'the volume of "{name}"', least, hm3, most, size_hm3)
+        yield from self.within(f'the water balance of "{name}"', true_hm3, hm3, true_hm3, size_hm3)
+        yield from self.within(f'the volume of "{name}"', least, hm3, most, size_hm3)
+        yield from rules.of_reservoir(self, name, size_hm3)
 
     def _network(self) -> _Faults:
         """The flows come from a DC power flow on the schedule's injections."""
@@ -186,17 +199,17 @@ class _Checker:
             load_mw = rows.groupby("interval").load_mw.sum().reindex(self.names, fill_value=0).to_numpy()
             served_mw, unserved_mw = (self.series("buses", bus, column) for column in ("served_mw", "emergency_mw"))
             slack_mw, what = np.minimum(case.load_tolerance_mw, load_mw), f"the load{f' at {bus}' * bool(bus)}"
-            yield from self._within(what, load_mw - slack_mw, served_mw + unserved_mw, load_mw + slack_mw, self.size_mw)
-            yield from self._within(what, 0, unserved_mw, load_mw * (case.emergency_price_per_mwh >= 0), self.size_mw)
+            yield from self.within(what, load_mw - slack_mw, served_mw + unserved_mw, load_mw + slack_mw, self.size_mw)
+            yield from self.within(what, 0, unserved_mw, load_mw * (case.emergency_price_per_mwh >= 0), self.size_mw)
             net_mw[number] -= served_mw
-        yield from self._within("the balance", -self.slack_mw, net_mw.sum(axis=0), self.slack_mw, self.size_mw)
+        yield from self.within("the balance", -self.slack_mw, net_mw.sum(axis=0), self.slack_mw, self.size_mw)
         ends = np.eye(len(buses))[buses.get_indexer(lines["from"])] - np.eye(len(buses))[buses.get_indexer(lines["to"])]
         admittance = ends / lines[["reactance_pu"]].to_numpy(float)
         true_mw = admittance @ np.linalg.pinv(ends.T @ admittance) @ net_mw
         for line, own_mw in zip(lines.itertuples(), true_mw, strict=True):
             mw, what = self.series("lines", line.line, "flow_mw"), f'the flow on "{line.line}"'
-            yield from self._within(what, own_mw - self.slack_mw, mw, own_mw + self.slack_mw, self.size_mw)
-            yield from self._within(what, -line.max_mw, mw, line.max_mw, self.size_mw)
+            yield from self.within(what, own_mw - self.slack_mw, mw, own_mw + self.slack_mw, self.size_mw)
+            yield from self.within(what, -line.max_mw, mw, line.max_mw, self.size_mw)
 
 
 def _machine_mw(way: pd.Series, lake: pd.Series, before_hm3: Floats, after_hm3: Floats, q: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ltcoord.case.demand import check_back_to_back
 from ltcoord.case.findings import Findings, choice
 from ltcoord.case.measures import Frames
 from ltcoord.case.river import heads_m
-from ltcoord.case.river_checks import check_topology
+from ltcoord.case.river_checks import check_limits, check_topology
 from ltcoord.shortterm.schema import EFFICIENCY_TERMS, POWER_TERMS, TABLES
 
 _ORDERED = {
@@ -20,14 +20,15 @@ _ORDERED = {
     "renewables": ("min_mw max_mw",),
     "reservoirs": (
         *("min_hm3 max_hm3", "min_hm3 initial_hm3", "initial_hm3 max_hm3", "final_hm3 max_hm3"),
-        *("final_hm3 final_max_hm3", "min_hm3 final_max_hm3"),
+        *("final_hm3 final_max_hm3", "min_hm3 final_max_hm3", "min_release_hm3 max_release_hm3"),
     ),
-    "waterways": ("min_m3s max_m3s",),
+    "waterways": ("min_m3s max_m3s", "min_on_h max_on_h"),
     "waterway_bands": ("min_m3s max_m3s",),
 }
 _OF_MACHINES = [
     *("efficiency", "tailwater_m", "head_loss_m", "mw_per_m3s", "capacity_mw", *EFFICIENCY_TERMS, *POWER_TERMS),
     *("min_up_h", "min_down_h", "start_cost", "stop_cost", "initial_on_h", "initial_off_h"),
+    *("max_starts", "min_on_h", "max_on_h", "hold_h", "ramp_mw_per_h"),
 ]
 
 
@@ -43,6 +44,7 @@ def check_case(frames: Frames, settings: Mapping[str, float], findings: Findings
     check_back_to_back(frames["intervals"], findings)
     _check_units(frames, settings, findings)
     _check_waterways(frames, findings)
+    _check_rules(frames, findings)
     if all(findings.sound(table.file) for table in TABLES.values()):
         check_topology(frames["reservoirs"], frames["waterways"], findings)
         _check_heads(frames, findings)
@@ -122,6 +124,22 @@ def _check_waterways(frames: Frames, findings: Findings) -> None:
     for column, sign in (("max_m3s", 1), ("min_m3s", -1)):
         is_outside = sign * (bands[column] - bands.waterway.map(own[column]).astype(float)) > 0
         _blame(findings, "waterway_bands", is_outside, column, f"lies beyond the waterway's own {column}.")
+
+
+def _check_rules(frames: Frames, findings: Findings) -> None:
+    ways, given = frames["waterways"], frames["commitment"]
+    check_limits(frames["water_limits"].assign(wetness="", commodity=""), findings)
+    _blame(findings, "waterways", ways.hold_h > ways.min_up_h.fillna(0), "hold_h", "is above min_up_h. Raise that.")
+    for column in ("m3s_per_hm3", "m3s_per_hm3_below"):
+        _blame(findings, "waterways", ways[column].notna() & ways.m3s_0.isna(), column, "needs m3s_0, if only as 0.")
+    tunnels = ways[ways.kind == "tunnel"]
+    _blame(findings, "waterways", tunnels.m3s_0.isna(), "m3s_0", "is blank, and a tunnel needs it. Give a value.")
+    _blame(findings, "waterways", tunnels["to"] == "", "to", "is blank, and a tunnel needs it. Give a reservoir.")
+    for column in ("min_m3s", "delay_h", "penalty_per_hm3"):
+        _blame(findings, "waterways", tunnels[column] > 0, column, "is not for a tunnel, which runs either way.")
+    is_stray = (given.on == "best") & ~given.unit.isin(ways.waterway[ways.kind == "turbine"])
+    _blame(findings, "commitment", is_stray, "on", "is best, which is for a turbine alone. Write yes.")
+    _blame(findings, "commitment", given.power_mw.notna() & (given.on != "yes"), "power_mw", "needs on to be yes.")
 
 
 def _check_heads(frames: Frames, findings: Findings) -> None:

@@ -16,13 +16,15 @@ from ltcoord.text import figure
 
 _NOISE = 1e-6  # of a block's scale
 _MOST_SHOWN = 12
+_Side = Literal["lower", "upper"]
+_SIDES: tuple[_Side, ...] = "lower", "upper"
 
 
 class _Limit(NamedTuple):
     table: str
     column: str
     block: Block
-    side: Literal["lower", "upper"]
+    side: _Side
     weight: float  # the lighter is blamed first
     values: Floats | None = None  # as the user wrote them, where a move of the bound is one of theirs
     words: str = ""  # or else what is wrong
@@ -44,7 +46,7 @@ def verdict(system: System) -> InfeasibleError | None:
                 "No feasible schedule, whatever the load and the water: a pump and its turbine would have to run "
                 "at once. Check commitment.csv and min_m3s."
             )
-        found = [each for amount, limit in amounts.items() for each in _named(limit, solution[amount], system)]
+        found = [each for amount, limit in amounts.items() for each in _named(limit, solution[amount])]
         if found:
             lines = [f"  {line}" for line, _ in found[:_MOST_SHOWN]]
             lines += [f"  And {len(found) - _MOST_SHOWN} more."] * (len(found) > _MOST_SHOWN)
@@ -61,23 +63,26 @@ def _limits(model: Model) -> Iterator[_Limit]:
         yield _Limit("intervals", column, block, "lower", 1, getattr(system, column))
     yield _Limit("reservoirs", "final_hm3", water.final, "lower", 1, system.river.least_hm3[:, -1])
     yield _Limit("reservoirs", "final_max_hm3", water.final, "upper", 1, system.river.most_hm3[:, -1])
-    for side in ("lower", "upper"):
+    for side in _SIDES:
         yield _Limit("lines", "max_mw", grid.line_limits, side, 2, system.lines.max_mw.to_numpy(float))
     for column, block in model.units.limits.items():
         yield _Limit("units", column, block, "upper", 3, words="cannot be kept, by {} MW")
     for column, block in model.states.limits.items():
         yield _Limit("commitment", column, block, "upper", 1e3, words="cannot be kept with the states that are given")
+    for block, (table, column) in model.rules.blocks.items():
+        for side in _SIDES:
+            yield _Limit(table, column, block, side, 2, words="cannot be kept, by {}")
     yield _Limit("load", "load_mw", grid.balance, "lower", 100, words="cannot be served, by up to {} MW")
     yield _Limit("load", "load_mw", grid.balance, "upper", 100, words="is up to {} MW less than must be generated")
     yield _Limit("reservoirs", "min_hm3", water.balance, "upper", 1e4, words="cannot be kept: up to {} hm³ are lacking")
     yield _Limit("reservoirs", "max_hm3", water.balance, "lower", 1e4, words="cannot be kept: up to {} hm³ overflow")
 
 
-def _named(limit: _Limit, amount: Floats, system: System) -> Iterator[tuple[str, Conflict]]:
+def _named(limit: _Limit, amount: Floats) -> Iterator[tuple[str, Conflict]]:
     amount = np.where(amount > _NOISE * limit.block.scale, amount, 0).reshape(len(amount), -1 if amount.size else 1)
     for row in np.flatnonzero(amount.any(axis=1)).tolist():
         name, most = limit.block.axes[0][row], float(amount[row].max())
-        when = tuple(np.compress(amount[row] > 0, system.intervals).tolist()) if len(limit.block.axes) > 1 else ()
+        when = tuple(np.compress(amount[row] > 0, limit.block.axes[-1]).tolist()) if len(limit.block.axes) > 1 else ()
         value, needed = np.nan, None
         if limit.values is not None:
             value, falls = float(limit.values[row]), limit.side == "lower" and limit.table != "lines"

@@ -11,6 +11,8 @@ from ltcoord.arrays import Floats
 from ltcoord.case.river import MW_PER_M3S_M, level_coefficients, mean_level_m
 from ltcoord.shortterm.schema import EFFICIENCY_TERMS, POWER_TERMS
 
+_DINKELBACH_STEPS = 20
+
 
 def constants_of(machines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
     """A column for each machine, in the order that `cubic` takes them."""
@@ -69,6 +71,15 @@ class Curves:
         mw = np.minimum(power_mw(k, m3s), self.capacity_mw[:, None])
         gain = per_mw * mw - per_m3s * m3s
         return Best(*(np.take_along_axis(each, gain.argmax(axis=0)[None], 0)[0] for each in (gain, m3s, mw)))
+
+    def most_efficient_m3s(self) -> Floats:
+        """By machine, by Dinkelbach's method. Where many flows are as efficient, the largest."""
+        m3s = self.bands_m3s[:, -1, 1:]
+        for _ in range(_DINKELBACH_STEPS):
+            rate = power_mw(self.coefficients[:, :, None], m3s) / np.maximum(m3s, 1e-100)
+            better = self.best(np.ones(1), rate)
+            m3s = np.where((better.gain > 0) & (better.m3s > 0), better.m3s, m3s)
+        return m3s
 
     def in_band(self, band: int) -> "Curves":
         """With that band alone, and with no limit on the power."""

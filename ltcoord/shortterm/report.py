@@ -49,7 +49,7 @@ def view(schedule: Schedule) -> View:
     first, last = first_and_last_day(case.intervals)
     lead = f"Cost: {schedule.cost:,.2f} {currency}; {schedule.status}, by {schedule.method}."
     if abs(schedule.objective - schedule.cost) > 1e-9 * abs(schedule.cost):
-        lead += f" With the worth of the fuel and water that it uses, the objective is {schedule.objective:,.2f}."
+        lead += f" With penalties and the worth of the fuel and water used, the objective is {schedule.objective:,.2f}."
     if schedule.gap is not None:
         lead += f" The lower bound is {schedule.lower_bound:,.2f}, a gap of {figure(100 * schedule.gap, 2)}%."
     notes = [

@@ -5,8 +5,8 @@ import pandas as pd
 import scipy.sparse as sp
 
 from ltcoord.arrays import Flags, Floats, membership
-from ltcoord.case.river import HM3_PER_M3S_H, with_overflows
-from ltcoord.shortterm.case import ShortCase, with_defaults
+from ltcoord.case.river import HM3_PER_M3S_H
+from ltcoord.shortterm.case import ShortCase, every_waterway, with_defaults
 from ltcoord.shortterm.curves import Curves, constants_of, cubic
 
 
@@ -15,7 +15,7 @@ class River:
 
     def __init__(self, case: ShortCase, edges_h: Floats) -> None:
         self.reservoirs = reservoirs = with_defaults(case, "reservoirs")
-        self.ways = ways = with_overflows(with_defaults(case, "waterways"))
+        self.ways = ways = every_waterway(case)
         self.is_machine: Flags = ways.kind.isin(["turbine", "pump"]).to_numpy()
         self.machines = machines = ways[self.is_machine]
         self.sign: Floats = np.where(machines.kind == "pump", -1.0, 1.0)

@@ -97,7 +97,7 @@ def _check_options(
 def _committed(case: ShortCase, earlier: Schedule) -> ShortCase:
     """The case's own rows come first, so that none is dropped."""
     rows = pd.concat([case.commitment, earlier.commitment], ignore_index=True)
-    rows["band"] = rows.groupby(["interval", "unit", "on"]).band.transform("first")
+    rows["band"] = rows.groupby(["interval", "unit", rows.on == "no"]).band.transform("first")
     rows = rows.drop_duplicates(["interval", "unit"])
     own, theirs = (
         {*each.intervals.interval, *each.units.unit, *each.waterways.waterway} for each in (case, earlier.case)
@@ -110,7 +110,7 @@ def _committed(case: ShortCase, earlier: Schedule) -> ShortCase:
 def _with_continuous_hydro(case: ShortCase) -> ShortCase:
     """Guan et al.'s comparison: any flow up to the largest, no minimum times, and free starts."""
     ways, given = case.waterways, case.commitment
-    switching = ["min_up_h", "min_down_h", "start_cost", "stop_cost"]
+    switching = ["min_up_h", "min_down_h", "start_cost", "stop_cost", "hold_h"]
     given["band"] = np.nan
     return case.replace(waterways=ways.drop(columns=switching), waterway_bands=None, commitment=given)
 
@@ -142,7 +142,7 @@ def _solved(system: System, method: str, options: Options, tolerance: float) -> 
 def _checked(answer: Answer, method: str, options: Options, tolerance: float) -> Schedule:
     options.say("Checking the schedule")
     accounts, system = Accounts(answer), answer.model.system
-    tables, warnings = accounts.tables(), [*system.case.warnings, *answer.warnings]
+    tables, warnings = accounts.tables(), [*system.case.warnings, *answer.warnings, *accounts.breaches()]
     cost = float(tables["costs"].cost.sum())
     if (unserved_mwh := tables["balance"].emergency_mw @ system.hours) > 1e-6 * system.peak_mw * system.hours.sum():
         warnings.append(f"{figure(unserved_mwh)} MWh of load is not served, and is paid for at the emergency price.")

@@ -35,6 +35,9 @@ _SWITCHING = (
     optional("min_down_h", "Once stopped, it stays off for so long.", 0),
     optional("start_cost", "For each start.", 0),
     optional("stop_cost", "For each stop.", 0),
+    optional("max_starts", "The most starts over the horizon.", math.inf),
+    optional("min_on_h", "The least time on over the horizon."),
+    optional("max_on_h", "The most.", math.inf),
     replace(
         optional("initial_on_h", "It has been on for so long. With neither, it begins as suits it."), above_least=True
     ),
@@ -85,7 +88,13 @@ _START_COSTS = (
 _COMMITMENT = (
     INTERVAL,
     name("unit", "A unit, turbine or pump."),
-    replace(flag("on", "Whether it is on."), required=True),
+    Column(
+        "on",
+        "`best`: a turbine runs at its most efficient flow for the initial head.",
+        "name",
+        choices=("yes", "no", "best"),
+    ),
+    optional("power_mw", "A fixed run at this power. Blank: any."),
     optional("band", "Which of its bands it is in, from 1 upward by flow. Blank: any.", least=1),
 )
 _RENEWABLES = (
@@ -109,9 +118,28 @@ _RESERVOIRS = (
     optional("final_max_hm3", "The largest volume then.", "max_hm3"),
     _signed("final_price_per_hm3", "The value of what is left at the end."),
     *_as_in("reservoirs", *LEVEL_COLUMNS),
+    optional("ramp_hm3_per_h", "The fastest that it may be drawn down or filled.", math.inf),
+    optional("min_release_hm3", "The least that leaves it over the horizon, by all but pumps."),
+    optional("max_release_hm3", "The most.", math.inf),
 )
 _WATERWAYS = (
-    *_as_in("waterways", "waterway", "kind", "from", "to", "max_m3s", "min_m3s"),
+    *_as_in("waterways", "waterway"),
+    Column(
+        "kind",
+        "A diversion is a canal. A tunnel runs either way, as the volumes make it.",
+        "name",
+        choices=("turbine", "spill", "pump", "diversion", "tunnel"),
+    ),
+    *_as_in("waterways", "from", "to", "max_m3s", "min_m3s"),
+    optional(
+        "ramp_m3s_per_h",
+        "The fastest change in its flow; at the start, from its last earlier flow if it has one.",
+        math.inf,
+    ),
+    optional("penalty_per_hm3", "On all that passes, as for a spill or a bypass.", 0),
+    optional("m3s_0", "A tunnel's flow, or the most of another's, is this plus the next two terms.", least=-math.inf),
+    _signed("m3s_per_hm3", "It gains this × the volume that it drains, at the interval's end."),
+    _signed("m3s_per_hm3_below", "It loses this × the volume that it fills."),
     optional("delay_h", "The time that its water takes to arrive.", 0),
     _BUS,
     optional("efficiency", "Of a turbine; or the constant term, if it has others.", least=-math.inf),
@@ -122,7 +150,13 @@ _WATERWAYS = (
     _signed("mw_0", "With `mw_per_m3s`: the power gains this while it is on."),
     *(_signed(term, f"It gains this × {' × '.join(term[3:])}.") for term in POWER_TERMS[1:]),
     optional("capacity_mw", "The most power. Its up reserve counts to this, or to its most when full if that is less."),
+    optional("ramp_mw_per_h", "The fastest change in its power.", math.inf),
+    optional("hold_h", "After a start it stays at its least flow for so long, which is at most `min_up_h`.", 0),
     *_SWITCHING,
+)
+_WATER_LIMITS = (
+    *_as_in("water_limits", "limit", "interval", "reservoir", "waterway"),
+    *_as_in("water_limits", "min_hm3", "max_hm3", "min_m3s", "max_m3s", "penalty_per_hm3"),
 )
 _BANDS = (
     _WATERWAY,
@@ -154,7 +188,7 @@ TABLES = {
         Table("renewables", "Plants with a given output in every interval.", 2, False, _RENEWABLES),
         Table("lines", "The network. Without it, the system is one bus.", 1, False, _LINES, most_rows=5000),
         Table("reservoirs", "Reservoirs and ponds.", 1, False, _RESERVOIRS, most_rows=2000),
-        Table("waterways", "Turbines, spills, pumps and diversions.", 1, False, _WATERWAYS, most_rows=10_000),
+        Table("waterways", "Turbines, spills, pumps, diversions and tunnels.", 1, False, _WATERWAYS, most_rows=10_000),
         Table("waterway_bands", "The flows at which a turbine or pump may run. It may also be off.", 2, False, _BANDS),
         Table(
             "earlier_flows",
@@ -163,6 +197,7 @@ TABLES = {
             False,
             _EARLIER_FLOWS,
         ),
+        Table("water_limits", "Levels and flows by interval: hard limits, or soft targets.", 2, False, _WATER_LIMITS),
         Table("inflows", "Each reservoir's local inflow.", 2, False, _INFLOWS),
     )
 }

@@ -10,6 +10,7 @@ from ltcoord.shortterm.thermal import Thermal
 
 SLACK_H = 1e-6
 _TIMES, _COSTS = ["min_up_h", "min_down_h"], ["start_cost", "stop_cost"]
+_COUNTS = "max_starts", "min_on_h", "max_on_h"
 
 
 class Switches:
@@ -23,6 +24,7 @@ class Switches:
             np.append(units[column], machines[column]).astype(float)
             for column in (*_TIMES, *_COSTS, "initial_on_h", "initial_off_h")
         )
+        self.counts = [np.append(units[name], machines[name]).astype(float) for name in _COUNTS]
         self.was_on, self.was_off = np.isfinite(on_h), np.isfinite(off_h)
         self.since_h: Floats = np.nan_to_num(np.fmax(on_h, off_h), nan=np.inf, posinf=np.inf)
         self.band_count: Indices = np.append(np.ones(len(units), int), river.band_count)
@@ -41,13 +43,16 @@ class Switches:
         self.band: Indices = np.zeros((len(self.names), len(edges_h) - 1), int)  # where one is given
         self.most_on: Flags = np.ones(self.band.shape, bool)
         self.least_on: Flags = self.most_on * _is_always_on(case, thermal, river, self)[:, None]
-        self.least_on[at] = self.most_on[at] = given.on == "yes"
+        self.least_on[at] = self.most_on[at] = given.on != "no"
+        self.fixed_mw, self.runs_best = np.full(self.band.shape, np.nan), np.zeros(self.band.shape, bool)
+        self.fixed_mw[at], self.runs_best[at] = given.power_mw, given.on == "best"
         self.band[at] = given.band.fillna(0)
 
     @property
     def is_tied(self) -> Flags:
         """Whether its state in one interval bears on the next."""
-        return self.min_up_h + self.min_down_h + self.start_costs[:, -1] + self.stop_cost > 0
+        has_counts = np.isfinite(self.counts).any(axis=0)
+        return has_counts | (self.min_up_h + self.min_down_h + self.start_costs[:, -1] + self.stop_cost > 0)
 
     @property
     def undecided(self) -> Flags:

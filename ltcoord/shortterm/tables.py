@@ -1,5 +1,7 @@
 """From an answer to the tables of a result."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from ltcoord.model.matrices import by_row
 from ltcoord.planning.result_schema import long_table
 from ltcoord.shortterm.methods.answer import Answer
 from ltcoord.shortterm.schema import BASE_MVA
+from ltcoord.text import figure
 
 TABLES = {
     "costs": "interval category cost",
@@ -52,11 +55,22 @@ class Accounts:
 
     @property
     def beyond_cost(self) -> float:
-        """What the fuel burnt is worth beyond its price, and the water that is drawn down."""
+        """What the fuel burnt is worth beyond its price, the water that is drawn down, and the penalties."""
         river, fuels = self._system.river, self._system.thermal.fuels
         drawn_hm3 = river.initial_hm3 - self._volume_hm3[:, -1]
         water = river.reservoirs.final_price_per_hm3.to_numpy(float) @ drawn_hm3
+        water += self._solution.value(self._model.rules.penalty).item()
         return float(water + (by_row(fuels.shadow_price_per_mwh_heat) * self._burn_mwh).sum())
+
+    def breaches(self) -> Iterator[str]:
+        """The soft limits that are passed, in words."""
+        for breach, price in self._model.rules.breaches:
+            amount = np.where(self._solution[breach] > 1e-5 * breach.scale, self._solution[breach], 0)
+            for row in np.flatnonzero(amount.any(axis=1)).tolist():
+                yield (
+                    f'The soft limit "{breach.axes[0][row]}" is passed by up to {figure(amount[row].max())} '
+                    f"({breach.name.split()[-1]}), at a penalty of {figure(price[row] @ amount[row])}."
+                )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         system, model, solution, commitment = self._system, self._model, self._solution, self._answer.commitment

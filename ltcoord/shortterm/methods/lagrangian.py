@@ -25,6 +25,7 @@ _MOST_STEPS, _RIVER_STEPS = 400, 2
 _FIRST_LEVEL, _LAST_LEVEL = 3e-3, 1e-5  # how far above the best bound a step aims, as a share of it
 _LONGEST = 0.1  # step, as a share of the typical price
 _SHARES_ON = 0.1, 0.3, 0.5, 0.8  # of the later steps: a unit that is on in more is on when a recovery starts
+_RULES = "^(max_starts|m(in|ax)_(on_h|release_hm3)|ramp_(m3s|mw|hm3)_per_h|hold_h|m3s_0|penalty_per_hm3|power_mw)$"
 _PATIENCE, _MEMORY = 12, 0.7
 
 
@@ -55,7 +56,7 @@ def by_lagrangian(system: System, options: Options) -> Answer:
         mended = _repaired(system, commitment > 0, options)
         if answer is None or mended.solution.cost < answer.solution.cost - 1e-7 * system.cost_scale:
             answer, was_stopped = mended, was_stopped or mended.was_stopped
-            warnings.append("The recovered commitment could not serve the load, so milp mended it.")
+            warnings.append("The recovered commitment could not serve the load within every limit, so milp mended it.")
     if system.river.heads_vary:
         return replace(answer, lower_bound=None, was_stopped=was_stopped, steps=[], warnings=[HEADS, *warnings])
     return replace(answer, lower_bound=dual.bound, was_stopped=was_stopped, steps=dual.steps, warnings=warnings)
@@ -74,9 +75,13 @@ def unpriced(system: System) -> Iterator[str]:
     units, span_mw = system.thermal.units, system.thermal.span_mw
     is_slow = (units.filter(like="ramp_").min(axis=1) * system.hours.min() < span_mw).any()
     is_slow |= (units[["start_mw", "stop_mw"]].min(axis=1) < units.capacity_mw).any()
-    for words, applies in (("ramps", is_slow), ("lines", len(system.lines))):
+    case = system.case
+    rules = [case.units, case.waterways, case.reservoirs, case.commitment]
+    has_rules = any(table.filter(regex=_RULES).notna().any(axis=None) for table in rules)
+    has_rules |= bool(len(case.water_limits)) or bool(system.switches.runs_best.any())
+    for words, applies in (("ramps", is_slow), ("lines' limits", len(system.lines)), ("operating rules", has_rules)):
         if applies:
-            yield f"The schedule keeps the {words}' limits, but lagrangian does not price them."
+            yield f"The schedule keeps the {words}, but lagrangian does not price them."
 
 
 def _ascend(system: System, units: Units, rivers: Rivers, options: Options) -> Dual:

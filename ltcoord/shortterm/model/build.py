@@ -10,6 +10,7 @@ from ltcoord.model.matrices import over_horizon, over_rows
 from ltcoord.nlp import Block, Nlp, sparse
 from ltcoord.shortterm.curves import Curves
 from ltcoord.shortterm.model.grid import Grid, add_grid
+from ltcoord.shortterm.model.rules import Rules, add_rules
 from ltcoord.shortterm.model.states import States, add_states, given_states
 from ltcoord.shortterm.model.units import Units, add_units
 from ltcoord.shortterm.model.water import Hydro, Water, add_hydro
@@ -26,10 +27,11 @@ class Model:
     hydro: Hydro
     grid: Grid
     reserves: dict[str, Block]
+    rules: Rules
 
 
 def build(system: System, commitment: Indices | None = None, curves: Sequence[Curves] = ()) -> Model:
-    """Minimise what is spent, plus what the fuel and water are worth beyond that.
+    """Minimise what is spent, plus penalties and what the fuel and water are worth beyond that.
 
     A relaxation encloses the machines' `curves`, by default those at the initial volumes.
     """
@@ -45,5 +47,7 @@ def build(system: System, commitment: Indices | None = None, curves: Sequence[Cu
         held_mw, asked_mw = over_rows(getattr(units, name)) + over_rows(getattr(hydro, name)), getattr(system, name)
         least_mw = np.where(asked_mw > 0, asked_mw, -np.inf)
         reserves[name] = nlp.constrain(name, held_mw, (system.intervals,), system.power_scale_mw, least_mw)
-    nlp.minimise(over_horizon(units.cost + grid.cost) + states.cost + water.value_used, system.cost_scale)
-    return Model(system, nlp, states, units, water, hydro, grid, reserves)
+    rules = add_rules(nlp, system, states, units, water, hydro)
+    spent = over_horizon(units.cost + grid.cost) + states.cost
+    nlp.minimise(spent + water.value_used + rules.penalty, system.cost_scale)
+    return Model(system, nlp, states, units, water, hydro, grid, reserves, rules)
