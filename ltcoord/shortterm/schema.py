@@ -126,7 +126,7 @@ _WATERWAYS = (
     *_as_in("waterways", "waterway"),
     Column(
         "kind",
-        "A diversion is a canal. A tunnel runs either way, as the volumes make it.",
+        "A diversion is a canal. A tunnel is written downhill, and runs either way, as the volumes make it.",
         "name",
         choices=("turbine", "spill", "pump", "diversion", "tunnel"),
     ),

@@ -1,7 +1,10 @@
 """Operating rules, one at a time. Gas costs 50 a MWh, and a turbine gives a MW for a m³/s."""
 
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
+import numpy as np
 import pytest
 
 from ltcoord import InfeasibleError, InputError
@@ -10,6 +13,7 @@ from tests.shortterm.cases import lake, make_case, power_mw, turbine, unit
 
 MWH = 0.0036  # hm³
 BAND = [{"waterway": "T", "min_m3s": 10, "max_m3s": 50}]
+NO_SPILL = {"limit": "no spill", "reservoir": "lake", "max_m3s": 50}
 
 
 def case(load_mw=(50, 5, 50, 50), machine=None, reservoir=None, ways=(), **parts):
@@ -117,7 +121,24 @@ def test_a_tunnel_runs_either_way_with_the_volumes(ends, sign):
     assert found.flows.set_index("waterway").flow_m3s["tunnel"] == pytest.approx(sign * 55 / 1.2)
 
 
-NO_SPILL = {"limit": "no spill", "reservoir": "lake", "max_m3s": 50}
+@pytest.mark.parametrize("seed", range(2))
+def test_rules_together_give_the_best_of_all_commitments(seed):
+    random = np.random.default_rng(seed)
+    machine = {"max_starts": 1, "max_on_h": 2, "hold_h": 1, "min_up_h": 1, "initial_off_h": 1}
+    target = {"limit": "target", "reservoir": "lake", "min_hm3": 975 * MWH, "penalty_per_hm3": 20 / MWH}
+    ruled = case(
+        random.uniform(15, 90, 3),
+        machine | {"ramp_mw_per_h": random.uniform(15, 40)},
+        waterway_bands=BAND,
+        water_limits=[target],
+    )
+    objectives = []
+    for states in product(("yes", "no"), repeat=3):
+        with suppress(InfeasibleError):
+            given = ruled.replace(commitment={"interval": [1, 2, 3], "unit": "T", "on": states})
+            objectives.append(schedule(given, "nlp").objective)
+    assert len(objectives) == 6  # all but three hours on, and two starts
+    assert schedule(ruled, "milp").objective == pytest.approx(min(objectives))
 
 
 def test_a_rule_in_conflict_or_in_error_is_named():
