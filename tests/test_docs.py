@@ -16,6 +16,7 @@ PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *so
 
 
 @pytest.mark.parametrize("name", [name for name, text in PAGES.items() if "```python" in text])
+@pytest.mark.slow
 def test_python_examples_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", PAGES[name], re.DOTALL)), {})

@@ -67,6 +67,7 @@ LIMITS = {
 
 
 @pytest.mark.parametrize("kind", LIMITS)
+@pytest.mark.slow
 def test_shadow_price(kind):
     table, name, column, setting = LIMITS[kind]
     case = tight_case().change(table, name, **setting)

@@ -61,6 +61,7 @@ def scaled(case, size, currency):
 
 
 @pytest.mark.parametrize(("size", "currency"), [(1e-3, 1), (1e3, 1), (1, 1 / 166.386), (1e3, 1e4)])
+@pytest.mark.slow
 def test_size_and_currency_only_scale_the_plan(size, currency, coverage):
     plan, other = bundled_plan("nabona1995", coverage), solved(scaled(bundled("nabona1995"), size, currency), coverage)
     assert other.coverage == coverage

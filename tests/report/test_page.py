@@ -111,6 +111,7 @@ def test_150_plants_and_60_intervals_stay_readable(browse):
     assert len(page) < 5e6
 
 
+@pytest.mark.slow
 def test_a_lack_of_fuel_and_a_lost_supplier_are_on_the_first_screen(browse):
     case = (
         bundled("nabona1995")
@@ -135,6 +136,7 @@ def test_names_stay_text(browse):
 
 
 @pytest.mark.parametrize("index", range(3))
+@pytest.mark.slow
 def test_a_plan_with_next_to_nothing_in_it(browse, index):
     assert "What will it cost?" in inspected(browse, render_page(bare_plans()[index]))["answers"]
 

@@ -122,6 +122,7 @@ def test_a_tunnel_runs_either_way_with_the_volumes(ends, sign):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_rules_together_give_the_best_of_all_commitments(seed):
     random = np.random.default_rng(seed)
     machine = {"max_starts": 1, "max_on_h": 2, "hold_h": 1, "min_up_h": 1, "initial_off_h": 1}

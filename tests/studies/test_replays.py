@@ -160,6 +160,7 @@ def recorded(*flows_m3s):
     return make_case(intervals=months, inflow_history=history, **parts)
 
 
+@pytest.mark.slow
 def test_a_record_is_replayed_unseen_and_resumed(tmp_path):
     flows = [(20, 30), (70, 80), (40, 45), (30, 10)]
     recorded(*flows).save(tmp_path / "case")
