@@ -1,6 +1,6 @@
 """Names that differ only in letter case or spacing are one name."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import pandas as pd
 
@@ -17,6 +17,12 @@ _SHARED = {
 
 def folded(name: str) -> str:
     return "".join(name.casefold().split())
+
+
+def spelt_as(names: Iterable[str], known: Collection[str]) -> list[str]:
+    """Each as it is known. One that is known exactly, or not at all, stays as it is."""
+    spelling = {folded(each): each for each in known}
+    return [name if name in known else spelling.get(folded(name), name) for name in names]
 
 
 def with_one_spelling(frames: dict[str, pd.DataFrame], tables: dict[str, Table]) -> dict[str, pd.DataFrame]:

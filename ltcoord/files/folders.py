@@ -66,6 +66,14 @@ def replacing(folder: Path, own_files: Collection[str] = ()) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def real_folder(folder: Path) -> Path:
+    """Made if need be, and in place of a link: or what that points to would be overwritten."""
+    if folder.is_symlink():
+        folder.unlink()
+    folder.mkdir(exist_ok=True)
+    return folder
+
+
 def new_folder(folder: Path) -> AbstractContextManager[Path]:
     """`replacing`, for a place where nothing may be overwritten."""
     if not is_vacant(folder):

@@ -11,7 +11,7 @@ import pandas as pd
 from ltcoord.case import Case, load_case, schema
 from ltcoord.case.case import write_case
 from ltcoord.errors import InputError
-from ltcoord.files.folders import check_writable, is_vacant, replacing
+from ltcoord.files.folders import check_writable, is_vacant, real_folder, replacing
 from ltcoord.files.results import SUMMARY, read_summary, read_table, write_summary, write_table
 from ltcoord.planning import digest, restart
 from ltcoord.planning.restart import Restart
@@ -112,10 +112,7 @@ def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
         for name in TABLES:
             write_table(draft / f"{name}.csv", getattr(plan, name), TEXT.split())
         if not keeps_case:
-            if (draft / "case").is_symlink():  # or the case that it points to would be overwritten
-                (draft / "case").unlink()
-            (draft / "case").mkdir(exist_ok=True)
-            write_case(plan.case, draft / "case")
+            write_case(plan.case, real_folder(draft / "case"))
         for name, content in reports.items():
             (draft / name).write_bytes(content)
         if plan._restart:

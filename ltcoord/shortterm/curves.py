@@ -72,6 +72,10 @@ class Curves:
         gain = per_mw * mw - per_m3s * m3s
         return Best(*(np.take_along_axis(each, gain.argmax(axis=0)[None], 0)[0] for each in (gain, m3s, mw)))
 
+    def strongest(self) -> Best:
+        """At the most power, in one column."""
+        return self.best(np.ones((len(self.capacity_mw), 1)), np.zeros(1))
+
     def most_efficient_m3s(self) -> Floats:
         """By machine, by Dinkelbach's method. Where many flows are as efficient, the largest."""
         m3s = self.bands_m3s[:, -1, 1:]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ltcoord.case.schema import SETTINGS_FILE
 from ltcoord.errors import InputError
-from ltcoord.files.folders import check_writable, is_vacant, replacing
+from ltcoord.files.folders import check_writable, is_vacant, real_folder, replacing
 from ltcoord.files.results import SUMMARY, read_summary, read_table, write_summary, write_table
 from ltcoord.shortterm import schema
 from ltcoord.shortterm.case import ShortCase, load_case, write_case
@@ -70,10 +70,7 @@ class Schedule:
         with replacing(folder, _OWN_FILES + _CASE_FILES) as draft:
             for name in TABLES:
                 write_table(draft / f"{name}.csv", getattr(self, name), TEXT)
-            if (draft / "case").is_symlink():  # or the case that it points to would be overwritten
-                (draft / "case").unlink()
-            (draft / "case").mkdir(exist_ok=True)
-            write_case(self.case, draft / "case")
+            write_case(self.case, real_folder(draft / "case"))
             if page:
                 (draft / PAGE).write_text(page, "utf-8")
             write_summary(draft, self.summary)

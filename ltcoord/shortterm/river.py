@@ -31,7 +31,7 @@ class River:
         padded = [rows[["min_m3s", "max_m3s"]].to_numpy(float)[places.clip(max=len(rows) - 1)] for rows in own]
         self.bands_m3s: Floats = np.reshape(padded, (len(own), len(places), 2))
         self.limit_mw: Floats = machines.capacity_mw.fillna(np.inf).to_numpy(float)
-        self.capacity_mw: Floats = self.curves(1).best(np.ones((len(own), 1)), np.zeros(1)).mw[:, 0]
+        self.capacity_mw: Floats = self.curves(1).strongest().mw[:, 0]
         least_hm3, most_hm3 = (self.source @ reservoirs[column].to_numpy(float) for column in ("min_hm3", "max_hm3"))
         along = [
             np.array(np.broadcast_arrays(*cubic(hm3, hm3, self.constants)))

@@ -144,6 +144,7 @@ def _checked(answer: Answer, method: str, options: Options, tolerance: float) ->
     accounts, system = Accounts(answer), answer.model.system
     tables, warnings = accounts.tables(), [*system.case.warnings, *answer.warnings, *accounts.breaches()]
     cost = float(tables["costs"].cost.sum())
+    objective = cost + accounts.beyond_cost
     if (unserved_mwh := tables["balance"].emergency_mw @ system.hours) > 1e-6 * system.peak_mw * system.hours.sum():
         warnings.append(f"{figure(unserved_mwh)} MWh of load is not served, and is paid for at the emergency price.")
     if tolerance and (error := answer.steps[-1]["hydro_error"]) > EXACT:
@@ -166,8 +167,8 @@ def _checked(answer: Answer, method: str, options: Options, tolerance: float) ->
         method=method,
         currency=system.case.currency,
         cost=cost,
-        objective=cost + accounts.beyond_cost,
-        lower_bound=None if answer.lower_bound is None else min(answer.lower_bound, cost + accounts.beyond_cost),
+        objective=objective,
+        lower_bound=None if answer.lower_bound is None else min(answer.lower_bound, objective),
         gap=answer.gap,
         stopped_early=answer.was_stopped,
         hydro_tolerance=tolerance,

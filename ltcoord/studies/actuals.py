@@ -16,7 +16,7 @@ from ltcoord.case.checks import check_key
 from ltcoord.case.findings import Findings, choice
 from ltcoord.case.reading import as_sheet, read_tables, typed_tables
 from ltcoord.case.schema.columns import Column, Table, name, optional
-from ltcoord.case.spelling import folded
+from ltcoord.case.spelling import spelt_as
 from ltcoord.errors import InputError
 from ltcoord.files.cells import Conventions
 from ltcoord.planning.digest import OTHER_COSTS
@@ -118,9 +118,7 @@ def _respelt(frame: pd.DataFrame, table: str, case: Case, findings: Findings) ->
     }
     for column in frame.columns.intersection(list(homes)):
         known = list(getattr(case, homes[column])[column])
-        spelling = {folded(each): each for each in known}
-        names = [each if each in known else spelling.get(folded(each), each) for each in frame[column]]
-        frame[column] = pd.Series(names, frame.index, str)
+        frame[column] = pd.Series(spelt_as(frame[column], known), frame.index, str)
         for row, each in frame[column][~frame[column].isin(known)].items():
             findings.error(
                 f"{table}.csv", row, column, f'"{each}" is not in {homes[column]}.csv. {choice(each, known)}'

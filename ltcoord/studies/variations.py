@@ -13,7 +13,7 @@ import pandas as pd
 from ltcoord.case import Case
 from ltcoord.case.findings import choice
 from ltcoord.case.schema import TABLE_NAMES
-from ltcoord.case.spelling import folded
+from ltcoord.case.spelling import spelt_as
 from ltcoord.case.timeline import first_and_last_day
 from ltcoord.errors import InputError, Problem
 from ltcoord.files.sheets import read_text
@@ -182,8 +182,7 @@ def _owners(frame: pd.DataFrame) -> pd.Series:
 
 def _known(names: Iterable[str], known: Iterable[str], kind: str) -> list[str]:
     choices = list(known)
-    spelling = {folded(each): each for each in choices} | {each: each for each in choices}
-    names = [spelling.get(name, spelling.get(folded(name), name)) for name in names]
+    names = spelt_as(names, choices)
     for name in (name for name in names if name not in choices):
         raise _Fault(f'"{name}" is not {kind}. {choice(name, choices)}')
     return names

@@ -52,7 +52,7 @@ def by_linearisation(system: System, commitment: Indices, options: Options, tole
     flow, gained = model.water.running_m3s, model.water.gained_hm3
     # On their tangents like turbines tie, and an interior-point method would load them alike, at a saddle point.
     model.nlp.break_ties(flow, _IN_TURN * by_row(river.machines.groupby("from").cumcount()) / flow.scale)
-    strongest_m3s = river.curves(1).best(np.ones((len(river.sign), 1)), np.zeros(1)).m3s.clip(flow.lower, flow.upper)
+    strongest_m3s = river.curves(1).strongest().m3s.clip(flow.lower, flow.upper)
     for about in ({flow.name: strongest_m3s, gained.name: gained.upper}, _unequal(model), {flow.name: flow.lower}):
         try:
             solution, steps = _passes(model, about, options, tolerance)

@@ -28,7 +28,7 @@ class Enclosure:
                 for band, (on, ends) in enumerate(zip(in_band, river.bands_m3s.swapaxes(0, 1), strict=True))
             ]
             nlp.equal("bands", flow.symbol - sum(each.symbol for each in self._flows), 0, flow.axes, flow.scale)
-        most_mw = np.max([each.best(np.ones((len(river.sign), 1)), np.zeros(1)).mw for each in curves], axis=0)
+        most_mw = np.max([each.strongest().mw for each in curves], axis=0)
         self._is_bent: Flags = np.asarray(curves[-1].coefficients[2:].any(axis=0))
         for band, on in enumerate(in_band):
             power = between(nlp, f"band_{band}_mw", flow.axes, system.power_scale_mw, None, times(most_mw, on))
