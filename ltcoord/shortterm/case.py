@@ -1,6 +1,6 @@
 """The short-term case: checked, in one canonical order, and never changed in place."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ltcoord.arrays import Floats
 from ltcoord.case.bundled import find_case
 from ltcoord.case.case import in_one_order, write_tables
 from ltcoord.case.findings import Findings, choice
@@ -24,6 +25,7 @@ from ltcoord.shortterm.schema import FORMAT, SETTINGS, TABLES
 from ltcoord.text import counted
 
 _TEXTS = "name", "currency"
+_SHARED_NAMES = {"fuel": ("unit_fuels",), "limit": ("water_limits",), "gate": ("spillway_curves",), "link": ("links",)}
 _SETTING_NAMES = *_TEXTS, *(column.name for column in SETTINGS)
 
 
@@ -109,6 +111,16 @@ def every_waterway(case: ShortCase) -> pd.DataFrame:
     return ways
 
 
+def by_interval(case: ShortCase, table: str, key: str, names: Iterable[str], column: str, blank: float) -> Floats:
+    """By these names and the intervals. A row with no interval holds wherever its name has no other."""
+    rows, own, intervals = case._frames[table], pd.Index(names), pd.Index(case._frames["intervals"].interval)
+    values, rows = np.full((len(own), len(intervals)), float(blank)), rows[rows[key].isin(own)]
+    usual, dated = rows[rows.interval == ""], rows[rows.interval != ""]
+    values[own.get_indexer(usual[key])] = usual[[column]].to_numpy(float)
+    values[own.get_indexer(dated[key]), intervals.get_indexer(dated.interval)] = dated[column]
+    return values
+
+
 def describe(case: ShortCase) -> str:
     kinds = case.waterways.kind
     counts = {"interval": len(case.intervals), "thermal unit": len(case.units), "reservoir": len(case.reservoirs)}
@@ -121,11 +133,14 @@ def _checked(values: Mapping[str, Any], frames: dict[str, pd.DataFrame], finding
         findings.error(SETTINGS_FILE, None, key, f"is not a setting. {choice(key, _SETTING_NAMES)}")
     for key in (key for key in _TEXTS if not is_text(values.get(key))):
         findings.error(SETTINGS_FILE, None, key, f'is missing, or is not text. Write {key} = "…".')
-    numbers = {column.name: values[column.name] for column in SETTINGS if column.name in values}
+    if not isinstance(sells := values.get("sell", False), bool):
+        findings.error(SETTINGS_FILE, None, "sell", f"is {sells!r}. Write true or false, without quotes.")
+    flags = {"sell": True} if sells is True else {}
+    numbers = {each.name: values[each.name] for each in SETTINGS if each.name in values and each.kind == "number"}
     for key in (key for key, value in numbers.items() if not is_number(value)):
         findings.error(SETTINGS_FILE, None, key, f"is {numbers[key]!r}. Give a number of at least 0.")
-    frames = respelt(frames, TABLES, {"fuel": ("unit_fuels",), "limit": ("water_limits",)})
-    check_case(frames, {key: value for key, value in numbers.items() if is_number(value)}, findings)
+    frames = respelt(frames, TABLES, _SHARED_NAMES)
+    check_case(frames, {key: value for key, value in numbers.items() if is_number(value)} | flags, findings)
     findings.raise_errors()
     settings = {key: values[key] for key in _TEXTS} | {key: float(value) for key, value in numbers.items()}
-    return ShortCase(settings, in_one_order(frames, TABLES), tuple(sorted(set(findings.warnings))))
+    return ShortCase(settings | flags, in_one_order(frames, TABLES), tuple(sorted(set(findings.warnings))))

@@ -13,6 +13,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Flags, Floats
+from ltcoord.shortterm import checker_grid as grid
 from ltcoord.shortterm import checker_rules as rules
 from ltcoord.shortterm.case import ShortCase, every_waterway, with_defaults
 
@@ -34,8 +35,12 @@ class Checker:
         self._tables = {
             name: dict(list(table.groupby(table.columns[1]))) for name, table in tables.items() if name != "iterations"
         }
-        load_mw = case.load.groupby("interval").load_mw.sum()[self.names].to_numpy()
-        self.size_mw = max(load_mw.max(), case.units.capacity_mw.sum(), 1e-3)
+        self.stations = with_defaults(case, "stations").set_index("station")
+        self.load_mw = load_mw = (
+            case.load.groupby("interval").load_mw.sum().reindex(self.names, fill_value=0).to_numpy()
+        )
+        sold_mw = tables["buses"].sale_mw.abs().max()
+        self.size_mw = max(load_mw.max(), case.units.capacity_mw.sum(), sold_mw, 1e-3)
         self.slack_mw = hydro_tolerance * np.maximum(load_mw, 1e-3 * load_mw.max())
 
     def faults(self) -> _Faults:
@@ -49,7 +54,9 @@ class Checker:
             yield from self._waterway(way)
         for name in self.reservoirs.index:
             yield from self._reservoir(name)
-        yield from self._network()
+        yield from grid.of_network(self)
+        yield from grid.of_corridors(self)
+        yield from rules.of_stations(self)
         yield from rules.of_water_limits(self)
         plants = [*self.case.units.unit, *self.ways.waterway[self.ways.kind.isin(["turbine", "pump"])]]
         for column in ("up_reserve_mw", "down_reserve_mw"):
@@ -63,6 +70,11 @@ class Checker:
         return (
             np.nan * self.hours if rows is None else rows.set_index("interval")[column].reindex(self.names).to_numpy()
         )
+
+    def given(self, rows: pd.DataFrame, column: str, blank: float) -> Floats:
+        """By interval, from a case's rows of one thing. One with no interval stands for those that are missing."""
+        values = rows.set_index("interval")[column]
+        return values.reindex(self.names).fillna(values.get("", blank)).to_numpy(float)
 
     def is_on(self, name: str) -> Flags:
         return self.series("commitment", name, "on") == np.array("yes", object)
@@ -118,7 +130,7 @@ class Checker:
         size = max(np.abs(m3s).max(), way.max_m3s if way.max_m3s < np.inf else 0, 1e-3)
         yield from self.within(f'the flow of "{name}"', way.min_m3s, m3s, way.max_m3s, size)
         yield from rules.of_waterway(self, way, size)
-        if way.kind not in ("turbine", "pump"):
+        if way.kind not in ("turbine", "pump", "valve"):
             return
         yield from self._switching(name, way, way.min_m3s > 0)
         on, bands = (
@@ -129,23 +141,34 @@ class Checker:
         band = np.nan_to_num(self.series("commitment", name, "band").astype(float), nan=1).clip(1, len(bands))
         least, most = on * bands[band.astype(int) - 1].T
         yield from self.within(f'the band of "{name}"', least, m3s, most, size)
-        yield from rules.of_machine(self, way, bands[0, 0], size)
+        yield from rules.of_hold(self, way, bands[0, 0], size)
+        if way.kind != "valve":
+            yield from self._machine(way, bands)
 
-        lake, after_hm3 = self.reservoirs.loc[way["from"]], self.series("storage", way["from"], "volume_hm3")
-        true_mw = on * _machine_mw(way, lake, np.append(lake.initial_hm3, after_hm3[:-1]), after_hm3, m3s)
+    def _machine(self, way: pd.Series, bands: Floats) -> _Faults:
+        name, lakes, on = way.waterway, self.reservoirs, self.is_on(way.waterway)
+        m3s, ends = self.series("flows", name, "flow_m3s"), [way[end] for end in ("from", "to") if way[end]]
+        mates = self.ways[(self.ways.station == way.station) & (self.ways.kind == "turbine") & bool(way.station)]
+        shared_m3s = sum(self.series("flows", mate, "flow_m3s") for mate in mates.waterway)
+        after_hm3 = {lake: self.series("storage", lake, "volume_hm3") for lake in ends}
+        volumes = {lake: (np.append(lakes.initial_hm3[lake], hm3[:-1]), hm3) for lake, hm3 in after_hm3.items()}
+        initial, full = ({lake: (lakes[key][lake],) * 2 for lake in ends} for key in ("initial_hm3", "max_hm3"))
+        true_mw = on * self._machine_mw(way, volumes, shared_m3s, m3s)
+        yield from rules.of_power_ramp(self, way)
         mw, up_mw, down_mw = (
             self.series("generation", name, f"{each}_mw") for each in ("power", "up_reserve", "down_reserve")
         )
         mw, limit_mw = mw * (1 if way.kind == "turbine" else -1), np.fmin(way.capacity_mw, np.inf)
         yield from self.within(f'the power of "{name}"', true_mw, mw, true_mw, self.size_mw)
         yield from self.within(f'the power of "{name}"', -self.slack_mw, mw, limit_mw + self.slack_mw, self.size_mw)
-        every_m3s, full_hm3 = np.linspace(bands[:, 0], bands[:, 1], 4001).ravel(), np.array(lake.max_hm3)
-        rated_mw = min(_machine_mw(way, lake, full_hm3, full_hm3, every_m3s).max(), limit_mw)
+        every_m3s = np.linspace(bands[:, 0], bands[:, 1], 4001).ravel()
+        top_m3s = self.case.waterway_bands.groupby("waterway").max_m3s.max()
+        open_m3s = mates.waterway.map(top_m3s).astype(float).fillna(mates.max_m3s).sum()
+        rated_mw = min(self._machine_mw(way, initial if way.station else full, open_m3s, every_m3s).max(), limit_mw)
         is_best = self.names.isin(self.case.commitment.query("unit == @name and on == 'best'").interval)
         if is_best.any():
             flows = np.append(m3s[is_best], every_m3s[every_m3s > 0])
-            initial_hm3 = np.array(lake.initial_hm3)
-            initial_mw = np.minimum(_machine_mw(way, lake, initial_hm3, initial_hm3, flows), limit_mw)
+            initial_mw = np.minimum(self._machine_mw(way, initial, 0, flows), limit_mw)
             rates = initial_mw / flows.clip(1e-100)
             if not rates[: is_best.sum()].min() >= (1 - _RELATIVE) * rates.max():
                 yield f'"{name}" is not at its best efficiency'
@@ -158,8 +181,7 @@ class Checker:
 
     def _reservoir(self, name: str) -> _Faults:
         lake, hm3, given = self.reservoirs.loc[name], self.series("storage", name, "volume_hm3"), self.case.inflows
-        inflows = given[given.reservoir == name].set_index("interval").mean_m3s
-        net_m3s_h = np.cumsum(inflows.reindex(self.names).fillna(inflows.get("", 0)).to_numpy() * self.hours)
+        net_m3s_h = np.cumsum(self.given(given[given.reservoir == name], "mean_m3s", 0) * self.hours)
         size_m3s = 1e-3
         for _, way in self.ways[(self.ways["from"] == name) | (self.ways["to"] == name)].iterrows():
             earlier = self.case.earlier_flows.query("waterway == @way.waterway").sort_values(
@@ -182,44 +204,25 @@ class Checker:
         yield from self.within(f'the volume of "{name}"', least, hm3, most, size_hm3)
         yield from rules.of_reservoir(self, name, size_hm3)
 
-    def _network(self) -> _Faults:
-        """The flows come from a DC power flow on the schedule's injections."""
-        case, lines = self.case, with_defaults(self.case, "lines")
-        buses = pd.Index(sorted({*lines["from"], *lines["to"]}) or [""])
-        net_mw, machines = np.zeros((len(buses), len(self.hours))), self.ways[self.ways.kind.isin(["turbine", "pump"])]
-        for rows in (
-            case.units,
-            case.renewables.drop_duplicates("unit"),
-            machines.rename(columns={"waterway": "unit"}),
-        ):
-            for plant, bus in zip(rows.unit, rows.bus, strict=True):
-                net_mw[buses.get_loc(bus) if len(lines) else 0] += self.series("generation", plant, "power_mw")
-        for number, bus in enumerate(buses):
-            rows = case.load[(case.load.bus == bus) | lines.empty]
-            load_mw = rows.groupby("interval").load_mw.sum().reindex(self.names, fill_value=0).to_numpy()
-            served_mw, unserved_mw = (self.series("buses", bus, column) for column in ("served_mw", "emergency_mw"))
-            slack_mw, what = np.minimum(case.load_tolerance_mw, load_mw), f"the load{f' at {bus}' * bool(bus)}"
-            yield from self.within(what, load_mw - slack_mw, served_mw + unserved_mw, load_mw + slack_mw, self.size_mw)
-            yield from self.within(what, 0, unserved_mw, load_mw * (case.emergency_price_per_mwh >= 0), self.size_mw)
-            net_mw[number] -= served_mw
-        yield from self.within("the balance", -self.slack_mw, net_mw.sum(axis=0), self.slack_mw, self.size_mw)
-        ends = np.eye(len(buses))[buses.get_indexer(lines["from"])] - np.eye(len(buses))[buses.get_indexer(lines["to"])]
-        admittance = ends / lines[["reactance_pu"]].to_numpy(float)
-        true_mw = admittance @ np.linalg.pinv(ends.T @ admittance) @ net_mw
-        for line, own_mw in zip(lines.itertuples(), true_mw, strict=True):
-            mw, what = self.series("lines", line.line, "flow_mw"), f'the flow on "{line.line}"'
-            yield from self.within(what, own_mw - self.slack_mw, mw, own_mw + self.slack_mw, self.size_mw)
-            yield from self.within(what, -line.max_mw, mw, line.max_mw, self.size_mw)
+    def _machine_mw(self, way: pd.Series, volumes_hm3: Mapping[str, tuple[Any, Any]], shared: Any, q: Floats) -> Floats:
+        """With each reservoir's volumes before and after, and the flow that its station's turbines share."""
+        if not np.isnan(way.mw_per_m3s):
+            v = volumes_hm3[way["from"]][1]
+            mw = way.mw_0 + way.mw_per_m3s * q + way.mw_qq * q**2 + way.mw_v * v + way.mw_vv * v**2 + way.mw_vq * v * q
+            return way.alternator_efficiency * mw - way.alternator_loss_mw
+        levels_m = {lake: _mean_level_m(self.reservoirs.loc[lake], *hm3) for lake, hm3 in volumes_hm3.items()}
+        h = levels_m[way["from"]] - np.nan_to_num(way.tailwater_m) - way.head_loss_m
+        if way.station:
+            station = self.stations.loc[way.station]
+            h = h - station.tailrace_m_per_m3s * shared - station.penstock_m_per_m3s2 * shared**2
+            h = h - (levels_m[way["to"]] if station.backwater == "yes" else 0)
+        efficiency = way.efficiency + way.efficiency_h * h + way.efficiency_q * q + way.efficiency_hq * h * q
+        mw = 9.81e-3 * (efficiency + way.efficiency_hh * h**2 + way.efficiency_qq * q**2) * h * q
+        return way.alternator_efficiency * mw - way.alternator_loss_mw
 
 
-def _machine_mw(way: pd.Series, lake: pd.Series, before_hm3: Floats, after_hm3: Floats, q: Floats) -> Floats:
-    if not np.isnan(way.mw_per_m3s):
-        v = after_hm3
-        return way.mw_0 + way.mw_per_m3s * q + way.mw_qq * q**2 + way.mw_v * v + way.mw_vv * v**2 + way.mw_vq * v * q
+def _mean_level_m(lake: pd.Series, before_hm3: Any, after_hm3: Any) -> Any:
     level, (points, weights) = Polynomial([lake[f"level_{k}"] for k in range(5)]), np.polynomial.legendre.leggauss(3)
-    mean_m = sum(
+    return sum(
         w / 2 * level(before_hm3 + (x + 1) / 2 * (after_hm3 - before_hm3)) for x, w in zip(points, weights, strict=True)
     )
-    h = mean_m - way.tailwater_m - way.head_loss_m
-    efficiency = way.efficiency + way.efficiency_h * h + way.efficiency_q * q + way.efficiency_hq * h * q
-    return 9.81e-3 * (efficiency + way.efficiency_hh * h**2 + way.efficiency_qq * q**2) * h * q

@@ -65,6 +65,9 @@ def _limits(model: Model) -> Iterator[_Limit]:
     yield _Limit("reservoirs", "final_max_hm3", water.final, "upper", 1, system.river.most_hm3[:, -1])
     for side in _SIDES:
         yield _Limit("lines", "max_mw", grid.line_limits, side, 2, system.lines.max_mw.to_numpy(float))
+        yield _Limit("corridors", "max_mw", grid.corridor_limits, side, 2, words="cannot be kept, by {} MW")
+        column = "min_mw" if side == "lower" else "max_mw"
+        yield _Limit("market", column, grid.sale_limits, side, 2, words="cannot be kept, by {} MW")
     for column, block in model.units.limits.items():
         yield _Limit("units", column, block, "upper", 3, words="cannot be kept, by {} MW")
     for column, block in model.states.limits.items():

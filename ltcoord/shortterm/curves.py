@@ -8,28 +8,26 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Floats
-from ltcoord.case.river import MW_PER_M3S_M, level_coefficients, mean_level_m
+from ltcoord.case.river import MW_PER_M3S_M
 from ltcoord.shortterm.schema import EFFICIENCY_TERMS, POWER_TERMS
 
 _DINKELBACH_STEPS = 20
 
 
-def constants_of(machines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
-    """A column for each machine, in the order that `cubic` takes them."""
-    head_m = level_coefficients(machines["from"], reservoirs)
-    head_m[0] -= (machines.tailwater_m + machines.head_loss_m).fillna(0).to_numpy(float)
-    terms = machines[["efficiency", *EFFICIENCY_TERMS, "mw_per_m3s", *POWER_TERMS]].fillna(0).to_numpy(float).T
-    return np.vstack([terms, head_m])
+def constants_of(machines: pd.DataFrame) -> Floats:
+    """A column for each machine, in the order that `cubic` takes them. The alternator's losses are counted in."""
+    terms = machines[["efficiency", *EFFICIENCY_TERMS, "mw_per_m3s", *POWER_TERMS]].fillna(0)
+    terms = terms.mul(machines.alternator_efficiency, axis=0)
+    return terms.assign(mw_0=terms.mw_0 - machines.alternator_loss_mw).to_numpy(float).T
 
 
-def cubic(before_hm3: Any, after_hm3: Any, constants: Sequence[Any] | Floats) -> list[Any]:
-    """The coefficients of powers 0 to 3 of the flow (Heredia and Nabona, eq. 2–5). Takes numbers or CasADi symbols."""
-    e, e_h, e_q, e_hq, e_hh, e_qq, mw_q, mw_0, mw_qq, mw_v, mw_vv, mw_vq, *head_m = constants
-    h = mean_level_m(head_m, before_hm3, after_hm3)
+def cubic(h: Any, constants: Sequence[Any] | Floats) -> list[Any]:
+    """The coefficients of powers 0 to 3 of the flow at a net head (Heredia and Nabona, eq. 2–5), numbers or symbols."""
+    e, e_h, e_q, e_hq, e_hh, e_qq, mw_q, mw_0, mw_qq, mw_v, mw_vv, mw_vq = constants
     ideal = MW_PER_M3S_M * h
     return [
-        mw_0 + (mw_v + mw_vv * after_hm3) * after_hm3,
-        mw_q + mw_vq * after_hm3 + ideal * (e + (e_h + e_hh * h) * h),
+        mw_0 + (mw_v + mw_vv * h) * h,
+        mw_q + mw_vq * h + ideal * (e + (e_h + e_hh * h) * h),
         mw_qq + ideal * (e_q + e_hq * h),
         ideal * e_qq,
     ]
@@ -46,10 +44,10 @@ class Best(NamedTuple):
 
 
 class Curves:
-    """The machines at steady volumes. `bands_m3s` is by machine, band and end; one with fewer repeats its last."""
+    """The machines at steady heads. `bands_m3s` is by machine, band and end; one with fewer repeats its last."""
 
-    def __init__(self, constants: Floats, volume_hm3: Floats, bands_m3s: Floats, capacity_mw: Floats) -> None:
-        self.coefficients: Floats = np.array(np.broadcast_arrays(*cubic(volume_hm3, volume_hm3, constants)))
+    def __init__(self, constants: Floats, heads: Floats, bands_m3s: Floats, capacity_mw: Floats) -> None:
+        self.coefficients: Floats = np.array(np.broadcast_arrays(*cubic(heads, constants)))
         self.bands_m3s, self.capacity_mw = bands_m3s, capacity_mw
         self._at_capacity_m3s = np.zeros((len(capacity_mw), 3))
         for machine in np.flatnonzero(np.isfinite(capacity_mw)):

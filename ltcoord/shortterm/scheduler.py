@@ -17,7 +17,7 @@ from ltcoord.shortterm.case import ShortCase, load_case
 from ltcoord.shortterm.from_plan import as_the_year_intends
 from ltcoord.shortterm.methods.answer import Answer, Options
 from ltcoord.shortterm.methods.dispatch import EXACT, by_linearisation, by_nlp
-from ltcoord.shortterm.methods.lagrangian import MOST_RUNS, by_lagrangian, unpriced
+from ltcoord.shortterm.methods.lagrangian import MOST_RUNS, beyond_it, by_lagrangian, unpriced
 from ltcoord.shortterm.methods.milp import by_milp
 from ltcoord.shortterm.result import Schedule, load_schedule
 from ltcoord.shortterm.system import System
@@ -121,7 +121,7 @@ def _suited(system: System) -> str:
     if not undecided.any():
         return "nlp"
     is_large = undecided.sum() > _MANY and undecided.size * len(system.hours) <= MOST_RUNS
-    return "lagrangian" if is_large and not any(unpriced(system)) else "milp"
+    return "lagrangian" if is_large and not any(unpriced(system)) and not beyond_it(system) else "milp"
 
 
 def _solved(system: System, method: str, options: Options, tolerance: float) -> Answer:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from ltcoord.case import schema as yearly
 from ltcoord.case.schema.columns import EFFICIENCY, INTERVAL, Column, Table, flag, name, optional
 from ltcoord.case.schema.river import LEVEL_COLUMNS
+from ltcoord.shortterm import day_schema
+from ltcoord.shortterm.day_schema import BUS, USUAL_INTERVAL
 
 FORMAT = 1
 EFFICIENCY_TERMS = ["efficiency_h", "efficiency_q", "efficiency_hq", "efficiency_hh", "efficiency_qq"]
@@ -27,8 +29,8 @@ SETTINGS = (
     optional("up_reserve_minutes", "A unit's up reserve is at most its rate × these.", math.inf),
     optional("down_reserve_minutes", "Likewise, its down reserve.", math.inf),
     optional("load_tolerance_mw", "What a bus with load is given may be so far from that load.", 0),
+    *day_schema.SETTINGS,
 )
-_BUS = name("bus", "Where it is connected. It is needed, and matters, only with `lines.csv`.", required=False)
 _UNIT, _WATERWAY = name("unit", "The unit.", "units"), name("waterway", "The waterway.", "waterways")
 _SWITCHING = (
     optional("min_up_h", "Once started, it stays on for so long.", 0),
@@ -52,7 +54,7 @@ _INTERVALS = (
 _UNITS = (
     *_as_in("units", "unit", "capacity_mw"),
     optional("min_mw", "Its least power while it is on.", 0),
-    _BUS,
+    BUS,
     _signed("no_load_cost_per_h", "What it costs to be on, apart from fuel."),
     *_as_in("units", "variable_cost_per_mwh"),
     optional("quadratic_cost_per_mw2h", "This × its power² is paid each hour.", 0),
@@ -87,7 +89,7 @@ _START_COSTS = (
 )
 _COMMITMENT = (
     INTERVAL,
-    name("unit", "A unit, turbine or pump."),
+    name("unit", "A unit, turbine, pump or valve; or a spill with a curve, which is on above its crest."),
     Column(
         "on",
         "`best`: a turbine runs at its most efficient flow for the initial head.",
@@ -100,7 +102,7 @@ _COMMITMENT = (
 _RENEWABLES = (
     INTERVAL,
     name("unit", "Its name."),
-    _BUS,
+    BUS,
     Column("max_mw", "What it can give, free of cost. It holds no reserve."),
     optional("min_mw", "What cannot be curtailed.", 0),
 )
@@ -121,14 +123,15 @@ _RESERVOIRS = (
     optional("ramp_hm3_per_h", "The fastest that it may be drawn down or filled.", math.inf),
     optional("min_release_hm3", "The least that leaves it over the horizon, by all but pumps."),
     optional("max_release_hm3", "The most.", math.inf),
+    *day_schema.OF_RESERVOIRS,
 )
 _WATERWAYS = (
     *_as_in("waterways", "waterway"),
     Column(
         "kind",
-        "A diversion is a canal. A tunnel is written downhill, and runs either way, as the volumes make it.",
+        "A diversion is a canal, and a valve is open or shut. A tunnel is written downhill, and runs either way.",
         "name",
-        choices=("turbine", "spill", "pump", "diversion", "tunnel"),
+        choices=("turbine", "spill", "pump", "diversion", "tunnel", "valve"),
     ),
     *_as_in("waterways", "from", "to", "max_m3s", "min_m3s"),
     optional(
@@ -141,7 +144,7 @@ _WATERWAYS = (
     _signed("m3s_per_hm3", "It gains this × the volume that it drains, at the interval's end."),
     _signed("m3s_per_hm3_below", "It loses this × the volume that it fills."),
     optional("delay_h", "The time that its water takes to arrive.", 0),
-    _BUS,
+    BUS,
     optional("efficiency", "Of a turbine; or the constant term, if it has others.", least=-math.inf),
     *(_signed(term, f"The efficiency gains this × {' × '.join(term[11:])}.") for term in EFFICIENCY_TERMS),
     *_as_in("waterways", "tailwater_m"),
@@ -153,6 +156,7 @@ _WATERWAYS = (
     optional("ramp_mw_per_h", "The fastest change in its power.", math.inf),
     optional("hold_h", "After a start it stays at its least flow for so long, which is at most `min_up_h`.", 0),
     *_SWITCHING,
+    *day_schema.OF_WATERWAYS,
 )
 _WATER_LIMITS = (
     *_as_in("water_limits", "limit", "interval", "reservoir", "waterway"),
@@ -169,17 +173,23 @@ _EARLIER_FLOWS = (
     Column("flow_m3s", "What was released."),
 )
 _INFLOWS = (
-    name("interval", "Blank: each interval that has no row of its own.", "intervals", required=False),
+    USUAL_INTERVAL,
     name("reservoir", "The reservoir.", "reservoirs"),
     Column("mean_m3s", "The mean flow.", least=-math.inf),
 )
-_LOAD = INTERVAL, _BUS, Column("load_mw", "The mean load.")
+_LOAD = INTERVAL, BUS, Column("load_mw", "The mean load.")
 
 TABLES = {
     table.name: table
     for table in (
         Table("intervals", "Back-to-back intervals of any length.", 1, True, _INTERVALS, most_rows=2000),
-        Table("load", "The load in every interval, at each bus that has any.", 2, True, _LOAD),
+        Table(
+            "load",
+            "The load in every interval, at each bus that has any. Only a case that sells has none.",
+            2,
+            False,
+            _LOAD,
+        ),
         Table("units", "Thermal units.", 1, False, _UNITS, most_rows=5000),
         Table("unit_fuels", "Which unit burns what. Each takes its cheapest fuel at full load.", 2, False, _UNIT_FUELS),
         Table("unit_blocks", "Costs that rise in steps with a unit's power.", 2, False, _UNIT_BLOCKS),
@@ -188,8 +198,21 @@ TABLES = {
         Table("renewables", "Plants with a given output in every interval.", 2, False, _RENEWABLES),
         Table("lines", "The network. Without it, the system is one bus.", 1, False, _LINES, most_rows=5000),
         Table("reservoirs", "Reservoirs and ponds.", 1, False, _RESERVOIRS, most_rows=2000),
-        Table("waterways", "Turbines, spills, pumps, diversions and tunnels.", 1, False, _WATERWAYS, most_rows=10_000),
-        Table("waterway_bands", "The flows at which a turbine or pump may run. It may also be off.", 2, False, _BANDS),
+        Table(
+            "waterways",
+            "Turbines, spills, pumps, diversions, tunnels and valves.",
+            1,
+            False,
+            _WATERWAYS,
+            most_rows=10_000,
+        ),
+        Table(
+            "waterway_bands",
+            "The flows at which a turbine, pump or valve may run. It may also be off.",
+            2,
+            False,
+            _BANDS,
+        ),
         Table(
             "earlier_flows",
             "Water that is still on its way. Before a waterway's first row, none.",
@@ -199,5 +222,6 @@ TABLES = {
         ),
         Table("water_limits", "Levels and flows by interval: hard limits, or soft targets.", 2, False, _WATER_LIMITS),
         Table("inflows", "Each reservoir's local inflow.", 2, False, _INFLOWS),
+        *day_schema.TABLES,
     )
 }

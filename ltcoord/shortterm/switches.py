@@ -1,4 +1,7 @@
-"""What can be on or off: the thermal units, and then the turbines and pumps."""
+"""What can be on or off: the thermal units, and then the machines."""
+
+from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,6 +28,7 @@ class Switches:
             for column in (*_TIMES, *_COSTS, "initial_on_h", "initial_off_h")
         )
         self.counts = [np.append(units[name], machines[name]).astype(float) for name in _COUNTS]
+        self.start_loss_mwh: Floats = np.append(np.zeros(len(units)), machines.start_loss_mwh) * case.sell
         self.was_on, self.was_off = np.isfinite(on_h), np.isfinite(off_h)
         self.since_h: Floats = np.nan_to_num(np.fmax(on_h, off_h), nan=np.inf, posinf=np.inf)
         self.band_count: Indices = np.append(np.ones(len(units), int), river.band_count)
@@ -52,7 +56,8 @@ class Switches:
     def is_tied(self) -> Flags:
         """Whether its state in one interval bears on the next."""
         has_counts = np.isfinite(self.counts).any(axis=0)
-        return has_counts | (self.min_up_h + self.min_down_h + self.start_costs[:, -1] + self.stop_cost > 0)
+        costs = self.start_costs[:, -1] + self.stop_cost + self.start_loss_mwh
+        return has_counts | (self.min_up_h + self.min_down_h + costs > 0)
 
     @property
     def undecided(self) -> Flags:
@@ -62,6 +67,22 @@ class Switches:
     def given(self) -> Indices:
         """The commitment, if nothing is undecided."""
         return self.least_on * self.band.clip(1)
+
+    @cached_property
+    def known(self) -> tuple[Flags, Flags]:
+        """Where it is on, and where off, because that is given or because of what it did before the horizon."""
+        age_h = self.since_h[:, None] + self.edges_h[:-1] + SLACK_H
+        is_held_on = self.was_on[:, None] & (age_h < self.min_up_h[:, None])
+        is_held_off = self.was_off[:, None] & (age_h < self.min_down_h[:, None])
+        return self.least_on | is_held_on, ~self.most_on | is_held_off
+
+    def chains(self, station: Indices) -> dict[tuple[int, ...], list[int]]:
+        """The orders in which a station's turbines can come on, by their places in it, with the intervals of each."""
+        is_on, is_off = (each[self.of_machines][station] for each in self.known)
+        found = defaultdict(list)
+        for now, (on, off) in enumerate(zip(is_on.T, is_off.T, strict=True)):
+            found[(*np.flatnonzero(on).tolist(), *np.flatnonzero(~on & ~off).tolist())].append(now)
+        return {chain: when for chain, when in found.items() if chain}
 
     def start_cost(self, off_h: Floats) -> Floats:
         """Its first axis is the switches'."""
@@ -84,9 +105,10 @@ class Switches:
 def _is_always_on(case: ShortCase, thermal: Thermal, river: River, switches: Switches) -> Flags:
     """What must run; and what loses nothing by being on, and so needs no decision."""
     machines = river.machines
-    has_constant = machines[["mw_0", "mw_v", "mw_vv"]].to_numpy(float).any(axis=1)
+    has_constant = machines[["mw_0", "mw_v", "mw_vv", "alternator_loss_mw"]].to_numpy(float).any(axis=1)
     has_bands = machines.waterway.isin(case.waterway_bands.waterway).to_numpy()
-    is_plain = ~(has_constant | has_bands | np.isin(np.arange(len(machines)), river.reversed_pairs))
+    is_paired = np.isin(np.arange(len(machines)), river.reversed_pairs) | (river.heads.sharing.sum(axis=1) > 1)
+    is_plain = ~(has_constant | has_bands | is_paired | river.is_spillway)
     is_free = np.append((thermal.min_mw == 0) & (thermal.min_cost == 0), is_plain)
     is_free &= ~switches.is_tied
     return is_free | np.append(thermal.units.must_run == "yes", machines.min_m3s > 0).astype(bool)

@@ -19,9 +19,10 @@ TABLES = {
     "generation": "interval unit kind fuel power_mw up_reserve_mw down_reserve_mw burn_mwh_heat",
     "commitment": "interval unit on band",
     "balance": (
-        "interval load_mw thermal_mw hydro_mw renewable_mw pumping_mw emergency_mw up_reserve_mw down_reserve_mw"
+        "interval load_mw thermal_mw hydro_mw renewable_mw pumping_mw emergency_mw import_mw sale_mw lost_mw "
+        "mismatch_mw up_reserve_mw down_reserve_mw"
     ),
-    "buses": "interval bus load_mw served_mw emergency_mw marginal_cost_per_mwh",
+    "buses": "interval bus load_mw served_mw emergency_mw sale_mw marginal_cost_per_mwh",
     "lines": "interval line flow_mw loss_mw",
     "storage": "interval reservoir volume_hm3 water_value_per_hm3",
     "flows": "interval waterway flow_m3s",
@@ -51,6 +52,9 @@ class Accounts:
         heat_mw = by_row(thermal.fuels.no_load_mw_heat) * self._on + self._mw / by_row(thermal.fuels.efficiency)
         self._burn_mwh, self._line_mw = heat_mw * self._system.hours, value(model.grid.flow_mw)
         self._loss_mw = by_row(self._system.lines.resistance_pu) * self._line_mw**2 / BASE_MVA
+        self._sale_mw = answer.solution[model.grid.sale_mw].sum(axis=0)
+        machine_mw = by_row(self._system.river.sign) * value(model.hydro.power_mw) + 0.0
+        self._plant_mw = np.vstack([self._mw, machine_mw, answer.solution[model.grid.renewable_mw]])
         self._volume_hm3 = by_row(self._system.river.initial_hm3) + answer.solution[model.water.gained_hm3]
 
     @property
@@ -59,7 +63,11 @@ class Accounts:
         river, fuels = self._system.river, self._system.thermal.fuels
         drawn_hm3 = river.initial_hm3 - self._volume_hm3[:, -1]
         water = river.reservoirs.final_price_per_hm3.to_numpy(float) @ drawn_hm3
+        water -= (river.transit_value * self._solution.value(self._model.water.flow_m3s)).sum()
         water += self._solution.value(self._model.rules.penalty).item()
+        off_mw, system = np.abs(self._solution[self._model.grid.deviation_mw]), self._system
+        weighed_mw = np.maximum(off_mw, 3 * off_mw - system.tolerance_mw).sum(axis=0)
+        water += np.nan_to_num(system.case.mismatch_price_per_mwh) * weighed_mw @ system.hours
         return float(water + (by_row(fuels.shadow_price_per_mwh_heat) * self._burn_mwh).sum())
 
     def breaches(self) -> Iterator[str]:
@@ -88,6 +96,7 @@ class Accounts:
             ("pump", "pumping"),
         ):
             balance[f"{column}_mw"] = by_kind.get(kind, 0) * (-1 if kind == "pump" else 1) + 0.0
+        corridor_mw = system.corridor_base_mw(system.demand_mw.sum(axis=0)) + system.sensitivity @ self._plant_mw
         tables = {
             "costs": self._costs(emergency_mw),
             "generation": generation,
@@ -98,7 +107,12 @@ class Accounts:
                 band=np.where(self._is_on & (by_row(system.switches.band_count) > 1), commitment, np.nan),
             ),
             "balance": balance.reset_index().assign(
-                load_mw=system.load_mw.sum(axis=0), emergency_mw=emergency_mw.sum(axis=0)
+                load_mw=system.load_mw.sum(axis=0),
+                emergency_mw=emergency_mw.sum(axis=0),
+                import_mw=system.import_mw.sum(axis=0),
+                sale_mw=self._sale_mw,
+                lost_mw=((1 - system.delivered) * self._plant_mw).sum(axis=0),
+                mismatch_mw=solution[model.grid.deviation_mw].sum(axis=0),
             ),
             "buses": self._long(
                 "bus",
@@ -106,9 +120,15 @@ class Accounts:
                 load_mw=system.load_mw,
                 served_mw=system.load_mw + solution[model.grid.deviation_mw] - emergency_mw,
                 emergency_mw=emergency_mw,
+                sale_mw=system.at_buses(system.market[:1]).sum(axis=1, keepdims=True) * self._sale_mw,
                 marginal_cost_per_mwh=solution.multipliers(model.grid.balance) / system.hours + 0.0,
             ),
-            "lines": self._long("line", system.lines.line, flow_mw=self._line_mw, loss_mw=self._loss_mw),
+            "lines": self._long(
+                "line",
+                [*system.lines.line, *system.corridors.corridor],
+                flow_mw=np.vstack([self._line_mw, corridor_mw]),
+                loss_mw=np.vstack([self._loss_mw, 0 * corridor_mw]),
+            ),
             "storage": self._long(
                 "reservoir",
                 system.river.reservoirs.reservoir,
@@ -142,7 +162,7 @@ class Accounts:
             long_table(
                 system.intervals,
                 machines[["waterway", "kind"]].rename(columns={"waterway": "unit"}),
-                power_mw=by_row(system.river.sign) * value(hydro.power_mw) + 0.0,
+                power_mw=self._plant_mw[system.switches.of_machines][: len(machines)],
                 up_reserve_mw=value(hydro.up_reserve_mw),
                 down_reserve_mw=value(hydro.down_reserve_mw),
             ),
@@ -152,7 +172,7 @@ class Accounts:
                 power_mw=self._solution[self._model.grid.renewable_mw],
             ),
         ]
-        table = pd.concat(parts).fillna({"fuel": ""}).fillna(0)
+        table = pd.concat(parts).query("kind not in ('spill', 'valve')").fillna({"fuel": ""}).fillna(0)
         return table.iloc[np.argsort(pd.Index(system.intervals).get_indexer(table.interval), kind="stable")]
 
     def _up_reserve_mw(self, above_mw: Floats) -> Floats:
@@ -176,10 +196,13 @@ class Accounts:
         costs = {
             "fuel": by_row(system.thermal.fuels.price_per_mwh_heat) * self._burn_mwh,
             "operation": system.hours * np.vstack([per_h, by_row(blocks.variable_cost_per_mwh) * in_block_mw]),
-            "starts_and_stops": system.switches.switching_costs(self._is_on),
+            "starts_and_stops": system.switches.switching_costs(self._is_on)
+            + system.start_loss_costs() * system.switches.changes(self._is_on)[0],
             "losses": system.hours * system.loss_price_per_mwh * self._loss_mw,
             "emergency": system.hours * np.nan_to_num(system.case.emergency_price_per_mwh) * emergency_mw,
         }
+        if system.case.sell:
+            costs["sales"] = -(system.hours * system.sale_price_per_mwh * self._sale_mw)[None]
         return self._long("category", list(costs), cost=np.array([each.sum(axis=0) for each in costs.values()]))
 
     def _long(self, key: str, names: ArrayLike, **values: ArrayLike) -> pd.DataFrame:

@@ -40,6 +40,8 @@ class Dual(NamedTuple):
 def by_lagrangian(system: System, options: Options) -> Answer:
     if system.switches.band.size * len(system.hours) > MOST_RUNS:
         raise InputError.about("method", "lagrangian would need too much memory for so many intervals. Use milp.")
+    for words in beyond_it(system):
+        raise InputError.about("method", f"lagrangian knows no {words}. Use milp.")
     units, rivers = Units(system), Rivers(system)
     with one_thread():  # the products are too small to share out
         options.say("Raising the dual function")
@@ -70,6 +72,17 @@ def _recover(system: System, units: Units, rivers: Rivers, dual: Dual) -> tuple[
     return np.vstack([commit_units(system, units, np.array(hydro_mw), dual.starts), of_machines]), flows
 
 
+def beyond_it(system: System) -> list[str]:
+    """What would make its bound wrong, or its commitment useless."""
+    case = system.case
+    words = [
+        table.replace("_", " ")
+        for table in ("stations", "spillway_curves", "loss_factors", "links")
+        if len(getattr(case, table))
+    ]
+    return words + ["market"] * case.sell + ["price on a mismatch"] * (case.mismatch_price_per_mwh >= 0)
+
+
 def unpriced(system: System) -> Iterator[str]:
     """What the dual function does not see."""
     units, span_mw = system.thermal.units, system.thermal.span_mw
@@ -79,7 +92,11 @@ def unpriced(system: System) -> Iterator[str]:
     rules = [case.units, case.waterways, case.reservoirs, case.commitment]
     has_rules = any(table.filter(regex=_RULES).notna().any(axis=None) for table in rules)
     has_rules |= bool(len(case.water_limits)) or bool(system.switches.runs_best.any())
-    for words, applies in (("ramps", is_slow), ("lines' limits", len(system.lines)), ("operating rules", has_rules)):
+    for words, applies in (
+        ("ramps", is_slow),
+        ("lines' limits", len(system.lines) + len(system.corridors)),
+        ("operating rules", has_rules),
+    ):
         if applies:
             yield f"The schedule keeps the {words}, but lagrangian does not price them."
 

@@ -29,7 +29,7 @@ _NO_DISPATCH = (
 
 
 def by_milp(system: System, options: Options, least_on: Flags | None = None) -> Answer:
-    """At the initial heads; or, if nothing can be had at those, at any."""
+    """With the heads as the planes have them; or, if nothing can be had so, at their most favourable."""
     try:
         return _search(system, options, least_on, [])
     except SolverError:
@@ -72,7 +72,7 @@ def _search(system: System, options: Options, least_on: Flags | None, curves: Se
             has_ruled_out = True
             _rule_out(model, found.solution)
         if best:
-            if system.river.heads_vary:
+            if curves or not (model.hydro.planes and model.hydro.planes.are_valid):
                 return replace(best, was_stopped=found.was_stopped, warnings=[HEADS])
             steps.append({"objective": best.solution.cost, "lower_bound": bound})
             best = replace(best, lower_bound=bound, was_stopped=options.stop(), steps=steps)
@@ -103,6 +103,9 @@ def _refine(model: Model, solved: Model, solution: Solution) -> None:
         add_loss_tangents(model.nlp, model.grid.square, model.grid.flow_mw, solution.value(solved.grid.flow_mw))
     if model.hydro.enclosure:
         model.hydro.enclosure.refine(solution[solved.water.running_m3s])
+    if model.hydro.planes:
+        volume_hm3 = by_row(model.system.river.initial_hm3) + solution[solved.water.gained_hm3]
+        model.hydro.planes.refine(volume_hm3, solution[solved.water.running_m3s])
 
 
 def _rule_out(model: Model, solution: Solution) -> None:

@@ -80,7 +80,7 @@ class Rivers:
             (names.index(way["from"]), row) for row, way in river.ways.reset_index().iterrows() if way.max_m3s == np.inf
         ]
         self._endless = [
-            (source, river.drain[:, row * count : (row + 1) * count].T.tocsr())
+            (source, river.drain[:, row * count : (row + 1) * count].T.tocsr(), river.transit_value[row])
             for source, row in sorted(endless, key=lambda pair: -depth[pair[0]])
         ]
 
@@ -90,15 +90,15 @@ class Rivers:
     def multipliers(self, water_values: Floats) -> Floats:
         """The β of these values, once each is raised to what its spill would bring below: or all would be spilt."""
         values = water_values.copy()
-        for source, drain in self._endless:
-            values[source] -= (drain @ values.ravel()).clip(max=0) / drain.max(axis=1).toarray().ravel()
+        for source, drain, transit_value in self._endless:
+            values[source] -= (drain @ values.ravel() - transit_value).clip(max=0) / drain.max(axis=1).toarray().ravel()
         return -np.diff(values, append=self._final_price)
 
     def on_costs(self, prices: Floats, water_values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """By machine: its cost of being on, and its flow and power then (eq. 17–18). Last, each waterway's price."""
         river, (energy, up, down) = self._river, prices
         sign, is_turbine = by_row(river.sign), by_row(river.sign > 0)
-        per_m3s = (river.drain.T @ water_values.ravel()).reshape(len(river.ways), len(self._hours))
+        per_m3s = (river.drain.T @ water_values.ravel()).reshape(river.transit_value.shape) - river.transit_value
         best = self._curves.best(self._hours * (sign * (energy - up) + is_turbine * down), per_m3s[river.is_machine])
         return -best.gain - self._hours * up * is_turbine * by_row(river.capacity_mw), best.m3s, best.mw, per_m3s
 

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Indices
-from ltcoord.model.matrices import over_horizon, over_rows
-from ltcoord.nlp import Block, Nlp, sparse
+from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
+from ltcoord.nlp import Block, Nlp
 from ltcoord.shortterm.curves import Curves
 from ltcoord.shortterm.model.grid import Grid, add_grid
 from ltcoord.shortterm.model.rules import Rules, add_rules
@@ -33,14 +34,13 @@ class Model:
 def build(system: System, commitment: Indices | None = None, curves: Sequence[Curves] = ()) -> Model:
     """Minimise what is spent, plus penalties and what the fuel and water are worth beyond that.
 
-    A relaxation encloses the machines' `curves`, by default those at the initial volumes.
+    A relaxation encloses the machines' `curves`, or by default follows their heads.
     """
     nlp, river = Nlp(), system.river
     states = add_states(nlp, system) if commitment is None else given_states(system, commitment)
     units = add_units(nlp, system, states)
-    water, hydro = add_hydro(nlp, system, states, curves or [river.curves()])
-    given_mw = sparse(system.at_buses(system.thermal.units)) @ units.power_mw
-    given_mw += sparse(system.at_buses(river.machines) * river.sign) @ hydro.power_mw
+    water, hydro = add_hydro(nlp, system, states, curves)
+    given_mw = ca.vertcat(units.power_mw, times(by_row(river.sign), hydro.power_mw))
     grid = add_grid(nlp, system, given_mw, states.is_given)
     reserves = {}
     for name in ("up_reserve_mw", "down_reserve_mw"):  # Heredia and Nabona, eq. 28
@@ -49,5 +49,7 @@ def build(system: System, commitment: Indices | None = None, curves: Sequence[Cu
         reserves[name] = nlp.constrain(name, held_mw, (system.intervals,), system.power_scale_mw, least_mw)
     rules = add_rules(nlp, system, states, units, water, hydro)
     spent = over_horizon(units.cost + grid.cost) + states.cost
-    nlp.minimise(spent + water.value_used + rules.penalty, system.cost_scale)
+    if (wasted := system.start_loss_costs()).any():
+        spent += over_horizon(over_rows(times(wasted, states.start)))
+    nlp.minimise(spent + water.value_used + rules.penalty + grid.penalty, system.cost_scale)
     return Model(system, nlp, states, units, water, hydro, grid, reserves, rules)

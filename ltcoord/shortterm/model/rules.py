@@ -1,16 +1,18 @@
 """Operating rules: counts of starts and hours, modes, ramps, releases and targets (Tufegdzic, 5.3.3)."""
 
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats, membership
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.model.matrices import by_row, opening, over_horizon, over_rows, rows_of, times
 from ltcoord.nlp import Block, Nlp, Variables, sparse
+from ltcoord.shortterm.case import by_interval
 from ltcoord.shortterm.model.states import States
 from ltcoord.shortterm.model.units import Units
 from ltcoord.shortterm.model.water import Hydro, Water
@@ -50,6 +52,7 @@ class Rules:
 def add_rules(nlp: Nlp, system: System, states: States, units: Units, water: Water, hydro: Hydro) -> Rules:
     rules = Rules(nlp, system)
     _add_counts(rules, states)
+    _add_order(rules, hydro)
     _add_modes(rules, states, ca.vertcat(units.power_mw, hydro.power_mw), water)
     _add_rates(rules, water, hydro)
     _add_water_limits(rules, water)
@@ -66,6 +69,23 @@ def _add_counts(rules: Rules, states: States) -> None:
         rules.add(f"{table}.max_starts", switches.names, over_horizon(states.start), 1, most=starts)
         rules.add(f"{table}.min_on_h", switches.names, on_h, hours, least=least_h)
         rules.add(f"{table}.max_on_h", switches.names, on_h, hours, most=most_h)
+
+
+def _add_order(rules: Rules, hydro: Hydro) -> None:
+    """A station's turbines start in order (eq. 5.36–5.39), but for those whose states are known."""
+    river, switches = rules.system.river, rules.system.switches
+    is_on = switches.known[0][switches.of_machines]
+    pairs: dict[tuple[int, int], Floats] = {}
+    for station in (each for each in river.stations if len(each) > 1):
+        for chain, when in switches.chains(station).items():
+            for pair in pairwise(station[list(chain)].tolist()):
+                pairs.setdefault(pair, np.full(is_on.shape[1], np.inf))[when] = np.where(
+                    is_on[pair[0], when], np.inf, 0
+                )
+    if pairs:
+        (first, second), pick = np.array(list(pairs)).T, np.eye(len(is_on))
+        ahead = sparse(pick[second] - pick[first]) @ hydro.on
+        rules.add("waterways.priority", river.machines.waterway.iloc[second], ahead, 1, most=list(pairs.values()))
 
 
 def _add_modes(rules: Rules, states: States, power_mw: ca.MX, water: Water) -> None:
@@ -141,13 +161,14 @@ def _add_water_limits(rules: Rules, water: Water) -> None:
     of_ways = of_lake @ outlets + membership(ways.waterway, first.waterway).T
     source = membership(river.reservoirs.reservoir, ways["from"]).T
     scale_hm3 = np.maximum(of_lake, of_ways @ source > 0) @ water.balance.scale
-    price = _by_interval(system, rows, first.limit, "penalty_per_hm3")
+    of_limits = partial(by_interval, system.case, "water_limits", "limit", first.limit, blank=np.nan)
+    price = of_limits("penalty_per_hm3")
     for unit, value, offset, hm3 in (
         ("hm3", sparse(of_lake) @ gained.symbol, by_row(of_lake @ river.initial_hm3), np.ones_like(system.hours)),
         ("m3s", sparse(of_ways) @ water.flow_m3s, 0, HM3_PER_M3S_H * system.hours),
     ):
         for column, sign in ((f"min_{unit}", -1), (f"max_{unit}", 1)):
-            bound, limited = sign * (_by_interval(system, rows, first.limit, column) - offset), sign * value
+            bound, limited = sign * (of_limits(column) - offset), sign * value
             if (is_soft := np.isfinite(bound) & np.isfinite(price)).any():
                 axes, upper = (list(first.limit), system.intervals), np.where(is_soft, np.inf, 0)
                 breach = nlp.add_variables(f"beyond {column}", axes, scale_hm3 / hm3, upper=upper)
@@ -155,12 +176,3 @@ def _add_water_limits(rules: Rules, water: Water) -> None:
                 rules.penalty += over_horizon(over_rows(times(rules.breaches[-1][1], breach.symbol)))
                 limited -= breach.symbol
             rules.add(f"water_limits.{column}", first.limit, limited, scale_hm3 / hm3, most=bound)
-
-
-def _by_interval(system: System, rows: pd.DataFrame, limits: pd.Series, column: str) -> Floats:
-    """A row with no interval holds wherever its limit has no other."""
-    values = np.full((len(limits), len(system.intervals)), np.nan)
-    for row in rows.sort_values("interval").itertuples():
-        when = system.intervals.index(row.interval) if row.interval else slice(None)
-        values[list(limits).index(row.limit), when] = getattr(row, column)
-    return values
