@@ -15,10 +15,12 @@ _FOLDER = click.Path(path_type=Path)
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Save the result and its page here.")
 @click.option(
     "--method",
-    type=click.Choice(["nlp", "linearised", "lagrangian", "milp"]),
+    type=click.Choice(["nlp", "linearised", "lagrangian", "milp", "stations"]),
     help="The first two dispatch a given commitment, and the others choose one.  [default: as suits the case]",
 )
-@click.option("--gap", type=float, help="The share of the cost to prove.  [default: 0.001; 0.000001 in a small case]")
+@click.option(
+    "--gap", type=float, help="The share of the cost to prove.  [default: 0.000001 to 0.005, as suits the case]"
+)
 @click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Then give the best schedule so far.")
 @click.option("--tolerance", type=float, help="Let linearised stop with its hydro within this share of the load.")
 @click.option("--commitment", type=_FOLDER, metavar="DIR", help="Take the states of an earlier schedule.")

@@ -201,6 +201,9 @@ class Nlp:
     def minimise(self, cost: ca.MX, scale: float) -> None:
         self._cost, self.cost_scale = [self.affine(cost).divided_by(np.array([scale]))], scale
 
+    def add_cost(self, cost: ca.MX) -> None:
+        self._cost.append(self.affine(cost).divided_by(np.array([self.cost_scale])))
+
     def soften(self, block: Block, side: Literal["lower", "upper"], chosen: Flags, price: ArrayLike) -> Variables:
         """Let some bounds be passed, at a price that joins the cost. Returns the amounts by which they are.
 

@@ -21,7 +21,7 @@ _RIVERS = {
     "larch": (280, (2, 2, 2, 2)),
 }
 _FEEDERS = ("diversion",) * 7 + ("valve",) * 3 + ("tunnel",) * 3 + ("pump",)  # each from a reservoir of its own
-_BEST_SHARE, _RATE = 0.75, 0.88 * MW_PER_M3S_M  # of full gate; and about the MW for a m³/s and a m
+_BEST_SHARE, _RATE = 0.75, 0.85 * MW_PER_M3S_M  # of full gate; and about the MW for a m³/s and a m
 _Tables = defaultdict[str, list[dict[str, Any]]]
 
 
@@ -193,4 +193,5 @@ def _add_feeder(tables: _Tables, random: np.random.Generator, kind: str, pond: d
         way |= {"m3s_0": 0.5 * m3s} | {column: round(slope, 3) for column, slope in slopes.items()}
     elif kind != "diversion":
         tables["waterway_bands"].append({"waterway": way["waterway"], "min_m3s": 2 * m3s, "max_m3s": way["max_m3s"]})
-    tables["waterways"].append(way | ({"mw_per_m3s": 0.2} if kind == "pump" else {}))
+    overflow = {"waterway": f"{name}-overflow", "kind": "spill", "from": name}
+    tables["waterways"] += [way | ({"mw_per_m3s": 0.2} if kind == "pump" else {}), overflow]

@@ -52,6 +52,8 @@ def view(schedule: Schedule) -> View:
         lead += f" With penalties and the worth of the fuel and water used, the objective is {schedule.objective:,.2f}."
     if schedule.gap is not None:
         lead += f" The lower bound is {schedule.lower_bound:,.2f}, a gap of {figure(100 * schedule.gap, 2)}%."
+    if schedule.linear_gap is not None:
+        lead += f" In the model that is linear in the heads, the gap is {figure(100 * schedule.linear_gap, 2)}%."
     notes = [
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}: {describe(case)}. The schedule is checked against every constraint. "
         "Load and inflows are taken as certain, and marginal costs are for the commitment as it stands."

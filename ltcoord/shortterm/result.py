@@ -35,6 +35,7 @@ class Schedule:
     objective: float
     lower_bound: float | None
     gap: float | None
+    linear_gap: float | None
     stopped_early: bool
     hydro_tolerance: float
     seconds: float
@@ -96,7 +97,7 @@ def load_schedule(folder: str | Path) -> Schedule:
     """Read a result folder. One that no longer keeps its case's constraints, or adds up to its cost, is refused."""
     if not is_schedule(folder := Path(folder).expanduser()):
         raise InputError.about(folder, "is not a result of ltcoord schedule. Give the folder of one.")
-    summary: dict[str, Any] = {"lower_bound": None, "gap": None} | (read_summary(folder) or {})
+    summary: dict[str, Any] = {"lower_bound": None, "gap": None, "linear_gap": None} | (read_summary(folder) or {})
     if summary["format"] != FORMAT:
         message = f"has format {summary['format']}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord."
         raise InputError.about(folder, message)

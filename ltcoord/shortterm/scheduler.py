@@ -19,14 +19,15 @@ from ltcoord.shortterm.methods.answer import Answer, Options
 from ltcoord.shortterm.methods.dispatch import EXACT, by_linearisation, by_nlp
 from ltcoord.shortterm.methods.lagrangian import MOST_RUNS, beyond_it, by_lagrangian, unpriced
 from ltcoord.shortterm.methods.milp import by_milp
+from ltcoord.shortterm.methods.stations import by_stations
 from ltcoord.shortterm.result import Schedule, load_schedule
 from ltcoord.shortterm.system import System
 from ltcoord.shortterm.tables import Accounts
 from ltcoord.text import figure
 
-METHODS = "nlp", "linearised", "lagrangian", "milp"
-_FEW, _MANY = 500, 4000  # states to decide
-_CLOSE_GAP, _USUAL_GAP, _WIDE_GAP = 1e-6, 1e-3, 0.02
+METHODS = "nlp", "linearised", "lagrangian", "milp", "stations"
+_SOME, _FEW, _MANY = 100, 500, 4000  # states to decide
+_CLOSE_GAP, _USUAL_GAP, _HYDRO_GAP, _WIDE_GAP = 1e-6, 1e-3, 5e-3, 0.02
 
 
 def schedule(
@@ -47,8 +48,8 @@ def schedule(
 ) -> Schedule:
     """Find the cheapest schedule, and check it against every constraint. The options are those of the command.
 
-    `method` is "nlp" or "linearised" for a given commitment, "lagrangian" or "milp" to choose one, or None to suit the
-    case. Raises InputError, InfeasibleError or SolverError.
+    `method` is "nlp" or "linearised" for a given commitment, "lagrangian", "milp" or "stations" to choose one, or
+    None to suit the case. Raises InputError, InfeasibleError or SolverError.
     """
     began, stop = time.perf_counter(), with_deadline(stop, time_limit_s)
     _check_options(method, gap, tolerance, from_plan, water)
@@ -59,7 +60,7 @@ def schedule(
         case = _committed(case, commitment if isinstance(commitment, Schedule) else load_schedule(commitment))
     system = System(_with_continuous_hydro(case) if continuous_hydro else case)
     method, binding = method or _suited(system), choose_binding(solver)
-    gap = (_CLOSE_GAP if system.switches.undecided.sum() <= _FEW else _USUAL_GAP) if gap is None else gap
+    gap = _usual_gap(system) if gap is None else gap
     options = Options(
         Ipopt(binding, None, verbose), gap, stop or (lambda: False), progress or (lambda _: None), verbose
     )
@@ -115,18 +116,31 @@ def _with_continuous_hydro(case: ShortCase) -> ShortCase:
     return case.replace(waterways=ways.drop(columns=switching), waterway_bands=None, commitment=given)
 
 
+def _is_mostly_hydro(system: System) -> bool:
+    undecided = system.switches.undecided
+    return bool(undecided[system.switches.of_machines].sum() > max(_SOME, undecided[system.switches.of_units].sum()))
+
+
+def _usual_gap(system: System) -> float:
+    if _is_mostly_hydro(system):
+        return _HYDRO_GAP
+    return _CLOSE_GAP if system.switches.undecided.sum() <= _FEW else _USUAL_GAP
+
+
 def _suited(system: System) -> str:
     """docs/measurements.md has the two side by side."""
     undecided = system.switches.undecided
     if not undecided.any():
         return "nlp"
+    if _is_mostly_hydro(system):
+        return "stations"
     is_large = undecided.sum() > _MANY and undecided.size * len(system.hours) <= MOST_RUNS
     return "lagrangian" if is_large and not any(unpriced(system)) and not beyond_it(system) else "milp"
 
 
 def _solved(system: System, method: str, options: Options, tolerance: float) -> Answer:
-    if method in ("milp", "lagrangian"):
-        return (by_milp if method == "milp" else by_lagrangian)(system, options)
+    if chooser := {"milp": by_milp, "lagrangian": by_lagrangian, "stations": by_stations}.get(method):
+        return chooser(system, options)
     for row, interval in np.argwhere(system.switches.undecided)[:1]:
         raise InputError.about(
             "method",
@@ -156,10 +170,8 @@ def _checked(answer: Answer, method: str, options: Options, tolerance: float) ->
     is_optimal = (
         answer.gap <= options.gap * (1 + 1e-9) + 1e-8 if answer.gap is not None else method in ("nlp", "linearised")
     )
-    if not is_optimal and not answer.was_stopped and (answer.gap or 0) > _WIDE_GAP:
-        cause = (
-            "milp may do better." if method == "lagrangian" else "Lines cannot enclose these hydro curves more closely."
-        )
+    if not is_optimal and not answer.was_stopped and min(answer.gap or 0, answer.linear_gap or 1) > _WIDE_GAP:
+        cause = "milp may do better." if method != "milp" else "Lines cannot enclose these hydro curves more closely."
         warnings.append(f"The gap is {answer.gap:.1%}, so a much cheaper schedule may exist. {cause}")
     found = Schedule(
         case=system.case,
@@ -170,6 +182,7 @@ def _checked(answer: Answer, method: str, options: Options, tolerance: float) ->
         objective=objective,
         lower_bound=None if answer.lower_bound is None else min(answer.lower_bound, objective),
         gap=answer.gap,
+        linear_gap=answer.linear_gap,
         stopped_early=answer.was_stopped,
         hydro_tolerance=tolerance,
         seconds=0,

@@ -1,5 +1,7 @@
 """What every method needs to know of a short-term case, worked out once."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -50,6 +52,18 @@ class System:
     def at_buses(self, rows: pd.DataFrame) -> Floats:
         """Buses × rows."""
         return membership(self.buses, rows.bus) if len(self.lines) else np.ones((1, len(rows)))
+
+    @cached_property
+    def line_shares(self) -> Floats:
+        """Lines × buses: the flow for a MW that enters at the bus, and leaves at all of them alike."""
+        leaves = membership(self.buses, self.lines["from"]) - membership(self.buses, self.lines["to"])
+        admittance = leaves.T / by_row(self.lines.reactance_pu)
+        return admittance @ np.linalg.pinv(leaves @ admittance)
+
+    @cached_property
+    def inflow_worth(self) -> float:
+        """Of the water that comes by itself. The objective is net of it, so on a wet day that can be near 0."""
+        return float(self.river.reservoirs.final_price_per_hm3.to_numpy(float) @ self.river.gained_hm3.sum(axis=1))
 
     def corridor_base_mw(self, demand_mw: Floats) -> Floats:
         """By corridor: its flow with no generation, at these loads of the whole system."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ltcoord.arrays import Indices
 from ltcoord.nlp import Ipopt, Solution
@@ -26,10 +27,22 @@ class Answer:
     was_stopped: bool = False
     steps: list[dict[str, float]] = field(default_factory=list)  # the rows of iterations.csv
     warnings: list[str] = field(default_factory=list)
+    linear_bound: float | None = None  # likewise, in a model that is linear in the heads. It proves nothing.
 
     @property
     def gap(self) -> float | None:
-        if self.lower_bound is None:
-            return None
-        objective = self.solution.cost
-        return max(objective - self.lower_bound, 0) / max(abs(objective), 1e-3 * self.model.system.cost_scale)
+        return self._above(self.lower_bound)
+
+    @property
+    def linear_gap(self) -> float | None:
+        return self._above(self.linear_bound)
+
+    def _above(self, bound: float | None) -> float | None:
+        return None if bound is None else max(self.solution.cost - bound, 0) / self._size
+
+    @cached_property
+    def _size(self) -> float:
+        """The objective, or the worth of the water used if that is more."""
+        system = self.model.system
+        water = self.solution.value(self.model.water.value_used).item() + system.inflow_worth
+        return max(abs(self.solution.cost), water, 1e-3 * system.cost_scale)

@@ -51,10 +51,13 @@ def _search(system: System, options: Options, least_on: Flags | None, curves: Se
         options.say("Choosing the commitment with HiGHS")
         try:
             gap = _FOR_THE_SEARCH * options.gap
-            found = solve_mixed(model.nlp, model.states.integers, gap, options.stop, start, new_bounds, options.verbose)
+            enough = gap * max(system.inflow_worth, 0)
+            found = solve_mixed(
+                model.nlp, model.states.integers, gap, options.stop, start, new_bounds, options.verbose, enough
+            )
         except LinearInfeasibility:
             break
-        commitment, before = _commitment_in(model, found.solution), bound
+        commitment, before = commitment_in(model, found.solution), bound
         # IPOPT's failure proves nothing, so a bound that rests on one is not used.
         bound = bound if has_ruled_out else max(bound, found.lower_bound)
         if is_new := commitment.tobytes() not in seen:
@@ -117,6 +120,6 @@ def _rule_out(model: Model, solution: Solution) -> None:
     model.nlp.constrain("ruled_out", differences, (["commitment"],), 1, lower=1)
 
 
-def _commitment_in(model: Model, solution: Solution) -> Indices:
+def commitment_in(model: Model, solution: Solution) -> Indices:
     bands = [band * solution.value(each) for band, each in enumerate(model.states.in_band, 1)]
     return np.sum(bands, axis=0).round().astype(int)

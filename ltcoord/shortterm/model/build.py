@@ -31,15 +31,17 @@ class Model:
     rules: Rules
 
 
-def build(system: System, commitment: Indices | None = None, curves: Sequence[Curves] = ()) -> Model:
+def build(
+    system: System, commitment: Indices | None = None, curves: Sequence[Curves] = (), steady: bool = False
+) -> Model:
     """Minimise what is spent, plus penalties and what the fuel and water are worth beyond that.
 
-    A relaxation encloses the machines' `curves`, or by default follows their heads.
+    A relaxation encloses the machines' `curves`, or by default follows their heads, unless they are to be `steady`.
     """
     nlp, river = Nlp(), system.river
     states = add_states(nlp, system) if commitment is None else given_states(system, commitment)
     units = add_units(nlp, system, states)
-    water, hydro = add_hydro(nlp, system, states, curves)
+    water, hydro = add_hydro(nlp, system, states, curves, steady)
     given_mw = ca.vertcat(units.power_mw, times(by_row(river.sign), hydro.power_mw))
     grid = add_grid(nlp, system, given_mw, states.is_given)
     reserves = {}

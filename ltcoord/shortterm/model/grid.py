@@ -30,10 +30,12 @@ class Grid:
     sale_limits: Block
     cost: ca.MX  # by interval
     penalty: ca.MX
+    blocks: list[Block]  # all that it added
 
 
 def add_grid(nlp: Nlp, system: System, given_mw: ca.MX, is_exact: bool) -> Grid:
     """`given_mw` is by switch. Flows follow the angles, so the law of loops holds."""
+    earlier = len(nlp.variables), len(nlp.constraints)
     lines, scale, buses = system.lines, system.power_scale_mw, (system.buses, system.intervals)
     axes = list(system.renewables.unit), system.intervals
     renewable = nlp.add_variables("renewable_mw", axes, scale, system.least_renewable_mw, system.most_renewable_mw)
@@ -76,7 +78,8 @@ def add_grid(nlp: Nlp, system: System, given_mw: ca.MX, is_exact: bool) -> Grid:
                 add_loss_tangents(nlp, square, flow_mw, share * np.minimum(most_mw, system.peak_mw))
         cost += over_rows(times(price, squares))
     limits, costs = (line_limits, corridor_limits), (times(system.hours, cost), _mismatch(nlp, system, deviation))
-    return Grid(renewable, emergency, deviation, flow_mw, square, balance, *limits, sale, sale_limits, *costs)
+    blocks = [*nlp.variables[earlier[0] :], *nlp.constraints[earlier[1] :]]
+    return Grid(renewable, emergency, deviation, flow_mw, square, balance, *limits, sale, sale_limits, *costs, blocks)
 
 
 def _mismatch(nlp: Nlp, system: System, deviation: Variables) -> ca.MX:

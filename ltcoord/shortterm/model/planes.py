@@ -16,10 +16,20 @@ _PLANES = 9
 _LOOSEST = 0.01  # of a station's power. Planes that are further off would mislead, so its head is taken as steady.
 
 
+def rise_in_head(system: System, gained: Variables) -> tuple[Floats, ca.MX]:
+    """By machine: a constant and a linear part, whose sum is no less than the head's rise since the start."""
+    river, (least_hm3, most_hm3) = system.river, system.river.reach_hm3
+    constant, per_hm3 = river.heads.tangent(river.initial_hm3, least_hm3.min(axis=1), most_hm3.max(axis=1))
+    rise = sparse(per_hm3 / 2) @ (opening(0 * river.initial_hm3, gained.symbol) + gained.symbol)
+    return constant - by_row(river.initial_head), rise + sparse(
+        river.source * by_row(river.heads.is_volume)
+    ) @ gained.symbol
+
+
 class Planes:
     """They hold at every head that can be reached, unless one had to be taken as steady."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, are_steady: bool = False) -> None:
         self._system, river = system, system.river
         least_hm3, most_hm3 = river.reach_hm3
         self._lowest, self._highest = river.heads.span(
@@ -29,7 +39,11 @@ class Planes:
         self.are_valid, self._envelopes = True, list[Envelope]()
         for members in (each for each in river.stations if river.varies[each].any()):
             envelope = Envelope(river, members, *(each[members[0]] for each in (lowest, highest, initial)))
-            if river.sign[members[0]] < 0 or envelope.planes(range(len(members)), envelope.slopes(3))[2] > _LOOSEST:
+            if (
+                are_steady
+                or river.sign[members[0]] < 0
+                or envelope.planes(range(len(members)), envelope.slopes(3))[2] > _LOOSEST
+            ):
                 self.are_valid, lowest[members], highest[members] = False, initial[members], initial[members]
                 envelope = Envelope(river, members, *[initial[members[0]]] * 3)
                 if not river.heads.has_losses[members[0]]:
@@ -49,15 +63,12 @@ class Planes:
         # Each turbine's rise in head counts while it is on: that product is exact where the states are whole.
         self._has_rise = chosen = np.asarray(np.any([per_m for *_, per_m in first], axis=(0, 2)))
         lowest, highest = (each - by_row(river.initial_head) for each in (self._lowest, self._highest))
-        least_hm3, most_hm3 = river.reach_hm3
-        constant, per_hm3 = river.heads.tangent(river.initial_hm3, least_hm3.min(axis=1), most_hm3.max(axis=1))
-        rise = sparse(per_hm3 / 2) @ (opening(0 * river.initial_hm3, gained.symbol) + gained.symbol)
-        rise += sparse(river.source * by_row(river.heads.is_volume)) @ gained.symbol
+        constant, rise = rise_in_head(self._system, gained)
         axes = list(river.machines.waterway[chosen]), self._system.intervals
         scale = np.maximum(-lowest, highest).max(axis=1, keepdims=True)[chosen]
         own = nlp.add_variables("rise_while_on", axes, scale, lowest[chosen].clip(max=0), highest[chosen].clip(0))
         nlp.constrain("rise_if_on", own.symbol - rows_of(chosen, times(highest, on)), axes, scale, upper=0)
-        most = (constant - by_row(river.initial_head) - lowest)[chosen]
+        most = (constant - lowest)[chosen]
         nlp.constrain("rise", own.symbol - rows_of(chosen, rise + times(lowest, on)), axes, scale, upper=most)
         self._rise = sparse(np.eye(len(chosen))[:, chosen]) @ own.symbol
         for coefficients in first:

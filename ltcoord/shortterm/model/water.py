@@ -78,7 +78,9 @@ def add_water(nlp: Nlp, system: System, least_m3s: ca.MX, most_m3s: ca.MX) -> Wa
     return Water(gained, running, passing, flow_m3s, balance, final, value_used)
 
 
-def add_hydro(nlp: Nlp, system: System, states: States, curves: Sequence[Curves]) -> tuple[Water, Hydro]:
+def add_hydro(
+    nlp: Nlp, system: System, states: States, curves: Sequence[Curves], steady: bool = False
+) -> tuple[Water, Hydro]:
     """If the commitment is not given, each power may lie anywhere within lines that enclose all these curves.
 
     With no curves, it lies under planes that follow the heads.
@@ -92,7 +94,7 @@ def add_hydro(nlp: Nlp, system: System, states: States, curves: Sequence[Curves]
     )
     water = add_water(nlp, system, least_m3s, most_m3s)
     add_spillways(nlp, system, water.gained_hm3, water.running_m3s, in_band)
-    enclosure, planes = None, None if states.is_given or curves else Planes(system)
+    enclosure, planes = None, None if states.is_given or curves else Planes(system, steady)
     if planes:
         enclosure = Enclosure(nlp, system, water.running_m3s, in_band, planes.curves, planes.covers)
         planes.add(nlp, water.gained_hm3, water.running_m3s, on, enclosure.power_mw)

@@ -1,0 +1,109 @@
+"""The commitment of a large hydro system: milp's relaxation, rounded one reservoir at a time from upstream down."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ltcoord.arrays import Indices
+from ltcoord.case.river import catchments
+from ltcoord.errors import SolverError
+from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
+from ltcoord.nlp import Block, Solution
+from ltcoord.nlp.parts import Parts, relaxed_optimum
+from ltcoord.shortterm.methods.answer import Answer, Options
+from ltcoord.shortterm.methods.dispatch import by_nlp
+from ltcoord.shortterm.methods.drift import drift
+from ltcoord.shortterm.methods.milp import HEADS, by_milp, commitment_in
+from ltcoord.shortterm.model import Model, build
+from ltcoord.shortterm.model.planes import rise_in_head
+from ltcoord.shortterm.system import System
+
+_FIRMNESS = 0, 30, 300, 3000  # of each sweep: how many times the price of energy a lacking reserve costs
+_FINE = 3e-3  # of the cost's scale: how close to its optimum a part is solved
+_POOR_GAP, _MENDABLE = 0.02, 600  # milp takes over at such a gap, if there are no more states to choose than that
+_MENDED = "Rounding station by station gave no good commitment, so milp chose it."
+
+
+def by_stations(system: System, options: Options) -> Answer:
+    found = None
+    with suppress(SolverError):
+        found = _rounded(system, options)
+    if found and (found.was_stopped or _nearest_gap(found) <= _POOR_GAP or system.switches.undecided.sum() > _MENDABLE):
+        return found
+    mended = by_milp(system, options)
+    is_better = found is None or mended.solution.cost < found.solution.cost
+    return replace(mended, warnings=[*mended.warnings, _MENDED]) if found is None or is_better else found
+
+
+def _nearest_gap(answer: Answer) -> float:
+    return min(gap for gap in (answer.gap, answer.linear_gap) if gap is not None)
+
+
+def _rounded(system: System, options: Options) -> Answer | None:
+    options.say("Solving the relaxation")
+    model = build(system)
+    relaxed, bound = relaxed_optimum(model.nlp, options.ipopt)
+    has_bound = bool(model.hydro.planes and model.hydro.planes.are_valid)
+    lower_bound, linear_bound, warnings = bound if has_bound else None, None, [HEADS] * (not has_bound)
+    if system.river.heads_vary:
+        options.say("Solving it again, with the worth of the heads")
+        model = _with_merit(model, relaxed)
+        relaxed, linear_bound = relaxed_optimum(model.nlp, options.ipopt)
+    owners = _owners(model, model.nlp.variables), _owners(model, model.nlp.constraints)
+    parts, best = Parts(relaxed, model.states.integers, *owners, drift(model, relaxed)), None
+    steps: list[dict[str, float]] = []
+    for firmness in _FIRMNESS:
+        options.say("Rounding it, station by station")
+        parts.sweep(_FINE * system.cost_scale, firmness)
+        options.say("Dispatching it exactly")
+        rounded = parts.solution
+        with suppress(SolverError):
+            answer = by_nlp(system, commitment_in(model, rounded), options, rounded.values, is_a_trial=True)
+            if best is None or answer.solution.cost < best.solution.cost:
+                best = replace(answer, lower_bound=lower_bound, linear_bound=linear_bound, warnings=warnings)
+        if best:
+            steps.append({"objective": best.solution.cost} | ({"lower_bound": bound} if has_bound else {}))
+            is_enough = _nearest_gap(best) <= (options.gap if len(steps) == 1 else max(options.gap, _POOR_GAP))
+            if is_enough or options.stop():
+                return replace(best, steps=steps, was_stopped=not is_enough)
+    return best and replace(best, steps=steps)
+
+
+def _with_merit(solved: Model, solution: Solution) -> Model:
+    """The relaxation at steady heads, where a rise is worth what it would be to this solution (C2, eq. 18 and 19).
+
+    The planes that follow the heads give the bound. But they flatter a turbine that is partly on, so they guide badly.
+    """
+    system, river = solved.system, solved.system.river
+    model, on, head = build(system, steady=True), solution.value(solved.hydro.on), by_row(river.initial_head)
+    m3s, step = solution[solved.water.running_m3s] / on.clip(1e-6), 1e-4 * np.abs(head) + 1e-9
+    higher_mw, mw = (river.power_mw(each, m3s, on > 1e-6) for each in (head + step, head))
+    price = system.at_buses(river.machines).T @ solution.multipliers(solved.grid.balance)
+    worth = price * by_row(river.sign) * on * (higher_mw - mw) / step
+    model.nlp.add_cost(-over_horizon(over_rows(times(worth, rise_in_head(system, model.water.gained_hm3)[1]))))
+    return model
+
+
+def _owners(model: Model, blocks: Sequence[Block]) -> Indices:
+    """The part of each element: a reservoir with its outlets, or after those a thermal unit. What is shared has −1."""
+    system, river = model.system, model.system.river
+    lakes = list(river.reservoirs.reservoir)
+    order = np.argsort(catchments(lakes, river.ways).sum(axis=1), kind="stable")
+    of_lakes = {lakes[lake]: number for number, lake in enumerate(order)}
+    of_ways = {way: of_lakes[lake] for way, lake in zip(river.ways.waterway, river.ways["from"], strict=True)}
+    of_plants = of_ways | {unit: number for number, unit in enumerate(system.thermal.units.unit, len(lakes))}
+    limits = system.case.water_limits.itertuples()
+    of_limits = {row.limit: of_lakes[row.reservoir] if row.reservoir else of_ways[row.waterway] for row in limits}
+    water, owners = model.water, []
+    for block in blocks:
+        # Names are unique only within their kind.
+        if block in model.grid.blocks or block in model.reserves.values():
+            part = {}
+        elif block in (water.gained_hm3, water.balance, water.final) or block.name.startswith("reservoirs."):
+            part = of_lakes
+        else:
+            part = of_limits if block.name.startswith(("water_limits.", "beyond ")) else of_plants
+        owners.append(np.repeat([part.get(name, -1) for name in block.axes[0]], block.scale[:1].size))
+    return np.concatenate(owners).astype(int)
