@@ -9,8 +9,8 @@ import click
 
 from ltcoord.cli.corpus import corpus_group
 from ltcoord.cli.imports import import_group
-from ltcoord.cli.messages import patient_interrupt, tell, timed_progress, warn
-from ltcoord.cli.shortterm import pglib_uc, schedule
+from ltcoord.cli.messages import patient_interrupt, spared, tell, timed_progress, warn
+from ltcoord.cli.shortterm import allocate, bids, dispatch, pglib_uc, schedule
 from ltcoord.cli.studies import compare, reforecast, replay, sweep, wetness
 from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
 from ltcoord.text import printable
@@ -52,7 +52,19 @@ def main() -> None:
     """
 
 
-for command in (import_group, corpus_group, sweep, compare, wetness, replay, reforecast, schedule):
+for command in (
+    import_group,
+    corpus_group,
+    sweep,
+    compare,
+    wetness,
+    replay,
+    reforecast,
+    allocate,
+    schedule,
+    dispatch,
+    bids,
+):
     main.add_command(command)
 import_group.add_command(pglib_uc)
 
@@ -102,7 +114,6 @@ def plan(
     progress(f"Reading {case}")
     from ltcoord import planning
     from ltcoord.cli.budget import print_plan
-    from ltcoord.files.folders import is_vacant
     from ltcoord.planning.result import check_destination
 
     if out:
@@ -124,9 +135,7 @@ def plan(
         )
     try:
         if out:
-            # Ctrl-C may have been meant to cancel, so it never costs an earlier result.
-            while was_interrupted() and result.status == "feasible" and not is_vacant(out.expanduser()):
-                out = out.with_name(f"{out.name}-stopped")
+            out = spared(out) if was_interrupted() and result.status == "feasible" else out
             _save(result, out.expanduser(), not no_report, progress)
             progress(f"Saved in {out}")
     finally:  # a folder that cannot be written should not cost the budget too
@@ -156,11 +165,10 @@ def report(folder: Path) -> None:
     """Write report.html and budget.xlsx for a saved result, without solving."""
     from ltcoord.planning import load_plan
     from ltcoord.report import write_reports
-    from ltcoord.shortterm.report import write_page
-    from ltcoord.shortterm.result import is_schedule
+    from ltcoord.shortterm.stored import write_page
 
     folder = folder.expanduser()
-    for path in [write_page(folder)] if is_schedule(folder) else write_reports(load_plan(folder), folder):
+    for path in [page] if (page := write_page(folder)) else write_reports(load_plan(folder), folder):
         click.echo(printable(f"Wrote {path}"))
 
 

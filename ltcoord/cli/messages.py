@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import click
 
@@ -24,6 +25,15 @@ def warn(warnings: Iterable[str]) -> None:
 def timed_progress() -> Callable[[str], None]:
     began = time.perf_counter()
     return lambda line: tell(f"[{time.perf_counter() - began:5.1f} s] {line}")
+
+
+def spared(out: Path) -> Path:
+    """A vacant folder beside this one. Ctrl-C may have been meant to cancel, so it never costs an earlier result."""
+    from ltcoord.files.folders import is_vacant
+
+    while not is_vacant(out.expanduser()):
+        out = out.with_name(f"{out.name}-stopped")
+    return out
 
 
 @contextmanager

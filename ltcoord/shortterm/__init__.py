@@ -1,10 +1,36 @@
-"""Scheduling the hours of a day or a week: commitment, reserves, cascades and the network."""
+"""From the coming days down to five minutes: the allocation, the schedule, the bids and the dispatch."""
 
 from ltcoord.shortterm import plots
+from ltcoord.shortterm.allocation.allocator import allocate
+from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.case import ShortCase, load_case
 from ltcoord.shortterm.invented import invented_case
+from ltcoord.shortterm.invented_day import invented_rivers
+from ltcoord.shortterm.market.bidding import bids
+from ltcoord.shortterm.market.result import Bids, load_bids
 from ltcoord.shortterm.pglib import read_pglib_uc
+from ltcoord.shortterm.realtime.loop import dispatch
+from ltcoord.shortterm.realtime.result import Dispatch, load_dispatch
 from ltcoord.shortterm.result import Schedule, load_schedule
 from ltcoord.shortterm.scheduler import schedule
 
-__all__ = ["Schedule", "ShortCase", "invented_case", "load_case", "load_schedule", "plots", "read_pglib_uc", "schedule"]
+__all__ = [
+    "Allocation",
+    "Bids",
+    "Dispatch",
+    "Schedule",
+    "ShortCase",
+    "allocate",
+    "bids",
+    "dispatch",
+    "invented_case",
+    "invented_rivers",
+    "load_allocation",
+    "load_bids",
+    "load_case",
+    "load_dispatch",
+    "load_schedule",
+    "plots",
+    "read_pglib_uc",
+    "schedule",
+]

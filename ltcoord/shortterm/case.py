@@ -12,7 +12,7 @@ from ltcoord.arrays import Floats
 from ltcoord.case.bundled import find_case
 from ltcoord.case.case import in_one_order, write_tables
 from ltcoord.case.findings import Findings, choice
-from ltcoord.case.reading import filled, read_tables, typed_frames, without_blank_columns
+from ltcoord.case.reading import empty_table, filled, read_tables, typed_frames, without_blank_columns
 from ltcoord.case.river import with_overflows
 from ltcoord.case.schema import SETTINGS_FILE
 from ltcoord.case.settings import SHORT, as_toml, check_format, is_number, is_text, read_toml
@@ -24,6 +24,7 @@ from ltcoord.shortterm.checks import check_case
 from ltcoord.shortterm.schema import FORMAT, SETTINGS, TABLES
 from ltcoord.text import counted
 
+RECORD_FILE, STATE_FILE = "record.csv", "state.csv"  # readings for dispatch, which may lie beside the tables
 _TEXTS = "name", "currency"
 _SHARED_NAMES = {"fuel": ("unit_fuels",), "limit": ("water_limits",), "gate": ("spillway_curves",), "link": ("links",)}
 _SETTING_NAMES = *_TEXTS, *(column.name for column in SETTINGS)
@@ -80,6 +81,7 @@ def load_case(source: str | Path) -> ShortCase:
         conventions = Conventions(*(values.pop(name, "") for name in Conventions._fields)).checked()
         check_format(values.pop("format", None), FORMAT, findings)
         frames = read_tables(folder, TABLES, conventions, findings)
+        findings.warnings = [each for each in findings.warnings if not each.startswith((RECORD_FILE, STATE_FILE))]
     except OSError as error:
         raise InputError.about(source, f"cannot be read: {error.strerror}.") from None
     return _checked(values, frames, findings)
@@ -90,6 +92,18 @@ def new_case(**parts: Any) -> ShortCase:
     findings, given = Findings(), {name: part for name, part in parts.items() if part is not None}
     frames = {name: pd.DataFrame(given.pop(name)) for name in TABLES if name in given}
     return _checked(given, typed_frames(frames, TABLES, findings), findings)
+
+
+def unchecked(case: ShortCase, settings: Mapping[str, Any], **frames: pd.DataFrame | None) -> ShortCase:
+    """A copy that is no input of the user's, and need not be fit to schedule. Columns that are left out are blank."""
+    tables = {name: empty_table(TABLES[name]) for name in frames}
+    for name, frame in frames.items():
+        if frame is not None:
+            blanks = {each.name: "" if each.kind == "name" else np.nan for each in TABLES[name].columns}
+            tables[name] = pd.DataFrame(
+                {column: frame.get(column, blank) for column, blank in blanks.items()}, frame.index
+            )
+    return ShortCase({key: case._settings[key] for key in _TEXTS} | dict(settings), case._frames | tables, ())
 
 
 def write_case(case: ShortCase, folder: Path) -> None:

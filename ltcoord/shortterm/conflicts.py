@@ -30,15 +30,15 @@ class _Limit(NamedTuple):
     words: str = ""  # or else what is wrong
 
 
-def verdict(system: System) -> InfeasibleError | None:
-    """None if no limit has to move. Heads that vary count at their most favourable."""
+def verdict(system: System, with_states: bool = True) -> InfeasibleError | None:
+    """None if no limit has to move. Heads that vary count at their most favourable; and so do states, if not whole."""
     model = build(system, curves=system.river.every_curve())
     model.nlp.minimise(ca.MX(0), 1)
     amounts: dict[Variables, _Limit] = {
         model.nlp.soften(limit.block, limit.side, np.array(True), limit.weight / limit.block.scale): limit
         for limit in _limits(model)
     }
-    for integers in ([], model.states.integers):
+    for integers in ([], model.states.integers)[: 1 + with_states]:
         try:
             solution = solve_mixed(model.nlp, integers, 0.01).solution
         except LinearInfeasibility:

@@ -8,6 +8,7 @@ import pandas as pd
 from ltcoord.arrays import Floats, membership
 from ltcoord.case.case import fuel_measures
 from ltcoord.case.findings import choice
+from ltcoord.case.river import catchments
 from ltcoord.case.timeline import hours_since
 from ltcoord.errors import InputError
 from ltcoord.model import System
@@ -16,6 +17,7 @@ from ltcoord.model.matrices import by_row
 from ltcoord.planning import Plan, load_plan
 from ltcoord.plots.water import volumes_hm3
 from ltcoord.shortterm.case import ShortCase
+from ltcoord.shortterm.river import River
 
 _MONTH_H = 730
 
@@ -47,7 +49,7 @@ def as_the_year_intends(case: ShortCase, source: Plan | str | Path, water: str) 
             ]
             reservoirs.loc[row, "final_price_per_hm3"] = rows.weight @ rows.water_value_per_hm3
         else:
-            own, hm3 = reservoirs.loc[row], np.interp(last_h, edges_h, year.river.weights @ volumes_hm3(plan, name))
+            own, hm3 = reservoirs.loc[row], _planned_hm3(plan, year, name, last_h)
             least_hm3, most_hm3 = np.fmax(own.min_hm3, own.final_hm3), np.fmin(own.max_hm3, own.final_max_hm3)
             reservoirs.loc[row, "final_hm3"] = np.clip(hm3, least_hm3, most_hm3)
 
@@ -61,6 +63,43 @@ def as_the_year_intends(case: ShortCase, source: Plan | str | Path, water: str) 
         reservoirs=reservoirs,
         unit_fuels=burns.assign(price_per_mwh_heat=price, shadow_price_per_mwh_heat=worth - price),
     )
+
+
+def with_the_year_s_policy(case: ShortCase, source: Plan | str | Path) -> ShortCase:
+    """With its values; and with its volumes at the end of the later days as the economic levels.
+
+    A storage keeps its own rules above that level. The others come after those, the cheapest water first.
+    """
+    plan = source if isinstance(source, Plan) else load_plan(source)
+    case, year = as_the_year_intends(case, plan, "values"), System(plan.case)
+    last_h = hours_since(year.timeline.origin, case.intervals.start)[0] + case.intervals.hours.sum()
+    lakes, rules = case.reservoirs, case.release_rules
+    is_store = (
+        (lakes.max_hm3 > lakes.min_hm3)
+        & lakes.reservoir.isin(plan.case.reservoirs.reservoir)
+        & (lakes.follows != "yes")
+    )
+    levels = lakes[is_store][["reservoir"]]
+    levels["above_hm3"] = [
+        _planned_hm3(plan, year, name, last_h + 24 * len(case.later_days)) for name in levels.reservoir
+    ]
+    levels["above_hm3"] = levels.above_hm3.clip(lakes.min_hm3, lakes.max_hm3)
+    river = River(case, np.append(0, case.intervals.hours.cumsum()))
+    own_rates = river.source.T * (river.sign > 0) * river.capacity_mw / river.bands_m3s[:, -1, 1].clip(1e-100)
+    rates = catchments(list(lakes.reservoir), river.ways).T @ own_rates.max(axis=1, initial=0)
+    levels["priority"] = (lakes.final_price_per_hm3 / rates.clip(1e-100))[is_store].rank() + np.nan_to_num(
+        rules.priority.max()
+    )
+    rules["above_hm3"] = np.fmax(
+        rules.above_hm3, rules.reservoir.map(levels.set_index("reservoir").above_hm3).astype(float)
+    )
+    rules = pd.concat([rules.sort_values("priority"), levels[~levels.reservoir.isin(rules.reservoir)]])
+    return case.replace(release_rules=rules.drop_duplicates(["reservoir", "above_hm3"]))
+
+
+def _planned_hm3(plan: Plan, year: System, reservoir: str, at_h: float) -> float:
+    """Its mean over the wetnesses."""
+    return float(np.interp(at_h, np.append(0, year.hours.cumsum()), year.river.weights @ volumes_hm3(plan, reservoir)))
 
 
 def _burn_prices(plan: Plan, year: System) -> tuple[Floats, Floats]:

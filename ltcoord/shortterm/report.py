@@ -1,18 +1,16 @@
 """What is shown of a schedule, on the terminal and on its page."""
 
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
 from ltcoord.case.timeline import first_and_last_day
-from ltcoord.files.folders import replace_file
 from ltcoord.planning.digest import with_total_row
 from ltcoord.report import figures
 from ltcoord.report.view import View, render_view
 from ltcoord.shortterm import plots
 from ltcoord.shortterm.case import describe
-from ltcoord.shortterm.result import PAGE, Schedule, load_schedule
+from ltcoord.shortterm.result import Schedule
 from ltcoord.text import figure, magnitude
 
 _MOST_CHARTED = 8
@@ -50,10 +48,7 @@ def view(schedule: Schedule) -> View:
     lead = f"Cost: {schedule.cost:,.2f} {currency}; {schedule.status}, by {schedule.method}."
     if abs(schedule.objective - schedule.cost) > 1e-9 * abs(schedule.cost):
         lead += f" With penalties and the worth of the fuel and water used, the objective is {schedule.objective:,.2f}."
-    if schedule.gap is not None:
-        lead += f" The lower bound is {schedule.lower_bound:,.2f}, a gap of {figure(100 * schedule.gap, 2)}%."
-    if schedule.linear_gap is not None:
-        lead += f" In the model that is linear in the heads, the gap is {figure(100 * schedule.linear_gap, 2)}%."
+    lead += gap_words(schedule)
     notes = [
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}: {describe(case)}. The schedule is checked against every constraint. "
         "Load and inflows are taken as certain, and marginal costs are for the commitment as it stands."
@@ -64,10 +59,14 @@ def view(schedule: Schedule) -> View:
     return View(f"Schedule: {case.name}", lead, tables, schedule.warnings, notes)
 
 
-def write_page(folder: Path) -> Path:
-    """For a saved schedule."""
-    replace_file(folder / PAGE, render_page(load_schedule(folder)).encode())
-    return folder / PAGE
+def gap_words(schedule: Schedule, with_bound: bool = True) -> str:
+    words = ""
+    if schedule.gap is not None:
+        words += f" The lower bound is {schedule.lower_bound:,.2f}, a" if with_bound else " It is proved to within a"
+        words += f" gap of {figure(100 * schedule.gap, 2)}%."
+    if schedule.linear_gap is not None:
+        words += f" In the model that is linear in the heads, the gap is {figure(100 * schedule.linear_gap, 2)}%."
+    return words
 
 
 def render_page(schedule: Schedule) -> str:
@@ -80,7 +79,7 @@ def render_page(schedule: Schedule) -> str:
         (partial(plots.reserves, schedule), "The spinning reserves", (_HALF_IN, 2.3)),
         (partial(plots.prices, schedule), "The marginal cost", (_HALF_IN, 2.3)),
         *[(partial(plots.line_loading, schedule), "The loaded lines", (_WIDE_IN, 2.3))]
-        * bool(schedule.case.lines.max_mw.notna().any()),
+        * bool(plots.loading_percent(schedule).notna().any(axis=None)),
         *(
             (partial(plots.volume, schedule, name), f"The volume of {name}", (_HALF_IN, 1.9))
             for name in moved_hm3[reservoirs.index[reservoirs.max_hm3 > reservoirs.min_hm3]]

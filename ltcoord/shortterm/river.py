@@ -87,6 +87,11 @@ class River:
         net_head = gross_head - self.heads.loss_m(self.heads.sharing @ m3s)
         return on * power_mw(cubic(net_head, self.constants[:, :, None]), m3s)
 
+    def power_beside_mw(self, gross_head: Floats, m3s: Floats, others_m3s: Floats) -> Floats:
+        """Likewise, of each machine at its flow, while the others of its station pass theirs."""
+        shared_m3s = self.heads.sharing @ others_m3s + self.heads.sharing.diagonal()[:, None] * (m3s - others_m3s)
+        return power_mw(cubic(gross_head - self.heads.loss_m(shared_m3s), self.constants[:, :, None]), m3s)
+
     @cached_property
     def reach_hm3(self) -> tuple[Floats, Floats]:
         """The least and the most that each reservoir could hold at the start, and at each interval's end."""
@@ -139,17 +144,23 @@ class River:
         # By waterway and interval: what the part of a m³/s that is still on its way at the end will be worth.
         late_h = hours - np.diff((edges_h + by_row(ways.delay_h)).clip(max=edges_h[-1]))
         self.transit_value: Floats = HM3_PER_M3S_H * late_h * (target.T @ by_row(reservoirs.final_price_per_hm3))
-        every_earlier = case.earlier_flows
         for number, way in enumerate(ways.itertuples()):
             arrival_h = overlap_h(edges_h, edges_h + way.delay_h)
             columns.append(
                 sp.kron(source[:, [number]], sp.diags(hours)) - sp.kron(target[:, [number]], sp.csr_matrix(arrival_h))
             )
-            earlier = every_earlier[every_earlier.waterway == way.waterway][::-1]
-            earlier_h = overlap_h(edges_h, np.append(-earlier.hours_before, 0) + way.delay_h)
-            self.gained_hm3 += HM3_PER_M3S_H * np.outer(target[:, number], earlier_h @ earlier.flow_m3s.to_numpy(float))
+        self.gained_hm3 += HM3_PER_M3S_H * target @ earlier_m3s_h(case, ways, edges_h)
         self.drain = HM3_PER_M3S_H * sp.hstack([sp.csr_matrix((inflow_m3s.size, 0)), *columns], format="csr")
         self.drain.eliminate_zeros()
+
+
+def earlier_m3s_h(case: ShortCase, ways: pd.DataFrame, edges_h: Floats, are_delayed: bool = True) -> Floats:
+    """By waterway: what arrives between these times, or leaves, of the water that was released before the horizon."""
+    m3s_h, names = np.zeros((len(ways), len(edges_h) - 1)), list(ways.waterway)
+    for name, rows in case.earlier_flows[::-1].groupby("waterway"):
+        delay_h = ways.delay_h.iloc[row := names.index(name)] * are_delayed
+        m3s_h[row] = overlap_h(edges_h, np.append(-rows.hours_before, 0) + delay_h) @ rows.flow_m3s.to_numpy(float)
+    return m3s_h
 
 
 def overlap_h(edges_h: Floats, other_edges_h: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,13 +14,15 @@ from ltcoord.nlp import Ipopt, choose_binding
 from ltcoord.planning import Plan
 from ltcoord.planning.planner import versions, with_deadline
 from ltcoord.shortterm import conflicts
+from ltcoord.shortterm.allocation.handover import as_allocated
+from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.case import ShortCase, load_case
 from ltcoord.shortterm.from_plan import as_the_year_intends
 from ltcoord.shortterm.methods.answer import Answer, Options
 from ltcoord.shortterm.methods.dispatch import EXACT, by_linearisation, by_nlp
 from ltcoord.shortterm.methods.lagrangian import MOST_RUNS, beyond_it, by_lagrangian, unpriced
 from ltcoord.shortterm.methods.milp import by_milp
-from ltcoord.shortterm.methods.stations import by_stations
+from ltcoord.shortterm.methods.stations import by_stations, is_large
 from ltcoord.shortterm.result import Schedule, load_schedule
 from ltcoord.shortterm.system import System
 from ltcoord.shortterm.tables import Accounts
@@ -40,6 +43,7 @@ def schedule(
     commitment: Schedule | str | Path | None = None,
     from_plan: Plan | str | Path | None = None,
     water: str | None = None,
+    allocation: Allocation | str | Path | None = None,
     continuous_hydro: bool = False,
     solver: str = "auto",
     verbose: bool = False,
@@ -57,22 +61,46 @@ def schedule(
     if from_plan is not None:
         case = as_the_year_intends(case, from_plan, water or "values")
     if commitment is not None:
-        case = _committed(case, commitment if isinstance(commitment, Schedule) else load_schedule(commitment))
-    system = System(_with_continuous_hydro(case) if continuous_hydro else case)
-    method, binding = method or _suited(system), choose_binding(solver)
-    gap = _usual_gap(system) if gap is None else gap
-    options = Options(
-        Ipopt(binding, None, verbose), gap, stop or (lambda: False), progress or (lambda _: None), verbose
-    )
-    try:
-        answer = _solved(system, method, options, tolerance or EXACT)
-        found = _checked(answer, method, options, tolerance or 0)
-    except SolverError:
-        options.say("Looking for limits in conflict")
-        if verdict := conflicts.verdict(system):
-            raise verdict from None
-        raise
+        earlier = commitment if isinstance(commitment, Schedule) else load_schedule(commitment)
+        case = _committed(case, earlier, with_spills=method in ("nlp", "linearised"))
+    binding, quiet = choose_binding(solver), (stop or (lambda: False), progress or (lambda _: None), verbose)
+
+    def solved(case: ShortCase, explains: bool = True) -> Schedule:
+        system = System(_with_continuous_hydro(case) if continuous_hydro else case)
+        options = Options(Ipopt(binding, None, verbose), _usual_gap(system) if gap is None else gap, *quiet)
+        chosen = method or _suited(system, gap is not None)
+        try:
+            return _checked(_solved(system, chosen, options, tolerance or EXACT), chosen, options, tolerance or 0)
+        except SolverError:
+            if explains:
+                options.say("Looking for limits in conflict")
+                if verdict := conflicts.verdict(system, chosen != "stations" or not is_large(system)):
+                    raise verdict from None
+            raise
+
+    if allocation is None:
+        found = solved(case)
+    else:
+        found = _within(case, allocation if isinstance(allocation, Allocation) else load_allocation(allocation), solved)
     return replace(found, seconds=time.perf_counter() - began, versions=versions(binding))
+
+
+def _within(case: ShortCase, allocation: Allocation, solved: Callable[[ShortCase, bool], Schedule]) -> Schedule:
+    """Daily means can ask for what no half-hours give. Then the load comes before the allocation."""
+    bound = None
+    with suppress(SolverError):
+        if not _unserved_mwh(bound := solved(as_allocated(case, allocation), False)):
+            return bound
+    free = solved(as_allocated(case, allocation, is_binding=False), True)
+    if bound and _unserved_mwh(free) > 0.99 * _unserved_mwh(bound):
+        return bound
+    warning = "The load could not be served within the allocation's bands, hours and states. Only its targets are kept."
+    return replace(free, warnings=[*free.warnings, warning])
+
+
+def _unserved_mwh(found: Schedule) -> float:
+    mwh, load_mwh = found.case.intervals.hours @ found.balance[["emergency_mw", "load_mw"]].to_numpy()
+    return float(mwh * (mwh > 1e-6 * load_mwh))
 
 
 def _check_options(
@@ -95,9 +123,10 @@ def _check_options(
             raise InputError.about(name, message)
 
 
-def _committed(case: ShortCase, earlier: Schedule) -> ShortCase:
-    """The case's own rows come first, so that none is dropped."""
-    rows = pd.concat([case.commitment, earlier.commitment], ignore_index=True)
+def _committed(case: ShortCase, earlier: Schedule, with_spills: bool) -> ShortCase:
+    """The case's own rows come first, so that none is dropped. A method that can, finds anew where it spills."""
+    taken = earlier.commitment[with_spills | ~earlier.commitment.unit.isin(case.spillway_curves.waterway)]
+    rows = pd.concat([case.commitment, taken], ignore_index=True)
     rows["band"] = rows.groupby(["interval", "unit", rows.on == "no"]).band.transform("first")
     rows = rows.drop_duplicates(["interval", "unit"])
     own, theirs = (
@@ -127,13 +156,13 @@ def _usual_gap(system: System) -> float:
     return _CLOSE_GAP if system.switches.undecided.sum() <= _FEW else _USUAL_GAP
 
 
-def _suited(system: System) -> str:
+def _suited(system: System, must_prove: bool) -> str:
     """docs/measurements.md has the two side by side."""
     undecided = system.switches.undecided
     if not undecided.any():
         return "nlp"
     if _is_mostly_hydro(system):
-        return "stations"
+        return "milp" if must_prove and not is_large(system) else "stations"
     is_large = undecided.sum() > _MANY and undecided.size * len(system.hours) <= MOST_RUNS
     return "lagrangian" if is_large and not any(unpriced(system)) and not beyond_it(system) else "milp"
 

@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats, membership
-from ltcoord.files.results import typed_columns
 from ltcoord.model.matrices import by_row
 from ltcoord.planning.result_schema import long_table
 from ltcoord.shortterm.methods.answer import Answer
 from ltcoord.shortterm.schema import BASE_MVA
+from ltcoord.shortterm.stored import Layout
 from ltcoord.text import figure
 
 TABLES = {
@@ -28,12 +28,14 @@ TABLES = {
     "flows": "interval waterway flow_m3s",
     "iterations": "iteration objective lower_bound hydro_error",
 }
-TEXT = ("interval", "category", "unit", "kind", "fuel", "on", "bus", "line", "reservoir", "waterway")
-MAY_BE_BLANK = "band", "objective", "lower_bound", "hydro_error"
-
-
-def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    return typed_columns(frame.reindex(columns=TABLES[table].split()), TEXT, ["iteration"])
+LAYOUT = Layout(
+    "schedule",
+    "schedule",
+    TABLES,
+    text=("interval", "category", "unit", "kind", "fuel", "on", "bus", "line", "reservoir", "waterway"),
+    whole=("iteration",),
+    may_be_blank=("band", "objective", "lower_bound", "hydro_error", "gap", "linear_gap"),
+)
 
 
 class Accounts:
@@ -138,7 +140,7 @@ class Accounts:
             "flows": self._long("waterway", system.river.ways.waterway, flow_m3s=solution.value(model.water.flow_m3s)),
             "iterations": pd.DataFrame(self._answer.steps).assign(iteration=range(1, len(self._answer.steps) + 1)),
         }
-        return {name: typed(name, table) for name, table in tables.items()}
+        return {name: LAYOUT.typed(name, table) for name, table in tables.items()}
 
     def _water_values(self) -> Floats:
         """Without the trace that the tie-breaks leave."""

@@ -42,7 +42,7 @@ def drift(model: Model, relaxed: Solution) -> Drift:
     parts = [within(grid.sale_limits, net, mendable) if sells else Drift.of(net / offset_mw, weight, 0, 0, 0, mendable)]
     # Once the balance is made good, a reserve depends on the states alone.
     for block, side in zip(model.reserves.values(), (1, -1), strict=True):
-        parts.append(within(block, rows(block) + side * (not sells) * net, mendable if sells else fine, 0))
+        parts.append(within(block, rows(block) + side * (not sells) * net, fine, 0))
     parts.append(within(grid.corridor_limits, rows(grid.corridor_limits), mendable))
     if len(system.lines):
         at_buses = sparse(system.line_shares @ system.at_buses(system.plants)[:, : len(system.switches.names)])

@@ -22,7 +22,11 @@ from ltcoord.shortterm.system import System
 
 _FIRMNESS = 0, 30, 300, 3000  # of each sweep: how many times the price of energy a lacking reserve costs
 _FINE = 3e-3  # of the cost's scale: how close to its optimum a part is solved
-_POOR_GAP, _MENDABLE = 0.02, 600  # milp takes over at such a gap, if there are no more states to choose than that
+_POOR_GAP, _MENDABLE = 0.02, 1000  # milp takes over at such a gap, if the machines have no more states to choose
+_FAILED = (
+    "no rounded commitment kept every limit. Make the tightest soft, give an emergency price or more of "
+    "commitment.csv, or try --method milp, which is slow at this size."
+)
 _MENDED = "Rounding station by station gave no good commitment, so milp chose it."
 
 
@@ -30,11 +34,21 @@ def by_stations(system: System, options: Options) -> Answer:
     found = None
     with suppress(SolverError):
         found = _rounded(system, options)
-    if found and (found.was_stopped or _nearest_gap(found) <= _POOR_GAP or system.switches.undecided.sum() > _MENDABLE):
+    if is_large(system) and not found:
+        raise SolverError(_FAILED)
+    if found and (found.was_stopped or _nearest_gap(found) <= _POOR_GAP or is_large(system)):
         return found
     mended = by_milp(system, options)
-    is_better = found is None or mended.solution.cost < found.solution.cost
-    return replace(mended, warnings=[*mended.warnings, _MENDED]) if found is None or is_better else found
+    return (
+        found
+        if found and found.solution.cost <= mended.solution.cost
+        else replace(mended, warnings=[*mended.warnings, _MENDED])
+    )
+
+
+def is_large(system: System) -> bool:
+    """Too large for milp to take over."""
+    return bool(system.switches.undecided[system.switches.of_machines].sum() > _MENDABLE)
 
 
 def _nearest_gap(answer: Answer) -> float:
