@@ -27,7 +27,7 @@ _INTERIOR: Options = {
 }
 _QUICKLY: Options = {
     "mehrotra_algorithm": "yes",
-    "max_iter": 80,
+    "max_iter": 150,
     "min_refinement_steps": 0,
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,

@@ -18,6 +18,7 @@ from ltcoord.shortterm import checker_rules as rules
 from ltcoord.shortterm.case import ShortCase, every_waterway, with_defaults
 
 _RELATIVE = 1e-6
+_KEYS = {"commitment": "unit"} | dict.fromkeys(("waterway_bands", "earlier_flows", "spillway_curves"), "waterway")
 _Faults = Iterator[str]
 
 
@@ -32,9 +33,9 @@ class Checker:
         self.names, self.hours = pd.Index(self.intervals.interval), self.intervals.hours.to_numpy()
         self.edges_h, self.ways = np.append(0, self.hours.cumsum()), every_waterway(case)
         self.reservoirs = with_defaults(case, "reservoirs").set_index("reservoir")
-        self._tables = {
-            name: dict(list(table.groupby(table.columns[1]))) for name, table in tables.items() if name != "iterations"
-        }
+        self._tables, self._wide = tables, dict[tuple[str, str], dict[object, np.ndarray]]()
+        self._rows = {table: dict(list(getattr(case, table).groupby(key))) for table, key in _KEYS.items()}
+        self._none = {table: getattr(case, table)[:0] for table in _KEYS}
         self.stations = with_defaults(case, "stations").set_index("station")
         self.load_mw = load_mw = (
             case.load.groupby("interval").load_mw.sum().reindex(self.names, fill_value=0).to_numpy()
@@ -65,11 +66,20 @@ class Checker:
             yield from self.within(column, asked_mw, held_mw, np.inf, self.size_mw)
 
     def series(self, table: str, name: object, column: str) -> Floats:
-        """What is missing is NaN, which fails every test."""
-        rows = self._tables[table].get(name)
-        return (
-            np.nan * self.hours if rows is None else rows.set_index("interval")[column].reindex(self.names).to_numpy()
-        )
+        """What is missing or stands twice is NaN, which fails every test."""
+        if (table, column) not in self._wide:
+            rows = self._tables[table]
+            at, values = self.names.get_indexer(rows.interval), rows[column].to_numpy()
+            self._wide[table, column] = found = {}
+            for key, own in rows.groupby(rows.columns[1]).indices.items():
+                found[key] = np.full(len(self.names), np.nan, values.dtype if values.dtype == object else float)
+                if len(own) == len(set(at[own]) - {-1}):
+                    found[key][at[own]] = values[own]
+        return self._wide[table, column].get(name, np.nan * self.hours)
+
+    def rows(self, table: str, name: str) -> pd.DataFrame:
+        """Of the case, about one unit or waterway."""
+        return self._rows[table].get(name, self._none[table])
 
     def given(self, rows: pd.DataFrame, column: str, blank: float) -> Floats:
         """By interval, from a case's rows of one thing. One with no interval stands for those that are missing."""
@@ -85,7 +95,7 @@ class Checker:
             yield f'{what} is off by {beyond[at]:.3g} in "{self.names[at]}"'
 
     def _switching(self, name: str, row: Any, must_run: bool) -> _Faults:
-        on, given = self.is_on(name), self.case.commitment.query("unit == @name")
+        on, given = self.is_on(name), self.rows("commitment", name)
         at = self.names.get_indexer(given.interval)
         is_other_band = given.band.notna() & (given.band != self.series("commitment", name, "band")[at])
         if (must_run and not on.all()) or (on[at] != (given.on != "no")).any() or is_other_band.any():
@@ -135,7 +145,7 @@ class Checker:
         yield from self._switching(name, way, way.min_m3s > 0)
         on, bands = (
             self.is_on(name),
-            self.case.waterway_bands.query("waterway == @name")[["min_m3s", "max_m3s"]].to_numpy(),
+            self.rows("waterway_bands", name)[["min_m3s", "max_m3s"]].to_numpy(),
         )
         bands = bands if len(bands) else np.array([[way.min_m3s, way.max_m3s]])
         band = np.nan_to_num(self.series("commitment", name, "band").astype(float), nan=1).clip(1, len(bands))
@@ -162,10 +172,10 @@ class Checker:
         yield from self.within(f'the power of "{name}"', true_mw, mw, true_mw, self.size_mw)
         yield from self.within(f'the power of "{name}"', -self.slack_mw, mw, limit_mw + self.slack_mw, self.size_mw)
         every_m3s = np.linspace(bands[:, 0], bands[:, 1], 4001).ravel()
-        top_m3s = self.case.waterway_bands.groupby("waterway").max_m3s.max()
-        open_m3s = mates.waterway.map(top_m3s).astype(float).fillna(mates.max_m3s).sum()
+        tops_m3s = [self.rows("waterway_bands", mate).max_m3s.to_numpy() for mate in mates.waterway]
+        open_m3s = sum(top.max() if top.size else most for top, most in zip(tops_m3s, mates.max_m3s, strict=True))
         rated_mw = min(self._machine_mw(way, initial if way.station else full, open_m3s, every_m3s).max(), limit_mw)
-        is_best = self.names.isin(self.case.commitment.query("unit == @name and on == 'best'").interval)
+        is_best = self.names.isin((given := self.rows("commitment", name)).interval[given.on == "best"])
         if is_best.any():
             flows = np.append(m3s[is_best], every_m3s[every_m3s > 0])
             initial_mw = np.minimum(self._machine_mw(way, initial, 0, flows), limit_mw)
@@ -184,9 +194,7 @@ class Checker:
         net_m3s_h = np.cumsum(self.given(given[given.reservoir == name], "mean_m3s", 0) * self.hours)
         size_m3s = 1e-3
         for _, way in self.ways[(self.ways["from"] == name) | (self.ways["to"] == name)].iterrows():
-            earlier = self.case.earlier_flows.query("waterway == @way.waterway").sort_values(
-                "hours_before", ascending=False
-            )
+            earlier = self.rows("earlier_flows", way.waterway).sort_values("hours_before", ascending=False)
             times_h = np.append(-earlier.hours_before, self.edges_h)
             m3s = np.append(earlier.flow_m3s, self.series("flows", way.waterway, "flow_m3s"))
             released = np.append(0, np.cumsum(m3s * np.diff(times_h)))

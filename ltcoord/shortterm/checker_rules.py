@@ -15,12 +15,12 @@ _HM3 = 0.0036  # in a m³/s for an hour
 
 
 def of_switch(check: "Checker", name: str, row: Any) -> Iterator[str]:
-    on, given = check.is_on(name), check.case.commitment.query("unit == @name and power_mw == power_mw")
+    on, given = check.is_on(name), check.rows("commitment", name)
     was_on = on[0] if np.isnan([row.initial_on_h, row.initial_off_h]).all() else row.initial_on_h > 0
     starts, hours = (on & ~np.append(was_on, on[:-1])).sum(), check.hours @ on
     if starts > row.max_starts or hours < row.min_on_h - 1e-5 or hours > row.max_on_h + 1e-5:
         yield f'"{name}" has {starts} starts and {hours:g} h on'
-    if given.empty:
+    if given.power_mw.isna().all():
         return
     mw = np.abs(check.series("generation", name, "power_mw"))
     fixed_mw = given.set_index("interval").power_mw.reindex(check.names).fillna(pd.Series(mw, check.names))
@@ -30,16 +30,15 @@ def of_switch(check: "Checker", name: str, row: Any) -> Iterator[str]:
 
 def of_waterway(check: "Checker", way: pd.Series, size_m3s: float) -> Iterator[str]:
     name, m3s = way.waterway, check.series("flows", way.waterway, "flow_m3s")
-    earlier = check.case.earlier_flows.query("waterway == @name").sort_values("hours_before").flow_m3s
+    earlier = check.rows("earlier_flows", name).sort_values("hours_before").flow_m3s
     yield from _ramp(check, f'the flow of "{name}"', [*earlier, m3s[0]][0], m3s, way.ramp_m3s_per_h, size_m3s)
     if not np.isnan(way.m3s_0):
         above, below = (check.series("storage", way[end], "volume_hm3") if way[end] else 0 for end in ("from", "to"))
         most_m3s = way.m3s_0 + way.m3s_per_hm3 * above - way.m3s_per_hm3_below * below
         least_m3s = most_m3s if way.kind == "tunnel" else -np.inf
         yield from check.within(f'the flow of "{name}" at these volumes', least_m3s, m3s, most_m3s, size_m3s)
-    if way.kind == "spill" and len(
-        curve := check.case.spillway_curves.query("waterway == @name and gate == @way.gate")
-    ):
+    if len(curves := check.rows("spillway_curves", name)):
+        curve = curves[curves.gate == way.gate]
         true_m3s = np.interp(check.series("storage", way["from"], "volume_hm3"), curve.volume_hm3, curve.flow_m3s)
         yield from check.within(f'the spill of "{name}"', true_m3s, m3s, true_m3s, max(curve.flow_m3s.max(), size_m3s))
 

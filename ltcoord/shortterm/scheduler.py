@@ -163,8 +163,8 @@ def _suited(system: System, must_prove: bool) -> str:
         return "nlp"
     if _is_mostly_hydro(system):
         return "milp" if must_prove and not is_large(system) else "stations"
-    is_large = undecided.sum() > _MANY and undecided.size * len(system.hours) <= MOST_RUNS
-    return "lagrangian" if is_large and not any(unpriced(system)) and not beyond_it(system) else "milp"
+    is_long = undecided.sum() > _MANY and undecided.size * len(system.hours) <= MOST_RUNS
+    return "lagrangian" if is_long and not any(unpriced(system)) and not beyond_it(system) else "milp"
 
 
 def _solved(system: System, method: str, options: Options, tolerance: float) -> Answer:

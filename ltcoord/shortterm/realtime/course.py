@@ -64,6 +64,8 @@ class Course:
         is_given = (own.initial_on_h.notna() | own.initial_off_h.notna()).to_numpy()
         self._was_on: Flags = np.where(is_given, own.initial_on_h.notna(), self.on[:, self.first])
         self._since_h: Floats = own.initial_on_h.fillna(own.initial_off_h).fillna(np.inf).to_numpy(float)
+        edges_h = np.linspace(-day.memory * STEP_H, 0, day.memory + 1)
+        self._earlier_m3s = earlier_m3s_h(case, river.ways, edges_h, are_delayed=False) / STEP_H
 
     def states_before(self, step: int) -> tuple[Flags, Floats]:
         """Whether each switch is on just before this step, and for how long it has been so."""
@@ -73,9 +75,7 @@ class Course:
 
     def flows_before(self, step: int) -> Floats:
         """Over the day's memory."""
-        edges_h = np.linspace(-self.day.memory * STEP_H, 0, self.day.memory + 1)
-        earlier_m3s = earlier_m3s_h(self.schedule.case, self.day.system.river.ways, edges_h, are_delayed=False) / STEP_H
-        return np.hstack([earlier_m3s, self.flow_m3s[:, self.first : step]])[:, -self.day.memory :]
+        return np.hstack([self._earlier_m3s, self.flow_m3s[:, self.first : step]])[:, -self.day.memory :]
 
     def reserve_mw(self, on: Flags, power_mw: Floats) -> Floats:
         """Upward, by column, as the schedule counts it."""
