@@ -84,22 +84,17 @@ def main():
         cells = run("bids", case, out=folder / "bids")[1]
         print(f"| `bids` | 1 | {gaps(json.loads((folder / 'bids/schedule/summary.json').read_text()))} | {cells} |")
 
-        print(
-            "\n| look-ahead | median step, s | new schedules | unserved MWh | saved on following | on the same turbines | its worth | seconds | peak MB |\n"
-            + "|---" * 9
-            + "|"
-        )
+        print("\n| look-ahead | step, s | new schedules | unserved MWh | saved: following | same turbines | its worth")
+        print("|---" * 7 + "|")
         record = invented_record(shortterm.load_case(case), shortterm.load_schedule(folder / "schedule-1"), 1)
         for hours, rows in ((2, record), (4, record[:-1])):
             rows.to_csv(folder / "record.csv", index=False)
             words = "--schedule", folder / "schedule-1", "--record", folder / "record.csv", "--hours", hours
-            summary, cells = run("dispatch", case, *words, out=folder / "dispatch")
+            summary = run("dispatch", case, *words, out=folder / "dispatch")[0]
             following = saved_on_following(shortterm.load_case(case), shortterm.load_dispatch(folder / "dispatch"))
             saved = f"{following:.2%} | {summary['water_saved']:.2%} | {summary['worth_saved']:.2%}"
-            print(
-                f"| {hours} h | {summary['step_seconds']:.2f} | {summary['reschedules']} | {summary['unserved_mwh']:.2f} | {saved} | {cells} |",
-                flush=True,
-            )
+            course = f"{summary['step_seconds']:.2f} | {summary['reschedules']} | {summary['unserved_mwh']:.2f}"
+            print(f"| {hours} h | {course} | {saved} |", flush=True)
 
 
 if __name__ == "__main__":

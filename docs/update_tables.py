@@ -22,7 +22,11 @@ def blank(column: Column, table: Table) -> str:
         return f"`{column.default}`, or 0 with `{column.unless}`"
     if isinstance(column.default, str):
         return f"`{column.default}`"
-    return {math.inf: "no limit", 0: "0"}.get(column.default, "optional")
+    if isinstance(column.default, bool):
+        return "`false`"
+    return (
+        "optional" if math.isnan(column.default) else {math.inf: "no limit"}.get(column.default, f"{column.default:g}")
+    )
 
 
 def values(column: Column) -> str:
