@@ -8,7 +8,7 @@ import pytest
 
 import ltcoord
 from ltcoord.planning.result_schema import TABLES
-from ltcoord.shortterm.tables import TABLES as SCHEDULE_TABLES
+from ltcoord.shortterm import Allocation, Bids, Dispatch, Schedule
 from tests.cases import bundled_plan, solved
 
 ROOT = Path(__file__).parents[1]
@@ -36,7 +36,9 @@ def test_the_case_format_is_the_schema(name):
 
 
 def test_the_result_format_lists_every_column_and_field():
-    for page, tables in (("result-format.md", TABLES), ("week.md", SCHEDULE_TABLES)):
+    short = {"week.md": [Schedule], "day.md": [Allocation, Bids], "dispatch.md": [Dispatch]}
+    pages = [(page, kind._layout.tables) for page, kinds in short.items() for kind in kinds]
+    for page, tables in (("result-format.md", TABLES), *pages):
         for name, columns in tables.items():
             assert f"| `{name}.csv` | `{', '.join(columns.split())}` |" in PAGES[page]
     for field in bundled_plan("nabona1995", "exact").summary:

@@ -1,8 +1,11 @@
 """Small invented short-term cases."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
+from ltcoord.shortterm import schedule
 from ltcoord.shortterm.case import new_case
 
 
@@ -51,3 +54,26 @@ def random_units(seed, count, length):
         start_costs=[{"unit": each["unit"], "off_h": 2.5, "start_cost": 900} for each in units],
         emergency_price_per_mwh=200,
     )
+
+
+def peaked(name, source, **more):
+    """15 to 40 m³/s, with efficiencies of 0.855, 0.9 and 0.88 at 15, 30 and 40."""
+    curve = {"efficiency": 0.72, "efficiency_q": 0.012, "efficiency_qq": -0.0002, "tailwater_m": 0}
+    return {"waterway": name, "kind": "turbine", "from": source, "max_m3s": 40} | curve | more
+
+
+def peaked_mw(m3s, head_m):
+    return 0.00981 * (0.9 - 0.0002 * (m3s - 30) ** 2) * head_m * m3s
+
+
+def bands(*names, least=15, most=40):
+    return [{"waterway": name, "min_m3s": least, "max_m3s": most} for name in names]
+
+
+def column(table, key, name, values):
+    return list(table[values][table[key] == name])
+
+
+@cache
+def river_day():
+    return schedule("river-day")

@@ -1,7 +1,7 @@
 import pytest
 
 import ltcoord
-from ltcoord.shortterm import load_case, schedule
+from ltcoord.shortterm import allocate, load_case, schedule
 from ltcoord.shortterm.from_plan import as_the_year_intends
 from tests import cases as yearly
 from tests.shortterm.cases import lake, make_case, power_mw, turbine, unit
@@ -62,3 +62,9 @@ def test_what_does_not_match_is_named(plan):
 def test_nabona_s_week_gets_the_year_s_published_price_of_oil():
     case = as_the_year_intends(load_case("nabona1995-week"), yearly.bundled_plan("nabona1995", "exact"), "values")
     assert list(case.unit_fuels.query("fuel == 'oil-2'").shadow_price_per_mwh_heat) == pytest.approx([172] * 3, abs=0.5)
+
+
+def test_an_allocation_takes_the_plan_s_volume_as_its_economic_level(plan):
+    """The plan has 36 × 0.074 hm³ by then, and 20 MWh more are there."""
+    found = allocate(week(reservoirs=[lake("lake", 760, final_hm3=None)]), from_plan=plan)
+    assert (found.days.hydro_mwh[0], "economic level" in found.releases.reason[0]) == (pytest.approx(20, abs=0.1), True)
