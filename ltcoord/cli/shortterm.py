@@ -90,7 +90,9 @@ def allocate(case: str, out: Path | None, no_report: bool, from_plan: Path | Non
 @click.option("--schedule", type=_FOLDER, metavar="DIR", help="The schedule to follow.  [default: one is made]")
 @click.option("--state", type=_FOLDER, metavar="FILE", help="Run once, from these readings.")
 @click.option("--record", type=_FOLDER, metavar="FILE", help="Or follow these in closed loop.")
-@click.option("--at", metavar="TIME", help="Now.  [default: a state's last reading, or a record's first]")
+@click.option(
+    "--at", metavar="TIME", help="The present time, or now.  [default: a state's last reading, or a record's first]"
+)
 @click.option("--hours", default=2.0, show_default=True, help="How far to look ahead.")
 @click.option(
     "--time-limit", "time_limit_s", default=60.0, show_default=True, metavar="SECONDS", help="A later step is not used."
@@ -110,7 +112,7 @@ def dispatch(case: str, out: Path | None, no_report: bool, **options: Any) -> No
     """
     progress = _begin(case)
     from ltcoord import shortterm
-    from ltcoord.shortterm.realtime.loop import step_before
+    from ltcoord.shortterm.realtime.entry import step_before
 
     out = _destination(shortterm.Dispatch, out)
     if options["state"] and not options["previous"]:

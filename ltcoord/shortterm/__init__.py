@@ -9,7 +9,7 @@ from ltcoord.shortterm.invented_day import invented_rivers
 from ltcoord.shortterm.market.bidding import bids
 from ltcoord.shortterm.market.result import Bids, load_bids
 from ltcoord.shortterm.pglib import read_pglib_uc
-from ltcoord.shortterm.realtime.loop import dispatch
+from ltcoord.shortterm.realtime.entry import dispatch
 from ltcoord.shortterm.realtime.result import Dispatch, load_dispatch
 from ltcoord.shortterm.result import Schedule, load_schedule
 from ltcoord.shortterm.scheduler import schedule

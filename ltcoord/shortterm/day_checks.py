@@ -25,7 +25,13 @@ def check_day(frames: Frames, settings: Mapping[str, float], findings: Findings)
     _check_spillways(frames, findings)
     _check_plants(frames, findings)
     later, rules, lakes = frames["later_inflows"], frames["release_rules"], frames["reservoirs"].set_index("reservoir")
-    blame(findings, "later_inflows", ~later.day.isin(frames["later_days"].day), "day", "is not in later_days.csv.")
+    blame(
+        findings,
+        "later_inflows",
+        ~later.days_after.isin(frames["later_days"].days_after),
+        "days_after",
+        "is not in later_days.csv.",
+    )
     is_too_high = rules.above_hm3 > rules.reservoir.map(lakes.max_hm3).astype(float)
     blame(findings, "release_rules", is_too_high, "above_hm3", "is above the reservoir's max_hm3.")
     is_follower = rules.reservoir.isin(lakes.index[lakes.follows == "yes"])
@@ -134,5 +140,5 @@ def _check_market(frames: Frames, findings: Findings) -> None:
 
 
 def _check_outlook(frames: Frames, findings: Findings) -> None:
-    days = frames["later_days"].day
-    blame(findings, "later_days", days != days.rank(), "day", "leaves a gap. Number the days 1, 2, 3 and so on.")
+    days = frames["later_days"].days_after
+    blame(findings, "later_days", days != days.rank(), "days_after", "leaves a gap. Number the days 1, 2, 3 and so on.")

@@ -10,7 +10,7 @@ USUAL_INTERVAL = name("interval", "Blank: each interval that has no row of its o
 BUS = name("bus", "Where it is connected. It is needed, and matters, only with `lines.csv`.", required=False)
 _PLANT = name("unit", "A unit, turbine, pump or renewable plant.")
 _RESERVOIR = name("reservoir", "The reservoir.", "reservoirs")
-_DAY = Column("day", "1 is the 24 hours that follow the last interval.", least=1, most=MOST_DAYS - 1)
+_DAY = Column("days_after", "1 is the 24 hours that follow the last interval.", least=1, most=MOST_DAYS - 1)
 
 SETTINGS = (
     optional(
@@ -104,7 +104,9 @@ _RELEASE_RULES = (
 _LATER_DAYS = (
     _DAY,
     Column("load_mwh", "Its load, which has the shape of the case's last 24 hours."),
-    optional("price_per_mwh", "Its expected market price. Blank on day 1: the mean of the case's.", least=-math.inf),
+    optional(
+        "price_per_mwh", "Its expected market price. Blank on the first: the mean of the case's.", least=-math.inf
+    ),
 )
 _LATER_INFLOWS = _DAY, _RESERVOIR, Column("mean_m3s", "The mean flow.", least=-math.inf)
 

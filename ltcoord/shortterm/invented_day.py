@@ -67,9 +67,11 @@ def invented_rivers(seed: int = 1) -> ShortCase:
             for way in turbines
             if way["station"].startswith(river)
         ],
-        later_days=[{"day": day, "load_mwh": 24 * mean_mw * (0.9 if day in (5, 6) else 1)} for day in range(1, 8)],
+        later_days=[
+            {"days_after": day, "load_mwh": 24 * mean_mw * (0.9 if day in (5, 6) else 1)} for day in range(1, 8)
+        ],
         later_inflows=[
-            {"day": day, "reservoir": row["reservoir"], "mean_m3s": round(wetness * row["mean_m3s"], 2)}
+            {"days_after": day, "reservoir": row["reservoir"], "mean_m3s": round(wetness * row["mean_m3s"], 2)}
             for day, wetness in ((2, 1.5), (3, 2.5), (4, 1.4), (5, 1))
             for row in tables["inflows"]
         ],

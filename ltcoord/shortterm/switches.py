@@ -46,8 +46,13 @@ class Switches:
         at = pd.Index(self.names).get_indexer(given.unit), pd.Index(case.intervals.interval).get_indexer(given.interval)
         self.band: Indices = np.zeros((len(self.names), len(edges_h) - 1), int)  # where one is given
         self.most_on: Flags = np.ones(self.band.shape, bool)
-        self.least_on: Flags = self.most_on * _is_always_on(case, thermal, river, self)[:, None]
+        self.least_on: Flags = self.most_on * _needs_no_decision(case, thermal, river, self)[:, None]
         self.least_on[at] = self.most_on[at] = given.on != "no"
+        self.must_run: Flags = np.append(units.must_run == "yes", machines.min_m3s > 0).astype(bool)
+        self.is_given: Flags = self.must_run[:, None] | np.zeros(
+            self.band.shape, bool
+        )  # by the case, and not by default
+        self.least_on[self.must_run] = self.is_given[at] = True
         self.fixed_mw, self.runs_best = np.full(self.band.shape, np.nan), np.zeros(self.band.shape, bool)
         self.fixed_mw[at], self.runs_best[at] = given.power_mw, given.on == "best"
         self.band[at] = given.band.fillna(0)
@@ -71,10 +76,15 @@ class Switches:
     @cached_property
     def known(self) -> tuple[Flags, Flags]:
         """Where it is on, and where off, because that is given or because of what it did before the horizon."""
-        age_h = self.since_h[:, None] + self.edges_h[:-1] + SLACK_H
-        is_held_on = self.was_on[:, None] & (age_h < self.min_up_h[:, None])
-        is_held_off = self.was_off[:, None] & (age_h < self.min_down_h[:, None])
-        return self.least_on | is_held_on, ~self.most_on | is_held_off
+        return self.least_on | (self.is_held & self.was_on[:, None]), ~self.most_on | (
+            self.is_held & self.was_off[:, None]
+        )
+
+    @cached_property
+    def is_held(self) -> Flags:
+        """By a minimum time that began before the horizon."""
+        least_h = np.where(self.was_on, self.min_up_h, self.min_down_h)
+        return self.since_h[:, None] + self.edges_h[:-1] + SLACK_H < least_h[:, None]
 
     def chains(self, station: Indices) -> dict[tuple[int, ...], list[int]]:
         """The orders in which a station's turbines can come on, by their places in it, with the intervals of each."""
@@ -102,13 +112,12 @@ class Switches:
         return starts * self.start_cost(self.edges_h[:-1] - stopped_h) + stops * self.stop_cost[:, None]
 
 
-def _is_always_on(case: ShortCase, thermal: Thermal, river: River, switches: Switches) -> Flags:
-    """What must run; and what loses nothing by being on, and so needs no decision."""
+def _needs_no_decision(case: ShortCase, thermal: Thermal, river: River, switches: Switches) -> Flags:
+    """What loses nothing by being on."""
     machines = river.machines
     has_constant = machines[["mw_0", "mw_v", "mw_vv", "alternator_loss_mw"]].to_numpy(float).any(axis=1)
     has_bands = machines.waterway.isin(case.waterway_bands.waterway).to_numpy()
     is_paired = np.isin(np.arange(len(machines)), river.reversed_pairs) | (river.heads.sharing.sum(axis=1) > 1)
     is_plain = ~(has_constant | has_bands | is_paired | river.is_spillway)
     is_free = np.append((thermal.min_mw == 0) & (thermal.min_cost == 0), is_plain)
-    is_free &= ~switches.is_tied
-    return is_free | np.append(thermal.units.must_run == "yes", machines.min_m3s > 0).astype(bool)
+    return is_free & ~switches.is_tied

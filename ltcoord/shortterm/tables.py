@@ -174,7 +174,8 @@ class Accounts:
                 power_mw=self._solution[self._model.grid.renewable_mw],
             ),
         ]
-        table = pd.concat(parts).query("kind not in ('spill', 'valve')").fillna({"fuel": ""}).fillna(0)
+        table = pd.concat([parts[0], *(each.assign(fuel="") for each in parts[1:])])
+        table = table[~table.kind.isin(["spill", "valve"])].fillna(0)
         return table.iloc[np.argsort(pd.Index(system.intervals).get_indexer(table.interval), kind="stable")]
 
     def _up_reserve_mw(self, above_mw: Floats) -> Floats:

@@ -54,7 +54,7 @@ def test_storages_release_by_priority(load_mw, parts, mwh, words):
 
 
 def test_scarce_water_is_shared_among_the_days_and_a_reserve_commits_the_next_storage():
-    later = [{"day": 1, "load_mwh": 24 * 50}]
+    later = [{"days_after": 1, "load_mwh": 24 * 50}]
     found = allocate(storages([30], rules=[("A", 10 - 40 * DAY, 1)], later_days=later))
     assert list(found.days.thermal_mwh) == pytest.approx([480, 480], rel=0.15)
     assert sum(energy(found, "A")) == pytest.approx(960, abs=1)
@@ -82,9 +82,9 @@ def pond(inflows_m3s, **more):
         waterways=[peaked("T", "pond")],
         waterway_bands=bands("T"),
         inflows=[{"reservoir": "pond", "mean_m3s": inflows_m3s[0]}],
-        later_days=[{"day": day, "load_mwh": 2400} for day in range(1, len(inflows_m3s))],
+        later_days=[{"days_after": day, "load_mwh": 2400} for day in range(1, len(inflows_m3s))],
         later_inflows=[
-            {"day": day, "reservoir": "pond", "mean_m3s": m3s} for day, m3s in enumerate(inflows_m3s) if day
+            {"days_after": day, "reservoir": "pond", "mean_m3s": m3s} for day, m3s in enumerate(inflows_m3s) if day
         ],
     )
 
@@ -112,7 +112,7 @@ def test_a_pond_goes_from_best_efficiency_to_full_gate_and_then_spills(inflows_m
 
 
 def test_a_release_needs_its_least_value_in_the_whole_cascade_and_arrives_after_its_delay():
-    """A m³/s gives 2 MW until the pond's turbine is full, at 20 m³/s; and a quarter of a day's release comes a day late."""
+    """A m³/s gives 2 MW until the pond's turbine is full, at 20 m³/s. A quarter of a release comes a day late."""
     case = storages(
         [100],
         reservoirs=[lake("A", 1000, max_hm3=20, initial_hm3=10), lake("B", 0, max_hm3=0)],

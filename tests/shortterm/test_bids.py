@@ -61,8 +61,8 @@ def test_the_five_bands_by_hand(tmp_path):
         reservoirs=[pond, lake("lake", 1000, final_hm3=None, final_price_per_hm3=70 / MWH)],
         waterways=[turbine("P", "pond", 50), turbine("L", "lake", 25)],
         inflows=[{"reservoir": "pond", "mean_m3s": 20}],
-        later_days=[{"day": 1, "load_mwh": 0, "price_per_mwh": 21}],
-        later_inflows=[{"day": 1, "reservoir": "pond", "mean_m3s": 1}],
+        later_days=[{"days_after": 1, "load_mwh": 0, "price_per_mwh": 21}],
+        later_inflows=[{"days_after": 1, "reservoir": "pond", "mean_m3s": 1}],
     ).save(tmp_path / "case")
     result = run("bids", tmp_path / "case", "--out", tmp_path / "out")
     found = load_bids(tmp_path / "out")
@@ -76,3 +76,33 @@ def test_the_five_bands_by_hand(tmp_path):
     assert run("report", tmp_path / "out").exit_code == 0
     with pytest.raises(InputError, match=r"market.csv: is missing"):
         bids("kazarlis10")
+
+
+@pytest.mark.parametrize(
+    ("reservoir", "parts", "mw"),
+    [
+        ({}, {}, 100),
+        ({"max_release_hm3": 50 * MWH}, {}, 50),
+        ({}, {"water_limits": [{"limit": "L", "reservoir": "lake", "min_hm3": 960 * MWH}]}, 40),
+        ({}, {"water_limits": [{"limit": "L", "waterway": "T", "max_m3s": 30}]}, 30),
+        (
+            {},
+            {
+                "corridors": [{"corridor": "C", "max_mw": 25}],
+                "sensitivities": [{"corridor": "C", "unit": "T", "share": -1}],
+            },
+            25,
+        ),
+        ({}, {"columns": {"up_reserve_mw": 20}}, 80),
+    ],
+)
+def test_the_extra_release_keeps_the_hard_limits(reservoir, parts, mw):
+    dear = lake("lake", 1000, final_hm3=None, final_price_per_hm3=70 / MWH, **reservoir)
+    case = make_case(
+        [0],
+        market=[{"interval": 1, "price_per_mwh": 50}],
+        reservoirs=[dear],
+        waterways=[turbine("T", "lake", 100)],
+        **parts,
+    )
+    assert list(bids(case).bids.mw) == pytest.approx([0, 0, 0, 0, mw], abs=1e-6)

@@ -89,6 +89,7 @@ def test_a_pond_above_its_deadband_takes_more_and_far_above_it_calls_for_a_sched
         ((30, "inflow_m3s", "pond", -30), "impossible"),
         ((30, "power_mw", "A", -20), "impossible"),
         ((30, "available", "A", "maybe"), "impossible"),
+        ((30, "power_mw", "A", "false"), "impossible"),
     ],
 )
 def test_a_bad_reading_is_flagged_and_changes_nothing(bad, kind):
@@ -117,6 +118,48 @@ def test_a_scheduled_start_moves_to_where_the_load_needs_it():
     ) * 3
 
 
+def test_now_is_rounded_up_and_no_bad_reading_sets_it():
+    state = readings((12, "load_mw", "", 54), (90, "volume_hm3", "pond", "garbage"))
+    for at in (None, "2027-01-04 00:13"):
+        found = dispatch(*twins(), state=state, at=at, hours=0.5)
+        assert (found.balance.time[0][-5:], sum(now_mw(found))) == ("00:15", pytest.approx(54))
+
+
+def test_single_steps_keep_the_minimum_times_of_a_late_start():
+    """B is due at 01:00, but is still off at 01:05. Once started it runs for an hour, past its stop at 02:00."""
+    case = twins()[0]
+    ways = case.waterways.assign(min_up_h=1, min_down_h=1, initial_off_h=[None, 5], min_m3s=[15, None])
+    case = make_case(
+        [22, 22, 54, 54, 28, 28], 0.5, reservoirs=case.reservoirs, waterways=ways, waterway_bands=bands("A", "B")
+    )
+    late = case, schedule(case)
+    first = dispatch(*late, state=readings((65, "power_mw", "B", 0)))
+    second = dispatch(*late, state=readings((70, "power_mw", "B", 20)), previous=first)
+    assert (first.switching.time[0][-5:], list(second.states.since_h)[2]) == ("01:05", pytest.approx(1 / 12))
+    assert column(second.switching, "unit", "B", "time")[0] >= "2027-01-04 02:05"
+
+
+def test_a_run_in_the_first_interval_is_started():
+    case = twins((54, 22, 22))[0]
+    case = case.replace(waterways=case.waterways.assign(initial_off_h=[None, 5]))
+    assert dispatch(case, state=readings((0, "load_mw", "", 54))).switching.time[0][-5:] == "00:00"
+
+
+def test_a_newer_case_s_outage_is_kept_and_calls_for_a_schedule_whose_load_is_the_measured_one():
+    case, planned = twins((22, 22, 54, 54))
+    case = case.replace(commitment=[{"interval": 4, "unit": "B", "on": "no"}])
+    state = readings((50, "load_mw", "", 31))
+    found = dispatch(case, planned, state=state)
+    assert ("given" in kinds(found), any(column(found.base_points, "unit", "B", "base_point_mw")[-6:])) == (True, False)
+    again = dispatch(case, schedule(found.next_case), state=state)
+    assert again.balance.scheduled_load_mw[0] == pytest.approx(31)
+
+
+def test_the_wind_is_what_is_measured():
+    case = make_case([50], units=[unit("gas", 100, 50)], renewables=[{"interval": 1, "unit": "wind", "max_mw": 30}])
+    assert now_mw(dispatch(case, state=readings((0, "renewable_mw", "wind", 2)))) == pytest.approx([48, 2])
+
+
 def test_a_ramp_a_corridor_and_a_fixed_run_hold():
     case, planned = twins()
     state = readings((10, "load_mw", "", 55), (10, "power_mw", "A", 20), (10, "power_mw", "B", 33))
@@ -141,7 +184,7 @@ def test_thermal_units_move_by_their_costs_within_a_line():
 
 
 def test_a_spillway_a_tunnel_and_a_delay_follow_their_laws():
-    """The checker verifies each step. Here the pond is measured 50 above its crest, and spills a twelfth of that more."""
+    """The checker verifies each step. Each MWh above the crest spills a m³/s, and there are 50."""
     case = make_case(
         [10],
         units=[unit("gas", 100, 50)],
@@ -270,6 +313,7 @@ def test_river_day_in_closed_loop_with_a_forecast_error_and_a_trip():
 @pytest.mark.slow
 def test_a_single_step_writes_the_case_for_a_new_schedule(tmp_path):
     state = pd.read_csv(find_example("river-day") / "state.csv")
+    state = state.astype({"value": str})
     state.loc[len(state)] = "2027-03-01 07:10", "available", "lake-2", "no"
     dispatch("river-day", river_day(), state=state).save(tmp_path / "now", report=False)
     rest = load_dispatch(tmp_path / "now").next_case

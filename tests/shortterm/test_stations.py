@@ -237,7 +237,7 @@ def test_bad_input_is_named_all_at_once():
             waterways=case.waterways.assign(tailwater_m=[200, 201, 0, None, 0]),
             spillway_curves=case.spillway_curves.assign(flow_m3s=[5, 100], volume_hm3=[2, 2.05]),
             market=case.market[1:],
-            later_days=case.later_days.assign(day=[1, 2, 4]),
+            later_days=case.later_days.assign(days_after=[1, 2, 4]),
             loss_factors=[{"unit": "lake1", "factor": 1}],
             load_tolerance_mw=None,
         )

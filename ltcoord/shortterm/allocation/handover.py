@@ -51,7 +51,7 @@ def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = Tru
         (lakes, lakes.reservoir, limits, ["min_release_hm3", "max_release_hm3"]),
         (ways, ways.waterway, hours[hours.status != "off"].groupby("unit"), ["min_on_h", "max_on_h"]),
     ):
-        is_free = table[pair].isna().all(axis=1) & ~names.isin(case.commitment.unit)
+        is_free = table[pair].isna().all(axis=1) & ~(names.isin(case.commitment.unit) & (table is ways))
         for column in pair:
             table[column] = table[column].mask(is_free, names.map(grouped[column].sum(min_count=1)))
     given = hours[hours.status.isin(["off", "must_run"])].merge(
@@ -61,7 +61,7 @@ def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = Tru
         pd.Index(system.switches.names).get_indexer(given.unit),
         pd.Index(system.intervals).get_indexer(given.interval),
     )
-    given = given[~np.logical_or(*system.switches.known)[row, column]]
+    given = given[~(system.switches.is_given | system.switches.is_held)[row, column]]
     given = given[["interval", "unit"]].assign(on=np.where(given.status == "off", "no", "yes"))
     return case.replace(reservoirs=lakes, waterways=ways, commitment=pd.concat([case.commitment, given]))
 

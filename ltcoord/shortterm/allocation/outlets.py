@@ -67,9 +67,10 @@ class Outlets:
         mw = np.interp(np.maximum(whole_m3s, knee_m3s), self.m3s, self.mw) * self.available
         return mw, np.minimum(whole_m3s / knee_m3s, 1)
 
-    def further_rate(self, m3s: Floats) -> Floats:
+    def further_rate(self, m3s: Floats, of_last: bool) -> Floats:
         """The MW that one more m³/s gives (Fig. 4.3). At full gate it would be spilt."""
         step = 1e-3 * self.m3s[-1] + 1e-100
+        m3s = (m3s - of_last * step).clip(0)
         more_mw, mw = (np.multiply(*self.running(each)) for each in (m3s + step, m3s))
         return (more_mw - mw) / step
 

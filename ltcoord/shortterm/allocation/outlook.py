@@ -28,7 +28,7 @@ class Outlook:
         self.hm3_per_m3s: Floats = HM3_PER_M3S_H * self.hours
 
         inflow_m3s, names, given = self.mean(river.inflow_m3s), pd.Index(river.reservoirs.reservoir), case.later_inflows
-        for day, rows in given.groupby("day"):
+        for day, rows in given.groupby("days_after"):
             inflow_m3s[names.get_indexer(rows.reservoir), self.own_days + int(day) - 1 :] = by_row(rows.mean_m3s)
         arriving_m3s = membership(names, river.ways["to"]) @ earlier_m3s_h(case, river.ways, self.edges_h) / self.hours
         self.inflow_m3s: Floats = inflow_m3s + arriving_m3s

@@ -106,7 +106,9 @@ class Policy:
                 is_met := lack_mwh[day] <= (2 if is_efficient else 10) * _LAST_STEP * self.demand.net_mwh[day]
             ) or m3s >= most_m3s[day] - _TINY:
                 if is_efficient or not is_met:
-                    self.held_by[zone.lake, day] = "load" if is_met else "best" if is_efficient else "gate"
+                    self.held_by[zone.lake, day] = (
+                        "load" if is_met else "best" if m3s < outlets.most_m3s[day] - _TINY else "gate"
+                    )
                 steps[day] = 0
                 continue
             more_m3s = min(m3s + steps[day] * outlets.m3s[-1], most_m3s[day])
@@ -122,7 +124,7 @@ class Policy:
         more_m3s = (trial.main_m3s - rivers.main_m3s)[zone.lake, day]
         if not self._keeps_level(trial, zone, day):
             return "level"
-        if (rate := trial.cascade_rates()[zone.lake, day]) < zone.least_rate:
+        if (rate := trial.cascade_rates(of_last=True)[zone.lake, day]) < zone.least_rate:
             return "value"
         if is_efficient and (trial.spill_m3s - rivers.spill_m3s).sum() > _SPILT * more_m3s:
             return "spill"

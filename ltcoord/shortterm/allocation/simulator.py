@@ -53,13 +53,15 @@ class Rivers:
             other._run(each)
         return other
 
-    def cascade_rates(self, at_best: bool = False) -> Floats:
-        """The MW that one more m³/s gives, in a reservoir's own station and in all below it."""
+    def cascade_rates(self, at_best: bool = False, of_last: bool = False) -> Floats:
+        """The MW that one more m³/s gives, or that the last gave, in a reservoir's own station and in all below it."""
         rates = np.zeros(self.mw.shape)
         for lake in self._order[::-1]:
             outlets = self.outlets[lake]
             is_held = at_best | (self.is_storage[lake] & (self.main_m3s[lake] < outlets.best_m3s))
-            rates[lake] = np.where(is_held, outlets.best_rate, outlets.further_rate(self.main_m3s[lake]))
+            rates[lake] = np.where(
+                is_held, outlets.best_rate, outlets.further_rate(self.main_m3s[lake] + self.spill_m3s[lake], of_last)
+            )
             ways = outlets.main if outlets.main.size else np.append(outlets.tunnels, outlets.others)[:1]
             rates[lake] += (self._targets[:, ways].T @ rates).sum(axis=0) / max(len(ways), 1)
         return rates

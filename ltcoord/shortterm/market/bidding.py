@@ -1,7 +1,7 @@
 """The five bid bands of one virtual unit (C3, Table 1)."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +14,11 @@ from ltcoord.model.matrices import by_row
 from ltcoord.planning import Plan
 from ltcoord.planning.result_schema import long_table
 from ltcoord.shortterm.allocation.outlook import Outlook
-from ltcoord.shortterm.allocation.policy import zones_of
-from ltcoord.shortterm.allocation.result import Allocation
+from ltcoord.shortterm.allocation.policy import Zone, zones_of
+from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.allocation.simulator import Rivers
 from ltcoord.shortterm.case import ShortCase, load_case
+from ltcoord.shortterm.market.extra import by_name, extra_mw
 from ltcoord.shortterm.market.result import BANDS, LAYOUT, Bids
 from ltcoord.shortterm.result import Schedule
 from ltcoord.shortterm.scheduler import schedule
@@ -38,6 +39,7 @@ def bids(
     began, case = time.perf_counter(), case if isinstance(case, ShortCase) else load_case(case)
     if case.market.empty:
         raise InputError.about("market.csv", "is missing. Give the expected price_per_mwh of every interval there.")
+    allocation = allocation if allocation is None or isinstance(allocation, Allocation) else load_allocation(allocation)
     found = schedule(
         case.replace(sell=True),
         gap=gap,
@@ -48,7 +50,9 @@ def bids(
         stop=stop,
     )
     system = System(found.case)
-    mw, prices = _bands(system, found)
+    # An allocation prices the ponds' water too, which makes them no storages.
+    zones = zones_of(Outlook(system if allocation is None else System(allocation.case)))
+    mw, prices = _bands(system, found, zones)
     table = long_table(
         system.intervals, pd.DataFrame({"band": range(1, 6), "name": BANDS}), mw=mw, price_per_mwh=prices
     )
@@ -71,13 +75,12 @@ def bids(
     )
 
 
-def _bands(system: System, found: Schedule) -> tuple[Floats, Floats]:
+def _bands(system: System, found: Schedule, zones: Sequence[Zone]) -> tuple[Floats, Floats]:
     """By band and interval: the MW, and the price."""
     case, river, market, outlook = system.case, system.river, system.market, Outlook(system)
-    zones = zones_of(outlook)
     rivers = Rivers(outlook, np.isin(range(len(river.reservoirs)), [zone.lake for zone in zones]))
     is_turbine = by_row(river.is_powered & (river.sign > 0))
-    m3s = found.flows.flow_m3s.to_numpy().reshape(len(system.hours), -1).T[river.is_machine] * is_turbine
+    m3s = by_name(system, found.flows.flow_m3s)[river.is_machine] * is_turbine
     mw = found.generation.pivot(index="unit", columns="interval", values="power_mw")
     mw = mw.reindex(index=river.machines.waterway, columns=system.intervals, fill_value=0).to_numpy() * is_turbine
     delivered = system.delivered[: len(system.switches.names)][system.switches.of_machines]
@@ -87,28 +90,14 @@ def _bands(system: System, found: Schedule) -> tuple[Floats, Floats]:
     spill_mw = np.minimum(np.maximum(spill_mw, market.min_mw.to_numpy()), sold_mw)
     soon_mw = soon_mw.clip(spill_mw, sold_mw)
 
-    # More can come from the storages' idle capacity, as far as the water above their economic levels goes.
-    floor_hm3 = np.full(len(river.reservoirs), np.inf)
-    np.minimum.at(floor_hm3, [zone.lake for zone in zones], [zone.above_hm3 for zone in zones])
-    last = found.storage[found.storage.interval == system.intervals[-1]]
-    spare_hm3 = (last.volume_hm3.to_numpy() - np.maximum(floor_hm3, river.least_hm3[:, -1])).clip(0)
-    can_run = ~system.switches.known[1][system.switches.of_machines] & np.isnan(
-        system.switches.fixed_mw[system.switches.of_machines]
+    idle_mw = extra_mw(system, found, zones, m3s, mw)
+    most_mw = np.maximum(np.minimum(sold_mw + idle_mw.sum(axis=0), market.max_mw.to_numpy()), sold_mw)
+    worth = np.fmax(
+        by_name(system, found.storage.water_value_per_hm3)[:, -1], river.reservoirs.final_price_per_hm3.to_numpy()
     )
-    strongest = river.curves().strongest()
-    idle_mw = (np.minimum(strongest.mw, by_row(river.capacity_mw)) - mw).clip(0) * can_run * is_turbine * delivered
-    idle_hm3 = HM3_PER_M3S_H * river.source.T @ ((strongest.m3s - m3s).clip(0) * (idle_mw > 0)) @ system.hours
-    idle_mw = by_row((spare_hm3 / idle_hm3.clip(1e-100)).clip(max=1)) * (river.source.T @ idle_mw)
-    # A reserve that the other plants do not hold stays back.
-    held_mw = found.balance.up_reserve_mw.to_numpy() - (
-        river.source.T @ ((by_row(river.capacity_mw) - mw) * (m3s > 0))
-    )[spare_hm3 > 0].sum(axis=0)
-    extra_mw = (idle_mw.sum(axis=0) - (system.up_reserve_mw - held_mw).clip(0)).clip(0)
-    most_mw = np.maximum(np.minimum(sold_mw + extra_mw, market.max_mw.to_numpy()), sold_mw)
-    worth = (
-        np.fmax(last.water_value_per_hm3.to_numpy(), river.reservoirs.final_price_per_hm3.to_numpy()) * HM3_PER_M3S_H
+    worth = by_row(HM3_PER_M3S_H * worth / rivers.cascade_rates(at_best=True)[:, 0].clip(1e-100)) * (
+        idle_mw > 1e-6 * system.peak_mw
     )
-    worth = by_row(worth / rivers.cascade_rates(at_best=True)[:, 0].clip(1e-100)) * (idle_mw > 1e-6 * system.peak_mw)
 
     contract_mw = market.contract_mw.to_numpy().clip(soon_mw, most_mw)
     tops_mw = np.array([0 * sold_mw, spill_mw, soon_mw, contract_mw, np.maximum(contract_mw, sold_mw), most_mw])

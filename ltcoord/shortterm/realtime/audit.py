@@ -9,7 +9,6 @@ from ltcoord.shortterm.case import every_waterway, unchecked
 from ltcoord.shortterm.checker import faults
 from ltcoord.shortterm.realtime.day import STEP_H
 from ltcoord.shortterm.realtime.log import Log
-from ltcoord.shortterm.realtime.points import flows_for
 
 _RULES = "^(?:(?:min|max)_(?:up_h|down_h|starts|on_h|release_hm3)|ramp_|hold_h|initial_[om]|st(?:art|op)_mw|must_run)"
 _PASSES = 30
@@ -35,7 +34,7 @@ def physical_faults(log: Log) -> list[str]:
         ).reset_index(),
         loss_factors=log.long("unit", system.plants.unit, factor=system.delivered[:, when]).reset_index(),
         renewables=log.long(
-            "unit", system.renewables.unit, bus=system.renewables[["bus"]], max_mw=system.most_renewable_mw[:, when]
+            "unit", system.renewables.unit, bus=system.renewables[["bus"]], max_mw=np.inf
         ).reset_index(),
         earlier_flows=pd.DataFrame(
             {
@@ -99,8 +98,8 @@ def water_saved(log: Log) -> tuple[float | None, float | None]:
     size_mw = by_row(river.capacity_mw)
     theirs_m3s, loading = m3s, total_mw / (delivered * size_mw).sum(axis=0).clip(1e-100)
     for _ in range(_PASSES):  # the shared losses settle, and what one cannot take goes to the others
-        theirs_m3s = flows_for(
-            day, gross, np.minimum(loading * size_mw, by_row(river.limit_mw)), least_m3s, most_m3s, theirs_m3s
+        theirs_m3s = day.flows_for(
+            gross, np.minimum(loading * size_mw, by_row(river.limit_mw)), least_m3s, most_m3s, theirs_m3s
         )
         lack_mw = total_mw - (delivered * river.power_mw(gross, theirs_m3s, on)).sum(axis=0)
         loading += lack_mw / (delivered * size_mw).sum(axis=0).clip(1e-100)

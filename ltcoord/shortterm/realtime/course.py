@@ -39,6 +39,8 @@ class Course:
             [np.interp(np.arange(day.count + 1), edges, hm3) for hm3 in volumes_hm3], (-1, day.count + 1)
         )
         forecast_mw = system.load_mw.sum(axis=0)[day.interval]
+        if self.first not in day.edges:  # the part of an interval has the load of its own steps
+            forecast_mw[: edges[1]] = day.load_mw[:, self.first : edges[1]].sum(axis=0).mean()
         shares = np.divide(
             schedule.balance.load_mw.to_numpy()[self._when], forecast_mw, out=np.ones(day.count), where=forecast_mw > 0
         )
@@ -72,6 +74,11 @@ class Course:
         on = np.column_stack([self._was_on, self.on[:, self.first : step]])
         same = np.cumprod(on[:, ::-1] == on[:, -1:], axis=1).sum(axis=1)
         return on[:, -1], np.where(same == on.shape[1], (same - 1) * STEP_H + self._since_h, same * STEP_H)
+
+    def changes(self, switch: int) -> list[int]:
+        """The steps in which it starts or stops."""
+        on = np.append(self._was_on[switch], self.on[switch, self.first : self.end])
+        return (self.first + np.flatnonzero(on[1:] != on[:-1])).tolist()
 
     def flows_before(self, step: int) -> Floats:
         """Over the day's memory."""

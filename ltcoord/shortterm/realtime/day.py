@@ -15,6 +15,7 @@ from ltcoord.shortterm.system import System
 STEP = pd.Timedelta(minutes=5)
 STEP_H = 1 / 12
 STEP_HM3 = HM3_PER_M3S_H * STEP_H  # of a m³/s
+_BISECTIONS = 32
 
 
 class Day:
@@ -88,6 +89,14 @@ class Day:
         return self.target @ (
             (1 - by_row(self.part_delay)) * m3s[ways, left] + by_row(self.part_delay) * m3s[ways, left - 1]
         )
+
+    def flows_for(self, gross: Floats, mw: Floats, least_m3s: Floats, most_m3s: Floats, others_m3s: Floats) -> Floats:
+        """The flows in these ranges that come nearest to these powers, while a station's others pass theirs."""
+        for _ in range(_BISECTIONS):
+            m3s = (least_m3s + most_m3s) / 2
+            is_short = self.system.river.power_beside_mw(gross, m3s, others_m3s) < mw
+            least_m3s, most_m3s = np.where(is_short, m3s, least_m3s), np.where(is_short, most_m3s, m3s)
+        return most_m3s
 
     def line_flows_mw(self, power_mw: Floats, load_mw: Floats, steps: Indices) -> Floats:
         """The lines, and then the corridors, for these powers of the plants and these loads served."""

@@ -48,10 +48,15 @@ class Dispatcher:
         return ahead, [*ahead.breaches, *_departures(course, state, ahead, retiming.astray)]
 
 
-def outages(course: Course, state: State) -> Iterator[Alarm]:
+def changed_fleet(course: Course, state: State) -> Iterator[Alarm]:
     names = course.day.system.switches.names
     for switch in np.flatnonzero(~state.available & course.on[:, state.step : course.end].any(axis=1)):
         yield Alarm("outage", names[switch], "It is out of service, and the schedule counts on it.", True)
+    switches, rest = course.day.system.switches, np.arange(state.step, course.end)
+    when = course.day.interval[rest]
+    differs = switches.is_given[:, when] & (switches.most_on[:, when] != course.on[:, rest])
+    for switch in np.flatnonzero(state.available & differs.any(axis=1)):
+        yield Alarm("given", names[switch], "The case gives it other states than the schedule has.", True)
     for switch in np.flatnonzero(state.returned):
         yield Alarm("return", names[switch], "It is back in service.", True)
 

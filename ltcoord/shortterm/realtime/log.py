@@ -24,13 +24,13 @@ class Log:
     first: State
     outcomes: list[Outcome] = field(default_factory=list)
     courses: list[Course] = field(default_factory=list)  # the one in force at each
-    are_held: list[bool] = field(default_factory=list)
+    statuses: list[str] = field(default_factory=list)
     alarms: list[tuple[str, ...]] = field(default_factory=list)
 
-    def add(self, outcome: Outcome, course: Course, is_held: bool) -> None:
+    def add(self, outcome: Outcome, course: Course, status: str) -> None:
         self.outcomes.append(outcome)
         self.courses.append(course)
-        self.are_held.append(is_held)
+        self.statuses.append(status)
 
     def note(self, step: int, alarm: Alarm, new_schedule: str) -> None:
         self.alarms.append((self.day.time(step).strftime(TIME), alarm.kind, alarm.name, new_schedule, alarm.message))
@@ -83,7 +83,7 @@ class Log:
                     "unserved_mw": unserved_mw.sum(axis=0) + 0.0,
                     "regulation_mw": (delivered * (power_mw - base_mw)).sum(axis=0),
                     "up_reserve_mw": self.courses[0].reserve_mw(on, power_mw),
-                    "status": np.where(self.are_held, "held", "solved"),
+                    "status": self.statuses,
                 }
             ),
             "storage": self.long(
@@ -104,8 +104,7 @@ class Log:
         reach = day.case.retime_minutes / 5 + 1
         for column, switch in np.argwhere((on != np.column_stack([self.first.on, on[:, :-1]])).T):
             course, step, name = self.courses[column], self.outcomes[column].step, day.system.switches.names[switch]
-            planned = np.append(course.states_before(course.first)[0][switch], course.on[switch, course.first :])
-            alike = course.first + np.flatnonzero((planned[1:] != planned[:-1]) & (planned[1:] == on[switch, column]))
+            alike = [each for each in course.changes(switch) if course.on[switch, each] == on[switch, column]]
             near = [
                 day.time(each).strftime(TIME)
                 for each in sorted(alike, key=lambda each: abs(each - step))

@@ -13,7 +13,6 @@ from ltcoord.shortterm.realtime.state import State
 _SHARES = np.array([-1, -0.6, -0.3, -0.1, 0, 0.1, 0.3, 0.6, 1])  # of the way from that point to either end
 _MIDDLE = 4
 _RANK = 1e-4  # of its cost, for each place in the order of priority
-_BISECTIONS = 32
 
 
 class Points(NamedTuple):
@@ -67,9 +66,9 @@ def _of_machines(
     point_m3s = np.take_along_axis(course.flow_m3s[river.is_machine], nearest, 1).clip(least_m3s, most_m3s)
     fixed_mw = system.switches.fixed_mw[own][:, when]
     if np.isfinite(river.limit_mw).any():
-        most_m3s = flows_for(day, gross, by_row(river.limit_mw), least_m3s, most_m3s, most_m3s)
+        most_m3s = day.flows_for(gross, by_row(river.limit_mw), least_m3s, most_m3s, most_m3s)
     if (is_fixed := np.isfinite(fixed_mw)).any():
-        fixed_m3s = flows_for(day, gross, np.nan_to_num(fixed_mw), least_m3s, most_m3s, point_m3s)
+        fixed_m3s = day.flows_for(gross, np.nan_to_num(fixed_mw), least_m3s, most_m3s, point_m3s)
         least_m3s, most_m3s = (np.where(is_fixed, fixed_m3s, each) for each in (least_m3s, most_m3s))
     m3s = _spread(least_m3s, point_m3s, most_m3s)
     flat = len(m3s), len(steps) * len(_SHARES)
@@ -125,12 +124,3 @@ def flow_range_m3s(day: Day, state: State, steps: Indices, band: Indices) -> tup
         is_held = (np.arange(len(steps)) - began) * STEP_H < hold_h - 1e-6
         least_m3s, most_m3s = (np.where(is_held, river.bands_m3s[:, :1, 0], each) for each in (least_m3s, most_m3s))
     return least_m3s * on, most_m3s * on
-
-
-def flows_for(day: Day, gross: Floats, mw: Floats, least_m3s: Floats, most_m3s: Floats, others_m3s: Floats) -> Floats:
-    """The flows in these ranges that come nearest to these powers, while the stations' other turbines pass theirs."""
-    for _ in range(_BISECTIONS):
-        m3s = (least_m3s + most_m3s) / 2
-        is_short = day.system.river.power_beside_mw(gross, m3s, others_m3s) < mw
-        least_m3s, most_m3s = np.where(is_short, m3s, least_m3s), np.where(is_short, most_m3s, m3s)
-    return most_m3s

@@ -70,7 +70,7 @@ class _Columns:
 def look_ahead(rows: Rows, course: Course, state: State, steps: Indices, on: Flags, time_limit_s: float) -> Lookahead:
     """Every limit can give way at a price. Raises SolverError if HiGHS finds no answer in time."""
     points, columns = points_of(course, state, steps, on), _Columns(rows, len(steps))
-    _add_plants(columns, course, steps, points)
+    _add_plants(columns, course, steps, points, *state.renewable_mw(course.day, steps))
     beyond = _add_water(columns, rows, course, state, steps)
     (lower, upper, cost), adds = columns.finish()
 
@@ -133,10 +133,13 @@ def _alarm(course: Course, steps: Indices, words: str, name: str, amount: Floats
     return Alarm("limit", name, f"Its {words} cannot be kept, {since}.", True)
 
 
-def _add_plants(columns: _Columns, course: Course, steps: Indices, points: Points) -> None:
+def _add_plants(
+    columns: _Columns, course: Course, steps: Indices, points: Points, least_mw: Floats, most_mw: Floats
+) -> None:
+    """The switches along their curves, and the renewables between these powers."""
     day, system, at = course.day, course.day.system, columns.places
     count, when, machines = len(points.band), day.interval[steps], system.switches.of_machines
-    delivered, first_mw = system.delivered[:, when], np.vstack([points.mw[..., 0], system.least_renewable_mw[:, when]])
+    delivered, first_mw = system.delivered[:, when], np.vstack([points.mw[..., 0], least_mw])
     columns.base[at["power"]], columns.base[at["delivered"]] = first_mw, delivered * first_mw
     flows = np.zeros(points.band.shape, int)  # a thermal unit adds nothing, to any place
     flows[machines] = at["flow"][system.river.is_machine]
@@ -146,8 +149,7 @@ def _add_plants(columns: _Columns, course: Course, steps: Indices, points: Point
     m3s, mw, cost = (each / size.clip(1e-9) for each in (m3s, mw, cost))
     adds = (at["power"][:count], mw), (at["delivered"][:count], mw * delivered[:count, :, None]), (flows, m3s)
     columns.add(0, size * (size > 1e-9), cost * STEP_H, *((places[..., None], factor) for places, factor in adds))
-    spare_mw = (system.most_renewable_mw - system.least_renewable_mw)[:, when]
-    columns.add(0, spare_mw, 0, (at["power"][count:], 1), (at["delivered"][count:], delivered[count:]))
+    columns.add(0, most_mw - least_mw, 0, (at["power"][count:], 1), (at["delivered"][count:], delivered[count:]))
 
 
 def _add_water(columns: _Columns, rows: Rows, course: Course, state: State, steps: Indices) -> dict[str, Indices]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,14 +22,14 @@ from ltcoord.files.sheets import read_sheet
 from ltcoord.shortterm.realtime.day import STEP, STEP_HM3, Day
 from ltcoord.text import figure
 
-QUANTITIES = "load_mw", "volume_hm3", "level_m", "inflow_m3s", "power_mw", "flow_m3s", "available"
+QUANTITIES = "load_mw", "volume_hm3", "level_m", "inflow_m3s", "power_mw", "flow_m3s", "renewable_mw", "available"
 _COLUMNS = (
     Column("time", "When it was measured.", "time"),
     Column("quantity", "What was measured.", "name", choices=QUANTITIES),
     name("name", "Of the bus, reservoir, plant or waterway. Blank for the whole load.", required=False),
     name("value", "A number. For `available`, `yes` or `no`.", required=False),
 )
-_WORDS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
+_WORDS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0, "1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
 _BEYOND = 0.1  # of a range: so far outside it may a true value lie
 _LOAD_SHARES, _LOAD_JUMP = (0.5, 1.5), 0.2  # of its forecast; and the most that this changes in a step
 _FLOOD = 10  # times the largest inflow that is forecast, or that the machines can pass
@@ -58,7 +57,12 @@ def names_of(day: Day) -> dict[str, list[str]]:
     system = day.system
     lakes, switches = list(system.river.reservoirs.reservoir), system.switches.names
     of_lakes = dict.fromkeys(("volume_hm3", "level_m", "inflow_m3s"), lakes)
-    others = {"power_mw": list(system.plants.unit), "flow_m3s": list(system.river.ways.waterway), "available": switches}
+    others = {
+        "power_mw": switches,
+        "renewable_mw": list(system.renewables.unit),
+        "flow_m3s": list(system.river.ways.waterway),
+        "available": switches,
+    }
     return {"load_mw": system.buses if len(system.lines) else []} | of_lakes | others
 
 
@@ -75,10 +79,17 @@ def read_readings(source: pd.DataFrame | str | Path, day: Day) -> Readings:
         rows.loc[own.index, "name"] = spelt = pd.Series(spelt_as(own.name, names[quantity]), own.index)
         for row, each in spelt[~spelt.isin(names[quantity] + [""] * (quantity == "load_mw"))].drop_duplicates().items():
             advice = choice(each, names[quantity]) if names[quantity] or quantity != "load_mw" else "Leave it blank."
+            if quantity == "power_mw" and each in names["renewable_mw"]:
+                advice = "Give what it could generate, as renewable_mw."
             findings.error(table.file, row, "name", f'"{each}" has no {quantity}. {advice}')
     check_key(rows, table, findings)
     read = number_readers({"value": rows.value}, sheet.delimiter)["value"]
-    rows["number"] = [_number(text, read, table.file, row, findings) for row, text in rows.value.items()]
+    rows["number"] = [
+        _WORDS.get(row.value.casefold(), math.nan)
+        if row.quantity == "available"
+        else _number(row.value, read, table.file, row.Index, findings)
+        for row in rows.itertuples()
+    ]
     findings.raise_errors()
 
     rows["step"] = (rows.time - day.start) / STEP
@@ -92,8 +103,6 @@ def read_readings(source: pd.DataFrame | str | Path, day: Day) -> Readings:
 
 
 def _number(text: str, read: Callable[[str], float], file: str, row: int, findings: Findings) -> float:
-    with suppress(KeyError):
-        return _WORDS[text.casefold()]
     try:
         return read(text)
     except ValueError as error:
@@ -126,7 +135,7 @@ def _judged(day: Day, quantity: str, place: int, rows: pd.DataFrame) -> Series:
     faults, last = list[str](), None
     for at, (step, value, text) in enumerate(zip(steps, judged, rows.value, strict=True)):
         shown = f"{rows.quantity.iloc[at]} reads {text or 'nothing'}"
-        if math.isnan(value) or (quantity == "available" and value not in (0, 1)):
+        if math.isnan(value):
             faults.append(f"{shown}, which is no {'yes or no' if quantity == 'available' else 'number'}")
         elif not least <= value <= most or (quantity == "load_mw" and values[at] < 0):
             faults.append(
@@ -160,6 +169,8 @@ def _bounds(day: Day, quantity: str, place: int) -> tuple[float, float, float]:
     if quantity == "flow_m3s":
         top_m3s = (1 + _BEYOND) * min(most_m3s[place], flood_m3s.max())
         return -top_m3s * (1 if river.ways.kind.iloc[place] == "tunnel" else 0.02), top_m3s, np.inf
+    if quantity == "renewable_mw":
+        return 0, max(day.system.peak_mw, 3 * day.system.most_renewable_mw[place].max()), np.inf
     if quantity == "power_mw":
         top_mw = (1 + 2 * _BEYOND) * day.size_mw[place]
         is_pump = day.system.plants.unit[place] in set(river.ways.waterway[river.ways.kind == "pump"])

@@ -8,7 +8,7 @@ from ltcoord.report import figures
 from ltcoord.report.view import View, render_view
 from ltcoord.shortterm import plots
 from ltcoord.shortterm.realtime.day import STEP_H
-from ltcoord.shortterm.realtime.result import Dispatch
+from ltcoord.shortterm.realtime.result import ONCE, Dispatch
 from ltcoord.text import counted, figure
 
 _MOST_LINES, _MOST_CHARTED = 12, 6
@@ -17,7 +17,7 @@ _NEW_SCHEDULE = {"made": " A new schedule was made.", "needed": " It calls for a
 
 def view(result: Dispatch) -> View:
     points, balance, alarms, first = result.base_points, result.balance, result.alarms, result.balance.time.iloc[0]
-    if result.mode == "once":
+    if result.mode == ONCE:
         now = points[points.time == first].set_index("unit")[["base_point_mw", "scheduled_mw"]]
         title, plants = f"Base points at {first[-5:]}, MW", now.set_axis(["Base point", "Schedule"], axis=1)
         lead = f"The load at {first} is {figure(balance.load_mw.iloc[0])} MW. "

@@ -61,7 +61,13 @@ def rest_of_day(course: Course, state: State, on: Flags, flow_m3s: Floats) -> Sh
     )
     dated = {name: getattr(case, name) for name in ("renewables", "loss_factors", "links", "market")}
     dated |= {"load": load, "water_limits": limits.drop_duplicates(["limit", "interval"])}
-    dated["commitment"] = pd.concat([stopped, case.commitment[~case.commitment.unit.isin(out)]])
+    dated["commitment"] = pd.concat([stopped, _still_possible(course, state)])
+    if len(plants := dated["renewables"]):
+        cells = (
+            pd.Index(system.renewables.unit).get_indexer(plants.unit),
+            pd.Index(system.intervals).get_indexer(plants.interval),
+        )
+        plants["min_mw"], plants["max_mw"] = (each[cells] for each in state.renewable_mw(day, day.edges[:-1]))
     return case.replace(
         emergency_price_per_mwh=np.nan_to_num(case.emergency_price_per_mwh, nan=_EMERGENCY * dearest),
         intervals=intervals,
@@ -71,6 +77,16 @@ def rest_of_day(course: Course, state: State, on: Flags, flow_m3s: Floats) -> Sh
         **_switches(course, state, on),
         **{name: rows[rows.interval.fillna("").isin(["", *names])] for name, rows in dated.items()},
     )
+
+
+def _still_possible(course: Course, state: State) -> pd.DataFrame:
+    """The given states, but for those of what is out of service, or is held in the other state by a minimum time."""
+    day, switches, given = course.day, course.day.system.switches, course.day.case.commitment
+    switch = pd.Index(switches.names).get_indexer(given.unit)
+    ahead_h = STEP_H * (day.edges[pd.Index(day.system.intervals).get_indexer(given.interval)] - state.step).clip(0)
+    held_h = np.where(state.on, switches.min_up_h, switches.min_down_h) - state.since_h.clip(STEP_H)
+    is_barred = (ahead_h < held_h[switch] - 1e-6) & ((given.on != "no") != state.on[switch])
+    return given[state.available[switch] & ~is_barred]
 
 
 def _reservoirs(
@@ -101,10 +117,13 @@ def _switches(course: Course, state: State, on: Flags) -> dict[str, pd.DataFrame
     """With their states, and what is left of their counts."""
     system, tables = course.day.system, {}
     starts = (on & ~np.column_stack([course.states_before(course.first)[0], on])[:, :-1]).sum(axis=1)
+    since_h = np.where(
+        system.switches.must_run & state.available & ~state.on, np.inf, state.since_h
+    )  # it starts at once
     now = pd.DataFrame(
         {
             "on": state.on,
-            "since_h": state.since_h.clip(STEP_H, 1e4),
+            "since_h": since_h.clip(STEP_H, 1e4),
             "is_out": ~state.available,
             "mw": state.power_mw[: len(on)],
         }

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ltcoord.report.view import View
 
 NEXT_CASE = "next_case"
+CLOSED_LOOP, ONCE = "closed loop", "once"
 LAYOUT = Layout(
     "dispatch",
     "dispatch",
@@ -28,12 +29,14 @@ LAYOUT = Layout(
         "lines": "time line flow_mw",
         "switching": "time unit event scheduled_time",
         "alarms": "time kind name new_schedule message",
+        "states": "unit on since_h",
+        "recent_flows": "waterway minutes_before flow_m3s",
     },
     text=(
         *("time", "unit", "on", "status", "reservoir", "waterway", "line", "event", "scheduled_time"),
         *("kind", "name", "new_schedule", "message"),
     ),
-    may_be_blank=("water_saved", "worth_saved"),
+    may_be_blank=("solved_at", "water_saved", "worth_saved"),
 )
 
 
@@ -46,6 +49,7 @@ class Dispatch(Stored):
 
     mode: str
     status: str
+    solved_at: str | None  # the last good solve
     reschedules: int
     unserved_mwh: float
     water_saved: float | None
@@ -59,6 +63,8 @@ class Dispatch(Stored):
     lines: pd.DataFrame
     switching: pd.DataFrame
     alarms: pd.DataFrame
+    states: pd.DataFrame
+    recent_flows: pd.DataFrame
     schedule: Schedule
     next_case: ShortCase | None = None  # the rest of the day, if a single step calls for a new schedule
 

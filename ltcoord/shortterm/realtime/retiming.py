@@ -30,6 +30,10 @@ class Retiming:
     def __init__(self, course: Course, state: State, steps: Indices) -> None:
         self._course, self._state, self._steps = course, state, steps
         self._reach = round(course.day.case.retime_minutes / 5)
+        self._scheduled_on = course.states_before(state.step)[0]
+        self._may_run: Flags = (
+            course.day.system.switches.most_on[:, course.day.interval[steps]] & state.available[:, None]
+        )
         self.astray: list[int] = []  # the switches whose state no retiming explains
         self._events = [self._pending(switch) for switch in range(len(state.on))]
         self.as_scheduled: Flags = np.array([self._states(switch) for switch in range(len(state.on))]).reshape(
@@ -49,7 +53,10 @@ class Retiming:
         net_mw = (
             load_mw
             - system.import_mw[:, when].sum(axis=0)
-            - (system.delivered[count:, when] * course.power_mw[count:, steps]).sum(axis=0)
+            - (
+                system.delivered[count:, when]
+                * (course.power_mw[count:, steps] + state.extra_renewable_mw[:, None]).clip(0)
+            ).sum(axis=0)
         )
         gives_mw = np.array([point_mw, least_mw, most_mw])
 
@@ -117,12 +124,11 @@ class Retiming:
 
     def _states(self, switch: int) -> Flags:
         passed = np.searchsorted([event.at for event in self._events[switch]], self._steps, "right")
-        return (self._state.on[switch] ^ (passed % 2 > 0)) & self._state.available[switch]
+        return (self._state.on[switch] ^ (passed % 2 > 0)) & self._may_run[switch]
 
     def _pending(self, switch: int) -> list[_Event]:
         course, state, day, now = self._course, self._state, self._course.day, self._state.step
-        switches, on = day.system.switches, course.on[switch]
-        times = (np.flatnonzero(on[1:] != on[:-1]) + 1).tolist()
+        switches, times = day.system.switches, course.changes(switch)
         # An event stays nearer to its own time than to the next one's, so that it is plain which have happened.
         edges = [2 * course.first - day.count * 2, *times, 3 * day.count]
         reach = self._reach * bool(day.is_turbine[switch])
@@ -132,17 +138,17 @@ class Retiming:
             if time - reach <= self._steps[-1]
         ]
         done = sum(event.scheduled < now for event in events)
-        if state.on[switch] != on[max(now - 1, course.first)]:
+        if state.on[switch] != self._scheduled_on[switch]:
             if done and events[done - 1].latest >= now - 1:
                 done -= 1
             elif done < len(events) and events[done].earliest <= now:
                 done += 1
             else:
                 events.insert(done, _Event(now, now, now, now))
-                if now > course.first and state.available[switch] and day.is_plant[switch]:
+                if state.available[switch] and day.is_plant[switch]:
                     self.astray.append(switch)
         events, is_on = events[done:], bool(state.on[switch])
-        is_given = (switches.least_on | ~switches.most_on)[switch, day.interval] if events else on
+        is_given = switches.is_given[switch, day.interval]
         least_h = switches.min_down_h[switch], switches.min_up_h[switch]
         soonest = now + (
             _steps(least_h[is_on] - state.since_h[switch]) if state.since_h[switch] < least_h[is_on] else 0

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.shortterm.realtime.course import Course
-from ltcoord.shortterm.realtime.day import STEP_H
+from ltcoord.shortterm.realtime.day import STEP_H, Day
 from ltcoord.shortterm.realtime.readings import Readings, Series, names_of
 from ltcoord.text import figure
 
@@ -36,6 +36,17 @@ class State:
     returned: Flags  # to service, since the schedule began
     load_share: Floats  # by bus, of its forecast
     extra_inflow_m3s: Floats  # beyond the forecast
+    extra_renewable_mw: Floats  # likewise
+
+    def renewable_mw(self, day: Day, steps: Indices) -> tuple[Floats, Floats]:
+        """The least and the most, by plant and step."""
+        when = day.interval[steps]
+        most_mw = (day.system.most_renewable_mw[:, when] + self.extra_renewable_mw[:, None]).clip(0)
+        least_mw, is_firm = (
+            day.system.least_renewable_mw[:, when],
+            day.system.least_renewable_mw >= day.system.most_renewable_mw,
+        )
+        return np.where(is_firm[:, when] & (least_mw > 0), most_mw, np.minimum(least_mw, most_mw)), most_mw
 
 
 def as_scheduled(course: Course, step: int) -> State:
@@ -52,6 +63,7 @@ def as_scheduled(course: Course, step: int) -> State:
         np.zeros(len(on), bool),
         np.full(len(day.load_mw), course.load_mw[step] / forecast_mw if forecast_mw else 1),
         np.zeros(len(day.inflow_m3s)),
+        np.zeros(len(day.system.renewables)),
     )
 
 
@@ -84,6 +96,8 @@ def measured(
     stops = own["on"] & ~own["available"]
     own["on"], own["since_h"] = own["on"] & ~stops, np.where(stops, 0, own["since_h"])
     own["power_mw"][: len(stops)][stops] = 0
+    if "power_mw" in quantities:
+        _flows_from_powers(own, day, {place for quantity, place in readings if quantity == "flow_m3s"})
     return replace(expected, **own), alarms
 
 
@@ -98,11 +112,13 @@ def _apply(
         own["volume_hm3"][place] = value + course.volume_hm3[place, now] - course.volume_hm3[place, then]
     elif quantity == "inflow_m3s":
         own["extra_inflow_m3s"][place] = value - day.inflow_m3s[place, then]
+    elif quantity == "renewable_mw":
+        own["extra_renewable_mw"][place] = value - day.system.most_renewable_mw[place, day.interval[then]]
     elif quantity == "available":
         outages = [step for step, each in zip(series.steps[:at], series.values, strict=False) if each == 0]
         back = series.steps[np.searchsorted(series.steps, outages[-1], "right")] if outages else -np.inf
         own["available"][place], own["returned"][place] = bool(value), bool(value) and back > course.first
-    elif quantity == "power_mw" and place < len(own["on"]) and day.is_plant[place]:
+    elif quantity == "power_mw" and day.is_plant[place]:
         runs = np.abs(series.values[: at + 1]) > _RUNNING * day.size_mw[place]
         others = [
             step
@@ -116,8 +132,26 @@ def _apply(
                 changed_h if is_other else np.clip(own["since_h"][place], changed_h, STEP_H * (now - others[-1]))
             )
         elif is_other:
-            own["since_h"][place] = STEP_H * (now - series.steps[0] + 1)
+            # If a change is overdue, it is still in the state that it had before.
+            due_h, seen_h = own["since_h"][place], STEP_H * (now - series.steps[0] + 1)
+            is_overdue = due_h <= day.case.retime_minutes / 60 + STEP_H
+            on, since_h = course.states_before(max(now - round(due_h / STEP_H), course.first) if is_overdue else now)
+            own["since_h"][place] = max(
+                seen_h, since_h[place] + (due_h if is_overdue else 0) if on[place] == runs[-1] else 0
+            )
         own["on"][place], own["power_mw"][place] = runs[-1], abs(value) * runs[-1]
+
+
+def _flows_from_powers(own: dict[str, np.ndarray], day: Day, metered: Collection[int]) -> None:
+    """The last step's, of the turbines that have no meter for their flow."""
+    river, machines, hm3 = day.system.river, day.system.switches.of_machines, own["volume_hm3"][:, None]
+    rows, mw = np.flatnonzero(river.is_machine), own["power_mw"][: len(own["on"])][machines, None]
+    before_m3s = own["past_m3s"][rows, -1:]
+    m3s = day.flows_for(
+        river.heads.gross(hm3, hm3), np.nan_to_num(mw), river.bands_m3s[:, :1, 0], day.strongest_m3s, before_m3s
+    )
+    is_known = day.is_turbine[machines] & np.isfinite(mw[:, 0]) & ~np.isin(rows, list(metered))
+    own["past_m3s"][rows[is_known], -1] = (m3s * (mw > 0))[is_known, 0]
 
 
 def _with_flows(past_m3s: Floats, series: Series, now: int, holds: float) -> Floats:
