@@ -118,6 +118,27 @@ def test_a_scheduled_start_moves_to_where_the_load_needs_it():
     ) * 3
 
 
+def test_a_start_is_brought_forward_for_a_corridor():
+    """A passes at most 25 MW, though it could give 34."""
+    behind = {
+        "corridors": [{"corridor": "C", "max_mw": 25}],
+        "sensitivities": [{"corridor": "C", "unit": "A", "share": 1}],
+    }
+    case, planned = twins((25, 25, 54, 54))
+    found = dispatch(case.replace(**behind), planned, state=readings((20, "load_mw", "", 25)))
+    assert (found.switching.time[0][-5:], found.unserved_mwh) == ("00:45", pytest.approx(0, abs=1e-6))
+
+
+def test_a_load_that_steps_with_its_forecast_is_possible_and_a_dry_pond_stops_a_held_turbine():
+    stepping = readings((55, "load_mw", "", 22), (60, "load_mw", "", 54))
+    assert "impossible" not in kinds(dispatch(*twins((22, 22, 54, 54)), state=stepping, hours=0.5))
+    case, planned = twins()
+    case = case.replace(reservoirs=case.reservoirs.assign(min_hm3=[0, 0.3]))
+    dry = readings((0, "volume_hm3", "pond", 0.28))
+    assert now_mw(dispatch(case, planned, state=dry, time_limit_s=0))[1] == 0
+    assert dispatch(case, planned, state=dry).next_case.reservoirs.initial_hm3[1] == 0.28
+
+
 def test_now_is_rounded_up_and_no_bad_reading_sets_it():
     state = readings((12, "load_mw", "", 54), (90, "volume_hm3", "pond", "garbage"))
     for at in (None, "2027-01-04 00:13"):
@@ -135,7 +156,10 @@ def test_single_steps_keep_the_minimum_times_of_a_late_start():
     late = case, schedule(case)
     first = dispatch(*late, state=readings((65, "power_mw", "B", 0)))
     second = dispatch(*late, state=readings((70, "power_mw", "B", 20)), previous=first)
-    assert (first.switching.time[0][-5:], list(second.states.since_h)[2]) == ("01:05", pytest.approx(1 / 12))
+    assert (first.switching.time[0][-5:], column(second.states, "unit", "B", "since_h")[0]) == (
+        "01:05",
+        pytest.approx(1 / 12),
+    )
     assert column(second.switching, "unit", "B", "time")[0] >= "2027-01-04 02:05"
 
 
@@ -276,7 +300,7 @@ def test_what_is_wrong_with_a_file_or_an_option_is_named():
         ({"state": readings((0, "load_mw", "", 50), (0, "load_mw", "", 51))}, "already in row 2"),
         ({"state": readings((999, "load_mw", "", 50))}, "no time within the schedule"),
         ({"state": readings((0, "load_mw", "", 50)), "at": "2027-01-05 00:00"}, "outside the schedule"),
-        ({}, "or else a record"),
+        ({}, "either --state FILE"),
     ):
         with pytest.raises(InputError, match=words):
             dispatch(case, planned, **options)

@@ -187,7 +187,7 @@ def _warnings(policy: Policy, days: pd.DataFrame) -> Iterator[str]:
     for is_bad, words in (
         (days.unserved_mwh > 0, "the rules and the thermal units leave load unserved"),
         (days.capacity_mw < days.peak_mw, "the capacity is short of the peak and its reserve"),
-        (days.surplus_mwh > 0.01 * days.load_mwh, "the least flows give more energy than the load can take"),
+        (days.surplus_mwh > 0.01 * days.load_mwh, "the rivers must give more energy than the load can take"),
     ):
         if is_bad.any():
             yield f"On day {', '.join(map(str, days.day[is_bad]))}, {words}."

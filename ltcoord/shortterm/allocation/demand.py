@@ -35,19 +35,21 @@ class Demand:
         shares = np.zeros((len(rivers.outlets), len(system.plants)))
         for lake, outlets in enumerate(rivers.outlets):
             shares[lake, len(system.thermal.units) + outlets.turbines] = 1 / max(len(outlets.turbines), 1)
+        self._most_mw = np.array([each.mw[-1] * each.available * (not each.follows) for each in rivers.outlets])
         self.delivered: Floats = outlook.mean(shares @ system.delivered)
         self._sensitivity, self._room_mw = system.sensitivity @ shares.T, _USABLE * by_row(system.corridors.max_mw)
         self._base_mw = system.corridor_base_mw(self.load_mwh / outlook.hours)
         self.thermal_mw: Floats = outlook.mean(by_row(system.thermal.capacity_mw) * switches.most_on[switches.of_units])
         self.thermal_mw -= outlook.mean(by_row(system.thermal.min_mw) * switches.least_on[switches.of_units])
 
-    def fit(self, rivers: Rivers) -> Fit:
-        """A station gives its energy in any hours, but at no more than its running power.
+    def fit(self, rivers: Rivers, at_best: bool = False) -> Fit:
+        """A station gives its energy in any hours, but at no more than its running power, or else than full gate.
 
         So in the top so many hours the stations give no more than a certain energy, and in the others no more than the
         load. The least of those sums is what can be served: that is the check of the peak and of the base at once.
         """
-        mw, hours = self.delivered * rivers.mw, rivers.on_share * self._hours
+        mw = rivers.mw if at_best else np.maximum(rivers.mw, self._most_mw)
+        mw, hours = self.delivered * mw, rivers.on_share * self._hours * rivers.mw / mw.clip(1e-100)
         served = ((mw[:, :, None] * np.minimum(hours[:, :, None], self._top_h)).sum(axis=0) + self._rest_mwh).min(
             axis=1
         )

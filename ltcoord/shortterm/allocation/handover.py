@@ -47,9 +47,16 @@ def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = Tru
         return case
 
     hours = allocation.unit_hours[allocation.unit_hours.day.isin(days)]
+    # A turbine that can idle at no cost has no hours to count.
+    switched = np.compress(system.switches.undecided.any(axis=1), system.switches.names)
     for table, names, grouped, pair in (
         (lakes, lakes.reservoir, limits, ["min_release_hm3", "max_release_hm3"]),
-        (ways, ways.waterway, hours[hours.status != "off"].groupby("unit"), ["min_on_h", "max_on_h"]),
+        (
+            ways,
+            ways.waterway,
+            hours[(hours.status != "off") & hours.unit.isin(switched)].groupby("unit"),
+            ["min_on_h", "max_on_h"],
+        ),
     ):
         is_free = table[pair].isna().all(axis=1) & ~(names.isin(case.commitment.unit) & (table is ways))
         for column in pair:

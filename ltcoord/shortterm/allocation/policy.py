@@ -57,13 +57,16 @@ class Policy:
         self.zones, lakes = zones_of(outlook), range(len(outlook.system.river.reservoirs))
         self.rivers = Rivers(outlook, np.isin(lakes, [zone.lake for zone in self.zones]))
         self.demand = Demand(self.rivers)
-        self._fit = self.demand.fit(self.rivers)
+        self._at_best = True
+        self._take(self.rivers)
         self.purpose, self.held_by = np.full((2, *self.rivers.mw.shape), "", object)
         for day in range(len(outlook.hours)):
             self._cover_peak(day)
-        for is_efficient in (True, False):
+        for at_best in (True, False):
+            self._at_best = at_best
+            self._take(self.rivers)
             for zone in self.zones:
-                self._release(zone, is_efficient)
+                self._release(zone)
         for day in range(len(outlook.hours)):
             self._back_off(day)
 
@@ -93,19 +96,19 @@ class Policy:
                     self._take(trial)
                     self.purpose[zone.lake, day] = "peak"
 
-    def _release(self, zone: Zone, is_efficient: bool) -> None:
+    def _release(self, zone: Zone) -> None:
         """Step by step, on the day that lacks most. A step that meets a limit is halved."""
         outlets, hours = self.rivers.outlets[zone.lake], self.rivers.outlook.hours
-        most_m3s = np.minimum(outlets.best_m3s if is_efficient else outlets.full_m3s, outlets.most_m3s)
+        most_m3s = np.minimum(outlets.best_m3s if self._at_best else outlets.full_m3s, outlets.most_m3s)
         steps = np.full(len(hours), _FIRST_STEP)
         while (steps > _LAST_STEP).any():
             lack_mwh = self.demand.net_mwh - self._fit.served
             day = int(np.where(steps > _LAST_STEP, lack_mwh / hours, -np.inf).argmax())
             m3s = self.rivers.main_m3s[zone.lake, day]
             if (
-                is_met := lack_mwh[day] <= (2 if is_efficient else 10) * _LAST_STEP * self.demand.net_mwh[day]
+                is_met := lack_mwh[day] <= (2 if self._at_best else 10) * _LAST_STEP * self.demand.net_mwh[day]
             ) or m3s >= most_m3s[day] - _TINY:
-                if is_efficient or not is_met:
+                if self._at_best or not is_met:
                     self.held_by[zone.lake, day] = (
                         "load" if is_met else "best" if m3s < outlets.most_m3s[day] - _TINY else "gate"
                     )
@@ -113,20 +116,20 @@ class Policy:
                 continue
             more_m3s = min(m3s + steps[day] * outlets.m3s[-1], most_m3s[day])
             trial = self.rivers.changed("wanted_m3s", zone.lake, day, more_m3s)
-            if obstacle := self._obstacle(trial, zone, day, is_efficient):
+            if obstacle := self._obstacle(trial, zone, day):
                 self.held_by[zone.lake, day], steps[day] = obstacle, steps[day] / 2
             else:
                 self._take(trial)
                 self.purpose[zone.lake, day] = "energy"
 
-    def _obstacle(self, trial: Rivers, zone: Zone, day: int, is_efficient: bool) -> str:
-        rivers, fit = self.rivers, self.demand.fit(trial)
+    def _obstacle(self, trial: Rivers, zone: Zone, day: int) -> str:
+        rivers, fit = self.rivers, self.demand.fit(trial, self._at_best)
         more_m3s = (trial.main_m3s - rivers.main_m3s)[zone.lake, day]
         if not self._keeps_level(trial, zone, day):
             return "level"
         if (rate := trial.cascade_rates(of_last=True)[zone.lake, day]) < zone.least_rate:
             return "value"
-        if is_efficient and (trial.spill_m3s - rivers.spill_m3s).sum() > _SPILT * more_m3s:
+        if self._at_best and (trial.spill_m3s - rivers.spill_m3s).sum() > _SPILT * more_m3s:
             return "spill"
         if (fit.overload - self._fit.overload).sum() > _TINY:
             return "corridor"
@@ -171,4 +174,4 @@ class Policy:
                     step /= 2
 
     def _take(self, trial: Rivers) -> None:
-        self.rivers, self._fit = trial, self.demand.fit(trial)
+        self.rivers, self._fit = trial, self.demand.fit(trial, self._at_best)

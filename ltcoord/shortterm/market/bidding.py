@@ -112,7 +112,7 @@ def _bands(system: System, found: Schedule, zones: Sequence[Zone]) -> tuple[Floa
         expected,
         np.maximum(worth.max(axis=0, initial=0) + case.operating_cost_per_mwh, expected) + case.risk_premium_per_mwh,
     ]
-    return np.diff(tops_mw, axis=0), np.array(prices)
+    return np.diff(tops_mw, axis=0), np.array(prices) + 0.0
 
 
 def _forced_hm3(rivers: Rivers) -> tuple[Floats, Floats]:

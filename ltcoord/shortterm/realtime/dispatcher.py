@@ -45,6 +45,10 @@ class Dispatcher:
             ahead.breaches and (on != retiming.as_scheduled)[day.is_turbine].any()
         ):  # retiming sees no lines or water limits
             ahead = min(ahead, solved(retiming.as_scheduled), key=lambda each: each.cost)
+        if (is_short := ahead.unserved_mw.sum(axis=0) > 1e-6).any() and ((more := retiming.covering(is_short)) != on)[
+            day.is_turbine
+        ].any():
+            ahead = min(ahead, solved(more), key=lambda each: each.cost)
         return ahead, [*ahead.breaches, *_departures(course, state, ahead, retiming.astray)]
 
 

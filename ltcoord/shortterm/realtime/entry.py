@@ -110,7 +110,7 @@ def _beside(case: ShortCase | str | Path) -> tuple[Path | None, Path | None]:
 
 def _check_options(state: object, record: object, hours: float, time_limit_s: float, previous: object) -> None:
     for name, is_bad, message in (
-        ("state", (state is None) == (record is None), "or else a record must be given. Give just one of the two."),
+        ("readings", (state is None) == (record is None), "give either --state FILE or --record FILE."),
         ("hours", not 0.5 <= hours <= 12, f"is {hours:g}. Look 0.5 to 12 hours ahead; 2 to 4 is usual."),
         ("time limit", not time_limit_s >= 0, f"{time_limit_s} is not a number of seconds, from 0 upward."),
         ("previous", previous is not None and record is not None, "is for a single step. A record has its own past."),
@@ -151,7 +151,7 @@ def _warnings(log: Log, tables: dict[str, pd.DataFrame], next_case: ShortCase | 
     ]
     held = log.statuses.count("held")
     warnings = {
-        f"No solve came in time for {held} of {len(balance)} steps, so earlier base points stood.": held,
+        f"No solve came in time for {held} of {len(balance)} steps, so the base points were held.": held,
         f"{figure(short_mwh)} MWh of load is not served.": short_mwh > noise_mwh,
         f"The running plants must give {figure(surplus_mwh)} MWh more than the load.": surplus_mwh > noise_mwh,
         f"The limits of the volume are passed in {', '.join(passed)}.": len(passed),

@@ -83,12 +83,9 @@ def _of_machines(
     # The schedule's water value, moved as little as makes the scheduled point the best at its price (eq. 5.75).
     price = (course.price_per_mwh[: len(day.is_turbine), steps] * system.delivered[: len(day.is_turbine), when])[own]
     widths_m3s, rises_mw = (np.diff(each[..., _MIDDLE - 1 : _MIDDLE + 2]) for each in (m3s, mw))
-    slopes = np.divide(
-        rises_mw, widths_m3s, out=np.ones_like(rises_mw) * [np.inf, 0], where=widths_m3s > 1e-5 * m3s[..., -1:]
-    )
-    water = np.minimum(
-        np.maximum(course.water_cost_per_m3s_h[:, steps], price * slopes[..., 1]), price * slopes[..., 0]
-    )
+    worth = np.ones_like(rises_mw) * [np.inf, 0]  # of a m³/s less and more; the end of a curve sets no bound
+    np.divide(price[..., None] * rises_mw, widths_m3s, out=worth, where=widths_m3s > 1e-5 * m3s[..., -1:])
+    water = np.minimum(np.maximum(course.water_cost_per_m3s_h[:, steps], worth[..., 1]), worth[..., 0])
     rank = np.unique(np.nan_to_num(river.machines.priority.to_numpy(float), nan=np.inf), return_inverse=True)[1]
     water = (water + _RANK * price * by_row(river.capacity_mw / river.bands_m3s[:, -1, 1].clip(1e-100))) * by_row(
         river.machines.dispatch_factor * (1 + _RANK * rank)

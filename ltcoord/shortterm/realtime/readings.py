@@ -129,9 +129,14 @@ def _judged(day: Day, quantity: str, place: int, rows: pd.DataFrame) -> Series:
     least, most, per_step = _bounds(day, quantity, place)
     judged = values
     if quantity == "load_mw":
-        forecast_mw = day.load_mw.sum(axis=0) if place < 0 else day.load_mw[place]
-        forecast_mw = forecast_mw[steps.astype(int).clip(0, day.count - 1)]
-        judged = 1 + (values - forecast_mw) / np.maximum(forecast_mw, 0.2 * day.system.peak_mw)
+        buses, when = slice(None) if place < 0 else slice(place, place + 1), steps.astype(int).clip(0, day.count - 1)
+        # Its forecast may be meant as a slope or as steps.
+        forecasts_mw = np.sort(
+            [each[buses].sum(axis=0) for each in (day.load_mw[:, when], day.system.load_mw[:, day.interval[when]])],
+            axis=0,
+        )
+        nearest_mw = values.clip(*forecasts_mw)
+        judged = 1 + (values - nearest_mw) / np.maximum(nearest_mw, 0.2 * day.system.peak_mw)
     faults, last = list[str](), None
     for at, (step, value, text) in enumerate(zip(steps, judged, rows.value, strict=True)):
         shown = f"{rows.quantity.iloc[at]} reads {text or 'nothing'}"

@@ -31,7 +31,7 @@ def rest_of_day(course: Course, state: State, on: Flags, flow_m3s: Floats) -> Sh
         [
             case.water_limits,
             course.schedule.case.water_limits.dropna(subset="penalty_per_hm3"),
-            targets.assign(interval=names[-1]),
+            targets,
         ]
     )
 
@@ -104,13 +104,20 @@ def _reservoirs(
             "penalty_per_hm3": penalty_per_hm3,
         }
     )
-    lakes["initial_hm3"] = state.volume_hm3.clip(lakes.min_hm3, lakes.max_hm3)
+    # One that is under its least volume is to get back above that.
+    floors = targets.assign(
+        limit=lakes.reservoir + ", at its least", min_hm3=lakes.min_hm3, max_hm3=np.nan, interval=""
+    )
+    floors = floors[state.volume_hm3 < lakes.min_hm3 - 1e-6]
+    lakes["initial_hm3"] = state.volume_hm3.clip(0, lakes.max_hm3)
+    lakes["min_hm3"] = np.minimum(lakes.min_hm3, lakes.initial_hm3)
     lakes["final_hm3"], lakes["final_max_hm3"], lakes["final_price_per_hm3"] = 0.0, np.nan, theirs.final_price_per_hm3
     lakes["final_hm3"] = lakes.final_hm3.where(lakes.final_price_per_hm3.isna())
     released_hm3 = STEP_HM3 * day.source * (day.system.river.ways.kind != "pump").to_numpy() @ flow_m3s.sum(axis=1)
     for column in ("min_release_hm3", "max_release_hm3"):
         lakes[column] = (theirs[column] - released_hm3).clip(lower=0).where(lakes[column].notna())
-    return lakes, targets.dropna(subset=["min_hm3", "max_hm3"], how="all")
+    targets = targets.dropna(subset=["min_hm3", "max_hm3"], how="all")
+    return lakes, pd.concat([targets.assign(interval=day.system.intervals[day.interval[course.end - 1]]), floors])
 
 
 def _switches(course: Course, state: State, on: Flags) -> dict[str, pd.DataFrame]:

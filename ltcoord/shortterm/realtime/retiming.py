@@ -92,6 +92,13 @@ class Retiming:
                 break
         return on
 
+    def covering(self, is_short: Flags) -> Flags:
+        """As retimed, but with every turbine that may be so on in these steps."""
+        on = np.array([self._states(switch) for switch in range(len(self._events))])
+        for switch in np.flatnonzero(self._course.day.is_turbine & self._state.available).tolist():
+            on[switch] = self._moved(switch, np.where(is_short, -1e3, np.where(on[switch], -1.0, 1.0)))
+        return on
+
     def _out_of_turn(self, switch: int, on: Flags) -> Floats:
         """The cost of being on, which keeps the order that the schedule has in its station."""
         course, first = self._course, len(self._course.day.system.thermal.units)

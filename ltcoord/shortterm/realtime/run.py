@@ -21,6 +21,7 @@ from ltcoord.shortterm.realtime.readings import QUANTITIES, Readings
 from ltcoord.shortterm.realtime.rest import rest_of_day
 from ltcoord.shortterm.realtime.result import Dispatch
 from ltcoord.shortterm.realtime.state import Alarm, as_scheduled, measured, missing
+from ltcoord.text import figure
 
 _OF_THE_WORLD = (
     "load_mw",
@@ -30,6 +31,8 @@ _OF_THE_WORLD = (
 )  # what a closed loop takes from its record after the first step
 _OF_THE_FORECAST = "load_share", "extra_inflow_m3s", "extra_renewable_mw"
 _URGENT = "outage", "return"
+_OF_THE_MINUTES = "shortfall", "surplus", "limit", "reserve"  # these may lie within a half-hour, unseen by a schedule
+_SCHEDULE_S = 60  # after which the best new schedule so far is taken
 _PATIENCE = 6  # steps after a new schedule, in which only those call for another
 
 
@@ -73,6 +76,7 @@ class Run:
     def closed_loop(self) -> None:
         """A new schedule is made from the state after a step, and is followed from then on."""
         day, first, active, waits_until = self.course.day, self._state.step, set[tuple[str, str]](), 0
+        uncured: set[tuple[str, str]] = set()
         loads = [series for (quantity, _), series in self._readings.items() if quantity == "load_mw"]
         end = min(self.course.end, int(max((series.steps[-1] for series in loads), default=day.count)) + 1)
         if end <= first:
@@ -84,16 +88,18 @@ class Run:
             ahead, alarms = self._solve()
             outcome = run_step(day, self._state, self._orders(ahead, 0), load_mw[:, step], inflow_m3s[:, step])
             self.log.add(outcome, self.course, "solved" if ahead else "held")
+            if not ahead and (short_mw := outcome.unserved_mw.sum()) > 0:
+                alarms.append(Alarm("shortfall", "", f"{figure(short_mw)} MW of the load is not served."))
             self.sent_in, self._state = self._state, after(self._state, outcome)
-            calling = [
-                each
-                for each in alarms
-                if each.calls_for_schedule
-                and (step >= waits_until or (each.kind in _URGENT and each[:2] not in active))
-            ]
-            calling, made = calling * (step + 1 < end), "no"
+            # What a new schedule did not cure, another will not.
+            uncured &= {each[:2] for each in alarms}
+            is_due, calling, made = step >= waits_until, [], "no"
+            for each in (each for each in alarms if each.calls_for_schedule and step + 1 < end):
+                is_new = each[:2] not in active
+                calling += [each] * ((is_due and each[:2] not in uncured) or (is_new and each.kind in _URGENT))
             if calling:
                 waits_until, made = step + _PATIENCE, self._reschedule(alarms)
+                uncured = {each[:2] for each in calling if each.kind in _OF_THE_MINUTES and made == "made"}
             for alarm in (
                 each
                 for each in [*self._flags, *alarms]
@@ -112,7 +118,11 @@ class Run:
             ahead, alarms = self._dispatcher.step(self.course, self._state)
             self.solved = self._state.step
         except SolverError as error:
-            what = "last good base points stand" if self._last_good else "present powers stand, or else the schedule's"
+            what = (
+                "last good base points stand"
+                if self.solved is not None
+                else "present powers stand, or else the schedule's"
+            )
             alarms = [Alarm("solver", "", f"The solve failed or was late ({str(error).rstrip('.')}). The {what}.")]
         self.seconds.append(time.perf_counter() - began)
         return ahead, [*changed_fleet(self.course, self._state), *alarms]
@@ -126,14 +136,15 @@ class Run:
         count, nearest = len(state.on), course.nearest[:, state.step]
         scheduled_mw = np.append(course.power_mw[np.arange(count), nearest], course.power_mw[count:, state.step])
         present_mw = np.where(np.isnan(state.power_mw), scheduled_mw, np.copysign(state.power_mw, scheduled_mw))
-        orders = self._last_good or Orders(
+        self._last_good = orders = self._last_good or Orders(
             course.band[np.arange(count), nearest].clip(1) * state.on,
             present_mw,
             state.past_m3s[:, -1],
             np.zeros(len(system.buses)),
         )
+        is_dry = system.river.source @ (state.volume_hm3 < system.river.reservoirs.min_hm3.to_numpy() - 1e-6) > 0
         band = orders.band * (state.available & system.switches.most_on[:, course.day.interval[state.step]])
-        band[system.switches.of_machines][system.river.is_spillway] = 0
+        band[system.switches.of_machines][system.river.is_spillway | is_dry] = 0
         renewable_mw = orders.power_mw[count:].clip(
             *(each[:, 0] for each in state.renewable_mw(course.day, np.array([state.step])))
         )
@@ -152,7 +163,7 @@ class Run:
     def _reschedule(self, alarms: list[Alarm]) -> str:
         self._say(f"Making a new schedule from {self.course.day.time(self._state.step):%H:%M}")
         try:
-            self.course = Course(self.course.day, scheduler.schedule(self._rest()))
+            self.course = Course(self.course.day, scheduler.schedule(self._rest(), time_limit_s=_SCHEDULE_S))
         except LtcoordError as error:
             alarms.append(_no_schedule(error))
             return "failed"
