@@ -72,6 +72,11 @@ class Drift(NamedTuple):
     def of(cls, matrix: sp.csr_matrix, *arrays: ArrayLike) -> "Drift":
         return cls(matrix, *(np.ravel(each).astype(float) for each in np.broadcast_arrays(*arrays)))
 
+    def narrowed(self, margin: float) -> "Drift":
+        """With this much less room on either side. Room below 0 is a move that has to be made."""
+        margins = np.minimum(margin, (self.below + self.above) / 2)
+        return self._replace(below=self.below - margins, above=self.above - margins)
+
 
 class Parts:
     """A part keeps its own rows, with the other variables as they stand. The rest are at the relaxation's prices."""
@@ -88,35 +93,37 @@ class Parts:
     def solution(self) -> Solution:
         return Solution.at(self._relaxed.nlp, self._x.copy())
 
-    def sweep(self, tolerance: float, firmness: float) -> None:
+    def sweep(self, tolerance: float, firmness: float, margin: float) -> None:
         """Solve each part in turn, to within a cost. If the others leave it no way, it is as if they had not moved."""
         options = _SHORT_SEARCH | {"mip_abs_gap": tolerance / self._relaxed.nlp.cost_scale}
+        drift = self._drift.narrowed(margin)._replace(fine=firmness * self._drift.fine)
         for part in np.unique(self._of_columns[self._of_columns >= 0]):
             columns = np.flatnonzero(self._of_columns == part)
             whole = np.flatnonzero(self._is_whole[columns])
             start = (whole, self._x[columns[whole]].round()) if whole.size else None
             try:
-                found = run_highs(self._of_part(part, columns, self._x, firmness), options, start=start)
+                found = run_highs(self._of_part(part, columns, self._x, drift), options, start=start)
             except SolverError:
                 patient = options | {"mip_max_nodes": _MOST_NODES}
-                found = run_highs(self._of_part(part, columns, self._relaxed.x, firmness), patient, start=start)
+                found = run_highs(self._of_part(part, columns, self._relaxed.x, drift), patient, start=start)
             self._x[columns] = found.x[: len(columns)]
 
-    def _of_part(self, part: int, columns: Indices, others: Floats, firmness: float) -> Linear:
-        whole, drift, is_own = self._whole, self._drift, self._of_rows == part
+    def _of_part(self, part: int, columns: Indices, others: Floats, drift: Drift) -> Linear:
+        whole, is_own = self._whole, self._of_rows == part
         others = np.where(self._of_columns == part, 0, others)
         prices = np.where(is_own, 0, self._relaxed.constraint_multipliers)
         cost, own_rows = (whole.cost - whole.matrix.T @ prices)[columns], whole.matrix[is_own]
         is_limited = np.isfinite(drift.below) | np.isfinite(drift.above)
         moved = np.flatnonzero(is_limited & (drift.matrix[:, columns].getnnz(axis=1) > 0))
-        sums = drift.matrix[moved]
-        held = sums @ (self._relaxed.x - np.where(self._of_columns == part, 0, self._x))
+        sums, below, above = drift.matrix[moved], drift.below[moved], drift.above[moved]
+        forced = np.clip(0, -below, above)
+        held = sums @ (self._relaxed.x - np.where(self._of_columns == part, 0, self._x)) + forced
         # Steps that take up a rise, and then a fall. The first of each is the free room.
         by_step = np.outer(np.append(0, _EDGES[:-1] + _EDGES[1:]), drift.weight[moved])
-        by_step[1:] += firmness * drift.fine[moved]
+        by_step[1:] += drift.fine[moved]
         widths = np.outer(np.diff(_EDGES[:-1], append=np.inf), np.ones(len(moved)))
         slopes = np.concatenate([by_step + (side * drift.price[moved]).clip(0) for side in (1, -1)], axis=None)
-        widths = np.concatenate([np.vstack([room[moved], widths]) for room in (drift.above, drift.below)], axis=None)
+        widths = np.concatenate([np.vstack([room, widths]) for room in (above - forced, below + forced)], axis=None)
         steps = sp.kron(np.repeat([[-1, 1]], len(by_step), 1), sp.eye(len(moved)))
         lower, upper = (side[is_own] - own_rows @ others for side in whole.row_bounds)
         return Linear(

@@ -21,6 +21,7 @@ from ltcoord.shortterm.model.planes import rise_in_head
 from ltcoord.shortterm.system import System
 
 _FIRMNESS = 0, 30, 300, 3000  # of each sweep: how many times the price of energy a lacking reserve costs
+_MARGINS = 0, 0.02, 0.05, 0.2  # of a middling drift: kept from each limit, while the true curves allow no dispatch
 _FINE = 3e-3  # of the cost's scale: how close to its optimum a part is solved
 _POOR_GAP, _MENDABLE = 0.02, 1000  # milp takes over at such a gap, if the machines have no more states to choose
 _FAILED = (
@@ -68,9 +69,9 @@ def _rounded(system: System, options: Options) -> Answer | None:
     owners = _owners(model, model.nlp.variables), _owners(model, model.nlp.constraints)
     parts, best = Parts(relaxed, model.states.integers, *owners, drift(model, relaxed)), None
     steps: list[dict[str, float]] = []
-    for firmness in _FIRMNESS:
+    for firmness, margin in zip(_FIRMNESS, _MARGINS, strict=True):
         options.say("Rounding it, station by station")
-        parts.sweep(_FINE * system.cost_scale, firmness)
+        parts.sweep(_FINE * system.cost_scale, firmness, 0 if best else margin)
         options.say("Dispatching it exactly")
         rounded = parts.solution
         with suppress(SolverError):
