@@ -4,6 +4,7 @@ For a machine that is described by `mw_per_m3s`, its reservoir's last volume sta
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -37,12 +38,21 @@ class Heads:
         self._above[0] -= (machines.tailwater_m.fillna(0) + machines.head_loss_m).to_numpy(float)
         self._losses: Floats = own[["tailrace_m_per_m3s", "penstock_m_per_m3s2"]].fillna(0).to_numpy(float).T
         self.is_volume: Flags = ~has_head
-        self.constants: Floats = np.vstack([self.is_volume, self._losses, self._above, self._below])
         self.source = membership(reservoirs.reservoir, machines["from"]).T
         self.backwater = membership(reservoirs.reservoir, machines["to"]).T * has_backwater[:, None]
         in_station = membership(stations.station, machines.station)
         self.sharing: Floats = in_station.T @ in_station
         self.has_losses: Flags = np.asarray(self._losses.any(axis=0))
+
+    @property
+    def constants(self) -> Floats:
+        return np.vstack([self.is_volume, self._losses, self._above, self._below])
+
+    def sides(self) -> tuple["Heads", "Heads"]:
+        """Two whose gross heads add up to this one's: by the reservoir above, and by the one below."""
+        above, below = copy(self), copy(self)
+        above._below, below._above, below.is_volume = 0 * self._below, 0 * self._above, np.zeros_like(self.is_volume)
+        return above, below
 
     def gross(self, before_hm3: Floats, after_hm3: Floats) -> Floats:
         above, below = ((pick @ before_hm3, pick @ after_hm3) for pick in (self.source, self.backwater))

@@ -119,14 +119,17 @@ def test_a_scheduled_start_moves_to_where_the_load_needs_it():
 
 
 def test_a_start_is_brought_forward_for_a_corridor():
-    """A passes at most 25 MW, though it could give 34."""
+    """A passes at most 25 MW, though it could give 34. The load passes that at 00:45."""
     behind = {
         "corridors": [{"corridor": "C", "max_mw": 25}],
         "sensitivities": [{"corridor": "C", "unit": "A", "share": 1}],
     }
-    case, planned = twins((25, 25, 54, 54))
-    found = dispatch(case.replace(**behind), planned, state=readings((20, "load_mw", "", 25)))
-    assert (found.switching.time[0][-5:], found.unserved_mwh) == ("00:45", pytest.approx(0, abs=1e-6))
+    case = twins((25, 25, 54, 54))[0]
+    case = case.replace(commitment=[{"interval": interval, "unit": "A", "on": "yes"} for interval in range(1, 5)])
+    planned, state = schedule(case), readings((20, "load_mw", "", 25))
+    free, limited = (dispatch(each, planned, state=state) for each in (case, case.replace(**behind)))
+    assert (free.switching.time[0][-5:], limited.switching.time[0][-5:]) == ("00:55", "00:45")
+    assert limited.unserved_mwh == pytest.approx(0, abs=1e-6)
 
 
 def test_a_load_that_steps_with_its_forecast_is_possible_and_a_dry_pond_stops_a_held_turbine():
@@ -205,6 +208,25 @@ def test_thermal_units_move_by_their_costs_within_a_line():
     units = [unit("cheap", 100, 10, bus="far"), unit("dear", 100, 30, bus="near")]
     case = make_case([60], units=units, lines=lines, load=[{"interval": 1, "bus": "near", "load_mw": 60}])
     assert now_mw(dispatch(case, state=readings((0, "load_mw", "NEAR", 63)))) == pytest.approx([62, 1])
+
+
+def test_a_valve_needs_no_bus():
+    lines = [{"line": "L", "from": "far", "to": "near", "reactance_pu": 0.1, "max_mw": 20}]
+    case = make_case(
+        [30],
+        units=[unit("gas", 100, 50, bus="near")],
+        lines=lines,
+        load=[{"interval": 1, "bus": "near", "load_mw": 30}],
+        reservoirs=[lake("pond", 400), lake("below", 100)],
+        waterways=[
+            {"waterway": "V", "kind": "valve", "from": "pond", "to": "below", "max_m3s": 5},
+            turbine("T", "below", 40, bus="far"),
+        ],
+    )
+    found = dispatch(case, state=readings((0, "load_mw", "near", 31)))
+    assert [column(found.base_points, "unit", name, "base_point_mw")[0] for name in ("gas", "T")] == pytest.approx(
+        [11, 20]
+    )
 
 
 def test_a_spillway_a_tunnel_and_a_delay_follow_their_laws():

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import pairwise, product
 
+import casadi as ca
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -71,6 +72,56 @@ def test_the_planes_lie_above_the_true_power_and_near_it():
         planes_mw = np.outer(slopes, m3s.sum(axis=0)) + offsets[:count].sum(axis=0)[:, None]
         planes_mw += np.outer(per_m[:count].sum(axis=0), head_m - 100)
         assert 0 <= (planes_mw.min(axis=0) / true_mw - 1).min() < 5e-4
+
+
+def flooded(seed):
+    """A pond whose tailwater is another's level. Both have curved levels, and floods that pass their crests."""
+    random, names = np.random.default_rng(seed), ("pond", "below")
+    pond = {"min_hm3": 0, "max_hm3": 2, "final_price_per_hm3": 100, "level_1": 1.5, "level_2": -0.05}
+    return station(
+        reservoirs=[
+            pond | {"reservoir": name, "initial_hm3": random.uniform(0.7, 1.3), "level_0": level_m}
+            for name, level_m in zip(names, (100, 0), strict=True)
+        ],
+        stations=[{"station": "S", "backwater": "yes"}],
+        waterways=[peaked(name, "pond", station="S", to="below", tailwater_m=None) for name in "AB"]
+        + [{"waterway": f"over {name}", "kind": "spill", "from": name} for name in names],
+        spillway_curves=[
+            {"waterway": f"over {name}", "volume_hm3": hm3, "flow_m3s": m3s}
+            for name in names
+            for hm3, m3s in ((0.8, 0), (1, 0), (1.2, 10), (2, 400))
+        ],
+        inflows=[{"reservoir": "pond", "mean_m3s": random.uniform(20, 150)}],
+        commitment=[
+            {"interval": hour, "unit": name, "on": on}
+            for hour, row in enumerate((("yes", "no"), ("yes", "yes"), ("no", "no"), ("yes", "yes")), 1)
+            for name, on in zip("AB", row, strict=True)
+        ],
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_relaxation_allows_the_true_head_above_a_crest_and_hardly_more(seed):
+    found = schedule(flooded(seed), "milp", gap=0.5)
+    system, initial_hm3 = System(found.case), found.case.reservoirs.set_index("reservoir").initial_hm3
+    model, lakes = build(system), system.river.reservoirs.reservoir
+    hm3 = {
+        name: np.array([initial_hm3[name], *column(found.storage, "reservoir", name, "volume_hm3")]) for name in lakes
+    }
+    between = np.linspace(0, 1, 201)[:, None]
+    level_m = {
+        name: np.polyval([-0.05, 1.5, 0], each[:-1] + between * np.diff(each)).mean(axis=0)
+        - np.polyval([-0.05, 1.5, 0], each[0])
+        for name, each in hm3.items()
+    }
+    true_m = (level_m["pond"] - level_m["below"]) * np.array([[1, 1, 0, 1], [0, 1, 0, 1]])
+    rise = next(block for block in model.nlp.variables if block.name == "rise_while_on")
+    model.nlp.minimise(-ca.sum1(ca.vec(rise.symbol)), 1)
+    gained_hm3 = np.array([hm3[name][1:] - hm3[name][0] for name in lakes])
+    near = {model.water.gained_hm3: (gained_hm3 - 1e-6, gained_hm3 + 1e-6)}
+    most_m = solve_mixed(model.nlp, model.states.integers, 0, new_bounds=near).solution[rise]
+    assert max(hm3["below"]) > 1
+    assert (most_m - true_m).min() > -1e-4 and (most_m - true_m).max() < 0.1
 
 
 def test_every_loss_by_hand():
@@ -227,7 +278,7 @@ def test_the_invented_rivers_have_the_thesis_s_size():
 @pytest.mark.thorough
 def test_the_thesis_s_size_is_scheduled():
     found = schedule(invented_rivers())
-    assert (found.linear_gap < 0.005, found.gap < 0.01, found.warnings) == (True, True, [])
+    assert (found.linear_gap < 0.005, found.gap < 0.005, found.warnings) == (True, True, [])
 
 
 def test_bad_input_is_named_all_at_once():

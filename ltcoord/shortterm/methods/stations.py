@@ -17,7 +17,7 @@ from ltcoord.shortterm.methods.dispatch import by_nlp
 from ltcoord.shortterm.methods.drift import drift
 from ltcoord.shortterm.methods.milp import HEADS, by_milp, commitment_in
 from ltcoord.shortterm.model import Model, build
-from ltcoord.shortterm.model.planes import rise_in_head
+from ltcoord.shortterm.model.rises import rise_in_head
 from ltcoord.shortterm.system import System
 
 _FIRMNESS = 0, 30, 300, 3000  # of each sweep: how many times the price of energy a lacking reserve costs
@@ -56,6 +56,13 @@ def _nearest_gap(answer: Answer) -> float:
     return min(gap for gap in (answer.gap, answer.linear_gap) if gap is not None)
 
 
+def _is_enough(answer: Answer, gap: float, dispatches: int) -> bool:
+    """A second sweep mends much of what the first one missed, and a third hardly anything."""
+    if dispatches == 1:
+        return (_nearest_gap(answer) if answer.gap is None else answer.gap) <= gap
+    return _nearest_gap(answer) <= max(gap, _POOR_GAP)
+
+
 def _rounded(system: System, options: Options) -> Answer | None:
     options.say("Solving the relaxation")
     model = build(system)
@@ -80,7 +87,7 @@ def _rounded(system: System, options: Options) -> Answer | None:
                 best = replace(answer, lower_bound=lower_bound, linear_bound=linear_bound, warnings=warnings)
         if best:
             steps.append({"objective": best.solution.cost} | ({"lower_bound": bound} if has_bound else {}))
-            is_enough = _nearest_gap(best) <= (options.gap if len(steps) == 1 else max(options.gap, _POOR_GAP))
+            is_enough = _is_enough(best, options.gap, len(steps))
             if is_enough or options.stop():
                 return replace(best, steps=steps, was_stopped=not is_enough)
     return best and replace(best, steps=steps)
@@ -97,7 +104,9 @@ def _with_merit(solved: Model, solution: Solution) -> Model:
     higher_mw, mw = (river.power_mw(each, m3s, on > 1e-6) for each in (head + step, head))
     price = system.at_buses(river.machines).T @ solution.multipliers(solved.grid.balance)
     worth = price * by_row(river.sign) * on * (higher_mw - mw) / step
-    model.nlp.add_cost(-over_horizon(over_rows(times(worth, rise_in_head(system, model.water.gained_hm3)[1]))))
+    model.nlp.add_cost(
+        -over_horizon(over_rows(times(worth, rise_in_head(river, river.heads, model.water.gained_hm3)[1])))
+    )
     return model
 
 

@@ -10,7 +10,7 @@ from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.curves import Curves
 from ltcoord.shortterm.river import River
 
-_HEADS, _FLOWS, _PRICES = 9, 25, 41
+_HEADS, _FLOWS, _PRICES = 9, 25, 81
 _FLAT = 2e-4  # of the power: a head that changes it by less needs no term
 _MARGIN = 2e-6  # of the power, for the sampled levels
 

@@ -7,23 +7,14 @@ import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Flags, Floats, membership
-from ltcoord.model.matrices import by_row, opening, rows_of, times
+from ltcoord.model.matrices import by_row, times
 from ltcoord.nlp import Nlp, Variables, sparse
 from ltcoord.shortterm.model.envelope import Envelope
+from ltcoord.shortterm.model.rises import add_rise_while_on
 from ltcoord.shortterm.system import System
 
-_PLANES = 9
+_PLANES = 15
 _LOOSEST = 0.01  # of a station's power. Planes that are further off would mislead, so its head is taken as steady.
-
-
-def rise_in_head(system: System, gained: Variables) -> tuple[Floats, ca.MX]:
-    """By machine: a constant and a linear part, whose sum is no less than the head's rise since the start."""
-    river, (least_hm3, most_hm3) = system.river, system.river.reach_hm3
-    constant, per_hm3 = river.heads.tangent(river.initial_hm3, least_hm3.min(axis=1), most_hm3.max(axis=1))
-    rise = sparse(per_hm3 / 2) @ (opening(0 * river.initial_hm3, gained.symbol) + gained.symbol)
-    return constant - by_row(river.initial_head), rise + sparse(
-        river.source * by_row(river.heads.is_volume)
-    ) @ gained.symbol
 
 
 class Planes:
@@ -57,20 +48,12 @@ class Planes:
     def add(self, nlp: Nlp, gained: Variables, flow: Variables, on: ca.MX, power_mw: ca.MX) -> None:
         if not self._envelopes:
             return
-        self._nlp, self._symbols, river = nlp, (flow.symbol, on, power_mw), self._system.river
+        self._nlp, self._symbols = nlp, (flow.symbol, on, power_mw)
         slopes = np.array([each.slopes(_PLANES) for each in self._envelopes])
         first = [self._coefficients(np.repeat(by_row(each), on.shape[1], 1)) for each in slopes.T]
-        # Each turbine's rise in head counts while it is on: that product is exact where the states are whole.
-        self._has_rise = chosen = np.asarray(np.any([per_m for *_, per_m in first], axis=(0, 2)))
-        lowest, highest = (each - by_row(river.initial_head) for each in (self._lowest, self._highest))
-        constant, rise = rise_in_head(self._system, gained)
-        axes = list(river.machines.waterway[chosen]), self._system.intervals
-        scale = np.maximum(-lowest, highest).max(axis=1, keepdims=True)[chosen]
-        own = nlp.add_variables("rise_while_on", axes, scale, lowest[chosen].clip(max=0), highest[chosen].clip(0))
-        nlp.constrain("rise_if_on", own.symbol - rows_of(chosen, times(highest, on)), axes, scale, upper=0)
-        most = (constant - lowest)[chosen]
-        nlp.constrain("rise", own.symbol - rows_of(chosen, rise + times(lowest, on)), axes, scale, upper=most)
-        self._rise = sparse(np.eye(len(chosen))[:, chosen]) @ own.symbol
+        self._has_rise = np.asarray(np.any([per_m for *_, per_m in first], axis=(0, 2)))
+        span = self._lowest, self._highest
+        self._rise = add_rise_while_on(nlp, self._system, self._has_rise, span, gained, flow.symbol, on)
         for coefficients in first:
             self._add_planes(*coefficients, np.array(True))
 
