@@ -203,6 +203,15 @@ def test_a_ramp_a_corridor_and_a_fixed_run_hold():
     assert now_mw(dispatch(case.replace(commitment=fixed), planned, state=state)) == pytest.approx([0, 24, 31])
 
 
+def test_a_fixed_run_is_reached_at_its_ramp():
+    case, planned = twins()
+    fixed = [{"interval": interval, "unit": "A", "on": "yes", "power_mw": mw} for interval, mw in ((1, 24), (2, 28))]
+    case = case.replace(commitment=fixed, waterways=case.waterways.assign(ramp_mw_per_h=[24, None]))
+    found = dispatch(case, planned, state=readings((15, "power_mw", "A", 21)), hours=0.5)
+    assert column(found.base_points, "unit", "A", "base_point_mw") == pytest.approx([23, 24, 24, 26, 28, 28])
+    assert kinds(found) == []
+
+
 def test_thermal_units_move_by_their_costs_within_a_line():
     lines = [{"line": "L", "from": "far", "to": "near", "reactance_pu": 0.1, "max_mw": 62}]
     units = [unit("cheap", 100, 10, bus="far"), unit("dear", 100, 30, bus="near")]

@@ -63,6 +63,13 @@ class Day:
         self.least_mw: Floats = np.append(
             thermal.min_mw, river.curves().best(-np.ones((len(river.sign), 1)), np.zeros(1)).mw
         )
+        self.ramp_mw: Floats = STEP_H * np.array(  # down and up, in a step, by plant
+            [
+                np.concatenate([each, river.machines.ramp_mw_per_h, np.full(len(system.renewables), np.inf)])
+                for each in (thermal.units.ramp_down_mw_per_h, thermal.units.ramp_up_mw_per_h)
+            ],
+            float,
+        )
 
         # The flows that follow the levels.
         ways, lake = river.ways, self.source.argmax(axis=0) if len(river.ways) else np.zeros(0, int)

@@ -28,9 +28,24 @@ def points_of(course: Course, state: State, steps: Indices, on: Flags) -> Points
     switches = course.day.system.switches
     nearest = course.nearest[:, steps]
     band = np.take_along_axis(course.band, nearest, 1).clip(1) * on
-    parts = _of_units(course, steps, nearest[switches.of_units]), _of_machines(course, state, steps, nearest, band)
+    fixed_mw, units = _fixed_mw(course.day, state, steps), switches.of_units
+    parts = (
+        _of_units(course, nearest[units], fixed_mw[units]),
+        _of_machines(course, state, steps, nearest, band, fixed_mw),
+    )
     m3s, mw, cost = (np.concatenate(each) * on[:, :, None] for each in zip(*parts, strict=True))
     return Points(m3s, mw, cost, band)
+
+
+def _fixed_mw(day: Day, state: State, steps: Indices) -> Floats:
+    """A fixed run reaches its power no faster than its ramps allow. NaN where there is none."""
+    fixed_mw, count = day.system.switches.fixed_mw[:, day.interval[steps]], len(state.on)
+    (down_mw, up_mw), least_mw = day.ramp_mw[:, :count], day.least_mw
+    before_mw = np.where(state.on, np.abs(state.power_mw[:count]), least_mw)
+    for mw in fixed_mw.T:
+        mw[:] = np.where(np.isnan(before_mw), mw, mw.clip(before_mw - down_mw, np.maximum(before_mw + up_mw, least_mw)))
+        before_mw = mw
+    return fixed_mw
 
 
 def _spread(least: Floats, point: Floats, most: Floats) -> Floats:
@@ -38,9 +53,8 @@ def _spread(least: Floats, point: Floats, most: Floats) -> Floats:
     return point + _SHARES * np.where(_SHARES < 0, point - least[..., None], most[..., None] - point)
 
 
-def _of_units(course: Course, steps: Indices, nearest: Indices) -> tuple[Floats, Floats, Floats]:
-    system, thermal = course.day.system, course.day.system.thermal
-    fixed_mw = system.switches.fixed_mw[system.switches.of_units][:, course.day.interval[steps]]
+def _of_units(course: Course, nearest: Indices, fixed_mw: Floats) -> tuple[Floats, Floats, Floats]:
+    thermal = course.day.system.thermal
     least_mw, most_mw = (
         np.where(np.isnan(fixed_mw), by_row(end), fixed_mw) for end in (thermal.min_mw, thermal.capacity_mw)
     )
@@ -52,7 +66,7 @@ def _of_units(course: Course, steps: Indices, nearest: Indices) -> tuple[Floats,
 
 
 def _of_machines(
-    course: Course, state: State, steps: Indices, nearest: Indices, band: Indices
+    course: Course, state: State, steps: Indices, nearest: Indices, band: Indices, fixed_mw: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """A station's turbines move alike, so that their shared losses are counted."""
     day, system, river = course.day, course.day.system, course.day.system.river
@@ -64,7 +78,7 @@ def _of_machines(
     gross, on = river.heads.gross(volumes_hm3[:, :-1], volumes_hm3[:, 1:]), band > 0
     least_m3s, most_m3s = flow_range_m3s(day, state, steps, band)
     point_m3s = np.take_along_axis(course.flow_m3s[river.is_machine], nearest, 1).clip(least_m3s, most_m3s)
-    fixed_mw = system.switches.fixed_mw[own][:, when]
+    fixed_mw = fixed_mw[own]
     if np.isfinite(river.limit_mw).any():
         most_m3s = day.flows_for(gross, by_row(river.limit_mw), least_m3s, most_m3s, most_m3s)
     if (is_fixed := np.isfinite(fixed_mw)).any():

@@ -93,10 +93,12 @@ class Retiming:
         return on
 
     def covering(self, is_short: Flags) -> Flags:
-        """As retimed, but with every turbine that may be so on in these steps."""
-        on = np.array([self._states(switch) for switch in range(len(self._events))])
-        for switch in np.flatnonzero(self._course.day.is_turbine & self._state.available).tolist():
-            on[switch] = self._moved(switch, np.where(is_short, -1e3, np.where(on[switch], -1.0, 1.0)))
+        """As retimed, but with every turbine that may be so on in these steps, and for as long as it ramps."""
+        day, on = self._course.day, np.array([self._states(switch) for switch in range(len(self._events))])
+        away = np.abs(np.subtract.outer(self._steps, self._steps[is_short])).min(axis=1)
+        for switch in np.flatnonzero(day.is_turbine & self._state.available).tolist():
+            is_near = away <= (day.size_mw[switch] - day.least_mw[switch]) / max(day.ramp_mw[1, switch], 1e-9)
+            on[switch] = self._moved(switch, np.where(is_near, -1e3, np.where(on[switch], -1.0, 1.0)))
         return on
 
     def _out_of_turn(self, switch: int, on: Flags) -> Floats:

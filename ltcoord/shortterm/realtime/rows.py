@@ -168,25 +168,12 @@ class Rows:
         system, count = self._day.system, len(state.on)
         sign = np.concatenate([np.ones(len(system.thermal.units)), system.river.sign, np.ones(len(system.renewables))])
         before_mw = np.outer(sign * state.power_mw, np.arange(self._count) == 0)
-        before_mw[:, 1:] = 0
+        before_mw[:, 1:] = 0  # an unknown power would fill its row
         leaps_mw = np.zeros(before_mw.shape)
         leaps_mw[:count] = _leaps(
             state, points.band, np.abs(points.mw[..., 0]), np.nan_to_num(state.power_mw[:count]), slice(None)
         )
-        down_mw, up_mw = (
-            by_row(
-                np.concatenate(
-                    [
-                        system.thermal.units[column],
-                        system.river.machines.ramp_mw_per_h,
-                        np.full(len(system.renewables), np.inf),
-                    ]
-                )
-            )
-            * STEP_H
-            + leaps_mw
-            for column in ("ramp_down_mw_per_h", "ramp_up_mw_per_h")
-        )
+        down_mw, up_mw = self._day.ramp_mw[..., None] + leaps_mw
         return before_mw - down_mw, before_mw + up_mw
 
 
