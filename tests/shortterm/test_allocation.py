@@ -1,10 +1,13 @@
 """The rules of the allocation, by hand. A day of 1 m³/s is 0.0864 hm³."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from ltcoord import InputError
 from ltcoord.shortterm import allocate, load_allocation, load_case, schedule
+from ltcoord.shortterm.allocation.handover import as_allocated
 from tests.shortterm.cases import bands, column, lake, make_case, peaked, peaked_mw, power_mw, turbine, unit
 from tests.shortterm.test_files import run
 
@@ -154,6 +157,27 @@ def test_the_schedule_keeps_the_bands_and_states_unless_the_load_then_fails():
     assert "Only its targets are kept" in schedule(higher, allocation=days).warnings[-1]
     with pytest.raises(InputError, match="Schedule one or more of its days"):
         schedule(case.replace(intervals=case.intervals[:5], load=case.load[:5]), allocation=days)
+
+
+def test_no_edit_of_an_allocation_is_passed_over():
+    case = storages([40] * 48)
+    case = case.replace(intervals=make_case([40] * 48).intervals)
+    days = allocate(case)
+    hours, limits = days.unit_hours, days.limits
+    typed = replace(days, unit_hours=hours.assign(status=["Must run", "OFF", "cycling", "off"]))
+    assert as_allocated(case, typed).commitment.groupby(["unit", "on"]).size().to_dict() == {
+        ("TA", "yes"): 24,
+        ("TB", "no"): 48,
+    }
+    opened = replace(days, limits=limits.assign(max_release_hm3=[None, 1, 2, 3]))
+    assert list(as_allocated(case, opened).reservoirs.max_release_hm3.fillna(np.inf)) == [np.inf, 4]
+    for edit, words in (
+        ({"unit_hours": hours.assign(status="of")}, 'Did you mean "off"'),
+        ({"limits": limits.assign(day=1)}, '"A" has two rows for day 1'),
+        ({"unit_hours": hours.assign(day=hours.day + 1)}, "a day 3, which is not in days.csv"),
+    ):
+        with pytest.raises(InputError, match=words):
+            schedule(case, allocation=replace(days, **edit))
 
 
 def test_river_day_is_as_its_readme_says_and_survives_saving(tmp_path):

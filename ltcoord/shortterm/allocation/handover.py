@@ -1,20 +1,24 @@
 """What an allocation tells a schedule: release bands, unit hours and states, and level targets."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from ltcoord.case.findings import choice
 from ltcoord.errors import InputError
 from ltcoord.shortterm.allocation.result import Allocation
 from ltcoord.shortterm.case import ShortCase
 from ltcoord.shortterm.system import System
 
+_STATUSES = "off", "must_run", "cycling"
 _OFF_TARGET = 0.25  # of the water's worth: the penalty for ending under a target
 _NOMINAL = 0.5  # of the cheapest thermal price: what unpriced water is taken to be worth
 
 
 def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = True) -> ShortCase:
     """The case's own limits and states come first. If it is not binding, only the soft targets are taken."""
-    system, days = System(case), _days_of(case, allocation)
+    system, days, allocation = System(case), _days_of(case, allocation), _checked(allocation)
     limits = allocation.limits[allocation.limits.day.isin(days)].groupby("reservoir")
     lakes, ways = case.reservoirs, case.waterways
     for name in sorted(
@@ -29,13 +33,14 @@ def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = Tru
     # A price takes the place of the default final volume.
     lakes["final_hm3"] = lakes.final_hm3.mask(target_hm3.isna(), system.river.reservoirs.final_hm3)
     lakes["final_price_per_hm3"] = lakes.final_price_per_hm3.fillna(price_per_mwh * mwh_per_hm3)
+    count, band = len(set(days)), ["min_release_hm3", "max_release_hm3"]
+    tolerance_hm3 = lakes.reservoir.map(_total(limits, band[1], count) - _total(limits, band[0], count)) / 2
     targets = pd.DataFrame(
         {
             "limit": lakes.reservoir + ", as allocated",
             "interval": system.intervals[-1],
             "reservoir": lakes.reservoir,
-            "min_hm3": target_hm3
-            - lakes.reservoir.map(_tolerance_hm3(limits)).fillna(0.05 * (lakes.max_hm3 - lakes.min_hm3)),
+            "min_hm3": target_hm3 - tolerance_hm3.fillna(0.05 * (lakes.max_hm3 - lakes.min_hm3)),
             "penalty_per_hm3": _OFF_TARGET * abs(price_per_mwh) * mwh_per_hm3,
         }
     )
@@ -49,18 +54,15 @@ def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = Tru
     hours = allocation.unit_hours[allocation.unit_hours.day.isin(days)]
     # A turbine that can idle at no cost has no hours to count.
     switched = np.compress(system.switches.undecided.any(axis=1), system.switches.names)
+    counted = hours[hours.unit.isin(switched) & hours.unit.isin(hours.unit[hours.status != "off"])].copy()
+    counted.loc[counted.status == "off", ["min_on_h", "max_on_h"]] = 0
     for table, names, grouped, pair in (
-        (lakes, lakes.reservoir, limits, ["min_release_hm3", "max_release_hm3"]),
-        (
-            ways,
-            ways.waterway,
-            hours[(hours.status != "off") & hours.unit.isin(switched)].groupby("unit"),
-            ["min_on_h", "max_on_h"],
-        ),
+        (lakes, lakes.reservoir, limits, band),
+        (ways, ways.waterway, counted.groupby("unit"), ["min_on_h", "max_on_h"]),
     ):
         is_free = table[pair].isna().all(axis=1) & ~(names.isin(case.commitment.unit) & (table is ways))
         for column in pair:
-            table[column] = table[column].mask(is_free, names.map(grouped[column].sum(min_count=1)))
+            table[column] = table[column].mask(is_free, names.map(_total(grouped, column, count)))
     given = hours[hours.status.isin(["off", "must_run"])].merge(
         pd.DataFrame({"interval": system.intervals, "day": days})
     )
@@ -73,8 +75,23 @@ def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = Tru
     return case.replace(reservoirs=lakes, waterways=ways, commitment=pd.concat([case.commitment, given]))
 
 
-def _tolerance_hm3(limits: "pd.api.typing.DataFrameGroupBy") -> pd.Series:
-    return (limits.max_release_hm3.sum(min_count=1) - limits.min_release_hm3.sum(min_count=1)) / 2
+def _checked(allocation: Allocation) -> Allocation:
+    """Its tables may have been edited, and no edit may be passed over."""
+    status = allocation.unit_hours.status.str.lower().str.replace("[ -]", "_", regex=True)
+    for bad in status[~status.isin(_STATUSES)]:
+        raise InputError.about("unit_hours.csv", f'the status "{bad}" is unknown. {choice(bad, _STATUSES)}')
+    for table, key in (("limits", "reservoir"), ("unit_hours", "unit")):
+        rows = getattr(allocation, table)[["day", key]]
+        for day, name in rows[~rows.day.isin(allocation.days.day)].to_numpy():
+            raise InputError.about(f"{table}.csv", f'"{name}" has a day {day}, which is not in days.csv.')
+        for day, name in rows[rows.duplicated()].to_numpy():
+            raise InputError.about(f"{table}.csv", f'"{name}" has two rows for day {day}. Keep one.')
+    return replace(allocation, unit_hours=allocation.unit_hours.assign(status=status))
+
+
+def _total(by_day: "pd.api.typing.DataFrameGroupBy", column: str, day_count: int) -> pd.Series:
+    """A day with no upper limit leaves none on the whole."""
+    return by_day[column].sum(min_count=day_count if column.startswith("max_") else 1)
 
 
 def _days_of(case: ShortCase, allocation: Allocation) -> np.ndarray:

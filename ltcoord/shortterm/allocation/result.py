@@ -22,7 +22,7 @@ LAYOUT = Layout(
     },
     text=("start", "reservoir", "rule", "reason", "unit", "status"),
     whole=("day",),
-    may_be_blank=("min_release_hm3", "max_release_hm3", "target_hm3"),
+    may_be_blank=("min_release_hm3", "max_release_hm3", "target_hm3", "min_on_h", "max_on_h"),
 )
 
 
