@@ -12,7 +12,7 @@ from benchmarks.speed import measure
 from ltcoord import shortterm
 from ltcoord.shortterm.realtime.day import Day
 
-SEEDS = 1, 2, 3
+SEEDS = range(1, 11)
 TRIP_STEP = 120
 
 
