@@ -33,6 +33,7 @@ def test_a_workbook_is_the_case_with_units_and_notes(book):
         bundled("nabona1995").save(book)
 
 
+@pytest.mark.slow
 def test_every_table_of_the_invented_utility_and_any_name_survive(tmp_path):
     case = bundled("example-utility").change("trades", "Winter contract", trade=HOSTILE[1]).replace(name=HOSTILE[4])
     case.save(tmp_path / "case.xlsx")

@@ -46,6 +46,7 @@ def assert_whole(found, folder):
 
 @pytest.mark.parametrize("kind", READERS)
 @pytest.mark.parametrize("archive", sorted(HERE.glob("format-*.zip")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_stored_result_and_its_case_open_whole(archive, kind, tmp_path):
     zipfile.ZipFile(archive).extractall(tmp_path)
     found, stored = READERS[kind](tmp_path / kind), json.loads((tmp_path / kind / "summary.json").read_text())

@@ -23,6 +23,7 @@ def selling(prices, flows=None, m3s_h=120, market=None, **machine):
     )
 
 
+@pytest.mark.slow
 def test_the_fuller_the_curve_the_more_it_earns_and_a_start_cost_takes_from_that():
     """The order of C3's Table 2: full gate alone, two points, the whole curve."""
     prices = [95, 100, 98, 97, 60]

@@ -266,6 +266,7 @@ def test_a_spillway_a_tunnel_and_a_delay_follow_their_laws():
     assert column(found.flows, "waterway", "S", "flow_m3s")[:2] == pytest.approx([50 * 12 / 13, 50 * (12 / 13) ** 2])
 
 
+@pytest.mark.slow
 def test_when_a_solve_is_late_the_last_good_base_points_stand(tmp_path):
     case, planned = twins()
     case.save(tmp_path / "case")
@@ -317,6 +318,7 @@ def test_a_closed_loop_rides_through_failed_solves(monkeypatch):
         (1, [(10, "available", "B", "no"), (25, "available", "B", "yes")], ["outage", "shortfall", "return"]),
     ],
 )
+@pytest.mark.slow
 def test_a_new_schedule_is_made_when_it_should_be_and_not_otherwise(share, events, calls):
     loads = [(5 * step, "load_mw", "", share * 2 * BEST_MW) for step in range(9)]
     found = dispatch(*twins(), record=readings(*loads, *events))

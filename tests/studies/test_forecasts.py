@@ -31,6 +31,7 @@ def actuals(volume_hm3=144, **coal):
     }
 
 
+@pytest.mark.slow
 def test_the_rest_has_what_is_left_of_the_contract_and_the_same_target(budget, tmp_path):
     """The lake is 10 GWh short of its target, so hydro gives 10, coal its last 40, and gas 50."""
     budget.save(tmp_path / "budget")

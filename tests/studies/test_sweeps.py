@@ -60,6 +60,7 @@ def test_a_sweep_worked_by_hand_survives_an_infeasible_run_and_resumes(tmp_path)
     assert table.difference[6] == pytest.approx(0, abs=1)
 
 
+@pytest.mark.slow
 def test_a_factor_reaches_every_way_of_giving_the_figure():
     """The invented utility has prices by interval and by the tonne, and an hourly load."""
     case = bundled("example-utility")
@@ -75,6 +76,7 @@ def test_a_factor_reaches_every_way_of_giving_the_figure():
     np.testing.assert_array_equal(dear.trade_price_per_mwh, base.trade_price_per_mwh)
 
 
+@pytest.mark.slow
 def test_the_documented_file_is_read():
     text = re.search(r"```toml\n(.*?)```", (Path(__file__).parents[2] / "docs/what-if.md").read_text("utf-8"), re.S)[1]
     variants = read_variants(bundled("nabona1995"), tomllib.loads(text))
