@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 import casadi as ca
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Flags, membership
+from ltcoord.arrays import Flags, Indices, membership
 from ltcoord.nlp import sparse
 
 
@@ -31,14 +30,15 @@ def over_horizon(matrix: ca.MX) -> ca.MX:
 
 
 def at_end(matrix: ca.MX) -> ca.MX:
-    return matrix @ sparse(sp.eye(matrix.shape[1], 1, k=1 - matrix.shape[1]))
+    return matrix @ sparse(np.eye(matrix.shape[1], 1, k=1 - matrix.shape[1]))
 
 
 def opening(initial: ArrayLike, closing: ca.MX) -> ca.MX:
     """What is in store when each interval opens, given the first one's opening and each one's close."""
     first = np.zeros(closing.shape)
     first[:, :1] = by_row(initial)
-    return sparse(first) + closing @ sparse(sp.eye(closing.shape[1], k=1))
+    count = closing.shape[1]
+    return sparse(first) + closing @ _ones_at(np.arange(count - 1), np.arange(1, count), (count, count))
 
 
 def over_rows(matrix: ca.MX) -> ca.MX:
@@ -46,4 +46,9 @@ def over_rows(matrix: ca.MX) -> ca.MX:
 
 
 def rows_of(chosen: Flags, matrix: ca.MX) -> ca.MX:
-    return sparse(sp.eye(len(chosen), format="csr")[np.flatnonzero(chosen)]) @ matrix
+    rows = np.flatnonzero(chosen)
+    return _ones_at(np.arange(len(rows)), rows, (len(rows), len(chosen))) @ matrix
+
+
+def _ones_at(rows: Indices, columns: Indices, shape: tuple[int, int]) -> ca.DM:
+    return ca.DM.ones(ca.Sparsity.triplet(*shape, rows.tolist(), columns.tolist()))

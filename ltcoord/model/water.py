@@ -41,12 +41,12 @@ class Water:
 
 
 def at_each_wetness(system: System, matrix: Floats) -> ca.DM:
-    return sparse(sp.kron(sp.eye(len(system.river.weights)), sp.csr_matrix(matrix)))
+    return sparse(np.kron(np.eye(len(system.river.weights)), matrix))
 
 
 def expected(system: System, matrix: Floats) -> ca.DM:
     """The same sums of rows, averaged over the wetnesses (1995, eq. 1–2)."""
-    return sparse(sp.kron(system.river.weights[None, :], sp.csr_matrix(matrix)))
+    return sparse(np.kron(system.river.weights[None, :], matrix))
 
 
 def stacked(system: System, values: Floats) -> Floats:

@@ -25,16 +25,17 @@ _RATHER_KEPT = 1e-3  # of a soft bound's price: at an equal cost, it is kept
 
 def sparse(matrix: Any) -> ca.DM:
     """A NumPy or SciPy matrix as a CasADi one, without its zeros."""
-    columns = sp.csc_matrix(matrix, dtype=float)
-    columns.eliminate_zeros()
-    columns.sort_indices()
-    pattern = ca.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
-    return ca.DM(pattern, columns.data) if columns.nnz else ca.DM(pattern)
-
-
-def as_scipy(matrix: ca.DM) -> sp.csr_matrix:
-    starts, rows = matrix.sparsity().get_ccs()
-    return sp.csc_matrix((np.array(matrix.nonzeros(), dtype=float), rows, starts), shape=matrix.shape).tocsr()
+    if sp.issparse(matrix):
+        matrix = sp.csc_matrix(matrix, dtype=float)
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        starts, rows, values = matrix.indptr, matrix.indices, matrix.data
+    else:  # a model has hundreds of small ones, and SciPy is slow to take each
+        matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
+        columns, rows = np.nonzero(matrix.T)
+        starts, values = np.searchsorted(columns, np.arange(matrix.shape[1] + 1)), matrix[rows, columns]
+    pattern = ca.Sparsity(*matrix.shape, starts.tolist(), rows.tolist())
+    return ca.DM(pattern, values) if len(values) else ca.DM(pattern)
 
 
 def flat(expression: ca.MX) -> ca.MX:
@@ -238,24 +239,23 @@ class Nlp:
 
     def affine(self, expression: ca.MX) -> Affine:
         """The coefficients of an expression, which must be linear in the variables and the terms."""
-        expression = flat(ca.MX(expression))
-        size, symbols = expression.numel(), [symbol for symbol in ca.symvar(expression) if symbol.numel()]
+        expression = ca.MX(expression)
+        size = expression.numel()
         shapes = (size, self.variable_count), (size, self.term_count)
+        symbols = [symbol for symbol in ca.symvar(expression) if symbol.numel()] if size else []
         if not symbols:
-            return Affine(
-                sp.csr_matrix(shapes[0]),
-                sp.csr_matrix(shapes[1]),
-                ca.evalf(expression).full().ravel() if size else np.zeros(0),
-            )
-        matrix, constant = _coefficients(expression, ca.vertcat(*symbols))
+            constant = ca.evalf(expression).full().ravel() if size else np.zeros(0)
+            return Affine(sp.csr_matrix(shapes[0]), sp.csr_matrix(shapes[1]), constant)
+        rows, columns, values, constant = _coefficients(flat(expression), ca.vertcat(*symbols))
         places = [(*self._columns[symbol.name()], symbol.numel()) for symbol in symbols]
-        is_term = np.concatenate([np.full(count, term) for term, _, count in places])
-        column = np.concatenate([np.arange(start, start + count) for _, start, count in places])
-        entries, parts = matrix.tocoo(), []
+        is_term = np.concatenate([np.full(count, term) for term, _, count in places])[columns]
+        columns = np.concatenate([np.arange(start, start + count) for _, start, count in places])[columns]
+        parts = []
         for kind, shape in enumerate(shapes):
-            kept = (is_term[entries.col] == kind) & (entries.data != 0)
-            at = entries.row[kept], column[entries.col[kept]]
-            parts.append(sp.csr_matrix((entries.data[kept], at), shape) if kept.any() else sp.csr_matrix(shape))
+            kept = np.flatnonzero((is_term == kind) & (values != 0))
+            kept = kept[np.lexsort((columns[kept], rows[kept]))]
+            starts = np.searchsorted(rows[kept], np.arange(size + 1))
+            parts.append(sp.csr_matrix((values[kept], columns[kept], starts), shape))
         return Affine(parts[0], parts[1], constant)
 
     def combined(self, matrix: sp.csr_matrix, blocks: Sequence[Variables]) -> Affine:
@@ -293,8 +293,11 @@ class Nlp:
         return ca.MX.sym(name, size)
 
 
-def _coefficients(expression: ca.MX, symbols: ca.MX) -> tuple[sp.csr_matrix, Floats]:
-    """CasADi 3.8's reverse mode can lose a scalar that is spread over a matrix, so the Jacobian is tried once."""
+def _coefficients(expression: ca.MX, symbols: ca.MX) -> tuple[Indices, Indices, Floats, Floats]:
+    """The rows, columns and values of the Jacobian's entries, and the expression's constant.
+
+    CasADi 3.8's reverse mode can lose a scalar that is spread over a matrix, so the Jacobian is tried once.
+    """
     trial = 2 + np.sin(np.arange(symbols.numel()))
     value = ca.Function("value", [symbols], [expression])(trial).full().ravel()
     for options in ({}, {"helper_options": {"ad_weight": 0}}):
@@ -302,9 +305,11 @@ def _coefficients(expression: ca.MX, symbols: ca.MX) -> tuple[sp.csr_matrix, Flo
         if ca.depends_on(jacobian, symbols):
             break
         at_zero, slopes = ca.Function("affine", [symbols], [expression, jacobian])(0)
-        matrix, constant = as_scipy(slopes), at_zero.full().ravel()
-        if not (np.abs(value - matrix @ trial - constant) > 1e-10 * (abs(matrix) @ trial + np.abs(constant))).any():
-            return matrix, constant
+        rows, columns = np.array(slopes.sparsity().get_triplet(), dtype=int)
+        values, constant = np.array(slopes.nonzeros(), dtype=float), at_zero.full().ravel()
+        total, size = (np.bincount(rows, each * trial[columns], len(value)) for each in (values, np.abs(values)))
+        if not (np.abs(value - total - constant) > 1e-10 * (size + np.abs(constant))).any():
+            return rows, columns, values, constant
     raise ValueError("a nonlinear expression must be written with Nlp.apply")
 
 

@@ -5,13 +5,14 @@ import sys
 import casadi as ca
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from ltcoord import InputError, SolverError, load_plan
 from ltcoord.model import System, build
 from ltcoord.model.coverage import Bezier
 from ltcoord.model.coverage.bezier import fit_stacks
 from ltcoord.model.coverage.loading import loadings
-from ltcoord.nlp import Ipopt, LinearInfeasibility, LinearProgramme, Nlp, Stopped, Task, choose_binding
+from ltcoord.nlp import Ipopt, LinearInfeasibility, LinearProgramme, Nlp, Stopped, Task, choose_binding, sparse
 from ltcoord.nlp.ipopt import checked_options
 from ltcoord.nlp.standard import StandardForm
 from ltcoord.planning.linear import LinearModel
@@ -172,3 +173,12 @@ def test_a_scalar_that_is_spread_over_a_row_keeps_its_coefficient_in_each_place(
     w, shared = nlp.add_variables("w", (list("abcdef"),), 3), nlp.add_variables("shared", (["a"],), 3)
     sums = ca.horzcat((x.symbol + y.symbol) @ np.ones(2), z.symbol @ np.ones(2) + w.symbol @ np.ones(6))
     assert nlp.affine(sums - shared.symbol - own.symbol).of_variables.toarray()[:, -1].tolist() == [-3, -3]
+
+
+@pytest.mark.parametrize("shape", [(5, 7), (1, 6), (6, 1), (0, 3), (3, 0)])
+@pytest.mark.parametrize("kind", [np.array, sp.csr_matrix])
+def test_a_matrix_reaches_casadi_whole_and_without_its_zeros(kind, shape):
+    matrix = np.random.default_rng(0).integers(-1, 2, shape) * 1.5
+    found = sparse(kind(matrix))
+    assert (found.shape, found.nnz()) == (shape, np.count_nonzero(matrix))
+    np.testing.assert_array_equal(found.full(), matrix)
