@@ -21,7 +21,15 @@ from ltcoord.case.machine_checks import check_machines
 from ltcoord.case.measures import Frames, converted, measures_of
 from ltcoord.case.plant_checks import check_trades, check_units
 from ltcoord.case.plausibility import warn_of_the_unlikely
-from ltcoord.case.reading import as_sheet, filled, read_tables, typed_frames, typed_tables, without_blank_columns
+from ltcoord.case.reading import (
+    as_sheet,
+    filled,
+    numbered_as_in_a_file,
+    read_tables,
+    typed_frames,
+    typed_tables,
+    without_blank_columns,
+)
 from ltcoord.case.river_checks import check_river
 from ltcoord.case.settings import SETTING_NAMES, Settings, check_settings, read_settings, read_toml
 from ltcoord.case.spelling import with_one_spelling
@@ -115,14 +123,18 @@ class Case:
                 raise InputError.about(name, f"is not a setting or a table. {advice}")
             if name in schema.TABLE_NAMES and not (value is None or isinstance(value, pd.DataFrame)):
                 raise InputError.about(name, f"is a table, not {type(value).__name__}. Give a DataFrame, or None.")
-        tables = _tables(self._settings)
-        kept = {
-            name: without_blank_columns(frame, tables[name])
-            for name, frame in self._frames.items()
-            if len(frame) and name not in changes
-        }
-        given = {name: frame for name, frame in changes.items() if name in tables}
-        return new_case({key: changes.get(key, old) for key, old in asdict(self._settings).items()}, kept | given)
+        findings = Findings()
+        settings = check_settings({key: changes.get(key, old) for key, old in asdict(self._settings).items()}, findings)
+        before, tables = _tables(self._settings), _tables(settings)
+        given, kept = {name: frame for name, frame in changes.items() if name in tables}, {}
+        for name, frame in self._frames.items():
+            if name in given or not len(frame):
+                continue
+            if tables[name] == before[name]:
+                kept[name] = numbered_as_in_a_file(frame)
+            else:  # other inflow_probabilities give it other columns
+                given[name] = without_blank_columns(frame, before[name])
+        return _checked(settings, typed_frames(given, tables, findings) | kept, findings)
 
     def change(self, table: str, row: str | tuple[str, str], /, **values: Any) -> "Case":
         """A checked copy with other values in one row: `case.change("contracts", "gas", max_gwh_heat=4000)`.
@@ -285,17 +297,18 @@ def _tables(settings: Settings) -> dict[str, schema.Table]:
 def _checked(settings: Settings, frames: dict[str, pd.DataFrame], findings: Findings) -> Case:
     tables = _tables(settings)
     frames = with_one_spelling(frames, tables)
-    check_tables(frames, tables, findings)
+    in_model_units = {name: converted(frames, name) for name in tables}
+    check_tables(frames, in_model_units, tables, findings)
     warn_outside_horizon(frames, tables, findings)
     check_demand(frames, findings)
-    check_units(frames, findings)
+    check_units(frames, in_model_units, findings)
     check_trades(frames, settings.emergency_price_per_mwh, findings)
-    check_fuels(frames, findings)
+    check_fuels(frames, in_model_units, findings)
     check_machines(frames, findings)
     check_river(frames, settings.inflow_probabilities, findings)
     check_history(frames, findings)
     findings.raise_errors()
-    warn_of_the_unlikely(frames, tables, settings.emergency_price_per_mwh, findings)
+    warn_of_the_unlikely(in_model_units, tables, settings.emergency_price_per_mwh, findings)
 
     ordered = in_one_order(frames, tables)
     fit = fit_history(ordered, settings.inflow_probabilities, settings.inflow_history_is_total, findings)

@@ -3,25 +3,25 @@
 import pandas as pd
 
 from ltcoord.case.findings import Findings, remedy
-from ltcoord.case.measures import HEAT, Frames, as_given, converted
+from ltcoord.case.measures import HEAT, Frames, as_given
 from ltcoord.case.schema import Table
 from ltcoord.case.timeline import first_and_last_day
 
 _MOST_REPORTED = 200  # of one kind of fault in one column: finding the advice for each takes a search
 
 
-def check_tables(frames: Frames, tables: dict[str, Table], findings: Findings) -> None:
+def check_tables(frames: Frames, in_model_units: Frames, tables: dict[str, Table], findings: Findings) -> None:
     for table in tables.values():
         if len(frames[table.name]):
             check_key(frames[table.name], table, findings)
             check_references(frames, table, tables, findings)
-            _check_units(frames, table, findings)
+            _check_units(frames, in_model_units[table.name], table, findings)
             if "last_day" in frames[table.name]:
                 _check_days(frames[table.name], table, findings)
 
 
 def check_at_most(frame: pd.DataFrame, file: str, lower: str, upper: str, findings: Findings) -> None:
-    for row in frame.index[frame[lower] > frame[upper] * (1 + 1e-12)]:
+    for row in frame.index[frame[lower].to_numpy(float) > frame[upper].to_numpy(float) * (1 + 1e-12)]:
         (low_column, low), (high_column, high) = as_given(frame, lower, row), as_given(frame, upper, row)
         findings.error(file, row, low_column, f"{low:g} is above {high_column}, {high:g}. Change one of the two.")
 
@@ -67,11 +67,10 @@ def check_references(frames: Frames, table: Table, tables: dict[str, Table], fin
                 findings.error(table.file, row, column.name, message)
 
 
-def _check_units(frames: Frames, table: Table, findings: Findings) -> None:
+def _check_units(frames: Frames, frame: pd.DataFrame, table: Table, findings: Findings) -> None:
     """A figure is given in one unit only, and in a fuel's measure only if it has one."""
-    frame = converted(frames, table.name)
     for column in table.columns:
-        if not column.instead_of:
+        if not (column.instead_of and frame[column.name].count()):
             continue
         given = frames[table.name][table.spellings(column.instead_of)].notna()
         for row in frame.index[given[column.name]]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ltcoord.case.checks import check_at_most, horizon
 from ltcoord.case.findings import Findings, misspelling_of, remedy
-from ltcoord.case.measures import Frames, as_given, converted
+from ltcoord.case.measures import Frames, as_given
 from ltcoord.case.schema import tables
 from ltcoord.case.schema.fuel import MWH_PER_HEAT_MEASURE
 
@@ -12,10 +12,10 @@ from ltcoord.case.schema.fuel import MWH_PER_HEAT_MEASURE
 _BELIEVABLE_MWH = {"t": (0.3, 50), "m3": (3e-4, 20), "bbl": (0.3, 3)}
 
 
-def check_fuels(frames: Frames, findings: Findings) -> None:
-    burns, contracts, piles = (converted(frames, name) for name in ("unit_fuels", "contracts", "stockpiles"))
-    _check_measures(converted(frames, "fuels"), findings)
-    _check_contracts(frames, contracts, findings)
+def check_fuels(frames: Frames, in_model_units: Frames, findings: Findings) -> None:
+    burns, contracts, piles = (in_model_units[name] for name in ("unit_fuels", "contracts", "stockpiles"))
+    _check_measures(in_model_units["fuels"], findings)
+    _check_contracts(frames, contracts, in_model_units["contract_intervals"], findings)
     _warn_of_cut_intervals(frames, findings)
     _check_stockpiles(piles, findings)
     if findings.sound("unit_fuels.csv", "unit", "fuel"):
@@ -54,8 +54,8 @@ def _check_measures(fuels: pd.DataFrame, findings: Findings) -> None:
             findings.warn("fuels.csv", message)
 
 
-def _check_contracts(frames: Frames, contracts: pd.DataFrame, findings: Findings) -> None:
-    changes, cargoes = converted(frames, "contract_intervals"), frames["deliveries"]
+def _check_contracts(frames: Frames, contracts: pd.DataFrame, changes: pd.DataFrame, findings: Findings) -> None:
+    cargoes = frames["deliveries"]
     check_at_most(contracts, "contracts.csv", "min_gwh_heat", "max_gwh_heat", findings)
     check_at_most(contracts, "contracts.csv", "monthly_min_gwh_heat", "monthly_max_gwh_heat", findings)
     check_at_most(changes, "contract_intervals.csv", "min_gwh_heat", "max_gwh_heat", findings)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from ltcoord.case import schema
@@ -34,7 +35,7 @@ def converted(frames: Frames, name: str) -> pd.DataFrame:
             frame["fuel"] = frame.contract.map(dict(frames["contracts"][["contract", "fuel"]].to_numpy()))
         frame = frame.join(measures_of(frames, frame.fuel))
     for column in table.columns:
-        if column.instead_of and frame[column.name].notna().any():
+        if column.instead_of and not np.isnan(frame[column.name].to_numpy(float)).all():
             value = column.factor * frame[column.name] ** column.power
             if column.measure_power:
                 value *= frame.heat_content_mwh**column.measure_power

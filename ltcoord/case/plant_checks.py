@@ -5,12 +5,12 @@ import pandas as pd
 
 from ltcoord.case.checks import check_at_most
 from ltcoord.case.findings import Findings, remedy
-from ltcoord.case.measures import Frames, converted
+from ltcoord.case.measures import Frames
 from ltcoord.case.schema import tables
 
 
-def check_units(frames: Frames, findings: Findings) -> None:
-    units, changes, burns = frames["units"], frames["unit_intervals"], converted(frames, "unit_fuels")
+def check_units(frames: Frames, in_model_units: Frames, findings: Findings) -> None:
+    units, changes, burns = frames["units"], frames["unit_intervals"], in_model_units["unit_fuels"]
     check_at_most(units, "units.csv", "min_mw", "capacity_mw", findings)
     if findings.sound("unit_fuels.csv", "unit"):
         for row, unit in units.unit[~units.unit.isin(burns.unit)].items():

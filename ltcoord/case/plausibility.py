@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.case.findings import Findings
-from ltcoord.case.measures import Frames, converted
+from ltcoord.case.measures import Frames
 from ltcoord.case.river import heads_m
 from ltcoord.case.schema import Table
 from ltcoord.case.timeline import Timeline
@@ -18,9 +18,10 @@ _BELIEVABLE_MW_PER_M3S = 20
 
 
 def warn_of_the_unlikely(frames: Frames, tables: dict[str, Table], emergency_price: float, findings: Findings) -> None:
+    """The tables are `converted`."""
     for table in tables.values():
         if len(frames[table.name]) > 1 and table.name not in ("renewables", "inflow_history"):
-            _outliers(converted(frames, table.name) if table.name != "inflows" else frames["inflows"], table, findings)
+            _outliers(frames[table.name], table, findings)
     _dear_fuel(frames, emergency_price, findings)
     _heads(frames, findings)
     _idle_units(frames, findings)
@@ -62,10 +63,10 @@ def _cell(frame: pd.DataFrame, table: Table, column: str, row: int) -> str:
 
 
 def _dear_fuel(frames: Frames, usual_price: float, findings: Findings) -> None:
-    intervals, contracts = frames["intervals"].sort_values("start"), converted(frames, "contracts")
+    intervals, contracts = frames["intervals"].sort_values("start"), frames["contracts"]
     emergency_price = intervals.emergency_price_per_mwh.fillna(usual_price).to_numpy()
-    prices = Timeline(intervals, []).grid(contracts, converted(frames, "contract_intervals"), "price_per_mwh_heat")
-    burns, blocks = converted(frames, "unit_fuels"), converted(frames, "unit_blocks")
+    prices = Timeline(intervals, []).grid(contracts, frames["contract_intervals"], "price_per_mwh_heat")
+    burns, blocks = frames["unit_fuels"], frames["unit_blocks"]
     lowest = pd.DataFrame(prices, contracts.fuel).groupby(level=0).min().reindex(burns.fuel).set_axis(burns.index)
     efficiency = burns.efficiency.fillna(
         burns.unit.map(blocks.groupby("unit").incremental_efficiency.max()).astype(float)
@@ -114,7 +115,7 @@ def _idle_units(frames: Frames, findings: Findings) -> None:
         timeline.grid(units, changes, column, default)[:, timeline.interval_of_span]
         for column, default in (("capacity_mw", None), ("forced_outage_rate", None), ("max_energy_gwh", np.inf))
     )
-    contracts, burns, piles = (converted(frames, name) for name in ("contracts", "unit_fuels", "stockpiles"))
+    contracts, burns, piles = (frames[name] for name in ("contracts", "unit_fuels", "stockpiles"))
     supplies = timeline.within(contracts).any(axis=1) & (contracts[["max_gwh_heat", "monthly_max_gwh_heat"]] != 0).all(
         axis=1
     )

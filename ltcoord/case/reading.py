@@ -22,6 +22,7 @@ from ltcoord.files.sizes import check_size
 
 _NONE_STATED = Conventions()
 _LARGEST_NUMBER = 1e30
+_FIRST_ROW = 2  # under the header
 _SYNONYMS = {"true": "yes", "1": "yes", "false": "no", "0": "no"}
 _BLANK: dict[str, Any] = {"number": math.nan, "name": "", "time": None}
 _DTYPE = {"number": float, "name": str, "time": "datetime64[us]"}
@@ -81,6 +82,11 @@ def typed_frames(
     }
 
 
+def numbered_as_in_a_file(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table that is typed already, fit to be checked again."""
+    return frame.set_axis(pd.Index(np.arange(len(frame)) + _FIRST_ROW))
+
+
 def filled(given: pd.DataFrame, table: Table) -> pd.DataFrame:
     """A copy whose blank numbers hold their defaults."""
     columns: dict[str, Any] = {}
@@ -130,7 +136,9 @@ def as_sheet(frame: pd.DataFrame) -> Sheet:
             return repr(float(value)).removesuffix(".0")
         return clean(str(value))
 
-    rows = {number: [text(value) for value in row] for number, row in enumerate(frame.itertuples(index=False), 2)}
+    rows = {
+        number: [text(value) for value in row] for number, row in enumerate(frame.itertuples(index=False), _FIRST_ROW)
+    }
     return Sheet([str(name) for name in frame.columns], rows)
 
 

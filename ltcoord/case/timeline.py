@@ -11,7 +11,7 @@ SLACK_H = 1 / 3600
 
 
 def hours_since(origin: pd.Timestamp, times: pd.Series) -> Floats:
-    return ((times - origin) / pd.Timedelta(hours=1)).to_numpy(float)
+    return (times.to_numpy() - origin.to_datetime64()) / np.timedelta64(1, "h")
 
 
 def first_and_last_day(intervals: pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:

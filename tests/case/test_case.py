@@ -28,6 +28,17 @@ def test_a_case_never_changes_in_place():
     np.testing.assert_equal(changed.contracts.max_gwh_heat.to_numpy()[:2], [np.nan, 4000])
 
 
+def test_a_fault_in_a_table_that_was_not_changed_has_the_row_of_the_saved_file(tmp_path):
+    case = bundled("nabona1995")
+    case.save(tmp_path / "case")
+    case.units[:-1].to_csv(tmp_path / "case" / "units.csv", index=False)
+    with pytest.raises(InputError, match=r"unit_fuels\.csv") as from_file:
+        load_case(tmp_path / "case")
+    with pytest.raises(InputError) as from_change:
+        case.replace(units=case.units[:-1])
+    assert from_change.value.problems == from_file.value.problems
+
+
 def test_a_change_picks_rows_by_one_name_or_two():
     case = bundled("nabona1995")
     assert (case.change("unit_fuels", "Th5", efficiency=0.5).unit_fuels.efficiency == 0.5).sum() == 2

@@ -1,6 +1,6 @@
 """Each kind of price against a re-solve with its limit moved."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -149,17 +149,16 @@ def test_water_value_at_each_wetness():
             assert row.weight * row.water_value_per_hm3 == pytest.approx(saving, rel=2e-3)
 
 
-@pytest.mark.parametrize("index", range(3))
-def test_marginal_cost(index):
-    def move(case, mw):
+def test_marginal_cost():
+    def move(index, case, mw):
         row = case.intervals.iloc[index]
         return case.change(
             "intervals", row.interval, **{name: row[name] + mw for name in ("peak_mw", "base_mw", "energy_gwh")}
         )
 
-    expected = slope(tight_case(), move, 0.02) / 1000
+    expected = [slope(tight_case(), partial(move, index), 0.02) / 1000 for index in range(3)]
     for coverage in ("exact", "bezier"):
-        assert solved(tight_case(), coverage).balance.marginal_cost_per_mwh[index] == pytest.approx(expected, rel=2e-3)
+        assert list(solved(tight_case(), coverage).balance.marginal_cost_per_mwh) == pytest.approx(expected, rel=2e-3)
 
 
 def test_water_values_are_ipopt_s_own_multipliers_where_those_are_unique():
