@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from ltcoord.case.schema import Column, Table, tables
-from ltcoord.shortterm.schema import SETTINGS, TABLES
+from ltcoord.shortterm.case.schema import SETTINGS, TABLES
 
 PAGES = {
     "case-format.md": list(tables(blocks=3).values()),

@@ -180,7 +180,7 @@ def check(case: str) -> None:
     from ltcoord.case.case import describe, load_case
 
     if is_short_term(case):
-        from ltcoord.shortterm import case as short
+        from ltcoord.shortterm.case import case as short
 
         week = short.load_case(case)
         warn(week.warnings)

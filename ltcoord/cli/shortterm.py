@@ -175,8 +175,8 @@ def _give(result: "Stored", out: Path | None, no_report: bool, progress: Callabl
 @click.option("--out", required=True, type=_FOLDER, metavar="CASE", help="A new folder.")
 def pglib_uc(file: Path, out: Path) -> None:
     """Turn a unit commitment case of Power Grid Lib into a short-term case."""
-    from ltcoord.shortterm.case import describe
-    from ltcoord.shortterm.pglib import read_pglib_uc
+    from ltcoord.shortterm.case.case import describe
+    from ltcoord.shortterm.case.pglib import read_pglib_uc
 
     case = read_pglib_uc(file)
     case.save(out)

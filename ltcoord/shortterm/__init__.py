@@ -3,16 +3,16 @@
 from ltcoord.shortterm import plots
 from ltcoord.shortterm.allocation.allocator import allocate
 from ltcoord.shortterm.allocation.result import Allocation, load_allocation
-from ltcoord.shortterm.case import ShortCase, load_case
-from ltcoord.shortterm.invented import invented_case
-from ltcoord.shortterm.invented_day import invented_rivers
+from ltcoord.shortterm.case.case import ShortCase, load_case
+from ltcoord.shortterm.case.invented import invented_case
+from ltcoord.shortterm.case.invented_day import invented_rivers
+from ltcoord.shortterm.case.pglib import read_pglib_uc
 from ltcoord.shortterm.market.bidding import bids
 from ltcoord.shortterm.market.result import Bids, load_bids
-from ltcoord.shortterm.pglib import read_pglib_uc
 from ltcoord.shortterm.realtime.entry import dispatch
 from ltcoord.shortterm.realtime.result import Dispatch, load_dispatch
-from ltcoord.shortterm.result import Schedule, load_schedule
-from ltcoord.shortterm.scheduler import schedule
+from ltcoord.shortterm.scheduling.result import Schedule, load_schedule
+from ltcoord.shortterm.scheduling.scheduler import schedule
 
 __all__ = [
     "Allocation",

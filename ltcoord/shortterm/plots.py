@@ -24,7 +24,7 @@ from ltcoord.shortterm.allocation.result import Allocation
 from ltcoord.shortterm.market.result import Bids
 from ltcoord.shortterm.realtime.day import STEP_H
 from ltcoord.shortterm.realtime.result import Dispatch
-from ltcoord.shortterm.result import Schedule
+from ltcoord.shortterm.scheduling.result import Schedule
 
 __all__ = [
     "allocated_energy",

@@ -10,8 +10,8 @@ from ltcoord.case.schema import SETTINGS_FILE
 from ltcoord.errors import InputError
 from ltcoord.files.folders import check_writable, is_vacant, real_folder, replace_file, replacing
 from ltcoord.files.results import SUMMARY, read_summary, read_table, typed_columns, write_summary, write_table
-from ltcoord.shortterm import schema
-from ltcoord.shortterm.case import ShortCase, load_case, write_case
+from ltcoord.shortterm.case import schema
+from ltcoord.shortterm.case.case import ShortCase, load_case, write_case
 
 if TYPE_CHECKING:
     from ltcoord.report.view import View

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.shortterm import schedule
-from ltcoord.shortterm.case import new_case
+from ltcoord.shortterm.case.case import new_case
 
 
 def make_case(load_mw, hours=1, columns=None, **parts):

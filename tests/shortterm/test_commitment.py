@@ -7,7 +7,7 @@ import pytest
 
 from ltcoord.shortterm import invented_case, schedule
 from ltcoord.shortterm.methods.subproblems import Rivers
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.system import System
 from tests.shortterm.cases import random_units
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ltcoord.shortterm import load_case, read_pglib_uc, schedule
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.system import System
 from tests.shortterm.cases import make_case, unit
 
 pytestmark = pytest.mark.solver

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from ltcoord import InputError
 from ltcoord.nlp.mixed import solve_mixed
 from ltcoord.shortterm import invented_rivers, load_case, schedule
-from ltcoord.shortterm.model import build
-from ltcoord.shortterm.model.envelope import Envelope
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.formulation import build
+from ltcoord.shortterm.formulation.envelope import Envelope
+from ltcoord.shortterm.system.system import System
 from tests.shortterm.cases import bands, column, lake, make_case, peaked, peaked_mw, power_mw, river_day, turbine, unit
 
 GAS, MWH = unit("gas", 200, 100), 0.0036

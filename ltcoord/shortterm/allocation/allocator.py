@@ -18,9 +18,9 @@ from ltcoord.shortterm.allocation.outlook import Outlook
 from ltcoord.shortterm.allocation.policy import Policy
 from ltcoord.shortterm.allocation.result import LAYOUT, Allocation
 from ltcoord.shortterm.allocation.simulator import RULES
-from ltcoord.shortterm.case import ShortCase, load_case
-from ltcoord.shortterm.from_plan import with_the_year_s_policy
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.case.case import ShortCase, load_case
+from ltcoord.shortterm.scheduling.from_plan import with_the_year_s_policy
+from ltcoord.shortterm.system.system import System
 from ltcoord.text import figure
 
 _BAND = 0.05  # of a release, or else one interval at the best flow: how far the schedule may be from it

@@ -8,8 +8,8 @@ import pandas as pd
 from ltcoord.case.findings import choice
 from ltcoord.errors import InputError
 from ltcoord.shortterm.allocation.result import Allocation
-from ltcoord.shortterm.case import ShortCase
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.case.case import ShortCase
+from ltcoord.shortterm.system.system import System
 
 _STATUSES = "off", "must_run", "cycling"
 _OFF_TARGET = 0.25  # of the water's worth: the penalty for ending under a target

@@ -6,7 +6,7 @@ from ltcoord.arrays import Floats, Indices
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.allocation.outlook import Outlook
-from ltcoord.shortterm.case import by_interval
+from ltcoord.shortterm.case.case import by_interval
 
 _POINTS = 201
 

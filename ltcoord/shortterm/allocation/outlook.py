@@ -7,10 +7,10 @@ from ltcoord.arrays import Floats, membership
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError
 from ltcoord.model.matrices import by_row
-from ltcoord.shortterm.day_schema import MOST_DAYS
-from ltcoord.shortterm.river import earlier_m3s_h
-from ltcoord.shortterm.switches import SLACK_H
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.case.day_schema import MOST_DAYS
+from ltcoord.shortterm.system.river import earlier_m3s_h
+from ltcoord.shortterm.system.switches import SLACK_H
+from ltcoord.shortterm.system.system import System
 
 
 class Outlook:

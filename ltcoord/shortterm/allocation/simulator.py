@@ -9,7 +9,7 @@ from ltcoord.case.river import catchments
 from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.allocation.outlets import Outlets, least_flows
 from ltcoord.shortterm.allocation.outlook import Outlook
-from ltcoord.shortterm.river import overlap_h
+from ltcoord.shortterm.system.river import overlap_h
 
 RULES = "none", "least flow", "inflow", "room", "danger", "policy"  # which set a release. The first of equals counts.
 

@@ -17,12 +17,12 @@ from ltcoord.shortterm.allocation.outlook import Outlook
 from ltcoord.shortterm.allocation.policy import Zone, zones_of
 from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.allocation.simulator import Rivers
-from ltcoord.shortterm.case import ShortCase, load_case
+from ltcoord.shortterm.case.case import ShortCase, load_case
 from ltcoord.shortterm.market.extra import by_name, extra_mw
 from ltcoord.shortterm.market.result import BANDS, LAYOUT, Bids
-from ltcoord.shortterm.result import Schedule
-from ltcoord.shortterm.scheduler import schedule
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.scheduling.result import Schedule
+from ltcoord.shortterm.scheduling.scheduler import schedule
+from ltcoord.shortterm.system.system import System
 
 
 def bids(

@@ -8,9 +8,9 @@ from ltcoord.arrays import Floats
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.allocation.policy import Zone
-from ltcoord.shortterm.case import by_interval
-from ltcoord.shortterm.result import Schedule
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.case.case import by_interval
+from ltcoord.shortterm.scheduling.result import Schedule
+from ltcoord.shortterm.system.system import System
 
 
 def extra_mw(system: System, found: Schedule, zones: Sequence[Zone], m3s: Floats, mw: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from ltcoord.shortterm.result import Schedule
+from ltcoord.shortterm.scheduling.result import Schedule
 from ltcoord.shortterm.stored import Layout, Stored
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ltcoord.arrays import Indices
 from ltcoord.nlp import Ipopt, Solution
-from ltcoord.shortterm.model import Model
+from ltcoord.shortterm.formulation import Model
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from ltcoord.model.matrices import by_row
 from ltcoord.nlp import LinearProgramme, Solution, Task
 from ltcoord.nlp.bindings import Options as IpoptOptions
 from ltcoord.nlp.derivatives import Linearisation
+from ltcoord.shortterm.formulation import Model, build
 from ltcoord.shortterm.methods.answer import Answer, Options
-from ltcoord.shortterm.model import Model, build
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.system import System
 
 _STRATEGIES: tuple[IpoptOptions, ...] = (
     {"mu_strategy": "adaptive", "tol": 1e-8, "max_iter": 400},

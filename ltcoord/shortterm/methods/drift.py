@@ -9,7 +9,7 @@ from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.model.matrices import by_row, over_rows, times
 from ltcoord.nlp import Block, Solution, sparse
 from ltcoord.nlp.parts import Drift
-from ltcoord.shortterm.model import Model
+from ltcoord.shortterm.formulation import Model
 
 _OFFSET = 0.04  # of the peak: a middling lack of power, which the running plants make up away from their best points
 _BEND = 0.4  # they lose this × the square of that share

@@ -18,7 +18,7 @@ from ltcoord.shortterm.methods.merit import MeritOrder
 from ltcoord.shortterm.methods.milp import HEADS, by_milp
 from ltcoord.shortterm.methods.recovery import commit_machines, commit_units
 from ltcoord.shortterm.methods.subproblems import Response, Rivers, Units
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.system import System
 
 MOST_RUNS = 4e7  # switches × intervals²: the dynamic programme keeps a cost for each
 _MOST_STEPS, _RIVER_STEPS = 400, 2

@@ -6,10 +6,10 @@ import numpy as np
 from ltcoord.arrays import Floats, Indices
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import Block, LinearProgramme, Nlp, Solution, Variables
+from ltcoord.shortterm.formulation.states import add_loose_states
+from ltcoord.shortterm.formulation.water import add_hydro
 from ltcoord.shortterm.methods.subproblems import Units
-from ltcoord.shortterm.model.states import add_loose_states
-from ltcoord.shortterm.model.water import add_hydro
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.system import System
 
 _STEPS = 60
 _DEAR = 1e3  # of the cost's scale: water that cannot be kept is paid for, so that there is always a solution

@@ -11,13 +11,13 @@ from ltcoord.errors import SolverError
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import LinearInfeasibility, NewBounds, Solution, Variables
 from ltcoord.nlp.mixed import solve_mixed
-from ltcoord.shortterm.curves import Curves
+from ltcoord.shortterm.formulation import Model, build
+from ltcoord.shortterm.formulation.grid import add_loss_tangents
+from ltcoord.shortterm.formulation.units import add_tangents
 from ltcoord.shortterm.methods.answer import Answer, Options
 from ltcoord.shortterm.methods.dispatch import by_nlp
-from ltcoord.shortterm.model import Model, build
-from ltcoord.shortterm.model.grid import add_loss_tangents
-from ltcoord.shortterm.model.units import add_tangents
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.curves import Curves
+from ltcoord.shortterm.system.system import System
 
 _MOST_TANGENTS, _MOST_ROUNDS = 8, 30
 _FOR_THE_SEARCH = 0.8  # of the gap. The rest is for the lines' error.

@@ -9,7 +9,7 @@ from ltcoord.case.river import catchments
 from ltcoord.nlp import Solution
 from ltcoord.shortterm.methods.merit import MeritOrder
 from ltcoord.shortterm.methods.subproblems import Rivers, Units
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.system import System
 
 _FOLLOW = 0.05  # of a machine's earnings at full power: the pull toward the states that its flows suggest
 _NUDGES = 0, 0.5, -0.5, 1.5, -1.5, 4, -4, 15, -15  # of that pull: each flips more of the cheapest states

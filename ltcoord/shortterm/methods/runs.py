@@ -3,7 +3,7 @@
 import numpy as np
 
 from ltcoord.arrays import Flags, Floats
-from ltcoord.shortterm.switches import SLACK_H, Switches
+from ltcoord.shortterm.system.switches import SLACK_H, Switches
 
 
 class Runs:

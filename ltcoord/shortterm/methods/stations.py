@@ -12,13 +12,13 @@ from ltcoord.errors import SolverError
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import Block, Solution
 from ltcoord.nlp.parts import Parts, relaxed_optimum
+from ltcoord.shortterm.formulation import Model, build
+from ltcoord.shortterm.formulation.rises import rise_in_head
 from ltcoord.shortterm.methods.answer import Answer, Options
 from ltcoord.shortterm.methods.dispatch import by_nlp
 from ltcoord.shortterm.methods.drift import drift
 from ltcoord.shortterm.methods.milp import HEADS, by_milp, commitment_in
-from ltcoord.shortterm.model import Model, build
-from ltcoord.shortterm.model.rises import rise_in_head
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.system import System
 
 _FIRMNESS = 0, 30, 300, 3000  # of each sweep: how many times the price of energy a lacking reserve costs
 _MARGINS = 0, 0.02, 0.05, 0.2  # of a middling drift: kept from each limit, while the true curves allow no dispatch

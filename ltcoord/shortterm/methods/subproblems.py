@@ -8,7 +8,7 @@ from ltcoord.arrays import Flags, Floats, membership
 from ltcoord.case.river import catchments
 from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.methods.runs import Runs
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.system.system import System
 
 
 class Response(NamedTuple):

@@ -5,10 +5,10 @@ import pandas as pd
 
 from ltcoord.arrays import Floats
 from ltcoord.model.matrices import by_row
-from ltcoord.shortterm.case import every_waterway, unchecked
-from ltcoord.shortterm.checker import faults
+from ltcoord.shortterm.case.case import every_waterway, unchecked
 from ltcoord.shortterm.realtime.day import STEP_H
 from ltcoord.shortterm.realtime.log import Log
+from ltcoord.shortterm.verify.checker import faults
 
 _RULES = "^(?:(?:min|max)_(?:up_h|down_h|starts|on_h|release_hm3)|ramp_|hold_h|initial_[om]|st(?:art|op)_mw|must_run)"
 _PASSES = 30

@@ -10,8 +10,8 @@ from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError
 from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.realtime.day import STEP_H, Day
-from ltcoord.shortterm.result import Schedule
-from ltcoord.shortterm.river import earlier_m3s_h
+from ltcoord.shortterm.scheduling.result import Schedule
+from ltcoord.shortterm.system.river import earlier_m3s_h
 
 _PRICE_RANGE = 1e-3, 3  # × the usual and the dearest price: marginal costs beyond these would mislead
 

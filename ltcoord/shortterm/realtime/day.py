@@ -9,8 +9,8 @@ from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError
 from ltcoord.model.matrices import by_row
-from ltcoord.shortterm.case import ShortCase
-from ltcoord.shortterm.system import System
+from ltcoord.shortterm.case.case import ShortCase
+from ltcoord.shortterm.system.system import System
 
 STEP = pd.Timedelta(minutes=5)
 STEP_H = 1 / 12

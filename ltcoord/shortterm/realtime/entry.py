@@ -14,8 +14,7 @@ from ltcoord.case.settings import SHORT
 from ltcoord.errors import InputError, SolverError
 from ltcoord.files.cells import read_time
 from ltcoord.model.matrices import by_row
-from ltcoord.shortterm import scheduler
-from ltcoord.shortterm.case import RECORD_FILE, STATE_FILE, ShortCase, load_case
+from ltcoord.shortterm.case.case import RECORD_FILE, STATE_FILE, ShortCase, load_case
 from ltcoord.shortterm.realtime import audit
 from ltcoord.shortterm.realtime.course import Course
 from ltcoord.shortterm.realtime.day import STEP, STEP_H, Day
@@ -25,7 +24,8 @@ from ltcoord.shortterm.realtime.memory import kept
 from ltcoord.shortterm.realtime.readings import Readings, read_readings
 from ltcoord.shortterm.realtime.result import CLOSED_LOOP, ONCE, Dispatch, load_dispatch
 from ltcoord.shortterm.realtime.run import Run
-from ltcoord.shortterm.result import Schedule, load_schedule
+from ltcoord.shortterm.scheduling import scheduler
+from ltcoord.shortterm.scheduling.result import Schedule, load_schedule
 from ltcoord.text import figure
 
 

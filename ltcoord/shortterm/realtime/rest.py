@@ -5,7 +5,7 @@ import pandas as pd
 
 from ltcoord.arrays import Flags, Floats
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.shortterm.case import ShortCase, with_defaults
+from ltcoord.shortterm.case.case import ShortCase, with_defaults
 from ltcoord.shortterm.realtime.course import Course
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_HM3
 from ltcoord.shortterm.realtime.points import usual_rate

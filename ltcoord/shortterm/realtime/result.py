@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, ClassVar
 import pandas as pd
 
 from ltcoord.files.folders import real_folder
-from ltcoord.shortterm.case import ShortCase, load_case, write_case
-from ltcoord.shortterm.result import Schedule
+from ltcoord.shortterm.case.case import ShortCase, load_case, write_case
+from ltcoord.shortterm.scheduling.result import Schedule
 from ltcoord.shortterm.stored import Layout, Stored
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.model.matrices import by_row
-from ltcoord.shortterm.case import by_interval
+from ltcoord.shortterm.case.case import by_interval
 from ltcoord.shortterm.realtime.course import Course
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_HM3, Day
 from ltcoord.shortterm.realtime.points import Points, usual_rate

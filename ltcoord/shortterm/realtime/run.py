@@ -8,8 +8,7 @@ import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.errors import InputError, LtcoordError, SolverError
-from ltcoord.shortterm import scheduler
-from ltcoord.shortterm.case import ShortCase
+from ltcoord.shortterm.case.case import ShortCase
 from ltcoord.shortterm.realtime.course import Course
 from ltcoord.shortterm.realtime.day import Day
 from ltcoord.shortterm.realtime.dispatcher import Dispatcher, changed_fleet
@@ -21,6 +20,7 @@ from ltcoord.shortterm.realtime.readings import QUANTITIES, Readings
 from ltcoord.shortterm.realtime.rest import rest_of_day
 from ltcoord.shortterm.realtime.result import Dispatch
 from ltcoord.shortterm.realtime.state import Alarm, as_scheduled, measured, missing
+from ltcoord.shortterm.scheduling import scheduler
 from ltcoord.text import figure
 
 _OF_THE_WORLD = (

@@ -1,0 +1,1 @@
+"""A short-term case as arrays: its units, rivers and machines."""
