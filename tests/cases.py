@@ -99,10 +99,6 @@ def inflows(reservoir, *mean_m3s, sd_m3s=0):
     ]
 
 
-def seeds(usual, more):
-    return [*usual, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in more)]
-
-
 def solved(case, coverage):
     """A plan that has passed the checks that hold of every plan."""
     plan = ltcoord.plan(case, coverage)

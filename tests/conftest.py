@@ -57,7 +57,7 @@ def folder(tmp_path):
     return shutil.copytree(bundled_cases()["nabona1995"], tmp_path / "case")
 
 
-@pytest.fixture(params=["bezier", pytest.param("exact", marks=pytest.mark.thorough)])
+@pytest.fixture(params=["bezier", pytest.param("exact", marks=pytest.mark.slow)])
 def coverage(request):
-    """A bezier plan is audited by exact too, so most tests can do without that coverage."""
+    """Both coverages. A bezier plan is audited by exact too, so the quick tests can do without that one."""
     return request.param

@@ -140,6 +140,7 @@ def test_the_run_uses_the_binding_that_it_is_meant_to():
     assert choose_binding("auto") in os.environ.get("LTCOORD_EXPECTED_BINDING", "casadi cyipopt").split()
 
 
+@pytest.mark.parametrize("coverage", ["bezier", "exact"])  # neither is slow, as CI has cyipopt only for quick tests
 def test_both_bindings_give_the_same_plan(tmp_path, coverage):
     pytest.importorskip("cyipopt")
     # Two processes, as both bindings would share whichever IPOPT library loads first.

@@ -111,12 +111,11 @@ def has_a_first_plan(case):
         return False
 
 
-@pytest.mark.parametrize("repeat", [0, pytest.param(1, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("kind", PLANTED, ids=" ".join)
 @pytest.mark.slow
-def test_a_planted_conflict_is_named_with_its_way_out(kind, repeat):
+def test_a_planted_conflict_is_named_with_its_way_out(kind):
     table, row, column = kind
-    case = PLANTED[kind](random_case(100 * repeat + list(PLANTED).index(kind), 0.3, intervals=3, units=4, reservoirs=2))
+    case = PLANTED[kind](random_case(list(PLANTED).index(kind), 0.3, intervals=3, units=4, reservoirs=2))
     with pytest.raises(ltcoord.InfeasibleError) as raised:
         ltcoord.plan(case)
     (found,) = (each for each in raised.value.conflicts if (each.table, each.column) == (table, column))

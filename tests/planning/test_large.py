@@ -5,7 +5,7 @@ import pytest
 
 import ltcoord
 from ltcoord.planning import digest, loop
-from tests.cases import bundled, bundled_plan, intervals, make_case, seeds, solved, thermal
+from tests.cases import bundled, bundled_plan, intervals, make_case, solved, thermal
 from tests.invariants import assert_sound
 from tests.random_cases import cost_floor
 from tests.random_features import featured_case
@@ -41,7 +41,7 @@ def test_the_plan_and_its_prices_are_those_of_the_simplex_method(as_large, cover
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", seeds([1], more=[0, 2]))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_cases_with_every_feature(as_large, seed):
     case = featured_case(seed)
     plan, expected = as_large(case), solved(case, "exact")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import ltcoord
 from ltcoord.case.schema import TABLE_NAMES
 from ltcoord.planning.result_schema import TABLES
-from tests.cases import bundled, bundled_plan, seeds, solved
+from tests.cases import bundled, bundled_plan, solved
 from tests.random_cases import cost_floor, random_case
 from tests.random_features import featured_case
 
@@ -36,7 +36,7 @@ def test_default_settings_solve_random_cases(shares):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", seeds([1, 10, 12], more=[23, 52, 55]))
+@pytest.mark.parametrize("seed", [1, 10, 12, 23, 52, 55])
 def test_random_cases_with_optional_features(seed):
     case = featured_case(seed)
     bezier, exact = solved(case, "bezier"), solved(case, "exact")

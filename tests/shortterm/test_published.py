@@ -81,7 +81,7 @@ def test_the_cascade_of_four(shared, spill_m3s, cost):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["lagrangian", pytest.param(None, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("method", ["lagrangian", None])
 def test_power_grid_lib_on_6_july(shared, method):
     found = schedule(read_pglib_uc(shared / "data/pglib_uc/rts_gmlc_2020-07-06.json"), method)
     assert found.lower_bound <= 3_729_194.93 <= found.cost + 0.5 <= 1.001 * 3_729_194.92

@@ -275,7 +275,7 @@ def test_the_invented_rivers_have_the_thesis_s_size():
     )
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_thesis_s_size_is_scheduled():
     found = schedule(invented_rivers())
     assert (found.linear_gap < 0.005, found.gap < 0.005, found.warnings) == (True, True, [])

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 import ltcoord
 from ltcoord.cli import main
 from ltcoord.studies import reforecast
-from tests.cases import bundled_plan, intervals, lake, make_case, seeds, thermal
+from tests.cases import bundled_plan, intervals, lake, make_case, thermal
 from tests.invariants import assert_sound
 from tests.random_features import featured_case
 
@@ -60,7 +60,7 @@ def test_a_target_out_of_reach_is_lowered_and_an_overrun_is_named(budget):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", seeds([0, 3], more=[1, 2]))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_year_that_goes_as_budgeted_ends_as_budgeted(seed):
     """Bellman's principle tests every limit that is carried over. It holds where the inflows are certain."""
     case = next(each for each in map(featured_case, count(100 * seed)) if len(each.intervals) > 2)
