@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,7 @@ class Plan:
     seconds: dict[str, float]
     warnings: list[str]
     versions: dict[str, str]
+    log: list[str] = field(default_factory=list)  # each step and fallback of the solve
 
     costs: pd.DataFrame
     purchases: pd.DataFrame
@@ -100,7 +101,7 @@ class Plan:
         return notebook_html(f"Fuel budget: {self.case.name}", lines, table)
 
 
-_SUMMARY_FIELDS = [field.name for field in fields(Plan) if field.name not in ("case", "_restart", *TABLES)]
+_SUMMARY_FIELDS = [each.name for each in fields(Plan) if each.name not in ("case", "_restart", *TABLES)]
 
 
 def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
@@ -123,7 +124,7 @@ def save_plan(plan: Plan, folder: Path, reports: Mapping[str, bytes]) -> None:
 def load_plan(folder: str | Path) -> Plan:
     """Read a result folder."""
     folder = Path(folder).expanduser()
-    summary = _summary_of_result(folder)
+    summary: dict[str, Any] = {"log": []} | _summary_of_result(folder)
     if summary["format"] != FORMAT:
         raise InputError.about(
             folder, f"has format {summary['format']}, and this ltcoord reads format {FORMAT}. Upgrade ltcoord."
@@ -178,7 +179,7 @@ def _read_table(path: Path, is_priced: bool) -> pd.DataFrame:
 
 def _check_whole(plan: Plan, folder: Path) -> None:
     """Refuse a result whose files no longer agree, as a report would pass its figures off as the plan's."""
-    figures = [getattr(plan, field.name) for field in fields(Plan) if field.type is float]
+    figures = [getattr(plan, each.name) for each in fields(Plan) if each.type is float]
     intervals, cost = set(plan.case.intervals.interval), plan.costs.cost
     if not all(isinstance(figure, int | float) and math.isfinite(figure) for figure in figures):
         fault = f"a cost in {SUMMARY} is not a number"
