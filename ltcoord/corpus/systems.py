@@ -1,6 +1,6 @@
 """Invented power systems with the dimensions of the papers' test problems. None holds the papers' data.
 
-Stored instances are made from these, so a change to any figure here needs a new version of the corpus.
+The stored instances were made from these, and `invented_case` promises the same systems: change no figure here.
 """
 
 import math

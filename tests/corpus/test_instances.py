@@ -3,7 +3,10 @@ import json
 import os
 import re
 import subprocess
+import sys
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
@@ -13,7 +16,7 @@ from scipy.optimize import linprog
 import ltcoord
 from ltcoord import corpus
 from ltcoord.corpus import catalogue
-from ltcoord.corpus.systems import SIZES
+from ltcoord.nlp import storage
 from ltcoord.nlp.ampl import read_sol
 from tests.cases import bundled_plan, inflows, intervals, lake, make_case, thermal
 from tests.corpus.nl_reader import read_nl
@@ -140,17 +143,27 @@ def test_a_system_has_the_published_dimensions_and_looks_believable(size, dimens
     assert case != corpus.invented_case(size, seed=3)
 
 
+RELEASED = json.loads((Path(__file__).parents[1] / "released/corpus-1.json").read_text())
+
+
 @pytest.mark.parametrize(
-    "size", ["pp", *(pytest.param(size, marks=pytest.mark.slow) for size in list(SIZES)[:-1] if size != "pp")]
+    "key", [key if key.startswith("pp ") else pytest.param(key, marks=pytest.mark.slow) for key in RELEASED]
 )
-def test_no_stored_instance_has_drifted(size):
-    """Loading compares each with its fingerprint. Those left out are slow to build, and hold nothing new."""
-    listed = corpus.list_instances().set_index(["name", "coverage"]).loc[catalogue.full_name(size)]
-    for coverage, form in KINDS if size in ("pp", "a") else KINDS[:1]:
-        assert len(corpus.load_instance(size, coverage, form).start) >= listed.variables[coverage]
+def test_every_stored_instance_is_the_one_that_was_released(key):
+    size, coverage, form = key.split()
+    instance = corpus.load_instance(f"{size}-v1", coverage, form)
+    assert instance._fingerprint() == pytest.approx(RELEASED[key], rel=1e-9, abs=1e-9)
 
 
-def test_an_instance_that_has_drifted_is_refused(monkeypatch):
-    monkeypatch.setattr("ltcoord.model.water.HM3_PER_M3S_H", 0.003600004)
-    with pytest.raises(ltcoord.LtcoordError, match="not built here as it was stored"):
-        corpus.load_instance("pp", "exact")
+def test_a_stored_instance_loads_without_the_model():
+    script = "import sys; from ltcoord import corpus; corpus.load_instance('pp'); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "ltcoord.corpus.store" in loaded
+    assert not [name for name in loaded if name.startswith(("ltcoord.model", "ltcoord.planning"))]
+
+
+def test_a_programme_comes_back_from_its_arrays_as_the_same_file(tmp_path):
+    case = make_case(**intervals((100, 50)), **thermal(coal=(60, 0.1, 20), gas=(100, 0.1, 50)), **lake(10))
+    instance = corpus.load_instance(case)
+    again = replace(instance, _standard=storage.from_arrays(storage.as_arrays(instance._standard)))
+    assert again.export(tmp_path / "again").read_bytes() == instance.export(tmp_path / "first").read_bytes()
