@@ -1,6 +1,5 @@
 """A delimited text file as rows of text cells, read and written."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,13 +12,18 @@ from pathlib import Path
 
 import pandas as pd
 
+import ltcoord.files.decoding as decoding
 from ltcoord.errors import InputError, Problem
-from ltcoord.files.sizes import MOST_FILE_MB, MOST_ROWS, check_size
+from ltcoord.files.sizes import MOST_ROWS, check_size
+from ltcoord.files.spaced import split_header, split_row
 
 Grid = dict[int, list[str]]  # cells, by the numbers of their rows
 
+SPACES = " "  # the delimiter of a table whose cells are separated by spaces alone
 _DELIMITERS = ",;\t|"
-_MOST_ROWS_ABOVE_HEADER = 20
+_MOST_ROWS_ABOVE_HEADER = 100
+_FIGURE = re.compile(r"[-+\d.,%]+")
+_LABEL = re.compile(r"# |//|.*:$")
 
 # A spreadsheet would run text that starts like a formula, so such text is written behind one more apostrophe.
 _FORMULA = re.compile(r"^(?='*[=+\-@＝＋－＠])")
@@ -28,19 +32,24 @@ _GUARDED = re.compile(r"^'(?='*[=+\-@＝＋－＠])")
 
 @dataclass(frozen=True)
 class Sheet:
-    """A header and the rows under it, by their row numbers. Empty rows are left out."""
+    """A header and the rows under it, by their row numbers. Empty rows are left out.
+
+    The `delimiter` is blank unless the sheet is from a text file. Under SPACES, a row that cannot be split into the
+    header's columns is one cell.
+    """
 
     header: list[str]
-    rows: dict[int, list[str]]
+    rows: Grid
     header_row: int = 1
-    delimiter: str = ","
+    delimiter: str = ""
 
     def column(self, index: int) -> list[str]:
+        """The cells under the header's cell of this index. A row that ends before it has a blank."""
         return [cells[index] if index < len(cells) else "" for cells in self.rows.values()]
 
 
 def heading(text: str) -> str:
-    """A column's name, whatever its letter case and spacing."""
+    """A column's name in lower case and with underscores, however it was typed."""
     return re.sub(r"[\s_-]+", "_", text.strip().casefold())
 
 
@@ -52,56 +61,41 @@ def clean(text: str) -> str:
 
 
 def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
-    try:
-        check_size(path.name, path.stat().st_size / 1e6, MOST_FILE_MB, "MB")
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError.about(path.name, f"cannot be read: {error.strerror}.") from None
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a")
-    raise InputError.about(path.name, "is not a text file. Save it as CSV in UTF-8.")
+    """The text of a file, in the encoding that is detected."""
+    return decoding.read_text(path).text
 
 
-def read_sheet(path: Path, known: Collection[str]) -> Sheet:
-    """Read a table whose header is the early row, split by the delimiter, that holds most of the `known` headings."""
-    lines = _lines(path)
-    _, start, choice = min(
-        (-_known_among(line.split(delimiter), known), index, place)
+def read_sheet(path: Path, known: Collection[str], encoding: str | None = None) -> Sheet:
+    """Read a table. Its header and delimiter are the early line and the character that give most `known` headings."""
+    lines = _lines(path, encoding)
+    known_counts = {
+        (index, delimiter): _count_known(line.split(delimiter), known)
         for index, line in enumerate(lines[:_MOST_ROWS_ABOVE_HEADER])
-        for place, delimiter in enumerate(_DELIMITERS)
-    )
-    delimiter = _DELIMITERS[choice]
+        for delimiter in _DELIMITERS
+    }
+    start, delimiter = max(known_counts, key=lambda choice: known_counts[choice])
+    if not known_counts[start, delimiter] and (spaced := _spaced_sheet(lines, known, path.name)):
+        return spaced
     # A title may have a stray quotation mark, so it is not read as CSV.
     titles = {
         number: [cell.strip(' "') for cell in line.split(delimiter)] for number, line in enumerate(lines[:start], 1)
     }
-    return replace(sheet_of(titles | _split(lines, start, delimiter, path.name), known, path.name), delimiter=delimiter)
+    sheet = sheet_of(titles | _split_csv(lines, start, delimiter, path.name), known, path.name)
+    return replace(sheet, delimiter=delimiter)
 
 
 def sheet_of(grid: Grid, known: Collection[str], file: str) -> Sheet:
-    """The table in some rows: its header is the early one that holds most of the `known` headings."""
+    """The table in some rows. Its header is the early row with most `known` headings; what is above is skipped."""
     rows = {number: cells for number, cells in grid.items() if any(cells)}
     if not rows:
         raise InputError.about(file, f"is empty. Give it a header row, with columns out of {', '.join(known)}.")
-    header_row = max(islice(rows, _MOST_ROWS_ABOVE_HEADER), key=lambda number: _known_among(rows[number], known))
-    for number in [number for number in rows if number < header_row]:
-        filled = list(filter(None, rows.pop(number)))
-        if len(filled) > 2 and any(re.fullmatch(r"[-+\d.,%]+", cell) for cell in filled):
+    header_row = max(islice(rows, _MOST_ROWS_ABOVE_HEADER), key=lambda number: _count_known(rows[number], known))
+    below = {number: cells for number, cells in rows.items() if number > header_row}
+    for number, cells in islice(rows.items(), _MOST_ROWS_ABOVE_HEADER):
+        if number < header_row and _looks_like_data(cells, below.values()):
             message = "looks like data, but stands above the header. Move the header to the top, or remove this row."
             raise InputError([Problem(file, number, None, message)])
-    return Sheet(rows.pop(header_row), rows, header_row)
+    return Sheet(rows[header_row], below, header_row)
 
 
 def read_grid(path: Path) -> tuple[Grid, str]:
@@ -116,7 +110,9 @@ def read_grid(path: Path) -> tuple[Grid, str]:
 
     delimiter = max(_DELIMITERS, key=evenness)
     lines = [line.replace('"', "") if line.startswith("#") else line for line in lines]
-    return {number: cells for number, cells in _split(lines, 0, delimiter, path.name).items() if any(cells)}, delimiter
+    return {
+        number: cells for number, cells in _split_csv(lines, 0, delimiter, path.name).items() if any(cells)
+    }, delimiter
 
 
 def guarded(text: str) -> str:
@@ -125,31 +121,9 @@ def guarded(text: str) -> str:
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
-    """A table of results, in which a spreadsheet sees no formula."""
+    """A table of results as a CSV file in UTF-8, in which a spreadsheet sees no formula."""
     safe = table.map(lambda cell: guarded(cell) if isinstance(cell, str) else cell).astype(table.dtypes)
     return safe.to_csv(index=False, header=list(map(guarded, table.columns)), lineterminator="\n").encode()
-
-
-def _lines(path: Path) -> list[str]:
-    text = read_text(path)
-    check_size(path.name, text.count("\n"), MOST_ROWS, "rows")
-    return text.split("\n")
-
-
-def _known_among(cells: Iterable[str], known: Collection[str]) -> int:
-    return len({heading(cell.strip(' "')) for cell in cells} & set(known))
-
-
-def _split(lines: list[str], start: int, delimiter: str, file: str) -> Grid:
-    reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=delimiter, skipinitialspace=True)
-    rows: Grid = {}
-    try:
-        for number, cells in enumerate(reader, start + 1):
-            rows[number] = [_GUARDED.sub("", clean(cell)) for cell in cells]
-    except csv.Error as error:
-        message = f"cannot be read as CSV ({error}). Look for a quotation mark that is never closed."
-        raise InputError([Problem(file, start + len(rows) + 1, None, message)]) from None
-    return rows
 
 
 def write_sheet(
@@ -162,3 +136,57 @@ def write_sheet(
         writer.writerow(map(guarded, header))
         for row in rows:
             writer.writerow(guarded(cell) if text else cell for cell, text in zip(row, is_text, strict=True))
+
+
+def _lines(path: Path, encoding: str | None = None) -> list[str]:
+    text = decoding.read_text(path, encoding).text
+    check_size(path.name, text.count("\n"), MOST_ROWS, "rows")
+    return text.split("\n")
+
+
+def _count_known(cells: Iterable[str], known: Collection[str]) -> int:
+    """How many of the `known` headings are among these cells."""
+    return len({heading(cell.strip(' "')) for cell in cells} & set(known))
+
+
+def _looks_like_data(cells: list[str], data_rows: Iterable[list[str]]) -> bool:
+    """Whether a row is no title or metadata: it has three cells or more, and mostly has figures where the data has."""
+    filled = {index: cell for index, cell in enumerate(cells) if cell}
+    if len(filled) < 3 or not any(map(_FIGURE.fullmatch, filled.values())) or _LABEL.match(filled[min(filled)]):
+        return False
+    sample = list(islice(data_rows, _MOST_ROWS_ABOVE_HEADER))
+    figure_columns = {index for row in sample for index, cell in enumerate(row) if _FIGURE.fullmatch(cell)}
+    alike = [bool(_FIGURE.fullmatch(cell)) == (index in figure_columns) for index, cell in filled.items()]
+    return not sample or sum(alike[1:]) > len(alike[1:]) / 2  # the first cell, a label or a name, tells nothing
+
+
+def _split_csv(lines: list[str], start: int, delimiter: str, file: str) -> Grid:
+    """The cells of the lines from the index `start` on."""
+    reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=delimiter, skipinitialspace=True)
+    rows: Grid = {}
+    try:
+        for number, cells in enumerate(reader, start + 1):
+            rows[number] = [_GUARDED.sub("", clean(cell)) for cell in cells]
+    except csv.Error as error:
+        message = f"cannot be read as CSV ({error}). Look for a quotation mark that is never closed."
+        raise InputError([Problem(file, start + len(rows) + 1, None, message)]) from None
+    return rows
+
+
+def _spaced_sheet(lines: list[str], known: Collection[str], file: str) -> Sheet | None:
+    """The table whose cells are separated by spaces; or None if no early line has a `known` heading when split so."""
+    headers = [
+        (index, split_header(line, is_heading_with_spaces))
+        for index, line in enumerate(lines[:_MOST_ROWS_ABOVE_HEADER])
+        for is_heading_with_spaces in (True, False)
+    ]
+    counts = [_count_known((found[0] for found in headings), known) for _, headings in headers]
+    if not any(counts):
+        return None
+    start, headings = headers[counts.index(max(counts))]
+    grid = {
+        number: [_GUARDED.sub("", clean(cell)) for cell in split_row(line, headings) or [line]]
+        for number, line in enumerate(lines, 1)
+    }
+    grid[start + 1] = [clean(found[0].strip('"')) for found in headings]
+    return replace(sheet_of(grid, known, file), delimiter=SPACES)

@@ -9,5 +9,6 @@ MOST_CELLS = 20_000_000
 
 
 def check_size(subject: str, size: float, most: int, unit: str) -> None:
+    """Raise InputError about `subject` if its `size` is above `most`. Both are in `unit`."""
     if size > most:
         raise InputError.about(subject, f"has {size:,.0f} {unit}, and ltcoord reads at most {most:,}. Make it smaller.")
