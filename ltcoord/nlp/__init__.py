@@ -3,21 +3,38 @@
 from ltcoord.nlp.bindings import choose_binding
 from ltcoord.nlp.highs import LinearInfeasibility, LinearProgramme
 from ltcoord.nlp.ipopt import Ipopt, Stopped, Task
-from ltcoord.nlp.problem import Block, NewBounds, Nlp, Variables, flat, sparse
+from ltcoord.nlp.problem import (
+    Axes,
+    Axis,
+    Block,
+    Coefficients,
+    NewBounds,
+    Nlp,
+    Parameters,
+    Variables,
+    flat,
+    narrowed,
+    sparse,
+)
 from ltcoord.nlp.solution import Solution
 
 __all__ = [
+    "Axes",
+    "Axis",
     "Block",
+    "Coefficients",
     "Ipopt",
     "LinearInfeasibility",
     "LinearProgramme",
     "NewBounds",
     "Nlp",
+    "Parameters",
     "Solution",
     "Stopped",
     "Task",
     "Variables",
     "choose_binding",
     "flat",
+    "narrowed",
     "sparse",
 ]

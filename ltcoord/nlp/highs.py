@@ -8,8 +8,9 @@ import scipy.sparse as sp
 
 from ltcoord.arrays import Flags, Floats
 from ltcoord.errors import SolverError
+from ltcoord.log import note
 from ltcoord.nlp.derivatives import Linearisation
-from ltcoord.nlp.problem import NewBounds, Nlp, Variables, scaled_bounds
+from ltcoord.nlp.problem import Affine, NewBounds, Nlp, Variables, narrowed, scaled_bounds
 from ltcoord.nlp.solution import Solution
 
 _Status = highspy.HighsModelStatus
@@ -37,6 +38,7 @@ class LinearProgramme:
     def __init__(self, nlp: Nlp) -> None:
         self.nlp = nlp
         self.standing_bounds: NewBounds = {}  # for every solve, unless it is given others
+        self.restrictions: NewBounds = {}  # these narrow whatever bounds a solve has
         self.always_held: Mapping[Variables, Flags] = {}
         self._highs, self._blocks = _new_highs(), 0
 
@@ -91,6 +93,8 @@ class LinearProgramme:
             if len(proofs) == 2:  # from the last basis, and again from nothing
                 break
             if options:
+                if status != _Status.kInfeasible:
+                    note(f'HiGHS ended with "{highs.modelStatusToString(status)}", and starts afresh with {options}.')
                 self._restart(options)
         if proofs:
             raise LinearInfeasibility(next(filter(None, proofs), None))
@@ -101,6 +105,11 @@ class LinearProgramme:
         """Where it is linearised."""
         return Solution.at(self.nlp, self._x)
 
+    @property
+    def cost_row(self) -> Affine:
+        """The scaled objective as it is linearised."""
+        return self._cost_row
+
     def inequalities(self, new_bounds: NewBounds) -> tuple[sp.csr_matrix, Floats, Floats]:
         """lower ≤ matrix·x ≤ upper, scaled: the variables' bounds, and then the constraints."""
         bounds, row_bounds = self._bounds(new_bounds)
@@ -109,11 +118,12 @@ class LinearProgramme:
 
     def _bounds(self, new_bounds: NewBounds) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         self._add_new_rows()
-        new_bounds = {**self.standing_bounds, **new_bounds}
+        new_bounds = narrowed({**self.standing_bounds, **new_bounds}, self.restrictions)
         return scaled_bounds(self.nlp.variables, new_bounds), scaled_bounds(self.nlp.constraints, new_bounds)
 
     def _set_cost(self, at: Linearisation) -> None:
-        cost = at.tangent(self._objective).of_variables.toarray().ravel()
+        self._cost_row = at.tangent(self._objective)
+        cost = self._cost_row.of_variables.toarray().ravel()
         self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
 
     def _restart(self, options: Mapping[str, str]) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats
 from ltcoord.errors import InputError, SolverError
+from ltcoord.log import note
 from ltcoord.nlp.bindings import Multipliers, Options, Run, Stop, run_ipopt
 from ltcoord.nlp.problem import NewBounds, Nlp, Variables
 from ltcoord.nlp.solution import Solution
@@ -124,6 +125,7 @@ class Ipopt:
             except Unfinished as unfinished:
                 if unfinished.ending == "stopped":
                     raise Stopped from None
+                note(f"The solve on a second core ended early ({unfinished.ending}), so it is repeated on this one.")
                 return self.solve(task)
 
         with Process(_runs, *self._arguments(task)) as process:
@@ -135,6 +137,9 @@ class Ipopt:
     def _answer(self, task: Task, runs: list[Run]) -> Solution:
         run, iterations = runs[-1], sum(run.iterations for run in runs)
         self.iterations += iterations
+        for number, each in enumerate(runs):
+            attempt = "IPOPT, tried again with other options," if number else "IPOPT"
+            note(f"{attempt} ended after {each.iterations} iterations: {each.message.rstrip('.')}.")
         if run.was_stopped:
             raise Stopped
         if not run.solved:

@@ -1,7 +1,11 @@
 """A linear programme in which some variables are whole numbers, solved by HiGHS."""
 
-from collections.abc import Callable, Mapping, Sequence
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from types import FrameType
 from typing import Any, NamedTuple
 
 import highspy
@@ -80,13 +84,18 @@ def run_highs(
     if start:
         highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
 
-    def interrupt(event: Any) -> None:
-        if stop and stop() and np.isfinite(event.data_out.mip_primal_bound):
-            event.interrupt()
+    with _exceptions_put_off() as exceptions:
 
-    if stop:
+        def interrupt(event: Any) -> None:
+            try:
+                is_done = stop and stop() and np.isfinite(event.data_out.mip_primal_bound)
+            except BaseException as exception:
+                exceptions.append(exception)
+            if exceptions or is_done:
+                event.interrupt()
+
         highs.cbMipInterrupt.subscribe(interrupt)
-    highs.run()
+        highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
         raise LinearInfeasibility
@@ -95,6 +104,34 @@ def run_highs(
         raise SolverError(f"HiGHS found no solution. Its last word: {highs.modelStatusToString(status)}")
     bound = (info.mip_dual_bound if programme.integers.size else info.objective_function_value) / _COST_SIZE
     return Found(np.array(highs.getSolution().col_value), bound, status == _Status.kInterrupt)
+
+
+@contextmanager
+def _exceptions_put_off() -> Iterator[list[BaseException]]:
+    """Collect what Ctrl-C raises, with whatever the caller adds to the list, and raise the first at the block's end.
+
+    An exception inside a callback would reach HiGHS, which would report it as an error of its own.
+    """
+    exceptions: list[BaseException] = []
+    handler = signal.getsignal(signal.SIGINT)
+    can_catch = callable(handler) and threading.current_thread() is threading.main_thread()
+
+    def catch(number: int, frame: FrameType | None) -> None:
+        try:
+            if callable(handler):
+                handler(number, frame)
+        except BaseException as exception:
+            exceptions.append(exception)
+
+    if can_catch:
+        signal.signal(signal.SIGINT, catch)
+    try:
+        yield exceptions
+    finally:
+        if can_catch and signal.getsignal(signal.SIGINT) is catch:  # the handler may have installed another
+            signal.signal(signal.SIGINT, handler)
+    if exceptions:
+        raise exceptions[0]
 
 
 def check_quickly(programme: Linear) -> None:

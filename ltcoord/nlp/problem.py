@@ -6,7 +6,7 @@ the model is. Callers work in their own units; the solvers see everything divide
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -43,6 +43,14 @@ def flat(expression: ca.MX) -> ca.MX:
     return ca.vec(expression.T)
 
 
+class Axis(list[str]):
+    """Labels along an axis that has a name, so that a caller can find it in a block without reading the labels."""
+
+    def __init__(self, name: str, labels: Iterable[str]) -> None:
+        super().__init__(labels)
+        self.name = name
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """A family of variables or constraints, with a label along each axis. Its arrays are in the caller's units."""
@@ -67,6 +75,26 @@ class Block:
 @dataclass(frozen=True, eq=False)
 class Variables(Block):
     symbol: ca.MX  # a matrix with a column for each label of the last axis
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters(Variables):
+    """Data that can change after the programme is built, such as inflows. They enter like variables, held at a value.
+
+    So a solution's multiplier of a parameter is the slope of the optimal cost with respect to it.
+    """
+
+    @property
+    def values(self) -> Floats:
+        return self.lower
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Data that can change after the programme is built, and that multiply variables, such as prices."""
+
+    values: Floats
+    symbol: ca.MX
 
 
 NewBounds = Mapping[Block, tuple[Floats, Floats]]
@@ -105,6 +133,12 @@ class Terms:
     def count(self) -> int:
         return self.constants.shape[1]
 
+    def values_at(self, x: Floats) -> Floats:
+        """The function's value at each point, where the scaled variables are x."""
+        matrix = self.arguments.of_variables
+        arguments = matrix @ x[: matrix.shape[1]] + self.arguments.constant
+        return self.value(arguments.reshape(self.count, -1).T, self.constants).full().ravel()
+
     @cached_property
     def value(self) -> ca.Function:
         return self._mapped(lambda value, _: [ca.densify(value)])
@@ -134,7 +168,19 @@ class Nlp:
         self._cost: list[Affine] = []
         self._tie_breaks: list[Affine] = []
         self._columns: dict[str, tuple[bool, int]] = {}  # of each symbol: whether it is a term, and where it starts
+        self._terms_of_symbol: dict[str, Terms] = {}
+        self._coefficients: dict[str, Coefficients] = {}
+        self._updates: list[Callable[[], None]] = []  # each works out again some rows that hold coefficients
         self._suffix, self._tie_weight = "", 1.0
+
+    @property
+    def decisions(self) -> list[Variables]:
+        """The blocks of variables that are not parameters."""
+        return [block for block in self.variables if not isinstance(block, Parameters)]
+
+    @property
+    def decision_count(self) -> int:
+        return sum(block.scale.size for block in self.decisions)
 
     @contextmanager
     def scenario(self, name: str, weight: float) -> Iterator[None]:
@@ -151,9 +197,30 @@ class Nlp:
         scaled = self._new_symbol(name, scale.size, is_term=False)
         columns = len(axes[-1])
         symbol = ca.reshape(scaled * ca.DM(scale.ravel()), columns, math.prod(scale.shape[:-1])).T
-        self.variables.append(Variables(name, axes, self.variable_count, lower, upper, scale, symbol))
+        self.variables.append(Variables(name, axes, self.variable_count, lower.copy(), upper, scale, symbol))
         self.variable_count += scale.size
         return self.variables[-1]
+
+    def add_parameters(self, name: str, axes: Axes, scale: ArrayLike, values: ArrayLike) -> Parameters:
+        """Data that `set_values` can change. They may stand wherever a variable can."""
+        block = self.add_variables(name, axes, scale, values, values)
+        # One array is both bounds.
+        parameters = Parameters(block.name, axes, block.start, block.lower, block.lower, block.scale, block.symbol)
+        self.variables[-1] = parameters
+        return parameters
+
+    def add_coefficients(self, name: str, values: Floats) -> Coefficients:
+        """A matrix of data that `set_values` can change. They may multiply variables, in costs and in constraints."""
+        name += self._suffix
+        self._coefficients[name] = Coefficients(np.array(values, dtype=float), ca.MX.sym(name, *values.shape))
+        return self._coefficients[name]
+
+    def set_values(self, data: Parameters | Coefficients, values: ArrayLike) -> None:
+        """Change some data, with nothing built again. A linear programme follows when it is next linearised."""
+        data.values[...] = values
+        if isinstance(data, Coefficients):
+            for update in self._updates:
+                update()
 
     def apply(
         self, function: Callable[..., ca.SX], arguments: Sequence[ca.MX], constants: Sequence[ArrayLike] = ()
@@ -175,6 +242,7 @@ class Nlp:
             Terms(ca.Function("term", [x, p], [value], {"cse": True}), points, columns.reshape(-1, count))
         )
         values = self._new_symbol(f"terms_{len(self.terms)}", count, is_term=True)
+        self._terms_of_symbol[values.name()] = self.terms[-1]
         self.term_count += count
         return ca.reshape(values, shape[1], shape[0]).T
 
@@ -190,8 +258,7 @@ class Nlp:
         lower, upper, scale = _spread(axes, lower, upper, scale)
         if namesakes := sum(block.name.partition("#")[0] == name for block in self.constraints):
             name += f"#{namesakes + 1}"
-        rows = expression if isinstance(expression, Affine) else self.affine(expression)
-        self._rows.append(rows.divided_by(scale.ravel()))
+        self._append_rows(self._rows, expression, scale.ravel())
         self.constraints.append(Block(name, axes, self.constraint_count, lower, upper, scale))
         self.constraint_count += scale.size
         return self.constraints[-1]
@@ -200,10 +267,13 @@ class Nlp:
         return self.constrain(name, expression, axes, scale, value, value)
 
     def minimise(self, cost: ca.MX, scale: float) -> None:
-        self._cost, self.cost_scale = [self.affine(cost).divided_by(np.array([scale]))], scale
+        """Make this the whole cost. The solvers see it divided by the scale."""
+        self._cost = []
+        self.cost_scale = scale
+        self.add_cost(cost)
 
     def add_cost(self, cost: ca.MX) -> None:
-        self._cost.append(self.affine(cost).divided_by(np.array([self.cost_scale])))
+        self._append_rows(self._cost, cost, np.array([self.cost_scale]))
 
     def soften(self, block: Block, side: Literal["lower", "upper"], chosen: Flags, price: ArrayLike) -> Variables:
         """Let some bounds be passed, at a price that joins the cost. Returns the amounts by which they are.
@@ -213,8 +283,8 @@ class Nlp:
         name, most = f"past {side} {block.name}", np.where(chosen, np.inf, 0)
         amount = self.add_variables(name, block.axes, block.scale, upper=most)
         if isinstance(block, Variables):
-            self.variables[self.variables.index(block)] = replace(block, lower=np.where(chosen, 0, block.lower))
             least = np.where(chosen, block.lower, -np.inf)
+            block.lower[...] = np.where(chosen, 0, block.lower)
             self.constrain(name, block.symbol + amount.symbol, block.axes, block.scale, lower=least)
         else:
             rows = self.rows_of(block)
@@ -239,7 +309,7 @@ class Nlp:
 
     def affine(self, expression: ca.MX) -> Affine:
         """The coefficients of an expression, which must be linear in the variables and the terms."""
-        expression = ca.MX(expression)
+        expression = self._at_present_coefficients(ca.MX(expression))
         size = expression.numel()
         shapes = (size, self.variable_count), (size, self.term_count)
         symbols = [symbol for symbol in ca.symvar(expression) if symbol.numel()] if size else []
@@ -257,6 +327,22 @@ class Nlp:
             starts = np.searchsorted(rows[kept], np.arange(size + 1))
             parts.append(sp.csr_matrix((values[kept], columns[kept], starts), shape))
         return Affine(parts[0], parts[1], constant)
+
+    def evaluate(self, expression: ca.MX, x: Floats) -> Floats:
+        """The value of an expression, where the scaled variables are x."""
+        expression = self._at_present_coefficients(ca.MX(expression))
+        if not expression.numel():
+            return np.zeros(expression.shape)
+        symbols = ca.symvar(expression)
+        numbers = []
+        for symbol in symbols:
+            is_term, start = self._columns[symbol.name()]
+            if is_term:
+                numbers.append(self._terms_of_symbol[symbol.name()].values_at(x))
+            else:
+                numbers.append(x[start : start + symbol.numel()])
+        (value,) = ca.Function("value", symbols, [expression]).call(numbers)
+        return value.full()
 
     def combined(self, matrix: sp.csr_matrix, blocks: Sequence[Variables]) -> Affine:
         """The matrix times these blocks, flattened in turn. For dense rows it is far quicker than `affine`."""
@@ -282,9 +368,45 @@ class Nlp:
         return stack(parts, self.variable_count, self.term_count)
 
     def point(self, values: Mapping[str, Floats]) -> Floats:
-        """The scaled point with these values, by their blocks' names. The others are 0."""
-        parts = [values.get(block.name, 0.0) / block.scale for block in self.variables]
+        """The scaled point with these values, by their blocks' names. Other variables are 0.
+
+        Parameters have their own values.
+        """
+        parts = [
+            (block.values if isinstance(block, Parameters) else values.get(block.name, 0.0)) / block.scale
+            for block in self.variables
+        ]
         return np.concatenate([part.ravel() for part in parts])
+
+    def shared(self, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Of another programme's values or multipliers, those of the blocks that this one has too."""
+        names = {block.name for block in (*self.decisions, *self.constraints)}
+        return {name: array for name, array in arrays.items() if name in names}
+
+    def _append_rows(self, parts: list[Affine], expression: ca.MX | Affine, scale: Floats) -> None:
+        """Add an expression's scaled rows to a list, and keep them up to date if they hold coefficients."""
+        if isinstance(expression, Affine):
+            parts.append(expression.divided_by(scale))
+            return
+        place = len(parts)
+        parts.append(self.affine(expression).divided_by(scale))
+
+        def update() -> None:
+            parts[place] = self.affine(expression).divided_by(scale)
+
+        if self._coefficients_in(ca.MX(expression)):
+            self._updates.append(update)
+
+    def _coefficients_in(self, expression: ca.MX) -> list[Coefficients]:
+        names = [symbol.name() for symbol in ca.symvar(expression)] if self._coefficients else []
+        return [self._coefficients[name] for name in names if name in self._coefficients]
+
+    def _at_present_coefficients(self, expression: ca.MX) -> ca.MX:
+        used = self._coefficients_in(expression)
+        if not used:
+            return expression
+        values = [ca.MX(ca.DM(each.values)) if each.values.size else ca.MX(*each.values.shape) for each in used]
+        return ca.substitute([expression], [each.symbol for each in used], values)[0]
 
     def _new_symbol(self, name: str, size: int, is_term: bool) -> ca.MX:
         if name in self._columns:
@@ -328,6 +450,15 @@ def stack(parts: Sequence[Affine], variable_count: int, term_count: int = 0) -> 
         stacked([part.of_terms for part in parts], term_count),
         np.concatenate([np.zeros(0), *(part.constant for part in parts)]),
     )
+
+
+def narrowed(new_bounds: NewBounds, restrictions: NewBounds) -> NewBounds:
+    """The new bounds, or else the blocks' own, each moved inward as far as the restrictions ask."""
+    bounds = dict(new_bounds)
+    for block, (least, most) in restrictions.items():
+        lower, upper = bounds.get(block, (block.lower, block.upper))
+        bounds[block] = np.maximum(lower, least), np.minimum(upper, most)
+    return bounds
 
 
 def scaled_bounds(blocks: Sequence[Block], new_bounds: NewBounds | None = None) -> tuple[Floats, Floats]:

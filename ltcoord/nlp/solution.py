@@ -9,7 +9,7 @@ import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.nlp.derivatives import Linearisation
-from ltcoord.nlp.problem import Block, NewBounds, Nlp, Variables, scaled_bounds
+from ltcoord.nlp.problem import Block, NewBounds, Nlp, Parameters, Variables, scaled_bounds
 
 _FIRMNESS = 10  # a bound holds where the slack is less than so many times its multiplier
 
@@ -40,6 +40,8 @@ class Solution:
 
     def __getitem__(self, variables: Variables) -> Floats:
         values = self.x[variables.span].reshape(variables.scale.shape) * variables.scale
+        if isinstance(variables, Parameters):  # as they were at the solve
+            return values
         return values.clip(variables.lower, variables.upper) + 0.0  # the sum turns −0.0 into 0.0
 
     def multipliers(self, block: Block) -> Floats:
@@ -55,7 +57,7 @@ class Solution:
         return self._at.value(self.nlp.rows_of(block)).reshape(block.scale.shape) * block.scale
 
     def value(self, expression: ca.MX) -> Floats:
-        return self._at.value(self.nlp.affine(expression)).reshape(expression.shape) + 0.0
+        return self.nlp.evaluate(expression, self._within_bounds) + 0.0
 
     @cached_property
     def cost(self) -> float:
@@ -75,18 +77,19 @@ class Solution:
     @property
     def values(self) -> dict[str, Floats]:
         """The variables by their blocks' names: a start for another programme that shares them."""
-        return {variables.name: self[variables] for variables in self.nlp.variables}
+        return {variables.name: self[variables] for variables in self.nlp.decisions}
 
     @property
     def all_multipliers(self) -> dict[str, Floats]:
         """Likewise, of the variables and the constraints."""
-        return {block.name: self.multipliers(block) for block in (*self.nlp.variables, *self.nlp.constraints)}
+        return {block.name: self.multipliers(block) for block in (*self.nlp.decisions, *self.nlp.constraints)}
 
     def violation(self, among: Iterable[Variables]) -> float:
         """The most, scaled, by which a constraint on these variables alone is passed."""
-        rows, is_other = self.nlp.rows(), np.ones(self.nlp.variable_count)
-        for variables in among:
-            is_other[variables.span] = 0
+        rows = self.nlp.rows()
+        is_other = np.zeros(self.nlp.variable_count)
+        for variables in set(self.nlp.decisions) - set(among):
+            is_other[variables.span] = 1
         level, (lower, upper) = self._at.value(rows), scaled_bounds(self.nlp.constraints)
         is_theirs = abs(self._at.tangent(rows).of_variables) @ is_other == 0
         return float(np.maximum(lower - level, level - upper)[is_theirs].max(initial=0))
@@ -105,5 +108,13 @@ class Solution:
         return Solution(nlp, self.x, kept[:count], kept[count:])
 
     @cached_property
+    def _within_bounds(self) -> Floats:
+        """The scaled point, with each variable that a solver left a hair outside its bounds put back on them."""
+        x = self.x.copy()
+        for block in self.nlp.decisions:
+            x[block.span] = x[block.span].clip(*scaled_bounds([block]))
+        return x
+
+    @cached_property
     def _at(self) -> Linearisation:
-        return Linearisation(self.nlp.terms, self.x.clip(*scaled_bounds(self.nlp.variables)))
+        return Linearisation(self.nlp.terms, self._within_bounds)
