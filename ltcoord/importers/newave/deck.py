@@ -1,18 +1,26 @@
-"""The files of a deck, read by `inewave` whatever the letter case of their names."""
+"""The files of a deck, whatever the letter case of their names, and a record of which parts were read."""
 
 import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ltcoord.arrays import Floats
 from ltcoord.errors import InputError
+from ltcoord.files.decoding import read_text
 from ltcoord.files.sizes import MOST_FILE_MB, check_size
 
-_READERS = {"c_adic": "Cadic"}
+_READER_CLASSES = {"c_adic": "Cadic"}  # inewave's other classes have the name of their file
+_WITHOUT_SECTIONS = ("caso", "hidr")  # a name and a path; a binary file
 
 
 class Deck:
+    """A deck's folder and the months to import. A file's `kind` is its usual name, such as "confhd"."""
+
     def __init__(self, folder: Path, months: int) -> None:
         try:
             import inewave.newave
@@ -22,51 +30,154 @@ class Deck:
             ) from None
         if not folder.is_dir():
             raise InputError.about(folder, "is not a folder. Give the folder of a deck, unpacked.")
-        self.folder, self._library = folder, inewave.newave
-        self._paths = {path.name.casefold(): path for path in folder.iterdir()}
-        self._files: dict[str, Any] = {}
-        self._index = None
-        case = self.file("caso", needed=False)
-        self._index = self._read("arquivos", (case and case.arquivos) or "arquivos.dat", needed=False)
+        self.folder = folder
+        self._inewave = inewave.newave
+        self.paths = {path.name.casefold(): path for path in sorted(folder.iterdir())}
+        self.opened: set[Path] = set()
+        self.missing: set[str] = set()  # files that would have been applied
+        self.parsed: dict[str, Any] = {}  # inewave's objects, by kind
+        self.tables_read: set[tuple[str, str]] = set()
+        self.left_out: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)  # names, by file and by what
+        self.remarks: list[str] = []  # on what was applied only in part, or changed
 
-        general = self.file("dger")
-        year, month, years = general.ano_inicio_estudo, general.mes_inicio_estudo, general.num_anos_estudo
-        if not (year and month and years):
-            raise InputError.about(folder, "has no start or length of the study in its general data. Check that file.")
-        if not 1 <= months <= (most := 12 * years - month + 1):
-            raise InputError.about("months", f"is {months}, and this deck has 1 to {most}.")
-        self.name = " ".join((general.nome_caso or "").split()) or folder.name
-        self.months = pd.date_range(pd.Timestamp(year, month, 1), periods=months, freq="MS")
+        self.file("caso", needed=False)
+        self.file("arquivos", needed=False)
+        self.general = self.file("dger")
+        self.months = self._horizon(months)
+        self.name = " ".join((self.general.nome_caso or "").split()) or folder.name
         self.labels = list(self.months.strftime("%Y-%m"))
-        self.study_year = (self.months.year - year + 1).to_numpy()
+        self.study_year = (self.months.year - self.months.year[0] + 1).to_numpy()
 
-    def file(self, kind: str, needed: bool = True) -> Any:
-        if kind not in self._files:
-            self._files[kind] = self._read(kind, getattr(self._index, kind, None) or f"{kind}.dat", needed)
-        return self._files[kind]
+    def _horizon(self, months: int) -> pd.DatetimeIndex:
+        """The first day of each month to import."""
+        year = self.general.ano_inicio_estudo
+        month = self.general.mes_inicio_estudo
+        years = self.general.num_anos_estudo
+        if not (year and years and month in range(1, 13)):
+            raise self.error("dger", "has no start or length of the study that can be read. Check its lines 4 to 7.")
+        most_months = 12 * years - month + 1
+        if not 1 <= months <= most_months:
+            raise InputError.about("months", f"is {months}, and this deck has 1 to {most_months}.")
+        return pd.date_range(pd.Timestamp(year, month, 1), periods=months, freq="MS")
 
-    def table(self, kind: str, part: str, needed: bool = True) -> pd.DataFrame:
-        """Empty if it is not needed and not there."""
-        table = getattr(self.file(kind, needed), part, None)
-        if table is None and needed:
-            raise InputError.about(self.folder, f"has no {part} that can be read in its {kind} file. Check that file.")
-        return pd.DataFrame() if table is None else table
+    def file_name(self, kind: str) -> str:
+        """A file's name. CASO.DAT names the index of files, and the index names most of the others."""
+        index = self.parsed.get("caso" if kind == "arquivos" else "arquivos")
+        name = (getattr(index, kind, None) or "").strip() or f"{kind}.dat"
+        path = self.paths.get(name.casefold())
+        return path.name if path else name
 
-    def _read(self, kind: str, name: str, needed: bool) -> Any:
-        if not (path := self._paths.get(name.strip().casefold())):
+    def path(self, kind: str, needed: bool = True) -> Path | None:
+        """The path of a file, which then counts as read. It is None if the file is absent and not needed."""
+        name = self.file_name(kind)
+        path = self.paths.get(name.casefold())
+        if path is None or not path.is_file():
             if needed:
-                raise InputError.about(self.folder, f"has no {name.strip()}. Give the folder of a whole deck.")
+                raise InputError.about(self.folder, f"has no {name}. Give the folder of a whole deck.")
+            self.missing.add(name)
             return None
         check_size(path.name, path.stat().st_size / 1e6, MOST_FILE_MB, "MB")
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                return getattr(self._library, _READERS.get(kind, kind.title())).read(str(path))
-        except Exception as error:  # inewave raises whatever its parsers do
-            raise InputError.about(path.name, f"cannot be read by inewave ({error}). Check that file.") from None
+        self.opened.add(path)
+        return path
+
+    def lines(self, kind: str) -> list[str]:
+        """The lines of a text file, with one character for each byte, as NEWAVE counts columns."""
+        path = self.path(kind, needed=False)
+        return read_text(path, "latin-1").text.removesuffix("\n").split("\n") if path else []
+
+    def file(self, kind: str, needed: bool = True) -> Any:
+        """A file as inewave reads it. It is None if the file is absent and not needed."""
+        path = self.path(kind, needed)
+        if path and kind not in self.parsed:
+            reader = getattr(self._inewave, _READER_CLASSES.get(kind, kind.title()))
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    self.parsed[kind] = reader.read(str(path))
+            except Exception as error:  # inewave raises whatever its parsers do
+                raise self.error(kind, f"cannot be read by inewave ({error}). Check that file.") from None
+            if kind not in _WITHOUT_SECTIONS:
+                self._check_read_to_end(kind)
+        return self.parsed.get(kind)
+
+    def _check_read_to_end(self, kind: str) -> None:
+        """Refuse a file whose reading stopped at an empty line. List what follows the end of any other."""
+        sections = self.parsed[kind].data
+        unread_count = sum(type(section).__name__ == "DefaultSection" and bool(section.data) for section in sections)
+        lines = self.lines(kind)
+        read_count = len(lines) - unread_count
+        if not any(line.strip() for line in lines[read_count:]):
+            return
+        if not lines[read_count - 1].strip():
+            raise self.error(kind, f"has an empty line {read_count}, which hides the lines after it. Remove it.")
+        self.leave_out(kind, f"all that follows line {read_count}")
+
+    def table(self, kind: str, part: str, needed: bool = True) -> pd.DataFrame:
+        """One of a file's tables, under inewave's name for it. It is empty if it is absent and not needed."""
+        self.tables_read.add((kind, part))
+        table = getattr(self.file(kind, needed), part, None)
+        if table is None and needed:
+            raise self.error(kind, f"has no table of {part} that can be read. Check that file.")
+        return pd.DataFrame() if table is None else table
+
+    def check_filled(self, kind: str, table: pd.DataFrame, columns: Sequence[str]) -> None:
+        """Refuse a table that lacks one of these figures: inewave gives a blank for whatever it cannot read."""
+        for column in columns:
+            if len(table) and table[column].isna().any():
+                row = table[table[column].isna()].iloc[0]
+                place = ", ".join(f"{key} {_shown(row[key])}" for key in _keys(row))
+                advice = "Write it in its own columns, with a decimal point, and 0 for none."
+                raise self.error(kind, f"has no {column} that can be read at {place or 'one of its lines'}. {advice}")
+
+    def by_month(self, changes: Iterable[tuple[pd.Timestamp, float]], usual: float) -> Floats:
+        """A figure for each month: the usual one until the first change, and then each change until the next."""
+        values = np.full(len(self.months), usual, float)
+        for start, value in sorted(changes, key=lambda change: change[0]):
+            values[self.months >= start] = value
+        return values
+
+    def leave_out(self, kind: str, what: str, name: str = "") -> None:
+        """Record that something in a file is not applied, with the name of the plant that it belongs to."""
+        self.left_out[self.file_name(kind), what][name] = None
+
+    def error(self, kind: str, message: str) -> InputError:
+        return InputError.about(self.file_name(kind), message)
+
+
+def _keys(row: pd.Series) -> list[str]:
+    """The columns by which a reader can find this row in its file."""
+    keys = ("codigo_usina", "nome_usina", "codigo_submercado", "data", "data_inicio")
+    return [key for key in keys if pd.notna(row.get(key)) and row[key] != ""]
+
+
+def _shown(value: object) -> str:
+    return f"{value:%Y-%m}" if isinstance(value, pd.Timestamp) else str(value).removesuffix(".0")
+
+
+def rows_of_plant(table: pd.DataFrame, code: int) -> pd.DataFrame:
+    """The rows of one plant, from a table that may be absent and so have no columns."""
+    return table[table.codigo_usina == code] if len(table) else table
 
 
 def unique_names(plants: pd.DataFrame) -> pd.Series:
-    """By code. Where two plants have one name, each gains its code."""
+    """The plants' names, by code. Where two plants have one name, each gains its code."""
     names = plants.set_index("codigo_usina").nome_usina.str.strip()
     return names.mask(names.str.casefold().duplicated(keep=False), names + " " + names.index.astype(str))
+
+
+def configured_plants(deck: Deck, kind: str, figures: Sequence[str]) -> pd.DataFrame:
+    """The plants of CONFHD.DAT or CONFT.DAT, each with a code of its own, a known status and these figures."""
+    plants = deck.table(kind, "usinas")
+    plants = plants[plants.codigo_usina.notna() | (plants.nome_usina != "")]  # without lines of spaces
+    deck.check_filled(kind, plants, ["codigo_usina", *figures])
+    plants = plants.astype({"codigo_usina": int}).assign(usina_existente=plants.usina_existente.str.upper())
+    is_repeated = plants.codigo_usina.duplicated()
+    if is_repeated.any():
+        raise deck.error(kind, f"has plant {plants.codigo_usina[is_repeated].iloc[0]} twice. Keep one of its lines.")
+    for plant in plants.itertuples():
+        if plant.usina_existente not in ("EX", "EE", "NE", "NC"):
+            message = f'gives {plant.nome_usina} the status "{plant.usina_existente}". Write EX, EE, NE or NC.'
+            raise deck.error(kind, message)
+        if plant.usina_existente == "NC":
+            deck.leave_out(kind, "plants marked NC, with their records in other files", plant.nome_usina)
+    return plants

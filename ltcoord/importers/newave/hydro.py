@@ -1,212 +1,163 @@
-"""The rivers of a deck."""
+"""The hydro plants of a deck, as a case's reservoirs, waterways, limits and inflow history."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.polynomial import polyval
 
 from ltcoord.arrays import Floats
-from ltcoord.case.river import MW_PER_M3S_M
-from ltcoord.errors import InputError
-from ltcoord.importers.newave.deck import Deck, unique_names
+from ltcoord.importers.newave.deck import Deck, configured_plants
+from ltcoord.importers.newave.limits import Row, is_switched_off, limit_rows, plant_limits
+from ltcoord.importers.newave.omissions import list_unused_hydro_data
+from ltcoord.importers.newave.plants import HydroPlant, read_plants
+from ltcoord.importers.newave.rivers import natural_flows_m3s, real_plants
+from ltcoord.importers.newave.withdrawals import read_withdrawals
 
-Rows = dict[str, list[dict[str, Any]]]
-_MONTHS = ("JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ")
-_LARGE_USE = 0.05  # of the mean flow: a dry year may not allow so much to be withdrawn
-_SETS = range(1, 6)
+Tables = dict[str, list[Row]]
+_LARGE_WITHDRAWAL = 0.05  # of the mean flow: a dry year may not allow so much, so it is a soft limit
 
 
 def hydro_tables(deck: Deck, penalty_per_hm3: float) -> tuple[dict[str, pd.DataFrame], str]:
-    every = deck.table("confhd", "usinas")
-    plants = every[~every.nome_usina.str.upper().str.startswith("FICT") & (every.usina_existente != "NC")]
-    names, below = unique_names(plants), every.set_index("codigo_usina").codigo_usina_jusante
-    register = deck.table("hidr", "cadastro")
-    rows: Rows = defaultdict(list)
-    first, last = deck.file("dger").ano_inicial_historico, plants.ano_fim_historico.min()
-    flows, installed_mw = deck.table("vazoes", "vazoes")[: 12 * (last - first + 1)], 0.0
-    for plant in plants.itertuples():
-        code, downstream = plant.codigo_usina, below[plant.codigo_usina]
-        for _ in below:
-            if downstream in below.index and downstream not in names.index:
-                downstream = below[downstream]
-        modified = plant.usina_modificada and deck.file("modif", needed=False)
-        records = (modified.modificacoes_usina(code) if modified else None) or []
-        data = _modified(register.loc[code], records, plant.usina_existente == "NE")
-        _add_reservoir(rows, plant, names[code], data)
-        _add_losses(deck, rows, code, names[code], data, flows[plant.posto].mean(), penalty_per_hm3)
-        _add_limits(deck, rows, names[code], data, records, penalty_per_hm3)
-        installed_mw += _add_turbines(deck, rows, code, names[code], names.get(downstream, ""), data, records)
+    """The case's tables of the rivers, and a sentence on their size."""
+    configuration = configured_plants(deck, "confhd", ["posto", "codigo_usina_jusante", "volume_inicial_percentual"])
+    real = real_plants(deck, configuration)
+    plants = read_plants(deck, configuration, real)
+    names = {plant.code: plant.name for plant in plants}
+    history_m3s = natural_flows_m3s(deck, real).rename(columns=names)
 
-    dates = pd.DataFrame({"date": pd.date_range(f"{first}-01-01", periods=len(flows), freq="MS")})
-    history = dates.join(pd.DataFrame(flows[list(plants.posto)].to_numpy(), columns=list(names)))
-    note = (
+    tables: Tables = defaultdict(list)
+    for plant in plants:
+        tables["reservoirs"].append(_reservoir(plant))
+        _add_turbines(tables, plant)
+        # Gates can spill at any level, which a case's automatic overflow cannot.
+        spillway = {"waterway": f"{plant.name} spillway", "kind": "spill", "from": plant.name, "to": plant.below}
+        tables["waterways"].append(spillway)
+        _add_canal(tables, plant, names)
+        tables["water_limits"] += plant_limits(plant, penalty_per_hm3)
+    _add_withdrawals_and_evaporation(tables, deck, plants, history_m3s.mean(), penalty_per_hm3)
+    _remark_on_final_volumes(deck, plants)
+    _remark_on_levels(deck, plants)
+    list_unused_hydro_data(deck, plants, configuration)
+
+    installed_mw = sum(each.capacity_mw for plant in plants for each in plant.turbines if each.name == plant.name)
+    summary = (
         f"{len(plants)} hydro plants with {installed_mw:,.0f} MW, before the dated records, "
-        f"and {len(flows) // 12} years of flows."
+        f"and {len(history_m3s) // 12} years of flows."
     )
-    return {name: pd.DataFrame(table) for name, table in rows.items()} | {"inflow_history": history}, note
+    frames = {name: pd.DataFrame(rows) for name, rows in tables.items() if rows}
+    return frames | {"inflow_history": history_m3s.reset_index()}, summary
 
 
-def _of_kind(records: list[Any], *kinds: str) -> list[Any]:
-    return [record for record in records if type(record).__name__ in kinds]
+def _final_hm3(plant: HydroPlant) -> float:
+    """The least volume at the end: the initial one, unless the last month's flood limit forbids it."""
+    return min(plant.initial_hm3, float(plant.flood_limit_hm3[-1]))
 
 
-def _modified(register: pd.Series, records: list[Any], is_unbuilt: bool) -> pd.Series:
-    # The register holds single precision, whose further digits are noise.
-    data = register.map(lambda value: float(f"{value:.7g}") if isinstance(value, float) else value)
-    limits = {
-        column: _volume_hm3(data, record)
-        for kind, column in (("VOLMIN", "volume_minimo"), ("VOLMAX", "volume_maximo"))
-        for record in _of_kind(records, kind)
+def _reservoir(plant: HydroPlant) -> Row:
+    full_km2 = plant.area_km2(plant.max_hm3)
+    return {
+        "reservoir": plant.name,
+        "min_hm3": plant.min_hm3,
+        "max_hm3": plant.max_hm3,
+        "initial_hm3": plant.initial_hm3,
+        "final_hm3": _final_hm3(plant),
+        **{f"level_{power}": value for power, value in enumerate(plant.level_coefficients)},
+        "area_km2": full_km2,
+        "min_area_km2": min(plant.area_km2(plant.min_hm3), full_km2),
     }
-    data.update(pd.Series(limits, dtype=object))
-    for record in _of_kind(records, "NUMCNJ"):
-        data["numero_conjuntos_maquinas"] = record.numero
-    for record in _of_kind(records, "NUMMAQ"):
-        data[f"maquinas_conjunto_{record.conjunto}"] = record.numero_maquinas
-    if is_unbuilt:
-        data["numero_conjuntos_maquinas"], data["volume_maximo"] = 0, data.volume_minimo
-    return data
 
 
-def _volume_hm3(data: pd.Series, record: Any) -> float:
-    if "%" in (record.unidade or ""):
-        return float(data.volume_minimo + record.volume / 100 * (data.volume_maximo - data.volume_minimo))
-    return float(record.volume)
+def _add_turbines(tables: Tables, plant: HydroPlant) -> None:
+    """Add a plant's turbines. Each is out of service until it enters, and derated by its outage rates after that."""
+    first_day = plant.deck.months[0]
+    last_day = plant.deck.months[-1] + pd.offsets.MonthEnd()
+    for turbine in plant.turbines:
+        waterway = {
+            "waterway": turbine.name,
+            "kind": "turbine",
+            "from": plant.name,
+            "to": plant.below,
+            "capacity_mw": round(turbine.capacity_mw, 4),
+            "max_m3s": turbine.max_m3s,
+            "efficiency": plant.efficiency,
+            "tailwater_m": plant.mean_tailwater_m,
+            "head_loss_m": plant.head_loss_m,
+            "running": "peak" if plant.has_storage else "flat",
+            "capacity_follows_head": "yes" if plant.has_storage else "no",
+        }
+        tables["waterways"].append(waterway)
+        out_mw = round((1 - plant.availability) * plant.full_power_mw(turbine), 2)
+        outages = [{"first_day": turbine.first_month, "last_day": last_day, "out_mw": out_mw}]
+        if turbine.first_month > first_day:
+            outages.append({"first_day": first_day, "last_day": turbine.first_month - pd.Timedelta(days=1)})
+        tables["waterway_maintenance"] += [{"waterway": turbine.name} | outage for outage in outages]
 
 
-def _by_month(deck: Deck, changes: list[tuple[Any, float]], usual: float) -> Floats:
-    """Each dated figure holds until the next."""
-    values = np.full(len(deck.months), usual, float)
-    for start, value in sorted(change for change in changes if change[0] is not None):
-        values[deck.months >= start] = value
-    return values
+def _add_canal(tables: Tables, plant: HydroPlant, names: dict[int, str]) -> None:
+    """Add the diversion canal of a plant's last CDESVIO record, if it has one."""
+    canals = [record for record in plant.modifications if record.keyword == "CDESVIO"]
+    if not canals or is_switched_off(plant.deck, "CDESVIO"):
+        return
+    code, max_m3s = canals[-1].values
+    if code not in names:
+        plant.deck.leave_out("modif", "CDESVIO to a plant that is not in the case", plant.name)
+        return
+    route = {"from": plant.name, "to": names[int(code)]}
+    tables["waterways"].append({"waterway": f"{plant.name} canal", "kind": "diversion", "max_m3s": max_m3s} | route)
 
 
-def _add_reservoir(rows: Rows, plant: Any, name: str, data: pd.Series) -> None:
-    least, most = data.volume_minimo, data.volume_maximo
-    level, area = ([data[f"a{k}_{curve}"] for k in range(5)] for curve in ("volume_cota", "cota_area"))
-    least_km2, most_km2 = np.maximum(polyval(polyval([least, most], level), area), 0).round(3) * (
-        plant.usina_existente != "NE"
-    )
-    initial = min(round(least + plant.volume_inicial_percentual / 100 * (most - least), 6), most)
-    rows["reservoirs"].append(
-        {"reservoir": name, "min_hm3": least, "max_hm3": most, "initial_hm3": max(initial, least)}
-        | {f"level_{k}": value for k, value in enumerate(level)}
-        | {"area_km2": most_km2, "min_area_km2": min(least_km2, most_km2)}
-    )
-
-
-def _add_losses(
-    deck: Deck, rows: Rows, code: int, name: str, data: pd.Series, mean_m3s: float, penalty_per_hm3: float
+def _add_withdrawals_and_evaporation(
+    tables: Tables, deck: Deck, plants: list[HydroPlant], mean_flow_m3s: pd.Series, penalty_per_hm3: float
 ) -> None:
-    uses = deck.table("dsvagua", "desvios", needed=False)
-    given = uses[uses.codigo_usina == code].groupby("data").valor.sum() if len(uses) else pd.Series(dtype=float)
-    taken_m3s = (-given).reindex(deck.months, fill_value=0).clip(lower=0).round(4)
-    if is_soft := taken_m3s.max() > _LARGE_USE * mean_m3s:
-        rows["waterways"].append(
-            {"waterway": f"{name} uses", "kind": "diversion", "from": name, "max_m3s": taken_m3s.max()}
-        )
-    for label, month in zip(deck.labels, deck.months, strict=True):
-        evaporation = round(data[f"evaporacao_{_MONTHS[month.month - 1]}"] / month.days_in_month, 4)
-        losses = {"withdrawal_m3s": taken_m3s[month] * (not is_soft), "evaporation_mm_per_day": evaporation}
-        rows["reservoir_intervals"].append({"interval": label, "reservoir": name} | losses)
-        if is_soft:
-            limit = {
-                "limit": f"{name}, uses",
-                "interval": label,
-                "waterway": f"{name} uses",
-                "min_m3s": taken_m3s[month],
-            }
-            rows["water_limits"].append(limit | {"penalty_per_hm3": penalty_per_hm3})
+    """Add each month's losses. Large withdrawals, and those that return, are diversions with a soft least flow."""
 
+    def add_diversion(name: str, source: str, target: str, flow_m3s: Floats) -> None:
+        route = {"from": source, "to": target}
+        waterway = f"{source} {name}"
+        tables["waterways"].append({"waterway": waterway, "kind": "diversion", "max_m3s": flow_m3s.max()} | route)
+        fixed = {"limit": f"{source}, {name}", "waterway": waterway, "penalty_per_hm3": penalty_per_hm3}
+        tables["water_limits"] += limit_rows(deck, fixed, "min_m3s", flow_m3s, flow_m3s > 0)
 
-def _add_limits(deck: Deck, rows: Rows, name: str, data: pd.Series, records: list[Any], penalty_per_hm3: float) -> None:
-    least_m3s = [data.vazao_minima_historica, *(record.vazao for record in _of_kind(records, "VAZMIN"))][-1]
-    limits = [
-        (
-            "least flow",
-            "min_m3s",
-            0,
-            _by_month(deck, [(each.data_inicio, each.vazao) for each in _of_kind(records, "VAZMINT")], least_m3s),
-        )
-    ]
-    for words, column, kind, idle in (
-        ("flood control", "max_hm3", "VMAXT", data.volume_maximo),
-        ("least volume", "min_hm3", "VMINT", data.volume_minimo),
-    ):
-        changes = [(each.data_inicio, _volume_hm3(data, each)) for each in _of_kind(records, kind)]
-        limits.append((words, column, idle, _by_month(deck, changes, idle)))
-    for words, column, idle, values in limits:
-        rows["water_limits"] += [
-            {
-                "limit": f"{name}, {words}",
-                "interval": label,
-                "reservoir": name,
-                column: round(value, 3),
-                "penalty_per_hm3": penalty_per_hm3,
-            }
-            for label, value in zip(deck.labels, values, strict=True)
-            if abs(value - idle) > 1e-3
+    withdrawals_m3s, bypasses = read_withdrawals(deck, plants)
+    if bypasses:
+        targets = ", ".join(dict.fromkeys(bypass.target for bypass in bypasses))
+        deck.remarks.append(f"Water that returns to the river comes by a bypass from the withdrawals above: {targets}.")
+    for bypass in bypasses:
+        add_diversion(f"bypass to {bypass.target}", bypass.source, bypass.target, bypass.flow_m3s)
+    for plant in plants:
+        withdrawal_m3s = withdrawals_m3s[plant.name]
+        if withdrawal_m3s.max() > _LARGE_WITHDRAWAL * mean_flow_m3s[plant.name]:
+            add_diversion("uses", plant.name, "", withdrawal_m3s)
+            withdrawal_m3s = np.zeros(len(deck.months))
+        tables["reservoir_intervals"] += [
+            {"interval": label, "reservoir": plant.name, "withdrawal_m3s": m3s, "evaporation_mm_per_day": mm}
+            for label, m3s, mm in zip(deck.labels, withdrawal_m3s, plant.evaporation_mm_per_day, strict=True)
         ]
 
 
-def _add_turbines(
-    deck: Deck, rows: Rows, code: int, name: str, downstream: str, data: pd.Series, records: list[Any]
-) -> float:
-    """One for the machines in service, and one for each that enters. Returns the MW of the first."""
-    if data.tipo_perda not in (0, 1, 2):
-        raise InputError.about(name, f"has losses of the unknown type {data.tipo_perda} in the deck's register.")
-    tailwater_m = _by_month(
-        deck, [(each.data_inicio, each.nivel) for each in _of_kind(records, "CFUGA")], data.canal_fuga_medio
-    )
-    is_percent, has_storage = data.tipo_perda == 1, data.volume_maximo > data.volume_minimo
-    route = {"from": name, "to": downstream}
-    turbine: dict[str, Any] = route | {
-        "kind": "turbine",
-        "efficiency": round(data.produtibilidade_especifica / MW_PER_M3S_M * (1 - is_percent * data.perdas / 100), 6),
-        "tailwater_m": round(tailwater_m.mean(), 3),
-        "head_loss_m": data.perdas * (not is_percent),
-        "running": "peak" if has_storage else "flat",
-        "capacity_follows_head": "yes" if has_storage else "no",
-    }
-    counts = np.array([data[f"maquinas_conjunto_{k}"] * (k <= data.numero_conjuntos_maquinas) for k in _SETS])
-    mw, m3s = (
-        np.array([data[f"{column}_conjunto_{k}"] for k in _SETS]) for column in ("potencia_nominal", "vazao_nominal")
-    )
-    machines = [(name, counts @ mw, counts @ m3s, deck.months[0])]
-    growth = deck.table("exph", "expansoes", needed=False)
-    for new in (
-        growth[(growth.codigo_usina == code) & (growth.data_entrada_operacao <= deck.months[-1])]
-        if len(growth)
-        else growth
-    ).itertuples():
-        group = int(new.conjunto_maquina_entrada)
-        machines.append(
-            (
-                f"{name} {group}.{new.maquina_entrada:.0f}",
-                new.potencia_instalada,
-                m3s[group - 1],
-                new.data_entrada_operacao,
-            )
-        )
+def _remark_on_final_volumes(deck: Deck, plants: list[HydroPlant]) -> None:
+    lowered = [
+        f"{plant.name} from {plant.initial_hm3:,.1f} to {_final_hm3(plant):,.1f} hm³"
+        for plant in plants
+        if _final_hm3(plant) < plant.initial_hm3
+    ]
+    if lowered:
+        deck.remarks.append(f"Final volumes are lowered to the flood limit of {deck.labels[-1]}: {', '.join(lowered)}.")
 
-    out_share, last_day = 1 - (1 - data.teif / 100) * (1 - data.ip / 100), deck.months[-1] + pd.offsets.MonthEnd()
-    full_m = polyval(data.volume_maximo, [data[f"a{k}_volume_cota"] for k in range(5)])
-    mw_per_m3s = MW_PER_M3S_M * turbine["efficiency"] * (full_m - turbine["tailwater_m"] - turbine["head_loss_m"])
-    for waterway, capacity_mw, max_m3s, entry in machines:
-        if capacity_mw > 0:
-            rows["waterways"].append(
-                {"waterway": waterway, "capacity_mw": round(capacity_mw, 4), "max_m3s": max_m3s} | turbine
-            )
-            work = {"waterway": waterway, "first_day": max(entry, deck.months[0]), "last_day": last_day}
-            rows["waterway_maintenance"].append(
-                work | {"out_mw": round(out_share * min(capacity_mw, mw_per_m3s * max_m3s), 2)}
-            )
-            if entry > deck.months[0]:
-                rows["waterway_maintenance"].append(
-                    work | {"first_day": deck.months[0], "last_day": entry - pd.Timedelta(days=1)}
-                )
-    rows["waterways"].append({"waterway": f"{name} spillway", "kind": "spill"} | route)
-    return float(counts @ mw)
+
+def _remark_on_levels(deck: Deck, plants: list[HydroPlant]) -> None:
+    """Name each dated level that is replaced by its mean, as a turbine's head has no dates in a case."""
+    means = []
+    for plant in plants:
+        levels_m = {"CFUGA": plant.tailwater_m}
+        if plant.has_stated_level:
+            levels_m["CMONT"] = plant.stated_level_m
+        elif plant.has("CMONT"):
+            deck.leave_out("modif", "CMONT of reservoirs, whose level follows their volume", plant.name)
+        means += [
+            f"{keyword} of {plant.name}, {level_m.mean():.2f} m for {level_m.min():.2f} to {level_m.max():.2f}"
+            for keyword, level_m in levels_m.items()
+            if level_m.min() < level_m.max()
+        ]
+    if means:
+        deck.remarks.append(f"Dated levels are replaced by their mean over the horizon: {'; '.join(means)}.")

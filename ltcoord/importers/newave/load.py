@@ -1,0 +1,118 @@
+"""The load of a deck and the output of the plants that it does not simulate, hour by hour."""
+
+import numpy as np
+import pandas as pd
+
+from ltcoord.arrays import Floats, Indices
+from ltcoord.importers.newave.deck import Deck
+
+# The hours of the day, from the heaviest load to the lightest. The order is invented, and changes no result.
+_HOURS_BY_LOAD = np.array([19, 18, 20, 14, 15, 16, 11, 10, 17, 13, 21, 12, 9, 22, 8, 23, 7, 0, 6, 1, 5, 2, 4, 3])
+_SHARE_TOLERANCE = 0.01  # the file rounds each block's share of a month
+
+
+def load_tables(deck: Deck) -> dict[str, pd.DataFrame]:
+    """The tables load.csv and renewables.csv. Both follow the deck's load blocks, and keep each month's energy."""
+    shares = block_shares(deck)
+    demand = _within_horizon(deck, "sistema", "mercado_energia")
+    lacking = deck.months.difference(demand.data[demand.valor > 0] if len(demand) else [])
+    if len(lacking):
+        raise deck.error("sistema", f"has no demand for {lacking[0]:%Y-%m}. Give it, or ask for fewer months.")
+    demand_mw = _by_block(deck, shares, demand, "carga_patamares")
+    not_simulated = _within_horizon(deck, "sistema", "geracao_usinas_nao_simuladas")
+    not_simulated_mw = _by_block(deck, shares, not_simulated, "usinas_nao_simuladas")
+    mean_demand_mw = _monthly_sum_mw(deck, demand)
+    mean_not_simulated_mw = _monthly_sum_mw(deck, not_simulated)
+    additional_mw = _monthly_sum_mw(deck, _additional_loads(deck))
+
+    months = []
+    for index, month in enumerate(deck.months):
+        times = pd.date_range(month, periods=24 * month.days_in_month, freq="h")
+        block = _block_of_each_hour(times, shares.loc[month].to_numpy(), demand_mw[index])
+        load_mw = _with_mean(demand_mw[index, block], mean_demand_mw[index]) + additional_mw[index]
+        other_mw = _with_mean(not_simulated_mw[index, block], mean_not_simulated_mw[index])
+        months.append(pd.DataFrame({"time": times, "load_mw": load_mw.round(2), "other_mw": other_mw.round(2)}))
+    hours = pd.concat(months, ignore_index=True)
+    return {"load": hours[["time", "load_mw"]], "renewables": hours[["time", "other_mw"]]}
+
+
+def block_shares(deck: Deck) -> pd.DataFrame:
+    """The share of each month's hours (rows) that each load block (columns, from 1) takes."""
+    if deck.file("patamar").numero_patamares == 1:
+        deck.table("patamar", "duracao_mensal_patamares", needed=False)
+        return pd.DataFrame({1: 1.0}, deck.months)
+    if deck.general.duracao_por_patamar == 0:
+        advice = "Give the blocks' durations year by year, and set DURACAO POR PATAMAR to 1."
+        raise deck.error("dger", f"says that the load blocks are seasonal, a layout that cannot be read. {advice}")
+    durations = deck.table("patamar", "duracao_mensal_patamares")
+    shares = durations.pivot_table("valor", "data", "patamar").reindex(deck.months).fillna(0)
+    total = shares.sum(axis=1)
+    for month in deck.months:
+        if abs(total[month] - 1) > _SHARE_TOLERANCE:
+            message = f"has load blocks whose durations add up to {total[month]:g} in {month:%Y-%m}."
+            raise deck.error("patamar", f"{message} Make them add up to 1.")
+    return shares.div(total, axis=0)
+
+
+def _within_horizon(deck: Deck, kind: str, part: str) -> pd.DataFrame:
+    """The rows of a monthly table that fall within the horizon."""
+    table = deck.table(kind, part, needed=False)
+    if len(table):
+        table = table[table.data.isin(deck.months)]
+        deck.check_filled(kind, table, ["valor"])
+    return table
+
+
+def _additional_loads(deck: Deck) -> pd.DataFrame:
+    loads = _within_horizon(deck, "c_adic", "cargas")
+    if len(loads) and deck.general.considera_carga_adicional == 0:
+        deck.leave_out("c_adic", f"all additional loads, which {deck.file_name('dger')} switches off")
+        return pd.DataFrame()
+    return loads
+
+
+def _monthly_sum_mw(deck: Deck, table: pd.DataFrame) -> Floats:
+    if table.empty:
+        return np.zeros(len(deck.months))
+    return np.asarray(table.groupby("data").valor.sum().reindex(deck.months, fill_value=0), float)
+
+
+def _by_block(deck: Deck, shares: pd.DataFrame, means: pd.DataFrame, factor_table: str) -> Floats:
+    """The MW by month and load block: the sum of each mean times its factor in PATAMAR.DAT, which is 1 if absent."""
+    factors = _within_horizon(deck, "patamar", factor_table)
+    if means.empty or factors.empty:
+        return np.outer(_monthly_sum_mw(deck, means), np.ones(shares.shape[1]))
+    # Older decks have one unnumbered group of plants in each subsystem, and a load has no groups.
+    means = means.assign(group=_group_numbers(means))
+    factors = factors.assign(group=_group_numbers(factors)).rename(columns={"valor": "factor"})
+    keys = ["codigo_submercado", "group", "data", "patamar"]
+    if factors.duplicated(keys).any():
+        subsystem = factors.codigo_submercado[factors.duplicated(keys)].iloc[0]
+        raise deck.error("patamar", f"has the same load blocks of subsystem {subsystem} twice. Keep one set.")
+    rows = means.merge(pd.DataFrame({"patamar": shares.columns}), how="cross")
+    rows = rows.merge(factors[[*keys, "factor"]], on=keys, how="outer")
+    for row in rows[rows.valor.isna()].itertuples():
+        what = f"factors of load blocks that match nothing in {deck.file_name('sistema')}"
+        deck.leave_out("patamar", what, f"subsystem {row.codigo_submercado}, group {row.group}")
+    rows["mw"] = rows.valor * rows.factor.fillna(1)
+    block_mw = rows.pivot_table("mw", "data", "patamar", aggfunc="sum")
+    return np.asarray(block_mw.reindex(index=deck.months, columns=shares.columns).fillna(0), float)
+
+
+def _group_numbers(table: pd.DataFrame) -> pd.Series:
+    numbers = table.get("indice_bloco", pd.Series(1, table.index))
+    return numbers.astype(float).fillna(1).astype(int)
+
+
+def _block_of_each_hour(times: pd.DatetimeIndex, shares: Floats, demand_mw: Floats) -> Indices:
+    """The index of each hour's load block. The heaviest block takes the heaviest hours of every day."""
+    heaviest_first = np.argsort(-demand_mw, kind="stable")
+    rank_in_day = np.argsort(_HOURS_BY_LOAD)[times.hour]
+    rank_in_month = np.argsort(np.argsort(rank_in_day, kind="stable"))
+    place = (rank_in_month + 0.5) / len(times)
+    return heaviest_first[np.searchsorted(shares[heaviest_first].cumsum(), place)]
+
+
+def _with_mean(hourly_mw: Floats, mean_mw: float) -> Floats:
+    """Scale hourly figures to the deck's mean, from which whole hours and rounded factors move them a little."""
+    return hourly_mw * mean_mw / hourly_mw.mean() if hourly_mw.any() else hourly_mw
