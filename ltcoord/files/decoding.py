@@ -118,4 +118,4 @@ def _telling_words(data: bytes) -> bytes:
         return data
     lines = (line for line in data.splitlines() if not line.isascii())
     words = (word for line in lines for word in _BETWEEN_WORDS.split(line) if not word.isascii())
-    return b"".join(word + b"," for word in dict.fromkeys(words))
+    return b"".join(word + b"\n" for word in dict.fromkeys(words))
