@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.nlp.ampl_terms import Template
-from ltcoord.nlp.problem import Affine, Terms
+from ltcoord.nlp.rows import Affine, Terms
 from ltcoord.nlp.standard import StandardForm
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from ltcoord.nlp.problem import Terms
+from ltcoord.nlp.rows import Terms
 
 # Each with its name, and its text in prefix notation around the operands.
 _OPERATORS = {

@@ -20,6 +20,8 @@ class Disjunctions(NamedTuple):
 
 
 class Choice(NamedTuple):
+    """The side of each disjunction that the search chose, and how far from the best that may be."""
+
     is_on: Flags  # by pair: whether the trigger is held at its threshold or above
     gap: float  # how much cheaper another choice could be, in the programme's units of cost
 

@@ -9,19 +9,23 @@ import scipy.sparse as sp
 from ltcoord.arrays import Flags, Floats
 from ltcoord.errors import SolverError
 from ltcoord.log import note
+from ltcoord.nlp.blocks import NewBounds, Variables, narrowed, scaled_bounds
 from ltcoord.nlp.derivatives import Linearisation
-from ltcoord.nlp.problem import Affine, NewBounds, Nlp, Variables, narrowed, scaled_bounds
+from ltcoord.nlp.problem import Nlp
+from ltcoord.nlp.rows import Affine
 from ltcoord.nlp.solution import Solution
 
 _Status = highspy.HighsModelStatus
+SMALLEST_COEFFICIENT = 1e-12  # HiGHS drops smaller entries of the matrix; this is the least that it can be set to
 _OPTIONS = {
     "output_flag": False,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
+    "small_matrix_value": SMALLEST_COEFFICIENT,
 }
 # Tried in turn, each from nothing, when the last basis leads to no optimum.
 _RESTARTS = ({"presolve": "off"}, {"presolve": "on"}, {"solver": "ipm"})
+_INFEASIBLE_RUNS = 2  # infeasibility is believed once it is found from the last basis, and again from nothing
 
 
 class LinearInfeasibility(SolverError):
@@ -33,28 +37,36 @@ class LinearInfeasibility(SolverError):
 
 
 class LinearProgramme:
-    """Follows its programme: constraints that are added there join at the next solve."""
+    """A programme with each nonlinear term replaced by its tangent. Call `linearise` first, and then `solve`.
+
+    Constraints that are added to the `Nlp` later join at the next solve.
+    """
 
     def __init__(self, nlp: Nlp) -> None:
         self.nlp = nlp
         self.standing_bounds: NewBounds = {}  # for every solve, unless it is given others
         self.restrictions: NewBounds = {}  # these narrow whatever bounds a solve has
-        self.always_held: Mapping[Variables, Flags] = {}
-        self._highs, self._blocks = _new_highs(), 0
+        self.always_held: Mapping[Variables, Flags] = {}  # every solve holds these at the point of linearisation
+        self._highs = _new_highs()
+        self._loaded_blocks = 0  # how many of the programme's blocks of constraints HiGHS has been given
 
     def linearise(self, values: Mapping[str, Floats], with_tie_breaks: bool = True) -> None:
-        """Replace each nonlinear term by its tangent at these values."""
-        nlp, basis, blocks = self.nlp, self._highs.getBasis(), self._blocks
+        """Replace each nonlinear term by its tangent at these values. The last basis is kept if it still fits."""
+        nlp = self.nlp
+        last_basis = self._highs.getBasis()
+        blocks_in_last_basis = self._loaded_blocks
         self._x = nlp.point(values)
-        self._at = Linearisation(nlp.terms, self._x)
+        self._linearisation = Linearisation(nlp.terms, self._x)
         self._highs = _new_highs()
         self._highs.addVars(nlp.variable_count, *scaled_bounds(nlp.variables))
         self._objective = nlp.objective(with_tie_breaks)
-        self._set_cost(self._at)
-        self._matrix, self._constant, self._blocks = sp.csr_matrix((0, nlp.variable_count)), np.zeros(0), 0
+        self._set_cost(self._linearisation)
+        self._matrix = sp.csr_matrix((0, nlp.variable_count))
+        self._constant = np.zeros(0)
+        self._loaded_blocks = 0
         self._add_new_rows()
-        if basis.valid and blocks == self._blocks:
-            self._highs.setBasis(basis)
+        if last_basis.valid and blocks_in_last_basis == self._loaded_blocks:
+            self._highs.setBasis(last_basis)
 
     def linearise_cost(self, variables: Variables, values: Floats) -> None:
         """Take the objective's tangent at other values of one block. The constraints stay as they are."""
@@ -67,42 +79,21 @@ class LinearProgramme:
 
         Rows of held variables alone are left out: the point meets them only to another solver's tolerance.
         """
-        nlp, highs = self.nlp, self._highs
-        bounds, row_bounds = self._bounds(new_bounds or {})
-        is_held = np.zeros(nlp.variable_count, bool)
-        for variables, chosen in (*self.always_held.items(), *((each, np.array(True)) for each in held)):
-            is_held[variables.span] |= chosen.ravel()
+        (lower, upper), (row_lower, row_upper) = self._bounds(new_bounds or {})
+        is_held = self._is_held(held)
         if is_held.any():
-            bounds[0][is_held] = bounds[1][is_held] = self._x[is_held]
-            settled = abs(self._matrix) @ (bounds[0] < bounds[1]) == 0
-            row_bounds[0][settled], row_bounds[1][settled] = -np.inf, np.inf
-        highs.changeColsBounds(nlp.variable_count, np.arange(nlp.variable_count), *bounds)
-        highs.changeRowsBounds(
-            nlp.constraint_count, np.arange(nlp.constraint_count), *(side - self._constant for side in row_bounds)
-        )
-
-        highs.run()
-        proofs = []
-        for options in (*_RESTARTS, None):
-            status = highs.getModelStatus()
-            if status == _Status.kOptimal:
-                found = highs.getSolution()
-                return Solution(nlp, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
-            if status == _Status.kInfeasible:
-                proofs.append(self._proof())
-            if len(proofs) == 2:  # from the last basis, and again from nothing
-                break
-            if options:
-                if status != _Status.kInfeasible:
-                    note(f'HiGHS ended with "{highs.modelStatusToString(status)}", and starts afresh with {options}.')
-                self._restart(options)
-        if proofs:
-            raise LinearInfeasibility(next(filter(None, proofs), None))
-        raise SolverError(f"HiGHS found no optimum. Its last word: {highs.modelStatusToString(status)}")
+            lower[is_held] = self._x[is_held]
+            upper[is_held] = self._x[is_held]
+            is_constant_row = abs(self._matrix) @ (lower < upper) == 0
+            row_lower[is_constant_row] = -np.inf
+            row_upper[is_constant_row] = np.inf
+        self._highs.changeColsBounds(len(lower), np.arange(len(lower)), lower, upper)
+        self._highs.changeRowsBounds(len(row_lower), np.arange(len(row_lower)), row_lower, row_upper)
+        return self._optimum()
 
     @property
     def point(self) -> Solution:
-        """Where it is linearised."""
+        """The point at which the programme is linearised."""
         return Solution.at(self.nlp, self._x)
 
     @property
@@ -111,22 +102,57 @@ class LinearProgramme:
         return self._cost_row
 
     def inequalities(self, new_bounds: NewBounds) -> tuple[sp.csr_matrix, Floats, Floats]:
-        """lower ≤ matrix·x ≤ upper, scaled: the variables' bounds, and then the constraints."""
-        bounds, row_bounds = self._bounds(new_bounds)
-        lower, upper = (np.append(own, rows - self._constant) for own, rows in zip(bounds, row_bounds, strict=True))
-        return sp.vstack([sp.eye(self.nlp.variable_count), self._matrix], format="csr"), lower, upper
+        """The matrix and the bounds of lower ≤ matrix·x ≤ upper, scaled: first the variables, then the constraints."""
+        (lower, upper), (row_lower, row_upper) = self._bounds(new_bounds)
+        matrix = sp.vstack([sp.eye(self.nlp.variable_count), self._matrix], format="csr")
+        return matrix, np.append(lower, row_lower), np.append(upper, row_upper)
 
     def _bounds(self, new_bounds: NewBounds) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+        """The scaled bounds on x and those on matrix·x, once any new constraints have joined."""
         self._add_new_rows()
         new_bounds = narrowed({**self.standing_bounds, **new_bounds}, self.restrictions)
-        return scaled_bounds(self.nlp.variables, new_bounds), scaled_bounds(self.nlp.constraints, new_bounds)
+        row_lower, row_upper = scaled_bounds(self.nlp.constraints, new_bounds)
+        return scaled_bounds(self.nlp.variables, new_bounds), (row_lower - self._constant, row_upper - self._constant)
 
-    def _set_cost(self, at: Linearisation) -> None:
-        self._cost_row = at.tangent(self._objective)
+    def _is_held(self, held: Iterable[Variables]) -> Flags:
+        """For each variable, whether it is in one of these blocks or is always held."""
+        is_held = np.zeros(self.nlp.variable_count, bool)
+        for variables, chosen in self.always_held.items():
+            is_held[variables.span] |= chosen.ravel()
+        for variables in held:
+            is_held[variables.span] = True
+        return is_held
+
+    def _optimum(self) -> Solution:
+        """Run HiGHS from the last basis, and then from nothing with each of the restarts, until there is an optimum."""
+        highs = self._highs
+        highs.run()
+        proofs = []
+        for next_restart in (*_RESTARTS, None):
+            status = highs.getModelStatus()
+            if status == _Status.kOptimal:
+                found = highs.getSolution()
+                return Solution(self.nlp, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+            if status == _Status.kInfeasible:
+                proofs.append(self._proof_of_infeasibility())
+            if len(proofs) == _INFEASIBLE_RUNS or next_restart is None:
+                break
+            if status != _Status.kInfeasible:
+                note(f'HiGHS ended with "{highs.modelStatusToString(status)}", and starts afresh with {next_restart}.')
+            self._restart(next_restart)
+        if proofs:
+            first_proof = next((proof for proof in proofs if proof is not None), None)
+            raise LinearInfeasibility(first_proof)
+        raise SolverError(f"HiGHS found no optimum. Its last word: {highs.modelStatusToString(status)}")
+
+    def _set_cost(self, linearisation: Linearisation) -> None:
+        """Give HiGHS the objective's tangent at the point of this linearisation."""
+        self._cost_row = linearisation.tangent(self._objective)
         cost = self._cost_row.of_variables.toarray().ravel()
         self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
 
     def _restart(self, options: Mapping[str, str]) -> None:
+        """Run HiGHS once from no basis with these options, which then return to their defaults."""
         self._highs.clearSolver()
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
@@ -134,21 +160,29 @@ class LinearProgramme:
         for name in options:
             self._highs.setOptionValue(name, "choose")
 
-    def _proof(self) -> Solution | None:
-        _, found, ray = self._highs.getDualRay()
-        if not found:
+    def _proof_of_infeasibility(self) -> Solution | None:
+        """A solution whose multipliers are HiGHS's dual ray (a Farkas certificate), or None if it has no ray."""
+        _, has_ray, ray = self._highs.getDualRay()
+        if not has_ray:
             return None
         ray = np.asarray(ray) / np.abs(ray).max()
         return Solution(self.nlp, np.zeros(self.nlp.variable_count), -self._matrix.T @ ray, ray)
 
     def _add_new_rows(self) -> None:
-        if self._blocks == len(self.nlp.constraints):
+        """Give HiGHS the tangents of the constraints that it lacks. Their bounds are set at each solve."""
+        if self._loaded_blocks == len(self.nlp.constraints):
             return
-        rows = self._at.tangent(self.nlp.rows(self._blocks))
-        matrix, free = rows.of_variables, np.full(len(rows.constant), np.inf)
-        self._highs.addRows(len(free), -free, free, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-        self._matrix = sp.vstack([self._matrix, matrix], format="csr")
-        self._constant, self._blocks = np.append(self._constant, rows.constant), len(self.nlp.constraints)
+        rows = self._linearisation.tangent(self.nlp.rows(self._loaded_blocks))
+        infinite = np.full(len(rows.constant), np.inf)
+        add_rows(self._highs, rows.of_variables, -infinite, infinite)
+        self._matrix = sp.vstack([self._matrix, rows.of_variables], format="csr")
+        self._constant = np.append(self._constant, rows.constant)
+        self._loaded_blocks = len(self.nlp.constraints)
+
+
+def add_rows(highs: highspy.Highs, matrix: sp.csr_matrix, lower: Floats, upper: Floats) -> None:
+    """Give HiGHS the constraints lower ≤ matrix·x ≤ upper."""
+    highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
 
 def _new_highs() -> highspy.Highs:

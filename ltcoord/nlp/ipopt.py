@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from ltcoord.arrays import Floats
 from ltcoord.errors import InputError, SolverError
 from ltcoord.log import note
-from ltcoord.nlp.bindings import Multipliers, Options, Run, Stop, run_ipopt
-from ltcoord.nlp.problem import NewBounds, Nlp, Variables
+from ltcoord.nlp.bindings import IpoptRun, Multipliers, Options, Stop, run_ipopt
+from ltcoord.nlp.blocks import NewBounds, Variables
+from ltcoord.nlp.problem import Nlp
 from ltcoord.nlp.solution import Solution
 from ltcoord.nlp.standard import StandardForm
 from ltcoord.runner import Process, Unfinished, cores
@@ -32,8 +33,9 @@ _OPTIONS: Options = {
     "max_iter": 500,
     "mumps_mem_percent": 50,  # the default, 1,000, is paid for at every factorisation
 }
-_LARGE_MULTIPLIER = 10
-# Tried in turn. The first trusts the starting point; the others leave it further and further behind.
+_LARGE_MULTIPLIER = 10  # scaled: a start's multipliers are cut to this, or to the largest cost coefficient if more
+# Strategies: sets of options, tried in turn until one gives an optimum.
+# The first trusts the starting point; the others leave it further and further behind.
 FROM_A_VERTEX: tuple[Options, ...] = (
     {
         "mu_strategy": "monotone",
@@ -52,7 +54,10 @@ FROM_AFAR: tuple[Options, ...] = (
 
 
 def down_to(barrier: float, violation: float, slope: float) -> Options:
-    """End on the central path at this barrier parameter, with such errors in the constraints and in the gradient."""
+    """Options that end a solve on the central path, at this barrier parameter.
+
+    `violation` is the error allowed in the constraints, and `slope` that in the Lagrangian's gradient.
+    """
     return {
         "mu_target": barrier,
         "mu_min": barrier,
@@ -68,7 +73,7 @@ def down_to(barrier: float, violation: float, slope: float) -> Options:
 
 
 def resumed_at(barrier: float) -> Options:
-    """Start from a point and its multipliers, near the central path at this barrier parameter."""
+    """Options that start a solve from a point and its multipliers, near the central path at this barrier."""
     pushes = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
     pushed = {f"warm_start_{push}": 100 * barrier for push in pushes}
     return {"warm_start_init_point": "yes", "mu_init": barrier, **pushed}
@@ -79,7 +84,11 @@ class Stopped(Exception):
 
 
 class Task:
-    """A programme with its start and multipliers, which go by the names of the blocks; and what to try, in turn."""
+    """What IPOPT is asked to solve: a programme, a start, and the strategies to try in turn.
+
+    The start and its multipliers are in the caller's units, by their blocks' names. `anchors` holds the weights of
+    a cost on some variables' squared scaled distance from the start.
+    """
 
     def __init__(
         self,
@@ -90,52 +99,65 @@ class Task:
         new_bounds: NewBounds | None = None,
         anchors: Mapping[Variables, ArrayLike] | None = None,
     ) -> None:
-        self.nlp, self.strategies, self.form = nlp, strategies, StandardForm.of(nlp, start, new_bounds, anchors)
+        self.nlp = nlp
+        self.strategies = strategies
+        self.form = StandardForm.of(nlp, start, new_bounds, anchors)
         guess = Solution.of(nlp, start, multipliers or {})
         # Where limits leave no interior, a barrier drives their multipliers to millions, which would mislead a start.
         most = max(np.abs(self.form.objective.of_variables.data).max(initial=0), _LARGE_MULTIPLIER)
-        of_variables, of_rows = guess.variable_multipliers, guess.constraint_multipliers[self.form.rows]
-        self.multipliers = -of_variables.clip(-most, most), -of_rows.clip(-most, most)
+        of_variables = guess.variable_multipliers.clip(-most, most)
+        of_rows = guess.constraint_multipliers[self.form.rows].clip(-most, most)
+        self.multipliers = -of_variables, -of_rows  # IPOPT's have the opposite sign to a Solution's
 
 
 class Ipopt:
-    """One binding with the user's options, which come before any others. It counts its iterations."""
+    """IPOPT through one binding, with the user's options, which override all others. It counts its iterations."""
 
     def __init__(self, binding: str, options: Mapping[str, float | int | str] | None = None, verbose: bool = False):
-        self.binding, self.iterations = binding, 0
-        self.stop: Callable[[Solution | None], bool] | None = None  # asked at each iterate
-        self._options = ({"print_level": 5} if verbose else {}) | checked_options(options or {}, binding)
+        self.binding = binding
+        self.iterations = 0
+        # Asked at each iterate whether to end the solve. It is given None while the solve is in another process.
+        self.stop: Callable[[Solution | None], bool] | None = None
+        self._options: Options = {"print_level": 5} if verbose else {}
+        self._options |= checked_options(options or {}, binding)
 
     def solve(self, task: Task) -> Solution:
-        """A local optimum, or SolverError."""
-        asked = self.stop
-        stop = (lambda x: asked(Solution.at(task.nlp, x))) if asked else None
-        return self._answer(task, _runs(*self._arguments(task), stop))
+        """A local optimum. Raises SolverError if no strategy finds one, and Stopped if `stop` ends the solve."""
+        stop = self.stop
+        stop_at_point = (lambda x: stop(Solution.at(task.nlp, x))) if stop else None
+        return self._solution(task, _try_strategies(*self._arguments(task), stop_at_point))
 
     @contextmanager
     def solving_aside(self, task: Task) -> Iterator[Callable[[], Solution]]:
-        """Begin on another core, if there is one and no log is shown. Yields the call that gives the answer."""
+        """Begin a solve on another core, if there is one and no log is shown. Yields the call that waits for it."""
         if cores() == 1 or self._options.get("print_level"):
             yield partial(self.solve, task)
             return
 
+        def should_stop() -> bool:
+            return bool(self.stop and self.stop(None))
+
         def answer() -> Solution:
             try:
-                return self._answer(task, process.result(stop=lambda: bool(self.stop and self.stop(None))))
+                return self._solution(task, process.result(stop=should_stop))
             except Unfinished as unfinished:
                 if unfinished.ending == "stopped":
                     raise Stopped from None
                 note(f"The solve on a second core ended early ({unfinished.ending}), so it is repeated on this one.")
                 return self.solve(task)
 
-        with Process(_runs, *self._arguments(task)) as process:
+        with Process(_try_strategies, *self._arguments(task)) as process:
             yield answer
 
     def _arguments(self, task: Task) -> tuple[str, StandardForm, list[Options], Multipliers]:
-        return self.binding, task.form, [_OPTIONS | each | self._options for each in task.strategies], task.multipliers
+        """The arguments of `_try_strategies`, all of which can be sent to another process."""
+        strategies = [_OPTIONS | strategy | self._options for strategy in task.strategies]
+        return self.binding, task.form, strategies, task.multipliers
 
-    def _answer(self, task: Task, runs: list[Run]) -> Solution:
-        run, iterations = runs[-1], sum(run.iterations for run in runs)
+    def _solution(self, task: Task, runs: list[IpoptRun]) -> Solution:
+        """Log and count these runs, and return the last one's optimum or raise the reason why it has none."""
+        run = runs[-1]
+        iterations = sum(each.iterations for each in runs)
         self.iterations += iterations
         for number, each in enumerate(runs):
             attempt = "IPOPT, tried again with other options," if number else "IPOPT"
@@ -144,18 +166,21 @@ class Ipopt:
             raise Stopped
         if not run.solved:
             raise SolverError(f"IPOPT found no optimum in {iterations} iterations. Its last word: {run.message}")
-        of_rows = np.zeros(task.nlp.constraint_count)
-        of_rows[task.form.rows] = -run.multipliers[1]
-        return Solution(task.nlp, run.x, -run.multipliers[0], of_rows)
+        of_variables, of_kept_rows = run.multipliers
+        constraint_multipliers = np.zeros(task.nlp.constraint_count)
+        constraint_multipliers[task.form.rows] = -of_kept_rows
+        return Solution(task.nlp, run.x, -of_variables, constraint_multipliers)
 
 
-def _runs(
+def _try_strategies(
     binding: str, form: StandardForm, strategies: list[Options], multipliers: Multipliers, stop: Stop | None = None
-) -> list[Run]:
+) -> list[IpoptRun]:
+    """Run IPOPT with each set of options in turn, until a run finds an optimum or is stopped. Returns every run."""
     runs = []
     for options in strategies:
-        runs.append(run_ipopt(binding, form, options, multipliers, stop))
-        if runs[-1].solved or runs[-1].was_stopped:
+        run = run_ipopt(binding, form, options, multipliers, stop)
+        runs.append(run)
+        if run.solved or run.was_stopped:
             break
     return runs
 
@@ -163,20 +188,23 @@ def _runs(
 def checked_options(options: Mapping[str, float | int | str], binding: str) -> Options:
     """The user's options, each in the type that IPOPT takes it in. A toy problem finds any that it refuses."""
     toy = Nlp()
-    form = StandardForm.of(toy, {}, anchors={toy.add_variables("x", (["x"],), 1): 1})
-    checked: Options = {}
-    for name, given in options.items():
-        for value in _readings(given):
-            with suppress(RuntimeError, TypeError, OverflowError), redirect_stdout(io.StringIO()):
-                if "invalid option" not in run_ipopt(binding, form, _OPTIONS | {name: value}).message.lower():
-                    checked[name] = value
-                    break
-        else:
-            raise InputError.about("solver option", f"IPOPT refuses {name} = {given}. Check the name and the value.")
-    return checked
+    x = toy.add_variables("x", (["x"],), scale=1)
+    form = StandardForm.of(toy, {}, anchors={x: 1})
+    return {name: _accepted_value(name, given, binding, form) for name, given in options.items()}
+
+
+def _accepted_value(name: str, given: float | int | str, binding: str, toy: StandardForm) -> float | int | str:
+    """The first reading of an option's value with which IPOPT runs the toy problem. Raises InputError if none does."""
+    for value in _readings(given):
+        with suppress(RuntimeError, TypeError, OverflowError), redirect_stdout(io.StringIO()):
+            run = run_ipopt(binding, toy, _OPTIONS | {name: value})
+            if "invalid option" not in run.message.lower():
+                return value
+    raise InputError.about("solver option", f"IPOPT refuses {name} = {given}. Check the name and the value.")
 
 
 def _readings(given: float | int | str) -> Iterator[float | int | str]:
+    """A value as a whole number and as a real number, where it can be read so, and last as text."""
     for kind in (int, float):
         with suppress(ValueError):
             yield kind(str(given))

@@ -14,18 +14,20 @@ import scipy.sparse as sp
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import SolverError
-from ltcoord.nlp.highs import LinearInfeasibility
-from ltcoord.nlp.problem import NewBounds, Nlp, Variables, scaled_bounds
+from ltcoord.nlp.blocks import NewBounds, Variables, columns_of, scaled_bounds
+from ltcoord.nlp.highs import SMALLEST_COEFFICIENT, LinearInfeasibility, add_rows
+from ltcoord.nlp.problem import Nlp
 from ltcoord.nlp.solution import Solution
 
 _Status = highspy.HighsModelStatus
 _MANY_ROWS = 20_000  # beyond which the simplex method takes minutes
-_COST_SIZE = 1e3  # HiGHS's tolerances on the cost are absolute
+_COST_FACTOR = 1e3  # HiGHS sees the cost multiplied by this, since its tolerances on the cost are absolute
+_LEAST_ABSOLUTE_GAP = 1e-9  # of the cost's scale: a smaller gap is lost in the solver's tolerances
 
 
 @dataclass(frozen=True)
 class Linear:
-    """Minimise cost·x + offset, within bounds on x and on matrix·x."""
+    """Minimise cost·x + offset, within bounds on x and on matrix·x, with whole numbers in the columns `integers`."""
 
     cost: Floats
     offset: float
@@ -36,20 +38,31 @@ class Linear:
 
     @classmethod
     def of(cls, nlp: Nlp, integers: Sequence[Variables], new_bounds: NewBounds | None = None) -> "Linear":
-        """Scaled, and with no tie-breaks."""
-        rows, objective = nlp.rows(), nlp.objective(with_tie_breaks=False)
-        lower, upper = (side - rows.constant for side in scaled_bounds(nlp.constraints, new_bounds))
-        cost, bounds = objective.of_variables.toarray().ravel(), scaled_bounds(nlp.variables, new_bounds)
-        return cls(cost, objective.constant[0], bounds, rows.of_variables, (lower, upper), columns_of(integers))
+        """A programme that has no nonlinear terms as arrays: scaled, and without its tie-breaks."""
+        rows = nlp.rows()
+        objective = nlp.objective(with_tie_breaks=False)
+        row_lower, row_upper = scaled_bounds(nlp.constraints, new_bounds)
+        return cls(
+            cost=objective.of_variables.toarray().ravel(),
+            offset=objective.constant[0],
+            bounds=scaled_bounds(nlp.variables, new_bounds),
+            matrix=rows.of_variables,
+            row_bounds=(row_lower - rows.constant, row_upper - rows.constant),
+            integers=columns_of(integers),
+        )
 
 
 class Found(NamedTuple):
+    """The best point that HiGHS found for a `Linear`, and a lower bound on the optimal cost, in that one's units."""
+
     x: Floats
     lower_bound: float
     was_stopped: bool
 
 
 class Mixed(NamedTuple):
+    """The best solution that HiGHS found for an `Nlp`, and a lower bound on the optimal cost, in the caller's units."""
+
     solution: Solution
     lower_bound: float
     was_stopped: bool
@@ -65,11 +78,18 @@ def solve_mixed(
     verbose: bool = False,
     enough: float = 0,
 ) -> Mixed:
-    """To within the share `gap` of the bound, or the cost `enough`, with no tie-breaks."""
-    values = [np.ravel(each / block.scale) for block, each in (start or {}).items()]
-    given = (columns_of(list(start)), np.concatenate(values)) if start else None
-    options = {"output_flag": verbose, "mip_rel_gap": gap, "mip_abs_gap": max(enough / nlp.cost_scale, 1e-9)}
-    found = run_highs(Linear.of(nlp, integers, new_bounds), options, stop, given)
+    """Solve a linear programme, without its tie-breaks, with whole numbers in the blocks `integers`.
+
+    The search ends when the cost is within the share `gap` of the lower bound, or within the amount `enough` of it.
+    `start` holds values for some blocks, which HiGHS tries to complete to a first solution.
+    """
+    scaled_start = None
+    if start:
+        scaled_values = [np.ravel(values / block.scale) for block, values in start.items()]
+        scaled_start = columns_of(list(start)), np.concatenate(scaled_values)
+    absolute_gap = max(enough / nlp.cost_scale, _LEAST_ABSOLUTE_GAP)
+    options = {"output_flag": verbose, "mip_rel_gap": gap, "mip_abs_gap": absolute_gap}
+    found = run_highs(Linear.of(nlp, integers, new_bounds), options, stop, scaled_start)
     return Mixed(Solution.at(nlp, found.x), found.lower_bound * nlp.cost_scale, found.was_stopped)
 
 
@@ -79,10 +99,14 @@ def run_highs(
     stop: Callable[[], bool] | None = None,
     start: tuple[Indices, Floats] | None = None,
 ) -> Found:
-    """`stop` is heeded once there is a solution. `start` holds some columns and their values."""
+    """Solve a programme with these options of HiGHS. Raises LinearInfeasibility, or SolverError if HiGHS gives up.
+
+    `stop` is heeded once there is a solution. `start` holds some columns and their values.
+    """
     highs = _loaded(programme, options)
     if start:
-        highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
+        columns, values = start
+        highs.setSolution(len(columns), columns.astype(np.int32), values)
 
     with _exceptions_put_off() as exceptions:
 
@@ -96,14 +120,20 @@ def run_highs(
 
         highs.cbMipInterrupt.subscribe(interrupt)
         highs.run()
-    status, info = highs.getModelStatus(), highs.getInfo()
+    return _result(highs, has_integers=programme.integers.size > 0)
+
+
+def _result(highs: highspy.Highs, has_integers: bool) -> Found:
+    """The point and the bound of a finished run, or the error that its status stands for."""
+    status = highs.getModelStatus()
+    info = highs.getInfo()
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
         raise LinearInfeasibility
-    is_enough = status == _Status.kSolutionLimit and np.isfinite(info.objective_function_value)
-    if status not in (_Status.kOptimal, _Status.kInterrupt) and not is_enough:
+    has_solution_at_limit = status == _Status.kSolutionLimit and np.isfinite(info.objective_function_value)
+    if status not in (_Status.kOptimal, _Status.kInterrupt) and not has_solution_at_limit:
         raise SolverError(f"HiGHS found no solution. Its last word: {highs.modelStatusToString(status)}")
-    bound = (info.mip_dual_bound if programme.integers.size else info.objective_function_value) / _COST_SIZE
-    return Found(np.array(highs.getSolution().col_value), bound, status == _Status.kInterrupt)
+    bound = info.mip_dual_bound if has_integers else info.objective_function_value
+    return Found(np.array(highs.getSolution().col_value), bound / _COST_FACTOR, status == _Status.kInterrupt)
 
 
 @contextmanager
@@ -135,7 +165,7 @@ def _exceptions_put_off() -> Iterator[list[BaseException]]:
 
 
 def check_quickly(programme: Linear) -> None:
-    """Raise LinearInfeasibility if presolving alone shows it."""
+    """Raise LinearInfeasibility if presolving alone shows that the programme has no solution."""
     highs = _loaded(programme, {})
     highs.presolve()
     if highs.getModelStatus() == _Status.kInfeasible:
@@ -143,23 +173,19 @@ def check_quickly(programme: Linear) -> None:
 
 
 def _loaded(programme: Linear, options: Mapping[str, Any]) -> highspy.Highs:
-    highs, whole = highspy.Highs(), programme.integers.astype(np.int32)
-    if not whole.size and programme.matrix.shape[0] > _MANY_ROWS:
+    """A new HiGHS that holds the programme and the options. Rows with no bounds are left out."""
+    highs = highspy.Highs()
+    integers = programme.integers.astype(np.int32)
+    if not integers.size and programme.matrix.shape[0] > _MANY_ROWS:
         highs.setOptionValue("solver", "ipm")
-    for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **options}.items():
-        highs.setOptionValue(name, value * _COST_SIZE if name == "mip_abs_gap" else value)
-    count, (lower, upper) = len(programme.cost), programme.row_bounds
+    for name, value in {"output_flag": False, "small_matrix_value": SMALLEST_COEFFICIENT, **options}.items():
+        highs.setOptionValue(name, value * _COST_FACTOR if name == "mip_abs_gap" else value)
+    count = len(programme.cost)
     highs.addVars(count, *programme.bounds)
-    highs.changeColsCost(count, np.arange(count), _COST_SIZE * programme.cost)
-    highs.changeObjectiveOffset(_COST_SIZE * programme.offset)
-    kept = np.isfinite(lower) | np.isfinite(upper)
-    matrix = programme.matrix[kept]
-    highs.addRows(
-        matrix.shape[0], lower[kept], upper[kept], matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-    )
-    highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+    highs.changeColsCost(count, np.arange(count), _COST_FACTOR * programme.cost)
+    highs.changeObjectiveOffset(_COST_FACTOR * programme.offset)
+    lower, upper = programme.row_bounds
+    is_bounded = np.isfinite(lower) | np.isfinite(upper)
+    add_rows(highs, programme.matrix[is_bounded], lower[is_bounded], upper[is_bounded])
+    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
     return highs
-
-
-def columns_of(blocks: Sequence[Variables]) -> Indices:
-    return np.concatenate([[], *(range(block.span.start, block.span.stop) for block in blocks)]).astype(np.intp)

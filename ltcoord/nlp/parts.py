@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import SolverError
 from ltcoord.nlp.bindings import Options
+from ltcoord.nlp.blocks import Variables, scaled_bounds
 from ltcoord.nlp.ipopt import Ipopt, Task
-from ltcoord.nlp.mixed import Linear, check_quickly, columns_of, run_highs
-from ltcoord.nlp.problem import Nlp, Variables, scaled_bounds
+from ltcoord.nlp.mixed import Linear, check_quickly, run_highs
+from ltcoord.nlp.problem import Nlp
 from ltcoord.nlp.solution import Solution
 from ltcoord.nlp.standard import StandardForm
 
+# IPOPT's options for the relaxation, and those added for a first, quick attempt at it.
 _INTERIOR: Options = {
     "tol": 1.0,
     "dual_inf_tol": 1e-8,
@@ -32,6 +34,7 @@ _QUICKLY: Options = {
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
 }
+# HiGHS's options for one part: the root node alone, without the slower heuristics.
 _SHORT_SEARCH = {
     "mip_max_nodes": 1,
     "mip_rel_gap": 0.0,
@@ -41,96 +44,156 @@ _SHORT_SEARCH = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
-_MOST_NODES = 200
-_EDGES = np.array([0, 0.5, 1, 2, 4, 8])  # of the steps that stand for a square
+_MOST_NODES = 200  # of the second search, for a part in which the short one found nothing
+_STEP_EDGES = np.array([0, 0.5, 1, 2, 4, 8])  # of the linear steps that stand for a drift's square; the last has no end
 
 
 def relaxed_optimum(nlp: Nlp, ipopt: Ipopt) -> tuple[Solution, float]:
-    """With its dual bound. Where the simplex method would take minutes, an interior point takes seconds."""
+    """The optimum of a linear programme without its tie-breaks, and the dual lower bound on its cost.
+
+    bound = cost − Σ |multiplier × slack|
+    Where the simplex method would take minutes, IPOPT's interior point takes seconds.
+    """
     check_quickly(Linear.of(nlp, []))
     task = Task(nlp, {}, [_INTERIOR | _QUICKLY, _INTERIOR | {"mu_strategy": "adaptive"}])
     task.form = StandardForm.of(nlp, {}, with_tie_breaks=False)
-    found, rows = ipopt.solve(task), nlp.rows()
+    found = ipopt.solve(task)
+    rows = nlp.rows()
     level = np.append(found.x, rows.of_variables @ found.x + rows.constant)
     slope = np.append(found.variable_multipliers, found.constraint_multipliers)
     lower, upper = scaled_bounds([*nlp.variables, *nlp.constraints])
     slack = np.nan_to_num(level - np.where(slope > 0, lower, upper), posinf=0, neginf=0)
-    return found, found.cost - float(np.abs(slope * slack).sum()) * nlp.cost_scale
+    duality_gap = float(np.abs(slope * slack).sum()) * nlp.cost_scale
+    return found, found.cost - duality_gap
 
 
 class Drift(NamedTuple):
-    """Sums that are free to move `below` and `above` the relaxation's values. Beyond, they cost weight × square."""
+    """Sums of variables that tie the parts together, and what it costs when they leave their relaxed values.
 
-    matrix: sp.csr_matrix  # on the scaled variables, so that a drift of 1 is a middling one
+    Each sum may fall by `below` and rise by `above`. An excess beyond that costs weight × excess² + fine × excess.
+    """
+
+    matrix: sp.csr_matrix  # a row for each sum, on the scaled variables, such that a drift of 1 is a typical one
     weight: Floats
     below: Floats
     above: Floats
-    price: Floats  # that of a limit which holds. Room that is left within it earns nothing.
-    fine: Floats  # a sweep's firmness × this is paid on all that lies beyond
+    price: Floats  # the multiplier of an active limit on the sum. Room that is left within the limit earns nothing.
+    fine: Floats  # each sweep multiplies it by its firmness
 
     @classmethod
     def of(cls, matrix: sp.csr_matrix, *arrays: ArrayLike) -> "Drift":
+        """A drift from its matrix and its other fields in order, which are broadcast to one shape and flattened."""
         return cls(matrix, *(np.ravel(each).astype(float) for each in np.broadcast_arrays(*arrays)))
 
     def narrowed(self, margin: float) -> "Drift":
-        """With this much less room on either side. Room below 0 is a move that has to be made."""
+        """This drift with so much less room on either side. Room below 0 is a move that has to be made."""
         margins = np.minimum(margin, (self.below + self.above) / 2)
         return self._replace(below=self.below - margins, above=self.above - margins)
 
 
+class _DriftSteps(NamedTuple):
+    """Variables, each from 0 to its width, that take up the drift of some sums at a piecewise linear cost."""
+
+    matrix: sp.coo_matrix  # sums × steps: −1 for a step that takes up a rise, and 1 for one that takes up a fall
+    cost: Floats
+    width: Floats
+
+
 class Parts:
-    """A part keeps its own rows, with the other variables as they stand. The rest are at the relaxation's prices."""
+    """A mixed-integer programme whose parts are solved one at a time, starting from the relaxation's optimum.
+
+    A part keeps its own rows, with the other parts' variables as they stand. All other rows enter its cost, at the
+    relaxation's multipliers. `of_columns` and `of_rows` give the part of each variable and row, or −1 for none.
+    """
 
     def __init__(
         self, relaxed: Solution, integers: Sequence[Variables], of_columns: Indices, of_rows: Indices, drift: Drift
     ) -> None:
-        nlp, self._relaxed, self._drift = relaxed.nlp, relaxed, drift
-        self._whole, self._of_columns, self._of_rows = Linear.of(nlp, integers), of_columns, of_rows
-        self._is_whole = np.isin(np.arange(nlp.variable_count), columns_of(integers))
+        self._relaxed = relaxed
+        self._drift = drift
+        self._programme = Linear.of(relaxed.nlp, integers)
+        self._part_of_column = of_columns
+        self._part_of_row = of_rows
+        self._is_integer = np.isin(np.arange(relaxed.nlp.variable_count), self._programme.integers)
         self._x = relaxed.x.copy()
 
     @property
     def solution(self) -> Solution:
+        """The point as the sweeps so far have left it."""
         return Solution.at(self._relaxed.nlp, self._x.copy())
 
     def sweep(self, tolerance: float, firmness: float, margin: float) -> None:
-        """Solve each part in turn, to within a cost. If the others leave it no way, it is as if they had not moved."""
+        """Solve each part in turn, to within the cost `tolerance`.
+
+        The drift's fines are multiplied by `firmness`, and its room is narrowed by `margin`. A part for which the
+        short search finds nothing is searched for longer, with the other parts at their relaxed values in its rows.
+        """
         options = _SHORT_SEARCH | {"mip_abs_gap": tolerance / self._relaxed.nlp.cost_scale}
         drift = self._drift.narrowed(margin)._replace(fine=firmness * self._drift.fine)
-        for part in np.unique(self._of_columns[self._of_columns >= 0]):
-            columns = np.flatnonzero(self._of_columns == part)
-            whole = np.flatnonzero(self._is_whole[columns])
-            start = (whole, self._x[columns[whole]].round()) if whole.size else None
+        for part in np.unique(self._part_of_column[self._part_of_column >= 0]):
+            columns = np.flatnonzero(self._part_of_column == part)
+            integers = np.flatnonzero(self._is_integer[columns])
+            start = (integers, self._x[columns[integers]].round()) if integers.size else None
             try:
-                found = run_highs(self._of_part(part, columns, self._x, drift), options, start=start)
+                found = run_highs(self._subproblem(part, columns, self._x, drift), options, start=start)
             except SolverError:
-                patient = options | {"mip_max_nodes": _MOST_NODES}
-                found = run_highs(self._of_part(part, columns, self._relaxed.x, drift), patient, start=start)
+                longer_search = options | {"mip_max_nodes": _MOST_NODES}
+                found = run_highs(self._subproblem(part, columns, self._relaxed.x, drift), longer_search, start=start)
             self._x[columns] = found.x[: len(columns)]
 
-    def _of_part(self, part: int, columns: Indices, others: Floats, drift: Drift) -> Linear:
-        whole, is_own = self._whole, self._of_rows == part
-        others = np.where(self._of_columns == part, 0, others)
-        prices = np.where(is_own, 0, self._relaxed.constraint_multipliers)
-        cost, own_rows = (whole.cost - whole.matrix.T @ prices)[columns], whole.matrix[is_own]
+    def _subproblem(self, part: int, columns: Indices, x: Floats, drift: Drift) -> Linear:
+        """The programme of one part: its variables, followed by the steps of the drifts that they move.
+
+        Its own rows hold with the other variables at x. And for each sum that it moves, with the others as they stand,
+        sum − rises + falls = relaxed sum + forced move
+        """
+        programme = self._programme
+        is_own_column = self._part_of_column == part
+        is_own_row = self._part_of_row == part
+        prices = np.where(is_own_row, 0, self._relaxed.constraint_multipliers)
+        cost = (programme.cost - programme.matrix.T @ prices)[columns]
+        own_rows = programme.matrix[is_own_row]
+        from_other_parts = own_rows @ np.where(is_own_column, 0, x)
+        row_lower = programme.row_bounds[0][is_own_row] - from_other_parts
+        row_upper = programme.row_bounds[1][is_own_row] - from_other_parts
+
         is_limited = np.isfinite(drift.below) | np.isfinite(drift.above)
         moved = np.flatnonzero(is_limited & (drift.matrix[:, columns].getnnz(axis=1) > 0))
-        sums, below, above = drift.matrix[moved], drift.below[moved], drift.above[moved]
-        forced = np.clip(0, -below, above)
-        held = sums @ (self._relaxed.x - np.where(self._of_columns == part, 0, self._x)) + forced
-        # Steps that take up a rise, and then a fall. The first of each is the free room.
-        by_step = np.outer(np.append(0, _EDGES[:-1] + _EDGES[1:]), drift.weight[moved])
-        by_step[1:] += drift.fine[moved]
-        widths = np.outer(np.diff(_EDGES[:-1], append=np.inf), np.ones(len(moved)))
-        slopes = np.concatenate([by_step + (side * drift.price[moved]).clip(0) for side in (1, -1)], axis=None)
-        widths = np.concatenate([np.vstack([room, widths]) for room in (above - forced, below + forced)], axis=None)
-        steps = sp.kron(np.repeat([[-1, 1]], len(by_step), 1), sp.eye(len(moved)))
-        lower, upper = (side[is_own] - own_rows @ others for side in whole.row_bounds)
+        sums = drift.matrix[moved]
+        forced_move = np.clip(0, -drift.below[moved], drift.above[moved])
+        target = sums @ (self._relaxed.x - np.where(is_own_column, 0, self._x)) + forced_move
+        steps = _drift_steps(drift, moved, forced_move)
+
+        lower, upper = programme.bounds
         return Linear(
-            np.append(cost, slopes),
-            0,
-            (np.append(whole.bounds[0][columns], 0 * slopes), np.append(whole.bounds[1][columns], widths)),
-            sp.bmat([[own_rows[:, columns], None], [sums[:, columns], steps]], format="csr"),
-            (np.append(lower, held), np.append(upper, held)),
-            np.flatnonzero(self._is_whole[columns]),
+            cost=np.append(cost, steps.cost),
+            offset=0,
+            bounds=(np.append(lower[columns], np.zeros(len(steps.cost))), np.append(upper[columns], steps.width)),
+            matrix=sp.bmat([[own_rows[:, columns], None], [sums[:, columns], steps.matrix]], format="csr"),
+            row_bounds=(np.append(row_lower, target), np.append(row_upper, target)),
+            integers=np.flatnonzero(self._is_integer[columns]),
         )
+
+
+def _drift_steps(drift: Drift, moved: Indices, forced_move: Floats) -> _DriftSteps:
+    """The steps of the sums at the positions `moved`: all that take up a rise, and then all that take up a fall.
+
+    The first step each way is the room that is left after the forced move. Each later one, from a to b, has the
+    slope of the square's chord: weight × (a + b) + fine.
+    """
+    chord_slopes = np.append(0, _STEP_EDGES[:-1] + _STEP_EDGES[1:])
+    step_cost = np.outer(chord_slopes, drift.weight[moved])  # steps × sums
+    step_cost[1:] += drift.fine[moved]
+    rise_cost = step_cost + drift.price[moved].clip(0)
+    fall_cost = step_cost + (-drift.price[moved]).clip(0)
+
+    later_widths = np.outer(np.diff(_STEP_EDGES[:-1], append=np.inf), np.ones(len(moved)))
+    rise_width = np.vstack([drift.above[moved] - forced_move, later_widths])
+    fall_width = np.vstack([drift.below[moved] + forced_move, later_widths])
+
+    signs = np.repeat([[-1, 1]], len(chord_slopes), axis=1)
+    return _DriftSteps(
+        matrix=sp.kron(signs, sp.eye(len(moved))),
+        cost=np.append(rise_cost, fall_cost),
+        width=np.append(rise_width, fall_width),
+    )

@@ -8,15 +8,21 @@ import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Floats
+from ltcoord.nlp.blocks import Block, NewBounds, Parameters, Variables, scaled_bounds
 from ltcoord.nlp.derivatives import Linearisation
-from ltcoord.nlp.problem import Block, NewBounds, Nlp, Parameters, Variables, scaled_bounds
+from ltcoord.nlp.problem import Nlp
 
-_FIRMNESS = 10  # a bound holds where the slack is less than so many times its multiplier
+# At an interior point, a bound counts as active where its scaled slack is at most so many times its multiplier.
+_ACTIVE_SLACK_RATIO = 10
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The arrays are scaled. A multiplier is the objective's slope with respect to the bound that holds."""
+    """A point of a programme, with its multipliers. The fields are scaled; the methods answer in the caller's units.
+
+    A multiplier is the objective's slope with respect to the active bound: above 0 at a lower bound, and below 0 at
+    an upper one.
+    """
 
     nlp: Nlp
     x: Floats
@@ -25,12 +31,12 @@ class Solution:
 
     @classmethod
     def at(cls, nlp: Nlp, x: Floats) -> "Solution":
-        """A point with no multipliers."""
+        """The scaled point x, with no multipliers."""
         return cls(nlp, x, np.zeros(nlp.variable_count), np.zeros(0))
 
     @classmethod
     def of(cls, nlp: Nlp, values: Mapping[str, Floats], multipliers: Mapping[str, Floats]) -> "Solution":
-        """From arrays in the caller's units, by their blocks' names. Those that are missing are 0."""
+        """The solution with these arrays, in the caller's units and by their blocks' names. Missing blocks are 0."""
 
         def scaled(blocks: Iterable[Block]) -> Floats:
             parts = (np.ravel(multipliers.get(block.name, 0.0) * block.scale) for block in blocks)
@@ -39,12 +45,14 @@ class Solution:
         return cls(nlp, nlp.point(values), scaled(nlp.variables), scaled(nlp.constraints))
 
     def __getitem__(self, variables: Variables) -> Floats:
+        """The values of a block of variables, put back within its bounds if the solver left them a hair outside."""
         values = self.x[variables.span].reshape(variables.scale.shape) * variables.scale
         if isinstance(variables, Parameters):  # as they were at the solve
             return values
         return values.clip(variables.lower, variables.upper) + 0.0  # the sum turns −0.0 into 0.0
 
     def multipliers(self, block: Block) -> Floats:
+        """The change in the cost for each unit by which the active bound of each of the block's elements rises."""
         scaled = self.variable_multipliers if isinstance(block, Variables) else self.constraint_multipliers
         if block.start >= len(scaled):  # it was added after this solve, so it held nothing back
             return np.zeros(block.scale.shape)
@@ -54,24 +62,26 @@ class Solution:
         """The values of a block of variables or constraints."""
         if isinstance(block, Variables):
             return self[block]
-        return self._at.value(self.nlp.rows_of(block)).reshape(block.scale.shape) * block.scale
+        return self._linearisation.value(self.nlp.rows_of(block)).reshape(block.scale.shape) * block.scale
 
     def value(self, expression: ca.MX) -> Floats:
+        """The value of any expression of the programme's variables and terms."""
         return self.nlp.evaluate(expression, self._within_bounds) + 0.0
 
     @cached_property
     def cost(self) -> float:
         """The objective without its tie-breaks."""
-        return float(self._at.value(self.nlp.objective(with_tie_breaks=False))[0] * self.nlp.cost_scale)
+        return float(self._linearisation.value(self.nlp.objective(with_tie_breaks=False))[0] * self.nlp.cost_scale)
 
     def cost_without(self, new_bounds: NewBounds) -> float:
-        """To first order, the cost under the blocks' own bounds, of an optimum under these."""
+        """For an optimum found under these new bounds: the cost, to first order, under the blocks' own bounds."""
         cost = self.cost
         for block, (lower, upper) in new_bounds.items():
             slope = self.multipliers(block)
-            new, own = np.where(slope > 0, [lower, block.lower], [upper, block.upper])
-            holds = np.isfinite(own)
-            cost -= float(slope[holds] @ (new[holds] - own[holds]))
+            new_bound = np.where(slope > 0, lower, upper)
+            own_bound = np.where(slope > 0, block.lower, block.upper)
+            is_finite = np.isfinite(own_bound)
+            cost -= float(slope[is_finite] @ (new_bound[is_finite] - own_bound[is_finite]))
         return cost
 
     @property
@@ -81,31 +91,33 @@ class Solution:
 
     @property
     def all_multipliers(self) -> dict[str, Floats]:
-        """Likewise, of the variables and the constraints."""
+        """The multipliers of the variables and the constraints, by their blocks' names."""
         return {block.name: self.multipliers(block) for block in (*self.nlp.decisions, *self.nlp.constraints)}
 
     def violation(self, among: Iterable[Variables]) -> float:
-        """The most, scaled, by which a constraint on these variables alone is passed."""
+        """The largest scaled violation of the constraints that involve no variables but these."""
         rows = self.nlp.rows()
-        is_other = np.zeros(self.nlp.variable_count)
+        is_other_variable = np.zeros(self.nlp.variable_count)
         for variables in set(self.nlp.decisions) - set(among):
-            is_other[variables.span] = 1
-        level, (lower, upper) = self._at.value(rows), scaled_bounds(self.nlp.constraints)
-        is_theirs = abs(self._at.tangent(rows).of_variables) @ is_other == 0
-        return float(np.maximum(lower - level, level - upper)[is_theirs].max(initial=0))
+            is_other_variable[variables.span] = 1
+        is_counted = abs(self._linearisation.tangent(rows).of_variables) @ is_other_variable == 0
+        level = self._linearisation.value(rows)
+        lower, upper = scaled_bounds(self.nlp.constraints)
+        return float(np.maximum(lower - level, level - upper)[is_counted].max(initial=0))
 
     def on_its_bounds(self, new_bounds: NewBounds) -> "Solution":
-        """This interior point, without multipliers on the bounds that it keeps clear of."""
-        nlp, count = self.nlp, self.nlp.variable_count
+        """This interior point, with the multipliers of the bounds that are not active set to 0."""
+        nlp = self.nlp
         lower, upper = scaled_bounds([*nlp.variables, *nlp.constraints], new_bounds)
-        level, slope = np.append(self.x, self._at.value(nlp.rows())), np.zeros(len(lower))
-        slope[: count + len(self.constraint_multipliers)] = np.append(
-            self.variable_multipliers, self.constraint_multipliers
-        )
-        slack = np.where(lower == upper, 0, np.where(slope > 0, level - lower, upper - level)).clip(0)
-        holds = slack <= _FIRMNESS * np.abs(slope)
-        kept = slope * holds
-        return Solution(nlp, self.x, kept[:count], kept[count:])
+        level = np.append(self.x, self._linearisation.value(nlp.rows()))
+        known_slopes = np.append(self.variable_multipliers, self.constraint_multipliers)
+        slope = np.zeros(len(lower))  # constraints that were added after the solve keep 0
+        slope[: len(known_slopes)] = known_slopes
+        slack = np.where(slope > 0, level - lower, upper - level).clip(0)
+        slack[lower == upper] = 0
+        is_active = slack <= _ACTIVE_SLACK_RATIO * np.abs(slope)
+        kept = slope * is_active
+        return Solution(nlp, self.x, kept[: nlp.variable_count], kept[nlp.variable_count :])
 
     @cached_property
     def _within_bounds(self) -> Floats:
@@ -116,5 +128,5 @@ class Solution:
         return x
 
     @cached_property
-    def _at(self) -> Linearisation:
+    def _linearisation(self) -> Linearisation:
         return Linearisation(self.nlp.terms, self._within_bounds)

@@ -8,14 +8,18 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Floats, Indices
+from ltcoord.arrays import Flags, Floats, Indices
+from ltcoord.nlp.blocks import NewBounds, Variables, scaled_bounds
 from ltcoord.nlp.derivatives import Derivatives, derivatives
-from ltcoord.nlp.problem import Affine, NewBounds, Nlp, Terms, Variables, scaled_bounds, stack
+from ltcoord.nlp.problem import Nlp
+from ltcoord.nlp.rows import Affine, Terms, family_of_each_term, stack
+
+_FEASIBILITY_TOLERANCE = 1e-9  # scaled: a constant row that is met this closely would pass IPOPT's test too
 
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """It holds no symbols, so it can be sent to another process."""
+    """A scaled programme with its starting point. It holds no symbols, so it can be sent to another process."""
 
     terms: list[Terms]
     objective: Affine
@@ -24,7 +28,7 @@ class StandardForm:
     row_bounds: tuple[Floats, Floats]
     start: Floats
     anchor: Floats  # the objective gains Σ anchor·(x − start)²
-    rows: Indices  # those of the programme that are kept
+    rows: Indices  # the position of each of these constraints among those of the `Nlp`
 
     @classmethod
     def of(
@@ -35,60 +39,87 @@ class StandardForm:
         anchors: Mapping[Variables, ArrayLike] | None = None,
         with_tie_breaks: bool = True,
     ) -> "StandardForm":
-        bounds, (lower, upper) = scaled_bounds(nlp.variables, new_bounds), scaled_bounds(nlp.constraints, new_bounds)
-        start, every, anchor = nlp.point(values).clip(*bounds), nlp.rows(), np.zeros(nlp.variable_count)
+        """The programme as it stands, starting from these values. `anchors` has the weights of `anchor`, by block."""
+        bounds = scaled_bounds(nlp.variables, new_bounds)
+        row_lower, row_upper = scaled_bounds(nlp.constraints, new_bounds)
+        start = nlp.point(values).clip(*bounds)
+        anchor = np.zeros(nlp.variable_count)
         for variables, weight in (anchors or {}).items():
             anchor[variables.span] = np.ravel(weight)
-        # Rows with no bounds, or of fixed variables alone that hold anyway, would only make the Jacobian singular.
-        is_constant = (abs(every.of_variables) @ (bounds[0] < bounds[1]) == 0) & (every.of_terms.getnnz(axis=1) == 0)
-        value = every.of_variables @ start + every.constant
-        holds = is_constant & (lower - 1e-9 <= value) & (value <= upper + 1e-9)
-        rows = np.flatnonzero(~holds & (np.isfinite(lower) | np.isfinite(upper)))
-        objective, row_bounds = nlp.objective(with_tie_breaks), (lower[rows], upper[rows])
-        terms = [replace(each, arguments=stack([each.arguments], len(start))) for each in nlp.terms]
-        return cls(terms, objective, every.chosen(rows), bounds, row_bounds, start, anchor, rows)
-
-    def chosen(self, columns: Indices, rows: Indices) -> "StandardForm":
-        """These variables and rows, in this order. The other variables become constants, at their start."""
-        others = self.start.copy()
-        others[columns] = 0
-        counts = [terms.count for terms in self.terms]
-        family = np.repeat(np.arange(len(counts)), counts)
-        used = np.union1d(
-            family[self.objective.of_terms.indices], family[self.constraints.chosen(rows).of_terms.indices]
+        all_rows = nlp.rows()
+        rows = _needed_rows(all_rows, row_lower, row_upper, is_free=bounds[0] < bounds[1], start=start)
+        return cls(
+            terms=[replace(terms, arguments=stack([terms.arguments], len(start))) for terms in nlp.terms],
+            objective=nlp.objective(with_tie_breaks),
+            constraints=all_rows.chosen(rows),
+            bounds=bounds,
+            row_bounds=(row_lower[rows], row_upper[rows]),
+            start=start,
+            anchor=anchor,
+            rows=rows,
         )
 
-        def narrowed(affine: Affine) -> Affine:
-            matrix = stack([affine], len(others), len(family))
-            of_variables, of_terms = matrix.of_variables[:, columns], matrix.of_terms[:, np.isin(family, used)]
-            return Affine(of_variables, of_terms, matrix.constant + matrix.of_variables @ others)
+    def chosen(self, columns: Indices, rows: Indices) -> "StandardForm":
+        """The programme of these variables and rows, in this order. Other variables become constants, at their start.
 
+        Families of terms that neither the objective nor these rows use are left out.
+        """
+        fixed_values = self.start.copy()
+        fixed_values[columns] = 0
+        constraints = self.constraints.chosen(rows)
+        family = family_of_each_term(self.terms)
+        used_families = np.union1d(family[self.objective.of_terms.indices], family[constraints.of_terms.indices])
+        is_term_kept = np.isin(family, used_families)
+
+        def on_chosen_columns(affine: Affine) -> Affine:
+            widened = stack([affine], len(fixed_values), len(family))
+            return Affine(
+                of_variables=widened.of_variables[:, columns],
+                of_terms=widened.of_terms[:, is_term_kept],
+                constant=widened.constant + widened.of_variables @ fixed_values,
+            )
+
+        kept_terms = [self.terms[number] for number in used_families]
         return StandardForm(
-            [replace(self.terms[each], arguments=narrowed(self.terms[each].arguments)) for each in used],
-            narrowed(self.objective),
-            narrowed(self.constraints.chosen(rows)),
-            (self.bounds[0][columns], self.bounds[1][columns]),
-            (self.row_bounds[0][rows], self.row_bounds[1][rows]),
-            self.start[columns],
-            self.anchor[columns],
-            self.rows[rows],
+            terms=[replace(terms, arguments=on_chosen_columns(terms.arguments)) for terms in kept_terms],
+            objective=on_chosen_columns(self.objective),
+            constraints=on_chosen_columns(constraints),
+            bounds=(self.bounds[0][columns], self.bounds[1][columns]),
+            row_bounds=(self.row_bounds[0][rows], self.row_bounds[1][rows]),
+            start=self.start[columns],
+            anchor=self.anchor[columns],
+            rows=self.rows[rows],
         )
 
     def __getstate__(self) -> dict[str, object]:
-        """The functions are quicker to make again than to send."""
+        """The fields to pickle. The cached functions are left out, as they are quicker to make again than to send."""
         return {name: value for name, value in vars(self).items() if name not in ("functions", "callbacks")}
 
     @cached_property
     def functions(self) -> Derivatives:
+        """The objective, the constraints and their derivatives, as CasADi functions."""
         return derivatives(self.terms, self.objective, self.constraints, self.anchor, self.start)
 
     @cached_property
     def callbacks(self) -> "Callbacks":
+        """The objective, the constraints and their derivatives, as functions of NumPy arrays."""
         return Callbacks(self.functions)
 
 
+def _needed_rows(rows: Affine, lower: Floats, upper: Floats, is_free: Flags, start: Floats) -> Indices:
+    """The positions of the rows that a solver has to see.
+
+    Rows with no bounds, or of fixed variables alone that hold anyway, would only make the Jacobian singular.
+    """
+    is_constant = (abs(rows.of_variables) @ is_free == 0) & (rows.of_terms.getnnz(axis=1) == 0)
+    level = rows.of_variables @ start + rows.constant
+    is_met = (lower - _FEASIBILITY_TOLERANCE <= level) & (level <= upper + _FEASIBILITY_TOLERANCE)
+    is_bounded = np.isfinite(lower) | np.isfinite(upper)
+    return np.flatnonzero(is_bounded & ~(is_constant & is_met))
+
+
 class Callbacks:
-    """The functions on NumPy arrays, under the names that cyipopt calls."""
+    """A programme's functions on NumPy arrays, under the names that cyipopt calls."""
 
     def __init__(self, functions: Derivatives) -> None:
         self._functions = functions
@@ -105,21 +136,24 @@ class Callbacks:
         return _nonzeros(self._functions.constraints, 0, x)
 
     def jacobian(self, x: Floats) -> Floats:
+        """The entries of the constraints' Jacobian, in the order of `jacobianstructure`."""
         return _nonzeros(self._functions.jacobian, 1, x)
 
     def jacobianstructure(self) -> tuple[Indices, ...]:
+        """The rows and the columns of the Jacobian's entries."""
         return self._in_jacobian
 
     def hessian(self, x: Floats, row_weights: Floats, cost_weight: float) -> Floats:
+        """The entries of the Lagrangian's Hessian, in the order of `hessianstructure`."""
         return _nonzeros(self._functions.hessian, 0, x, np.zeros(0), np.array([cost_weight]), row_weights)
 
     def hessianstructure(self) -> tuple[Indices, ...]:
-        """Of the lower triangle."""
+        """The rows and the columns of the entries in the Hessian's lower triangle."""
         return self._in_hessian
 
 
 def _nonzeros(function: ca.Function, output: int, *arguments: Floats) -> Floats:
-    """One output of a function. Buffers spare CasADi's slow conversions to and from NumPy."""
+    """The stored entries of one output of a function. Buffers spare CasADi's slow conversions to and from NumPy."""
     buffer, evaluate = function.buffer()
     inputs = [np.array(argument, dtype=float) for argument in arguments]
     result = np.zeros(function.nnz_out(output))

@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.nlp.problem import Affine, Terms
+from ltcoord.nlp.rows import Affine, Terms
 from ltcoord.nlp.standard import StandardForm
 
 Arrays = Mapping[str, np.ndarray]
@@ -21,7 +21,7 @@ _OPERATION_NAMES = {getattr(ca, name): name for name in dir(ca) if name.startswi
 
 
 def as_arrays(form: StandardForm) -> dict[str, np.ndarray]:
-    """Everything that `from_arrays` needs, by name."""
+    """The programme as named arrays, from which `from_arrays` makes it again."""
     functions = [
         {"arguments": terms.function.numel_in(0), "instructions": _instructions(terms.function)} for terms in form.terms
     ]
@@ -62,7 +62,7 @@ def from_arrays(arrays: Arrays) -> StandardForm:
 
 
 def _affine_as_arrays(name: str, rows: Affine) -> dict[str, np.ndarray]:
-    """Indices are stored as their differences, which repeat and so compress well."""
+    """Some rows as named arrays. Indices are stored as their differences, which repeat and so compress well."""
     arrays = {f"{name}.constant": rows.constant}
     for part, matrix in (("variables", rows.of_variables), ("terms", rows.of_terms)):
         arrays[f"{name}.{part}.shape"] = np.array(matrix.shape)
@@ -73,6 +73,8 @@ def _affine_as_arrays(name: str, rows: Affine) -> dict[str, np.ndarray]:
 
 
 def _affine(arrays: Arrays, name: str) -> Affine:
+    """The rows that `_affine_as_arrays` stored under this name."""
+
     def matrix(part: str) -> sp.csr_matrix:
         columns = np.cumsum(arrays[f"{name}.{part}.column_steps"])
         row_starts = np.append(0, np.cumsum(arrays[f"{name}.{part}.row_lengths"]))
@@ -87,9 +89,10 @@ def _instructions(function: ca.Function) -> list[Instruction]:
     instructions = []
     for step in range(function.n_instructions()):
         operation = function.instruction_id(step)
-        operands = (
-            [function.instruction_constant(step)] if operation == ca.OP_CONST else function.instruction_input(step)
-        )
+        if operation == ca.OP_CONST:
+            operands = [function.instruction_constant(step)]
+        else:
+            operands = function.instruction_input(step)
         instructions.append([_OPERATION_NAMES[operation], function.instruction_output(step)[0], *operands])
     return instructions
 
