@@ -1,57 +1,60 @@
-"""Calls in another Python process, which can be held to limits and ended at any time."""
+"""A call in another Python process, which can be held to limits and ended at any time."""
 
+import multiprocessing
 import os
 import pickle
+import re
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any, Generic, Literal, Self, TypeVar
 
 import psutil
 
+from ltcoord.runner import worker
+
 T = TypeVar("T")
 Ending = Literal["time limit", "memory limit", "stopped", "crashed"]
 _POLL_S = 0.02
-_FOLDER = "LTCOORD_PROCESS_FOLDER"
+_STARTING = threading.Lock()
 
 
 class Unfinished(Exception):
+    """A call ended with neither a result nor an error of its own. After a crash, `last_words` is its last output."""
+
     def __init__(self, ending: Ending, last_words: str = "") -> None:
         super().__init__(ending, last_words)
-        self.ending, self.last_words = ending, last_words
+        self.ending = ending
+        self.last_words = last_words
 
 
 class Process(Generic[T]):
-    """A context manager. The function goes by its name, so the caller's script needs no guard for `__main__`."""
+    """A new process that begins on `function(*arguments)` at once. Use it in a `with` block, or `close` it.
+
+    It is a loky executor with one worker, since a worker's death breaks every call of its executor. loky does not
+    import the user's script again, so that needs no guard for `__main__`.
+    """
 
     def __init__(self, function: Callable[..., T], *arguments: Any) -> None:
+        from loky import ProcessPoolExecutor  # most plans start no process, and need not wait for this import
+
         self._scratch = tempfile.TemporaryDirectory(prefix="ltcoord-", ignore_cleanup_errors=True)
         self._folder = Path(self._scratch.name)
-        with (self._folder / "log").open("wb") as log:
-            self._process = psutil.Popen(
-                [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=subprocess.STDOUT,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), _FOLDER: str(self._folder)},
-                start_new_session=True,  # Ctrl-C is for the caller to answer
-            )
-        self.begin(function, *arguments)
-
-    def begin(self, function: Callable[..., T], *arguments: Any) -> None:
-        """Another call, once the last one has given its result."""
-        self.peak_mb = 0.0
-        (self._folder / "outcome").unlink(missing_ok=True)
-        (self._folder / "call").write_bytes(pickle.dumps((function, arguments)))
-        with suppress(OSError):  # `result` tells of a process that has died
-            self._process.stdin.write(b".")
+        (self._folder / worker.LOG).touch()
+        with _starting_processes():
+            self._executor = ProcessPoolExecutor(1, initializer=worker.set_up, initargs=(self._folder, os.getpid()))
+        try:
+            self.begin(function, *arguments)
+        except BaseException:
+            self.close()
+            raise
 
     def __enter__(self) -> Self:
         return self
@@ -59,12 +62,13 @@ class Process(Generic[T]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def close(self) -> None:
-        if self._process.poll() is None:
-            _kill(self._process)
-        self._process.wait()
-        self._process.stdin.close()
-        self._scratch.cleanup()
+    def begin(self, function: Callable[..., T], *arguments: Any) -> None:
+        """Begin another call, once the last has given its result. Raises BrokenExecutor if the process has died."""
+        self.peak_mb = 0.0
+        # loky would pickle the call in a thread of its own, and CasADi is not safe in threads.
+        (self._folder / worker.CALL).write_bytes(pickle.dumps((function, arguments)))
+        with _starting_processes():
+            self._call: Future[T] = self._executor.submit(worker.make_call, self._folder)
 
     def result(
         self,
@@ -72,85 +76,95 @@ class Process(Generic[T]):
         memory_limit_mb: float | None = None,
         stop: Callable[[], bool] = lambda: False,
     ) -> T:
-        """What the call returned; or it raises what the call raised, or Unfinished.
+        """Wait for the call, and return its result. Raises what the call raised, or Unfinished.
 
-        The time limit is for the part that the call marks as `timed`. Memory is watched only under a limit, and
-        counts its children's.
+        The time limit is for the part that the call marks as `timed`. The memory limit counts the process's children.
         """
-        began_timing = None
-        while self._process.poll() is None and not (self._folder / "outcome").exists():
-            # Finding the children reads every process of the machine, which would take time from the work.
-            if memory_limit_mb is not None:
-                self.peak_mb = max(self.peak_mb, resident_mb(self._process))
-            if memory_limit_mb is not None and self.peak_mb > memory_limit_mb:
+        timed_since = time.monotonic()
+        while not self._call.done():
+            # Finding the children reads every process of the machine, so memory is watched only under a limit.
+            if memory_limit_mb is not None and self._updated_peak_mb() > memory_limit_mb:
                 raise Unfinished("memory limit")
-            began_timing = (began_timing or time.monotonic()) if (self._folder / "timing").exists() else None
-            if time_limit_s is not None and began_timing and time.monotonic() - began_timing > time_limit_s:
+            if not (self._folder / worker.TIMING).exists():
+                timed_since = time.monotonic()
+            elif time_limit_s is not None and time.monotonic() - timed_since > time_limit_s:
                 raise Unfinished("time limit")
             if stop():
                 raise Unfinished("stopped")
-            time.sleep(_POLL_S)
-        if not (self._folder / "outcome").exists():
-            lines = (self._folder / "log").read_text(errors="replace").strip().splitlines()
-            raise Unfinished("crashed", lines[-1] if lines else f"exit status {self._process.returncode}")
-        value, error = pickle.loads((self._folder / "outcome").read_bytes())
-        if error:
-            raise error
-        return value
+            wait([self._call], _POLL_S)
+        try:
+            return self._call.result()
+        except (BrokenExecutor, SystemExit, KeyboardInterrupt) as error:
+            if error is not self._call.exception():  # the user's own Ctrl-C
+                raise
+            raise Unfinished("crashed", self._last_words(error)) from None
+
+    def close(self) -> None:
+        """Kill the process and all that it started, and remove its files."""
+        self._executor.shutdown(kill_workers=True)
+        pid = self._pid()
+        if pid and sys.platform != "win32":
+            # The children of a worker that crashed are no longer below it, but they are still in its group.
+            with suppress(OSError):
+                os.killpg(pid, signal.SIGKILL)
+        self._scratch.cleanup()
+
+    def _pid(self) -> int | None:
+        """The worker's process id, or None until it has started."""
+        try:
+            return int((self._folder / worker.PID).read_text())
+        except (OSError, ValueError):
+            return None
+
+    def _updated_peak_mb(self) -> float:
+        pid = self._pid()
+        if pid:
+            with suppress(psutil.Error):
+                self.peak_mb = max(self.peak_mb, resident_mb(psutil.Process(pid)))
+        return self.peak_mb
+
+    def _last_words(self, error: BaseException) -> str:
+        """The last line that a crashed worker printed, or else its exit status."""
+        lines = (self._folder / worker.LOG).read_text(errors="replace").strip().splitlines()
+        if lines:
+            return lines[-1]
+        status = re.search(r"\{(.+)\}", str(error))  # loky gives it only in words, as in {SIGKILL(-9)}
+        return f"exit status {status[1]}" if status else repr(error)
 
 
 @contextmanager
-def timed() -> Iterator[Callable[[], float]]:
-    """Within a Process, marks the part that the time limit is for. Yields a clock, in seconds."""
-    mark, began = Path(os.environ[_FOLDER], "timing"), time.perf_counter()
-    mark.touch()
-    yield lambda: time.perf_counter() - began
-    mark.unlink()
+def _starting_processes() -> Iterator[None]:
+    """Change, for a moment, what loky's new processes inherit from this one."""
+    with _STARTING, ExitStack() as afterwards:
+        # Without this, a user's random.py in the current folder would replace Python's own.
+        if "PYTHONSAFEPATH" not in os.environ:
+            os.environ["PYTHONSAFEPATH"] = "1"
+            afterwards.callback(os.environ.pop, "PYTHONSAFEPATH")
+        # A daemon, as a Dask worker is, may have no children lest it leave orphans. Ours end with their caller.
+        caller = multiprocessing.current_process()
+        if caller.daemon:
+            caller.daemon = False
+            afterwards.callback(setattr, caller, "daemon", True)
+        # Ctrl-C is kept from a worker until it has set itself up to ignore it.
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # if loky had to start it, that would unblock the signal
+            blocked_before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            afterwards.callback(signal.pthread_sigmask, signal.SIG_SETMASK, blocked_before)
+        yield
 
 
 def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def resident_mb(process: psutil.Process) -> float:
-    total = 0
-    for member in _family(process):
-        with suppress(psutil.Error):
-            total += member.memory_info().rss
-    return total / 1e6
-
-
-def _family(process: psutil.Process) -> list[psutil.Process]:
-    try:
-        return [*process.children(recursive=True), process]
-    except psutil.Error:
-        return []
-
-
-def _kill(process: psutil.Process) -> None:
-    for member in _family(process):
-        with suppress(psutil.Error):
-            member.kill()
-
-
-def _serve() -> None:
-    calls = threading.Semaphore(0)
-
-    def follow_the_caller() -> None:
-        while os.read(sys.stdin.fileno(), 1):
-            calls.release()
-        _kill(psutil.Process())
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow_the_caller, daemon=True).start()
-    folder = Path(os.environ[_FOLDER])
-    tempfile.tempdir = str(folder)  # so that a killed call leaves no files
-    while calls.acquire():
-        function, arguments = pickle.loads((folder / "call").read_bytes())
-        try:
-            outcome: tuple[Any, Exception | None] = function(*arguments), None
-        except Exception as error:
-            outcome = None, error
-        (folder / "draft").write_bytes(pickle.dumps(outcome))
-        (folder / "draft").rename(folder / "outcome")
+    """The resident memory of a process and all its descendants, in MB."""
+    total_bytes = 0
+    with suppress(psutil.Error):
+        for member in [process, *process.children(recursive=True)]:
+            with suppress(psutil.Error):
+                total_bytes += member.memory_info().rss
+    return total_bytes / 1e6
