@@ -1,4 +1,4 @@
-"""Planning each variation of a case."""
+"""A sweep: a plan of a case and of each of its variations, and a table of how their costs differ."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -20,44 +20,45 @@ from ltcoord.studies.tornado import plot_tornado, tornado_size_in
 from ltcoord.studies.variations import Variant, read_variants
 from ltcoord.text import amount, magnitude
 
-_KEPT = "finished-plans"
-_FIGURES = ["cost", "difference", "objective", "emergency_gwh"]
-_HEAT = "_gwh_heat"
+_KEPT_FOLDER = "finished-plans"
+_FIGURE_COLUMNS = ["cost", "difference", "objective", "emergency_gwh"]
+_HEAT_SUFFIX = "_gwh_heat"
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Get one from `sweep`."""
+    """The cost and the fuel of a case and of each of its variations. Get one from `sweep`."""
 
     case: Case
     table: pd.DataFrame  # as sweep.csv. The first row is the case as it is.
 
     def plot_tornado(self, ax: Axes | None = None) -> Axes:
-        """The range of each variation's change in cost, the widest on top."""
+        """Draw the range of each variation's change in cost, the widest on top."""
         return plot_tornado(self.table, self.case.currency, ax)
 
     def _view(self) -> View:
-        table, currency = self.table, self.case.currency
-        labels = pd.Index(map(_named, table.variation, table.setting), name="Variation")
-        size, word = magnitude(table.cost.abs().max())
-        money = {"Cost": table.cost, "Difference": table.difference}
+        """The sweep's words and tables, for the terminal and the page."""
+        table = self.table
+        currency = self.case.currency
+        labels = pd.Index(map(_run_name, table.variation, table.setting), name="Variation")
+
+        money_scale, scale_word = magnitude(table.cost.abs().max())
+        money = pd.DataFrame({"Cost": table.cost, "Difference": table.difference})
         if (table.objective - table.cost).abs().max() > 0:
             money["With penalties and final values"] = table.objective - table.objective[0]
-        heat = table.filter(regex=f"{_HEAT}$").rename(columns=lambda name: name.removesuffix(_HEAT))
+        heat = table.filter(regex=f"{_HEAT_SUFFIX}$").rename(columns=lambda name: name.removesuffix(_HEAT_SUFFIX))
         energy = pd.concat([heat, table.emergency_gwh.rename("Emergency energy")], axis=1)
         tables = {
-            f"Cost, {word}{currency}": pd.DataFrame(money) / size,
-            "Heat bought and emergency energy, GWh": energy,
+            f"Cost, {scale_word}{currency}": money.set_axis(labels) / money_scale,
+            "Heat bought and emergency energy, GWh": energy.set_axis(labels),
         }
-        lead = "As it is, the case has no plan."
+
         if table.outcome[0] == "optimal":
             lead = f"As it is, the case costs {amount(table.cost[0], currency)}, at expected hydro."
-        return View(
-            f"Variations of {self.case.name}",
-            lead,
-            {title: each.set_axis(labels) for title, each in tables.items()},
-            [f"{label}: {words}" for label, words in zip(labels, table.message, strict=True) if words],
-        )
+        else:
+            lead = "As it is, the case has no plan."
+        warnings = [f"{label}: {message}" for label, message in zip(labels, table.message, strict=True) if message]
+        return View(f"Variations of {self.case.name}", lead, tables, warnings)
 
 
 def sweep(
@@ -76,13 +77,12 @@ def sweep(
     """
     if coverage not in ("bezier", "exact"):
         raise InputError.about("coverage", f'"{coverage}" is not for a sweep. Choose exact or bezier.')
-    folder, case = claim(folder, _KEPT, "sweep"), case if isinstance(case, Case) else load_case(case)
+    folder = claim(folder, _KEPT_FOLDER, "sweep")
+    if not isinstance(case, Case):
+        case = load_case(case)
     variants = [Variant("Base", "", case), *read_variants(case, variations)]
-    jobs = [
-        Job(_named(name, setting), job_key(changed, coverage), _figures, (changed, coverage))
-        for name, setting, changed in variants
-    ]
-    outcomes = run_jobs(jobs, folder / _KEPT, workers, progress, scheduler)
+    jobs = [_job(variant, coverage) for variant in variants]
+    outcomes = run_jobs(jobs, folder / _KEPT_FOLDER, workers, progress, scheduler)
     result = Sweep(case, _table(variants, outcomes))
     with figures.page_style():
         chart = figures.whole(result.plot_tornado, "The change in cost by variation", tornado_size_in(result.table))
@@ -90,11 +90,17 @@ def sweep(
     return result
 
 
-def _named(variation: str, setting: str) -> str:
+def _run_name(variation: str, setting: str) -> str:
     return f"{variation}: {setting}" if setting else variation
 
 
-def _figures(case: Case, coverage: str) -> dict[str, Any]:
+def _job(variant: Variant, coverage: str) -> Job:
+    name = _run_name(variant.variation, variant.setting)
+    return Job(name, job_key(variant.case, coverage), _plan_figures, (variant.case, coverage))
+
+
+def _plan_figures(case: Case, coverage: str) -> dict[str, Any]:
+    """Plan a case, within a job, and return its totals. That a case has no plan is an answer, and is kept as one."""
     try:
         found = plan(case, coverage)
     except InfeasibleError as error:
@@ -105,21 +111,36 @@ def _figures(case: Case, coverage: str) -> dict[str, Any]:
         "cost": found.cost,
         "objective": found.objective,
         "emergency_gwh": float(found.balance.audited_emergency_gwh.sum()),
-        "heat": heat.add_suffix(_HEAT).to_dict(),
+        "heat": heat.add_suffix(_HEAT_SUFFIX).to_dict(),
         "warnings": found.warnings,
     }
 
 
 def _table(variants: list[Variant], outcomes: list[Outcome]) -> pd.DataFrame:
-    """A variation's message holds only the warnings that the base does not give."""
-    rows: list[dict[str, Any]] = []
-    for variant, outcome in zip(variants, outcomes, strict=True):
-        found = outcome.value if outcome.ending == "finished" else {"outcome": "failed", "message": outcome.value}
-        known = rows[0].get("warnings", []) if rows else []
-        new = " ".join(warning for warning in found.get("warnings", []) if warning not in known)
-        rows.append({"variation": variant.variation, "setting": variant.setting, "message": new} | found)
-    table = pd.DataFrame(rows).reindex(columns=["variation", "setting", "outcome", *_FIGURES, "message"])
-    heat = pd.DataFrame([row.get("heat", {}) for row in rows], table.index, dtype=float)
-    heat = heat.fillna(0).where(table.outcome == "optimal", axis=0)
+    """The table of sweep.csv, from the outcome of the base and then of each variant."""
+    runs = [_run_figures(outcome) for outcome in outcomes]
+    table = pd.DataFrame(runs).reindex(columns=["outcome", *_FIGURE_COLUMNS])
+    table.insert(0, "variation", [variant.variation for variant in variants])
+    table.insert(1, "setting", [variant.setting for variant in variants])
     table["difference"] = table.cost - table.cost[0]
-    return pd.concat([table.drop(columns="message"), heat, table.message], axis=1)
+
+    heat = pd.DataFrame([run.get("heat", {}) for run in runs], table.index, dtype=float)
+    heat = heat.fillna(0).where(table.outcome == "optimal", axis=0)
+
+    base_warnings = runs[0].get("warnings", [])
+    messages = [_message(runs[0], [])] + [_message(run, base_warnings) for run in runs[1:]]
+    return pd.concat([table, heat], axis=1).assign(message=messages)
+
+
+def _run_figures(outcome: Outcome) -> dict[str, Any]:
+    """What `_plan_figures` returned, or the cause of a run's failure."""
+    if outcome.ending == "finished":
+        return outcome.value
+    return {"outcome": "failed", "message": outcome.value}
+
+
+def _message(run: dict[str, Any], known_warnings: list[str]) -> str:
+    """Why a run has no plan; or else its warnings, less those that are known already."""
+    if "message" in run:
+        return run["message"]
+    return " ".join(warning for warning in run["warnings"] if warning not in known_warnings)

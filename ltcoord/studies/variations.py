@@ -1,197 +1,166 @@
-"""A file of named variations, and the cases that it stands for."""
+"""Reading a file of named variations into the cases that a sweep plans."""
 
 import math
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial, reduce
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from ltcoord.case import Case
 from ltcoord.case.findings import choice
 from ltcoord.case.schema import TABLE_NAMES
-from ltcoord.case.spelling import spelt_as
-from ltcoord.case.timeline import first_and_last_day
 from ltcoord.errors import InputError, Problem
 from ltcoord.files.sheets import read_text
+from ltcoord.studies import case_changes
+from ltcoord.studies.case_changes import VariationError, known_names
 
 _MOST_RUNS = 2000
-_Terms = Mapping[str, Any]
-_Step = tuple[str, Callable[[Case], Case]]  # a setting in words, and what it does
+_Variation = Mapping[str, Any]  # the keys and values under one heading of the file
 
 
 class Variant(NamedTuple):
+    """The case at one setting of one variation, such as "Gas price" at "× 1.2"."""
+
     variation: str
     setting: str
     case: Case
 
 
-class _Fault(Exception):
-    """In one variation. The caller knows its name."""
+class _Setting(NamedTuple):
+    """One setting of a variation: its label, and the change that it makes to a case."""
+
+    label: str
+    change: Callable[[Case], Case]
 
 
-def read_variants(case: Case, source: str | Path | Mapping[str, _Terms]) -> list[Variant]:
-    """Every case is made and checked, so that a slip is found before anything is planned."""
-    file, variations = ("variations", source) if isinstance(source, Mapping) else _read(Path(source).expanduser())
+def read_variants(case: Case, source: str | Path | Mapping[str, _Variation]) -> list[Variant]:
+    """Make and check the case of every setting, so that all faults are named before anything is planned.
+
+    `source` is a TOML file, or a dictionary like its content.
+    """
+    if isinstance(source, Mapping):
+        file = "variations"
+        variations = source
+    else:
+        file = Path(source).name
+        variations = _read_toml(Path(source).expanduser())
+    if not variations:
+        raise InputError.about(file, "has no variations. Begin each with [its name].")
     variants: list[Variant] = []
-    problems = [Problem(file, None, None, "has no variations. Begin each with [its name].")] * (not variations)
+    problems = []
     for name in variations:
-        setting = ""
+        place = f"[{name}]"
         try:
-            steps = _steps(name, variations)
-            if len(variants) + len(steps) > _MOST_RUNS:
-                raise _Fault(f"would bring the runs above {_MOST_RUNS:,}.")
-            for setting, change in steps:
-                variants.append(Variant(name, setting, change(case)))
-        except (_Fault, InputError) as fault:
-            problems.append(Problem(file, None, f"[{name}] {setting}".strip(), str(fault)))
+            settings = _settings(name, variations)
+            _check_run_count(len(variants) + len(settings))
+            for setting in settings:
+                place = f"[{name}] {setting.label}"
+                variants.append(Variant(name, setting.label, setting.change(case)))
+        except (VariationError, InputError) as fault:
+            problems.append(Problem(file, None, place, str(fault)))
     if problems:
         raise InputError(problems)
     return variants
 
 
-def _read(path: Path) -> tuple[str, dict[str, Any]]:
+def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return path.name, tomllib.loads(read_text(path))
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         advice = 'Write key = value, with text in quotes, as in ["Gas price"] and vary = "price".'
         raise InputError.about(path.name, f"{error}. {advice}") from None
 
 
-def _steps(name: str, variations: Mapping[str, _Terms]) -> list[_Step]:
-    if not isinstance(terms := variations[name], Mapping):
-        raise _Fault("stands outside any variation. Begin each with [its name].")
-    if "grid" in terms:
-        return _grid(terms, variations)
-    what, names = str(terms.get("vary", "")).strip().lower(), list(map(str, _listed(terms.get("of", []))))
-    if what == "outage":
-        _only(terms, "vary", "of", "first_day", "last_day", "out_mw")
-        rest = {key: value for key, value in terms.items() if key not in ("vary", "of")}
-        if not names:
-            raise _Fault('needs the units or turbines, as in of = ["Th1", "Th2"].')
-        return [(f"{each} out", partial(_outage, name=each, terms=rest)) for each in names]
-    scalings = {"price": _scaled_price, "demand": _scaled_demand, "inflows": _scaled_inflows}
-    table, _, column = what.partition(".")
-    if what in scalings:
-        _only(terms, "vary", "times", *["of"] * (what != "demand"))
-        scaled = partial(scalings[what], names=names)
-    elif table in TABLE_NAMES and column:
-        _only(terms, "vary", "of", "values" if "values" in terms else "times")
-        scaled = partial(_scaled_column, table=table, column=column, names=names)
-        if values := _listed(terms.get("values", [])):
-            put = partial(_with_value, table=table, column=column, names=names)
-            return [(f"set to {value}", partial(put, value=value)) for value in values]
-    else:
-        raise _Fault('needs vary = "price", "demand", "inflows", "outage", or a column such as "units.capacity_mw".')
-    factors = _listed(terms.get("times", []))
-    if not factors or not all(type(each) in (int, float) and 0 <= each < math.inf for each in factors):
-        raise _Fault("needs factors from 0 upward, as in times = [0.9, 1.1].")
-    return [(f"× {factor:.12g}", partial(scaled, factor=factor)) for factor in factors]
-
-
-def _grid(terms: _Terms, variations: Mapping[str, _Terms]) -> list[_Step]:
-    _only(terms, "grid")
-    simple = [name for name, each in variations.items() if isinstance(each, Mapping) and "grid" not in each]
-    names = _known(map(str, _listed(terms["grid"])), simple, "a variation that a grid can hold")
-    if len(set(names)) < max(len(names), 2):
-        raise _Fault("needs two or more different variations in its grid.")
-    axes = [[(f"{name} {setting}", change) for setting, change in _steps(name, variations)] for name in names]
-    if math.prod(map(len, axes)) > _MOST_RUNS:
-        raise _Fault(f"would bring the runs above {_MOST_RUNS:,}.")
-    return [
-        ("; ".join(setting for setting, _ in steps), partial(reduce, lambda case, step: step[1](case), steps))
-        for steps in product(*axes)
-    ]
-
-
-def _scaled_price(case: Case, names: list[str], factor: float) -> Case:
-    """Of fuels, contracts or trades; or of all fuel."""
-    contracts = case.contracts
-    names = _known(
-        names, [*contracts.fuel, *contracts.contract, *case.trades.trade], "a fuel, contract or trade of the case"
-    )
-    chosen = list(contracts.contract[contracts.fuel.isin(names) | contracts.contract.isin(names) | (not names)])
-    rows = {"contracts": chosen, "contract_intervals": chosen, "trades": names, "trade_intervals": names}
-    return case.replace(
-        **{table: _times(getattr(case, table), "^(quadratic_)?price_", factor, each) for table, each in rows.items()}
+def _settings(name: str, variations: Mapping[str, _Variation]) -> list[_Setting]:
+    """The settings of the variation of this name, whatever its kind."""
+    variation = variations[name]
+    if not isinstance(variation, Mapping):
+        raise VariationError("stands outside any variation. Begin each with [its name].")
+    if "grid" in variation:
+        return _grid_settings(variation, variations)
+    varied = str(variation.get("vary", "")).strip().lower()
+    names = [str(each) for each in _as_list(variation.get("of", []))]
+    if varied == "outage":
+        return _outage_settings(variation, names)
+    if varied == "demand":
+        _check_keys(variation, "vary", "times")
+        return _factor_settings(variation, case_changes.scale_demand)
+    if varied == "price":
+        _check_keys(variation, "vary", "times", "of")
+        return _factor_settings(variation, partial(case_changes.scale_prices, names=names))
+    if varied == "inflows":
+        _check_keys(variation, "vary", "times", "of")
+        return _factor_settings(variation, partial(case_changes.scale_inflows, names=names))
+    table, _, column = varied.partition(".")
+    if table in TABLE_NAMES and column:
+        return _column_settings(variation, table, column, names)
+    raise VariationError(
+        'needs vary = "price", "demand", "inflows", "outage", or a column such as "units.capacity_mw".'
     )
 
 
-def _scaled_demand(case: Case, names: list[str], factor: float) -> Case:
-    return case.replace(
-        load=_times(case.load, "_mw$", factor), intervals=_times(case.intervals, "_mw$|^energy_gwh$", factor)
-    )
+def _factor_settings(variation: _Variation, scale: Callable[..., Case]) -> list[_Setting]:
+    """A setting for each factor under `times`, which calls `scale(case, factor=…)`."""
+    factors = _as_list(variation.get("times", []))
+    if not factors or not all(type(factor) in (int, float) and 0 <= factor < math.inf for factor in factors):
+        raise VariationError("needs factors from 0 upward, as in times = [0.9, 1.1].")
+    return [_Setting(f"× {factor:.12g}", partial(scale, factor=factor)) for factor in factors]
 
 
-def _scaled_inflows(case: Case, names: list[str], factor: float) -> Case:
-    history = case.inflow_history
-    fed = list(dict.fromkeys([*case.inflows.reservoir, *history.columns[1:]]))
-    if not fed:
-        raise _Fault("varies inflows, and the case has none.")
-    if names and case.inflow_history_is_total:
-        raise _Fault("names reservoirs, but the case's flows are totals, which can only be scaled all together.")
-    chosen = _known(names, fed, "a reservoir with an inflow") or fed
-    history[[name for name in history.columns[1:] if name in chosen]] *= factor
-    return case.replace(inflows=_times(case.inflows, "_m3s$", factor, chosen), inflow_history=history)
+def _column_settings(variation: _Variation, table: str, column: str, names: list[str]) -> list[_Setting]:
+    """A setting for each of a column's `values`, or else for each factor under `times`."""
+    _check_keys(variation, "vary", "of", "values" if "values" in variation else "times")
+    values = _as_list(variation.get("values", []))
+    if not values:
+        return _factor_settings(variation, partial(case_changes.scale_column, table=table, column=column, names=names))
+    set_column = partial(case_changes.set_column, table=table, column=column, names=names)
+    return [_Setting(f"set to {value}", partial(set_column, value=value)) for value in values]
 
 
-def _scaled_column(case: Case, table: str, column: str, names: list[str], factor: float) -> Case:
-    frame, rows = _cells(case, table, column, names)
-    if frame[column].dtype.kind != "f" or frame[column][rows].isna().all():
-        raise _Fault(f"has no numbers to multiply: {table}.{column} is blank there, or is text. Give values instead.")
-    return case.replace(**{table: frame.assign(**{column: frame[column].mask(rows, factor * frame[column])})})
+def _outage_settings(variation: _Variation, names: list[str]) -> list[_Setting]:
+    """A setting for each named unit or turbine, in which it alone is out."""
+    _check_keys(variation, "vary", "of", "first_day", "last_day", "out_mw")
+    if not names:
+        raise VariationError('needs the units or turbines, as in of = ["Th1", "Th2"].')
+    cells = {key: value for key, value in variation.items() if key not in ("vary", "of")}
+    return [_Setting(f"{name} out", partial(case_changes.add_outage, name=name, cells=cells)) for name in names]
 
 
-def _with_value(case: Case, table: str, column: str, names: list[str], value: object) -> Case:
-    frame, rows = _cells(case, table, column, names)
-    return case.replace(**{table: frame.assign(**{column: frame[column].astype(object).mask(rows, value)})})
+def _grid_settings(grid: _Variation, variations: Mapping[str, _Variation]) -> list[_Setting]:
+    """A setting for every combination of the settings of the variations that a grid names."""
+    _check_keys(grid, "grid")
+    not_grids = [name for name, each in variations.items() if isinstance(each, Mapping) and "grid" not in each]
+    names = known_names(map(str, _as_list(grid["grid"])), not_grids, "a variation that a grid can hold")
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise VariationError("needs two or more different variations in its grid.")
+    axes = [_settings(name, variations) for name in names]
+    _check_run_count(math.prod(len(axis) for axis in axes))
+    combined = []
+    for combination in product(*axes):
+        label = "; ".join(f"{name} {setting.label}" for name, setting in zip(names, combination, strict=True))
+        combined.append(_Setting(label, partial(_apply_in_turn, settings=combination)))
+    return combined
 
 
-def _outage(case: Case, name: str, terms: _Terms) -> Case:
-    """For the whole horizon, unless days are given."""
-    (name,) = _known([name], [*case.units.unit, *case.waterways.waterway], "a unit or waterway of the case")
-    table, key = ("maintenance", "unit") if name in set(case.units.unit) else ("waterway_maintenance", "waterway")
-    first, last = first_and_last_day(case.intervals)
-    row = {key: name, "first_day": first.date(), "last_day": last.date(), **terms}
-    return case.replace(**{table: pd.DataFrame([*getattr(case, table).to_dict("records"), row])})
+def _apply_in_turn(case: Case, settings: Iterable[_Setting]) -> Case:
+    for setting in settings:
+        case = setting.change(case)
+    return case
 
 
-def _cells(case: Case, table: str, column: str, names: list[str]) -> tuple[pd.DataFrame, pd.Series]:
-    frame = getattr(case, table)
-    _known([column], frame.columns, f"a column of {table}.csv")
-    if frame.empty:
-        raise _Fault(f"varies {table}.csv, and the case has no rows there.")
-    names = _known(names, _owners(frame), f"a name in {table}.csv")
-    return frame, _owners(frame).isin(names) | (not names)
+def _check_run_count(count: int) -> None:
+    if count > _MOST_RUNS:
+        raise VariationError(f"would bring the runs above {_MOST_RUNS:,}.")
 
 
-def _times(frame: pd.DataFrame, pattern: str, factor: float, names: list[str] | None = None) -> pd.DataFrame:
-    """The columns that match, in the rows of these names or in all."""
-    rows = slice(None) if names is None else _owners(frame).isin(names)
-    frame.loc[rows, frame.filter(regex=pattern).columns] *= factor
-    return frame
+def _check_keys(variation: _Variation, *allowed: str) -> None:
+    for key in variation:
+        if key not in allowed:
+            raise VariationError(f'"{key}" is not a key of this kind of variation. {choice(key, allowed)}')
 
 
-def _owners(frame: pd.DataFrame) -> pd.Series:
-    """What each row is about. In a table by interval and plant, that is the plant."""
-    return frame.iloc[:, int(frame.columns[0] == "interval" and "start" not in frame)].astype(str)
-
-
-def _known(names: Iterable[str], known: Iterable[str], kind: str) -> list[str]:
-    choices = list(known)
-    names = spelt_as(names, choices)
-    for name in (name for name in names if name not in choices):
-        raise _Fault(f'"{name}" is not {kind}. {choice(name, choices)}')
-    return names
-
-
-def _only(terms: _Terms, *keys: str) -> None:
-    for key in (key for key in terms if key not in keys):
-        raise _Fault(f'"{key}" is not a key of this kind of variation. {choice(key, keys)}')
-
-
-def _listed(value: Any) -> list[Any]:
+def _as_list(value: Any) -> list[Any]:
+    """A value that may be given as one item or as a list, as a list."""
     return list(value) if isinstance(value, list | tuple) else [value]
