@@ -14,7 +14,6 @@ from pathlib import Path
 from ltcoord.runner.process import Process, Unfinished
 from ltcoord.runner.worker import timed
 
-_TRIAL_LIMIT_S = 60
 _TRIAL_LIMIT_MB = 2000
 # The lines in which the loaders of Linux and of macOS name a library or a program.
 _LOADED = re.compile(r"(?:trying file=|calling init: |initialize program: |^dyld\[\d+\]: <[-\w]+> )(.+)$", re.MULTILINE)
@@ -41,7 +40,7 @@ def build_digest(
         traces.mkdir()
         with Process(_run_traced, command, environment, traces) as trial, suppress(Unfinished, OSError):
             # However the trial ends, the traces hold what it loaded until then.
-            trial.result(min(time_limit_s, _TRIAL_LIMIT_S), _TRIAL_LIMIT_MB)
+            trial.result(time_limit_s, _TRIAL_LIMIT_MB)
         names = {name for trace in traces.iterdir() for name in _LOADED.findall(os.fsdecode(trace.read_bytes()))}
     files = {Path(shutil.which(name) or name).resolve() for name in (command[0], *names)}
     files |= {path for folder in dll_folders for path in folder.glob("*.dll")}

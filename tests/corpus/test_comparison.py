@@ -1,5 +1,8 @@
+import shutil
 import sys
+from pathlib import Path
 
+import casadi
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +10,10 @@ from click.testing import CliRunner
 
 from ltcoord import corpus, load_case
 from ltcoord.cli import main
-from ltcoord.corpus.comparison import judged, profiles, summary
+from ltcoord.corpus.scores import judged, profiles, summary
+from ltcoord.corpus.solvers import read_solver
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it replaces shared libraries")
 
 
 def run(*arguments):
@@ -79,6 +85,89 @@ def test_both_bindings_and_the_executable_solve_an_instance(ampl_ipopt, tmp_path
     solvers = ["cyipopt", "casadi", f"ampl:{ampl_ipopt} mu_strategy=adaptive"]
     comparison = corpus.compare_solvers("pp", solvers, tmp_path / "out")
     assert list(comparison.runs.outcome) == ["solved"] * 3
+
+
+@pytest.mark.solver
+def test_an_executable_under_another_name_has_its_options(ampl_ipopt, tmp_path):
+    renamed = tmp_path / "my solver-3.14"
+    renamed.symlink_to(ampl_ipopt)
+    log = tmp_path / "a log.txt"
+    solvers = [f"'ampl:{renamed}' {option}" for option in (f"max_iter=1 'output_file={log}'", "max_itr=1")]
+    runs = corpus.compare_solvers("pp", solvers, tmp_path / "out").runs
+    assert list(runs.outcome) == ["not feasible", "error"]
+    assert "Maximum Number of Iterations" in runs.message[0]
+    assert "Number of Iterations....: 1" in log.read_text()
+    assert "max_itr" in runs.message[1]
+
+
+def link_all_but_libipopt(source, folder):
+    """Fill a folder with links to what another holds. Its libipopt is a copy, which a test may change."""
+    folder.mkdir()
+    for path in source.iterdir():
+        if path.name.startswith("libipopt.so"):
+            shutil.copy(path, folder)
+        elif not path.name.startswith("python"):
+            (folder / path.name).symlink_to(path)
+
+
+def rebuild_libipopt(folder):
+    """Change the file, but not what it does."""
+    for library in folder.glob("libipopt.so*"):
+        with library.open("ab") as file:
+            file.write(b"another build")
+
+
+@on_linux
+@pytest.mark.solver
+@pytest.mark.parametrize("line", ["cyipopt", "ampl:bin/ipopt", "ampl:bin/wrapper"])
+def test_a_rebuilt_libipopt_is_not_given_the_old_one_s_runs(line, ampl_ipopt, tmp_path, monkeypatch):
+    """The executable and cyipopt find their libraries from where they are, so they are copied to a new prefix."""
+    prefix = Path(ampl_ipopt).parents[1]
+    package = Path(pytest.importorskip("cyipopt").__file__).parent
+    link_all_but_libipopt(prefix / "lib", tmp_path / "lib")
+    monkeypatch.syspath_prepend(shutil.copytree(package, tmp_path / package.relative_to(prefix)).parent)
+    (tmp_path / "bin").mkdir()
+    shutil.copy(ampl_ipopt, tmp_path / "bin")
+    (tmp_path / "bin/wrapper").write_text(f'#!/bin/sh\nexec {tmp_path}/bin/ipopt "$@"\n')
+    (tmp_path / "bin/wrapper").chmod(0o755)
+    monkeypatch.chdir(tmp_path)
+
+    def is_run():
+        lines = []
+        assert corpus.compare_solvers("pp", line, "out", progress=lines.append).runs.outcome[0] == "solved"
+        return lines != ["1 of 1 runs were done before"]
+
+    assert is_run()
+    assert not is_run()
+    rebuild_libipopt(tmp_path / "lib")
+    assert is_run()
+
+
+@on_linux
+@pytest.mark.slow
+def test_a_library_that_casadi_opens_on_demand_is_part_of_the_solver_that_needs_it(tmp_path, monkeypatch):
+    package = Path(casadi.__file__).parent
+    if not list(package.glob("libipopt.so*")):
+        pytest.skip("this CasADi has no IPOPT of its own")
+    link_all_but_libipopt(package, tmp_path / "casadi")
+    monkeypatch.syspath_prepend(tmp_path)
+    ipopt = read_solver("casadi")
+    sqp = read_solver("casadi:sqpmethod qpsol=qrqp")
+    ipopt_before = ipopt.identity()
+    sqp_before = sqp.identity()
+    rebuild_libipopt(tmp_path / "casadi")
+    assert ipopt.identity() != ipopt_before
+    assert sqp.identity() == sqp_before
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="the mock solver is a script")
+def test_options_in_the_environment_are_part_of_the_solver_whatever_its_file_is_called(tmp_path, monkeypatch):
+    solver = read_solver(mock_solver(tmp_path / "renamed", "pass"))
+    before = solver.identity()
+    assert solver.identity() == before
+    monkeypatch.setenv("ipopt_options", "max_iter=1")
+    assert solver.identity() != before
 
 
 def test_list_export_and_case(tmp_path, monkeypatch):
