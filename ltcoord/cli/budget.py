@@ -5,6 +5,7 @@ import textwrap
 import pandas as pd
 from rich.console import Console
 
+from ltcoord.cli.messages import warn
 from ltcoord.cli.tables import new_console, print_heading, print_table
 from ltcoord.planning import Plan, digest
 from ltcoord.text import amount, decimals, figure, magnitude, printable
@@ -13,6 +14,8 @@ _MOST_LIMITS = 15
 
 
 def print_plan(plan: Plan) -> None:
+    """Print the warnings on standard error, and the budget on standard output."""
+    warn(plan.warnings)
     console = new_console()
     for section in (
         _print_cost,

@@ -1,7 +1,7 @@
 """The commands. Each imports the numerical libraries itself, so that --help is instant."""
 
 import sys
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +9,13 @@ import click
 
 from ltcoord.cli.corpus import corpus_group
 from ltcoord.cli.imports import import_group
-from ltcoord.cli.messages import patient_interrupt, spared, tell, timed_progress, warn
+from ltcoord.cli.interrupts import finish_despite_interrupt, stopping_the_search
+from ltcoord.cli.messages import tell, timed_progress, warn
 from ltcoord.cli.shortterm import allocate, bids, dispatch, pglib_uc, schedule
+from ltcoord.cli.status import Status
 from ltcoord.cli.studies import compare, reforecast, replay, sweep, wetness
 from ltcoord.errors import InfeasibleError, InputError, LtcoordError, SolverError
+from ltcoord.files.folders import check_can_write, expanded, replace_files
 from ltcoord.text import printable
 
 if TYPE_CHECKING:
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class _Commands(click.Group):
-    """Turns ltcoord's errors into messages and exit statuses."""
+    """The group of all commands. It turns ltcoord's errors into messages and exit statuses."""
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
@@ -29,18 +32,30 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            count = len(error.problems)
-            status, message = 2, f"{count} problems:\n{error}" if count > 1 else str(error)
+            if len(error.problems) > 1:
+                tell(f"{len(error.problems)} problems:")
+            tell(str(error))
+            raise Status.BAD_INPUT.exit() from None
         except InfeasibleError as error:
-            status, message = 3, str(error)
+            tell(str(error))
+            raise Status.INFEASIBLE.exit() from None
         except SolverError as error:
-            status, message = 4, f"The solver failed, and no plan was written: {error}"
+            tell(f"The solver failed, and no plan was written: {error}")
+            raise Status.SOLVER_FAILED.exit() from None
         except LtcoordError as error:
-            status, message = 1, str(error)
+            tell(str(error))
+            raise Status.FAULT.exit() from None
         except KeyboardInterrupt:
-            status, message = 130, "Interrupted."
-        tell(message)
-        raise click.exceptions.Exit(status)
+            tell("Interrupted.")
+            raise Status.INTERRUPTED.exit() from None
+
+
+class _Destination(click.Path):
+    """The type of every --out: a path at which a trial shows, before any work is done, that one can write."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        check_can_write(Path(value))
+        return Path(value)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -110,53 +125,54 @@ def plan(
 
     CASE is a case folder or workbook, or a bundled case: nabona1995, ieee-rts79 or example-utility.
     """
-    progress = timed_progress()
-    progress(f"Reading {case}")
+    progress = timed_progress(case)
     from ltcoord import planning
     from ltcoord.cli.budget import print_plan
-    from ltcoord.planning.result import check_destination
+    from ltcoord.cli.saving import save_and_show
 
     if out:
-        check_destination(out.expanduser())
-    for setting in (setting for setting in settings if "=" not in setting):
-        raise InputError.about("--solver-option", f'"{setting}" has no value. Write NAME=VALUE, as in max_iter=1000.')
-    options = {name.strip(): value.strip() for name, _, value in (setting.partition("=") for setting in settings)}
-    with patient_interrupt() as was_interrupted:
+        planning.Plan._check_destination(out)
+    solver_options = _solver_options(settings)
+    with stopping_the_search() as was_interrupted:
         result = planning.plan(
             case,
             coverage,
             solver,
             progress=progress,
             verbose=verbose,
-            solver_options=options,
+            solver_options=solver_options,
             start=start,
             time_limit_s=time_limit,
             stop=was_interrupted,
         )
-    try:
-        if out:
-            out = spared(out) if was_interrupted() and result.status == "feasible" else out
-            _save(result, out.expanduser(), not no_report, progress)
-            progress(f"Saved in {out}")
-    finally:  # a folder that cannot be written should not cost the budget too
-        warn(result.warnings)
-        print_plan(result)
-    if result.status == "feasible":
-        raise click.exceptions.Exit(5)
+    save_and_show(
+        result,
+        out,
+        render_pages=None if no_report else partial(_render_reports, result),
+        show=partial(print_plan, result),
+        progress=progress,
+        was_interrupted=was_interrupted(),
+        is_unfinished=result.status == "feasible",
+    )
 
 
-def _save(result: "Plan", out: Path, with_reports: bool, progress: Callable[[str], None]) -> None:
-    from ltcoord.planning.result import save_plan
+def _solver_options(settings: tuple[str, ...]) -> dict[str, str]:
+    """Return the value of each NAME=VALUE by its name."""
+    options = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            message = f'"{setting}" has no value. Write NAME=VALUE, as in max_iter=1000.'
+            raise InputError.about("--solver-option", message)
+        options[name.strip()] = value.strip()
+    return options
 
-    reports = {}
-    try:
-        if with_reports:
-            progress("Writing the report and the workbook")
-            from ltcoord.report import render_reports
 
-            reports = render_reports(result)
-    finally:  # the plan is worth keeping even if its report fails
-        save_plan(result, out, reports)
+def _render_reports(result: "Plan") -> dict[str, bytes]:
+    """Return a plan's page and workbook. Matplotlib is slow to import, so that waits until they are wanted."""
+    from ltcoord.report import render_reports
+
+    return render_reports(result)
 
 
 @main.command()
@@ -164,12 +180,15 @@ def _save(result: "Plan", out: Path, with_reports: bool, progress: Callable[[str
 def report(folder: Path) -> None:
     """Write report.html and budget.xlsx for a saved result, without solving."""
     from ltcoord.planning import load_plan
-    from ltcoord.report import write_reports
-    from ltcoord.shortterm.stored import write_page
+    from ltcoord.shortterm.reports import load_short_result
 
-    folder = folder.expanduser()
-    for path in [page] if (page := write_page(folder)) else write_reports(load_plan(folder), folder):
-        click.echo(printable(f"Wrote {path}"))
+    folder = expanded(folder)
+    short_result = load_short_result(folder)
+    pages = short_result._render_pages() if short_result else _render_reports(load_plan(folder))
+    finish_despite_interrupt()
+    replace_files({folder / name: content for name, content in pages.items()})
+    for name in pages:
+        click.echo(printable(f"Wrote {folder / name}"))
 
 
 @main.command()
@@ -207,7 +226,20 @@ def example(name: str, folder: Path) -> None:
 
     if folder.suffix.lower() == ".xlsx":
         source = find_example(name)
-        save_case(load_case(source), folder.expanduser(), (source / "README.md").read_text("utf-8"))
+        save_case(load_case(source), expanded(folder), (source / "README.md").read_text("utf-8"))
     else:
-        copy_example(name, folder.expanduser())
+        copy_example(name, expanded(folder))
     click.echo(printable(f"Copied {name} to {folder}."))
+
+
+def _try_every_destination(command: click.Command) -> None:
+    """Give the --out of this command, and of all those under it, the type that tries it."""
+    for parameter in command.params:
+        if parameter.name == "out":
+            parameter.type = _Destination()
+    if isinstance(command, click.Group):
+        for subcommand in command.commands.values():
+            _try_every_destination(subcommand)
+
+
+_try_every_destination(main)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ltcoord.cli.messages import tell
+from ltcoord.cli.status import Status
 from ltcoord.cli.studies import scheduler_option
 from ltcoord.text import printable
 
@@ -109,7 +110,7 @@ def run(
         tell(f"{failed.instance} by {failed.solver}: {failed.message}")
     tell(f"The tables and figures are in {out}")
     if comparison.runs.outcome.isin(["error", "crashed"]).all():
-        raise click.exceptions.Exit(4)
+        raise Status.SOLVER_FAILED.exit()
 
 
 def _print(table: "pd.DataFrame", **formats: str) -> None:

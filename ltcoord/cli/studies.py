@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ltcoord.cli.interrupts import finish_despite_interrupt
 from ltcoord.cli.messages import tell
+from ltcoord.cli.status import Status
+from ltcoord.files.folders import NotReplacedError, expanded, vacant_beside
 
 if TYPE_CHECKING:
     from ltcoord.studies import Difference, Forecast, Replay, Sweep, WetnessPlan
 
-_FOLDER = click.Path(path_type=Path)
+_PATH = click.Path(path_type=Path)
 _workers_option = click.option("--workers", type=int, help="Runs at a time.  [default: one for each core]")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
-_may_save = click.option("--out", type=_FOLDER, metavar="DIR", help="Save the tables and the page here.")
+_out_option = click.option("--out", type=_PATH, metavar="DIR", help="Save the tables and the page here.")
 
 
 @click.command()
 @click.argument("case")
-@click.argument("file", type=_FOLDER)
-@click.option("--out", required=True, type=_FOLDER, metavar="DIR", help="For the table and the page.")
+@click.argument("file", type=_PATH)
+@click.option("--out", required=True, type=_PATH, metavar="DIR", help="For the table and the page.")
 @click.option("--coverage", type=click.Choice(["exact", "bezier"]), default="exact", show_default=True)
 @_workers_option
 @scheduler_option
@@ -31,13 +34,13 @@ def sweep(case: str, file: Path, out: Path, **options: Any) -> None:
     _show(result)
     tell(f"Saved in {out}")
     if (result.table.outcome == "failed").any():
-        raise click.exceptions.Exit(4)
+        raise Status.SOLVER_FAILED.exit()
 
 
 @click.command()
-@click.argument("a", type=_FOLDER)
-@click.argument("b", type=_FOLDER)
-@_may_save
+@click.argument("a", type=_PATH)
+@click.argument("b", type=_PATH)
+@_out_option
 def compare(a: Path, b: Path, out: Path | None) -> None:
     """Explain result B's cost less A's, by fuel and month, in price and in volume."""
     from ltcoord import studies
@@ -47,7 +50,7 @@ def compare(a: Path, b: Path, out: Path | None) -> None:
 
 @click.command()
 @click.argument("case")
-@_may_save
+@_out_option
 @click.option(
     "--cvar-weight", default=0.0, show_default=True, help="From 0, the mean cost alone, to 1, the CVaR alone."
 )
@@ -63,8 +66,8 @@ def wetness(case: str, out: Path | None, **options: float) -> None:
 
 @click.command()
 @click.argument("case")
-@click.option("--out", type=_FOLDER, metavar="DIR", help="For the tables and the page. Given again, it resumes.")
-@click.option("--history", type=_FOLDER, metavar="FILE", help="A record to use in place of inflow_history.csv.")
+@click.option("--out", type=_PATH, metavar="DIR", help="For the tables and the page. Given again, it resumes.")
+@click.option("--history", type=_PATH, metavar="FILE", help="A record to use in place of inflow_history.csv.")
 @click.option("--years", type=int, help="So many synthetic years.  [default: the record's years, or else 30]")
 @click.option("--seed", type=int, help="Of the synthetic years.  [default: 1]")
 @click.option("--persistence", type=float, help="Their correlation from month to month.  [default: 0.6]")
@@ -87,13 +90,13 @@ def replay(case: str, out: Path | None, **options: Any) -> None:
     if out:
         tell(f"Saved in {out}")
     if (result.years.outcome == "failed").any():
-        raise click.exceptions.Exit(4)
+        raise Status.SOLVER_FAILED.exit()
 
 
 @click.command()
-@click.argument("budget", type=_FOLDER)
-@click.argument("actuals", type=_FOLDER)
-@_may_save
+@click.argument("budget", type=_PATH)
+@click.argument("actuals", type=_PATH)
+@_out_option
 @click.option("--case", metavar="CASE", help="The whole year as it is now foreseen.  [default: the budget's case]")
 def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None) -> None:
     """Plan the rest of the year, and show it against the budget.
@@ -115,7 +118,16 @@ def _show(result: "Difference | Forecast | Replay | Sweep | WetnessPlan") -> Non
 
 
 def _show_and_save(result: "Difference | Forecast | WetnessPlan", out: Path | None) -> None:
+    """Print a study, and save it in `out` if that is given. A first Ctrl-C no longer stops it, so it is not lost."""
+    finish_despite_interrupt()
     _show(result)
-    if out:
+    if out is None:
+        return
+    try:
         result.save(out)
-        tell(f"Saved in {out}")
+    except NotReplacedError:
+        spare = vacant_beside(expanded(out), "new")
+        result.save(spare)
+        tell(f"{out} could be replaced only in part, so the whole study is saved in {spare}.")
+        raise
+    tell(f"Saved in {out}")

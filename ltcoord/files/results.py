@@ -1,4 +1,4 @@
-"""The summary and the tables of a result folder."""
+"""Reading and writing the files of a result: its summary, and its CSV tables."""
 
 import json
 import math
@@ -8,14 +8,19 @@ from typing import Any
 
 import pandas as pd
 
-from ltcoord.errors import InputError
 from ltcoord.files.cells import number_readers
-from ltcoord.files.sheets import heading, read_sheet, write_sheet
+from ltcoord.files.sheets import Sheet, heading, read_sheet, write_sheet
 
 SUMMARY = "summary.json"
+_FULL_NUMBER_LENGTH = 16  # characters, from which a number has all the digits that a float holds
+
+
+class DamagedTableError(Exception):
+    """A table lacks a column, a number or its end. The message goes on from "the table is not as it was written:"."""
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
+    """Return the content of the folder's summary.json, or None if it has none that ltcoord wrote."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
     except (OSError, ValueError):
@@ -30,32 +35,89 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
 
 
-def typed_columns(frame: pd.DataFrame, text: Collection[str], whole: Collection[str]) -> pd.DataFrame:
-    types = {column: str if column in text else int if column in whole else float for column in frame}
-    columns = {
-        name: values if values.dtype == types[name] else values.astype(types[name]) for name, values in frame.items()
-    }
-    return pd.DataFrame({name: values.array for name, values in columns.items()})
+def as_cell(value: object) -> str:
+    """Return a value as `write_table` writes it: a number in full precision, and NaN as a blank."""
+    return "" if pd.isna(value) else str(value)
 
 
-def write_table(path: Path, table: pd.DataFrame, text: Collection[str]) -> None:
-    rows = (["" if pd.isna(cell) else str(cell) for cell in row] for row in table.itertuples(index=False))
-    write_sheet(path, list(table), rows, text)
+def write_table(path: Path, table: pd.DataFrame, text_columns: Collection[str]) -> None:
+    rows = (list(map(as_cell, row)) for row in table.itertuples(index=False))
+    write_sheet(path, list(table), rows, text_columns)
 
 
-def read_table(path: Path, needed: Sequence[str], text: Collection[str], may_be_blank: Collection[str]) -> pd.DataFrame:
-    """A table as ltcoord wrote it, or as a spreadsheet saved it again."""
-    sheet = read_sheet(path, needed)
+def read_table(
+    path: Path,
+    columns: Sequence[str],
+    text_columns: Collection[str],
+    may_be_blank: Collection[str],
+    last_cell: str | None = None,
+) -> pd.DataFrame:
+    """Read a table as ltcoord wrote it, or as a spreadsheet saved it again. Raise DamagedTableError if it is neither.
+
+    `last_cell` is the text with which the file was ended, if that is known.
+    """
+    sheet = read_sheet(path, columns)
     found = {heading(name): sheet.column(index) for index, name in enumerate(sheet.header)}
-    cells = {name: found[name] for name in needed if name in found}
-    readers = number_readers({name: cells[name] for name in cells if name not in text}, sheet.delimiter)
+    for name in columns:
+        if name not in found:
+            raise DamagedTableError(f"it has no column {name}")
+    if _ends_inside_a_row(path.read_bytes(), sheet, text_columns, last_cell):
+        raise DamagedTableError("it stops in its last row, with no line end (add one if that row is whole)")
 
-    def read(name: str, cell: str) -> object:
-        return math.nan if not cell and name in may_be_blank else readers.get(name, str)(cell)
+    number_cells = {name: found[name] for name in columns if name not in text_columns}
+    values: dict[str, Sequence[object]] = {name: found[name] for name in columns}
+    for name, read_number in number_readers(number_cells, sheet.delimiter).items():
+        try:
+            values[name] = [read_number(cell) if cell or name not in may_be_blank else math.nan for cell in found[name]]
+        except ValueError as error:
+            raise DamagedTableError(f"in {name}, {str(error).rstrip('.')}") from None
+    return pd.DataFrame(values)
 
+
+def _ends_inside_a_row(content: bytes, sheet: Sheet, text_columns: Collection[str], last_cell: str | None) -> bool:
+    """Return whether the file was cut off in its last row.
+
+    ltcoord ends every row with a line end. Some editors and spreadsheets drop the last one, so its lack is not enough.
+    """
+    if content.endswith((b"\n", b"\r")) or not sheet.rows:
+        return False
+    *earlier_rows, last_row = sheet.rows.values()
+    if len(last_row) < len(sheet.header) or content.rpartition(b"\n")[2].count(b'"') % 2:
+        return True
+
+    cell = last_row[-1]
+    cells_above = {row[-1] for row in earlier_rows}
+    if heading(sheet.header[-1]) in text_columns:
+        return _is_cut_text(cell, cells_above, last_cell)
+    if b"\r" in content or sheet.delimiter != "," or not all(map(_is_as_written, cells_above)):
+        return False  # a spreadsheet wrote it, with as many digits as it liked
+    if cells_above and not _is_as_written(cell):
+        return True
+    other_cells = {each for row in (*earlier_rows, last_row[:-1]) for each in row}
+    is_unrounded = any(len(each) >= _FULL_NUMBER_LENGTH and _is_as_written(each) for each in other_cells)
+    if last_cell is not None:
+        return _is_start_of(cell, last_cell) and (is_unrounded or "." not in cell)
+    looks_whole = len(cell) >= _FULL_NUMBER_LENGTH or cell.endswith(".0") or cell in {"", *other_cells}
+    return is_unrounded and not looks_whole
+
+
+def _is_cut_text(cell: str, cells_above: set[str], last_cell: str | None) -> bool:
+    """Return whether a cell is only the start of what was written there, or of a cell above it, or of a sentence."""
+    if cell in cells_above:
+        return False
+    if last_cell is not None:
+        return _is_start_of(cell, last_cell)
+    is_unfinished_sentence = not cell.endswith(".") and any(each.endswith(".") for each in cells_above)
+    return is_unfinished_sentence or any(_is_start_of(cell, each) for each in cells_above)
+
+
+def _is_start_of(cell: str, whole: str) -> bool:
+    return cell != whole and whole.startswith(cell)
+
+
+def _is_as_written(cell: str) -> bool:
+    """Return whether a cell is blank or is a number just as Python writes it, as in 24.0 or 3.7e-08."""
     try:
-        if missing := [name for name in needed if name not in cells]:
-            raise ValueError(f"It has no column {missing[0]}.")
-        return pd.DataFrame({name: [read(name, cell) for cell in cells[name]] for name in cells})
-    except ValueError as error:
-        raise InputError.about(path.name, f"is not as ltcoord wrote it. {error} Or solve the case again.") from None
+        return not cell or str(float(cell)) == cell
+    except ValueError:
+        return False

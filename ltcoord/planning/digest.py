@@ -1,7 +1,5 @@
 """A plan's tables, gathered as a budget shows them: on the terminal, in a notebook, on the page and in the workbook."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -11,10 +9,8 @@ from ltcoord.case.measures import HEAT
 from ltcoord.case.timeline import Timeline, first_and_last_day
 from ltcoord.model.limits import UNITS
 from ltcoord.model.pieces import as_periods
+from ltcoord.planning.result_fields import PlanFields
 from ltcoord.text import amount, figure, magnitude
-
-if TYPE_CHECKING:
-    from ltcoord.planning.result import Plan
 
 OTHER_COSTS = {
     "take_or_pay": "Take-or-pay",
@@ -72,7 +68,7 @@ _LIMIT_WORDS = {
 _STOCK_WORDS = {"min_gwh_heat": "least stock", "max_gwh_heat": "stock capacity"}
 
 
-def months(plan: "Plan") -> tuple[pd.Series, Floats]:
+def months(plan: PlanFields) -> tuple[pd.Series, Floats]:
     """The budget's periods, as their starts by their labels, and the share of each interval that falls in each.
 
     Intervals stand for themselves, unless they are many and shorter than months: then each is shared out among the
@@ -88,7 +84,7 @@ def months(plan: "Plan") -> tuple[pd.Series, Floats]:
     return pd.Series(calendar.start_time, pd.Index(calendar.astype(str), name="Month")), share / share.sum(axis=0)
 
 
-def by_month(plan: "Plan", table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
+def by_month(plan: PlanFields, table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
     """Periods × the names in `by`."""
     starts, share = months(plan)
     shares = share[:, pd.Index(plan.case.intervals.interval).get_indexer(table.interval)]
@@ -98,7 +94,7 @@ def by_month(plan: "Plan", table: pd.DataFrame, by: str, column: str) -> pd.Data
     return pd.DataFrame(shares * table[column].to_numpy() @ membership(names, table[by]).T, starts.index, names)
 
 
-def _on_supply_days(plan: "Plan", rows: pd.DataFrame, otherwise: Floats) -> Floats:
+def _on_supply_days(plan: PlanFields, rows: pd.DataFrame, otherwise: Floats) -> Floats:
     """Months × rows of purchases: each is shared out by its contract's days, or by its cargoes."""
     contracts, cargoes = plan.case.contracts, with_defaults(plan.case, "deliveries")
     timeline = Timeline(plan.case.intervals, [contracts, as_periods(cargoes)])
@@ -115,18 +111,18 @@ def _on_supply_days(plan: "Plan", rows: pd.DataFrame, otherwise: Floats) -> Floa
     return np.divide(weights, weights.sum(axis=0), out=otherwise.copy(), where=weights.sum(axis=0) > 0)
 
 
-def other_costs(plan: "Plan") -> pd.DataFrame:
+def other_costs(plan: PlanFields) -> pd.DataFrame:
     """Periods × what is spent on anything but fuel."""
     return by_month(plan, plan.costs, "category", "cost").filter(OTHER_COSTS).rename(columns=OTHER_COSTS)
 
 
-def take_or_pay(plan: "Plan") -> pd.DataFrame:
+def take_or_pay(plan: PlanFields) -> pd.DataFrame:
     """Periods × the contracts that are owed for fuel not taken."""
     owed = by_month(plan, plan.purchases, "contract", "shortfall_cost")
     return owed.loc[:, owed.sum() > 0]
 
 
-def quantities(plan: "Plan") -> pd.DataFrame:
+def quantities(plan: PlanFields) -> pd.DataFrame:
     """Periods, and their total × the fuels that have a measure of their own, in it."""
     measured = plan.purchases[plan.purchases.measure != HEAT]
     table = by_month(plan, measured, "fuel", "quantity")
@@ -136,13 +132,13 @@ def quantities(plan: "Plan") -> pd.DataFrame:
     return with_total_row(pd.DataFrame(scaled, table.index))
 
 
-def trade_totals(plan: "Plan") -> pd.DataFrame:
+def trade_totals(plan: PlanFields) -> pd.DataFrame:
     totals = plan.trades.groupby(["trade", "kind"], sort=False)[["energy_gwh", "cost"]].sum().reset_index()
     is_used = totals.energy_gwh > 1e-6 * plan.balance.demand_gwh.mean()
     return totals.assign(price_per_mwh=totals.cost.abs() / (1e3 * totals.energy_gwh.where(is_used)))
 
 
-def beyond_cost(plan: "Plan") -> str:
+def beyond_cost(plan: PlanFields) -> str:
     """What the plan weighs beside the money spent, if anything."""
     sums = {"Penalties come to": plan.penalty, "What is left at the end is worth": plan.final_value}
     sentences = [
@@ -156,7 +152,7 @@ def beyond_cost(plan: "Plan") -> str:
     )
 
 
-def breaches(plan: "Plan") -> pd.DataFrame:
+def breaches(plan: PlanFields) -> pd.DataFrame:
     """A row for each soft limit that is passed."""
     rows = plan.penalties.assign(expected=plan.penalties.weight * plan.penalties.penalty).groupby(
         ["name", "limit"], sort=False
@@ -166,20 +162,20 @@ def breaches(plan: "Plan") -> pd.DataFrame:
     ).reset_index()
 
 
-def energy_terms(plan: "Plan") -> dict[str, str]:
+def energy_terms(plan: PlanFields) -> dict[str, str]:
     """The balance's columns that a plan uses, with their headings. Emergency energy is shown by the audit."""
     always = "demand_gwh", "thermal_gwh", "hydro_gwh"
     terms = {column: word for column, word in (USES | SOURCES).items() if column != "emergency_gwh"}
     return {column: f"{word}, GWh" for column, word in terms.items() if column in always or plan.balance[column].any()}
 
 
-def turnover(plan: "Plan") -> float:
+def turnover(plan: PlanFields) -> float:
     """The size of the money in a budget. Sales can leave the cost itself near 0, or below."""
     cost = plan.costs.cost
     return float(max(cost.clip(lower=0).sum(), -cost.clip(upper=0).sum()))
 
 
-def spending(plan: "Plan") -> pd.DataFrame:
+def spending(plan: PlanFields) -> pd.DataFrame:
     """Periods × each fuel, then the other costs. It adds up to the plan's cost."""
     return pd.concat([by_month(plan, plan.purchases, "fuel", "cost"), other_costs(plan)], axis=1)
 
@@ -195,7 +191,7 @@ def with_total_row(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(np.vstack([frame, frame.sum()]), index, frame.columns)
 
 
-def binding_limits(plan: "Plan") -> pd.DataFrame:
+def binding_limits(plan: PlanFields) -> pd.DataFrame:
     """A row for each limit of the case, with its price over all intervals.
 
     First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts something off, it leads.
@@ -214,7 +210,7 @@ def binding_limits(plan: "Plan") -> pd.DataFrame:
     return limits.iloc[np.argsort(-saving.mask(shuts_off, np.inf).to_numpy(), kind="stable")].reset_index(drop=True)
 
 
-def without_limits(plan: "Plan") -> str:
+def without_limits(plan: PlanFields) -> str:
     """What stands in place of an empty list of binding limits."""
     return "No limit binds." if plan.status == "optimal" else "The limits were not priced, as the search was stopped."
 
@@ -224,15 +220,15 @@ def _limit_words(table: str, column: str) -> str:
     return words.get(column.replace("_quantity", "_gwh_heat"), column)
 
 
-def horizon(plan: "Plan") -> tuple[pd.Timestamp, pd.Timestamp]:
+def horizon(plan: PlanFields) -> tuple[pd.Timestamp, pd.Timestamp]:
     return first_and_last_day(plan.case.intervals)
 
 
-def hydro_is_uncertain(plan: "Plan") -> bool:
+def hydro_is_uncertain(plan: PlanFields) -> bool:
     return bool((plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + 1e-6)).any())
 
 
-def range_of_cost(plan: "Plan") -> str:
+def range_of_cost(plan: PlanFields) -> str:
     costs = [
         f"the {row.trajectory} wetness would cost {amount(row.cost, plan.currency, like=plan.cost)}"
         for row in plan.extremes.itertuples()
@@ -240,7 +236,7 @@ def range_of_cost(plan: "Plan") -> str:
     return f"With the reservoirs run as planned, {', and '.join(costs)}." if costs else ""
 
 
-def dry_and_wet(plan: "Plan") -> pd.DataFrame:
+def dry_and_wet(plan: PlanFields) -> pd.DataFrame:
     """Cost, energy and the burn of the fuels that differ most × the driest wetness, expected hydro and the wettest."""
     size, word = magnitude(turnover(plan))
     balance, penalties, money = plan.balance, plan.penalties.groupby("wetness").penalty.sum(), f"{word}{plan.currency}"
@@ -269,11 +265,11 @@ def dry_and_wet(plan: "Plan") -> pd.DataFrame:
     return table.filter(headings).rename(columns=headings).rename_axis("Over the horizon")
 
 
-def emergency_share(plan: "Plan") -> str:
+def emergency_share(plan: PlanFields) -> str:
     return figure(100 * plan.balance.audited_emergency_gwh.sum() / (plan.balance.demand_gwh.sum() or 1), 2) + "%"
 
 
-def lost_load(plan: "Plan") -> tuple[str, str]:
+def lost_load(plan: PlanFields) -> tuple[str, str]:
     """The hours short of capacity and the emergency energy, in words. Each misses something, so show both."""
     balance = plan.balance
     hours, energy_gwh = balance.capacity_shortfall_h, balance.audited_emergency_gwh
@@ -288,7 +284,7 @@ def lost_load(plan: "Plan") -> tuple[str, str]:
     )
 
 
-def emergency_causes(plan: "Plan") -> list[str]:
+def emergency_causes(plan: PlanFields) -> list[str]:
     """In words, each cause of emergency energy with the limits behind it; nothing if capacity is the only one."""
     causes = plan.emergency.groupby("cause", sort=False).agg(gwh=("energy_gwh", "sum"), limits=("limits", "max"))
     if not causes.gwh.drop("capacity").any():
@@ -299,7 +295,7 @@ def emergency_causes(plan: "Plan") -> list[str]:
     ]
 
 
-def audit_difference(plan: "Plan") -> str:
+def audit_difference(plan: PlanFields) -> str:
     """How far the audited cost is from the plan's: as a share, unless the cost is too near 0 to give one."""
     difference = plan.audited_cost - plan.cost
     return (

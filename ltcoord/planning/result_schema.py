@@ -1,13 +1,11 @@
-"""The tables of a result and their columns, declared once."""
+"""The tables of a plan and their columns, declared once, and the making of such tables from arrays."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ltcoord.files.results import typed_columns
 from ltcoord.model import System
-
-FORMAT = 1
+from ltcoord.results import Layout
 
 TABLES = {
     "costs": "interval category cost",
@@ -45,25 +43,36 @@ PRICES = (  # blank where the search was stopped
     "max_shadow_price_per_mwh_heat",
     "shadow_price_per_t",
 )
-TEXT = (
+_TEXT = (
     "interval category contract fuel measure unit stockpile trade pollutant rule reservoir waterway plant running kind "
     "table limit name value_unit price_unit side cause limits trajectory"
+)
+LAYOUT = Layout(
+    kind="plan",
+    command="plan",
+    tables=TABLES,
+    text=tuple(_TEXT.split()),
+    whole=("wetness", "segment", "point"),
+    may_be_blank=PRICES,
 )
 
 
 def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """The table's columns in their order, each of its type."""
-    columns = TABLES[table].split()
-    frame = frame.reindex(columns=columns) if frame.empty else frame[columns]
-    return typed_columns(frame, TEXT.split(), ("wetness", "segment", "point"))
+    """Return the frame with just the columns of this table of a plan, in their order and of their types."""
+    return LAYOUT.typed(table, frame)
 
 
 def by_interval(system: System, names: pd.DataFrame, **values: ArrayLike) -> pd.DataFrame:
+    """Return the `long_table` over the system's intervals."""
     return long_table(system.intervals, names, **values)
 
 
 def long_table(intervals: list[str], names: pd.DataFrame, **values: ArrayLike) -> pd.DataFrame:
-    """Of arrays that have a row for each of `names` and a column for each interval."""
-    shape = len(names), len(intervals)
-    frame = names.iloc[np.tile(np.arange(shape[0]), shape[1])].assign(interval=np.repeat(intervals, shape[0]))
+    """Return a table with a row for each interval and each row of `names`, and a column for each of `values`.
+
+    Each of `values` is an array of names × intervals, or can be broadcast to one.
+    """
+    rows = np.tile(np.arange(len(names)), len(intervals))
+    frame = names.iloc[rows].assign(interval=np.repeat(intervals, len(names)))
+    shape = (len(names), len(intervals))
     return frame.assign(**{column: np.broadcast_to(array, shape).T.ravel() for column, array in values.items()})

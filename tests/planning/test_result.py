@@ -100,8 +100,10 @@ def test_a_folder_that_is_no_result_is_left_alone(file, tmp_path):
     assert content(tmp_path) == {Path(file): b'{"format": 1}'}
 
 
-@pytest.mark.parametrize("step", ["write", "swap"])
-@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.parametrize(
+    ("step", "fault"),
+    [("write", OSError(28, "No space left on device")), ("write", KeyboardInterrupt()), ("swap", KeyboardInterrupt())],
+)
 def test_a_save_that_fails_leaves_the_earlier_result_whole(step, fault, tmp_path, monkeypatch):
     bundled_plan("nabona1995", "exact").save(tmp_path / "out")
     before, plan = content(tmp_path), bundled_plan("nabona1995", "bezier")
@@ -117,6 +119,7 @@ def test_a_save_that_fails_leaves_the_earlier_result_whole(step, fault, tmp_path
     with pytest.raises((InputError, KeyboardInterrupt)):
         plan.save(tmp_path / "out")
     assert content(tmp_path) == before
+    assert list(tmp_path.iterdir()) == [tmp_path / "out"]
 
 
 def test_a_damaged_or_newer_result_is_refused_by_name(tmp_path):

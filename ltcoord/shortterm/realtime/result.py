@@ -1,25 +1,25 @@
-"""The Dispatch."""
+"""The Dispatch: base points for every five minutes, of one step's look-ahead or of a day in closed loop."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from ltcoord.files.folders import real_folder
-from ltcoord.shortterm.case.case import ShortCase, load_case, write_case
+from ltcoord.results import PAGE, Fault, Layout, Result
+from ltcoord.results.wholeness import every_combination, in_order, names
+from ltcoord.shortterm.case.case import ShortCase, every_waterway, load_case, write_case
 from ltcoord.shortterm.scheduling.result import Schedule
-from ltcoord.shortterm.stored import Layout, Stored
-
-if TYPE_CHECKING:
-    from ltcoord.report.view import View
+from ltcoord.shortterm.stored import ShortResult, as_written_times, line_names, plant_names
 
 NEXT_CASE = "next_case"
-CLOSED_LOOP, ONCE = "closed loop", "once"
+CLOSED_LOOP = "closed loop"
+ONCE = "once"
 LAYOUT = Layout(
-    "dispatch",
-    "dispatch",
-    {
+    kind="dispatch",
+    command="dispatch",
+    tables={
         "base_points": "time unit on base_point_mw power_mw scheduled_mw",
         "balance": (
             "time load_mw scheduled_load_mw generation_mw import_mw unserved_mw regulation_mw up_reserve_mw status"
@@ -39,13 +39,24 @@ LAYOUT = Layout(
     may_be_blank=("solved_at", "water_saved", "worth_saved"),
 )
 
+_STEP_MINUTES = 5
+_TABLES_BY_STEP = ("balance", "base_points", "storage", "flows", "lines")
+# The start of each warning that points to the alarms, and the kinds of alarm that it stands for.
+_ALARMS_OF_WARNINGS = {
+    "No solve came in time": ("solver",),
+    "Some limits cannot be kept": ("limit",),
+    "Some readings are stale or impossible": ("stale", "impossible"),
+    "A new schedule was called for": ("schedule",),
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Dispatch(Stored):
+class Dispatch(ShortResult):
     """Get one from `dispatch` or `load_dispatch`. `schedule` is the one that it followed last."""
 
     _layout = LAYOUT
-    _subfolders: ClassVar[dict[str, type[Stored]]] = {"schedule": Schedule}
+    _other_files = (PAGE, NEXT_CASE)
+    _inner_results: ClassVar[Mapping[str, type[Result]]] = {"schedule": Schedule}
 
     mode: str
     status: str
@@ -68,34 +79,73 @@ class Dispatch(Stored):
     schedule: Schedule
     next_case: ShortCase | None = None  # the rest of the day, if a single step calls for a new schedule
 
-    @classmethod
-    def _summary_fields(cls) -> list[str]:
-        return [name for name in super()._summary_fields() if name != NEXT_CASE]
-
-    @classmethod
-    def _own_files(cls) -> list[str]:
-        return [*super()._own_files(), NEXT_CASE]
-
-    def _write(self, folder: Path) -> None:
-        super()._write(folder)
-        if self.next_case:
-            write_case(self.next_case, real_folder(folder / NEXT_CASE))
-
-    def _view(self) -> "View":
-        from ltcoord.shortterm.realtime.report import view
-
-        return view(self)
-
-    def _page(self) -> str:
-        from ltcoord.shortterm.realtime.report import render_page
-
-        return render_page(self)
-
     def __repr__(self) -> str:
         return f"<Dispatch of {self.case.name!r}: from {self.balance.time.iloc[0]}, {self.mode}, {self.status}>"
 
+    @classmethod
+    def _read_other_files(cls, folder: Path) -> dict[str, Any]:
+        return {NEXT_CASE: load_case(folder / NEXT_CASE)} if (folder / NEXT_CASE).is_dir() else {}
+
+    def _write_other_files(self, folder: Path) -> None:
+        if self.next_case:
+            (folder / NEXT_CASE).mkdir()
+            write_case(self.next_case, folder / NEXT_CASE)
+
+    def _tidied_tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables that have times, with those as they were written, and in their order."""
+        tidied = {}
+        for name in (*_TABLES_BY_STEP, "switching", "alarms"):
+            table = getattr(self, name)
+            times = {column: as_written_times(table[column], self.case) for column in table.filter(like="time")}
+            table = table.assign(**times)
+            tidied[name] = in_order(table, names("time", sorted(table.time)))
+        return tidied
+
+    def _expected_rows(self) -> dict[str, pd.DataFrame]:
+        case = self.case
+        times = names("time", sorted({time for name in _TABLES_BY_STEP for time in getattr(self, name).time}))
+        waterways = every_waterway(case)[["waterway"]]
+        oldest_minutes = int(max(self.recent_flows.minutes_before, default=_STEP_MINUTES))
+        in_each_step = {
+            "base_points": plant_names(case, "turbine", "pump", "valve", with_renewables=True),
+            "storage": case.reservoirs[["reservoir"]],
+            "flows": waterways,
+            "lines": line_names(case),
+        }
+        return {
+            "balance": times,
+            **{table: every_combination(times, keys) for table, keys in in_each_step.items()},
+            "states": plant_names(case, "turbine", "pump", "valve", "spillway", with_renewables=False),
+            "recent_flows": every_combination(
+                waterways, names("minutes_before", range(oldest_minutes, 0, -_STEP_MINUTES))
+            ),
+        }
+
+    def _disagreements(self) -> Iterator[Fault]:
+        if self.balance.empty or not self.balance.status.isin(["solved", "held", "foreseen"]).all():
+            yield Fault("balance.csv", "it lacks a step's status")
+
+    def _signs_of_lost_rows(self) -> Iterator[Fault]:
+        """Every start and stop of the base points is listed, as is each alarm that the summary speaks of."""
+        points = self.base_points
+        before = points.groupby("unit").on.shift()
+        if self.mode == ONCE:
+            before = before.fillna(points.unit.map(self.states.set_index("unit").on))
+        listed = set(zip(self.switching.time, self.switching.unit, strict=True))
+        for row in points[before.notna() & (points.on != before)].itertuples():
+            if (row.time, row.unit) not in listed:
+                yield Fault("switching.csv", f'it lacks the start or stop of "{row.unit}" at {row.time}')
+
+        alarms = self.alarms
+        for start, kinds in _ALARMS_OF_WARNINGS.items():
+            if any(warning.startswith(start) for warning in self.warnings) and not alarms.kind.isin(kinds).any():
+                yield Fault("alarms.csv", f'it lacks the alarms behind the warning "{start}"')
+        if alarms.time[alarms.new_schedule == "made"].nunique() < self.reschedules:
+            yield Fault("alarms.csv", "it lacks alarms for which a new schedule was made")
+        if self.next_case and not (alarms.new_schedule == "needed").any():
+            yield Fault("alarms.csv", "it lacks the alarm that calls for a new schedule")
+
 
 def load_dispatch(folder: str | Path) -> Dispatch:
-    """Read a result folder."""
-    found, rest = Dispatch._load(folder), Path(folder).expanduser() / NEXT_CASE
-    return replace(found, next_case=load_case(rest)) if rest.is_dir() else found
+    """Read a result folder. One whose tables have been cut is refused by the file's name."""
+    return Dispatch._load(folder)

@@ -1,0 +1,54 @@
+"""The figures and tables of a plan, which is all that its digest and its tests of wholeness need."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ltcoord.case import Case
+from ltcoord.planning.result_schema import LAYOUT
+from ltcoord.results import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlanFields(Result):
+    """The fields of a `Plan`. docs/result-format.md gives the meaning of each."""
+
+    _layout = LAYOUT
+
+    case: Case
+
+    status: str
+    currency: str
+    cost: float
+    objective: float
+    penalty: float
+    final_value: float
+    audited_cost: float
+    coverage: str
+    solver: str
+    iterations: int
+    variables: int
+    constraints: int
+    seconds: dict[str, float]
+    log: list[str] = field(default_factory=list)  # each step and fallback of the solve
+
+    costs: pd.DataFrame
+    purchases: pd.DataFrame
+    contract_use: pd.DataFrame
+    generation: pd.DataFrame
+    stocks: pd.DataFrame
+    trades: pd.DataFrame
+    emissions: pd.DataFrame
+    emission_use: pd.DataFrame
+    balance: pd.DataFrame
+    emergency: pd.DataFrame
+    storage: pd.DataFrame
+    flows: pd.DataFrame
+    hydro_plants: pd.DataFrame
+    penalties: pd.DataFrame
+    slices: pd.DataFrame
+    limits: pd.DataFrame
+    curves: pd.DataFrame
+    audit: pd.DataFrame
+    extremes: pd.DataFrame
+    extreme_fuels: pd.DataFrame
