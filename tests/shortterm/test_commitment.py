@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ltcoord.shortterm import invented_case, schedule
-from ltcoord.shortterm.methods.subproblems import Rivers
+from ltcoord.shortterm.methods.subproblems import RiverSubproblem
 from ltcoord.shortterm.system.system import System
 from tests.shortterm.cases import random_units
 
@@ -58,11 +58,11 @@ def test_bound_and_cost_lie_either_side_of_the_enumerated_optimum(seed):
 def test_the_rivers_dual_by_unit_is_the_lagrangian_by_simulation():
     """Guan et al.'s eq. 13 against 15 and 17: the volumes here come from stepping through the hours."""
     system, random = System(invented_case(hours=12)), np.random.default_rng(1)
-    rivers, river = Rivers(system), system.river
+    rivers, river = RiverSubproblem(system), system.river
     prices = random.uniform(0, [[60], [5], [5]], (3, 12))
     beta = rivers.multipliers(random.uniform(0, 2e4, river.least_hm3.shape))
     response, _ = rivers.respond(prices, beta)
-    m3s = rivers.on_costs(prices, rivers.water_values(beta))[1] * response.on
+    m3s = rivers.while_on(prices, rivers.water_values(beta)).m3s * response.on
     names, earlier = list(river.reservoirs.reservoir), system.case.earlier_flows.set_index("waterway").flow_m3s
     net_m3s = np.outer(system.case.inflows.set_index("reservoir").mean_m3s.reindex(names, fill_value=0), np.ones(12))
     for (_, way), flow in zip(river.machines.iterrows(), m3s, strict=True):
@@ -72,7 +72,7 @@ def test_the_rivers_dual_by_unit_is_the_lagrangian_by_simulation():
     volume_hm3 = river.initial_hm3[:, None] + 0.0036 * net_m3s.cumsum(axis=1)
     limits = beta.clip(0) * (river.least_hm3 - volume_hm3) + (-beta).clip(0) * (volume_hm3 - river.most_hm3)
     starts = system.switches.switching_costs(np.vstack([system.switches.least_on[:70], response.on]))[70:].sum()
-    assert response.value == pytest.approx(starts - (prices * response.given_mw).sum() + limits.sum(), rel=1e-9)
+    assert response.value == pytest.approx(starts - (prices * response.supplied_mw).sum() + limits.sum(), rel=1e-9)
 
 
 @pytest.mark.slow

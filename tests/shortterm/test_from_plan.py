@@ -2,7 +2,7 @@ import pytest
 
 import ltcoord
 from ltcoord.shortterm import allocate, load_case, schedule
-from ltcoord.shortterm.scheduling.from_plan import as_the_year_intends
+from ltcoord.shortterm.scheduling.from_plan import with_yearly_prices
 from tests import cases as yearly
 from tests.shortterm.cases import lake, make_case, power_mw, turbine, unit
 
@@ -38,12 +38,12 @@ def test_limited_fuel_and_water_are_spared_for_the_year(plan):
 
 def test_a_target_is_the_plan_s_volume_at_the_week_s_end(plan):
     """The lake fills by 36 hm³ in 1,000 h, and the two hours end 74 h into that."""
-    assert as_the_year_intends(week(), plan, "targets").reservoirs.final_hm3[0] == pytest.approx(36 * 0.074, rel=1e-4)
+    assert with_yearly_prices(week(), plan, "targets").reservoirs.final_hm3[0] == pytest.approx(36 * 0.074, rel=1e-4)
 
 
 @pytest.mark.parametrize("water", ["values", "targets"])
 def test_the_week_s_own_final_limits_stay(plan, water):
-    case = as_the_year_intends(week(reservoirs=[lake("lake", 500, final_hm3=1, final_max_hm3=2)]), plan, water)
+    case = with_yearly_prices(week(reservoirs=[lake("lake", 500, final_hm3=1, final_max_hm3=2)]), plan, water)
     assert list(case.reservoirs.loc[0, ["final_hm3", "final_max_hm3"]]) == [1 if water == "values" else 2, 2]
 
 
@@ -60,7 +60,7 @@ def test_what_does_not_match_is_named(plan):
 
 
 def test_nabona_s_week_gets_the_year_s_published_price_of_oil():
-    case = as_the_year_intends(load_case("nabona1995-week"), yearly.bundled_plan("nabona1995", "exact"), "values")
+    case = with_yearly_prices(load_case("nabona1995-week"), yearly.bundled_plan("nabona1995", "exact"), "values")
     assert list(case.unit_fuels.query("fuel == 'oil-2'").shadow_price_per_mwh_heat) == pytest.approx([172] * 3, abs=0.5)
 
 

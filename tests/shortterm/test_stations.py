@@ -118,7 +118,7 @@ def test_the_relaxation_allows_the_true_head_above_a_crest_and_hardly_more(seed)
     rise = next(block for block in model.nlp.variables if block.name == "rise_while_on")
     model.nlp.minimise(-ca.sum1(ca.vec(rise.symbol)), 1)
     gained_hm3 = np.array([hm3[name][1:] - hm3[name][0] for name in lakes])
-    near = {model.water.gained_hm3: (gained_hm3 - 1e-6, gained_hm3 + 1e-6)}
+    near = {model.water.volume_change_hm3: (gained_hm3 - 1e-6, gained_hm3 + 1e-6)}
     most_m = solve_mixed(model.nlp, model.states.integers, 0, new_bounds=near).solution[rise]
     assert max(hm3["below"]) > 1
     assert (most_m - true_m).min() > -1e-4 and (most_m - true_m).max() < 0.1

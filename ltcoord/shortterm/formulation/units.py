@@ -1,120 +1,238 @@
-"""Thermal power, its cost, ramps and spinning reserve (Heredia and Nabona, eq. 8–14 and 21)."""
+"""Thermal power, its cost, ramps and spinning reserve (Heredia and Nabona, eq. 8–14 and 21).
+
+A unit's power is min_mw × on + above, where `above` is its power above the minimum.
+"""
 
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.model.matrices import by_row, opening, over_rows, rows_of, sum_by, times
 from ltcoord.nlp import Block, Nlp, Variables, sparse
-from ltcoord.shortterm.formulation.states import States, between
+from ltcoord.shortterm.formulation.states import CommitmentStates, add_variables_between
 from ltcoord.shortterm.system.switches import SLACK_H
 from ltcoord.shortterm.system.system import System
 
 
 @dataclass(frozen=True)
-class Units:
-    """By unit and interval."""
+class ThermalPower:
+    """The thermal units' part of the model. The matrices are by unit and interval."""
 
     on: ca.MX
-    above_mw: ca.MX  # its minimum
+    above_mw: ca.MX  # the power above the minimum
     power_mw: ca.MX
     up_reserve_mw: ca.MX
     down_reserve_mw: ca.MX
     cost: ca.MX  # by interval
-    square: Variables | None  # in a relaxation: it stands for above_mw², of the units that have a quadratic cost
-    limits: dict[str, Block]
+    square: Variables | None  # in a relaxation it stands for above_mw², of the units that have a quadratic cost
+    limits: dict[str, Block]  # the ramps, by their columns in units.csv
 
 
-def add_units(nlp: Nlp, system: System, states: States) -> Units:
-    thermal, scale, count = system.thermal, system.power_scale_mw, len(system.intervals)
-    names, is_unit = np.array(thermal.units.unit, object), np.arange(len(system.switches.names)) < len(thermal.units)
-    on, start, stop = (rows_of(is_unit, each) for each in (states.on, states.start, states.stop))
-    last = stop @ sparse(np.eye(count, k=-1))
-    first_mw, last_mw = (thermal.units[column].to_numpy(float) - thermal.min_mw for column in ("start_mw", "stop_mw"))
-    is_long = by_row(system.switches.min_up_h[is_unit]) > system.hours + SLACK_H  # it cannot be first and last at once
+class _UnitStates:
+    """The thermal units' states, and how much of their power above the minimum those leave available."""
 
-    def room_mw(owner: np.ndarray, bottom_mw: Floats, top_mw: Floats, start_leads: bool = True) -> ca.MX:
-        """Of a slice of some units' power: all while on, but for what a start or a stop cuts off."""
-        cuts = [by_row(top_mw - mw[owner].clip(bottom_mw, top_mw)) for mw in (first_mw, last_mw)]
-        cuts[start_leads] = np.where(
-            is_long[owner], cuts[start_leads], (cuts[start_leads] - cuts[not start_leads]).clip(0)
+    def __init__(self, system: System, states: CommitmentStates) -> None:
+        switches = system.switches
+        thermal = system.thermal
+        self.are_given = states.is_given
+        self.on = rows_of(switches.is_unit, states.on)
+        self.start = rows_of(switches.is_unit, states.start)
+        self.stop = rows_of(switches.is_unit, states.stop)
+        self._stops_next = self.stop @ sparse(np.eye(len(system.intervals), k=-1))
+        # The most power above the minimum in a unit's first interval on, and in its last.
+        self.first_mw: Floats = thermal.units.start_mw.to_numpy(float) - thermal.min_mw
+        self.last_mw: Floats = thermal.units.stop_mw.to_numpy(float) - thermal.min_mw
+        # Where its minimum time keeps an interval from being both its first and its last.
+        self.outlasts_interval = by_row(switches.min_up_h[switches.of_units]) > system.hours + SLACK_H
+
+    def available_mw(self, units: Indices, bottom_mw: Floats, top_mw: Floats, full_start_cut: bool = True) -> ca.MX:
+        """How much is available of a slice of each of these units' power above the minimum.
+
+            (top − bottom) × on[t] − start_cut × start[t] − stop_cut × stop[t + 1]
+
+        The cuts are the parts of the slice above `start_mw` and above `stop_mw`. Where a unit can run for one interval
+        alone, only the larger may count. So one is taken in full, and the other by what it exceeds that one.
+        """
+        start_cut_mw = by_row(top_mw - self.first_mw[units].clip(bottom_mw, top_mw))
+        stop_cut_mw = by_row(top_mw - self.last_mw[units].clip(bottom_mw, top_mw))
+        if full_start_cut:
+            stop_cut_mw = np.where(self.outlasts_interval[units], stop_cut_mw, (stop_cut_mw - start_cut_mw).clip(0))
+        else:
+            start_cut_mw = np.where(self.outlasts_interval[units], start_cut_mw, (start_cut_mw - stop_cut_mw).clip(0))
+        pick = sparse(np.eye(len(self.first_mw))[units])
+        return (
+            times(by_row(top_mw - bottom_mw), pick @ self.on)
+            - times(start_cut_mw, pick @ self.start)
+            - times(stop_cut_mw, pick @ self._stops_next)
         )
-        own = [sparse(np.eye(len(names))[owner]) @ each for each in (on, start, last)]
-        return times(by_row(top_mw - bottom_mw), own[0]) - times(cuts[0], own[1]) - times(cuts[1], own[2])
-
-    axes = list(names[thermal.owner]), system.intervals
-    blocks = between(nlp, "block_mw", axes, scale, None, room_mw(thermal.owner, thermal.bottom_mw, thermal.top_mw))
-    above_mw = sum_by(range(len(names)), thermal.owner, blocks.symbol)
-
-    # Most units' reserve is all their headroom. Only the others need a variable for it.
-    ramps_mw = [by_row(thermal.units[f"ramp_{way}_mw_per_h"]) * system.hours for way in ("up", "down")]
-    is_slow = [(mw < by_row(thermal.span_mw)).any(axis=1) for mw in ramps_mw]
-    is_limited = is_slow[0] | (np.minimum.reduce([first_mw, last_mw, thermal.up_reserve_mw]) < thermal.span_mw)
-    own = np.flatnonzero(is_limited)
-    whole = own, 0 * thermal.span_mw[own], thermal.span_mw[own]
-    most_mw = times(by_row(thermal.up_reserve_mw[own]) * (system.up_reserve_mw > 0), rows_of(is_limited, on))
-    if states.is_given and own.size:
-        most_mw = ca.fmin(most_mw, room_mw(*whole))
-    up = between(nlp, "up_reserve_mw", (list(names[own]), system.intervals), scale, None, most_mw)
-    for start_leads, upper in ((True, 0), (False, np.where(is_long[own], np.inf, 0))):
-        used_mw = rows_of(is_limited, above_mw) + up.symbol - room_mw(*whole, start_leads)
-        nlp.constrain("headroom", used_mw, up.axes, scale, upper=upper)
-    up_mw = _either(is_limited, up.symbol, times(by_row(thermal.span_mw), on) - above_mw)
-
-    is_limited = (thermal.down_reserve_mw < thermal.span_mw) & system.down_reserve_mw.any()
-    most_mw = rows_of(is_limited, times(by_row(thermal.down_reserve_mw), on))
-    down = between(nlp, "down_reserve_mw", (list(names[is_limited]), system.intervals), scale, None, most_mw)
-    nlp.constrain("footroom", down.symbol - rows_of(is_limited, above_mw), down.axes, scale, upper=0)
-
-    limits = _add_ramps(nlp, system, (on, start, stop), above_mw, up_mw)
-    cost = over_rows(times(by_row(thermal.min_cost), on)) + over_rows(times(by_row(thermal.slope), blocks.symbol))
-    is_curved, square = thermal.quadratic > 0, None
-    if states.is_given:
-        squares = nlp.apply(lambda share: share**2, [rows_of(is_curved, above_mw) / scale]) * scale**2
-    else:
-        square = nlp.add_variables("square_mw2", (list(names[is_curved]), system.intervals), scale**2)
-        squares = square.symbol
-    cost += over_rows(times(by_row(thermal.quadratic[is_curved]), squares))
-    power_mw, down_mw = times(by_row(thermal.min_mw), on) + above_mw, _either(is_limited, down.symbol, above_mw)
-    return Units(on, above_mw, power_mw, up_mw, down_mw, times(system.hours, cost), square, limits)
 
 
-def add_tangents(nlp: Nlp, system: System, units: Units, at_mw: Floats, chosen: Flags) -> None:
-    """square ≥ 2·a·above − a²·on. With `on` in it, that is the perspective of the square, which is tighter."""
-    assert units.square
-    is_curved, square = system.thermal.quadratic > 0, units.square
-    tangent = rows_of(is_curved, times(2 * at_mw, units.above_mw) - times(at_mw**2, units.on))
-    nlp.constrain(
-        "tangent", square.symbol - tangent, square.axes, square.scale, np.where(chosen[is_curved], 0, -np.inf)
+def add_thermal_power(nlp: Nlp, system: System, commitment: CommitmentStates) -> ThermalPower:
+    """Add the thermal units' power, reserves, ramps and cost."""
+    thermal = system.thermal
+    states = _UnitStates(system, commitment)
+    block_mw = _add_cost_blocks(nlp, system, states)
+    above_mw = sum_by(range(len(thermal.units)), thermal.owner, block_mw)
+    up_reserve_mw = _add_up_reserve(nlp, system, states, above_mw)
+    down_reserve_mw = _add_down_reserve(nlp, system, states, above_mw)
+    initial_above_mw = (thermal.units.initial_mw - thermal.units.min_mw).fillna(0).to_numpy(float)
+    rise_mw = above_mw - opening(initial_above_mw, above_mw)
+    limits = {
+        "ramp_up_mw_per_h": _add_ramp_up(nlp, system, states, rise_mw + up_reserve_mw),
+        "ramp_down_mw_per_h": _add_ramp_down(nlp, system, states, -rise_mw),
+    }
+    quadratic_cost, square = _add_quadratic_cost(nlp, system, states, above_mw)
+    cost_at_minimum = over_rows(times(by_row(thermal.min_cost), states.on))
+    cost_of_blocks = over_rows(times(by_row(thermal.slope), block_mw))
+    return ThermalPower(
+        on=states.on,
+        above_mw=above_mw,
+        power_mw=times(by_row(thermal.min_mw), states.on) + above_mw,
+        up_reserve_mw=up_reserve_mw,
+        down_reserve_mw=down_reserve_mw,
+        cost=times(system.hours, cost_at_minimum + cost_of_blocks + quadratic_cost),
+        square=square,
+        limits=limits,
     )
 
 
-def _add_ramps(
-    nlp: Nlp, system: System, states: tuple[ca.MX, ca.MX, ca.MX], above_mw: ca.MX, up_mw: ca.MX
-) -> dict[str, Block]:
-    thermal, switches, (on, start, stop), limits = system.thermal, system.switches, states, {}
-    units, span_mw, was_on = thermal.units, by_row(thermal.span_mw), switches.was_on[switches.of_units]
-    initial_mw = (units.initial_mw - units.min_mw).fillna(0).to_numpy(float)
-    rise_mw, is_first = above_mw - opening(initial_mw, above_mw), np.arange(len(system.hours)) == 0
-    is_unknown = is_first & (by_row(was_on | switches.was_off[switches.of_units]) == 0)
-    for way, change_mw, running, event, column in (
-        ("up", rise_mw + up_mw, on, start, "start_mw"),
-        ("down", -rise_mw, opening(was_on, on), stop, "stop_mw"),
-    ):
-        ramp_mw = np.minimum(by_row(units[f"ramp_{way}_mw_per_h"]) * system.hours, span_mw)
-        cut_mw = (ramp_mw - by_row(units[column] - units.min_mw)).clip(0)
-        # The room of a stopping unit is cut in the interval before, but for a stop at the very start.
-        applies = ~is_unknown & ((ramp_mw < span_mw) | (is_first & (cut_mw > 0) & (way == "down")))
-        chosen = applies.any(axis=1)
-        beyond_mw = rows_of(chosen, change_mw - times(ramp_mw, running) + times(cut_mw, event))
-        axes, name = (list(units.unit[chosen]), system.intervals), f"ramp_{way}_mw_per_h"
-        limits[name] = nlp.constrain(
-            name, beyond_mw, axes, system.power_scale_mw, upper=np.where(applies, 0, np.inf)[chosen]
-        )
-    return limits
+def add_cost_tangents(nlp: Nlp, system: System, units: ThermalPower, at_mw: Floats, chosen: Flags) -> None:
+    """Hold a relaxation's squares above their tangents at these powers above the minimum, where chosen.
+
+        square ≥ 2·at·above − at²·on
+
+    With `on` in it, this is a tangent of the square's perspective, which is tighter for a unit that is partly on.
+    """
+    square = units.square
+    assert square
+    is_curved = system.thermal.quadratic > 0
+    tangent = rows_of(is_curved, times(2 * at_mw, units.above_mw) - times(at_mw**2, units.on))
+    lower = np.where(chosen[is_curved], 0, -np.inf)
+    nlp.constrain("tangent", square.symbol - tangent, square.axes, square.scale, lower=lower)
 
 
-def _either(is_own: Flags, own: ca.MX, others: ca.MX) -> ca.MX:
-    return sparse(np.eye(len(is_own))[:, is_own]) @ own + sparse(np.diag(~is_own)) @ others
+def _add_cost_blocks(nlp: Nlp, system: System, states: _UnitStates) -> ca.MX:
+    """Add the power in each cost block, and return it by block and interval.
+
+    0 ≤ block ≤ the part of the block that is available
+    """
+    thermal = system.thermal
+    available_mw = states.available_mw(thermal.owner, thermal.bottom_mw, thermal.top_mw)
+    axes = _axes(system, thermal.owner)
+    return add_variables_between(nlp, "block_mw", axes, system.power_scale_mw, most=available_mw).symbol
+
+
+def _add_up_reserve(nlp: Nlp, system: System, states: _UnitStates, above_mw: ca.MX) -> ca.MX:
+    """Return each unit's up reserve. That of most units is all their headroom, and only the others need a variable.
+
+    reserve ≤ the unit's most reserve × on
+    above + reserve ≤ the part of the span that is available
+    """
+    thermal = system.thermal
+    scale = system.power_scale_mw
+    ramp_mw = by_row(thermal.units.ramp_up_mw_per_h) * system.hours
+    is_slow = (ramp_mw < by_row(thermal.span_mw)).any(axis=1)
+    tightest_mw = np.minimum.reduce([states.first_mw, states.last_mw, thermal.up_reserve_mw])
+    is_limited = is_slow | (tightest_mw < thermal.span_mw)
+    limited = np.flatnonzero(is_limited)
+
+    def available_mw(full_start_cut: bool) -> ca.MX:
+        return states.available_mw(limited, np.zeros(len(limited)), thermal.span_mw[limited], full_start_cut)
+
+    is_required = system.up_reserve_mw > 0
+    most_mw = times(by_row(thermal.up_reserve_mw[limited]) * is_required, rows_of(is_limited, states.on))
+    if states.are_given and limited.size:
+        most_mw = ca.fmin(most_mw, available_mw(full_start_cut=True))
+    reserve = add_variables_between(nlp, "up_reserve_mw", _axes(system, limited), scale, most=most_mw)
+
+    used_mw = rows_of(is_limited, above_mw) + reserve.symbol
+    nlp.constrain("headroom", used_mw - available_mw(full_start_cut=True), reserve.axes, scale, upper=0)
+    # The second form differs only where a unit can run for one interval alone.
+    upper = np.where(states.outlasts_interval[limited], np.inf, 0)
+    nlp.constrain("headroom", used_mw - available_mw(full_start_cut=False), reserve.axes, scale, upper=upper)
+
+    headroom_mw = times(by_row(thermal.span_mw), states.on) - above_mw
+    return _with_rows_replaced(headroom_mw, is_limited, reserve.symbol)
+
+
+def _add_down_reserve(nlp: Nlp, system: System, states: _UnitStates, above_mw: ca.MX) -> ca.MX:
+    """Return each unit's down reserve. It is all the power above the minimum, unless the unit's rate limits it.
+
+    reserve ≤ the unit's most reserve × on
+    reserve ≤ above
+    """
+    thermal = system.thermal
+    scale = system.power_scale_mw
+    is_limited = (thermal.down_reserve_mw < thermal.span_mw) & system.down_reserve_mw.any()
+    most_mw = rows_of(is_limited, times(by_row(thermal.down_reserve_mw), states.on))
+    reserve = add_variables_between(nlp, "down_reserve_mw", _axes(system, is_limited), scale, most=most_mw)
+    nlp.constrain("footroom", reserve.symbol - rows_of(is_limited, above_mw), reserve.axes, scale, upper=0)
+    return _with_rows_replaced(above_mw, is_limited, reserve.symbol)
+
+
+def _add_ramp_up(nlp: Nlp, system: System, states: _UnitStates, rise_mw: ca.MX) -> Block:
+    """Limit the rise in each unit's power, with its up reserve. A start may cut the ramp down to `start_mw`.
+
+    above[t] + reserve[t] − above[t − 1] ≤ ramp × on[t] − cut × start[t]
+    """
+    span_mw = by_row(system.thermal.span_mw)
+    ramp_mw = np.minimum(by_row(system.thermal.units.ramp_up_mw_per_h) * system.hours, span_mw)
+    cut_mw = (ramp_mw - by_row(states.first_mw)).clip(0)
+    excess_mw = rise_mw - times(ramp_mw, states.on) + times(cut_mw, states.start)
+    return _constrain_ramp(nlp, system, "ramp_up_mw_per_h", excess_mw, can_bind=ramp_mw < span_mw)
+
+
+def _add_ramp_down(nlp: Nlp, system: System, states: _UnitStates, fall_mw: ca.MX) -> Block:
+    """Limit the fall in each unit's power. A stop may cut the ramp down to `stop_mw`.
+
+    above[t − 1] − above[t] ≤ ramp × on[t − 1] − cut × stop[t]
+    """
+    switches = system.switches
+    span_mw = by_row(system.thermal.span_mw)
+    ramp_mw = np.minimum(by_row(system.thermal.units.ramp_down_mw_per_h) * system.hours, span_mw)
+    cut_mw = (ramp_mw - by_row(states.last_mw)).clip(0)
+    on_before = opening(switches.was_on[switches.of_units], states.on)
+    excess_mw = fall_mw - times(ramp_mw, on_before) + times(cut_mw, states.stop)
+    can_bind = ramp_mw < span_mw
+    # The blocks keep `stop_mw` in the interval before a stop, but a stop at the very start has no such interval.
+    can_bind[:, 0] |= cut_mw[:, 0] > 0
+    return _constrain_ramp(nlp, system, "ramp_down_mw_per_h", excess_mw, can_bind)
+
+
+def _constrain_ramp(nlp: Nlp, system: System, name: str, excess_mw: ca.MX, can_bind: Flags) -> Block:
+    """Hold the excess over a ramp at or below 0, wherever it can bind and the power before is known."""
+    switches = system.switches
+    applies = can_bind.copy()
+    applies[:, 0] &= switches.has_initial_state[switches.of_units]
+    chosen = np.asarray(applies.any(axis=1))
+    upper = np.where(applies, 0, np.inf)[chosen]
+    return nlp.constrain(name, rows_of(chosen, excess_mw), _axes(system, chosen), system.power_scale_mw, upper=upper)
+
+
+def _add_quadratic_cost(
+    nlp: Nlp, system: System, states: _UnitStates, above_mw: ca.MX
+) -> tuple[ca.MX, Variables | None]:
+    """Return Σ quadratic × above² for an hour of each interval, and the variables that stand for the squares.
+
+    Only a relaxation has those variables, which `add_cost_tangents` holds up.
+    """
+    scale = system.power_scale_mw
+    is_curved = system.thermal.quadratic > 0
+    if states.are_given:
+        square = None
+        squares_mw2 = nlp.apply(lambda scaled: scaled**2, [rows_of(is_curved, above_mw) / scale]) * scale**2
+    else:
+        square = nlp.add_variables("square_mw2", _axes(system, is_curved), scale**2)
+        squares_mw2 = square.symbol
+    return over_rows(times(by_row(system.thermal.quadratic[is_curved]), squares_mw2)), square
+
+
+def _axes(system: System, units: Indices | Flags) -> tuple[list[str], list[str]]:
+    """The labels of a block that has these units as its rows, and the intervals as its columns."""
+    return list(system.thermal.units.unit.to_numpy()[units]), system.intervals
+
+
+def _with_rows_replaced(matrix: ca.MX, chosen: Flags, new_rows: ca.MX) -> ca.MX:
+    return sparse(np.eye(len(chosen))[:, chosen]) @ new_rows + sparse(np.diag(~chosen)) @ matrix

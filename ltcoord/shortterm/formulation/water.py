@@ -1,155 +1,142 @@
-"""The water network with its delays, and the power of its machines (Heredia and Nabona, eq. 1–6; Guan et al., 4–11)."""
+"""The water network with its delays (Heredia and Nabona, eq. 1–6; Guan et al., eq. 4–11)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Flags, Floats
-from ltcoord.case.river import HM3_PER_M3S_H, catchments
-from ltcoord.model.matrices import at_end, by_row, opening, over_horizon, over_rows, rows_of, times
+from ltcoord.arrays import Floats
+from ltcoord.case.river import HM3_PER_M3S_H
+from ltcoord.model.matrices import at_end, by_row, over_horizon, over_rows, times
 from ltcoord.nlp import Block, Nlp, Variables, sparse
-from ltcoord.nlp.problem import flat
-from ltcoord.shortterm.formulation.enclosure import Enclosure
-from ltcoord.shortterm.formulation.planes import Planes
 from ltcoord.shortterm.formulation.spillways import add_spillways
-from ltcoord.shortterm.formulation.states import States, between
-from ltcoord.shortterm.system.curves import Curves, cubic, power_mw
-from ltcoord.shortterm.system.heads import net_head
+from ltcoord.shortterm.formulation.states import CommitmentStates, add_variables_between
+from ltcoord.shortterm.system.river import ShortRiver
 from ltcoord.shortterm.system.system import System
 
-_KEEP = 1e-6  # of the cost's scale: among equally cheap schedules, spill least
+_SPILL_TIE_BREAK = 1e-6  # of the cost's scale: among equally cheap schedules, spill least and latest
+_INTERVALS_OF_STORAGE = 10  # a change of volume is scaled by a reservoir's flow over so many intervals
 
 
 @dataclass(frozen=True)
-class Water:
-    """By reservoir or waterway, and interval."""
+class WaterFlows:
+    """The rivers' part of the model. The matrices are by reservoir or waterway, and interval."""
 
-    gained_hm3: Variables  # since the start. A great lake's own volume would hide an hour's flow from the solvers.
-    running_m3s: Variables  # through the machines
-    passing_m3s: Variables  # through the other waterways
-    flow_m3s: ca.MX
+    # Since the start: a great lake's own volume would hide an hour's flow from the solvers.
+    volume_change_hm3: Variables
+    machine_m3s: Variables
+    flow_m3s: ca.MX  # through every waterway, machine or not
     balance: Block
-    final: Block
-    value_used: ca.MX
+    final: Block  # the limits on the final volumes
+    value_used: ca.MX  # the worth of the water at the start, less that at the end
 
 
-@dataclass(frozen=True)
-class Hydro:
-    """By machine and interval."""
-
-    on: ca.MX
-    power_mw: ca.MX  # above 0 for a pump too
-    up_reserve_mw: ca.MX
-    down_reserve_mw: ca.MX
-    enclosure: Enclosure | None
-    planes: Planes | None
-
-
-def add_water(nlp: Nlp, system: System, least_m3s: ca.MX, most_m3s: ca.MX) -> Water:
-    """With these limits on the machines' flows."""
-    river, count = system.river, len(system.intervals)
-    reservoirs, others, initial_hm3 = river.reservoirs, river.ways[~river.is_machine], by_row(river.initial_hm3)
-    flow_scale, stores = _flow_scale_m3s(system), (list(reservoirs.reservoir), system.intervals)
-    scale_hm3 = HM3_PER_M3S_H * system.hours.mean() * flow_scale
-    limits_hm3 = (by_row(reservoirs[column]) - initial_hm3 for column in ("min_hm3", "max_hm3"))
-    gained = nlp.add_variables("gained_hm3", stores, 10 * scale_hm3, *limits_hm3)
-    axes = list(river.machines.waterway), system.intervals
-    running = between(nlp, "running_m3s", axes, river.source @ flow_scale, least_m3s, most_m3s)
-    own_scale = flow_scale[[stores[0].index(name) for name in others["from"]]]
-    axes = list(others.waterway), system.intervals
-    passing = nlp.add_variables("passing_m3s", axes, own_scale, by_row(others.min_m3s), by_row(others.max_m3s))
-    nlp.break_ties(passing, _KEEP / own_scale * np.linspace(2, 1, count))
-
-    place = np.eye(len(river.ways))[:, np.argsort(~river.is_machine, kind="stable")]
-    rise = sp.kron(sp.eye(len(reservoirs)), sp.eye(count) - sp.eye(count, k=-1))
-    rows = nlp.combined(
-        sp.hstack([rise, river.drain @ sp.kron(sp.csr_matrix(place), sp.eye(count))], "csr"), [gained, running, passing]
+def add_water_flows(nlp: Nlp, system: System, states: CommitmentStates) -> WaterFlows:
+    """Add the volumes and the flows, with the water balance, the final volumes and the spillways' curves."""
+    river = system.river
+    reservoir_scale_m3s = _flow_scale_m3s(system)
+    scale_hm3 = HM3_PER_M3S_H * system.hours.mean() * reservoir_scale_m3s
+    volume_change = nlp.add_variables(
+        "volume_change_hm3",
+        (list(river.reservoirs.reservoir), system.intervals),
+        _INTERVALS_OF_STORAGE * scale_hm3,
+        lower=by_row(river.reservoirs.min_hm3) - by_row(river.initial_hm3),
+        upper=by_row(river.reservoirs.max_hm3) - by_row(river.initial_hm3),
     )
-    balance = nlp.constrain("water_balance", rows, stores, scale_hm3, river.gained_hm3, river.gained_hm3)
-    least_hm3, most_hm3 = (each[:, -1] - river.initial_hm3 for each in (river.least_hm3, river.most_hm3))
-    least_hm3[least_hm3 <= gained.lower[:, -1]], most_hm3[most_hm3 >= gained.upper[:, -1]] = -np.inf, np.inf
-    final = nlp.constrain("final_volume", at_end(gained.symbol), stores[:1], scale_hm3[:, 0], least_hm3, most_hm3)
-    value_used = -over_rows(times(by_row(reservoirs.final_price_per_hm3), at_end(gained.symbol)))
-    flow_m3s = sparse(place) @ ca.vertcat(running.symbol, passing.symbol)
-    value_used -= over_horizon(over_rows(times(river.transit_value, flow_m3s)))
-    return Water(gained, running, passing, flow_m3s, balance, final, value_used)
+    in_band = states.machines_in_band(system)
+    machine_flow = _add_machine_flows(nlp, system, in_band, reservoir_scale_m3s)
+    other_flow = _add_other_flows(nlp, system, reservoir_scale_m3s)
+    balance = _add_water_balance(nlp, system, volume_change, machine_flow, other_flow, scale_hm3)
+    final = _add_final_volumes(nlp, river, volume_change, scale_hm3)
+    add_spillways(nlp, system, volume_change, machine_flow, in_band)
+
+    flow_m3s = sparse(_to_waterway_order(river)) @ ca.vertcat(machine_flow.symbol, other_flow.symbol)
+    value_stored = over_rows(times(by_row(river.final_price_per_hm3), at_end(volume_change.symbol)))
+    value_in_transit = over_horizon(over_rows(times(river.transit_value, flow_m3s)))
+    return WaterFlows(
+        volume_change_hm3=volume_change,
+        machine_m3s=machine_flow,
+        flow_m3s=flow_m3s,
+        balance=balance,
+        final=final,
+        value_used=-value_stored - value_in_transit,
+    )
 
 
-def add_hydro(
-    nlp: Nlp, system: System, states: States, curves: Sequence[Curves], steady: bool = False
-) -> tuple[Water, Hydro]:
-    """If the commitment is not given, each power may lie anywhere within lines that enclose all these curves.
+def _add_machine_flows(nlp: Nlp, system: System, in_band: list[ca.MX], reservoir_scale_m3s: Floats) -> Variables:
+    """Add each machine's flow, which lies in the band that it is in, and is 0 while it is off.
 
-    With no curves, it lies under planes that follow the heads.
+    Σ least[band] × in_band[band] ≤ flow ≤ Σ most[band] × in_band[band]
     """
     river = system.river
-    is_machine = np.arange(len(system.switches.names)) >= len(system.thermal.units)
-    on, *in_band = (rows_of(is_machine, each) for each in (states.on, *states.in_band))
-    least_m3s, most_m3s = (
-        sum(times(by_row(m3s), chosen) for m3s, chosen in zip(river.bands_m3s[:, :, end].T, in_band, strict=True))
-        for end in (0, 1)
-    )
-    water = add_water(nlp, system, least_m3s, most_m3s)
-    add_spillways(nlp, system, water.gained_hm3, water.running_m3s, in_band)
-    enclosure, planes = None, None if states.is_given or curves else Planes(system, steady)
-    if planes:
-        enclosure = Enclosure(nlp, system, water.running_m3s, in_band, planes.curves, planes.covers)
-        planes.add(nlp, water.gained_hm3, water.running_m3s, on, enclosure.power_mw)
-    elif not states.is_given:
-        enclosure = Enclosure(nlp, system, water.running_m3s, in_band, curves, np.zeros(len(river.sign), bool))
-    mw = enclosure.power_mw if enclosure else _exact_mw(nlp, system, water, on)
-    is_turbine = by_row(river.sign > 0)
-    up_mw = times(is_turbine * by_row(river.capacity_mw), on) - times(by_row(river.sign), mw)  # a pump can be stopped
-    return water, Hydro(on, mw, up_mw, times(is_turbine, mw), enclosure, planes)
+    least_m3s = sum(times(by_row(river.bands_m3s[:, band, 0]), state) for band, state in enumerate(in_band))
+    most_m3s = sum(times(by_row(river.bands_m3s[:, band, 1]), state) for band, state in enumerate(in_band))
+    axes = (list(river.machines.waterway), system.intervals)
+    scale_m3s = river.source @ reservoir_scale_m3s
+    return add_variables_between(nlp, "machine_m3s", axes, scale_m3s, least=least_m3s, most=most_m3s)
 
 
-def _exact_mw(nlp: Nlp, system: System, water: Water, on: ca.MX) -> ca.MX:
-    river, flow, coefficients = system.river, water.running_m3s, system.river.curves().coefficients
-    if river.machines.empty:
-        return on
-    is_on = (ca.evalf(on).full() > 0) & river.is_powered[:, None]
-    if river.heads_vary or coefficients[2:].any():
-        mw = _curved_mw(nlp, system, water, is_on)
-    else:
-        mw = times(by_row(coefficients[0]), on) + times(by_row(coefficients[1]), flow.symbol)
-    # A limit of 0 that the flow's own implies would only make the programme degenerate.
-    lowest_mw = [each.best(-np.ones((len(river.sign), 1)), np.zeros(1)).mw for each in river.every_curve()]
-    lower, upper = (
-        np.where(is_on & (np.min(lowest_mw, axis=0) < 0), 0, -np.inf),
-        np.where(is_on, by_row(river.limit_mw), np.inf),
-    )
-    nlp.constrain("machine_power", mw, flow.axes, system.power_scale_mw, lower, upper)
-    return mw
+def _add_other_flows(nlp: Nlp, system: System, reservoir_scale_m3s: Floats) -> Variables:
+    """Add the flows of the waterways that are not machines, such as spills and canals.
+
+    min_m3s ≤ flow ≤ max_m3s
+    """
+    river = system.river
+    others = river.ways[~river.is_machine]
+    reservoirs = list(river.reservoirs.reservoir)
+    scale_m3s = reservoir_scale_m3s[[reservoirs.index(name) for name in others["from"]]]
+    axes = (list(others.waterway), system.intervals)
+    flow = nlp.add_variables("other_m3s", axes, scale_m3s, lower=by_row(others.min_m3s), upper=by_row(others.max_m3s))
+    nlp.break_ties(flow, _SPILL_TIE_BREAK / scale_m3s * np.linspace(2, 1, len(system.intervals)))
+    return flow
 
 
-def _curved_mw(nlp: Nlp, system: System, water: Water, is_on: Flags) -> ca.MX:
-    """With a term only where a machine is on."""
-    river, heads, gained, m3s = system.river, system.river.heads, water.gained_hm3.symbol, water.running_m3s.symbol
-    volumes_hm3 = [
-        each + ca.DM(np.outer(river.initial_hm3, np.ones(is_on.shape[1])))
-        for each in (opening(0 * river.initial_hm3, gained), gained)
-    ]
-    arguments = [sparse(pick) @ hm3 for pick in (heads.source, heads.backwater) for hm3 in volumes_hm3]
-    cells = sparse(sp.eye(is_on.size, format="csr")[np.flatnonzero(is_on)])
-    arguments = [cells @ flat(each) for each in (*arguments, sparse(heads.sharing) @ m3s, m3s)]
-    constants = np.vstack([river.constants, heads.constants])[:, np.nonzero(is_on)[0], None]
+def _add_water_balance(
+    nlp: Nlp,
+    system: System,
+    volume_change: Variables,
+    machine_flow: Variables,
+    other_flow: Variables,
+    scale_hm3: Floats,
+) -> Block:
+    """Carry each reservoir's water from one interval to the next, in hm³.
 
-    def share(*given: ca.SX) -> ca.SX:
-        own = given[len(arguments) :]
-        head = net_head(given[:2], given[2:4], given[4], own[len(river.constants) :])
-        return power_mw(cubic(head, own[: len(river.constants)]), given[5]) / system.power_scale_mw
+    volume[t] − volume[t − 1] + what leaves[t] − what arrives[t], after its delay = inflow[t]
+    """
+    river = system.river
+    each_interval = sp.eye(len(system.intervals))
+    interval_before = sp.eye(len(system.intervals), k=-1)
+    # The variables are flattened row by row, so a Kronecker product applies one matrix to each row or each interval.
+    rise = sp.kron(sp.eye(len(river.reservoirs)), each_interval - interval_before)
+    net_outflow = river.net_outflow @ sp.kron(sp.csr_matrix(_to_waterway_order(river)), each_interval)
+    rows = nlp.combined(sp.hstack([rise, net_outflow], "csr"), [volume_change, machine_flow, other_flow])
+    return nlp.constrain("water_balance", rows, volume_change.axes, scale_hm3, river.inflow_hm3, river.inflow_hm3)
 
-    mw = cells.T @ nlp.apply(share, arguments, list(constants)) * system.power_scale_mw
-    return ca.reshape(mw, is_on.shape[1], is_on.shape[0]).T
+
+def _add_final_volumes(nlp: Nlp, river: ShortRiver, volume_change: Variables, scale_hm3: Floats) -> Block:
+    """Limit the volumes at the end, where that asks more than the reservoir's own limits do.
+
+    final_hm3 ≤ volume[last] ≤ final_max_hm3
+    """
+    least_hm3 = river.least_hm3[:, -1] - river.initial_hm3
+    most_hm3 = river.most_hm3[:, -1] - river.initial_hm3
+    least_hm3[least_hm3 <= volume_change.lower[:, -1]] = -np.inf
+    most_hm3[most_hm3 >= volume_change.upper[:, -1]] = np.inf
+    axes = volume_change.axes[:1]
+    return nlp.constrain("final_volume", at_end(volume_change.symbol), axes, scale_hm3[:, 0], least_hm3, most_hm3)
+
+
+def _to_waterway_order(river: ShortRiver) -> Floats:
+    """The matrix that puts the machines' rows, followed by the other waterways' rows, into the waterways' order."""
+    machines_first = np.argsort(~river.is_machine, kind="stable")
+    return np.eye(len(river.ways))[:, machines_first]
 
 
 def _flow_scale_m3s(system: System) -> Floats:
-    """By reservoir: what its machines can pass; or else what flows in above it."""
+    """A typical flow for each reservoir, in one column: what its machines can pass, or its catchment's mean inflow."""
     river = system.river
-    upstream = catchments(list(river.reservoirs.reservoir), river.ways)
-    inflow_m3s = upstream @ np.abs(river.gained_hm3).sum(axis=1) / HM3_PER_M3S_H / system.hours.sum()
-    m3s = np.maximum(river.source.T @ (river.bands_m3s[:, -1, 1] * ~river.is_spillway), inflow_m3s)
+    inflow_m3s = river.catchments @ np.abs(river.inflow_hm3).sum(axis=1) / HM3_PER_M3S_H / system.hours.sum()
+    machines_m3s = river.source.T @ (river.machine_max_m3s * ~river.is_spillway)
+    m3s = np.maximum(machines_m3s, inflow_m3s)
     return by_row(np.where(m3s > 0, m3s, m3s.max(initial=1)))

@@ -1,1 +1,1 @@
-"""The ways to a schedule. Each ends with a dispatch of the exact model for one commitment."""
+"""The methods that find a schedule. Each ends with a dispatch of the exact model for one commitment."""

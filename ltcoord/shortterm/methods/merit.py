@@ -1,101 +1,168 @@
 """The rivers against the thermal units' merit order, as one small linear programme with no starts or minimum times."""
 
+from typing import NamedTuple
+
 import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import Block, LinearProgramme, Nlp, Solution, Variables
-from ltcoord.shortterm.formulation.states import add_loose_states
-from ltcoord.shortterm.formulation.water import add_hydro
-from ltcoord.shortterm.methods.subproblems import Units
+from ltcoord.shortterm.formulation.hydro import add_hydro_power
+from ltcoord.shortterm.formulation.states import add_independent_states
+from ltcoord.shortterm.formulation.water import add_water_flows
+from ltcoord.shortterm.methods.subproblems import ENERGY, ThermalSubproblem, energy_only
 from ltcoord.shortterm.system.system import System
 
-_STEPS = 60
-_DEAR = 1e3  # of the cost's scale: water that cannot be kept is paid for, so that there is always a solution
-_TRADED = np.array([-4, -3, -2, -1, 1, 2, 3, 4])  # steps of reserve that the units give up or add
-_TRADED_MW, _TRADED_PRICE = 0.01, 0.15  # for each step: a share of the peak, and one of the reserve's price
+UNDECIDED = -1  # in a commitment: a state that the programme may choose, anywhere from off to on
+
+_SUPPLY_STEPS = 60
+_PRICE_MARGIN = 1e-3  # of the typical price: the supply curve begins and ends so far beyond every unit's costs
+# Every balance may be missed at a price, so that there is always a solution.
+_SHORTAGE_PRICE = 10  # times the dearest step of supply, for power or reserve
+_WATER_PENALTY = 1e3  # of the cost's scale
+_WATER_TOLERANCE = 1e-8  # of the water balance's scale: a smaller violation is the solver's noise
+# The units can add reserve, or give some up, in these steps. Each step is dearer than the one before.
+_RESERVE_STEPS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
+_RESERVE_STEP_SIZE = 0.01  # of the peak
+_RESERVE_STEP_PRICE = 0.15  # of the reserve's price
+_RESERVE_PRICE_FLOOR = 0.05  # of the typical price: it keeps the steps apart where reserve is free
+
+
+class _SupplyCurve(NamedTuple):
+    """The thermal units together, as steps of rising price."""
+
+    price_per_mwh: Floats  # by step
+    edges_mw: Floats  # by edge of the steps, and interval
 
 
 class MeritOrder:
-    """It gives the first multipliers, and the flows for any states of the machines.
+    """Gives the Lagrangian method its first prices, and then the flows for any states of the machines.
 
-    Each unit is on where that pays; or, after the dual, for its share `on` of the time. Then more reserve or less
-    can be had at about `reserve_price`.
+    At first each unit is on wherever that pays. After the dual it is on for its share `mean_on` of the time, and more
+    reserve or less can then be had at about `reserve_price`.
     """
 
     def __init__(
-        self, system: System, units: Units, on: Floats | None = None, reserve_price: Floats | None = None
+        self,
+        system: System,
+        units: ThermalSubproblem,
+        mean_on: Floats | None = None,
+        reserve_price: Floats | None = None,
     ) -> None:
-        nlp, river, self._system = Nlp(), system.river, system
-        self._states, axes, scale = add_loose_states(nlp, system), (system.intervals,), system.power_scale_mw
-        self.water, self.hydro = add_hydro(nlp, system, self._states, [river.curves()])
-        price, supply_mw = _supply(system, units, on)
-        thermal_mw, cost = _add_steps(nlp, system, "thermal_mw", by_row(price), np.diff(supply_mw, axis=0))
-        up_mw = over_rows(self.hydro.up_reserve_mw) - thermal_mw
+        nlp = Nlp()
+        self._system = system
+        self._states = add_independent_states(nlp, system)
+        self.water = add_water_flows(nlp, system, self._states)
+        self.hydro = add_hydro_power(nlp, system, self._states, self.water, [system.river.curves()])
+
+        supply = _supply_curve(system, units, mean_on)
+        widths_mw = np.diff(supply.edges_mw, axis=0)
+        thermal_mw, cost = _add_steps(nlp, system, "thermal_mw", by_row(supply.price_per_mwh), widths_mw)
+        up_reserve_mw = over_rows(self.hydro.up_reserve_mw) - thermal_mw
         if reserve_price is not None:
-            step_mw, steps = _TRADED_MW * system.peak_mw, by_row(_TRADED)
-            prices = (reserve_price + _TRADED_PRICE * steps * (reserve_price + 0.05 * system.price_scale_per_mwh)).clip(
-                0
-            )
-            traded_mw, traded_cost = _add_steps(nlp, system, "reserve_mw", prices, step_mw + 0 * prices)
-            up_mw, cost = up_mw + traded_mw - step_mw * (_TRADED < 0).sum(), cost + traded_cost
+            traded_mw, traded_cost = _add_reserve_trade(nlp, system, reserve_price)
+            up_reserve_mw += traded_mw
+            cost += traded_cost
         nlp.minimise(cost + self.water.value_used, system.cost_scale)
 
-        spare_mw = (system.most_renewable_mw - system.least_renewable_mw).sum(axis=0)
-        renewable = nlp.add_variables("renewable_mw", axes, scale, upper=spare_mw)
-        hydro_mw = over_rows(times(by_row(river.sign), self.hydro.power_mw))
-        net_mw = system.load_mw.sum(axis=0) - system.least_renewable_mw.sum(axis=0) - supply_mw[0]
-        self._balance = nlp.equal("balance", thermal_mw + hydro_mw + renewable.symbol, net_mw, axes, scale)
-        least_mw = np.where(system.up_reserve_mw > 0, system.up_reserve_mw + supply_mw[0] - supply_mw[-1], -np.inf)
-        highest = 10 * max(price.max(), system.price_scale_per_mwh)
-        _soften(nlp, self._balance, min(highest, system.emergency_price_per_mwh) * system.hours)
-        _soften(nlp, nlp.constrain("up_reserve", up_mw, axes, scale, least_mw), highest * system.hours)
-        self._misses = _soften(nlp, self.water.balance, _DEAR * system.cost_scale / self.water.balance.scale)
+        shortage_price = _SHORTAGE_PRICE * max(supply.price_per_mwh.max(), system.price_scale_per_mwh)
+        supplied_mw = thermal_mw + over_rows(self.hydro.injection_mw)
+        self._balance = _add_balance(nlp, system, supply, supplied_mw, shortage_price)
+        _add_up_reserve(nlp, system, supply, up_reserve_mw, shortage_price)
+        water_price = _WATER_PENALTY * system.cost_scale / self.water.balance.scale
+        self._water_violations = _soften(nlp, self.water.balance, water_price)
         self._programme = LinearProgramme(nlp)
         self._programme.linearise({})
 
     def solve(self, commitment: Indices) -> Solution:
-        """Where the commitment is below 0, it is left open."""
+        """The optimum with the states of this commitment fixed, wherever they are not UNDECIDED."""
+        is_open = commitment == UNDECIDED
         bounds: dict[Block, tuple[Floats, Floats]] = {}
         for band, block in enumerate(self._states.integers, 1):
-            chosen, is_open = commitment > 0 if band == 1 else commitment == band, commitment < 0
-            bounds[block] = np.where(is_open, block.lower, chosen), np.where(is_open, block.upper, chosen)
+            state = commitment > 0 if band == 1 else commitment == band  # the first block is `on`, in any band
+            bounds[block] = (np.where(is_open, block.lower, state), np.where(is_open, block.upper, state))
         return self._programme.solve(bounds)
 
-    def on(self, solution: Solution) -> Floats:
-        """By machine, from 0 to 1."""
+    def machines_on(self, solution: Solution) -> Floats:
+        """How far each machine is on, from 0 to 1, by machine and interval."""
         return solution[self._states.integers[0]][self._system.switches.of_machines]
 
-    def keeps_the_water(self, solution: Solution) -> bool:
-        return all((solution[each] <= 1e-8 * each.scale).all() for each in self._misses)
+    def keeps_water_balance(self, solution: Solution) -> bool:
+        return all((solution[each] <= _WATER_TOLERANCE * each.scale).all() for each in self._water_violations)
 
-    def prices(self, solution: Solution) -> tuple[Floats, Floats]:
-        """Of a MWh, and of a hm³."""
-        return solution.multipliers(self._balance) / self._system.hours, -solution.multipliers(self.water.balance)
+    def energy_price(self, solution: Solution) -> Floats:
+        """The marginal cost of a MWh in each interval."""
+        return solution.multipliers(self._balance) / self._system.hours
+
+    def water_values(self, solution: Solution) -> Floats:
+        """The worth of a hm³ in each reservoir and interval."""
+        return -solution.multipliers(self.water.balance)
 
 
-def _add_steps(nlp: Nlp, system: System, name: str, price: Floats, most_mw: Floats) -> tuple[ca.MX, ca.MX]:
-    """Their sum by interval, and their cost."""
-    axes = list(map(str, range(len(price)))), system.intervals
-    steps = nlp.add_variables(name, axes, system.power_scale_mw, upper=most_mw).symbol
+def _supply_curve(system: System, units: ThermalSubproblem, mean_on: Floats | None) -> _SupplyCurve:
+    """What the units would supply together at each of some prices, which are spread over their own costs."""
+    typical_price = system.price_scale_per_mwh
+    costs = np.concatenate([units.marginal_costs, system.thermal.full_load_price, [typical_price]])
+    quantiles = np.quantile(costs, np.linspace(0, 1, _SUPPLY_STEPS))
+    ends = [quantiles[0] - _PRICE_MARGIN * typical_price, quantiles[-1] + _PRICE_MARGIN * typical_price]
+    prices = np.unique(np.concatenate([quantiles, ends]))
+
+    running = units.while_on(energy_only(prices))
+    power_mw = running.supplied_mw[ENERGY]  # by unit and price
+    if mean_on is None:
+        switches = system.switches
+        least_on = switches.least_on[switches.of_units]
+        is_free = switches.most_on[switches.of_units] & ~least_on
+        pays = running.net_cost_per_h < 0
+        supply_mw = (power_mw * pays).T @ is_free + power_mw.T @ least_on
+    else:
+        supply_mw = power_mw.T @ mean_on
+    return _SupplyCurve(price_per_mwh=(prices[1:] + prices[:-1]) / 2, edges_mw=np.maximum.accumulate(supply_mw))
+
+
+def _add_balance(nlp: Nlp, system: System, supply: _SupplyCurve, supplied_mw: ca.MX, shortage_price: float) -> Block:
+    """Balance the whole system as one bus.
+
+    thermal steps + hydro + renewables above their least = load − least renewable − least thermal
+    """
+    axes = (system.intervals,)
+    curtailable_mw = (system.most_renewable_mw - system.least_renewable_mw).sum(axis=0)
+    renewable = nlp.add_variables("renewable_mw", axes, system.power_scale_mw, upper=curtailable_mw)
+    net_load_mw = system.load_mw.sum(axis=0) - system.least_renewable_mw.sum(axis=0) - supply.edges_mw[0]
+    balance = nlp.equal("balance", supplied_mw + renewable.symbol, net_load_mw, axes, system.power_scale_mw)
+    _soften(nlp, balance, min(shortage_price, system.emergency_price_per_mwh) * system.hours)
+    return balance
+
+
+def _add_up_reserve(nlp: Nlp, system: System, supply: _SupplyCurve, held_mw: ca.MX, shortage_price: float) -> None:
+    """Hold the up reserve. The units' is all of their supply curve that is not used.
+
+    hydro reserve − thermal steps + traded reserve ≥ required − the width of the supply curve
+    """
+    required_mw = system.up_reserve_mw + supply.edges_mw[0] - supply.edges_mw[-1]
+    least_mw = np.where(system.up_reserve_mw > 0, required_mw, -np.inf)
+    reserve = nlp.constrain("up_reserve", held_mw, (system.intervals,), system.power_scale_mw, lower=least_mw)
+    _soften(nlp, reserve, shortage_price * system.hours)
+
+
+def _add_reserve_trade(nlp: Nlp, system: System, reserve_price: Floats) -> tuple[ca.MX, ca.MX]:
+    """Return the up reserve that the units add in each interval, or give up if it is below 0, and its whole cost."""
+    step_mw = _RESERVE_STEP_SIZE * system.peak_mw
+    base_price = reserve_price + _RESERVE_PRICE_FLOOR * system.price_scale_per_mwh
+    prices = (reserve_price + _RESERVE_STEP_PRICE * by_row(_RESERVE_STEPS) * base_price).clip(0)
+    bought_mw, cost = _add_steps(nlp, system, "reserve_mw", prices, np.full_like(prices, step_mw))
+    held_already_mw = step_mw * (_RESERVE_STEPS < 0).sum()
+    return bought_mw - held_already_mw, cost
+
+
+def _add_steps(nlp: Nlp, system: System, name: str, price: Floats, width_mw: Floats) -> tuple[ca.MX, ca.MX]:
+    """Add steps of these prices and widths, a row each. Returns their sum in each interval, and their whole cost."""
+    axes = ([str(step) for step in range(len(price))], system.intervals)
+    steps = nlp.add_variables(name, axes, system.power_scale_mw, upper=width_mw).symbol
     return over_rows(steps), over_horizon(over_rows(times(price * system.hours, steps)))
 
 
 def _soften(nlp: Nlp, block: Block, price: Floats) -> list[Variables]:
+    """Let a block's bounds be passed on either side at this price, and return the amounts by which they are."""
     return [nlp.soften(block, side, np.array(True), price) for side in ("lower", "upper")]
-
-
-def _supply(system: System, units: Units, on: Floats | None) -> tuple[Floats, Floats]:
-    """The price of each step, and by interval the power at the steps' edges."""
-    switches, scale = system.switches, system.price_scale_per_mwh
-    known = np.concatenate([units.marginal_costs, system.thermal.full_load_price, [scale]])
-    known = np.quantile(known, np.linspace(0, 1, _STEPS))
-    edges = np.unique(np.concatenate([known, known[[0, -1]] + scale * np.array([-1e-3, 1e-3])]))
-    cost, (given_mw, *_) = units.while_on(np.outer([1, 0, 0], edges))
-    least_on, most_on = switches.least_on[switches.of_units], switches.most_on[switches.of_units]
-    if on is None:
-        supply_mw = (given_mw * (cost < 0)).T @ (most_on & ~least_on) + given_mw.T @ least_on
-    else:
-        supply_mw = given_mw.T @ on
-    return (edges[1:] + edges[:-1]) / 2, np.maximum.accumulate(supply_mw)

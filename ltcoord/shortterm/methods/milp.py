@@ -10,116 +10,167 @@ from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.errors import SolverError
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import LinearInfeasibility, NewBounds, Solution, Variables
-from ltcoord.nlp.mixed import solve_mixed
+from ltcoord.nlp.mixed import Mixed, solve_mixed
 from ltcoord.shortterm.formulation import Model, build
 from ltcoord.shortterm.formulation.grid import add_loss_tangents
-from ltcoord.shortterm.formulation.units import add_tangents
-from ltcoord.shortterm.methods.answer import Answer, Options
+from ltcoord.shortterm.formulation.units import add_cost_tangents
 from ltcoord.shortterm.methods.dispatch import by_nlp
+from ltcoord.shortterm.methods.outcome import STEADY_HEADS_WARNING, MethodOptions, MethodOutcome
 from ltcoord.shortterm.system.curves import Curves
 from ltcoord.shortterm.system.system import System
 
-_MOST_TANGENTS, _MOST_ROUNDS = 8, 30
-_FOR_THE_SEARCH = 0.8  # of the gap. The rest is for the lines' error.
-HEADS = "The commitment was chosen for steady heads, so no lower bound is known. The dispatch has the true heads."
+_MOST_ROUNDS = 30
+_MOST_FIRST_TANGENTS = 8  # to each quadratic cost
+_SEARCH_SHARE = 0.8  # of the gap, for HiGHS's search. The rest is for the lines' error.
+_LEAST_PROGRESS = 0.1  # of the gap that is left: a round that repeats a commitment must raise the bound by so much
+_SMALLEST_ERROR = 1e-12  # of a tangent, in money an hour: it keeps their number finite at a gap of 0
 _NO_DISPATCH = (
     "no commitment that milp chose could be dispatched with the turbines' true curves. "
     "Give more of it in commitment.csv, or give an emergency price."
 )
 
 
-def by_milp(system: System, options: Options, least_on: Flags | None = None) -> Answer:
-    """With the heads as the planes have them; or, if nothing can be had so, at their most favourable."""
+def by_milp(system: System, options: MethodOptions, kept_on: Flags | None = None) -> MethodOutcome:
+    """Choose the commitment, with the states that `kept_on` marks held on.
+
+    The heads follow the volumes, by planes. If that gives no schedule, they are taken at their most favourable.
+    """
     try:
-        return _search(system, options, least_on, [])
+        return _OuterApproximation(system, options, kept_on, curves=[]).run()
     except SolverError:
         if not system.river.heads_vary:
             raise
-    return _search(system, options, least_on, system.river.every_curve())
-
-
-def _search(system: System, options: Options, least_on: Flags | None, curves: Sequence[Curves]) -> Answer:
-    """Solve, dispatch exactly, and add tangents at both answers, until the gap is closed or no longer narrows."""
-    model, best, bound, has_ruled_out = build(system, curves=curves), None, -np.inf, False
-    _add_first_tangents(model, options.gap)
-    on = model.states.integers[0]
-    new_bounds: NewBounds = {} if least_on is None else {on: (np.maximum(on.lower, least_on), on.upper)}
-    start: dict[Variables, Floats] = {}
-    seen, failed = set[bytes](), set[bytes]()
-    steps: list[dict[str, float]] = []
-    for _ in range(_MOST_ROUNDS):
-        options.say("Choosing the commitment with HiGHS")
-        try:
-            gap = _FOR_THE_SEARCH * options.gap
-            enough = gap * max(system.inflow_worth, 0)
-            found = solve_mixed(
-                model.nlp, model.states.integers, gap, options.stop, start, new_bounds, options.verbose, enough
-            )
-        except LinearInfeasibility:
-            break
-        commitment, before = commitment_in(model, found.solution), bound
-        # IPOPT's failure proves nothing, so a bound that rests on one is not used.
-        bound = bound if has_ruled_out else max(bound, found.lower_bound)
-        if is_new := commitment.tobytes() not in seen:
-            seen.add(commitment.tobytes())
-            options.say("Dispatching it exactly")
-            try:
-                answer = by_nlp(system, commitment, options, found.solution.values)
-            except SolverError:
-                failed.add(commitment.tobytes())
-            else:
-                _refine(model, answer.model, answer.solution)
-                if best is None or answer.solution.cost < best.solution.cost:
-                    best, start = answer, {block: found.solution[block].round() for block in model.states.integers}
-        elif commitment.tobytes() in failed:  # closer lines were not enough
-            has_ruled_out = True
-            _rule_out(model, found.solution)
-        if best:
-            if curves or not (model.hydro.planes and model.hydro.planes.are_valid):
-                return replace(best, was_stopped=found.was_stopped, warnings=[HEADS])
-            steps.append({"objective": best.solution.cost, "lower_bound": bound})
-            best = replace(best, lower_bound=bound, was_stopped=options.stop(), steps=steps)
-            is_stuck = not is_new and bound - before < 0.1 * (best.solution.cost - bound)
-            if (best.gap or 0) <= options.gap or best.was_stopped or is_stuck:
-                break
-        _refine(model, model, found.solution)
-    if best is None:
-        raise SolverError(_NO_DISPATCH)
-    return best
-
-
-def _add_first_tangents(model: Model, gap: float) -> None:
-    """Tangents d apart are at most quadratic × (d/2)² too low. That at 0 is the variable's own bound."""
-    thermal, shape = model.system.thermal, model.units.on.shape
-    allowed = (1 - _FOR_THE_SEARCH) * gap * np.abs(thermal.full_load_price) * thermal.capacity_mw + 1e-12
-    count = np.minimum(np.ceil(thermal.span_mw * np.sqrt(thermal.quadratic / allowed) / 2), _MOST_TANGENTS)
-    for number in range(1, int(count.max(initial=0)) + 1):
-        at_mw, chosen = by_row(thermal.span_mw * number / count.clip(1)), by_row(count) >= number
-        add_tangents(model.nlp, model.system, model.units, at_mw, np.broadcast_to(chosen, shape))
-
-
-def _refine(model: Model, solved: Model, solution: Solution) -> None:
-    """With the tangents at a solution of this model, or of another of its system."""
-    above_mw = solution.value(solved.units.above_mw)
-    add_tangents(model.nlp, model.system, model.units, above_mw, above_mw > 0)
-    if model.grid.square:
-        add_loss_tangents(model.nlp, model.grid.square, model.grid.flow_mw, solution.value(solved.grid.flow_mw))
-    if model.hydro.enclosure:
-        model.hydro.enclosure.refine(solution[solved.water.running_m3s])
-    if model.hydro.planes:
-        volume_hm3 = by_row(model.system.river.initial_hm3) + solution[solved.water.gained_hm3]
-        model.hydro.planes.refine(volume_hm3, solution[solved.water.running_m3s])
-
-
-def _rule_out(model: Model, solution: Solution) -> None:
-    """At least one state must differ."""
-    differences = ca.MX(0)
-    for block in model.states.integers:
-        value = solution[block].round()
-        differences += over_horizon(over_rows(times(1 - 2 * value, block.symbol))) + value.sum()
-    model.nlp.constrain("ruled_out", differences, (["commitment"],), 1, lower=1)
+    return _OuterApproximation(system, options, kept_on, curves=system.river.every_curve()).run()
 
 
 def commitment_in(model: Model, solution: Solution) -> Indices:
-    bands = [band * solution.value(each) for band, each in enumerate(model.states.in_band, 1)]
+    """The commitment in a solution of a relaxation whose states are whole."""
+    bands = [band * solution.value(state) for band, state in enumerate(model.states.in_band, 1)]
     return np.sum(bands, axis=0).round().astype(int)
+
+
+class _OuterApproximation:
+    """Each round solves the relaxation, dispatches its commitment exactly, and adds tangents at both solutions."""
+
+    def __init__(self, system: System, options: MethodOptions, kept_on: Flags | None, curves: Sequence[Curves]) -> None:
+        self._system = system
+        self._options = options
+        self._relaxation = build(system, curves=curves)
+        self._add_first_tangents()
+        self._new_bounds: NewBounds = {}
+        if kept_on is not None:
+            on = self._relaxation.states.integers[0]
+            self._new_bounds = {on: (np.maximum(on.lower, kept_on), on.upper)}
+        self._best: MethodOutcome | None = None
+        self._best_states: dict[Variables, Floats] = {}  # HiGHS starts from them
+        self._was_dispatched: dict[bytes, bool] = {}  # of each commitment so far
+
+    def run(self) -> MethodOutcome:
+        """Go on until the gap is closed or no longer narrows, and return the best schedule."""
+        options = self._options
+        planes = self._relaxation.hydro.planes
+        gives_a_bound = planes is not None and planes.are_valid
+        bound = -np.inf
+        has_excluded = False
+        iterations: list[dict[str, float]] = []
+        for _ in range(_MOST_ROUNDS):
+            try:
+                found = self._solve_relaxation()
+            except LinearInfeasibility:
+                break
+            previous_bound = bound
+            if not has_excluded:  # IPOPT's failure proves nothing, so a bound that rests on one is not used
+                bound = max(bound, found.lower_bound)
+
+            commitment = commitment_in(self._relaxation, found.solution)
+            key = commitment.tobytes()
+            is_repeated = key in self._was_dispatched
+            if not is_repeated:
+                self._was_dispatched[key] = self._dispatch(commitment, found.solution)
+            elif not self._was_dispatched[key]:  # closer lines were not enough to turn the search away from it
+                self._exclude(found.solution)
+                has_excluded = True
+
+            if self._best:
+                if not gives_a_bound:
+                    return replace(self._best, was_stopped=found.was_stopped, warnings=[STEADY_HEADS_WARNING])
+                iterations.append({"objective": self._best.objective, "lower_bound": bound})
+                self._best = replace(self._best, lower_bound=bound, was_stopped=options.stop(), iterations=iterations)
+                is_stuck = is_repeated and bound - previous_bound < _LEAST_PROGRESS * (self._best.objective - bound)
+                if (self._best.gap or 0) <= options.gap or self._best.was_stopped or is_stuck:
+                    break
+            self._add_tangents_at(self._relaxation, found.solution)
+        if self._best is None:
+            raise SolverError(_NO_DISPATCH)
+        return self._best
+
+    def _solve_relaxation(self) -> Mixed:
+        """Search with HiGHS to its share of the gap: of the objective, or of the inflows' worth if that is more."""
+        options = self._options
+        options.progress("Choosing the commitment with HiGHS")
+        gap = _SEARCH_SHARE * options.gap
+        return solve_mixed(
+            self._relaxation.nlp,
+            self._relaxation.states.integers,
+            gap,
+            stop=options.stop,
+            start=self._best_states,
+            new_bounds=self._new_bounds,
+            verbose=options.verbose,
+            enough=gap * max(self._system.inflow_value, 0),
+        )
+
+    def _dispatch(self, commitment: Indices, relaxed: Solution) -> bool:
+        """Dispatch a commitment exactly, and keep it if it is the best so far. Returns whether it has a dispatch."""
+        self._options.progress("Dispatching it exactly")
+        try:
+            outcome = by_nlp(self._system, commitment, self._options, near=relaxed.values)
+        except SolverError:
+            return False
+        self._add_tangents_at(outcome.model, outcome.solution)
+        if self._best is None or outcome.objective < self._best.objective:
+            self._best = outcome
+            self._best_states = {block: relaxed[block].round() for block in self._relaxation.states.integers}
+        return True
+
+    def _add_first_tangents(self) -> None:
+        """Add evenly spaced tangents to each quadratic cost, enough for the lines' share of the gap.
+
+        Tangents d apart are at most quadratic × (d/2)² too low. The one at 0 is the variable's own bound.
+        """
+        relaxation = self._relaxation
+        thermal = self._system.thermal
+        lines_gap = (1 - _SEARCH_SHARE) * self._options.gap
+        allowed_error = lines_gap * np.abs(thermal.full_load_price) * thermal.capacity_mw + _SMALLEST_ERROR
+        needed = np.ceil(thermal.span_mw * np.sqrt(thermal.quadratic / allowed_error) / 2)
+        count = np.minimum(needed, _MOST_FIRST_TANGENTS)
+        for number in range(1, int(count.max(initial=0)) + 1):
+            at_mw = by_row(thermal.span_mw * number / count.clip(1))
+            chosen = np.broadcast_to(by_row(count) >= number, relaxation.units.on.shape)
+            add_cost_tangents(relaxation.nlp, self._system, relaxation.units, at_mw, chosen)
+
+    def _add_tangents_at(self, solved: Model, solution: Solution) -> None:
+        """Tighten the relaxation at a solution of `solved`, which is the relaxation itself or an exact model."""
+        relaxation = self._relaxation
+        above_mw = solution.value(solved.units.above_mw)
+        add_cost_tangents(relaxation.nlp, self._system, relaxation.units, above_mw, above_mw > 0)
+        if relaxation.grid.square:
+            flow_mw = solution.value(solved.grid.flow_mw)
+            add_loss_tangents(relaxation.nlp, relaxation.grid.square, relaxation.grid.flow_mw, flow_mw)
+        machine_m3s = solution[solved.water.machine_m3s]
+        if relaxation.hydro.enclosure:
+            relaxation.hydro.enclosure.refine(machine_m3s)
+        if relaxation.hydro.planes:
+            volume_hm3 = by_row(self._system.river.initial_hm3) + solution[solved.water.volume_change_hm3]
+            relaxation.hydro.planes.refine(volume_hm3, machine_m3s)
+
+    def _exclude(self, solution: Solution) -> None:
+        """Cut off the commitment in this solution: at least one state must differ from it.
+
+        Σ (state, where it was 0) + Σ (1 − state, where it was 1) ≥ 1
+        """
+        differences = ca.MX(0)
+        for block in self._relaxation.states.integers:
+            was = solution[block].round()
+            differences += over_horizon(over_rows(times(1 - 2 * was, block.symbol))) + was.sum()
+        self._relaxation.nlp.constrain("excluded", differences, (["commitment"],), 1, lower=1)

@@ -1,56 +1,93 @@
-"""Each switch's cheapest states, by dynamic programming over its runs on and off (Guan et al., Fig. 1)."""
+"""Each committable's cheapest states, by dynamic programming over its runs on and off (Guan et al., Fig. 1)."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.shortterm.system.switches import SLACK_H, Switches
+
+_ON = 0  # the place of each state along the arrays' first axis
+_OFF = 1
+
+
+class CheapestStates(NamedTuple):
+    """Each committable's least cost over the horizon, with its starts and stops, and the states that give it."""
+
+    cost: Floats
+    on: Flags
 
 
 class Runs:
-    """A stage is a whole run, so intervals may have any length and a start may cost more after a long stop.
+    """The dynamic programme of some committables, all solved at once.
 
-    Run 0 is the one that was under way before the horizon, and run s + 1 begins with interval s.
+    A run is a spell on, or a spell off. A stage is a whole run, so intervals may have any length, and a start may cost
+    more after a long stop. Run 0 is the one under way before the horizon, and run s + 1 begins with interval s.
     """
 
     def __init__(self, switches: Switches, rows: slice) -> None:
-        edges_h, count = switches.edges_h, len(switches.edges_h) - 1
-        self._first = np.append(0, np.arange(count))
-        began_h = np.column_stack([-switches.since_h, np.tile(edges_h[:-1], (len(switches.names), 1))])
-        self._before = np.where([switches.was_off[rows], switches.was_on[rows]], np.inf, 0)
-        barred = [np.pad(each, ((0, 0), (1, 0))).cumsum(axis=1) for each in (~switches.most_on, switches.least_on)]
-        self._endings = []  # by interval: what it costs to end each run on, and each run off, as it begins
-        for now in range(count + 1):
-            lasted_h = edges_h[now] - began_h[:, : now + 1]
-            prices = (
-                (switches.stop_cost[:, None], switches.min_up_h),
-                (switches.start_cost(lasted_h), switches.min_down_h),
-            )
-            ending = [
-                np.where(lasted_h >= least_h[:, None] - SLACK_H, price, np.inf)
-                if now < count
-                else np.zeros(lasted_h.shape)
-                for price, least_h in prices
-            ]
-            is_clear = [each[:, [now]] == each[:, self._first[: now + 1]] for each in barred]
-            self._endings.append(np.where(is_clear, ending, np.inf)[:, rows].copy())
+        count = len(switches.edges_h) - 1
+        self._first_interval: Indices = np.append(0, np.arange(count))  # of each run
+        # By state and committable: run 0 cannot be on for one that was off, nor off for one that was on.
+        self._initial_cost = np.where([switches.was_off[rows], switches.was_on[rows]], np.inf, 0)
+        # By state, committable and edge of the intervals: how many intervals before it bar that state.
+        is_barred = np.array([~switches.most_on, switches.least_on])
+        barred_so_far = np.pad(is_barred, ((0, 0), (0, 0), (1, 0))).cumsum(axis=2)
 
-    def cheapest(self, on_cost: Floats) -> tuple[Floats, Flags]:
-        """For these costs of being on: each one's least total, with its starts and stops, and its states."""
+        # For each edge: what it costs to end each run there, by state, committable and run.
+        self._ending_costs = []
+        for edge in range(count + 1):
+            is_allowed = barred_so_far[:, :, [edge]] == barred_so_far[:, :, self._first_interval[: edge + 1]]
+            cost = _switching_costs(switches, edge) if edge < count else 0.0  # the horizon cuts the last run short
+            self._ending_costs.append(np.where(is_allowed, cost, np.inf)[:, rows].copy())
+
+    def cheapest(self, on_cost: Floats) -> CheapestStates:
+        """The best states for these costs of being on, which are by committable and interval."""
         size, count = on_cost.shape
-        so_far = np.zeros((2, size, count + 1))
-        so_far[0, :, 1:] = on_cost.cumsum(axis=1)
-        begun, came_from = np.empty((2, size, count + 1)), np.empty((count + 1, 2, size), np.intp)
-        begun[:, :, 0], state, own = self._before, np.arange(2)[:, None], np.arange(size)
-        for now, ending in enumerate(self._endings):
-            totals = begun[:, :, : now + 1] + ending
-            came_from[now] = best = totals.argmin(axis=2)
-            ended = totals[state, own, best] + so_far[:, :, now]
-            if now < count:
-                begun[:, :, now + 1] = ended[::-1] - so_far[:, :, now]
+        states = np.array([[_ON], [_OFF]])
+        switches = np.arange(size)
+        # By state, committable and edge: the cost of being in that state throughout, up to the edge.
+        cumulative = np.zeros((2, size, count + 1))
+        cumulative[_ON, :, 1:] = on_cost.cumsum(axis=1)
+        # By state, committable and run: the least cost of all that comes before the run, less `cumulative` by then.
+        entry_cost = np.empty((2, size, count + 1))
+        entry_cost[:, :, 0] = self._initial_cost
+        best_run = np.empty((count + 1, 2, size), np.intp)  # to end at each edge
 
-        on, is_off, end = np.zeros((size, count), bool), ended.argmin(axis=0), np.full(size, count)
+        for edge, ending_cost in enumerate(self._ending_costs):
+            by_run = entry_cost[:, :, : edge + 1] + ending_cost
+            best_run[edge] = by_run.argmin(axis=2)
+            least_cost = by_run[states, switches, best_run[edge]] + cumulative[:, :, edge]
+            if edge < count:  # a run that ends is followed by one in the other state
+                entry_cost[:, :, edge + 1] = least_cost[::-1] - cumulative[:, :, edge]
+        return CheapestStates(least_cost.min(axis=0), self._trace_back(best_run, least_cost.argmin(axis=0)))
+
+    def _trace_back(self, best_run: Indices, last_state: Indices) -> Flags:
+        """Where each committable is on, by following its best runs back from the end of the horizon."""
+        size = len(last_state)
+        count = len(best_run) - 1
+        intervals = np.arange(count)
+        on = np.zeros((size, count), bool)
+        state = last_state
+        end = np.full(size, count)
         while end.any():
-            first = self._first[came_from[end, is_off, own]]
-            on |= (is_off == 0)[:, None] & (first[:, None] <= np.arange(count)) & (np.arange(count) < end[:, None])
-            is_off, end = 1 - is_off, first
-        return ended.min(axis=0), on
+            first = self._first_interval[best_run[end, state, np.arange(size)]]
+            on |= (state == _ON)[:, None] & (first[:, None] <= intervals) & (intervals < end[:, None])
+            state = np.where(state == _ON, _OFF, _ON)
+            end = first
+        return on
+
+
+def _switching_costs(switches: Switches, edge: int) -> Floats:
+    """The cost of the stop or the start that ends a run at this edge, by state, committable and run.
+
+    It is infinite where the run would be shorter than its minimum time.
+    """
+    edges_h = switches.edges_h
+    began_h = np.column_stack([-switches.since_h, np.tile(edges_h[:edge], (len(switches.names), 1))])
+    lasted_h = edges_h[edge] - began_h
+    may_stop = lasted_h >= switches.min_up_h[:, None] - SLACK_H
+    may_start = lasted_h >= switches.min_down_h[:, None] - SLACK_H
+    stop_cost = np.where(may_stop, switches.stop_cost[:, None], np.inf)
+    start_cost = np.where(may_start, switches.start_cost(lasted_h), np.inf)
+    return np.array([stop_cost, start_cost])

@@ -3,131 +3,186 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ltcoord.arrays import Indices
-from ltcoord.case.river import catchments
 from ltcoord.errors import SolverError
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import Block, Solution
 from ltcoord.nlp.parts import Parts, relaxed_optimum
 from ltcoord.shortterm.formulation import Model, build
-from ltcoord.shortterm.formulation.rises import rise_in_head
-from ltcoord.shortterm.methods.answer import Answer, Options
+from ltcoord.shortterm.formulation.rises import rise_bound
 from ltcoord.shortterm.methods.dispatch import by_nlp
-from ltcoord.shortterm.methods.drift import drift
-from ltcoord.shortterm.methods.milp import HEADS, by_milp, commitment_in
+from ltcoord.shortterm.methods.drift import drift_costs
+from ltcoord.shortterm.methods.milp import by_milp, commitment_in
+from ltcoord.shortterm.methods.outcome import STEADY_HEADS_WARNING, MethodOptions, MethodOutcome
 from ltcoord.shortterm.system.system import System
 
-_FIRMNESS = 0, 30, 300, 3000  # of each sweep: how many times the price of energy a lacking reserve costs
-_MARGINS = 0, 0.02, 0.05, 0.2  # of a middling drift: kept from each limit, while the true curves allow no dispatch
-_FINE = 3e-3  # of the cost's scale: how close to its optimum a part is solved
-_POOR_GAP, _MENDABLE = 0.02, 1000  # milp takes over at such a gap, if the machines have no more states to choose
+
+class _Sweep(NamedTuple):
+    """One rounding of every part in turn."""
+
+    firmness: float  # how many times the price of energy a lacking reserve costs
+    margin: float  # of a typical drift: it is kept from each limit, while no sweep's commitment has had a dispatch
+
+
+_SWEEPS = (
+    _Sweep(firmness=0, margin=0),
+    _Sweep(firmness=30, margin=0.02),
+    _Sweep(firmness=300, margin=0.05),
+    _Sweep(firmness=3000, margin=0.2),
+)
+_PART_TOLERANCE = 3e-3  # of the cost's scale: how close to its optimum a part is solved
+_POOR_GAP = 0.02  # beyond which milp takes over, if it can
+_MOST_STATES_FOR_MILP = 1000  # of the machines, left to choose
+_SHARED = -1  # the part of a variable or a constraint that belongs to no one part
+_LEAST_ON = 1e-6  # a machine that is on for less in a relaxation is off
+_HEAD_STEP = 1e-4  # of the head, for the finite difference that gives the worth of a rise
+_SMALLEST_HEAD_STEP = 1e-9  # for a machine that has no head
 _FAILED = (
     "no rounded commitment kept every limit. Make the tightest soft, give an emergency price or more of "
     "commitment.csv, or try --method milp, which is slow at this size."
 )
-_MENDED = "Rounding station by station gave no good commitment, so milp chose it."
+_HANDED_OVER = "Rounding station by station gave no good commitment, so milp chose it."
 
 
-def by_stations(system: System, options: Options) -> Answer:
-    found = None
+def by_stations(system: System, options: MethodOptions) -> MethodOutcome:
+    """Choose the commitment by rounding. If that fails or leaves a poor gap, milp takes over a case that it can."""
+    rounded = None
     with suppress(SolverError):
-        found = _rounded(system, options)
-    if is_large(system) and not found:
-        raise SolverError(_FAILED)
-    if found and (found.was_stopped or _nearest_gap(found) <= _POOR_GAP or is_large(system)):
-        return found
-    mended = by_milp(system, options)
-    return (
-        found
-        if found and found.solution.cost <= mended.solution.cost
-        else replace(mended, warnings=[*mended.warnings, _MENDED])
-    )
+        rounded = _round_relaxation(system, options)
+    if is_too_large_for_milp(system):
+        if rounded is None:
+            raise SolverError(_FAILED)
+        return rounded
+    if rounded and (rounded.was_stopped or _smaller_gap(rounded) <= _POOR_GAP):
+        return rounded
+    searched = by_milp(system, options)
+    if rounded and rounded.objective <= searched.objective:
+        return rounded
+    return replace(searched, warnings=[*searched.warnings, _HANDED_OVER])
 
 
-def is_large(system: System) -> bool:
-    """Too large for milp to take over."""
-    return bool(system.switches.undecided[system.switches.of_machines].sum() > _MENDABLE)
+def is_too_large_for_milp(system: System) -> bool:
+    """Whether the machines have more states to choose than milp can search in good time."""
+    switches = system.switches
+    return bool(switches.undecided[switches.of_machines].sum() > _MOST_STATES_FOR_MILP)
 
 
-def _nearest_gap(answer: Answer) -> float:
-    return min(gap for gap in (answer.gap, answer.linear_gap) if gap is not None)
-
-
-def _is_enough(answer: Answer, gap: float, dispatches: int) -> bool:
-    """A second sweep mends much of what the first one missed, and a third hardly anything."""
-    if dispatches == 1:
-        return (_nearest_gap(answer) if answer.gap is None else answer.gap) <= gap
-    return _nearest_gap(answer) <= max(gap, _POOR_GAP)
-
-
-def _rounded(system: System, options: Options) -> Answer | None:
-    options.say("Solving the relaxation")
+def _round_relaxation(system: System, options: MethodOptions) -> MethodOutcome | None:
+    """Solve the relaxation, and round it in sweeps. Returns the best schedule, or None if no sweep gave one."""
+    options.progress("Solving the relaxation")
     model = build(system)
     relaxed, bound = relaxed_optimum(model.nlp, options.ipopt)
-    has_bound = bool(model.hydro.planes and model.hydro.planes.are_valid)
-    lower_bound, linear_bound, warnings = bound if has_bound else None, None, [HEADS] * (not has_bound)
+    has_bound = model.hydro.planes is not None and model.hydro.planes.are_valid
+    linear_bound = None
     if system.river.heads_vary:
-        options.say("Solving it again, with the worth of the heads")
-        model = _with_merit(model, relaxed)
+        options.progress("Solving it again, with the worth of the heads")
+        model = _linear_in_heads(model, relaxed)
         relaxed, linear_bound = relaxed_optimum(model.nlp, options.ipopt)
-    owners = _owners(model, model.nlp.variables), _owners(model, model.nlp.constraints)
-    parts, best = Parts(relaxed, model.states.integers, *owners, drift(model, relaxed)), None
-    steps: list[dict[str, float]] = []
-    for firmness, margin in zip(_FIRMNESS, _MARGINS, strict=True):
-        options.say("Rounding it, station by station")
-        parts.sweep(_FINE * system.cost_scale, firmness, 0 if best else margin)
-        options.say("Dispatching it exactly")
+    part_of_column = _parts_of(model, model.nlp.variables)
+    part_of_row = _parts_of(model, model.nlp.constraints)
+    parts = Parts(relaxed, model.states.integers, part_of_column, part_of_row, drift_costs(model, relaxed))
+
+    best = None
+    iterations: list[dict[str, float]] = []
+    for sweep in _SWEEPS:
+        options.progress("Rounding it, station by station")
+        parts.sweep(_PART_TOLERANCE * system.cost_scale, sweep.firmness, 0 if best else sweep.margin)
+        options.progress("Dispatching it exactly")
         rounded = parts.solution
         with suppress(SolverError):
-            answer = by_nlp(system, commitment_in(model, rounded), options, rounded.values, is_a_trial=True)
-            if best is None or answer.solution.cost < best.solution.cost:
-                best = replace(answer, lower_bound=lower_bound, linear_bound=linear_bound, warnings=warnings)
-        if best:
-            steps.append({"objective": best.solution.cost} | ({"lower_bound": bound} if has_bound else {}))
-            is_enough = _is_enough(best, options.gap, len(steps))
-            if is_enough or options.stop():
-                return replace(best, steps=steps, was_stopped=not is_enough)
-    return best and replace(best, steps=steps)
+            outcome = by_nlp(system, commitment_in(model, rounded), options, near=rounded.values, is_a_trial=True)
+            if best is None or outcome.objective < best.objective:
+                best = outcome
+        if best is None:
+            continue
+        iterations.append({"objective": best.objective, "lower_bound": bound if has_bound else np.nan})
+        best = replace(
+            best,
+            lower_bound=bound if has_bound else None,
+            linear_bound=linear_bound,
+            iterations=iterations,
+            warnings=[] if has_bound else [STEADY_HEADS_WARNING],
+        )
+        if _is_good_enough(best, options.gap):
+            return best
+        if options.stop():
+            return replace(best, was_stopped=True)
+    return best
 
 
-def _with_merit(solved: Model, solution: Solution) -> Model:
-    """The relaxation at steady heads, where a rise is worth what it would be to this solution (C2, eq. 18 and 19).
+def _smaller_gap(outcome: MethodOutcome) -> float:
+    """The smaller of the proved gap and the linear one, of which at least one is known."""
+    return min(gap for gap in (outcome.gap, outcome.linear_gap) if gap is not None)
+
+
+def _is_good_enough(outcome: MethodOutcome, wanted_gap: float) -> bool:
+    """Whether to stop sweeping. A second sweep mends much of what the first one missed, and a third hardly anything."""
+    if len(outcome.iterations) > 1:
+        return _smaller_gap(outcome) <= max(wanted_gap, _POOR_GAP)
+    if outcome.gap is None:
+        return _smaller_gap(outcome) <= wanted_gap
+    return outcome.gap <= wanted_gap
+
+
+def _linear_in_heads(solved: Model, solution: Solution) -> Model:
+    """The relaxation at steady heads, in which a rise earns what it would in this solution (Tufegdzic, C2, eq. 18–19).
+
+        worth of a m = price at the bus × on × ∂power/∂head
 
     The planes that follow the heads give the bound. But they flatter a turbine that is partly on, so they guide badly.
     """
-    system, river = solved.system, solved.system.river
-    model, on, head = build(system, steady=True), solution.value(solved.hydro.on), by_row(river.initial_head)
-    m3s, step = solution[solved.water.running_m3s] / on.clip(1e-6), 1e-4 * np.abs(head) + 1e-9
-    higher_mw, mw = (river.power_mw(each, m3s, on > 1e-6) for each in (head + step, head))
-    price = system.at_buses(river.machines).T @ solution.multipliers(solved.grid.balance)
-    worth = price * by_row(river.sign) * on * (higher_mw - mw) / step
-    model.nlp.add_cost(
-        -over_horizon(over_rows(times(worth, rise_in_head(river, river.heads, model.water.gained_hm3)[1])))
-    )
+    system = solved.system
+    river = system.river
+    on = solution.value(solved.hydro.on)
+    m3s_while_on = solution[solved.water.machine_m3s] / on.clip(_LEAST_ON)
+    head = by_row(river.initial_head)
+    step = _HEAD_STEP * np.abs(head) + _SMALLEST_HEAD_STEP
+    mw = river.power_mw(head, m3s_while_on, on > _LEAST_ON)
+    higher_mw = river.power_mw(head + step, m3s_while_on, on > _LEAST_ON)
+    price_per_mw = system.at_buses(river.machines).T @ solution.multipliers(solved.grid.balance)
+    worth_per_m = price_per_mw * by_row(river.sign) * on * (higher_mw - mw) / step
+
+    model = build(system, steady_heads=True)
+    rise_m = rise_bound(river, river.heads, model.water).linear_m
+    model.nlp.add_cost(-over_horizon(over_rows(times(worth_per_m, rise_m))))
     return model
 
 
-def _owners(model: Model, blocks: Sequence[Block]) -> Indices:
-    """The part of each element: a reservoir with its outlets, or after those a thermal unit. What is shared has −1."""
-    system, river = model.system, model.system.river
-    lakes = list(river.reservoirs.reservoir)
-    order = np.argsort(catchments(lakes, river.ways).sum(axis=1), kind="stable")
-    of_lakes = {lakes[lake]: number for number, lake in enumerate(order)}
-    of_ways = {way: of_lakes[lake] for way, lake in zip(river.ways.waterway, river.ways["from"], strict=True)}
-    of_plants = of_ways | {unit: number for number, unit in enumerate(system.thermal.units.unit, len(lakes))}
-    limits = system.case.water_limits.itertuples()
-    of_limits = {row.limit: of_lakes[row.reservoir] if row.reservoir else of_ways[row.waterway] for row in limits}
-    water, owners = model.water, []
-    for block in blocks:
-        # Names are unique only within their kind.
+def _parts_of(model: Model, blocks: Sequence[Block]) -> Indices:
+    """The part that each element of these blocks belongs to, by the name of its row.
+
+    The parts are the reservoirs with their outlets, from upstream down, and then the thermal units.
+    """
+    system = model.system
+    river = system.river
+    upstream_first = river.reservoirs.reservoir.iloc[np.argsort(river.depth, kind="stable")]
+    of_reservoir = {name: part for part, name in enumerate(upstream_first)}
+    sources = zip(river.ways.waterway, river.ways["from"], strict=True)
+    of_waterway = {name: of_reservoir[source] for name, source in sources}
+    of_unit = {name: part for part, name in enumerate(system.thermal.units.unit, len(of_reservoir))}
+    of_limit = {
+        row.limit: of_reservoir[row.reservoir] if row.reservoir else of_waterway[row.waterway]
+        for row in system.case.water_limits.itertuples()
+    }
+
+    def part_by_name(block: Block) -> dict[str, int]:
+        """Names are unique only within their kind, so the block says which kind its rows are."""
+        water = model.water
         if block in model.grid.blocks or block in model.reserves.values():
-            part = {}
-        elif block in (water.gained_hm3, water.balance, water.final) or block.name.startswith("reservoirs."):
-            part = of_lakes
-        else:
-            part = of_limits if block.name.startswith(("water_limits.", "beyond ")) else of_plants
-        owners.append(np.repeat([part.get(name, -1) for name in block.axes[0]], block.scale[:1].size))
-    return np.concatenate(owners).astype(int)
+            return {}
+        if block in (water.volume_change_hm3, water.balance, water.final) or block.name.startswith("reservoirs."):
+            return of_reservoir
+        if block.name.startswith("water_limits."):
+            return of_limit
+        return of_waterway | of_unit
+
+    parts = []
+    for block in blocks:
+        part_of = part_by_name(block)
+        row_length = block.scale[:1].size
+        parts.append(np.repeat([part_of.get(name, _SHARED) for name in block.axes[0]], row_length))
+    return np.concatenate(parts).astype(int)

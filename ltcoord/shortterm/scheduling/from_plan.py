@@ -1,14 +1,14 @@
-"""What a yearly plan tells a week: what its water and its fuel are worth."""
+"""What a yearly plan tells a short-term case: what its water and its fuel are worth, and what volumes to aim for."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Flags, Floats, membership
 from ltcoord.case.case import fuel_measures
 from ltcoord.case.findings import choice
-from ltcoord.case.river import catchments
 from ltcoord.case.timeline import hours_since
 from ltcoord.errors import InputError
 from ltcoord.model import System
@@ -17,142 +17,249 @@ from ltcoord.model.matrices import by_row
 from ltcoord.planning import Plan, load_plan
 from ltcoord.plots.water import volumes_hm3
 from ltcoord.shortterm.case.case import ShortCase
-from ltcoord.shortterm.system.river import River
+from ltcoord.shortterm.system.curves import TINY
+from ltcoord.shortterm.system.river import ShortRiver
 
 _MONTH_H = 730
+_MWH_PER_GWH = 1e3
+_COVERAGE_TOLERANCE_H = 1e-3  # a case may reach so far beyond the plan, since the plan's hours are rounded
+_STOCK_NOISE = 1e-6  # of the year's energy scale: a stock so near its minimum has no fuel to spare
 
 
-def as_the_year_intends(case: ShortCase, source: Plan | str | Path, water: str) -> ShortCase:
-    """The case with the plan's fuel prices, and with its water "values" or its "targets". Its own limits stay."""
+class _HeatPrices(NamedTuple):
+    """One more MWh of heat, by the year's pairs of a unit and a fuel (its burns), and by the year's intervals."""
+
+    paid: Floats  # the money that it costs
+    worth: Floats  # that, with the shadow price of every limit on it
+
+
+def with_yearly_prices(case: ShortCase, source: Plan | str | Path, water: str) -> ShortCase:
+    """The case with a plan's fuel prices, and with its water "values" or its volumes as "targets".
+
+    The case's own limits on the final volumes still hold.
+    """
     plan = source if isinstance(source, Plan) else load_plan(source)
     if plan.status != "optimal":
         raise InputError.about("plan", "was stopped early, so it has no prices. Plan the year to the end.")
     if plan.currency != case.currency:
         raise InputError.about("plan", f"is in {plan.currency}, and the case in {case.currency}. Use one currency.")
-    year, week = System(plan.case), case.intervals
-    edges_h, first_h = np.append(0, year.hours.cumsum()), hours_since(year.timeline.origin, week.start)[0]
-    last_h = first_h + week.hours.sum()
-    if first_h < -1e-3 or last_h > edges_h[-1] + 1e-3:
-        raise InputError.about("plan", f"does not cover the case's intervals, from {week.start[0]:%Y-%m-%d}.")
-    share = np.diff(edges_h.clip(first_h, last_h))
-
-    reservoirs, burns = case.reservoirs, case.unit_fuels
-    stores = reservoirs.max_hm3 > reservoirs.min_hm3
-    for name in set(reservoirs.reservoir[stores]) - set(known := plan.case.reservoirs.reservoir):
-        if reservoirs.set_index("reservoir")[["final_hm3", "final_price_per_hm3"]].loc[name].isna().all():
-            message = f'"{name}" is not in the plan. {choice(name, known)} Or give it a final_hm3 of its own.'
-            raise InputError.about("reservoirs.csv", message)
-    for row, name in reservoirs.reservoir[stores & reservoirs.reservoir.isin(known)].items():
-        if water == "values":
-            rows = plan.storage[
-                (plan.storage.reservoir == name) & (plan.storage.interval == year.intervals[share.nonzero()[0][-1]])
-            ]
-            reservoirs.loc[row, "final_price_per_hm3"] = rows.weight @ rows.water_value_per_hm3
-        else:
-            own, hm3 = reservoirs.loc[row], _planned_hm3(plan, year, name, last_h)
-            least_hm3, most_hm3 = np.fmax(own.min_hm3, own.final_hm3), np.fmin(own.max_hm3, own.final_max_hm3)
-            reservoirs.loc[row, "final_hm3"] = np.clip(hm3, least_hm3, most_hm3)
-
-    pairs = pd.MultiIndex.from_frame(year.units.burns[["unit", "fuel"]])
-    at = pairs.get_indexer(pd.MultiIndex.from_frame(burns[["unit", "fuel"]]))
-    for burn in burns[at < 0].itertuples():
-        message = f'"{burn.unit}" does not burn "{burn.fuel}" in the plan. Use the names of its unit_fuels.csv.'
-        raise InputError.about("unit_fuels.csv", message)
-    price, worth = (each[at] @ (share / share.sum()) for each in _burn_prices(plan, year))
-    return case.replace(
-        reservoirs=reservoirs,
-        unit_fuels=burns.assign(price_per_mwh_heat=price, shadow_price_per_mwh_heat=worth - price),
-    )
+    year = System(plan.case)
+    shared_h = _shared_hours(case, year)
+    _check_reservoirs_are_planned(case, plan)
+    if water == "values":
+        last_interval = year.intervals[np.flatnonzero(shared_h)[-1]]
+        reservoirs = _with_water_values(case, plan, last_interval)
+    else:
+        reservoirs = _with_volume_targets(case, plan, year)
+    return case.replace(reservoirs=reservoirs, unit_fuels=_with_fuel_prices(case, plan, year, shared_h))
 
 
 def with_the_year_s_policy(case: ShortCase, source: Plan | str | Path) -> ShortCase:
-    """With its values; and with its volumes at the end of the later days as the economic levels.
+    """The case with a plan's prices, and with its volumes at the end of the later days as the economic levels.
 
-    A storage keeps its own rules above that level. The others come after those, the cheapest water first.
+    A storage keeps its own release rules above that level. Those with no rules come after, the cheapest water first.
     """
     plan = source if isinstance(source, Plan) else load_plan(source)
-    case, year = as_the_year_intends(case, plan, "values"), System(plan.case)
-    last_h = hours_since(year.timeline.origin, case.intervals.start)[0] + case.intervals.hours.sum()
-    lakes, rules = case.reservoirs, case.release_rules
-    is_store = (
-        (lakes.max_hm3 > lakes.min_hm3)
-        & lakes.reservoir.isin(plan.case.reservoirs.reservoir)
-        & (lakes.follows != "yes")
-    )
-    levels = lakes[is_store][["reservoir"]]
-    levels["above_hm3"] = [
-        _planned_hm3(plan, year, name, last_h + 24 * len(case.later_days)) for name in levels.reservoir
-    ]
-    levels["above_hm3"] = levels.above_hm3.clip(lakes.min_hm3, lakes.max_hm3)
-    river = River(case, np.append(0, case.intervals.hours.cumsum()))
-    own_rates = river.source.T * (river.sign > 0) * river.capacity_mw / river.bands_m3s[:, -1, 1].clip(1e-100)
-    rates = catchments(list(lakes.reservoir), river.ways).T @ own_rates.max(axis=1, initial=0)
-    levels["priority"] = (lakes.final_price_per_hm3 / rates.clip(1e-100))[is_store].rank() + np.nan_to_num(
-        rules.priority.max()
-    )
-    rules["above_hm3"] = np.fmax(
-        rules.above_hm3, rules.reservoir.map(levels.set_index("reservoir").above_hm3).astype(float)
-    )
+    case = with_yearly_prices(case, plan, "values")
+    year = System(plan.case)
+    reservoirs = case.reservoirs
+    rules = case.release_rules
+    is_storage = (_is_planned_storage(case, plan) & (reservoirs.follows != "yes")).to_numpy()
+    storages = reservoirs[is_storage]
+
+    outlook_end_h = _end_h(case, year) + 24 * len(case.later_days)
+    levels = storages[["reservoir"]].copy()
+    planned_hm3 = [_planned_hm3(plan, year, name, outlook_end_h) for name in storages.reservoir]
+    levels["above_hm3"] = np.clip(planned_hm3, storages.min_hm3.to_numpy(), storages.max_hm3.to_numpy())
+    price_per_mw = storages.final_price_per_hm3 / _cascade_mw_per_m3s(case)[is_storage].clip(TINY)
+    levels["priority"] = price_per_mw.rank() + np.nan_to_num(rules.priority.max())
+
+    level_of_rule_hm3 = rules.reservoir.map(levels.set_index("reservoir").above_hm3).astype(float)
+    rules["above_hm3"] = np.fmax(rules.above_hm3, level_of_rule_hm3)
     rules = pd.concat([rules.sort_values("priority"), levels[~levels.reservoir.isin(rules.reservoir)]])
     return case.replace(release_rules=rules.drop_duplicates(["reservoir", "above_hm3"]))
 
 
+def _start_h(case: ShortCase, year: System) -> float:
+    """The hours from the start of the year to the start of the case."""
+    return hours_since(year.timeline.origin, case.intervals.start)[0]
+
+
+def _end_h(case: ShortCase, year: System) -> float:
+    """The hours from the start of the year to the end of the case."""
+    return _start_h(case, year) + case.intervals.hours.sum()
+
+
+def _shared_hours(case: ShortCase, year: System) -> Floats:
+    """The hours of the case that lie in each of the year's intervals. Raises InputError if some lie in none."""
+    edges_h = np.append(0, year.hours.cumsum())
+    start_h = _start_h(case, year)
+    end_h = _end_h(case, year)
+    if start_h < -_COVERAGE_TOLERANCE_H or end_h > edges_h[-1] + _COVERAGE_TOLERANCE_H:
+        raise InputError.about("plan", f"does not cover the case's intervals, from {case.intervals.start[0]:%Y-%m-%d}.")
+    return np.diff(edges_h.clip(start_h, end_h))
+
+
+def _is_planned_storage(case: ShortCase, plan: Plan) -> pd.Series:
+    """Whether each of the case's reservoirs can store water, and is in the plan."""
+    reservoirs = case.reservoirs
+    return (reservoirs.max_hm3 > reservoirs.min_hm3) & reservoirs.reservoir.isin(plan.case.reservoirs.reservoir)
+
+
+def _check_reservoirs_are_planned(case: ShortCase, plan: Plan) -> None:
+    """Raise InputError for a storage that is not in the plan, and has no final volume or price of its own."""
+    reservoirs = case.reservoirs
+    planned = plan.case.reservoirs.reservoir
+    is_storage = reservoirs.max_hm3 > reservoirs.min_hm3
+    has_own_end = reservoirs.final_hm3.notna() | reservoirs.final_price_per_hm3.notna()
+    unknown = reservoirs.reservoir[is_storage & ~has_own_end & ~reservoirs.reservoir.isin(planned)]
+    if len(unknown):
+        name = unknown.iloc[0]
+        message = f'"{name}" is not in the plan. {choice(name, planned)} Or give it a final_hm3 of its own.'
+        raise InputError.about("reservoirs.csv", message)
+
+
+def _with_water_values(case: ShortCase, plan: Plan, interval: str) -> pd.DataFrame:
+    """The case's reservoirs, each storage's final price being the plan's expected water value in this interval."""
+    reservoirs = case.reservoirs
+    for row, name in reservoirs.reservoir[_is_planned_storage(case, plan)].items():
+        by_wetness = plan.storage[(plan.storage.reservoir == name) & (plan.storage.interval == interval)]
+        reservoirs.loc[row, "final_price_per_hm3"] = by_wetness.weight @ by_wetness.water_value_per_hm3
+    return reservoirs
+
+
+def _with_volume_targets(case: ShortCase, plan: Plan, year: System) -> pd.DataFrame:
+    """The case's reservoirs, each storage's least final volume being the plan's, as far as its own limits allow."""
+    reservoirs = case.reservoirs
+    end_h = _end_h(case, year)
+    for row, storage in reservoirs[_is_planned_storage(case, plan)].iterrows():
+        least_hm3 = np.fmax(storage.min_hm3, storage.final_hm3)
+        most_hm3 = np.fmin(storage.max_hm3, storage.final_max_hm3)
+        reservoirs.loc[row, "final_hm3"] = np.clip(
+            _planned_hm3(plan, year, storage.reservoir, end_h), least_hm3, most_hm3
+        )
+    return reservoirs
+
+
 def _planned_hm3(plan: Plan, year: System, reservoir: str, at_h: float) -> float:
-    """Its mean over the wetnesses."""
-    return float(np.interp(at_h, np.append(0, year.hours.cumsum()), year.river.weights @ volumes_hm3(plan, reservoir)))
+    """A reservoir's volume so many hours into the plan, as a mean over the wetnesses."""
+    mean_hm3 = year.river.weights @ volumes_hm3(plan, reservoir)
+    return float(np.interp(at_h, np.append(0, year.hours.cumsum()), mean_hm3))
 
 
-def _burn_prices(plan: Plan, year: System) -> tuple[Floats, Floats]:
-    """By burn and interval: the money for one more MWh of heat, and its worth with every limit priced in."""
-    burns, contracts, rules = year.units.burns, year.contracts, plan.case.emission_rules
-    is_open = year.timeline.total(year.timeline.within(contracts)) > 0
-    has_cargoes = by_row(contracts.contract.isin(plan.case.deliveries.contract)) > 0
-    is_open &= ~has_cargoes | (plan.purchases.purchase_gwh_heat.to_numpy().reshape(-1, len(contracts)).T > 0)
-    shadow = _shadow_prices(
-        plan, year, ("contracts", "contract_intervals", "deliveries"), contracts.contract, contracts.fuel
+def _cascade_mw_per_m3s(case: ShortCase) -> Floats:
+    """The MW that a m³/s from each reservoir gives there and in all those below, by each one's best turbine."""
+    river = ShortRiver(case, np.append(0, case.intervals.hours.cumsum()))
+    by_turbine = river.source.T * (river.sign > 0) * river.capacity_mw / river.machine_max_m3s.clip(TINY)
+    return river.catchments.T @ by_turbine.max(axis=1, initial=0)
+
+
+def _with_fuel_prices(case: ShortCase, plan: Plan, year: System, shared_h: Floats) -> pd.DataFrame:
+    """The case's unit_fuels.csv with the plan's prices and shadow prices, as means over the hours that they share."""
+    burns = case.unit_fuels
+    planned = pd.MultiIndex.from_frame(year.units.burns[["unit", "fuel"]])
+    rows = planned.get_indexer(pd.MultiIndex.from_frame(burns[["unit", "fuel"]]))
+    if (rows < 0).any():
+        burn = burns[rows < 0].iloc[0]
+        message = f'"{burn.unit}" does not burn "{burn.fuel}" in the plan. Use the names of its unit_fuels.csv.'
+        raise InputError.about("unit_fuels.csv", message)
+    prices = _burn_prices(plan, year)
+    weights = shared_h / shared_h.sum()
+    paid = prices.paid[rows] @ weights
+    worth = prices.worth[rows] @ weights
+    return burns.assign(price_per_mwh_heat=paid, shadow_price_per_mwh_heat=worth - paid)
+
+
+def _burn_prices(plan: Plan, year: System) -> _HeatPrices:
+    """The prices of heat as it is burnt: the fuel's, plus its transport, its emissions and the limits on burning it."""
+    burns = year.units.burns
+    t_per_mwh_heat = t_per_gwh_heat(year) / _MWH_PER_GWH  # by emission rule, burn and interval
+    emission_price_per_t = plan.case.emission_rules.price_per_t.fillna(0).to_numpy(float)
+    charges = by_row(burns.transport_price_per_mwh_heat) + np.tensordot(emission_price_per_t, t_per_mwh_heat, 1)
+
+    of_emission_caps = np.tensordot(plan.emission_use.shadow_price_per_t.to_numpy(), t_per_mwh_heat, 1)
+    of_burn_limits = _shadow_prices(plan, year, ("unit_fuels",), burns.unit + " / " + burns.fuel, burns.fuel)
+    of_energy_limits = _mean_efficiency(year) * _shadow_prices(plan, year, ("unit_intervals",), burns.unit, None)
+    fuel = _fuel_prices(plan, year)
+    return _HeatPrices(
+        paid=fuel.paid + charges,
+        worth=fuel.worth + charges + (of_emission_caps + of_burn_limits + of_energy_limits),
     )
-    offers = np.where(is_open, year.fuel_price_per_mwh_heat + shadow, np.inf)
-    # Fuel that cannot be had at all is worth the load that goes unserved for want of it.
-    worth = np.tile(year.emergency_price_per_gwh / 1e3, (len(burns), 1))
-    price = np.zeros_like(worth)
+
+
+def _mean_efficiency(year: System) -> Floats:
+    """The MWh of power for a MWh of heat, by burn, as a mean over the burn's firings."""
+    burn_count = len(year.units.burns)
+    total = membership(range(burn_count), year.units.burn_of_firing) @ (1 / year.units.heat_rate)
+    return total / by_row(np.bincount(year.units.burn_of_firing, minlength=burn_count))
+
+
+def _fuel_prices(plan: Plan, year: System) -> _HeatPrices:
+    """The prices of each burn's cheapest source of more fuel: an open contract, or its stock from the interval before.
+
+    Fuel that cannot be had at all is worth the load that goes unserved for want of it.
+    """
+    burns = year.units.burns
+    contracts = year.contracts
+    contract_limits = ("contracts", "contract_intervals", "deliveries")
+    shadow_prices = _shadow_prices(plan, year, contract_limits, contracts.contract, contracts.fuel)
+    contract_worth = np.where(_is_open(plan, year), year.fuel_price_per_mwh_heat + shadow_prices, np.inf)
+
+    worth = np.tile(year.emergency_price_per_gwh / _MWH_PER_GWH, (len(burns), 1))
+    paid = np.zeros_like(worth)
     for row, burn in enumerate(burns.itertuples()):
-        own = np.where(by_row(contracts.fuel == burn.fuel), offers, np.inf)
-        pile = year.stockpiles[(year.stockpiles.stockpile == burn.stockpile) & (year.stockpiles.fuel == burn.fuel)]
-        stock = plan.stocks.stock_gwh_heat[(plan.stocks.stockpile == burn.stockpile) & (plan.stocks.fuel == burn.fuel)]
-        for now, offer in enumerate(own.T):
+        offers = np.where(by_row(contracts.fuel == burn.fuel), contract_worth, np.inf)
+        holding_cost = _holding_costs(plan, year, burn.stockpile, burn.fuel)
+        for now, offer in enumerate(offers.T):
             if offer.min(initial=np.inf) < worth[row, now]:
-                price[row, now], worth[row, now] = year.fuel_price_per_mwh_heat[offer.argmin(), now], offer.min()
-            if now and len(pile) and stock.iloc[now - 1] > pile.min_gwh_heat.item() + 1e-6 * year.energy_scale_gwh:
-                holding = (
-                    pile.monthly_holding_price_per_mwh_heat.item() * year.hours[now - 1 : now + 1].mean() / _MONTH_H
-                )
-                if worth[row, now - 1] + holding < worth[row, now]:
-                    price[row, now], worth[row, now] = price[row, now - 1], worth[row, now - 1] + holding
-    t_per_mwh = t_per_gwh_heat(year) / 1e3
-    charges = by_row(burns.transport_price_per_mwh_heat) + np.tensordot(
-        rules.price_per_t.fillna(0).to_numpy(float), t_per_mwh, 1
-    )
-    caps = np.tensordot(plan.emission_use.shadow_price_per_t.to_numpy(), t_per_mwh, 1)
-    caps += _shadow_prices(plan, year, ("unit_fuels",), burns.unit + " / " + burns.fuel, burns.fuel)
-    efficiency = membership(range(len(burns)), year.units.burn_of_firing) @ (1 / year.units.heat_rate)
-    efficiency /= by_row(np.bincount(year.units.burn_of_firing, minlength=len(burns)))
-    caps += efficiency * _shadow_prices(plan, year, ("unit_intervals",), burns.unit, None)
-    return price + charges, worth + charges + caps
+                paid[row, now] = year.fuel_price_per_mwh_heat[offer.argmin(), now]
+                worth[row, now] = offer.min()
+            if now > 0 and worth[row, now - 1] + holding_cost[now - 1] < worth[row, now]:
+                paid[row, now] = paid[row, now - 1]
+                worth[row, now] = worth[row, now - 1] + holding_cost[now - 1]
+    return _HeatPrices(paid, worth)
+
+
+def _is_open(plan: Plan, year: System) -> Flags:
+    """Whether more can be bought under each contract in each interval. One with cargoes is open only as they come."""
+    contracts = year.contracts
+    is_in_force = year.timeline.total(year.timeline.within(contracts)) > 0
+    has_cargoes = contracts.contract.isin(plan.case.deliveries.contract).to_numpy()[:, None]
+    is_bought = plan.purchases.purchase_gwh_heat.to_numpy().reshape(-1, len(contracts)).T > 0
+    return is_in_force & (~has_cargoes | is_bought)
+
+
+def _holding_costs(plan: Plan, year: System, stockpile: str, fuel: str) -> Floats:
+    """The cost of holding a MWh of heat from each interval to the next. It is infinite where the plan carries none."""
+    piles = year.stockpiles
+    pile = piles[(piles.stockpile == stockpile) & (piles.fuel == fuel)]
+    if pile.empty:
+        return np.full(len(year.hours) - 1, np.inf)
+    stocks = plan.stocks
+    closing_gwh_heat = stocks.stock_gwh_heat[(stocks.stockpile == stockpile) & (stocks.fuel == fuel)].to_numpy()
+    is_carried = closing_gwh_heat[:-1] > pile.min_gwh_heat.item() + _STOCK_NOISE * year.energy_scale_gwh
+    middle_to_middle_h = (year.hours[:-1] + year.hours[1:]) / 2
+    return np.where(is_carried, pile.monthly_holding_price_per_mwh_heat.item() * middle_to_middle_h / _MONTH_H, np.inf)
 
 
 def _shadow_prices(
     plan: Plan, year: System, tables: tuple[str, ...], names: pd.Series, fuels: pd.Series | None
 ) -> Floats:
-    """By these names and the intervals, for a MWh: what upper limits add, less what lower ones take off."""
-    limits, timeline = plan.limits[plan.limits.table.isin(tables) & (plan.limits.limit != "min_mw")], year.timeline
+    """What the plan's limits from these tables add to a MWh, by name and interval. A lower limit takes its price off.
+
+    `fuels` has each name's fuel, whose heat content converts the price of a limit on its quantity.
+    """
+    limits = plan.limits[plan.limits.table.isin(tables) & (plan.limits.limit != "min_mw")]
+    timeline = year.timeline
+    mwh_per_quantity = 1 if fuels is None else fuel_measures(plan.case, fuels).heat_content_mwh.to_numpy()
     total = np.zeros((len(names), len(year.intervals)))
-    mwh = np.ones(len(names)) if fuels is None else fuel_measures(plan.case, fuels).heat_content_mwh.to_numpy()
     for limit in limits.itertuples():
         if limit.limit.startswith("monthly"):
-            when = timeline.mean(np.array(timeline.months)[timeline.month_of_span] == limit.interval)
+            share_of_interval = timeline.mean(np.array(timeline.months)[timeline.month_of_span] == limit.interval)
         else:
-            when = (np.array(year.intervals) == limit.interval) | (limit.interval == "")
-        per_mwh = limit.shadow_price / (mwh if limit.limit.endswith("quantity") else 1)
-        is_its = (names == limit.name + f" / {limit.fuel}" * bool(limit.fuel)).to_numpy()
-        total += np.outer(is_its * per_mwh * (1 if limit.side == "upper" else -1), when)
+            share_of_interval = (np.array(year.intervals) == limit.interval) | (limit.interval == "")
+        name = f"{limit.name} / {limit.fuel}" if limit.fuel else limit.name
+        price_per_mwh = limit.shadow_price / (mwh_per_quantity if limit.limit.endswith("quantity") else 1)
+        sign = 1 if limit.side == "upper" else -1
+        total += np.outer((names == name).to_numpy() * price_per_mwh * sign, share_of_interval)
     return total

@@ -1,7 +1,7 @@
-"""From a short-term case to a Schedule."""
+"""From a short-term case to a Schedule: apply the options to the case, run a method, and check what it finds."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,21 +16,23 @@ from ltcoord.planning.planner import versions, with_deadline
 from ltcoord.shortterm.allocation.handover import as_allocated
 from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.case.case import ShortCase, load_case
-from ltcoord.shortterm.methods.answer import Answer, Options
-from ltcoord.shortterm.methods.dispatch import EXACT, by_linearisation, by_nlp
-from ltcoord.shortterm.methods.lagrangian import MOST_RUNS, beyond_it, by_lagrangian, unpriced
-from ltcoord.shortterm.methods.milp import by_milp
-from ltcoord.shortterm.methods.stations import by_stations, is_large
+from ltcoord.shortterm.methods.choice import DISPATCH_METHODS, METHODS, default_gap, default_method, run_method
+from ltcoord.shortterm.methods.dispatch import NEGLIGIBLE_HYDRO_ERROR
+from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
+from ltcoord.shortterm.methods.stations import is_too_large_for_milp
 from ltcoord.shortterm.scheduling import conflicts
-from ltcoord.shortterm.scheduling.from_plan import as_the_year_intends
+from ltcoord.shortterm.scheduling.from_plan import with_yearly_prices
 from ltcoord.shortterm.scheduling.result import Schedule, load_schedule
-from ltcoord.shortterm.scheduling.tables import Accounts
+from ltcoord.shortterm.scheduling.tables import ScheduleAccounts
 from ltcoord.shortterm.system.system import System
 from ltcoord.text import figure
 
-METHODS = "nlp", "linearised", "lagrangian", "milp", "stations"
-_SOME, _FEW, _MANY = 100, 500, 4000  # states to decide
-_CLOSE_GAP, _USUAL_GAP, _HYDRO_GAP, _WIDE_GAP = 1e-6, 1e-3, 5e-3, 0.02
+_WIDE_GAP = 0.02  # beyond which a schedule gets a warning
+_GAP_ROUNDING = 1e-9  # of the gap asked for: a gap that passes it by less has met it
+_GAP_NOISE = 1e-8  # a gap so small is the solvers' noise, and meets even a gap of 0
+_UNSERVED_NOISE = 1e-6  # of the load: less unserved energy is the solver's noise
+_COST_TOLERANCE = 1e-6  # of the costs' size: how closely the tables must add up to the model's objective
+_NO_LESS_UNSERVED = 0.99  # a schedule that sheds this share of another's unserved energy, or more, is no better
 
 
 def schedule(
@@ -55,177 +57,196 @@ def schedule(
     `method` is "nlp" or "linearised" for a given commitment, "lagrangian", "milp" or "stations" to choose one, or
     None to suit the case. Raises InputError, InfeasibleError or SolverError.
     """
-    began, stop = time.perf_counter(), with_deadline(stop, time_limit_s)
-    _check_options(method, gap, tolerance, from_plan, water)
-    case = case if isinstance(case, ShortCase) else load_case(case)
+    began = time.perf_counter()
+    stop = with_deadline(stop, time_limit_s)
+    _check_options(method, gap, tolerance, water, has_plan=from_plan is not None)
+    if not isinstance(case, ShortCase):
+        case = load_case(case)
     if from_plan is not None:
-        case = as_the_year_intends(case, from_plan, water or "values")
+        case = with_yearly_prices(case, from_plan, water or "values")
     if commitment is not None:
         earlier = commitment if isinstance(commitment, Schedule) else load_schedule(commitment)
-        case = _committed(case, earlier, with_spills=method in ("nlp", "linearised"))
-    binding, quiet = choose_binding(solver), (stop or (lambda: False), progress or (lambda _: None), verbose)
+        case = _with_commitment_of(case, earlier, with_spillways=method in DISPATCH_METHODS)
+    binding = choose_binding(solver)
 
-    def solved(case: ShortCase, explains: bool = True) -> Schedule:
+    def solve(case: ShortCase, explain_failure: bool = True) -> Schedule:
         system = System(_with_continuous_hydro(case) if continuous_hydro else case)
-        options = Options(Ipopt(binding, None, verbose), _usual_gap(system) if gap is None else gap, *quiet)
-        chosen = method or _suited(system, gap is not None)
+        options = MethodOptions(
+            ipopt=Ipopt(binding, None, verbose),
+            gap=default_gap(system) if gap is None else gap,
+            stop=stop or (lambda: False),
+            progress=progress or (lambda _: None),
+            verbose=verbose,
+        )
+        chosen = method or default_method(system, must_prove_gap=gap is not None)
         try:
-            return _checked(_solved(system, chosen, options, tolerance or EXACT), chosen, options, tolerance or 0)
+            outcome = run_method(system, chosen, options, tolerance or NEGLIGIBLE_HYDRO_ERROR)
+            return _checked_schedule(outcome, chosen, options, tolerance or 0)
         except SolverError:
-            if explains:
-                options.say("Looking for limits in conflict")
-                if verdict := conflicts.verdict(system, chosen != "stations" or not is_large(system)):
-                    raise verdict from None
+            if explain_failure:
+                _raise_if_infeasible(system, chosen, options)
             raise
 
     if allocation is None:
-        found = solved(case)
+        found = solve(case)
     else:
-        found = _within(case, allocation if isinstance(allocation, Allocation) else load_allocation(allocation), solved)
+        if not isinstance(allocation, Allocation):
+            allocation = load_allocation(allocation)
+        found = _solve_within_allocation(case, allocation, solve)
     return replace(found, seconds=time.perf_counter() - began, versions=versions(binding))
 
 
-def _within(case: ShortCase, allocation: Allocation, solved: Callable[[ShortCase, bool], Schedule]) -> Schedule:
-    """Daily means can ask for what no half-hours give. Then the load comes before the allocation."""
-    bound = None
-    with suppress(SolverError):
-        if not _unserved_mwh(bound := solved(as_allocated(case, allocation), False)):
-            return bound
-    free = solved(as_allocated(case, allocation, is_binding=False), True)
-    if bound and _unserved_mwh(free) > 0.99 * _unserved_mwh(bound):
-        return bound
-    warning = "The load could not be served within the allocation's bands, hours and states. Only its targets are kept."
-    return replace(free, warnings=[*free.warnings, warning])
-
-
-def _unserved_mwh(found: Schedule) -> float:
-    mwh, load_mwh = found.case.intervals.hours @ found.balance[["emergency_mw", "load_mw"]].to_numpy()
-    return float(mwh * (mwh > 1e-6 * load_mwh))
-
-
 def _check_options(
-    method: str | None, gap: float | None, tolerance: float | None, plan: object, water: str | None
+    method: str | None, gap: float | None, tolerance: float | None, water: str | None, has_plan: bool
 ) -> None:
-    faults = {
-        "method": (method not in (None, *METHODS), f'"{method}" is unknown. Choose one of {", ".join(METHODS)}.'),
-        "gap": (gap is not None and not 0 <= gap < 1, f"is {gap}. Give a share of the cost, such as 0.001."),
-        "tolerance": (
-            tolerance is not None and not (0 < tolerance < 1 and method == "linearised"),
-            "is for the linearised method alone, and is a share of the load, such as 0.02.",
-        ),
-        "water": (
-            water is not None and (plan is None or water not in ("values", "targets")),
-            "is values or targets, and needs a yearly plan to take them from.",
-        ),
-    }
-    for name, (is_bad, message) in faults.items():
-        if is_bad:
-            raise InputError.about(name, message)
+    """Raise InputError for an option that is out of range, or that does not go with the others."""
+    if method is not None and method not in METHODS:
+        raise InputError.about("method", f'"{method}" is unknown. Choose one of {", ".join(METHODS)}.')
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError.about("gap", f"is {gap}. Give a share of the cost, such as 0.001.")
+    if tolerance is not None and not (0 < tolerance < 1 and method == "linearised"):
+        message = "is for the linearised method alone, and is a share of the load, such as 0.02."
+        raise InputError.about("tolerance", message)
+    if water is not None and not (has_plan and water in ("values", "targets")):
+        raise InputError.about("water", "is values or targets, and needs a yearly plan to take them from.")
 
 
-def _committed(case: ShortCase, earlier: Schedule, with_spills: bool) -> ShortCase:
-    """The case's own rows come first, so that none is dropped. A method that can, finds anew where it spills."""
-    taken = earlier.commitment[with_spills | ~earlier.commitment.unit.isin(case.spillway_curves.waterway)]
+def _with_commitment_of(case: ShortCase, earlier: Schedule, with_spillways: bool) -> ShortCase:
+    """The case with an earlier schedule's states and bands, wherever it gives none of its own.
+
+    A method that can choose states is not given the spillways', so that it finds anew where they spill.
+    """
+    taken = earlier.commitment
+    named = {*taken.interval, *taken.unit}
+    missing = named & (_names_in(earlier.case) - _names_in(case))
+    if missing:
+        raise InputError.about("commitment", f'is of another case: this one has no "{min(missing)}".')
+    if not with_spillways:
+        taken = taken[~taken.unit.isin(case.spillway_curves.waterway)]
     rows = pd.concat([case.commitment, taken], ignore_index=True)
+    # A state that the case gives with no band takes the earlier band, if the machine was on then too.
     rows["band"] = rows.groupby(["interval", "unit", rows.on == "no"]).band.transform("first")
-    rows = rows.drop_duplicates(["interval", "unit"])
-    own, theirs = (
-        {*each.intervals.interval, *each.units.unit, *each.waterways.waterway} for each in (case, earlier.case)
-    )
-    for name in sorted(set(earlier.commitment[["interval", "unit"]].to_numpy().ravel()) & (theirs - own)):
-        raise InputError.about("commitment", f'is of another case: this one has no "{name}".')
-    return case.replace(commitment=rows)
+    return case.replace(commitment=rows.drop_duplicates(["interval", "unit"]))
+
+
+def _names_in(case: ShortCase) -> set[str]:
+    return {*case.intervals.interval, *case.units.unit, *case.waterways.waterway}
 
 
 def _with_continuous_hydro(case: ShortCase) -> ShortCase:
-    """Guan et al.'s comparison: any flow up to the largest, no minimum times, and free starts."""
-    ways, given = case.waterways, case.commitment
-    switching = ["min_up_h", "min_down_h", "start_cost", "stop_cost", "hold_h"]
-    given["band"] = np.nan
-    return case.replace(waterways=ways.drop(columns=switching), waterway_bands=None, commitment=given)
-
-
-def _is_mostly_hydro(system: System) -> bool:
-    undecided = system.switches.undecided
-    return bool(undecided[system.switches.of_machines].sum() > max(_SOME, undecided[system.switches.of_units].sum()))
-
-
-def _usual_gap(system: System) -> float:
-    if _is_mostly_hydro(system):
-        return _HYDRO_GAP
-    return _CLOSE_GAP if system.switches.undecided.sum() <= _FEW else _USUAL_GAP
-
-
-def _suited(system: System, must_prove: bool) -> str:
-    """docs/measurements.md has the two side by side."""
-    undecided = system.switches.undecided
-    if not undecided.any():
-        return "nlp"
-    if _is_mostly_hydro(system):
-        return "milp" if must_prove and not is_large(system) else "stations"
-    is_long = undecided.sum() > _MANY and undecided.size * len(system.hours) <= MOST_RUNS
-    return "lagrangian" if is_long and not any(unpriced(system)) and not beyond_it(system) else "milp"
-
-
-def _solved(system: System, method: str, options: Options, tolerance: float) -> Answer:
-    if chooser := {"milp": by_milp, "lagrangian": by_lagrangian, "stations": by_stations}.get(method):
-        return chooser(system, options)
-    for row, interval in np.argwhere(system.switches.undecided)[:1]:
-        raise InputError.about(
-            "method",
-            f'{method} needs the whole commitment, and the state or band of "{system.switches.names[row]}" in '
-            f'"{system.intervals[interval]}" is not given. Give commitment.csv or --commitment, or use milp.',
-        )
-    options.say("Dispatching the given commitment")
-    if method == "nlp":
-        return by_nlp(system, system.switches.given, options)
-    return by_linearisation(system, system.switches.given, options, tolerance)
-
-
-def _checked(answer: Answer, method: str, options: Options, tolerance: float) -> Schedule:
-    options.say("Checking the schedule")
-    accounts, system = Accounts(answer), answer.model.system
-    tables, warnings = accounts.tables(), [*system.case.warnings, *answer.warnings, *accounts.breaches()]
-    cost = float(tables["costs"].cost.sum())
-    objective = cost + accounts.beyond_cost
-    if (unserved_mwh := tables["balance"].emergency_mw @ system.hours) > 1e-6 * system.peak_mw * system.hours.sum():
-        warnings.append(f"{figure(unserved_mwh)} MWh of load is not served, and is paid for at the emergency price.")
-    if tolerance and (error := answer.steps[-1]["hydro_error"]) > EXACT:
-        warnings.append(
-            f"With the true hydro power, the balance and the reserves miss by up to {error:.2%} of the load."
-        )
-    if answer.was_stopped:
-        warnings.append("The search was stopped early. This schedule keeps every limit, but may not be the cheapest.")
-    is_optimal = (
-        answer.gap <= options.gap * (1 + 1e-9) + 1e-8 if answer.gap is not None else method in ("nlp", "linearised")
+    """The case of Guan et al.'s comparison: any flow up to the largest, no minimum times, and free starts."""
+    switching_columns = ["min_up_h", "min_down_h", "start_cost", "stop_cost", "hold_h"]
+    return case.replace(
+        waterways=case.waterways.drop(columns=switching_columns),
+        waterway_bands=None,
+        commitment=case.commitment.assign(band=np.nan),
     )
-    if not is_optimal and not answer.was_stopped and min(answer.gap or 0, answer.linear_gap or 1) > _WIDE_GAP:
-        cause = "milp may do better." if method != "milp" else "Lines cannot enclose these hydro curves more closely."
-        warnings.append(f"The gap is {answer.gap:.1%}, so a much cheaper schedule may exist. {cause}")
+
+
+def _solve_within_allocation(
+    case: ShortCase, allocation: Allocation, solve: Callable[[ShortCase, bool], Schedule]
+) -> Schedule:
+    """Keep to an allocation, unless that sheds load which could be served with its targets alone.
+
+    Daily means can ask for what no half-hours give. The second argument of `solve` says whether to explain a failure.
+    """
+    strict = None
+    with suppress(SolverError):
+        strict = solve(as_allocated(case, allocation), False)
+    if strict and _unserved_mwh(strict) == 0:
+        return strict
+    loose = solve(as_allocated(case, allocation, is_binding=False), True)
+    if strict and _unserved_mwh(loose) > _NO_LESS_UNSERVED * _unserved_mwh(strict):
+        return strict
+    warning = "The load could not be served within the allocation's bands, hours and states. Only its targets are kept."
+    return replace(loose, warnings=[*loose.warnings, warning])
+
+
+def _unserved_mwh(found: Schedule) -> float:
+    """The energy that a schedule does not serve, or 0 if that is only noise."""
+    unserved_mwh, load_mwh = found.case.intervals.hours @ found.balance[["emergency_mw", "load_mw"]].to_numpy()
+    return float(unserved_mwh) if unserved_mwh > _UNSERVED_NOISE * load_mwh else 0.0
+
+
+def _raise_if_infeasible(system: System, method: str, options: MethodOptions) -> None:
+    """After a method has failed, raise InfeasibleError if some limits can be proved to be in conflict."""
+    options.progress("Looking for limits in conflict")
+    can_search_states = method != "stations" or not is_too_large_for_milp(system)
+    error = conflicts.verdict(system, can_search_states)
+    if error:
+        raise error from None
+
+
+def _checked_schedule(outcome: MethodOutcome, method: str, options: MethodOptions, tolerance: float) -> Schedule:
+    """The Schedule of an outcome. Raises SolverError if it breaks any constraint, or its costs do not add up."""
+    options.progress("Checking the schedule")
+    case = outcome.model.system.case
+    accounts = ScheduleAccounts(outcome)
+    tables = accounts.tables()
+    cost = float(tables["costs"].cost.sum())
+    objective = cost + accounts.objective_beyond_cost
+    is_optimal = _is_optimal(outcome, method, options.gap)
+    warnings = [
+        *case.warnings,
+        *outcome.warnings,
+        *accounts.soft_limit_warnings(),
+        *_balance_warnings(outcome, tables["balance"], tolerance),
+        *_search_warnings(outcome, method, is_optimal),
+    ]
     found = Schedule(
-        case=system.case,
+        case=case,
         status="optimal" if is_optimal else "feasible",
         method=method,
-        currency=system.case.currency,
+        currency=case.currency,
         cost=cost,
         objective=objective,
-        lower_bound=None if answer.lower_bound is None else min(answer.lower_bound, objective),
-        gap=answer.gap,
-        linear_gap=answer.linear_gap,
-        stopped_early=answer.was_stopped,
+        lower_bound=None if outcome.lower_bound is None else min(outcome.lower_bound, objective),
+        gap=outcome.gap,
+        linear_gap=outcome.linear_gap,
+        stopped_early=outcome.was_stopped,
         hydro_tolerance=tolerance,
         seconds=0,
         warnings=warnings,
         versions={},
         **tables,
     )
-    slack, faults = 1e-6 * (abs(cost) + abs(found.objective) + system.cost_scale), found.faults()
-    faults += ["its cost is not the one that was minimised"] * (
-        not abs(found.objective - answer.solution.cost) <= slack
-    )
-    faults += ["it is below its lower bound"] * (
-        answer.lower_bound is not None and answer.lower_bound > found.objective + slack
-    )
-    for fault in faults:
-        raise SolverError(f"the schedule failed its check: {fault}.")
+    faults = [*found.faults(), *_cost_faults(found, outcome)]
+    if faults:
+        raise SolverError(f"the schedule failed its check: {faults[0]}.")
     return found
+
+
+def _is_optimal(outcome: MethodOutcome, method: str, wanted_gap: float) -> bool:
+    """Whether the gap is proved, or a given commitment has been dispatched to a local optimum."""
+    if outcome.gap is None:
+        return method in DISPATCH_METHODS
+    return outcome.gap <= wanted_gap * (1 + _GAP_ROUNDING) + _GAP_NOISE
+
+
+def _balance_warnings(outcome: MethodOutcome, balance: pd.DataFrame, tolerance: float) -> Iterator[str]:
+    """Warn of load that is not served, and of a linearised schedule's error."""
+    system = outcome.model.system
+    unserved_mwh = balance.emergency_mw @ system.hours
+    if unserved_mwh > _UNSERVED_NOISE * system.peak_mw * system.hours.sum():
+        yield f"{figure(unserved_mwh)} MWh of load is not served, and is paid for at the emergency price."
+    error = outcome.iterations[-1]["hydro_error"] if tolerance else 0
+    if error > NEGLIGIBLE_HYDRO_ERROR:
+        yield f"With the true hydro power, the balance and the reserves miss by up to {error:.2%} of the load."
+
+
+def _search_warnings(outcome: MethodOutcome, method: str, is_optimal: bool) -> Iterator[str]:
+    """Warn of a search that was stopped, or that ended with a wide gap."""
+    if outcome.was_stopped:
+        yield "The search was stopped early. This schedule keeps every limit, but may not be the cheapest."
+    elif not is_optimal and min(outcome.gap or 0, outcome.linear_gap or 1) > _WIDE_GAP:
+        cause = "Lines cannot enclose these hydro curves more closely." if method == "milp" else "milp may do better."
+        yield f"The gap is {outcome.gap:.1%}, so a much cheaper schedule may exist. {cause}"
+
+
+def _cost_faults(found: Schedule, outcome: MethodOutcome) -> Iterator[str]:
+    """Check the objective that the tables add up to, against the model's own and against its lower bound."""
+    tolerance = _COST_TOLERANCE * (abs(found.cost) + abs(found.objective) + outcome.model.system.cost_scale)
+    if not abs(found.objective - outcome.objective) <= tolerance:  # written so that a NaN fails
+        yield "its cost is not the one that was minimised"
+    if outcome.lower_bound is not None and outcome.lower_bound > found.objective + tolerance:
+        yield "it is below its lower bound"

@@ -1,123 +1,194 @@
-"""What can be on or off: the thermal units, and then the machines."""
+"""The committables, which are whatever is on or off: the thermal units, and then the machines."""
 
 from collections import defaultdict
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.shortterm.case.case import ShortCase
-from ltcoord.shortterm.system.river import River
+from ltcoord.shortterm.system.river import ShortRiver
 from ltcoord.shortterm.system.thermal import Thermal
 
-SLACK_H = 1e-6
-_TIMES, _COSTS = ["min_up_h", "min_down_h"], ["start_cost", "stop_cost"]
-_COUNTS = "max_starts", "min_on_h", "max_on_h"
+SLACK_H = 1e-6  # sums of intervals' hours are rounded, so times this close count as equal
+
+
+class KnownStates(NamedTuple):
+    """Where a committable is certain to be on, and where off, by committable and interval."""
+
+    on: Flags
+    off: Flags
 
 
 class Switches:
-    """A commitment is an array by switch and interval: 0 for off, and otherwise the band, from 1."""
+    """The minimum times, the costs of starts and stops, and the given states. Each array has a row for each.
 
-    def __init__(self, case: ShortCase, thermal: Thermal, river: River, edges_h: Floats) -> None:
-        units, machines, self.edges_h = thermal.units, river.machines, edges_h
+    A commitment is an array by committable and interval. It has 0 for off, and otherwise the band, counted from 1.
+    """
+
+    def __init__(self, case: ShortCase, thermal: Thermal, river: ShortRiver, edges_h: Floats) -> None:
+        units = thermal.units
+        machines = river.machines
+
+        def column(name: str) -> Floats:
+            return np.append(units[name], machines[name]).astype(float)
+
         self.names = [*units.unit, *machines.waterway]
-        self.of_units, self.of_machines = slice(len(units)), slice(len(units), None)
-        self.min_up_h, self.min_down_h, start_cost, self.stop_cost, on_h, off_h = (
-            np.append(units[column], machines[column]).astype(float)
-            for column in (*_TIMES, *_COSTS, "initial_on_h", "initial_off_h")
-        )
-        self.counts = [np.append(units[name], machines[name]).astype(float) for name in _COUNTS]
-        self.start_loss_mwh: Floats = np.append(np.zeros(len(units)), machines.start_loss_mwh) * case.sell
-        self.was_on, self.was_off = np.isfinite(on_h), np.isfinite(off_h)
-        self.since_h: Floats = np.nan_to_num(np.fmax(on_h, off_h), nan=np.inf, posinf=np.inf)
+        self.edges_h = edges_h
+        self.of_units = slice(len(units))
+        self.of_machines = slice(len(units), None)
+        self.is_unit: Flags = np.arange(len(self.names)) < len(units)
         self.band_count: Indices = np.append(np.ones(len(units), int), river.band_count)
-
-        # By switch and step, from the warmest. One with fewer steps repeats its last cost, at a time that never comes.
-        steps = case.start_costs
-        at = pd.Index(self.names).get_indexer(steps.unit), steps.groupby("unit").cumcount().to_numpy(int) + 1
-        self.cooling_h: Floats = np.full((len(self.names), at[1].max(initial=0) + 1), np.inf)
-        self.start_costs: Floats = np.zeros_like(self.cooling_h)
-        self.cooling_h[:, 0], self.start_costs[:, 0] = 0, start_cost
-        self.cooling_h[at], self.start_costs[at] = steps.off_h, steps.start_cost
-        self.start_costs = np.maximum.accumulate(self.start_costs, axis=1)
-
-        given = case.commitment
-        at = pd.Index(self.names).get_indexer(given.unit), pd.Index(case.intervals.interval).get_indexer(given.interval)
-        self.band: Indices = np.zeros((len(self.names), len(edges_h) - 1), int)  # where one is given
-        self.most_on: Flags = np.ones(self.band.shape, bool)
-        self.least_on: Flags = self.most_on * _needs_no_decision(case, thermal, river, self)[:, None]
-        self.least_on[at] = self.most_on[at] = given.on != "no"
         self.must_run: Flags = np.append(units.must_run == "yes", machines.min_m3s > 0).astype(bool)
-        self.is_given: Flags = self.must_run[:, None] | np.zeros(
-            self.band.shape, bool
-        )  # by the case, and not by default
-        self.least_on[self.must_run] = self.is_given[at] = True
-        self.fixed_mw, self.runs_best = np.full(self.band.shape, np.nan), np.zeros(self.band.shape, bool)
-        self.fixed_mw[at], self.runs_best[at] = given.power_mw, given.on == "best"
-        self.band[at] = given.band.fillna(0)
+
+        self.min_up_h = column("min_up_h")
+        self.min_down_h = column("min_down_h")
+        self.max_starts = column("max_starts")
+        self.min_on_h = column("min_on_h")
+        self.max_on_h = column("max_on_h")
+
+        # One whose past is not given was neither on nor off, and has been so for ever.
+        initial_on_h = column("initial_on_h")
+        initial_off_h = column("initial_off_h")
+        self.was_on: Flags = np.isfinite(initial_on_h)
+        self.was_off: Flags = np.isfinite(initial_off_h)
+        self.has_initial_state: Flags = self.was_on | self.was_off
+        self.since_h: Floats = np.where(self.has_initial_state, np.fmax(initial_on_h, initial_off_h), np.inf)
+
+        self.stop_cost = column("stop_cost")
+        self.start_loss_mwh: Floats = np.zeros(len(self.names))  # it is priced only when the plants sell
+        if case.sell:
+            self.start_loss_mwh[self.of_machines] = machines.start_loss_mwh
+        self._read_start_costs(case, column("start_cost"))
+        self._read_given_states(case, _is_free_to_stay_on(case, thermal, river) & ~self.links_intervals)
 
     @property
-    def is_tied(self) -> Flags:
-        """Whether its state in one interval bears on the next."""
-        has_counts = np.isfinite(self.counts).any(axis=0)
-        costs = self.start_costs[:, -1] + self.stop_cost + self.start_loss_mwh
-        return has_counts | (self.min_up_h + self.min_down_h + costs > 0)
+    def links_intervals(self) -> Flags:
+        """Whether each one's state in an interval bears on other intervals, by a minimum time, a cost or a count."""
+        has_counts = np.isfinite([self.max_starts, self.min_on_h, self.max_on_h]).any(axis=0)
+        has_minimum_times = self.min_up_h + self.min_down_h > 0
+        has_costs = self.start_costs[:, -1] + self.stop_cost + self.start_loss_mwh > 0
+        return has_counts | has_minimum_times | has_costs
 
     @property
     def undecided(self) -> Flags:
-        return (self.least_on < self.most_on) | (self.most_on & (self.band == 0) & (self.band_count > 1)[:, None])
+        """Where a state or a band is left to choose, by committable and interval."""
+        state_is_open = self.most_on & ~self.least_on
+        band_is_open = self.most_on & (self.given_band == 0) & (self.band_count > 1)[:, None]
+        return state_is_open | band_is_open
 
     @property
-    def given(self) -> Indices:
-        """The commitment, if nothing is undecided."""
-        return self.least_on * self.band.clip(1)
+    def given_commitment(self) -> Indices:
+        """The commitment that the case gives. It is whole only if nothing is undecided."""
+        return self.least_on * self.given_band.clip(1)
 
     @cached_property
-    def known(self) -> tuple[Flags, Flags]:
-        """Where it is on, and where off, because that is given or because of what it did before the horizon."""
-        return self.least_on | (self.is_held & self.was_on[:, None]), ~self.most_on | (
-            self.is_held & self.was_off[:, None]
+    def known(self) -> KnownStates:
+        """The states that are given, or that a minimum time from before the horizon forces."""
+        return KnownStates(
+            on=self.least_on | (self.is_held & self.was_on[:, None]),
+            off=~self.most_on | (self.is_held & self.was_off[:, None]),
         )
 
     @cached_property
     def is_held(self) -> Flags:
-        """By a minimum time that began before the horizon."""
+        """Where a minimum time that began before the horizon is still running, by committable and interval."""
         least_h = np.where(self.was_on, self.min_up_h, self.min_down_h)
-        return self.since_h[:, None] + self.edges_h[:-1] + SLACK_H < least_h[:, None]
+        return self.initial_state_age_h + SLACK_H < least_h[:, None]
 
-    def chains(self, station: Indices) -> dict[tuple[int, ...], list[int]]:
-        """The orders in which a station's turbines can come on, by their places in it, with the intervals of each."""
-        is_on, is_off = (each[self.of_machines][station] for each in self.known)
-        found = defaultdict(list)
-        for now, (on, off) in enumerate(zip(is_on.T, is_off.T, strict=True)):
-            found[(*np.flatnonzero(on).tolist(), *np.flatnonzero(~on & ~off).tolist())].append(now)
-        return {chain: when for chain, when in found.items() if chain}
+    @property
+    def initial_state_age_h(self) -> Floats:
+        """The hours from each one's last start or stop before the horizon to the beginning of each interval."""
+        return self.since_h[:, None] + self.edges_h[:-1]
+
+    def began_within(self, from_h: float, to_h: float) -> Flags:
+        """Whether the column's interval began at least `from_h`, and less than `to_h`, before the row's interval."""
+        ago_h = np.subtract.outer(self.edges_h[:-1], self.edges_h[:-1]) + SLACK_H
+        return (from_h <= ago_h) & (ago_h < to_h)
+
+    def start_orders(self, station: Indices) -> dict[tuple[int, ...], list[int]]:
+        """Each order in which a station's turbines can come on, with the intervals in which it holds.
+
+        An order lists places in the station: first the turbines known to be on, and then those that are free.
+        """
+        is_on = self.known.on[self.of_machines][station]
+        is_free = ~is_on & ~self.known.off[self.of_machines][station]
+        intervals = defaultdict(list)
+        for now in range(is_on.shape[1]):
+            order = (*np.flatnonzero(is_on[:, now]).tolist(), *np.flatnonzero(is_free[:, now]).tolist())
+            if order:
+                intervals[order].append(now)
+        return dict(intervals)
 
     def start_cost(self, off_h: Floats) -> Floats:
-        """Its first axis is the switches'."""
-        cost = np.zeros(off_h.T.shape)
-        for cooling_h, step_cost in zip(self.cooling_h.T, self.start_costs.T, strict=True):
-            cost = np.where(cooling_h - SLACK_H <= off_h.T, step_cost, cost)
-        return cost.T
+        """The cost of a start after each of these times off, by committable and column."""
+        cost = np.zeros(off_h.shape)
+        for step in range(self.cooling_h.shape[1]):
+            has_cooled = self.cooling_h[:, [step]] - SLACK_H <= off_h
+            cost = np.where(has_cooled, self.start_costs[:, [step]], cost)
+        return cost
 
-    def changes(self, on: Flags) -> tuple[Flags, Flags]:
-        """The starts and the stops."""
-        before = np.column_stack([np.where(self.was_on | self.was_off, self.was_on, on[:, 0]), on[:, :-1]])
+    def starts_and_stops(self, on: Flags) -> tuple[Flags, Flags]:
+        """Where these states have a start, and where a stop. One whose past is not given has neither at first."""
+        initially_on = np.where(self.has_initial_state, self.was_on, on[:, 0])
+        before = np.column_stack([initially_on, on[:, :-1]])
         return on & ~before, before & ~on
 
     def switching_costs(self, on: Flags) -> Floats:
-        starts, stops = self.changes(on)
-        stopped_h = np.maximum.accumulate(np.where(stops, self.edges_h[:-1], -self.since_h[:, None]), axis=1)
-        return starts * self.start_cost(self.edges_h[:-1] - stopped_h) + stops * self.stop_cost[:, None]
+        """The costs of the starts and stops in these states, by committable and interval."""
+        starts, stops = self.starts_and_stops(on)
+        begins_h = self.edges_h[:-1]
+        last_stop_h = np.maximum.accumulate(np.where(stops, begins_h, -self.since_h[:, None]), axis=1)
+        return starts * self.start_cost(begins_h - last_stop_h) + stops * self.stop_cost[:, None]
+
+    def _read_start_costs(self, case: ShortCase, hot_start_cost: Floats) -> None:
+        """Set the steps of the start costs, from the hottest: after `cooling_h` off, a start costs `start_costs`.
+
+        One with fewer steps than others repeats its last cost, at a time that never comes.
+        """
+        table = case.start_costs
+        rows = pd.Index(self.names).get_indexer(table.unit)
+        steps = table.groupby("unit").cumcount().to_numpy(int) + 1
+        shape = (len(self.names), steps.max(initial=0) + 1)
+        self.cooling_h: Floats = np.full(shape, np.inf)
+        self.cooling_h[:, 0] = 0
+        self.cooling_h[rows, steps] = table.off_h
+        costs = np.zeros(shape)
+        costs[:, 0] = hot_start_cost
+        costs[rows, steps] = table.start_cost
+        self.start_costs: Floats = np.maximum.accumulate(costs, axis=1)
+
+    def _read_given_states(self, case: ShortCase, is_on_by_default: Flags) -> None:
+        """Set what commitment.csv and `must_run` give, by committable and interval."""
+        table = case.commitment
+        rows = pd.Index(self.names).get_indexer(table.unit)
+        columns = pd.Index(case.intervals.interval).get_indexer(table.interval)
+        shape = (len(self.names), len(self.edges_h) - 1)
+
+        def spread(values: ArrayLike, elsewhere: ArrayLike) -> np.ndarray:
+            array = np.full(shape, elsewhere)
+            array[rows, columns] = values
+            return array
+
+        self.most_on: Flags = spread(table.on != "no", elsewhere=True)
+        self.least_on: Flags = spread(table.on != "no", elsewhere=is_on_by_default[:, None])
+        self.least_on[self.must_run] = True
+        self.is_given: Flags = spread(True, elsewhere=self.must_run[:, None])  # by the case, and not by default
+        self.given_band: Indices = spread(table.band.fillna(0), elsewhere=0)
+        self.fixed_mw: Floats = spread(table.power_mw, elsewhere=np.nan)
+        self.runs_best: Flags = spread(table.on == "best", elsewhere=False)
 
 
-def _needs_no_decision(case: ShortCase, thermal: Thermal, river: River, switches: Switches) -> Flags:
-    """What loses nothing by being on."""
+def _is_free_to_stay_on(case: ShortCase, thermal: Thermal, river: ShortRiver) -> Flags:
+    """Whether each committable can be on with no output, at no cost, and without barring another."""
     machines = river.machines
-    has_constant = machines[["mw_0", "mw_v", "mw_vv", "alternator_loss_mw"]].to_numpy(float).any(axis=1)
+    has_power_at_no_flow = machines[["mw_0", "mw_v", "mw_vv", "alternator_loss_mw"]].to_numpy(float).any(axis=1)
     has_bands = machines.waterway.isin(case.waterway_bands.waterway).to_numpy()
-    is_paired = np.isin(np.arange(len(machines)), river.reversed_pairs) | (river.heads.sharing.sum(axis=1) > 1)
-    is_plain = ~(has_constant | has_bands | is_paired | river.is_spillway)
-    is_free = np.append((thermal.min_mw == 0) & (thermal.min_cost == 0), is_plain)
-    return is_free & ~switches.is_tied
+    is_reversible = np.isin(np.arange(len(machines)), river.reversible_pairs)
+    shares_a_station = river.heads.same_station.sum(axis=1) > 1
+    machine_is_free = ~(has_power_at_no_flow | has_bands | is_reversible | shares_a_station | river.is_spillway)
+    unit_is_free = (thermal.min_mw == 0) & (thermal.min_cost == 0)
+    return np.append(unit_is_free, machine_is_free)

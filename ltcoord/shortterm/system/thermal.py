@@ -7,73 +7,90 @@ from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import InputError
 from ltcoord.shortterm.case.case import ShortCase, with_defaults
 
+_SMALLEST_CAPACITY_MW = 1e-9  # gives a unit of no capacity a finite price for a MWh
+
 
 class Thermal:
-    """While on, an hour costs min_cost + Σ slope × block + quadratic × (Σ block)², with shadow prices counted in.
+    """The units' limits and costs, by unit. The power above a unit's minimum is shared out among its cost blocks.
 
-    The blocks share out the power above the minimum.
+    An hour on costs, with the shadow price of the fuel counted in:
+
+        min_cost + Σ block_slope × block_mw + quadratic × (Σ block_mw)²
     """
 
     def __init__(self, case: ShortCase) -> None:
-        self.units = units = with_defaults(case, "units")
-        self.min_mw, self.capacity_mw, self.quadratic = (
-            units[column].to_numpy(float) for column in ("min_mw", "capacity_mw", "quadratic_cost_per_mw2h")
-        )
+        units = with_defaults(case, "units")
+        self.units = units
+        self.min_mw: Floats = units.min_mw.to_numpy(float)
+        self.capacity_mw: Floats = units.capacity_mw.to_numpy(float)
         self.span_mw: Floats = self.capacity_mw - self.min_mw
-        self.up_reserve_mw, self.down_reserve_mw = (
-            np.minimum(
-                self.span_mw, _reach_mw(units[f"{way}_reserve_mw_per_min"], getattr(case, f"{way}_reserve_minutes"))
-            )
-            for way in ("up", "down")
-        )
-        self.fuels = fuels = _cheapest_fuels(case)
-        price = (fuels.price_per_mwh_heat + fuels.shadow_price_per_mwh_heat).to_numpy(float)
-        per_mwh = units.variable_cost_per_mwh.to_numpy(float) + price / fuels.efficiency.to_numpy(float)
-
-        # A unit with no blocks has one of no cost, and so has one whose blocks all lie under its minimum.
-        whole = units[["unit"]].assign(up_to_mw=np.inf, variable_cost_per_mwh=0.0)
-        blocks = pd.concat([case.unit_blocks, whole])
-        owner = pd.Index(units.unit).get_indexer(blocks.unit)
-        bottom_mw, top_mw = (
-            blocks.groupby("unit").up_to_mw.shift(fill_value=0).to_numpy(float),
-            blocks.up_to_mw.to_numpy(float),
-        )
-        step = blocks.variable_cost_per_mwh.to_numpy(float)
-        under_mw = np.minimum(top_mw, self.min_mw[owner]) - np.minimum(bottom_mw, self.min_mw[owner])
-        self.min_cost: Floats = (
-            units.no_load_cost_per_h.to_numpy(float)
-            + price * fuels.no_load_mw_heat.to_numpy(float)
-            + (per_mwh + self.quadratic * self.min_mw) * self.min_mw
-            + np.bincount(owner, step * under_mw, len(units))
-        )
-        bottom_mw, top_mw = ((mw - self.min_mw[owner]).clip(0, self.span_mw[owner]) for mw in (bottom_mw, top_mw))
-        kept = np.flatnonzero(top_mw > bottom_mw)
-        kept = kept[np.argsort(owner[kept], kind="stable")]
-        self.owner: Indices = owner[kept]
-        self.bottom_mw, self.top_mw = bottom_mw[kept], top_mw[kept]
-        self.slope: Floats = step[kept] + (per_mwh + 2 * self.quadratic * self.min_mw)[self.owner]
+        self.quadratic: Floats = units.quadratic_cost_per_mw2h.to_numpy(float)
+        self.up_reserve_mw = self._most_reserve_mw(units.up_reserve_mw_per_min, case.up_reserve_minutes)
+        self.down_reserve_mw = self._most_reserve_mw(units.down_reserve_mw_per_min, case.down_reserve_minutes)
+        self.fuels = _cheapest_fuels(case)
+        self._read_costs(case)
 
     @property
     def full_load_price(self) -> Floats:
-        """For a MWh, on average."""
-        above = np.bincount(self.owner, self.slope * (self.top_mw - self.bottom_mw), len(self.units))
-        return (self.min_cost + above + self.quadratic * self.span_mw**2) / np.maximum(self.capacity_mw, 1e-9)
+        """Each unit's average cost of a MWh when it runs at its capacity."""
+        block_costs = self.slope * (self.top_mw - self.bottom_mw)
+        linear_cost = self.min_cost + np.bincount(self.owner, block_costs, len(self.units))
+        return (linear_cost + self.quadratic * self.span_mw**2) / np.maximum(self.capacity_mw, _SMALLEST_CAPACITY_MW)
 
+    def _most_reserve_mw(self, mw_per_min: pd.Series, minutes: float) -> Floats:
+        """The most reserve that each unit can hold: its rate × these minutes, and no more than its span."""
+        rate = mw_per_min.to_numpy(float)
+        # An infinite rate stays infinite even in 0 minutes.
+        reachable_mw = np.multiply(rate, minutes, out=rate.copy(), where=np.isfinite(rate))
+        return np.minimum(self.span_mw, reachable_mw)
 
-def _reach_mw(mw_per_min: pd.Series, minutes: float) -> Floats:
-    rate = mw_per_min.to_numpy(float)
-    return np.multiply(rate, minutes, out=rate.copy(), where=np.isfinite(rate))
+    def _read_costs(self, case: ShortCase) -> None:
+        """Set the cost of an hour at the minimum, and the blocks above it, whose ends are measured from the minimum."""
+        units = self.units
+        fuels = self.fuels
+        heat_price = (fuels.price_per_mwh_heat + fuels.shadow_price_per_mwh_heat).to_numpy(float)
+        cost_per_mwh = units.variable_cost_per_mwh.to_numpy(float) + heat_price / fuels.efficiency.to_numpy(float)
+
+        # Each unit gets a last, endless block with no cost of its own, for whatever its given blocks leave.
+        endless = units[["unit"]].assign(up_to_mw=np.inf, variable_cost_per_mwh=0.0)
+        blocks = pd.concat([case.unit_blocks, endless])
+        unit = pd.Index(units.unit).get_indexer(blocks.unit)
+        from_mw = blocks.groupby("unit").up_to_mw.shift(fill_value=0).to_numpy(float)
+        to_mw = blocks.up_to_mw.to_numpy(float)
+        block_cost_per_mwh = blocks.variable_cost_per_mwh.to_numpy(float)
+
+        min_mw = self.min_mw[unit]
+        under_minimum_mw = np.minimum(to_mw, min_mw) - np.minimum(from_mw, min_mw)
+        self.min_cost: Floats = (
+            units.no_load_cost_per_h.to_numpy(float)
+            + heat_price * fuels.no_load_mw_heat.to_numpy(float)
+            + (cost_per_mwh + self.quadratic * self.min_mw) * self.min_mw
+            + np.bincount(unit, block_cost_per_mwh * under_minimum_mw, len(units))
+        )
+
+        bottom_mw = (from_mw - min_mw).clip(0, self.span_mw[unit])
+        top_mw = (to_mw - min_mw).clip(0, self.span_mw[unit])
+        kept = np.flatnonzero(top_mw > bottom_mw)
+        kept = kept[np.argsort(unit[kept], kind="stable")]
+        slope_at_minimum = cost_per_mwh + 2 * self.quadratic * self.min_mw
+        self.owner: Indices = unit[kept]
+        self.bottom_mw: Floats = bottom_mw[kept]
+        self.top_mw: Floats = top_mw[kept]
+        self.slope: Floats = block_cost_per_mwh[kept] + slope_at_minimum[self.owner]
 
 
 def _cheapest_fuels(case: ShortCase) -> pd.DataFrame:
-    """A row for each unit. One that burns nothing has a blank fuel of no price."""
-    burns, capacity_mw = with_defaults(case, "unit_fuels"), case.units.set_index("unit").capacity_mw
-    for burn in burns[burns.price_per_mwh_heat.isna()].itertuples():
+    """Each unit's row of unit_fuels.csv that costs least at full load. A unit that burns nothing gets a blank fuel."""
+    burns = with_defaults(case, "unit_fuels")
+    unpriced = burns[burns.price_per_mwh_heat.isna()]
+    if len(unpriced):
+        burn = unpriced.iloc[0]
         message = f'"{burn.fuel}" has no price_per_mwh_heat for "{burn.unit}". Give one, or use --from-plan.'
         raise InputError.about("unit_fuels.csv", message)
+
+    capacity_mw = case.units.set_index("unit").capacity_mw
     heat_mw = burns.no_load_mw_heat + burns.unit.map(capacity_mw).astype(float) / burns.efficiency
-    order = np.argsort(
-        (heat_mw * (burns.price_per_mwh_heat + burns.shadow_price_per_mwh_heat)).to_numpy(), kind="stable"
-    )
-    chosen = burns.iloc[order].drop_duplicates("unit").set_index("unit").reindex(capacity_mw.index)
+    cost_per_h = heat_mw * (burns.price_per_mwh_heat + burns.shadow_price_per_mwh_heat)
+    cheapest_first = burns.iloc[np.argsort(cost_per_h.to_numpy(), kind="stable")]
+    chosen = cheapest_first.drop_duplicates("unit").set_index("unit").reindex(capacity_mw.index)
     return chosen.fillna({"fuel": "", "efficiency": np.inf}).fillna(0)
