@@ -42,9 +42,15 @@ KINDS = {
     "sale": ("Sales forgone", OTHER_COSTS["Power sold"]),
 }
 
+POINTS_PER_INCH = 72
+HEADROOM = 1.05  # an axis ends this many times beyond its largest figure
+NOISE = 1e-6  # a smaller figure or share is the solver's noise, and not worth an axis
+_LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # how bright red, green and blue look
+_DATE_LABEL_IN = 0.45
+
 
 class Dated(Protocol):
-    """A case of either horizon."""
+    """Anything with a table of intervals: a case of the year, or of the short term."""
 
     @property
     def intervals(self) -> pd.DataFrame: ...
@@ -52,16 +58,16 @@ class Dated(Protocol):
 
 def fuel_colours(plan: Plan) -> dict[str, str]:
     """Each fuel's colour, the same in every plot. Beyond the nine that cost most, fuels share a grey."""
-    fuels = sorted(
-        {*plan.case.contracts.fuel, *plan.case.unit_fuels.fuel, *plan.case.stockpiles.fuel}, key=natural_order
-    )
+    case = plan.case
+    fuels = sorted({*case.contracts.fuel, *case.unit_fuels.fuel, *case.stockpiles.fuel}, key=natural_order)
     cost = plan.purchases.groupby("fuel").cost.sum()
-    largest = sorted(fuels, key=lambda fuel: -cost.get(fuel, 0))[: len(FUELS)]
-    return dict.fromkeys(fuels, OTHER_FUELS) | dict(zip([f for f in fuels if f in largest], FUELS, strict=False))
+    dearest = sorted(fuels, key=lambda fuel: -cost.get(fuel, 0))[: len(FUELS)]
+    coloured = [fuel for fuel in fuels if fuel in dearest]
+    return dict.fromkeys(fuels, OTHER_FUELS) | dict(zip(coloured, FUELS, strict=False))
 
 
 def main_fuels(plan: Plan, by_fuel: pd.DataFrame) -> pd.DataFrame:
-    """A table with a column for each fuel, in which those that share the grey are added up."""
+    """A table with a column for each fuel, with the fuels that have no colour of their own added up into one."""
     colours = fuel_colours(plan)
     is_other = np.array([colours[fuel] == OTHER_FUELS for fuel in by_fuel.columns], dtype=bool)
     if is_other.sum() < 2:
@@ -78,7 +84,8 @@ def wetness_styles(plan: Plan) -> list[tuple[str, Any]]:
 
 
 def ink_on(colour: str) -> str:
-    return "black" if np.dot(to_rgb(colour), (0.299, 0.587, 0.114)) > 0.5 else "white"
+    """Black or white, whichever is easier to read on this colour."""
+    return "black" if np.dot(to_rgb(colour), _LUMA_WEIGHTS) > 0.5 else "white"
 
 
 def label(name: str) -> str:
@@ -97,18 +104,18 @@ def pick(name: str, known: Iterable[str], kind: str) -> int:
 def plain_axes(ax: Axes | None, x_label: str, y_label: str, size_in: tuple[float, float] = (7, 4)) -> Axes:
     """Axes with a few round figures on the vertical, written out in full."""
     ax = styled_axes(ax, x_label, y_label, size_in)
-    ax.yaxis.set(
-        major_locator=MaxNLocator(5, steps=[1, 2, 5, 10]), major_formatter=FuncFormatter(lambda y, _: figure(y, 6))
-    )
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: figure(y, 6)))
     return ax
 
 
 def time_axes(case: Dated, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]:
-    """Axes over the case's horizon, and the edges of its intervals on them."""
-    ax, intervals = plain_axes(ax, "", y_label), case.intervals
+    """Axes over the case's horizon, and the edges of its intervals in Matplotlib's days."""
+    ax = plain_axes(ax, "", y_label)
+    intervals = case.intervals
     days = mdates.date2num(intervals.start.iloc[0]) + np.append(0, intervals.hours.cumsum()) / 24
-    most = int(np.clip(ax.bbox.width / ax.figure.dpi / 0.45, 5, 13))
-    locator = mdates.AutoDateLocator(minticks=2, maxticks=most)
+    most_ticks = int(np.clip(ax.bbox.width / ax.figure.dpi / _DATE_LABEL_IN, 5, 13))
+    locator = mdates.AutoDateLocator(minticks=2, maxticks=most_ticks)
     formatter = mdates.ConciseDateFormatter(locator, show_offset=False)
     ax.xaxis.set(major_locator=locator, major_formatter=formatter)
     ax.set_xlim(days[0], days[-1])
@@ -116,15 +123,17 @@ def time_axes(case: Dated, ax: Axes | None, y_label: str) -> tuple[Axes, Floats]
 
 
 def add_legend(ax: Axes, pairs: Sequence[tuple[str, Artist]], framed: bool = False) -> None:
-    """A legend beside the axes, where it hides nothing. Its labels are set afterwards, or "_x" would be left out."""
-    if pairs:
-        legend = ax.legend(
-            [artist for _, artist in pairs],
-            ["?"] * len(pairs),
-            frameon=framed,
-            edgecolor="black",
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-        )
-        for text, (name, _) in zip(legend.get_texts(), pairs, strict=True):
-            text.set_text(label(name))
+    """Add a legend of these names and artists beside the axes, where it hides nothing."""
+    if not pairs:
+        return
+    # The labels are set afterwards, because Matplotlib would leave out a name that begins with an underscore.
+    legend = ax.legend(
+        [artist for _, artist in pairs],
+        ["?"] * len(pairs),
+        frameon=framed,
+        edgecolor="black",
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+    )
+    for text, (name, _) in zip(legend.get_texts(), pairs, strict=True):
+        text.set_text(label(name))

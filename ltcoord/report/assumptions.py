@@ -10,64 +10,75 @@ _COVERAGES = {
     "exact": "The exact convolution of outages with the load.",
     "paper": "The 1995 paper's one moving curve and its fitted emergency energy, in a fixed loading order.",
 }
+Assumption = tuple[str, str]  # a topic, and a statement on it
 
 
-def assumptions(plan: Plan) -> list[tuple[str, str]]:
-    """Topics, and what holds of each."""
+def assumptions(plan: Plan) -> list[Assumption]:
+    """All that the plan assumes, in the order in which the page and the workbook show it."""
+    return [*_of_every_case(plan), *_of_optional_features(plan.case), *_of_rivers(plan.case), *_of_method(plan)]
+
+
+def _of_every_case(plan: Plan) -> list[Assumption]:
     case = plan.case
     prices = case.intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh)
     price = span(prices.min(), prices.max())
-    rows = [
+    load = "As given in load.csv."
+    if case.load.empty:
+        load = "Its shape is assumed from each interval's peak and energy."
+    outages = "Each unit fails whole and independently."
+    if case.maintenance.empty:
+        outages += " Units have no maintenance."
+    return [
         ("System", f"{describe(case)}."),
         ("Emergency energy", f"Load that the plants do not serve costs {price} {plan.currency}/MWh."),
-        (
-            "Load",
-            "Its shape is assumed from each interval's peak and energy."
-            if case.load.empty
-            else "As given in load.csv.",
-        ),
-        (
-            "Outages",
-            "Each unit fails whole and independently." + " Units have no maintenance." * case.maintenance.empty,
-        ),
+        ("Load", load),
+        ("Outages", outages),
         ("Dispatch", "One bus, and no order of hours within an interval: no ramps or start-ups."),
         ("Fuel", "Heat is at the heating value of the efficiencies. Limits hold in expectation."),
-        *((topic, statement) for topic, applies, statement in _features(case) if applies),
     ]
+
+
+def _of_optional_features(case: Case) -> list[Assumption]:
+    """An assumption for each optional part of the model that the case uses."""
+    rows = []
+    error_percent = 100 * case.intervals.load_forecast_sd.fillna(0)
+    if error_percent.any():
+        error = span(error_percent.min(), error_percent.max())
+        rows.append(("Forecast", f"The load is uncertain, with a normal error of {error}%."))
+    if (case.waterways.kind == "pump").any():
+        rows.append(("Pumps", "They run in the valleys, and fill a pond at most once a cycle."))
+    if len(case.renewables):
+        rows.append(("Renewables", "They are certain, and come off the load hour by hour."))
+    if case.units.min_mw.any() or case.unit_intervals.min_mw.any():
+        statement = "A unit with a minimum runs whenever it is available, and is never shut down to save fuel."
+        rows.append(("Minimum outputs", statement))
+    if len(case.trades):
+        statement = (
+            "Each trade has one price in an interval, and can be used at any moment. Sales yield to the system's load."
+        )
+        rows.append(("Trade", statement))
+    if case.intervals.market_share.any():
+        statement = (
+            "It is own thermal and hydro energy, as a share of the demand from the start to each interval's end."
+        )
+        rows.append(("Market share", statement))
+    return rows
+
+
+def _of_rivers(case: Case) -> list[Assumption]:
+    rows = []
     if len(case.reservoirs):
         blocks = ", ".join(f"{probability:g}" for probability in case.inflow_probabilities)
-        rows += [
-            (
-                "Inflows",
-                f"A firm flow and blocks of probability {blocks}. All rivers and intervals are wet or dry together.",
-            ),
-            ("Hydro", _hydro(case)),
-        ]
+        inflows = f"A firm flow and blocks of probability {blocks}. All rivers and intervals are wet or dry together."
+        rows.append(("Inflows", inflows))
+        rows.append(("Hydro", _turbine_statement(case)))
     if case.history_fit:
         rows.append(("Inflow history", str(case.history_fit)))
-    if digest.hydro_is_uncertain(plan):
-        rows.append(("Cost", digest.AT_EXPECTED_HYDRO))
-    if digest.months(plan)[0].index.name == "Month":
-        rows.append(("Months", "Each interval is shared out among the calendar months by its hours."))
-    reached = "A local optimum" if plan.status == "optimal" else "A feasible plan from an unfinished search"
-    return [
-        *rows,
-        (
-            "Timing",
-            "Other timings can cost the same. Among them, water is kept as long as possible and fuel is bought as late "
-            "as possible, so final stocks are built up at the end.",
-        ),
-        (
-            "End of the horizon",
-            "Volumes and stocks meet their final targets. "
-            f"{digest.beyond_cost(plan) or 'Anything more has no value.'} Nothing is discounted.",
-        ),
-        ("Method", f"{_COVERAGES.get(plan.coverage, plan.coverage)} {reached} by IPOPT, through {plan.solver}."),
-        ("Versions", ", ".join(f"{name} {version}" for name, version in plan.versions.items()) + "."),
-    ]
+    return rows
 
 
-def _hydro(case: Case) -> str:
+def _turbine_statement(case: Case) -> str:
+    """A sentence on how many turbines differ from the default, and in what."""
     turbines = case.waterways[case.waterways.kind == "turbine"]
     counts = {
         "can fail": (turbines.forced_outage_rate > 0).sum(),
@@ -79,34 +90,25 @@ def _hydro(case: Case) -> str:
     return f"Of the turbines, {stated}. Otherwise they {usual}" if stated else f"Turbines {usual}"
 
 
-def _features(case: Case) -> list[tuple[str, bool, str]]:
-    """Each topic, whether the case uses it, and what holds of it."""
-    deviation = 100 * case.intervals.load_forecast_sd.fillna(0)
+def _of_method(plan: Plan) -> list[Assumption]:
+    """How the plan was found, and how its figures are to be read."""
+    rows = []
+    if digest.hydro_is_uncertain(plan):
+        rows.append(("Cost", digest.AT_EXPECTED_HYDRO))
+    if digest.months(plan)[0].index.name == "Month":
+        rows.append(("Months", "Each interval is shared out among the calendar months by its hours."))
+    timing = (
+        "Other timings can cost the same. Among them, water is kept as long as possible and fuel is bought as late "
+        "as possible, so final stocks are built up at the end."
+    )
+    final_value = digest.beyond_cost(plan) or "Anything more has no value."
+    coverage = _COVERAGES.get(plan.coverage, plan.coverage)
+    reached = "A local optimum" if plan.status == "optimal" else "A feasible plan from an unfinished search"
+    versions = ", ".join(f"{name} {version}" for name, version in plan.versions.items())
     return [
-        (
-            "Forecast",
-            deviation.any(),
-            f"The load is uncertain, with a normal error of {span(deviation.min(), deviation.max())}%.",
-        ),
-        (
-            "Pumps",
-            (case.waterways.kind == "pump").any(),
-            "They run in the valleys, and fill a pond at most once a cycle.",
-        ),
-        ("Renewables", len(case.renewables) > 0, "They are certain, and come off the load hour by hour."),
-        (
-            "Minimum outputs",
-            case.units.min_mw.any() or case.unit_intervals.min_mw.any(),
-            "A unit with a minimum runs whenever it is available, and is never shut down to save fuel.",
-        ),
-        (
-            "Trade",
-            len(case.trades) > 0,
-            "Each trade has one price in an interval, and can be used at any moment. Sales yield to the system's load.",
-        ),
-        (
-            "Market share",
-            case.intervals.market_share.any(),
-            "It is own thermal and hydro energy, as a share of the demand from the start to each interval's end.",
-        ),
+        *rows,
+        ("Timing", timing),
+        ("End of the horizon", f"Volumes and stocks meet their final targets. {final_value} Nothing is discounted."),
+        ("Method", f"{coverage} {reached} by IPOPT, through {plan.solver}."),
+        ("Versions", f"{versions}."),
     ]

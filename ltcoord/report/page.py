@@ -1,7 +1,7 @@
 """report.html: one file that needs no network and no script."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,15 +22,22 @@ from ltcoord.report.assumptions import assumptions
 
 _MOST_CHARTED = 8  # of the reservoirs, and of the stockpiles; tables list them all
 _PANEL_IN = 2.7, 1.8
+_SLICE_PANEL_IN = 2.7, 2.6
+_SPARKLINE_WIDTH = 100
+_SPARKLINE_HEIGHT = 20
+_NO_DECIMALS_FROM = 1e6
+_ROUNDING = 1e-9  # a plant that lacks a smaller share of its capacity has all of it
 
 
 def render_page(plan: Plan) -> str:
+    """The HTML of a plan's report."""
     with figures.page_style():
-        parts = _budget(plan) | _water(plan) | _fuel(plan) | _slices(plan)
-    return render_template("report.html", plan=plan, digest=digest, assumptions=assumptions(plan), **parts)
+        values = _budget_values(plan) | _water_values(plan) | _fuel_values(plan) | _slice_values(plan)
+    return render_template("report.html", plan=plan, digest=digest, assumptions=assumptions(plan), **values)
 
 
 def render_template(name: str, **values: Any) -> str:
+    """Fill one of the templates. All text is escaped, and a value that is not given is an error."""
     environment = Environment(
         loader=PackageLoader("ltcoord.report"),
         autoescape=True,
@@ -43,88 +50,100 @@ def render_template(name: str, **values: Any) -> str:
 
 
 def _fixed(value: float, largest: float, sign: str = "") -> str:
-    """With the decimals of the largest figure in its table, so that a column lines up. Blank where there is none."""
-    places = 0 if abs(largest) >= 1e6 else text.decimals(abs(largest))
+    """A number with the decimals of the largest in its table, so that a column lines up. NaN and infinity are blank."""
+    places = 0 if abs(largest) >= _NO_DECIMALS_FROM else text.decimals(abs(largest))
     return f"{value:{sign}z,.{places}f}" if np.isfinite(value) else ""
 
 
-def _budget(plan: Plan) -> dict[str, Any]:
-    size, word = text.magnitude(digest.turnover(plan))
-    money, heat = (
-        style.main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", column))
-        for column in ("cost", "purchase_gwh_heat")
-    )
-    others, colours, limits = digest.other_costs(plan), plots.fuel_colours(plan), digest.binding_limits(plan)
+class _Total(NamedTuple):
+    """One fuel, or one other kind of cost, over the horizon."""
+
+    name: str
+    colour: str
+    cost: float
+    gwh_heat: float = np.nan
+    quantity: str = ""  # in the fuel's own measure, with its unit
+
+
+def _budget_values(plan: Plan) -> dict[str, Any]:
+    """What the templates show of the budget. They divide sums of money by `size`, which gives `money_unit`."""
+    divisor, magnitude_word = text.magnitude(digest.turnover(plan))
+    fuel_costs = style.main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", "cost"))
+    heat_gwh = style.main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat"))
+    other_costs = digest.other_costs(plan)
+    colours = plots.fuel_colours(plan)
     measured = plan.purchases[plan.purchases.measure != HEAT].groupby(["fuel", "measure"]).quantity.sum()
-    quantity = {fuel: text.amount(value, measure) for (fuel, measure), value in measured.items()}
+    quantities = {fuel: text.amount(value, measure) for (fuel, measure), value in measured.items()}
     totals = [
-        (fuel, colours.get(fuel, style.OTHER_FUELS), money[fuel].sum(), heat[fuel].sum(), quantity.get(fuel, ""))
-        for fuel in money
+        _Total(
+            name=fuel,
+            colour=colours.get(fuel, style.OTHER_FUELS),
+            cost=fuel_costs[fuel].sum(),
+            gwh_heat=heat_gwh[fuel].sum(),
+            quantity=quantities.get(fuel, ""),
+        )
+        for fuel in fuel_costs
     ]
-    totals += [(name, style.OTHER_COSTS[name], others[name].sum(), np.nan, "") for name in others]
+    totals += [_Total(name, style.OTHER_COSTS[name], other_costs[name].sum()) for name in other_costs]
+    chart = figures.whole(partial(plots.spending, plan), "Spending by month and fuel", (6, 2.8), with_legend=False)
     return {
-        "size": size,
-        "largest": digest.turnover(plan) / size,
-        "money_unit": f"{word}{plan.currency}",
+        "size": divisor,
+        "largest": digest.turnover(plan) / divisor,
+        "money_unit": f"{magnitude_word}{plan.currency}",
         "colours": colours,
         "totals": totals,
-        "spending": digest.with_totals(pd.concat([money, others], axis=1) / size),
-        "heat": digest.with_totals(heat),
+        "spending": digest.with_totals(pd.concat([fuel_costs, other_costs], axis=1) / divisor),
+        "heat": digest.with_totals(heat_gwh),
         "quantities": digest.quantities(plan),
-        "limits": limits,
-        "spending_chart": figures.whole(
-            partial(plots.spending, plan), "Spending by month and fuel", (6, 2.8), with_legend=False
-        ),
+        "limits": digest.binding_limits(plan),
+        "spending_chart": chart,
     }
 
 
-def _water(plan: Plan) -> dict[str, Any]:
-    reservoirs, storage, ways = plan.case.reservoirs, plan.storage, plan.case.waterways
-    if reservoirs.empty:
-        return {"reservoirs": reservoirs}
-    source = plan.flows.waterway.map(ways.set_index("waterway")["from"])
-    hours = storage.interval.map(plan.case.intervals.set_index("interval").hours)
-    value = (storage.weight * storage.water_value_per_hm3 * hours).groupby(storage.reservoir).sum(
-        min_count=1
-    ) / plan.case.intervals.hours.sum()
-    lost_hm3 = (
-        storage[["evaporation_hm3", "withdrawal_hm3"]].mul(storage.weight, axis=0).groupby(storage.reservoir).sum()
-    )
-    reservoirs = reservoirs.join(lost_hm3, on="reservoir")
-    reservoirs = reservoirs.assign(
-        live_hm3=reservoirs.max_hm3 - reservoirs.min_hm3,
-        energy_gwh=reservoirs.reservoir.map(
-            (plan.flows.weight * plan.flows.energy_gwh.clip(lower=0)).groupby(source).sum()
-        )
-        .astype(float)
-        .fillna(0),
-        value=reservoirs.reservoir.map(value),
-        lines=[_sparklines(plan, row) for row in reservoirs.itertuples()],
-    ).sort_values(["live_hm3", "energy_gwh"], ascending=False, kind="stable")
-    charts = {
-        "Volume": plots.volume,
-        "Discharge": plots.discharge,
-        "Generation": plots.hydro_generation,
-    }
-    if plan.status == "optimal":
-        charts["Water value"] = plots.water_value
+def _water_values(plan: Plan) -> dict[str, Any]:
+    """What the templates show of the reservoirs and hydro plants."""
+    if plan.case.reservoirs.empty:
+        return {"reservoirs": plan.case.reservoirs}
+    reservoirs = _reservoir_table(plan)
     return {
         "reservoirs": reservoirs,
         "wetness": [(name, to_hex(colour)) for name, colour in style.wetness_styles(plan)],
-        "hydro_plants": _hydro_plants(plan),
+        "hydro_plants": _hydro_plant_table(plan),
         "river": figures.river(plan),
-        "reservoir_charts": {
-            name: [
-                figures.panel(partial(draw, plan, name), f"{what} of {name}", _PANEL_IN)
-                for what, draw in charts.items()
-            ]
-            for name in reservoirs.reservoir[:_MOST_CHARTED]
-        },
+        "reservoir_charts": {name: _reservoir_charts(plan, name) for name in reservoirs.reservoir[:_MOST_CHARTED]},
     }
 
 
-def _hydro_plants(plan: Plan) -> pd.DataFrame:
-    """Over the horizon. Empty where each plant just has its full capacity for the peak."""
+def _reservoir_table(plan: Plan) -> pd.DataFrame:
+    """The reservoirs, largest first, with their expected losses, energy and mean water value over the horizon."""
+    reservoirs = plan.case.reservoirs
+    storage = plan.storage
+    intervals = plan.case.intervals
+    hours = storage.interval.map(intervals.set_index("interval").hours)
+    weighted_value = storage.weight * storage.water_value_per_hm3 * hours
+    mean_value = weighted_value.groupby(storage.reservoir).sum(min_count=1) / intervals.hours.sum()
+    weighted_losses_hm3 = storage[["evaporation_hm3", "withdrawal_hm3"]].mul(storage.weight, axis=0)
+    source = plan.flows.waterway.map(plan.case.waterways.set_index("waterway")["from"])
+    energy_gwh = (plan.flows.weight * plan.flows.energy_gwh.clip(lower=0)).groupby(source).sum()
+
+    table = reservoirs.join(weighted_losses_hm3.groupby(storage.reservoir).sum(), on="reservoir")
+    table["live_hm3"] = reservoirs.max_hm3 - reservoirs.min_hm3
+    table["energy_gwh"] = reservoirs.reservoir.map(energy_gwh).astype(float).fillna(0)
+    table["value"] = reservoirs.reservoir.map(mean_value)
+    table["lines"] = [_sparklines(plan, reservoir) for reservoir in reservoirs.itertuples()]
+    return table.sort_values(["live_hm3", "energy_gwh"], ascending=False, kind="stable")
+
+
+def _reservoir_charts(plan: Plan, name: str) -> list[Markup]:
+    """A reservoir's row of panels. A plan whose search was stopped has no water values."""
+    charts = {"Volume": plots.volume, "Discharge": plots.discharge, "Generation": plots.hydro_generation}
+    if plan.status == "optimal":
+        charts["Water value"] = plots.water_value
+    return [figures.panel(partial(draw, plan, name), f"{what} of {name}", _PANEL_IN) for what, draw in charts.items()]
+
+
+def _hydro_plant_table(plan: Plan) -> pd.DataFrame:
+    """Each hydro plant's capacity and energy over the horizon. It is empty if all follow the peak at full capacity."""
     plants = plan.hydro_plants.groupby(["plant", "running"], sort=False)
     table = plants.agg(
         least_mw=("available_mw", "min"),
@@ -132,60 +151,64 @@ def _hydro_plants(plan: Plan) -> pd.DataFrame:
         rated_mw=("capacity_mw", "max"),
         energy_gwh=("energy_gwh", "sum"),
     ).reset_index()
-    is_plain = (table.running == "peak") & (table.least_mw >= table.rated_mw * (1 - 1e-9))
+    is_plain = (table.running == "peak") & (table.least_mw >= table.rated_mw * (1 - _ROUNDING))
     return table[:0] if is_plain.all() else table
 
 
 def _sparklines(plan: Plan, reservoir: Any) -> list[str]:
-    """For each wetness, the points of its volume in a box of 100 × 20 that spans the live storage."""
-    x = 100 * np.append(0, plan.case.intervals.hours.cumsum()) / plan.case.intervals.hours.sum()
-    y = 20 * (reservoir.max_hm3 - volumes_hm3(plan, reservoir.reservoir)) / (reservoir.max_hm3 - reservoir.min_hm3 or 1)
-    return [" ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, row, strict=True)) for row in y]
+    """For each wetness, the SVG points of a reservoir's volume, in a small box that spans its live storage."""
+    hours = plan.case.intervals.hours
+    live_hm3 = reservoir.max_hm3 - reservoir.min_hm3
+    below_full_hm3 = reservoir.max_hm3 - volumes_hm3(plan, reservoir.reservoir)
+    across = _SPARKLINE_WIDTH * np.append(0, hours.cumsum()) / hours.sum()
+    down = _SPARKLINE_HEIGHT * below_full_hm3 / (live_hm3 or 1)
+    return [" ".join(f"{x:.1f},{y:.1f}" for x, y in zip(across, row, strict=True)) for row in down]
+
+
+def _fuel_values(plan: Plan) -> dict[str, Any]:
+    """What the templates show of the stockpiles and contracts."""
+    stocks = plan.stocks.groupby(["stockpile", "fuel"], sort=False).stock_quantity
+    held = stocks.agg(lowest="min", highest="max", final="last")
+    piles = with_defaults(plan.case, "stockpiles").merge(held.reset_index())
+    stock_charts = {
+        name: figures.panel(partial(plots.stocks, plan, name), f"Stock of {name}", _PANEL_IN)
+        for name in _fullest_stockpiles(plan, piles)
+    }
+    contracts = plan.contract_use.merge(with_defaults(plan.case, "contracts"))
+    contracts["prices"] = _price_ranges(plan, contracts)
+    contract_chart = Markup()
+    if len(contracts):
+        size_in = 7.5, 0.7 + 0.2 * min(len(contracts), MOST_CONTRACTS)
+        contract_chart = figures.whole(partial(plots.contract_use, plan), "Fuel taken by contract", size_in)
+    return {"piles": piles, "stock_charts": stock_charts, "contracts": contracts, "contract_chart": contract_chart}
+
+
+def _fullest_stockpiles(plan: Plan, piles: pd.DataFrame) -> list[str]:
+    """The names of the stockpiles that are worth a chart, by the most heat that they ever hold."""
+    peak_gwh = np.maximum(piles.initial_gwh_heat, piles.highest * piles.heat_content_mwh / 1e3)
+    is_used = peak_gwh > style.NOISE * plan.balance.demand_gwh.mean()
+    return list(peak_gwh[is_used].groupby(piles.stockpile).sum().nlargest(_MOST_CHARTED).index)
 
 
 def _price_ranges(plan: Plan, contracts: pd.DataFrame) -> list[str]:
-    mwh = contracts.heat_content_mwh.where(contracts.measure != HEAT, 1).to_numpy()
-    return [text.span(prices.min(), prices.max()) for prices in fuel_prices(plan.case) * mwh[:, None]]
+    """Each contract's lowest and highest price in words, for one of its fuel's measure or for a MWh of heat."""
+    mwh_per_measure = contracts.heat_content_mwh.where(contracts.measure != HEAT, 1).to_numpy()
+    return [text.span(prices.min(), prices.max()) for prices in fuel_prices(plan.case) * mwh_per_measure[:, None]]
 
 
-def _fuel(plan: Plan) -> dict[str, Any]:
-    held = plan.stocks.groupby(["stockpile", "fuel"], sort=False).stock_quantity.agg(
-        lowest="min", highest="max", final="last"
-    )
-    piles = with_defaults(plan.case, "stockpiles").merge(held.reset_index())
-    peak = np.maximum(piles.initial_gwh_heat, piles.highest * piles.heat_content_mwh / 1e3)
-    in_use = peak[peak > 1e-6 * plan.balance.demand_gwh.mean()].groupby(piles.stockpile).sum().nlargest(_MOST_CHARTED)
-    contracts = plan.contract_use.merge(with_defaults(plan.case, "contracts"))
-    contracts["prices"] = _price_ranges(plan, contracts)
-    chart_in = 7.5, 0.7 + 0.2 * min(len(contracts), MOST_CONTRACTS)
-    return {
-        "piles": piles,
-        "stock_charts": {
-            name: figures.panel(partial(plots.stocks, plan, name), f"Stock of {name}", _PANEL_IN)
-            for name in in_use.index
-        },
-        "contracts": contracts,
-        "contract_chart": figures.whole(partial(plots.contract_use, plan), "Fuel taken by contract", chart_in)
-        if len(contracts)
-        else Markup(),
-    }
-
-
-def _slices(plan: Plan) -> dict[str, Any]:
-    top_mw, colours = visible_top_mw(plan), plots.fuel_colours(plan)
+def _slice_values(plan: Plan) -> dict[str, Any]:
+    """A panel of slices for each interval, all on one scale of power, and the legend that they share."""
     burnt = set(plan.generation.fuel[plan.generation.energy_gwh > 0])
-    keys = {
-        colour: "Other fuels" if colour == style.OTHER_FUELS else fuel
-        for fuel, colour in colours.items()
-        if fuel in burnt
-    }
-    keys |= {colour: name for kind, (name, colour) in style.KINDS.items() if (plan.slices.kind == kind).any()}
-    return {
-        "slice_keys": [(name, colour) for colour, name in keys.items()],
-        "slice_charts": {
-            name: figures.panel(
-                partial(plots.slices, plan, name, top_mw=top_mw), f"Slices of {name}", (2.7, 2.6), bottom_in=0.42
-            )
-            for name in plan.balance.interval
-        },
-    }
+    name_of_colour = {}
+    for fuel, colour in plots.fuel_colours(plan).items():
+        if fuel in burnt:
+            name_of_colour[colour] = "Other fuels" if colour == style.OTHER_FUELS else fuel
+    for kind, (name, colour) in style.KINDS.items():
+        if (plan.slices.kind == kind).any():
+            name_of_colour[colour] = name
+    top_mw = visible_top_mw(plan)
+    charts = {}
+    for interval in plan.balance.interval:
+        draw = partial(plots.slices, plan, interval, top_mw=top_mw)
+        charts[interval] = figures.panel(draw, f"Slices of {interval}", _SLICE_PANEL_IN, bottom_in=0.42)
+    return {"slice_keys": [(name, colour) for colour, name in name_of_colour.items()], "slice_charts": charts}

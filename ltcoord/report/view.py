@@ -12,20 +12,22 @@ from ltcoord.report.page import render_template
 
 
 class View(NamedTuple):
-    """For the page and the terminal alike."""
+    """What is shown of a result, on its page and in the terminal: a title, an opening sentence and some tables."""
 
     title: str
     lead: str
     tables: dict[str, pd.DataFrame]  # of numbers, by their titles
     warnings: list[str]
-    notes: Sequence[str] = ()  # what it rests on
+    notes: Sequence[str] = ()  # the assumptions that the result rests on
 
 
 def render_view(view: View, charts: Sequence[str] = ()) -> str:
+    """The HTML page of a view. Each chart is inline SVG."""
     return render_template("study.html", charts=charts, **view._asdict())
 
 
 def write(folder: Path, tables: Mapping[str, pd.DataFrame], view: View, charts: Sequence[str] = ()) -> None:
+    """Write each table as CSV, under its file name, and the view as report.html."""
     page = render_view(view, charts)
     for name, table in tables.items():
         replace_file(folder / name, as_csv(table))

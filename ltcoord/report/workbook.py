@@ -1,6 +1,7 @@
 """budget.xlsx: the budget by fuel and by contract, in money, in heat and in each fuel's measure."""
 
 import io
+import math
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
@@ -18,86 +19,130 @@ from ltcoord.report.assumptions import assumptions
 from ltcoord.text import decimals, printable
 
 _HEADER_ROW = 3
-_BOLD, _SHADE, _RULE = Font("Calibri", 11, bold=True), PatternFill("solid", fgColor="E8EEF4"), Border(top=Side("thin"))
+_BOLD = Font("Calibri", 11, bold=True)
+_SHADE = PatternFill("solid", fgColor="E8EEF4")
+_RULE = Border(top=Side("thin"))
+_WIDEST_COLUMN = 45  # in characters
+_COLUMNS_PER_PAGE = 16
+_LINE_POINTS = 15
+_LINE_CHARACTERS = 90  # that surely fit a line of the assumptions
+_NO_DECIMALS_FROM = 1e6
 _DAY = "yyyy-mm-dd"
 _STOPPED = "The search was stopped early, so this plan may be far from the cheapest."
 
 
 def render_workbook(plan: Plan) -> bytes:
+    """The content of a plan's budget.xlsx."""
     book = Workbook()
     book.remove(book.active)
-    book.properties.creator, book.properties.title = "ltcoord", printable(plan.case.name)
-    for by in ("fuel", "contract"):
-        money, heat = (digest.by_month(plan, plan.purchases, by, column) for column in ("cost", "purchase_gwh_heat"))
-        others = digest.other_costs(plan)
-        if by == "contract":
-            owed = digest.take_or_pay(plan).add_suffix(", take-or-pay")
-            others = pd.concat([owed, others.drop(columns=digest.OTHER_COSTS["take_or_pay"], errors="ignore")], axis=1)
-        totals = digest.with_totals(pd.concat([money, others], axis=1))
-        _add_budget(book, plan, f"Cost by {by}", plan.currency, totals, _labels(plan, by, money))
-        _add_budget(book, plan, f"Heat by {by}", "GWh of heat", digest.with_totals(heat), _labels(plan, by, heat))
+    book.properties.creator = "ltcoord"
+    book.properties.title = printable(plan.case.name)
+    _add_cost_and_heat(book, plan, "fuel")
+    _add_cost_and_heat(book, plan, "contract")
     if (plan.purchases.measure != HEAT).any():
-        for by in ("fuel", "contract"):
-            table = digest.by_month(plan, plan.purchases, by, "quantity")
-            measures = {"Measure": list(plan.purchases.groupby(by).measure.first()[table.columns])}
-            _add_budget(
-                book, plan, f"Quantity by {by}", "in each fuel's measure", table, _labels(plan, by, table) | measures
-            )
+        _add_quantities(book, plan, "fuel")
+        _add_quantities(book, plan, "contract")
     if len(plan.trades):
-        kinds = {"Trade": list(plan.case.trades.trade), "Kind": list(plan.case.trades.kind)}
-        for name, column, unit in (("Energy by trade", "energy_gwh", "GWh"), ("Cost by trade", "cost", plan.currency)):
-            _add_budget(book, plan, name, unit, digest.by_month(plan, plan.trades, "trade", column), kinds)
+        _add_trades(book, plan)
     if len(plan.emissions):
         table = digest.by_month(plan, plan.emissions, "pollutant", "emission_t")
-        _add_budget(book, plan, "Emissions", "t", table, {"Pollutant": list(table.columns)})
+        _add_monthly_sheet(book, plan, "Emissions", "t", table, {"Pollutant": list(table.columns)})
     if len(plan.extremes):
         table = digest.dry_and_wet(plan).reset_index()
-        _add_sheet(book, "Dry and wet", digest.NOT_A_QUANTILE, list(table), table.to_numpy().tolist(), 1)
+        _add_sheet(book, "Dry and wet", digest.NOT_A_QUANTILE, list(table), table.to_numpy().tolist())
     _add_limits(book, plan)
     _add_assumptions(book, plan)
-    for sheet in book if plan.status == "feasible" else ():
-        _put(sheet.cell(2, 1), _STOPPED).font = Font("Calibri", 11, bold=True, color="B00020")
+    if plan.status == "feasible":
+        for sheet in book:
+            _put(sheet.cell(2, 1), _STOPPED).font = Font("Calibri", 11, bold=True, color="B00020")
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
 
 
-def _labels(plan: Plan, by: str, table: pd.DataFrame) -> dict[str, list[str]]:
-    fuels = {"Fuel": list(plan.case.contracts.set_index("contract").fuel[table.columns])} if by == "contract" else {}
-    return {by.title(): list(table.columns)} | fuels
+def _add_cost_and_heat(book: Workbook, plan: Plan, by: str) -> None:
+    """Add a sheet of all costs and one of the heat that is bought, by "fuel" or by "contract"."""
+    fuel_costs = digest.by_month(plan, plan.purchases, by, "cost")
+    other_costs = digest.other_costs(plan)
+    if by == "contract":  # each contract's take-or-pay gets a row, in place of their sum
+        take_or_pay = digest.take_or_pay(plan).add_suffix(", take-or-pay")
+        the_rest = other_costs.drop(columns=digest.OTHER_COSTS["take_or_pay"], errors="ignore")
+        other_costs = pd.concat([take_or_pay, the_rest], axis=1)
+    costs = digest.with_totals(pd.concat([fuel_costs, other_costs], axis=1))
+    _add_monthly_sheet(book, plan, f"Cost by {by}", plan.currency, costs, _label_columns(plan, by, fuel_costs))
+    heat_gwh = digest.by_month(plan, plan.purchases, by, "purchase_gwh_heat")
+    labels = _label_columns(plan, by, heat_gwh)
+    _add_monthly_sheet(book, plan, f"Heat by {by}", "GWh of heat", digest.with_totals(heat_gwh), labels)
 
 
-def _add_budget(
+def _add_quantities(book: Workbook, plan: Plan, by: str) -> None:
+    """Add a sheet of what is bought in each fuel's own measure, by "fuel" or by "contract"."""
+    table = digest.by_month(plan, plan.purchases, by, "quantity")
+    labels = _label_columns(plan, by, table)
+    labels["Measure"] = list(plan.purchases.groupby(by).measure.first()[table.columns])
+    _add_monthly_sheet(book, plan, f"Quantity by {by}", "in each fuel's measure", table, labels)
+
+
+def _add_trades(book: Workbook, plan: Plan) -> None:
+    labels = {"Trade": list(plan.case.trades.trade), "Kind": list(plan.case.trades.kind)}
+    energy_gwh = digest.by_month(plan, plan.trades, "trade", "energy_gwh")
+    _add_monthly_sheet(book, plan, "Energy by trade", "GWh", energy_gwh, labels)
+    costs = digest.by_month(plan, plan.trades, "trade", "cost")
+    _add_monthly_sheet(book, plan, "Cost by trade", plan.currency, costs, labels)
+
+
+def _label_columns(plan: Plan, by: str, table: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns of text that name a table's fuels, or its contracts and their fuels, under their headings."""
+    labels = {by.title(): list(table.columns)}
+    if by == "contract":
+        labels["Fuel"] = list(plan.case.contracts.set_index("contract").fuel[table.columns])
+    return labels
+
+
+def _add_monthly_sheet(
     book: Workbook, plan: Plan, name: str, unit: str, by_month: pd.DataFrame, labels: dict[str, list[str]]
 ) -> None:
-    """Names down the side, and across the top each period's first day. Unlike things have no total of their own."""
+    """Add a sheet with names down the side, each period's first day across the top, and each name's total.
+
+    The sheet has a row of totals only if `by_month` comes with its totals, as unlike things cannot be added up.
+    """
     starts = digest.months(plan)[0]
     has_totals = len(by_month) > len(starts)
     table = (by_month if has_totals else digest.with_total_row(by_month)).T
-    further = list(labels.values())[1:]
-    rows = [
-        [row_name, *(column[place] if place < len(column) else "" for column in further), *values]
-        for place, (row_name, values) in enumerate(zip(table.index, table.to_numpy(), strict=True))
-    ]
-    sheet = _add_sheet(
-        book, name, f"{plan.case.name}: {name.lower()}, {unit}", [*labels, *starts, "Total"], rows, len(labels)
-    )
+    further_columns = list(labels.values())[1:]
+    rows = []
+    for index, (row_name, values) in enumerate(zip(table.index, table.to_numpy(), strict=True)):
+        # Other costs and the total come last, and have no further labels.
+        further_labels = [column[index] if index < len(column) else "" for column in further_columns]
+        rows.append([row_name, *further_labels, *values])
+    title = f"{plan.case.name}: {name.lower()}, {unit}"
+    sheet = _add_sheet(book, name, title, [*labels, *starts, "Total"], rows, frozen_columns=len(labels))
 
-    is_monthly = (starts.dt.is_month_start & (starts == starts.dt.normalize())).all()
-    date_format = "mmm yyyy" if is_monthly else _DAY if (starts == starts.dt.normalize()).all() else f"{_DAY} hh:mm"
-    total = table.abs().to_numpy().max()
-    for column in sheet.iter_cols(min_col=len(labels) + 1, min_row=_HEADER_ROW):
-        sheet.column_dimensions[column[0].column_letter].width = max(len(f"{total:,.0f}") + 4, len(date_format) + 3)
-        column[0].number_format = date_format
-        for cell in column[1:]:
-            cell.number_format = _number_format(total)
+    date_format = _date_format(starts)
+    largest = table.abs().to_numpy().max()
+    width = max(len(f"{largest:,.0f}") + 4, len(date_format) + 3)
+    for heading, *cells in sheet.iter_cols(min_col=len(labels) + 1, min_row=_HEADER_ROW):
+        sheet.column_dimensions[heading.column_letter].width = width
+        heading.number_format = date_format
+        for cell in cells:
+            cell.number_format = _number_format(largest)
     for cell in sheet[get_column_letter(sheet.max_column)]:
         cell.font = _BOLD
-    for cell in sheet[sheet.max_row] if has_totals else ():
-        cell.font, cell.border = _BOLD, _RULE
+    if has_totals:
+        for cell in sheet[sheet.max_row]:
+            cell.font = _BOLD
+            cell.border = _RULE
+
+
+def _date_format(starts: pd.Series) -> str:
+    """The shortest format that shows these times whole: months, days, or days with their hours."""
+    if (starts != starts.dt.normalize()).any():
+        return f"{_DAY} hh:mm"
+    return "mmm yyyy" if starts.dt.is_month_start.all() else _DAY
 
 
 def _add_limits(book: Workbook, plan: Plan) -> None:
+    """Add a sheet of the limits that bind, with their shadow prices."""
     columns = {
         "name": "Name",
         "words": "Limit",
@@ -110,10 +155,11 @@ def _add_limits(book: Workbook, plan: Plan) -> None:
     }
     rows = digest.binding_limits(plan)[list(columns)].to_numpy().tolist()
     title = "Limits that bind, and what relaxing them saves" if rows else digest.without_limits(plan)
-    _add_sheet(book, "Limits", title, list(columns.values()), rows, 1)
+    _add_sheet(book, "Limits", title, list(columns.values()), rows)
 
 
 def _add_assumptions(book: Workbook, plan: Plan) -> None:
+    """Add a sheet of the plan's main figures, its warnings and its assumptions."""
     first, last = digest.horizon(plan)
     rows: list[Sequence[Any]] = [
         ("Case", plan.case.name),
@@ -127,50 +173,66 @@ def _add_assumptions(book: Workbook, plan: Plan) -> None:
         *(("Warning", warning) for warning in plan.warnings),
         *assumptions(plan),
     ]
-    sheet = _add_sheet(book, "Assumptions", "What this budget rests on", ["Topic", "Value"], rows, 1)
+    sheet = _add_sheet(book, "Assumptions", "What this budget rests on", ["Topic", "Value"], rows)
     sheet.column_dimensions["B"].width = 100
-    for row in sheet.iter_rows(min_row=_HEADER_ROW):
+    for topic, statement in sheet.iter_rows(min_row=_HEADER_ROW):
         # Not every spreadsheet grows a row to fit its wrapped text.
-        sheet.row_dimensions[row[0].row].height = 15 * (1 + len(str(row[1].value)) // 90)
-        for cell in row:
+        line_count = 1 + len(str(statement.value)) // _LINE_CHARACTERS
+        sheet.row_dimensions[topic.row].height = _LINE_POINTS * line_count
+        for cell in (topic, statement):
             cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
 
 
 def _add_sheet(
-    book: Workbook, name: str, title: str, header: Sequence[Any], rows: Sequence[Sequence[Any]], frozen: int
+    book: Workbook, name: str, title: str, header: Sequence[Any], rows: Sequence[Sequence[Any]], frozen_columns: int = 1
 ) -> Worksheet:
+    """Add a sheet with a title and one table, set up for scrolling and for printing."""
     sheet = book.create_sheet(name)
     _put(sheet.cell(1, 1), title).font = Font("Calibri", 13, bold=True)
-    for column, values in enumerate(zip(header, *rows, strict=True), 1):
-        top, *_ = [_put(sheet.cell(row, column), value) for row, value in enumerate(values, _HEADER_ROW)]
-        top.font, top.fill = _BOLD, _SHADE
-        if not isinstance(values[-1], str):
-            top.alignment = Alignment(horizontal="right")
-        longest = max(
-            len(value if isinstance(value, str) else f"{value:,.2f}")
-            for value in values
-            if not isinstance(value, datetime)
-        )
-        sheet.column_dimensions[top.column_letter].width = min(longest + 3, 45)
-    sheet.freeze_panes = sheet.cell(_HEADER_ROW + 1, frozen + 1).coordinate
-    sheet.print_title_rows, sheet.page_setup.orientation = f"{_HEADER_ROW}:{_HEADER_ROW}", "landscape"
+    for column, values in enumerate(zip(header, *rows, strict=True), start=1):
+        _write_column(sheet, column, values)
+    sheet.freeze_panes = sheet.cell(_HEADER_ROW + 1, frozen_columns + 1).coordinate
+    sheet.print_title_rows = f"{_HEADER_ROW}:{_HEADER_ROW}"
+    sheet.page_setup.orientation = "landscape"
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
-    sheet.page_setup.fitToWidth, sheet.page_setup.fitToHeight = -(-len(header) // 16), 0
+    sheet.page_setup.fitToWidth = math.ceil(len(header) / _COLUMNS_PER_PAGE)
+    sheet.page_setup.fitToHeight = 0  # as many pages as it takes
     return sheet
 
 
+def _write_column(sheet: Worksheet, column: int, values: Sequence[Any]) -> None:
+    """Write a heading and the values below it, and make the column wide enough for them."""
+    for row, value in enumerate(values, start=_HEADER_ROW):
+        _put(sheet.cell(row, column), value)
+    heading = sheet.cell(_HEADER_ROW, column)
+    heading.font = _BOLD
+    heading.fill = _SHADE
+    if not isinstance(values[-1], str):
+        heading.alignment = Alignment(horizontal="right")
+    undated = [value for value in values if not isinstance(value, datetime)]
+    longest = max(len(value if isinstance(value, str) else f"{value:,.2f}") for value in undated)
+    sheet.column_dimensions[heading.column_letter].width = min(longest + 3, _WIDEST_COLUMN)
+
+
 def _put(cell: Cell, value: Any) -> Cell:
+    """Write a text, a date or a number into a cell, in a format that suits it. NaN leaves the cell blank."""
     if isinstance(value, str):
         # openpyxl would take "=…" for a formula and "#N/A" for an error. The prefix keeps it text when edited.
         cell.value = printable(value)
-        cell.data_type, cell.quotePrefix = "s", not value[:1].isalpha()
+        cell.data_type = "s"
+        cell.quotePrefix = not value[:1].isalpha()
         cell.alignment = Alignment(horizontal="left", indent=int(cell.column > 1))
     elif isinstance(value, datetime):
-        cell.value, cell.number_format = pd.Timestamp(value).to_pydatetime(), _DAY
+        cell.value = pd.Timestamp(value).to_pydatetime()
+        cell.number_format = _DAY
     elif not pd.isna(value):
-        cell.value, cell.number_format = float(value), _number_format(abs(value))
+        cell.value = float(value)
+        cell.number_format = _number_format(abs(value))
     return cell
 
 
 def _number_format(largest: float) -> str:
-    return "#,##0" if largest >= 1e6 else "#,##0." + "0" * min(decimals(largest), 4)
+    """Excel's format for numbers up to this size, with at most four decimals."""
+    if largest >= _NO_DECIMALS_FROM:
+        return "#,##0"
+    return "#,##0." + "0" * min(decimals(largest), 4)
