@@ -260,6 +260,30 @@ def test_an_unknown_thermal_keyword_is_named(deck):
     assert "NOVOX (ANGRA 1)" in "".join(omission_notes(opened))
 
 
+def test_a_blank_figure_is_zero_and_a_decimal_comma_is_refused(deck):
+    keep_plants(deck, "CONFT.DAT", 1)
+    replace(deck / "TERM.DAT", "11.81 520.00", "11.81       ")
+    opened = Deck(deck, 2)
+    assert list(thermal_tables(opened)[0]["unit_intervals"].min_mw) == [0, round(520 / (1 - 0.0428), 2)]
+    assert "count as 0 (plant 1 ANGRA 1)" in "".join(omission_notes(opened))
+    replace(deck / "TERM.DAT", " 4.28", " 4,28")
+    with pytest.raises(ltcoord.InputError, match=r"TERM\.DAT: has no teif that can be read at plant 1 ANGRA 1"):
+        thermal_tables(Deck(deck, 2))
+
+
+def test_a_study_that_starts_in_november(deck):
+    keep_plants(deck, "CONFHD.DAT", 25)
+    keep_plants(deck, "CONFT.DAT", 1)
+    replace(deck / "DGER.DAT", "MES INICIO DO ESTUDO    1", "MES INICIO DO ESTUDO   11")
+    tables, _ = rivers(deck, 6)
+    assert list(limit(tables, "NOVA PONTE, least flow", "min_m3s").values()) == [110] * 5 + [26.8]
+    opened = Deck(deck, 3)
+    # Angra 1 is out until 14 November. In the second year its planned outage rate holds.
+    capacity_mw = thermal_tables(opened)[0]["unit_intervals"].capacity_mw
+    assert list(capacity_mw) == pytest.approx([640 * 16 / 30, 640, 640 * (1 - 0.1181)], abs=0.01)
+    assert load_tables(opened)["renewables"].other_mw.iloc[-1] == 3096 + 1762 + 4165 + 207
+
+
 def test_plants_that_are_not_simulated_follow_their_load_blocks(deck):
     factors = [1.5, 1.0, 0.5]
     rows = "".join(

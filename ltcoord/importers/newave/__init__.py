@@ -33,7 +33,8 @@ _SIMPLIFICATIONS = (
     ),
     (
         "In place of NEWAVE's future cost, each reservoir must end with its initial volume, "
-        "or at its last month's flood limit if that is lower."
+        "or at its last month's flood limit if that is lower. That rule is not the deck's, and comes before the "
+        "soft limits: where a plan pays a penalty and final_hm3 has a high price, consider a lower one."
     ),
 )
 

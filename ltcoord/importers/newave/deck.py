@@ -1,5 +1,6 @@
 """The files of a deck, whatever the letter case of their names, and a record of which parts were read."""
 
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -124,10 +125,22 @@ class Deck:
         """Refuse a table that lacks one of these figures: inewave gives a blank for whatever it cannot read."""
         for column in columns:
             if len(table) and table[column].isna().any():
-                row = table[table[column].isna()].iloc[0]
-                place = ", ".join(f"{key} {_shown(row[key])}" for key in _keys(row))
+                place = _place(table[table[column].isna()].iloc[0])
                 advice = "Write it in its own columns, with a decimal point, and 0 for none."
-                raise self.error(kind, f"has no {column} that can be read at {place or 'one of its lines'}. {advice}")
+                raise self.error(kind, f"has no {column} that can be read at {place}. {advice}")
+
+    def with_blanks_as_zero(self, kind: str, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+        """A table with 0 for these figures where they are blank, as NEWAVE reads them. They are listed.
+
+        In a file with a decimal comma, a blank may be a figure that inewave could not read, and is refused.
+        """
+        if table.empty or table[list(columns)].notna().all(axis=None):
+            return table
+        if any(re.search(r"\d,\d", line) for line in self.lines(kind)):
+            self.check_filled(kind, table, columns)
+        for _, row in table[table[list(columns)].isna().any(axis=1)].iterrows():
+            self.leave_out(kind, "figures that are blank or cannot be read, which count as 0", _place(row))
+        return table.fillna(dict.fromkeys(columns, 0))
 
     def by_month(self, changes: Iterable[tuple[pd.Timestamp, float]], usual: float) -> Floats:
         """A figure for each month: the usual one until the first change, and then each change until the next."""
@@ -144,14 +157,18 @@ class Deck:
         return InputError.about(self.file_name(kind), message)
 
 
-def _keys(row: pd.Series) -> list[str]:
-    """The columns by which a reader can find this row in its file."""
-    keys = ("codigo_usina", "nome_usina", "codigo_submercado", "data", "data_inicio")
-    return [key for key in keys if pd.notna(row.get(key)) and row[key] != ""]
-
-
-def _shown(value: object) -> str:
-    return f"{value:%Y-%m}" if isinstance(value, pd.Timestamp) else str(value).removesuffix(".0")
+def _place(row: pd.Series) -> str:
+    """Words by which a reader can find a row in its file: its plant or subsystem, and its month."""
+    words = []
+    if pd.notna(row.get("codigo_usina")):
+        words.append(f"plant {row.codigo_usina:.0f}")
+    if pd.notna(row.get("nome_usina")) and row.nome_usina:
+        words.append(row.nome_usina)
+    if pd.notna(row.get("codigo_submercado")):
+        words.append(f"subsystem {row.codigo_submercado:.0f}")
+    if pd.notna(row.get("data")):
+        words.append(f"in {row['data']:%Y-%m}")
+    return " ".join(words) or "one of its lines"
 
 
 def rows_of_plant(table: pd.DataFrame, code: int) -> pd.DataFrame:

@@ -18,8 +18,10 @@ def load_tables(deck: Deck) -> dict[str, pd.DataFrame]:
     lacking = deck.months.difference(demand.data[demand.valor > 0] if len(demand) else [])
     if len(lacking):
         raise deck.error("sistema", f"has no demand for {lacking[0]:%Y-%m}. Give it, or ask for fewer months.")
+    deck.check_filled("sistema", demand, ["valor"])
     demand_mw = _by_block(deck, shares, demand, "carga_patamares")
     not_simulated = _within_horizon(deck, "sistema", "geracao_usinas_nao_simuladas")
+    not_simulated = deck.with_blanks_as_zero("sistema", not_simulated, ["valor"])
     not_simulated_mw = _by_block(deck, shares, not_simulated, "usinas_nao_simuladas")
     mean_demand_mw = _monthly_sum_mw(deck, demand)
     mean_not_simulated_mw = _monthly_sum_mw(deck, not_simulated)
@@ -57,18 +59,16 @@ def block_shares(deck: Deck) -> pd.DataFrame:
 def _within_horizon(deck: Deck, kind: str, part: str) -> pd.DataFrame:
     """The rows of a monthly table that fall within the horizon."""
     table = deck.table(kind, part, needed=False)
-    if len(table):
-        table = table[table.data.isin(deck.months)]
-        deck.check_filled(kind, table, ["valor"])
-    return table
+    return table[table.data.isin(deck.months)] if len(table) else table
 
 
 def _additional_loads(deck: Deck) -> pd.DataFrame:
+    """The rows of C_ADIC.DAT within the horizon, unless DGER.DAT switches them off."""
     loads = _within_horizon(deck, "c_adic", "cargas")
     if len(loads) and deck.general.considera_carga_adicional == 0:
         deck.leave_out("c_adic", f"all additional loads, which {deck.file_name('dger')} switches off")
         return pd.DataFrame()
-    return loads
+    return deck.with_blanks_as_zero("c_adic", loads, ["valor"])
 
 
 def _monthly_sum_mw(deck: Deck, table: pd.DataFrame) -> Floats:
@@ -80,9 +80,9 @@ def _monthly_sum_mw(deck: Deck, table: pd.DataFrame) -> Floats:
 def _by_block(deck: Deck, shares: pd.DataFrame, means: pd.DataFrame, factor_table: str) -> Floats:
     """The MW by month and load block: the sum of each mean times its factor in PATAMAR.DAT, which is 1 if absent."""
     factors = _within_horizon(deck, "patamar", factor_table)
+    deck.check_filled("patamar", factors, ["valor"])
     if means.empty or factors.empty:
         return np.outer(_monthly_sum_mw(deck, means), np.ones(shares.shape[1]))
-    # Older decks have one unnumbered group of plants in each subsystem, and a load has no groups.
     means = means.assign(group=_group_numbers(means))
     factors = factors.assign(group=_group_numbers(factors)).rename(columns={"valor": "factor"})
     keys = ["codigo_submercado", "group", "data", "patamar"]
@@ -100,6 +100,7 @@ def _by_block(deck: Deck, shares: pd.DataFrame, means: pd.DataFrame, factor_tabl
 
 
 def _group_numbers(table: pd.DataFrame) -> pd.Series:
+    """Each row's group of plants. It is 1 in a load's rows, and in older decks, which do not number their one group."""
     numbers = table.get("indice_bloco", pd.Series(1, table.index))
     return numbers.astype(float).fillna(1).astype(int)
 

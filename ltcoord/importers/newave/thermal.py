@@ -57,8 +57,7 @@ def _register(deck: Deck, code: int, name: str) -> pd.DataFrame:
         raise deck.error("term", f"has {len(rows) // _LATER_YEARS} lines for plant {code}, {name}. Give it one.")
     months = np.where(deck.study_year == 1, deck.months.month, _LATER_YEARS)
     register = rows.set_index("mes").loc[months].reset_index(drop=True)
-    deck.check_filled("term", register, list(_COLUMNS.values()))
-    return register
+    return deck.with_blanks_as_zero("term", register, list(_COLUMNS.values()))
 
 
 def _dated_figures(deck: Deck, code: int, name: str, register: pd.DataFrame, is_existing: bool) -> pd.DataFrame:

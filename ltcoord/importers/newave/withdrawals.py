@@ -52,8 +52,7 @@ def _net_withdrawal_m3s(deck: Deck, plant: HydroPlant) -> Floats:
     if len(records) and deck.general.outros_usos_da_agua == 0:
         deck.leave_out("dsvagua", f"all withdrawals, which {deck.file_name('dger')} switches off")
     elif len(records):
-        records = records[records.data.isin(deck.months)]
-        deck.check_filled("dsvagua", records, ["valor"])
+        records = deck.with_blanks_as_zero("dsvagua", records[records.data.isin(deck.months)], ["valor"])
         net_m3s = net_m3s - records.groupby("data").valor.sum().reindex(deck.months, fill_value=0).to_numpy()
     return net_m3s.round(_DECIMALS)
 
