@@ -19,11 +19,18 @@ def import_group() -> None:
 
 
 def _as_pairs(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    return {name: value for name, _, value in (each.partition("=") for each in given)}
+    """Turn each COLUMN=VALUE into an entry of a dictionary."""
+    pairs = {}
+    for text in given:
+        column, _, value = text.partition("=")
+        pairs[column] = value
+    return pairs
 
 
 def _table_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the arguments and options that every importer of a table has."""
     for option in (
+        click.option("--encoding", metavar="NAME", help="Of text files, such as windows-1250. Default: detected."),
         click.option("--where", multiple=True, metavar="COLUMN=VALUE", callback=_as_pairs, help="Read only such rows."),
         click.option("--date-order", type=click.Choice(["day first", "month first"]), help="Settles 03/04/2027."),
         click.option("--decimal-mark", type=click.Choice([".", ","]), help="Settles 1,234."),
@@ -39,9 +46,7 @@ def _table_options(command: Callable[..., None]) -> Callable[..., None]:
 @import_group.command()
 @_table_options
 @click.option("--column", "columns", multiple=True, metavar="NAME", help="The column of load. Several are added up.")
-@click.option(
-    "--unit", type=click.Choice(["kW", "MW", "GW", "kWh", "MWh", "GWh"]), help="Default: as the heading says, or MW."
-)
+@click.option("--unit", metavar="UNIT", help='Such as kW, GW, MWh or "10 MW". Default: as the file says, or MW.')
 @click.option("--regions", metavar="COLUMN", help="Add up the rows that this column tells apart.")
 @click.option("--stamps", type=click.Choice(["start", "end"]), help="Which moment of its step a time marks.")
 @click.option("--add-files", is_flag=True, help="The files are regions to add up, not periods.")
@@ -58,7 +63,8 @@ def load(
     **options: Any,
 ) -> None:
     """Read files of hourly load, and write load.csv."""
-    from ltcoord.importers.load import describe_load, read_load, scaled_load
+    from ltcoord.importers.forecast import scaled_load
+    from ltcoord.importers.load import describe_load, read_load
 
     table, notes = read_load(*files, **{name: value for name, value in options.items() if value is not None})
     if (year, peak_mw, energy_gwh) != (None, None, None):
@@ -71,9 +77,9 @@ def load(
 @_table_options
 @click.option("--column", "columns", multiple=True, metavar="NAME", help="A column of flows. Default: each one.")
 @click.option("--name", "names", multiple=True, metavar="RESERVOIR", help="The name of each record, in their order.")
-@click.option("--unit", type=click.Choice(["m3/s", "cfs", "hm3"]), help="Default: as the file says, or m3/s.")
+@click.option("--unit", metavar="UNIT", help="Such as cfs, l/s, ML/day or hm3. Default: as the file says, or m3/s.")
 def inflows(files: tuple[Path, ...], out: Path, **options: Any) -> None:
-    """Read daily or monthly river flows, and write inflow_history.csv."""
+    """Read daily, weekly or monthly river flows, and write inflow_history.csv."""
     from ltcoord.importers.flows import read_inflows
 
     table, notes = read_inflows(*files, **{name: value for name, value in options.items() if value is not None})
@@ -96,6 +102,7 @@ def newave(deck: Path, out: Path, months: int) -> None:
 
 
 def _write(table: "pd.DataFrame", time_format: str, out: Path, sources: Iterable[Path], notes: list[str]) -> None:
+    """Write a table as CSV, unless that would replace a file that it came from, and print the notes."""
     from ltcoord.files.folders import replace_file
     from ltcoord.files.sheets import guarded
 

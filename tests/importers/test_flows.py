@@ -46,7 +46,7 @@ def test_several_records_in_columns_or_in_rows(tmp_path):
         assert (list(history), list(history.lower)) == (list(wide), list(2 * M3S.dropna()))
 
 
-@pytest.mark.parametrize("heading", ["flow l/s", "hm3/day", "acre-feet", "kcfs"])
+@pytest.mark.parametrize("heading", ["flow, mgd", "hm3/m", "flow (m3)", "Q (barrels/d)", "inflow GWh", "cfs x 10"])
 def test_a_unit_that_is_not_known_is_not_taken_for_another(heading, tmp_path):
     pd.DataFrame({"date": MONTH, heading: M3S}).to_csv(tmp_path / "in.csv", index=False)
     with pytest.raises(InputError, match="unclear or unknown"):

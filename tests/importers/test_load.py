@@ -101,7 +101,7 @@ def test_a_long_gap_stays_a_gap(tmp_path):
         (csv({"day": DAY.unique(), "load": 5}), "no time of day"),
         (csv({"type": ["actual"] * 96 + ["forecast"] * 96, "time": [*TIME] * 2, "load": [*MW] * 2}), "--where"),
         (csv({"zone": ["north"] * 96 + ["total"] * 96, "time": [*TIME] * 2, "load": [*MW, *2 * MW]}), "--regions"),
-        (csv({"time": TIME, "load, 万kW": MW}), "unit that is unclear"),
+        (csv({"time": TIME, "load, MW x 10": MW}), "unclear or unknown"),
         (csv({"time": TIME, "load": MW.mask(HOUR == 9, 99999)}), "all nines"),
         ("", "no header"),
     ],

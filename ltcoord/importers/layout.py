@@ -1,0 +1,116 @@
+"""Where the tables of a file are: their headings and dated rows, among titles, metadata, comments and footers."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from ltcoord.errors import InputError, Problem
+from ltcoord.files.sheets import Grid
+from ltcoord.importers.dates import YEAR, is_date
+from ltcoord.importers.grids import line_of
+from ltcoord.importers.headings import Header, find_header, headings_by_content, is_comment
+from ltcoord.importers.numbers import NUMBER
+
+_SAMPLE_ROWS = 80
+_MOST_COLUMNS_SEARCHED = 40
+_LEAST_ROWS_OF_A_TABLE = 3  # fewer dated rows, above a header or with no numbers, are metadata
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum(me|ma)?|mean|average|avg|median|min(imum)?|max(imum)?|m[eé]dia|moyenne|mittel\w*)\b.*",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Table:
+    """The dated rows under one header, and the text around them."""
+
+    header: Header
+    rows: Grid = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)  # comments among the rows, and the footer
+    rows_left_out: list[int] = field(default_factory=list)
+
+
+def find_tables(grid: Grid, file: str) -> list[Table]:
+    """Return the tables of a file. Rows under a header that comes again, as where files were joined, are one table."""
+    date_place = _date_place(grid)
+    runs = groupby(grid.items(), key=lambda row: _is_dated(row[1], date_place))
+    tables: dict[tuple[str, ...], Table] = {}
+    table = None
+    undated: Grid = {}
+    for is_dated, run in runs:
+        rows = dict(run)
+        if not is_dated or _is_metadata(rows, date_place):
+            undated |= rows
+            continue
+        header = find_header(undated, rows, date_place, previous=table.header if table else None)
+        if table and header and not table.header.is_given and len(table.rows) < _LEAST_ROWS_OF_A_TABLE:
+            header.metadata.extend([*table.header.metadata, *map(line_of, table.rows.values())])
+            tables.clear()
+        if table and not header:
+            _sort_out(undated, table, date_place, is_footer=False)
+        else:
+            header = header or headings_by_content(undated, rows, date_place)
+            table = tables.setdefault(tuple(header.names), Table(header))
+            table.header.metadata.extend([line for line in header.metadata if line not in table.header.metadata])
+        table.rows |= rows
+        undated = {}
+    if not table:
+        message = "has no header with dated rows under it. Give it a column of dates or years, and one of numbers."
+        raise InputError.about(file, message)
+    _sort_out(undated, table, date_place, is_footer=True)
+    for each in tables.values():
+        _check_widths(each, file)
+    return list(tables.values())
+
+
+def _date_place(grid: Grid) -> int:
+    """Return the index of the column that is dated in most rows. Dates beat years, as 2021 may be a load."""
+    rows = [cells for cells in grid.values() if not is_comment(cells) and len(cells) > 1]
+    sample = rows[:: len(rows) // _SAMPLE_ROWS + 1]
+    width = min(max(map(len, sample), default=1), _MOST_COLUMNS_SEARCHED)
+    columns = [[cells[place] for cells in sample if place < len(cells)] for place in range(width)]
+    dates = [list(filter(is_date, column)) for column in columns]
+    years = [list(filter(YEAR.fullmatch, column)) for column in columns]
+    counts = [len(dates[place]) + len(years[place]) for place in range(width)]
+    likely = [place for place in range(width) if counts[place] >= 0.8 * max(counts)]
+    return next((place for place in likely if len(dates[place]) > len(years[place])), likely[0])
+
+
+def _is_dated(cells: list[str], date_place: int) -> bool:
+    """Tell whether a row is a reading. One with a slip in its date counts, so that the slip is reported."""
+    if date_place >= len(cells) or is_comment(cells) or cells[0].startswith("\\"):
+        return False
+    cell = cells[date_place]
+    is_mostly_digits = re.match(r"\d", cell) and len(re.findall(r"\d", cell)) >= max(0.6 * len(cell), 4)
+    if is_mostly_digits and _has_number(cells, date_place):
+        return True
+    return bool(YEAR.fullmatch(cell)) or is_date(cell)
+
+
+def _has_number(cells: list[str], date_place: int) -> bool:
+    return any(NUMBER.fullmatch(cell) for place, cell in enumerate(cells) if place != date_place)
+
+
+def _is_metadata(dated: Grid, date_place: int) -> bool:
+    """Tell whether some dated rows are only such as "Created, 2027-02-01"."""
+    return len(dated) < _LEAST_ROWS_OF_A_TABLE and not any(_has_number(cells, date_place) for cells in dated.values())
+
+
+def _sort_out(undated: Grid, table: Table, date_place: int, is_footer: bool) -> None:
+    """Leave out the rows that have no date. One that seems a reading is kept, so that it is reported and not lost."""
+    for number, cells in undated.items():
+        is_summary = any(map(_SUMMARY.fullmatch, cells))
+        has_label = any(re.search(r"[^\W\d]{2}", cell) for cell in cells[: date_place + 1])
+        if is_comment(cells):
+            table.remarks.append(line_of(cells))
+        elif _has_number(cells, date_place) and not is_summary and not (is_footer and has_label):
+            table.rows[number] = cells
+        else:
+            table.remarks.append(line_of(cells))
+            table.rows_left_out.append(number)
+
+
+def _check_widths(table: Table, file: str) -> None:
+    for number, cells in table.rows.items():
+        if any(cells[len(table.header.names) :]):
+            raise InputError([Problem(file, number, None, "has more cells than the header. Check its separators.")])

@@ -1,0 +1,150 @@
+"""Which column of a table holds the load, and which tells its regions apart."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ltcoord.importers.dates import is_clock
+from ltcoord.importers.headings import DATE_PARTS, UNNAMED
+from ltcoord.importers.records import Records, quoted
+
+SAYS_REGION = re.compile(r"region|zone|area|subs[iy]st|submerc|state|province|utility", re.IGNORECASE)
+_SAYS_LOAD = re.compile(
+    r"load|demand|consum|consomm|carga|verbrauch|netzlast|spot[rř]eba|zat[ií][zž]en|f[oö]rbru|zapotrzeb|需要|负荷",
+    re.IGNORECASE,
+)
+_SAYS_FORECAST = re.compile(r"forecast|day.?ahead|predict|pr[eé]vis|progn[oó][sz]|予測|予想", re.IGNORECASE)
+_NOT_POWER = re.compile(
+    r"price|precio|preis|prix|lmp|rrp|[$€£%°]|^temp|temperat|humid|bulb|dew|speed|pressure|co2|flag|dst|holiday"
+    rf"|\bid\b|_id$|^id_|(?<![a-z])code$|^(hour|weekday|dow|lat|lon|latitude|longitude|{'|'.join(DATE_PARTS.values())})$",
+    re.IGNORECASE,
+)
+_SAYS_OTHER_POWER = re.compile(
+    r"generat|genera[cz]|gera[cç]|produ[ck]|erzeug|supply|capacit|reserve|import|export|[ée]change|interchange|flow"
+    r"|loss|pump|pompage|stor|batter|wind|[eé]oli|sola[ri]|hydr|nucl|therm|coal|charbon|fioul|bio|供給|発電"
+    r"|(?<![a-z])(gas|gaz|oil|pv|ech)(?![a-z])",
+    re.IGNORECASE,
+)
+_HOUR_HEADING = r"(?:h|he|hr|hour|hora)?[ _]?(\d\d?)(?::00)?"
+_STEPS_IN_A_DAY = (24, 25, 48, 50, 96, 100)  # with and without the hour that a change of the clock adds
+_TOTAL_TOLERANCE = 2e-3  # a published total differs from the sum of its parts by their rounding
+# A column whose heading says nothing could be the load if it is this large beside it, or else moves with it.
+_RIVAL_SHARE = 0.5
+_LEAST_SHARE_OF_A_REGION = 0.05
+_RIVAL_CORRELATION = 0.7
+
+
+def one_row_a_step(records: Records) -> Records:
+    """Unfold a table in which a row is a day and its hours, or their parts, are columns. Return any other as it is."""
+    numbered = records.headed(_HOUR_HEADING)
+    numbers = [re.sub(_HOUR_HEADING, r"\1", name, flags=re.IGNORECASE) for name in numbered]
+    clocks = [name for name in records.cells if is_clock(name)]
+    if len(numbered) in _STEPS_IN_A_DAY and len(numbered) >= len(clocks) and int(numbers[-1]) > 0:
+        return _unfolded(records, dict(zip(numbered, numbers, strict=True)), "hour")
+    if len(clocks) in _STEPS_IN_A_DAY:
+        return _unfolded(records, {name: name for name in clocks}, "time of day")
+    return records
+
+
+def region_column(records: Records, start: pd.Series, taken: Sequence[str]) -> str | None:
+    """Return the column that tells apart the rows of one time, if most times come more than once."""
+    if start.duplicated(keep=False).mean() < 0.5 or records.cells.duplicated(keep=False).all():
+        return None
+    most_regions = 2 * start.value_counts().median()
+    free = [name for name in records.cells if name not in taken]
+    for name in sorted(free, key=lambda each: each in records.numeric):
+        pairs = pd.DataFrame({"start": start, "region": records.cells[name]})
+        if pairs.region.nunique() <= most_regions and pairs.duplicated().mean() < 0.01:
+            return str(name)
+    return None
+
+
+def load_column(records: Records, taken: Sequence[str]) -> str:
+    """Return the one column that could be the load, or that is the sum of all that could. Otherwise ask the user."""
+    numeric = [name for name in records.numeric if name not in taken]
+    candidates = _could_be_load(records, numeric)
+    if len(candidates) > 1:
+        values = pd.concat([records.numbers([name]) for name in candidates], axis=1)
+        counts_rows = (values.diff().iloc[1:] == 1).all()
+        candidates = _narrowed(values.loc[:, ~counts_rows])
+    if len(candidates) > 1:
+        raise records.error(
+            f"has {len(candidates)} columns of numbers that could be the load. "
+            f"Choose one of {quoted(candidates)} with --column, or several to add them up."
+        )
+    if not candidates:
+        advice = f" If it is one of {quoted(numeric)}, name it with --column." if numeric else ""
+        raise records.error(f"has no columns of numbers that could be the load.{advice}")
+    left_out = [name for name in numeric if name not in candidates]
+    if left_out:
+        records.note(f"other columns of numbers are left out: {quoted(left_out)}.")
+    return candidates[0]
+
+
+def total_among(values: pd.DataFrame) -> str | None:
+    """Return the column that is the sum of all the others, two or more, in nearly every row; or None."""
+    whole = values.dropna()
+    if len(values.columns) < 3 or whole.empty:
+        return None
+    largest = whole.mean().idxmax()
+    is_sum = np.isclose(whole.sum(axis=1), 2 * whole[largest], rtol=_TOTAL_TOLERANCE)
+    return str(largest) if is_sum.mean() > 0.95 else None
+
+
+def _unfolded(records: Records, steps: dict[str, str], heading: str) -> Records:
+    """Give each of the columns of `steps` a row of its own, with its label under `heading`."""
+    labels = [
+        name
+        for name in records.cells
+        if name not in (*steps, heading, "load")
+        and (
+            name not in records.numeric
+            or name in (*records.dated, *records.date_parts.values())
+            or SAYS_REGION.search(name)
+        )
+    ]
+    parts = []
+    for place, (name, label) in enumerate(steps.items()):
+        part = records.cells[labels].assign(**{heading: label, "load": records.cells[name]})
+        part.index = part.index * len(steps) + place
+        is_added_by_the_clock = place >= len(steps) - len(steps) % 24
+        parts.append(part[part["load"] != ""] if is_added_by_the_clock else part)
+    captions = {"load": records.captions[next(iter(steps))]}
+    return replace(records, cells=pd.concat(parts).sort_index(), captions=captions, steps_a_row=len(steps))
+
+
+def _could_be_load(records: Records, numeric: list[str]) -> list[str]:
+    """Return the columns whose headings say load, or say nothing else. Failing those, any column of power will do."""
+    powers = [name for name in numeric if not _NOT_POWER.search(name)]
+    named = [name for name in powers if not (records.has_header and UNNAMED.fullmatch(name))]
+    actual = [name for name in named if not _SAYS_FORECAST.search(name)]
+    return [name for name in actual if _SAYS_LOAD.search(name) or not _SAYS_OTHER_POWER.search(name)] or named or powers
+
+
+def _narrowed(values: pd.DataFrame) -> list[str]:
+    """Return those of several candidates that their values leave in question."""
+    said = [name for name in values if _SAYS_LOAD.search(name)]
+    total = total_among(values)
+    if total and (total in said or not said or re.search("total", total, re.IGNORECASE)):
+        return [total]
+    if not said:
+        return list(values)
+    total = total_among(values[said])
+    if total:
+        said = [total]
+    load = values[said[0]]
+    rivals = [name for name in values if not _SAYS_LOAD.search(name) and _is_rival(values[name], load)]
+    return [name for name in values if name in said or name in rivals]
+
+
+def _is_rival(other: pd.Series, load: pd.Series) -> bool:
+    """Tell whether a column could be another measure of the load, or the load of another region."""
+    if other.nunique() < 2 or other.mean() < _LEAST_SHARE_OF_A_REGION * load.mean():
+        return False
+    if other.mean() >= _RIVAL_SHARE * load.mean():
+        return True
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return bool(other.corr(load) > _RIVAL_CORRELATION)
