@@ -47,7 +47,8 @@ def read_source(path: Path, encoding: str | None) -> Source:
 
 def line_of(cells: list[str]) -> str:
     """Join a row that is no data into one line of text. Its first cells are often the keys of its last."""
-    return ": ".join(filter(None, cells))
+    # Between two digits, the separator may have been the comma of such as "in 10,000 kW".
+    return re.sub(r"(?<=\d)\0(?=\d)", ",", "\0".join(filter(None, cells))).replace("\0", ": ")
 
 
 def _longest_sheet(path: Path) -> Source:

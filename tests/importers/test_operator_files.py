@@ -7,6 +7,7 @@ from openpyxl import Workbook
 
 from ltcoord import InputError
 from ltcoord.importers import read_load
+from ltcoord.importers.load_units import LOAD_UNITS
 
 TIME = pd.Series(pd.date_range("2027-05-03", periods=96, freq="h"))
 END = TIME + pd.Timedelta(hours=1)
@@ -76,7 +77,7 @@ FORMS = {
     )
     + "These figures are invented.\n",
     "every other row, by its end": csv({"Ending": HALF_HOURS + pd.Timedelta("30min"), "MWh": ON_THE_HOUR.shift()}),
-    "joined files": "".join(f"Report of {day}\n" + csv({"time": TIME, "load": MW[DAY == day]}) for day in DAY.unique()),
+    "joined files": "".join(f"Report of {day}\n" + csv({"time": TIME, "load": MW[day == DAY]}) for day in DAY.unique()),
     "weather beside it": csv({"time": TIME, "Load": MW, "T": MW / 100, "Price ($/MWh)": MW, "weekday": 1}),
     "a forecast in Japanese": "2027/5/7 6:30 UPDATE\n予想最大電力(万kW),時間帯\n3363,13:00-14:00\n\n"
     + csv({"DATE": DAY, "TIME": HOUR.map("{}:00".format), "実績(万kW)": MW / 10, "予測値(万kW)": 200, "使用率(%)": 80}),
@@ -92,9 +93,19 @@ def test_every_form_gives_the_same_load(form, tmp_path):
 
 @pytest.mark.parametrize(
     ("unit", "size_mw"),
-    [("10 MW", 10), ("x10MW", 10), ("万kW", 10), ("10^4 kW", 10), ("10,000 kW", 10), ("tens of MW", 10), ("万kWh", 10)]
-    + [("千kW", 1), ("thousand kWh", 1), ("100 kW", 0.1), ("million kW", 1000), ("MWh/h", 1)],
+    [
+        *[(unit, 10) for unit in ("10 MW", "x10MW", "万kW", "10^4 kW", "10,000 kW", "tens of MW", "万kWh")],
+        *[(unit, 1) for unit in ("千kW", "thousand kWh", "MWh/h")],
+        ("100 kW", 0.1),
+        ("million kW", 1000),
+    ],
 )
+def test_a_scaled_unit_s_size(unit, size_mw):
+    for text, is_prose in ((unit, False), (f"load [{unit}]", False), (f"Load in {unit}", True)):
+        assert [found.amount for found in LOAD_UNITS.units_in(text, is_prose)] == [pytest.approx(size_mw)]
+
+
+@pytest.mark.parametrize(("unit", "size_mw"), [("10 MW", 10), ("10,000 kW", 10)])
 def test_a_scaled_unit_is_converted_wherever_it_stands(unit, size_mw, tmp_path):
     plain = csv({"time": TIME, "load": MW / size_mw})
     for text in (plain.replace("load", f'"load [{unit}]"'), f'"Unit: {unit}"\n{plain}', f"# Load in {unit}\n{plain}"):

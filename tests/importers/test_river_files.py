@@ -6,6 +6,7 @@ import pytest
 
 from ltcoord import InputError
 from ltcoord.importers import read_inflows
+from ltcoord.importers.flow_units import FLOW_UNITS, to_m3s
 
 DAY = pd.Series(pd.date_range("2021-01-01", "2021-03-31"))
 M3S = pd.Series(8.25 + np.arange(90) * 37 % 61 / 2).mask(DAY == "2021-01-20")
@@ -170,6 +171,13 @@ def test_every_form_gives_the_one_river(form, tmp_path):
         ("m3/day", 86400),
     ],
 )
+def test_a_unit_s_size(unit, in_one_m3s):
+    for text, is_prose in ((unit, False), (f"flow ({unit})", False), (f"Daily flow in {unit}", True)):
+        (found,) = FLOW_UNITS.units_in(text, is_prose)
+        assert to_m3s(pd.Series(in_one_m3s, DAY[:1]), found, step_days=1).item() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("unit", "in_one_m3s"), [("ft^3/s", 35.31466672), ("ML", 86.4), ("1,000 m3/d", 86.4)])
 def test_a_unit_is_converted_wherever_it_stands(unit, in_one_m3s, tmp_path):
     flow = in_one_m3s * M3S
     plain = csv({"date": ISO, "flow": flow})
