@@ -11,6 +11,8 @@ import pytest
 from tests.released.figures import RUNS
 
 COST_TOLERANCE = 1e-6
+# The release's own cost of this run differs by 6.4e-6 between CasADi's build of IPOPT and conda-forge's.
+COST_TOLERANCE_BY_RUN = {"schedule heredia-a24 nlp": 1e-5}
 # Of the sum over all fuels, reservoirs or units. The cost is flat at its optimum, so it holds them less closely.
 QUANTITY_TOLERANCE = 1e-4
 QUANTITIES = {"purchase_gwh_heat", "release_hm3", "energy_mwh", "base_point_mw"}
@@ -32,7 +34,7 @@ def test_a_bundled_case_gives_its_stored_figures(run):
         if name in QUANTITIES:
             expected = pytest.approx(stored, abs=QUANTITY_TOLERANCE * sum(stored.values()))
         else:
-            expected = pytest.approx(stored, rel=COST_TOLERANCE)
+            expected = pytest.approx(stored, rel=COST_TOLERANCE_BY_RUN.get(run, COST_TOLERANCE))
         assert found[name] == expected, name
 
 
