@@ -58,4 +58,4 @@ def cheapest_choice(programme: LinearProgramme, pairs: Disjunctions, relative_ga
     )
     found = run_highs(mixed, {"mip_rel_gap": relative_gap, "mip_max_nodes": most_nodes})
     gap = mixed.cost @ found.x + mixed.offset - found.lower_bound
-    return Choice(found.x[column_count:] > 0.5, float(max(gap, 0) * programme.nlp.cost_scale))
+    return Choice(found.x[column_count:] > 0.5, max(float(gap), 0.0) * programme.nlp.cost_scale)
