@@ -292,10 +292,10 @@ def test_when_a_solve_is_late_the_last_good_base_points_stand(tmp_path):
 def test_a_closed_loop_rides_through_failed_solves(monkeypatch):
     solve = dispatcher.look_ahead
 
-    def failing(rows, course, state, *more):
+    def failing(reference, state, *more):
         if state.step in (2, 3):
             raise SolverError("planted")
-        return solve(rows, course, state, *more)
+        return solve(reference, state, *more)
 
     monkeypatch.setattr(dispatcher, "look_ahead", failing)
     found = dispatch(*twins(), record=readings(*((5 * step, "load_mw", "", 53 + step / 4) for step in range(6))))

@@ -1,8 +1,7 @@
 """From a case, a schedule and readings to a Dispatch."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
 
@@ -15,18 +14,22 @@ from ltcoord.errors import InputError, SolverError
 from ltcoord.files.cells import read_time
 from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.case.case import RECORD_FILE, STATE_FILE, ShortCase, load_case
-from ltcoord.shortterm.realtime import audit
-from ltcoord.shortterm.realtime.course import Course
-from ltcoord.shortterm.realtime.day import STEP, STEP_H, Day
+from ltcoord.shortterm.realtime.audit import physical_faults
+from ltcoord.shortterm.realtime.day import STEP, STEP_H, STEP_MINUTES, TIME_TOLERANCE, VOLUME_TOLERANCE_HM3, Day
 from ltcoord.shortterm.realtime.dispatcher import Dispatcher
-from ltcoord.shortterm.realtime.log import TIME, Log
-from ltcoord.shortterm.realtime.memory import kept
+from ltcoord.shortterm.realtime.log import DispatchLog
+from ltcoord.shortterm.realtime.previous_step import carry_over, carry_over_tables
 from ltcoord.shortterm.realtime.readings import Readings, read_readings
+from ltcoord.shortterm.realtime.reference import ReferenceSchedule
 from ltcoord.shortterm.realtime.result import CLOSED_LOOP, ONCE, Dispatch, load_dispatch
-from ltcoord.shortterm.realtime.run import Run
+from ltcoord.shortterm.realtime.run import DispatchRun
+from ltcoord.shortterm.realtime.savings import water_saved
 from ltcoord.shortterm.scheduling import scheduler
 from ltcoord.shortterm.scheduling.result import Schedule, load_schedule
 from ltcoord.text import figure
+
+_NEGLIGIBLE_ENERGY_H = 1e-6  # hours of the peak load: a smaller imbalance is within the solver's tolerances
+_NEGLIGIBLE_VOLUME = 1e-3  # of a reservoir's range: the true curves may miss the segments' volumes by this
 
 
 def dispatch(
@@ -41,125 +44,180 @@ def dispatch(
     previous: Dispatch | str | Path | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Dispatch:
-    """Base points for every five minutes: once from a `state`, or through a `record`. The options are the command's.
+    """Give base points for every five minutes: once from a `state`, or in closed loop through a `record`.
 
-    A failed or late solve raises nothing: the result's status is then "held". Raises InputError.
+    The options are those of `ltcoord dispatch`. Bad input raises InputError. A failed or late solve raises nothing:
+    the result's status is then "held".
     """
-    began, say = time.perf_counter(), progress or (lambda _: None)
+    began = time.perf_counter()
+    progress = progress or (lambda _: None)
     if state is None and record is None:
-        state, record = _beside(case)
+        state, record = _readings_in_folder(case)
     _check_options(state, record, hours, time_limit_s, previous)
-    case = case if isinstance(case, ShortCase) else load_case(case)
-    given = None if schedule is None else schedule if isinstance(schedule, Schedule) else load_schedule(schedule)
-    day = Day(case if given is None or case.unit_fuels.empty else case.replace(unit_fuels=given.case.unit_fuels))
-    readings = read_readings(record if state is None else state, day)
-    earlier = previous if previous is None or isinstance(previous, Dispatch) else load_dispatch(previous)
-    course = Course(day, given or scheduler.schedule(case, progress=say))
-    run = Run(
-        course,
-        readings,
-        _first_step(course, readings, at, is_once=record is None),
-        earlier,
-        Dispatcher(day, hours, time_limit_s),
-        say,
-    )
-    if record is not None:
-        run.closed_loop()
-    next_case = run.once() if record is None else None
+    is_once = record is None
 
-    say("Checking the steps")
-    log = run.log
-    for fault in audit.physical_faults(log):
-        raise SolverError(f"the dispatch failed its check: {fault}.")
-    tables, (water_saved, worth_saved) = log.tables(), audit.water_saved(log)
-    unserved_mwh = float(tables["balance"].unserved_mw.clip(lower=0).sum() * STEP_H)
+    if not isinstance(case, ShortCase):
+        case = load_case(case)
+    if schedule is not None and not isinstance(schedule, Schedule):
+        schedule = load_schedule(schedule)
+    day = Day(_with_scheduled_fuels(case, schedule))
+    readings = read_readings(state if is_once else record, day)
+    if previous is not None and not isinstance(previous, Dispatch):
+        previous = load_dispatch(previous)
+    if schedule is None:
+        schedule = scheduler.schedule(case, progress=progress)
+    reference = ReferenceSchedule(day, schedule)
+
+    first_step = _step_of_readings(reference, readings, is_once) if at is None else _step_at(reference, at)
+    start = carry_over(reference, first_step, previous)
+    run = DispatchRun(reference, readings, start, Dispatcher(hours, time_limit_s), progress)
+    next_case = None
+    if is_once:
+        next_case = run.once()
+    else:
+        run.closed_loop()
+
+    progress("Checking the steps")
+    faults = physical_faults(run.log)
+    if faults:
+        raise SolverError(f"the dispatch failed its check: {faults[0]}.")
+    tables = run.log.tables()
+    saved_by_energy, saved_by_worth = water_saved(run.log)
     return Dispatch(
         case=day.case,
-        schedule=run.course.schedule,
+        schedule=run.reference.schedule,
         next_case=next_case,
-        mode=ONCE if record is None else CLOSED_LOOP,
-        status="held" if "held" in log.statuses else "solved",
-        solved_at=None if run.solved is None else day.time(run.solved).strftime(TIME),
+        mode=ONCE if is_once else CLOSED_LOOP,
+        status="held" if "held" in run.log.statuses else "solved",
+        solved_at=None if run.solved_step is None else day.time_text(run.solved_step),
         reschedules=run.reschedules,
-        unserved_mwh=unserved_mwh,
-        water_saved=water_saved,
-        worth_saved=worth_saved,
-        step_seconds=float(np.median(run.seconds)),
+        unserved_mwh=_energy_mwh(tables["balance"].unserved_mw),
+        water_saved=saved_by_energy,
+        worth_saved=saved_by_worth,
+        step_seconds=float(np.median(run.step_seconds)),
         seconds=time.perf_counter() - began,
-        warnings=[*case.warnings, *_warnings(log, tables, next_case)],
-        versions=course.schedule.versions,
+        warnings=[*case.warnings, *_warnings(run.log, tables, next_case)],
+        versions=schedule.versions,
         **tables,
-        **kept(day, run.sent_in),
+        **carry_over_tables(day, run.state_when_sent),
     )
 
 
 def step_before(folder: Path) -> Dispatch | None:
-    """A single step that is saved there, if there is one that can be read."""
-    with suppress(InputError):
-        return found if (found := load_dispatch(folder)).mode == ONCE else None
-    return None
+    """Return the single step that is saved in a folder, or None if it holds no such result that can be read."""
+    try:
+        saved = load_dispatch(folder)
+    except InputError:
+        return None
+    return saved if saved.mode == ONCE else None
 
 
-def _beside(case: ShortCase | str | Path) -> tuple[Path | None, Path | None]:
-    """The state, or else the record, in a case's folder."""
+def _readings_in_folder(case: ShortCase | str | Path) -> tuple[Path | None, Path | None]:
+    """Return the state and the record to use from a case's folder: its record if it has one, or else its state."""
     if isinstance(case, ShortCase):
         return None, None
-    state, record = (find_case(case, SHORT) / name for name in (STATE_FILE, RECORD_FILE))
-    return (None, record) if record.is_file() else (state if state.is_file() else None, None)
+    folder = find_case(case, SHORT)
+    if (folder / RECORD_FILE).is_file():
+        return None, folder / RECORD_FILE
+    if (folder / STATE_FILE).is_file():
+        return folder / STATE_FILE, None
+    return None, None
 
 
 def _check_options(state: object, record: object, hours: float, time_limit_s: float, previous: object) -> None:
-    for name, is_bad, message in (
-        ("readings", (state is None) == (record is None), "give either --state FILE or --record FILE."),
-        ("hours", not 0.5 <= hours <= 12, f"is {hours:g}. Look 0.5 to 12 hours ahead; 2 to 4 is usual."),
-        ("time limit", not time_limit_s >= 0, f"{time_limit_s} is not a number of seconds, from 0 upward."),
-        ("previous", previous is not None and record is not None, "is for a single step. A record has its own past."),
-    ):
-        if is_bad:
-            raise InputError.about(name, message)
+    if (state is None) == (record is None):
+        raise InputError.about("readings", "give either --state FILE or --record FILE.")
+    if not 0.5 <= hours <= 12:
+        raise InputError.about("hours", f"is {hours:g}. Look 0.5 to 12 hours ahead; 2 to 4 is usual.")
+    if not time_limit_s >= 0:
+        raise InputError.about("time limit", f"{time_limit_s} is not a number of seconds, from 0 upward.")
+    if previous is not None and record is not None:
+        raise InputError.about("previous", "is for a single step. A record has its own past.")
 
 
-def _first_step(course: Course, readings: Readings, at: datetime | str | None, is_once: bool) -> int:
-    """A record starts at its first load. A state is of its latest reading, but no bad one may outdate the good."""
-    day = course.day
-    span = f"the schedule, which runs from {day.time(course.first):{TIME}} to {day.time(course.end):{TIME}}"
-    if at is not None:
-        try:
-            moment = datetime.now() if at == "now" else read_time(at, set()) if isinstance(at, str) else at
-            step = day.step_of(moment + STEP - pd.Timedelta(seconds=1))
-        except ValueError as error:
-            raise InputError.about("at", str(error)) from None
-        if not course.first <= step < course.end:
-            raise InputError.about("at", f"{at} is outside {span}.")
-        return step
-    chosen = [each for (quantity, _), each in readings.items() if is_once or quantity == "load_mw"]
-    steps = np.concatenate([[], *(each.steps for each in chosen)])
-    is_within = (steps >= course.first) & (steps < course.end)
-    if not is_within.any():
-        raise InputError.about("readings", f"have no {'time' if is_once else 'load_mw'} within {span}.")
-    if is_once and (is_good := is_within & np.array([not fault for each in chosen for fault in each.faults])).any():
-        is_within &= steps <= steps[is_good].max() + day.case.stale_minutes / 5
-    return int(min(np.ceil((max if is_once else min)(steps[is_within]) - 1e-6), course.end - 1))
+def _with_scheduled_fuels(case: ShortCase, schedule: Schedule | None) -> ShortCase:
+    """Return the case with the fuel prices that the schedule was made with, which may have come from a yearly plan."""
+    if schedule is None or case.unit_fuels.empty:
+        return case
+    return case.replace(unit_fuels=schedule.case.unit_fuels)
 
 
-def _warnings(log: Log, tables: dict[str, pd.DataFrame], next_case: ShortCase | None) -> list[str]:
-    day, balance, kinds, lakes = log.day, tables["balance"], tables["alarms"].kind, log.day.system.river.reservoirs
-    short_mwh, surplus_mwh = (STEP_H * (side * balance.unserved_mw).clip(lower=0).sum() for side in (1, -1))
-    noise_mwh, noise_hm3, hm3 = 1e-6 * day.system.peak_mw, 1e-3 * by_row(day.range_hm3) + 1e-6, log.of("volume_hm3")
-    passed = lakes.reservoir[
-        ((hm3 < by_row(lakes.min_hm3) - noise_hm3) | (hm3 > by_row(lakes.max_hm3) + noise_hm3)).any(axis=1)
-    ]
+def _step_at(reference: ReferenceSchedule, at: datetime | str) -> int:
+    """Return the first step that starts at or after a time, which may be text or "now"."""
+    try:
+        if at == "now":
+            moment = datetime.now()
+        elif isinstance(at, str):
+            moment = read_time(at, set())
+        else:
+            moment = at
+        step = reference.day.step_of(moment + STEP - pd.Timedelta(seconds=1))
+    except ValueError as error:
+        raise InputError.about("at", str(error)) from None
+    if not reference.first <= step < reference.end:
+        raise InputError.about("at", f"{at} is outside {_span_in_words(reference)}.")
+    return step
+
+
+def _step_of_readings(reference: ReferenceSchedule, readings: Readings, is_once: bool) -> int:
+    """Return the step to start in: that of a record's first load, or of a state's last reading, within the schedule.
+
+    An impossible reading does not set the time if it is so late that it would make all the good ones stale.
+    """
+    meters = [meter for (quantity, _), meter in readings.items() if is_once or quantity == "load_mw"]
+    steps = np.concatenate([[], *(meter.steps for meter in meters)])
+    counts = (steps >= reference.first) & (steps < reference.end)
+    if not counts.any():
+        lacking = "time" if is_once else "load_mw"
+        raise InputError.about("readings", f"have no {lacking} within {_span_in_words(reference)}.")
+    if is_once:
+        is_good = counts & np.array([not fault for meter in meters for fault in meter.faults])
+        if is_good.any():
+            counts &= steps <= steps[is_good].max() + reference.day.case.stale_minutes / STEP_MINUTES
+        now = steps[counts].max()
+    else:
+        now = steps[counts].min()
+    return int(min(np.ceil(now - TIME_TOLERANCE), reference.end - 1))
+
+
+def _span_in_words(reference: ReferenceSchedule) -> str:
+    day = reference.day
+    return f"the schedule, which runs from {day.time_text(reference.first)} to {day.time_text(reference.end)}"
+
+
+def _energy_mwh(mw_by_step: pd.Series) -> float:
+    """Return the energy of the steps in which this power is above 0."""
+    return float(mw_by_step.clip(lower=0).sum() * STEP_H)
+
+
+def _warnings(log: DispatchLog, tables: dict[str, pd.DataFrame], next_case: ShortCase | None) -> Iterator[str]:
+    """Sum up what went wrong in a dispatch, with a line for each kind of trouble."""
+    day = log.day
     held = log.statuses.count("held")
-    warnings = {
-        f"No solve came in time for {held} of {len(balance)} steps, so the base points were held.": held,
-        f"{figure(short_mwh)} MWh of load is not served.": short_mwh > noise_mwh,
-        f"The running plants must give {figure(surplus_mwh)} MWh more than the load.": surplus_mwh > noise_mwh,
-        f"The limits of the volume are passed in {', '.join(passed)}.": len(passed),
-        "Some limits cannot be kept. The alarms name them.": (kinds == "limit").any(),
-        "Some readings are stale or impossible, and are not used. The alarms name them.": kinds.isin(
-            ["stale", "impossible"]
-        ).any(),
-        "A new schedule was called for, and none was found.": (kinds == "schedule").any(),
-        "The alarms call for a new schedule. The result's next_case is the case for it.": next_case is not None,
-    }
-    return [words for words, applies in warnings.items() if applies]
+    if held:
+        yield f"No solve came in time for {held} of {len(log.statuses)} steps, so the base points were held."
+
+    negligible_mwh = _NEGLIGIBLE_ENERGY_H * day.system.peak_mw
+    unserved_mwh = _energy_mwh(tables["balance"].unserved_mw)
+    if unserved_mwh > negligible_mwh:
+        yield f"{figure(unserved_mwh)} MWh of load is not served."
+    surplus_mwh = _energy_mwh(-tables["balance"].unserved_mw)
+    if surplus_mwh > negligible_mwh:
+        yield f"The running plants must give {figure(surplus_mwh)} MWh more than the load."
+
+    volume_hm3 = log.by_step("volume_hm3")
+    margin_hm3 = _NEGLIGIBLE_VOLUME * day.range_hm3 + VOLUME_TOLERANCE_HM3
+    is_outside = (volume_hm3 < by_row(day.min_hm3 - margin_hm3)) | (volume_hm3 > by_row(day.max_hm3 + margin_hm3))
+    if is_outside.any():
+        names = np.compress(is_outside.any(axis=1), day.reservoir_names)
+        yield f"The limits of the volume are passed in {', '.join(names)}."
+
+    kinds = set(tables["alarms"].kind)
+    if "limit" in kinds:
+        yield "Some limits cannot be kept. The alarms name them."
+    if kinds & {"stale", "impossible"}:
+        yield "Some readings are stale or impossible, and are not used. The alarms name them."
+    if "schedule" in kinds:
+        yield "A new schedule was called for, and none was found."
+    if next_case is not None:
+        yield "The alarms call for a new schedule. The result's next_case is the case for it."

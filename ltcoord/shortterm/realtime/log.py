@@ -1,117 +1,153 @@
-"""The steps that were run or foreseen, and their tables."""
+"""The steps that were run or foreseen, and the result's tables of them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.planning.result_schema import long_table
-from ltcoord.shortterm.realtime.course import Course
-from ltcoord.shortterm.realtime.day import Day
-from ltcoord.shortterm.realtime.plant import Outcome
+from ltcoord.shortterm.realtime.alarms import Alarm
+from ltcoord.shortterm.realtime.day import STEP_MINUTES, Day
+from ltcoord.shortterm.realtime.reference import ReferenceSchedule
 from ltcoord.shortterm.realtime.result import LAYOUT
-from ltcoord.shortterm.realtime.state import Alarm, State
-
-TIME = "%Y-%m-%d %H:%M"
-_ALARM_COLUMNS = LAYOUT.tables["alarms"].split()
+from ltcoord.shortterm.realtime.simulator import StepOutcome
+from ltcoord.shortterm.realtime.state import DispatchState
 
 
 @dataclass
-class Log:
-    day: Day
-    first: State
-    outcomes: list[Outcome] = field(default_factory=list)
-    courses: list[Course] = field(default_factory=list)  # the one in force at each
-    statuses: list[str] = field(default_factory=list)
-    alarms: list[tuple[str, ...]] = field(default_factory=list)
+class DispatchLog:
+    """The steps in their order, from the state `first`. Each has an outcome, a schedule in force and a status."""
 
-    def add(self, outcome: Outcome, course: Course, status: str) -> None:
+    day: Day
+    first: DispatchState
+    outcomes: list[StepOutcome] = field(default_factory=list)
+    references: list[ReferenceSchedule] = field(default_factory=list)
+    statuses: list[str] = field(default_factory=list)
+    _alarm_rows: list[tuple[str, ...]] = field(default_factory=list)
+
+    def add_step(self, outcome: StepOutcome, reference: ReferenceSchedule, status: str) -> None:
         self.outcomes.append(outcome)
-        self.courses.append(course)
+        self.references.append(reference)
         self.statuses.append(status)
 
-    def note(self, step: int, alarm: Alarm, new_schedule: str) -> None:
-        self.alarms.append((self.day.time(step).strftime(TIME), alarm.kind, alarm.name, new_schedule, alarm.message))
+    def add_alarm(self, step: int, alarm: Alarm, new_schedule: str) -> None:
+        """Record an alarm, and what came of it: "no" new schedule, or one that is "needed", "made" or "failed"."""
+        self._alarm_rows.append((self.day.time_text(step), alarm.kind, alarm.name, new_schedule, alarm.message))
 
-    def of(self, name: str) -> Floats:
-        """A field of the outcomes, with a column for each."""
+    def by_step(self, name: str) -> Floats:
+        """Return the outcomes' field of this name, with a column for each step."""
         return np.array([getattr(outcome, name) for outcome in self.outcomes]).T
 
     @property
-    def times(self) -> list[str]:
-        return [self.day.time(outcome.step).strftime(TIME) for outcome in self.outcomes]
+    def steps(self) -> Indices:
+        return np.array([outcome.step for outcome in self.outcomes], int)
 
-    def long(self, key: str, names: ArrayLike, **values: ArrayLike) -> pd.DataFrame:
-        return long_table(self.times, pd.DataFrame({key: np.asarray(names, object)}), **values)
+    @property
+    def times(self) -> list[str]:
+        return [self.day.time_text(step) for step in self.steps]
+
+    @property
+    def on(self) -> Flags:
+        """Whether each switch was on in each step."""
+        return self.by_step("band") > 0
+
+    def line_flows_mw(self) -> Floats:
+        """Return the flows of the lines and then the corridors in each step."""
+        served_mw = self.by_step("load_mw") - self.by_step("unserved_mw")
+        return self.day.line_flows_mw(self.by_step("power_mw"), served_mw, self.steps)
+
+    def long_table(self, key: str, names: Iterable[str], **columns: ArrayLike) -> pd.DataFrame:
+        """Return arrays by name and step as a schedule's table, whose first column, `interval`, holds the times."""
+        keys = pd.DataFrame({key: np.array(list(names), object)})
+        return long_table(self.times, keys, **columns).set_index("interval").reset_index()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        day, system, steps = self.day, self.day.system, self.of("step").astype(int)
-        on, base_mw, power_mw, load_mw = (
-            self.of("band") > 0,
-            self.of("base_point_mw"),
-            self.of("power_mw"),
-            self.of("load_mw"),
-        )
-        delivered, unserved_mw = system.delivered[:, day.interval[steps]], self.of("unserved_mw")
-
-        def scheduled(name: str, later: int = 0) -> Floats:
-            return np.array(
-                [getattr(course, name)[..., step + later] for course, step in zip(self.courses, steps, strict=True)]
-            ).T
-
-        runs = np.vstack([on, np.ones((len(system.renewables), len(steps)), bool)])
-        points = self.long(
-            "unit",
-            system.plants.unit,
-            on=np.where(runs, "yes", "no"),
-            base_point_mw=base_mw + 0.0,
-            power_mw=power_mw + 0.0,
-            scheduled_mw=scheduled("power_mw"),
-        )
-        lines = [*system.lines.line, *system.corridors.corridor]
+        """Return the result's tables of the steps and the alarms, by their names."""
+        day = self.day
+        alarm_columns = ["time", "kind", "name", "new_schedule", "message"]
         tables = {
-            "base_points": points[~points.unit.isin(list(system.river.spillways))],
-            "balance": pd.DataFrame(
-                {
-                    "interval": self.times,
-                    "load_mw": load_mw.sum(axis=0),
-                    "scheduled_load_mw": scheduled("load_mw"),
-                    "generation_mw": (delivered * power_mw).sum(axis=0),
-                    "import_mw": system.import_mw[:, day.interval[steps]].sum(axis=0),
-                    "unserved_mw": unserved_mw.sum(axis=0) + 0.0,
-                    "regulation_mw": (delivered * (power_mw - base_mw)).sum(axis=0),
-                    "up_reserve_mw": self.courses[0].reserve_mw(on, power_mw),
-                    "status": self.statuses,
-                }
-            ),
-            "storage": self.long(
-                "reservoir",
-                system.river.reservoirs.reservoir,
-                volume_hm3=self.of("volume_hm3"),
-                scheduled_hm3=scheduled("volume_hm3", 1),
-            ),
-            "flows": self.long("waterway", system.river.ways.waterway, flow_m3s=self.of("flow_m3s")),
-            "lines": self.long("line", lines, flow_mw=day.line_flows_mw(power_mw, load_mw - unserved_mw, steps)),
+            "base_points": self._base_points(),
+            "balance": self._balance(),
+            "storage": self._storage(),
+            "flows": self.long_table("waterway", day.waterway_names, flow_m3s=self.by_step("flow_m3s")),
+            "lines": self.long_table("line", day.line_names, flow_mw=self.line_flows_mw()),
             "switching": self._switching(),
-            "alarms": pd.DataFrame(self.alarms, columns=_ALARM_COLUMNS),
+            "alarms": pd.DataFrame(self._alarm_rows, columns=alarm_columns),
         }
         return {name: LAYOUT.typed(name, table.rename(columns={"interval": "time"})) for name, table in tables.items()}
 
+    def _in_force(self) -> list[tuple[ReferenceSchedule, int]]:
+        """Return each step after the schedule that was in force in it."""
+        return list(zip(self.references, self.steps.tolist(), strict=True))
+
+    def _base_points(self) -> pd.DataFrame:
+        day = self.day
+        on = np.ones((len(day.plant_names), len(self.outcomes)), bool)  # a renewable plant is always on
+        on[day.of_switches] = self.on
+        table = self.long_table(
+            "unit",
+            day.plant_names,
+            on=np.where(on, "yes", "no"),
+            base_point_mw=self.by_step("base_point_mw") + 0.0,  # the sum turns −0.0 into 0.0
+            power_mw=self.by_step("power_mw") + 0.0,
+            scheduled_mw=np.column_stack([reference.power_mw[:, step] for reference, step in self._in_force()]),
+        )
+        return table[~table.unit.isin(list(day.system.river.spillways))]
+
+    def _balance(self) -> pd.DataFrame:
+        system = self.day.system
+        intervals = self.day.interval[self.steps]
+        loss_factor = system.delivered[:, intervals]
+        power_mw = self.by_step("power_mw")
+        columns = {
+            "time": self.times,
+            "load_mw": self.by_step("load_mw").sum(axis=0),
+            "scheduled_load_mw": [reference.load_mw[step] for reference, step in self._in_force()],
+            "generation_mw": (loss_factor * power_mw).sum(axis=0),
+            "import_mw": system.import_mw[:, intervals].sum(axis=0),
+            "unserved_mw": self.by_step("unserved_mw").sum(axis=0) + 0.0,
+            "regulation_mw": (loss_factor * (power_mw - self.by_step("base_point_mw"))).sum(axis=0),
+            "up_reserve_mw": self.day.up_reserve_mw(self.on, power_mw),
+            "status": self.statuses,
+        }
+        return pd.DataFrame(columns)
+
+    def _storage(self) -> pd.DataFrame:
+        return self.long_table(
+            "reservoir",
+            self.day.reservoir_names,
+            volume_hm3=self.by_step("volume_hm3"),
+            scheduled_hm3=np.column_stack([reference.volume_hm3[:, step + 1] for reference, step in self._in_force()]),
+        )
+
     def _switching(self) -> pd.DataFrame:
-        day, on, rows = self.day, self.of("band") > 0, []
-        reach = day.case.retime_minutes / 5 + 1
-        for column, switch in np.argwhere((on != np.column_stack([self.first.on, on[:, :-1]])).T):
-            course, step, name = self.courses[column], self.outcomes[column].step, day.system.switches.names[switch]
-            alike = [each for each in course.changes(switch) if course.on[switch, each] == on[switch, column]]
-            near = [
-                day.time(each).strftime(TIME)
-                for each in sorted(alike, key=lambda each: abs(each - step))
-                if abs(each - step) <= reach
-            ]
-            if name not in day.system.river.spillways:
-                rows.append(
-                    (day.time(step).strftime(TIME), name, "start" if on[switch, column] else "stop", [*near, ""][0])
-                )
-        return pd.DataFrame(rows, columns=LAYOUT.tables["switching"].split())
+        """Return the table of starts and stops. A spillway's are left out, as it only follows the level."""
+        day = self.day
+        on = self.on
+        was_on = np.column_stack([self.first.on, on[:, :-1]])
+        rows = []
+        for column, switch in np.argwhere((on != was_on).T):
+            name = day.system.switches.names[switch]
+            if name in day.system.river.spillways:
+                continue
+            step = self.outcomes[column].step
+            is_start = on[switch, column]
+            scheduled_time = _scheduled_time(self.references[column], switch, step, is_start)
+            rows.append((day.time_text(step), name, "start" if is_start else "stop", scheduled_time))
+        return pd.DataFrame(rows, columns=["time", "unit", "event", "scheduled_time"])
+
+
+def _scheduled_time(reference: ReferenceSchedule, switch: int, step: int, is_start: bool) -> str:
+    """Return the time of the nearest scheduled start, or stop, that may have been moved to this step; or else ""."""
+    most_shift = reference.day.case.retime_minutes / STEP_MINUTES + 1
+    candidates = [
+        scheduled
+        for scheduled in reference.switching_steps(switch)
+        if reference.on[switch, scheduled] == is_start and abs(scheduled - step) <= most_shift
+    ]
+    if not candidates:
+        return ""
+    return reference.day.time_text(min(candidates, key=lambda scheduled: abs(scheduled - step)))

@@ -1,176 +1,138 @@
 """The look-ahead as a linear programme (Tufegdzic, eq. 5.71–5.75).
 
-The scheduler's model takes too long to build for every step, so this one is put together from arrays.
+The scheduler's model takes too long to build for every step, so this one is written in `LinearArray`s. Every limit
+can give way at a penalty, so that there are base points whatever the state.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.model.matrices import by_row
-from ltcoord.nlp.mixed import Linear, run_highs
-from ltcoord.shortterm.realtime.course import Course
-from ltcoord.shortterm.realtime.day import STEP_H, STEP_HM3
-from ltcoord.shortterm.realtime.points import Points, points_of, usual_rate
-from ltcoord.shortterm.realtime.rows import LIMIT, SPILL, UNSERVED, Rows
-from ltcoord.shortterm.realtime.state import Alarm, State
-from ltcoord.text import figure
+from ltcoord.nlp import Nlp, Solution
+from ltcoord.nlp.linear_arrays import LinearArray, solve_linear
+from ltcoord.shortterm.realtime.constraints import FAMILIES, LookaheadConstraint
+from ltcoord.shortterm.realtime.day import STEP_HM3
+from ltcoord.shortterm.realtime.inputs import LookaheadInputs
+from ltcoord.shortterm.realtime.reference import ReferenceSchedule
+from ltcoord.shortterm.realtime.segments import lookahead_bands
+from ltcoord.shortterm.realtime.state import DispatchState
+from ltcoord.shortterm.realtime.variables import VariableBuilder
 
-_KEEP = 0.02  # of the usual price: the cost of moving a canal or a spill from its scheduled flow
-_NOISE = 1e-4  # MW or m³/s
+_COST_SCALE_MW = 1e3  # the solver's unit of cost is what this much power costs over a step
+_NEGLIGIBLE = 1e-4  # MW or m³/s: a smaller violation is within the solver's tolerances
+_HIGHS_OPTIONS = {"presolve": "off", "solver": "simplex"}
+
+
+@dataclass(frozen=True)
+class LimitViolation:
+    """A limit that gives way in the look-ahead."""
+
+    limit: str  # "load" if some is not served, "surplus" if there is too much power, or else the limit's own words
+    name: str  # of the reservoir, waterway, plant, line or water limit
+    first_step: int
+    largest: float  # in the limit's own units
 
 
 @dataclass(frozen=True)
 class Lookahead:
-    """Arrays have a column for each of its steps."""
+    """The programme's optimum. Arrays have a column for each of its steps."""
 
     steps: Indices
-    band: Indices
+    band: Indices  # by switch
     power_mw: Floats  # the base points, by plant
-    flow_m3s: Floats
-    volume_hm3: Floats  # at each step's end
-    unserved_mw: Floats
-    breaches: list[Alarm]
-    cost: float = 0
+    flow_m3s: Floats  # by waterway
+    volume_hm3: Floats  # by reservoir, at each step's end
+    unserved_mw: Floats  # by bus
+    violations: list[LimitViolation]
+    cost: float  # with the penalties
 
 
-class _Columns:
-    """Variables, each of which adds to some of the quantities."""
+def look_ahead(
+    reference: ReferenceSchedule, state: DispatchState, steps: Indices, on: Flags, time_limit_s: float
+) -> Lookahead:
+    """Find the cheapest base points for these steps, with the switches on as `on` says by switch and step.
 
-    def __init__(self, rows: Rows, count: int) -> None:
-        ends = np.cumsum([0, *rows.sizes.values()]) * count
-        self.places = {name: np.arange(ends[at], ends[at + 1]).reshape(-1, count) for at, name in enumerate(rows.sizes)}
-        self.base, self.count = np.zeros(ends[-1]), 0
-        self._own: list[Floats] = []
-        self._entries: list[tuple[Indices, Indices, Floats]] = []
+    Raises SolverError if HiGHS finds no answer in time.
+    """
+    inputs = LookaheadInputs(reference, state, steps, lookahead_bands(reference, steps, on))
+    nlp = Nlp()
+    builder = VariableBuilder(nlp, inputs)
+    variables = builder.add_all()
+    families = {family.__name__: family(inputs, variables) for family in FAMILIES}
+    violation_slacks = _add_constraints(nlp, builder, inputs, families)
+    cost = LinearArray.stacked(builder.costs).total()
+    nlp.minimise(cost.affine(nlp), scale=_COST_SCALE_MW * inputs.price_of_mw)
+    solution = solve_linear(nlp, _HIGHS_OPTIONS | {"time_limit": time_limit_s})
 
-    def add(self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike, *adds: tuple[Indices, ArrayLike]) -> Indices:
-        """Those that can move at all. Returns their numbers, with −1 for the others."""
-        *own, _ = np.broadcast_arrays(lower, upper, cost, adds[0][0])
-        is_kept = (own[0] != 0) | (own[1] != 0)
-        numbers = np.where(is_kept, self.count + is_kept.cumsum().reshape(is_kept.shape) - 1, -1)
-        self._own.append(np.array([each[is_kept] for each in own], float))
-        for places, factor in adds:
-            kept_places, factors = (np.broadcast_to(each, is_kept.shape)[is_kept] for each in (places, factor))
-            self._entries.append((kept_places, numbers[is_kept], factors))
-        self.count += int(is_kept.sum())
-        return numbers
-
-    def finish(self) -> tuple[Floats, sp.csr_matrix]:
-        """Their bounds and costs, and the quantities × the variables."""
-        places, numbers, factors = map(np.concatenate, zip(*self._entries, strict=True))
-        return np.hstack(self._own), sp.csr_matrix(
-            (factors.astype(float), (places, numbers)), (len(self.base), self.count)
-        )
-
-
-def look_ahead(rows: Rows, course: Course, state: State, steps: Indices, on: Flags, time_limit_s: float) -> Lookahead:
-    """Every limit can give way at a price. Raises SolverError if HiGHS finds no answer in time."""
-    points, columns = points_of(course, state, steps, on), _Columns(rows, len(steps))
-    _add_plants(columns, course, steps, points, *state.renewable_mw(course.day, steps))
-    beyond = _add_water(columns, rows, course, state, steps)
-    (lower, upper, cost), adds = columns.finish()
-
-    bounds, shapes = (
-        rows.bounds(course, state, steps, points),
-        [(len(each.names), len(steps)) for each in rows.families],
-    )
-    least, most, price, is_alarming = (
-        np.concatenate([np.broadcast_to(each, shape) for each, shape in zip(field, shapes, strict=True)], axis=None)
-        for field in zip(*bounds, strict=True)
-    )
-    least, most = np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
-    kept = np.flatnonzero(np.isfinite(least) | np.isfinite(most))
-    matrix, soft = rows.matrix[kept], np.flatnonzero(np.isfinite(price[kept]))
-    slack = sp.csr_matrix((np.ones(len(soft)), (soft, np.arange(len(soft)))), (len(kept), len(soft)))
-    costs = np.concatenate([cost, *[price[kept[soft]]] * 2])
-    programme = Linear(
-        costs / (1e3 * course.usual_price_per_mwh * STEP_H),
-        0,
-        (np.append(lower, np.zeros(2 * len(soft))), np.append(upper, np.full(2 * len(soft), np.inf))),
-        sp.hstack([matrix @ adds, slack, -slack], "csr"),
-        (least[kept] - matrix @ columns.base, most[kept] - matrix @ columns.base),
-        np.zeros(0, int),
-    )
-    x = run_highs(programme, {"time_limit": time_limit_s, "presolve": "off", "solver": "simplex"}).x
-    values, passed = columns.base + adds @ x[: columns.count], np.zeros(len(least))
-    passed[kept[soft]] = x[columns.count :].reshape(2, -1).sum(axis=0) * is_alarming[kept[soft]]
-    power_mw, flow_m3s, gained, unserved_mw = (
-        values[columns.places[name]] for name in ("power", "flow", "gained", "unserved")
-    )
-
-    amounts = np.split(passed.reshape(-1, len(steps)), np.cumsum([shape[0] for shape in shapes]))
-    lakes = list(course.day.system.river.reservoirs.reservoir)
-    found = [(each.words, each.names, amount) for each, amount in zip(rows.families, amounts, strict=False)]
-    found += [(words, lakes, np.append(x, 0)[numbers]) for words, numbers in beyond.items()]
-    breaches = [
-        _alarm(course, steps, words, names[row], amount[row])
-        for words, names, amount in [("load", [""], unserved_mw.sum(axis=0)[None]), *found]
-        for row in np.flatnonzero((amount > _NOISE).any(axis=1))
-    ]
+    unserved_mw = variables.unserved_mw.value(solution)
+    reservoirs = reference.day.reservoir_names
     return Lookahead(
-        steps,
-        points.band,
-        power_mw,
-        flow_m3s,
-        by_row(state.volume_hm3) + STEP_HM3 * gained,
-        unserved_mw,
-        breaches,
-        float(costs @ x),
+        steps=steps,
+        band=inputs.band,
+        power_mw=variables.power_mw.value(solution),
+        flow_m3s=variables.flow_m3s.value(solution),
+        volume_hm3=by_row(state.volume_hm3) + STEP_HM3 * variables.gain.value(solution),
+        unserved_mw=unserved_mw,
+        violations=[
+            *_violations("load", [""], steps, unserved_mw.sum(axis=0, keepdims=True)),
+            *_violated_constraints(families, violation_slacks, steps, solution),
+            *_violations("min_hm3", reservoirs, steps, solution[variables.below_min]),
+            *_violations("max_hm3", reservoirs, steps, solution[variables.above_max]),
+        ],
+        cost=cost.value(solution).item(),
     )
 
 
-def _alarm(course: Course, steps: Indices, words: str, name: str, amount: Floats) -> Alarm:
-    since = f"from {course.day.time(steps[np.argmax(amount > _NOISE)]):%H:%M}"
-    if words in ("load", "surplus"):
-        what = "of the load cannot be served" if words == "load" else "more than the load must be generated"
-        return Alarm(
-            "shortfall" if words == "load" else words, "", f"Up to {figure(amount.max())} MW {what}, {since}.", True
-        )
-    return Alarm("limit", name, f"Its {words} cannot be kept, {since}.", True)
+def _add_constraints(
+    nlp: Nlp, builder: VariableBuilder, inputs: LookaheadInputs, families: dict[str, LookaheadConstraint]
+) -> dict[str, LinearArray]:
+    """Add the families that have any bound. Return deficit + excess for each of those that can give way.
+
+    lower ≤ expression + deficit − excess ≤ upper,   at a cost of penalty × (deficit + excess)
+    """
+    bounded = {name: family for name, family in families.items() if _is_bounded(family).any()}
+    soft = {name: family for name, family in bounded.items() if np.isfinite(family.penalty).any()}
+    deficits = {name: _add_slack(builder, f"{name}_deficit", family) for name, family in soft.items()}
+    excesses = {name: _add_slack(builder, f"{name}_excess", family) for name, family in soft.items()}
+    for name, family in bounded.items():
+        expression = family.expression
+        if name in soft:
+            expression = expression + deficits[name] - excesses[name]
+        lower = np.where(np.isnan(family.lower), -np.inf, family.lower)
+        upper = np.where(np.isnan(family.upper), np.inf, family.upper)
+        nlp.constrain(name, expression.affine(nlp), (family.names, inputs.times), scale=1.0, lower=lower, upper=upper)
+    return {name: deficits[name] + excesses[name] for name in soft}
 
 
-def _add_plants(
-    columns: _Columns, course: Course, steps: Indices, points: Points, least_mw: Floats, most_mw: Floats
-) -> None:
-    """The switches along their curves, and the renewables between these powers."""
-    day, system, at = course.day, course.day.system, columns.places
-    count, when, machines = len(points.band), day.interval[steps], system.switches.of_machines
-    delivered, first_mw = system.delivered[:, when], np.vstack([points.mw[..., 0], least_mw])
-    columns.base[at["power"]], columns.base[at["delivered"]] = first_mw, delivered * first_mw
-    flows = np.zeros(points.band.shape, int)  # a thermal unit adds nothing, to any place
-    flows[machines] = at["flow"][system.river.is_machine]
-    columns.base[flows[machines]] = points.m3s[machines, :, 0]
-    m3s, mw, cost = (np.diff(each) for each in points[:3])
-    size = np.maximum(np.abs(mw), m3s)
-    m3s, mw, cost = (each / size.clip(1e-9) for each in (m3s, mw, cost))
-    adds = (at["power"][:count], mw), (at["delivered"][:count], mw * delivered[:count, :, None]), (flows, m3s)
-    columns.add(0, size * (size > 1e-9), cost * STEP_H, *((places[..., None], factor) for places, factor in adds))
-    columns.add(0, most_mw - least_mw, 0, (at["power"][count:], 1), (at["delivered"][count:], delivered[count:]))
+def _is_bounded(family: LookaheadConstraint) -> Flags:
+    """Return whether each row has a bound, by name and step."""
+    return np.broadcast_to(np.isfinite(family.lower) | np.isfinite(family.upper), family.expression.constant.shape)
 
 
-def _add_water(columns: _Columns, rows: Rows, course: Course, state: State, steps: Indices) -> dict[str, Indices]:
-    """And the load that is not served. Returns the variables by which volumes pass their limits."""
-    day, river, at = course.day, course.day.system.river, columns.places
-    mwh, is_other = course.usual_price_per_mwh * STEP_H, ~river.is_machine
-    columns.add(0, day.load_mw[:, steps] * by_row(state.load_share), UNSERVED * mwh, (at["unserved"], 1))
-    others, of_water = river.ways[is_other], mwh * day.source.T @ rows.rates
-    least_m3s, most_m3s = by_row(others.min_m3s), by_row(others.max_m3s)
-    columns.base[at["flow"][is_other]] = scheduled_m3s = course.flow_m3s[is_other][:, steps].clip(least_m3s, most_m3s)
-    dearer = (
-        np.where(by_row(others.kind == "spill"), SPILL, _KEEP) * of_water[is_other]
-        + by_row(others.penalty_per_hm3) * STEP_HM3
-    )
-    columns.add(0, most_m3s - scheduled_m3s, dearer, (at["flow"][is_other], 1))
-    columns.add(0, scheduled_m3s - least_m3s, _KEEP * of_water[is_other], (at["flow"][is_other], -1))
-    columns.add(0, np.inf, SPILL * of_water[day.spill_rows], (at["flow"][day.spill_rows], 1))
+def _add_slack(builder: VariableBuilder, name: str, family: LookaheadConstraint) -> LinearArray:
+    """Add the amounts by which a family's rows pass their bounds on one side, at its penalty."""
+    can_give_way = _is_bounded(family) & np.isfinite(family.penalty)
+    slack = builder.add(name, family.names, upper=np.where(can_give_way, np.inf, 0), price=family.penalty)
+    return LinearArray.of(slack)
 
-    least, most = (by_row(river.reservoirs[column] - state.volume_hm3) / STEP_HM3 for column in ("min_hm3", "max_hm3"))
-    columns.add(least, most, 0, (at["gained"], 1))
-    price = LIMIT * mwh * usual_rate(day)
-    return {
-        words: columns.add(0, np.inf, price, (at["gained"], side)) for words, side in (("min_hm3", -1), ("max_hm3", 1))
-    }
+
+def _violated_constraints(
+    families: dict[str, LookaheadConstraint], slacks: dict[str, LinearArray], steps: Indices, solution: Solution
+) -> list[LimitViolation]:
+    """List the rows that give way, of those that raise an alarm when they do."""
+    violations = []
+    for name, slack in slacks.items():
+        family = families[name]
+        violations += _violations(family.alarm_words, family.names, steps, slack.value(solution) * family.raises_alarm)
+    return violations
+
+
+def _violations(limit: str, names: list[str], steps: Indices, amounts: Floats) -> list[LimitViolation]:
+    """List the names that pass a limit, given the amounts by name and step."""
+    is_passed = amounts > _NEGLIGIBLE
+    return [
+        LimitViolation(limit, names[row], first_step=steps[is_passed[row].argmax()], largest=amounts[row].max())
+        for row in np.flatnonzero(is_passed.any(axis=1))
+    ]

@@ -1,175 +1,265 @@
-"""The states over the look-ahead. Only a turbine's scheduled starts and stops may move (C1)."""
+"""The commitment over the look-ahead. Only a turbine's scheduled starts and stops may move (Tufegdzic, C1).
+
+An *event* is a start or a stop. Retiming weighs its choices in MW lost over a step, without solving a programme.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ltcoord.arrays import Flags, Floats, Indices
-from ltcoord.shortterm.realtime.course import Course
-from ltcoord.shortterm.realtime.day import STEP_H
-from ltcoord.shortterm.realtime.state import State
+from ltcoord.model.matrices import by_row
+from ltcoord.shortterm.realtime.day import STEP_H, STEP_MINUTES, TIME_TOLERANCE
+from ltcoord.shortterm.realtime.reference import ReferenceSchedule
+from ltcoord.shortterm.realtime.state import DispatchState
 
-_BEND = 0.4  # the running plants lose this × the square of the share by which they are off their points
-_SHORT, _RESERVE = 1e3, 2  # the cost of a MW of load or reserve that is lacking, in MW lost
-_LEVEL = 0.03  # of a turbine's power: what it gains by running, at a deadband's width beyond its deadband
-_STAY = 2e-4  # of its power, for each step that it is moved
-_SWEEPS = 3
+_OFF_POINT_LOSS = 0.4  # of the running capacity, times the square of the share by which the plants are off their points
+_LEAST_CAPACITY = 0.1  # of the peak load: the running capacity counts as at least this, which bounds that loss
+_IMBALANCE_COST = 1e3  # for each MW of load that the running plants cannot follow
+_RESERVE_COST = 2  # for each MW of reserve that is lacking
+_LEVEL_GAIN = 0.03  # of a turbine's power: its gain from running, for each deadband that its pond is above the deadband
+_MOST_DEADBANDS = 3  # a pond that is further off counts as this far
+_LEAST_DEADBAND = 0.01  # of a reservoir's range: a narrower deadband counts as this wide
+_MOVING_COST = 2e-4  # of a turbine's size, for each step by which an event is moved
+_COVERING_GAIN = 1e3  # of running in a step that is short of power, where any other change of state costs 1
+_LEAST_DIVISOR = 1e-9  # hm³ or MW: it stands for a range or a ramp of 0
+_SWEEPS = 3  # over all the turbines, at most
+_NEVER = np.iinfo(np.int32).max
 
 
 @dataclass
-class _Event:
+class _SwitchingEvent:
+    """A start or a stop: its scheduled step, the steps that it may move between, and the step that it has now."""
+
     scheduled: int
     earliest: int
     latest: int
-    at: int
+    step: int
 
 
 class Retiming:
-    """Each event in turn takes the step that best fits the scheduled powers to the load, and the levels."""
+    """The starts and stops that are still to come. Each commitment that it gives is by switch and step."""
 
-    def __init__(self, course: Course, state: State, steps: Indices) -> None:
-        self._course, self._state, self._steps = course, state, steps
-        self._reach = round(course.day.case.retime_minutes / 5)
-        self._scheduled_on = course.states_before(state.step)[0]
-        self._may_run: Flags = (
-            course.day.system.switches.most_on[:, course.day.interval[steps]] & state.available[:, None]
-        )
-        self.astray: list[int] = []  # the switches whose state no retiming explains
-        self._events = [self._pending(switch) for switch in range(len(state.on))]
-        self.as_scheduled: Flags = np.array([self._states(switch) for switch in range(len(state.on))]).reshape(
-            -1, len(steps)
-        )
+    def __init__(self, reference: ReferenceSchedule, state: DispatchState, steps: Indices) -> None:
+        self._reference = reference
+        self._day = day = reference.day
+        self._state = state
+        self._steps = steps
+        self._may_run: Flags = day.system.switches.most_on[:, day.interval[steps]] & state.available[:, None]
+        self._movable: list[int] = np.flatnonzero(day.is_turbine & state.available).tolist()
+        self._scheduled_on, _ = reference.states_before(state.step)
+        self._most_shift = round(day.case.retime_minutes / STEP_MINUTES)
+        self.off_schedule: list[int] = []  # the switches whose present state no retiming explains
+        self._events = [self._pending_events(switch) for switch in range(len(state.on))]
+        self.as_scheduled: Flags = self._commitment()
 
-    def retimed(self, load_mw: Floats) -> Flags:
-        course, state, day, steps = self._course, self._state, self._course.day, self._steps
-        system, river, on, when = day.system, day.system.river, self.as_scheduled.copy(), day.interval[steps]
-        count, machines = len(on), system.switches.of_machines
-        delivered = system.delivered[:count, when]
-        point_mw = delivered * np.take_along_axis(course.power_mw[:count], course.nearest[:, steps], 1)
-        is_pump = np.append(np.zeros(len(system.thermal.units), bool), river.sign < 0)[:, None]
-        least_mw, most_mw = (
-            np.where(is_pump, point_mw, delivered * each[:, None]) for each in (day.least_mw, day.size_mw[:count])
-        )
-        net_mw = (
-            load_mw
-            - system.import_mw[:, when].sum(axis=0)
-            - (
-                system.delivered[count:, when]
-                * (course.power_mw[count:, steps] + state.extra_renewable_mw[:, None]).clip(0)
-            ).sum(axis=0)
-        )
-        gives_mw = np.array([point_mw, least_mw, most_mw])
-
-        off_hm3 = state.volume_hm3 - course.volume_hm3[:, state.step]
-        beyond = (off_hm3 - off_hm3.clip(-day.deadband_hm3, day.deadband_hm3)) / np.maximum(
-            day.deadband_hm3, 0.01 * day.range_hm3 + 1e-9
-        )
-        eager = np.zeros(count)
-        eager[machines] = _LEVEL * (day.source - day.target).T[river.is_machine] @ beyond.clip(-3, 3)
-
-        def cost(total_mw: Floats) -> Floats:
-            point, least, most = total_mw
-            short = (net_mw - most).clip(0) + (least - net_mw).clip(0)
-            lacking = (net_mw + system.up_reserve_mw[when] - most).clip(0)
-            return (
-                _BEND * (net_mw - point) ** 2 / np.maximum(most, 0.1 * system.peak_mw)
-                + _SHORT * short
-                + _RESERVE * lacking
-            )
-
+    def retimed(self) -> Flags:
+        """Move each event in turn to where the scheduled powers best fit the load, the reserve and the levels."""
+        day = self._day
+        offers_mw = self._offers_mw()
+        net_load_mw = self._net_load_mw()
+        level_gain = by_row(self._level_gains()) * offers_mw[0]
+        moving_cost = _MOVING_COST * by_row(day.size_mw[day.of_switches])
+        moving_cost = moving_cost * np.where(self._reference.on[:, self._steps], -1, 1)
+        on = self.as_scheduled.copy()
         for _ in range(_SWEEPS):
             before = on.copy()
-            for switch in (
-                each for each in np.flatnonzero(day.is_turbine & state.available).tolist() if self._events[each]
-            ):
-                others_mw = (gives_mw * on).sum(axis=1) - gives_mw[:, switch] * on[switch]
-                running = cost(others_mw + gives_mw[:, switch]) - cost(others_mw) - eager[switch] * point_mw[switch]
-                running += self._out_of_turn(switch, on) + _STAY * day.size_mw[switch] * np.where(
-                    course.on[switch, steps], -1, 1
-                )
-                on[switch] = self._moved(switch, running)
+            for switch in self._movable:
+                if not self._events[switch]:
+                    continue
+                others_mw = (offers_mw * on).sum(axis=1) - offers_mw[:, switch] * on[switch]
+                misfit_if_on = self._misfit(others_mw + offers_mw[:, switch], net_load_mw)
+                misfit_if_off = self._misfit(others_mw, net_load_mw)
+                running_cost = misfit_if_on - misfit_if_off - level_gain[switch]
+                running_cost += self._out_of_order_cost(switch, on) + moving_cost[switch]
+                self._move_events(switch, running_cost)
+                on[switch] = self._states(switch)
             if (on == before).all():
                 break
         return on
 
     def covering(self, is_short: Flags) -> Flags:
-        """As retimed, but with every turbine that may be so on in these steps, and for as long as it ramps."""
-        day, on = self._course.day, np.array([self._states(switch) for switch in range(len(self._events))])
-        away = np.abs(np.subtract.outer(self._steps, self._steps[is_short])).min(axis=1)
-        for switch in np.flatnonzero(day.is_turbine & self._state.available).tolist():
-            is_near = away <= (day.size_mw[switch] - day.least_mw[switch]) / max(day.ramp_mw[1, switch], 1e-9)
-            on[switch] = self._moved(switch, np.where(is_near, -1e3, np.where(on[switch], -1.0, 1.0)))
-        return on
+        """Move the events on, so that every turbine that can runs in the short steps, and for as long as it ramps."""
+        day = self._day
+        steps_away = np.abs(np.subtract.outer(self._steps, self._steps[is_short])).min(axis=1)
+        for switch in self._movable:
+            loading_steps = (day.size_mw[switch] - day.least_mw[switch]) / max(day.ramp_up_mw[switch], _LEAST_DIVISOR)
+            keeping_cost = np.where(self._states(switch), -1.0, 1.0)
+            self._move_events(switch, np.where(steps_away <= loading_steps, -_COVERING_GAIN, keeping_cost))
+        return self._commitment()
 
-    def _out_of_turn(self, switch: int, on: Flags) -> Floats:
-        """The cost of being on, which keeps the order that the schedule has in its station."""
-        course, first = self._course, len(self._course.day.system.thermal.units)
-        station = next(each + first for each in course.day.system.river.stations if switch - first in each).tolist()
-        place, cost, mine = station.index(switch), np.zeros(on.shape[1]), course.on[switch, self._steps]
-        for other in (each for each in station if each != switch):
-            theirs = course.on[other, self._steps]
-            if station.index(other) < place:
-                cost += ~on[other] & ~(mine & ~theirs) & self._state.available[other]
-            else:
-                cost -= on[other] & ~(theirs & ~mine)
-        return cost * course.day.size_mw[switch]
+    # What a commitment costs.
 
-    def _moved(self, switch: int, running: Floats) -> Flags:
-        """With each of its events at its best step, given the others and the minimum times."""
-        events, state, switches = self._events[switch], self._state, self._course.day.system.switches
-        so_far, least_h = np.append(0, running.cumsum()), (switches.min_down_h[switch], switches.min_up_h[switch])
+    def _offers_mw(self) -> Floats:
+        """Return three matrices by switch and step: its scheduled, least and most power if on, after loss factors."""
+        day = self._day
+        loss_factor = day.system.delivered[day.of_switches, day.interval[self._steps]]
+        running_steps = self._reference.nearest_running_step[:, self._steps]
+        scheduled_mw = loss_factor * np.take_along_axis(self._reference.power_mw[day.of_switches], running_steps, 1)
+        is_pump = day.is_pump[:, None]  # it does not follow the load
+        least_mw = np.where(is_pump, scheduled_mw, loss_factor * by_row(day.least_mw))
+        most_mw = np.where(is_pump, scheduled_mw, loss_factor * by_row(day.size_mw[day.of_switches]))
+        return np.array([scheduled_mw, least_mw, most_mw])
+
+    def _net_load_mw(self) -> Floats:
+        """Return the load of each step, less the imports and the renewables."""
+        day = self._day
+        intervals = day.interval[self._steps]
+        load_mw = self._state.load_share @ day.load_mw[:, self._steps]
+        renewable_mw = self._reference.power_mw[day.of_renewables, self._steps] + by_row(self._state.extra_renewable_mw)
+        delivered_mw = day.system.delivered[day.of_renewables, intervals] * renewable_mw.clip(0)
+        return load_mw - day.system.import_mw[:, intervals].sum(axis=0) - delivered_mw.sum(axis=0)
+
+    def _level_gains(self) -> Floats:
+        """Return the share of its power that each switch gains by running, as it drains a high pond or fills a low."""
+        day = self._day
+        off_hm3 = self._state.volume_hm3 - self._reference.volume_hm3[:, self._state.step]
+        beyond_hm3 = off_hm3 - off_hm3.clip(-day.deadband_hm3, day.deadband_hm3)
+        deadbands = beyond_hm3 / np.maximum(day.deadband_hm3, _LEAST_DEADBAND * day.range_hm3 + _LEAST_DIVISOR)
+        above_less_below = (day.source - day.target).T[day.system.river.is_machine]
+        gains = np.zeros(len(self._state.on))
+        gains[day.of_machines] = _LEVEL_GAIN * above_less_below @ deadbands.clip(-_MOST_DEADBANDS, _MOST_DEADBANDS)
+        return gains
+
+    def _misfit(self, running_mw: Floats, net_load_mw: Floats) -> Floats:
+        """Return the cost in each step of meeting the load, given the running plants' sums of `_offers_mw`."""
+        system = self._day.system
+        scheduled_mw, least_mw, most_mw = running_mw
+        capacity_mw = np.maximum(most_mw, _LEAST_CAPACITY * system.peak_mw)
+        efficiency_loss_mw = _OFF_POINT_LOSS * (net_load_mw - scheduled_mw) ** 2 / capacity_mw
+        imbalance_mw = (net_load_mw - most_mw).clip(0) + (least_mw - net_load_mw).clip(0)
+        lacking_reserve_mw = (net_load_mw + system.up_reserve_mw[self._day.interval[self._steps]] - most_mw).clip(0)
+        return efficiency_loss_mw + _IMBALANCE_COST * imbalance_mw + _RESERVE_COST * lacking_reserve_mw
+
+    def _out_of_order_cost(self, switch: int, on: Flags) -> Floats:
+        """Return a cost of running in each step that keeps a station's turbines in their order of priority.
+
+        It costs to run while an earlier turbine is off, and it pays while a later one is on, unless that is scheduled.
+        """
+        day = self._day
+        stations = [(machines + day.of_machines.start).tolist() for machines in day.system.river.stations]
+        station = next(switches for switches in stations if switch in switches)
+        place = station.index(switch)
+        scheduled_on = self._reference.on[:, self._steps]
+        cost = np.zeros(len(self._steps))
+        for earlier in station[:place]:
+            is_scheduled = scheduled_on[switch] & ~scheduled_on[earlier]
+            cost += ~on[earlier] & ~is_scheduled & self._state.available[earlier]
+        for later in station[place + 1 :]:
+            is_scheduled = scheduled_on[later] & ~scheduled_on[switch]
+            cost -= on[later] & ~is_scheduled
+        return cost * day.size_mw[switch]
+
+    # Moving the events.
+
+    def _move_events(self, switch: int, running_cost: Floats) -> None:
+        """Move each of a switch's events to its cheapest step, given the cost of being on in each step.
+
+        It stays the minimum times away from its neighbours. Of steps that cost the same, the nearest to the schedule's
+        is taken.
+        """
+        events = self._events[switch]
+        cost_before = np.append(0, running_cost.cumsum())  # of running from now until each step
+        is_on = bool(self._state.on[switch])
         for number, event in enumerate(events):
-            was_on = bool(state.on[switch]) ^ bool(number % 2)
-            earliest = max(event.earliest, events[number - 1].at + _steps(least_h[was_on]) if number else 0)
-            following = events[number + 1].at if number + 1 < len(events) else self._next_event(switch, event.scheduled)
-            if (choices := np.arange(earliest, min(event.latest, following - _steps(least_h[not was_on])) + 1)).size:
-                costs = so_far[(choices - state.step).clip(max=len(running))] * (1 if was_on else -1)
-                event.at = int(choices[np.lexsort((np.abs(choices - event.scheduled), costs))[0]])
-        return self._states(switch)
+            earliest = event.earliest
+            if number > 0:
+                earliest = max(earliest, events[number - 1].step + _whole_steps(self._minimum_h(switch, is_on)))
+            if number + 1 < len(events):
+                following = events[number + 1].step
+            else:
+                following = self._next_scheduled_event(switch, event.scheduled)
+            latest = min(event.latest, following - _whole_steps(self._minimum_h(switch, not is_on)))
+            choices = np.arange(earliest, latest + 1)
+            if choices.size:
+                # A stop runs until its step, and a start runs from it.
+                until_then = cost_before[(choices - self._state.step).clip(max=len(running_cost))]
+                costs = until_then if is_on else -until_then
+                event.step = int(choices[np.lexsort((np.abs(choices - event.scheduled), costs))[0]])
+            is_on = not is_on
 
-    def _next_event(self, switch: int, after: int) -> int:
-        on = self._course.on[switch, after:]
-        return after + int(np.argmax(on != on[0])) if (on != on[0]).any() else np.iinfo(np.int32).max
+    def _next_scheduled_event(self, switch: int, after: int) -> int:
+        """Return the first later step in which the schedule changes a switch's state."""
+        on = self._reference.on[switch, after:]
+        has_changed = on != on[0]
+        return after + int(has_changed.argmax()) if has_changed.any() else _NEVER
+
+    def _minimum_h(self, switch: int, is_on: bool) -> float:
+        """Return the least time for which a switch stays on, or off."""
+        switches = self._day.system.switches
+        return switches.min_up_h[switch] if is_on else switches.min_down_h[switch]
 
     def _states(self, switch: int) -> Flags:
-        passed = np.searchsorted([event.at for event in self._events[switch]], self._steps, "right")
-        return (self._state.on[switch] ^ (passed % 2 > 0)) & self._may_run[switch]
+        """Return whether a switch is on in each step, with its events where they now are."""
+        events_so_far = np.searchsorted([event.step for event in self._events[switch]], self._steps, "right")
+        is_reversed = events_so_far % 2 == 1
+        return (self._state.on[switch] ^ is_reversed) & self._may_run[switch]
 
-    def _pending(self, switch: int) -> list[_Event]:
-        course, state, day, now = self._course, self._state, self._course.day, self._state.step
-        switches, times = day.system.switches, course.changes(switch)
-        # An event stays nearer to its own time than to the next one's, so that it is plain which have happened.
-        edges = [2 * course.first - day.count * 2, *times, 3 * day.count]
-        reach = self._reach * bool(day.is_turbine[switch])
-        events = [
-            _Event(time, max(time - reach, (before + time) // 2 + 1), min(time + reach, (time + after - 1) // 2), time)
-            for before, time, after in zip(edges, times, edges[2:], strict=False)
-            if time - reach <= self._steps[-1]
-        ]
+    def _commitment(self) -> Flags:
+        return np.array([self._states(switch) for switch in range(len(self._events))]).reshape(-1, len(self._steps))
+
+    # Finding the events that are still to come.
+
+    def _pending_events(self, switch: int) -> list[_SwitchingEvent]:
+        """Return a switch's events from now on. If it is in the wrong state, an event is late, early or missing."""
+        state = self._state
+        now = state.step
+        events = self._scheduled_events(switch)
         done = sum(event.scheduled < now for event in events)
         if state.on[switch] != self._scheduled_on[switch]:
-            if done and events[done - 1].latest >= now - 1:
+            last_is_late = done > 0 and events[done - 1].latest >= now - 1
+            next_came_early = done < len(events) and events[done].earliest <= now
+            if last_is_late:
                 done -= 1
-            elif done < len(events) and events[done].earliest <= now:
+            elif next_came_early:
                 done += 1
-            else:
-                events.insert(done, _Event(now, now, now, now))
-                if state.available[switch] and day.is_plant[switch]:
-                    self.astray.append(switch)
-        events, is_on = events[done:], bool(state.on[switch])
-        is_given = switches.is_given[switch, day.interval]
-        least_h = switches.min_down_h[switch], switches.min_up_h[switch]
-        soonest = now + (
-            _steps(least_h[is_on] - state.since_h[switch]) if state.since_h[switch] < least_h[is_on] else 0
-        )
-        for number, event in enumerate(events):
-            early, late = np.flatnonzero(is_given[: event.scheduled]), np.flatnonzero(is_given[event.scheduled :])
-            event.earliest = max(event.earliest, soonest, early[-1] + 1 if early.size else 0)
-            event.latest = min(event.latest, event.scheduled + late[0] if late.size else day.count)
-            event.at = max(event.at, soonest)
-            soonest = event.at + _steps(least_h[is_on ^ (number % 2 == 0)])
-        return events
+            else:  # it goes back to its scheduled state as soon as it can
+                events.insert(done, _SwitchingEvent(scheduled=now, earliest=now, latest=now, step=now))
+                if state.available[switch] and self._day.has_power[switch]:
+                    self.off_schedule.append(switch)
+        self._restrict(switch, events[done:])
+        return events[done:]
+
+    def _scheduled_events(self, switch: int) -> list[_SwitchingEvent]:
+        """Return the schedule's events of a switch, up to the last that could be moved into the look-ahead.
+
+        Each stays nearer to its own time than to its neighbours', so that it is always plain which have happened.
+        """
+        day = self._day
+        most_shift = self._most_shift if day.is_turbine[switch] else 0
+        steps = self._reference.switching_steps(switch)
+        long_before = 2 * (self._reference.first - day.count)
+        long_after = 3 * day.count
+        return [
+            _SwitchingEvent(
+                scheduled=step,
+                earliest=max(step - most_shift, (before + step) // 2 + 1),
+                latest=min(step + most_shift, (step + after - 1) // 2),
+                step=step,
+            )
+            for before, step, after in zip([long_before, *steps], steps, [*steps[1:], long_after], strict=False)
+            if step - most_shift <= self._steps[-1]
+        ]
+
+    def _restrict(self, switch: int, events: list[_SwitchingEvent]) -> None:
+        """Keep pending events out of the steps whose states the case gives, and put them off for the minimum times."""
+        day = self._day
+        is_given = day.system.switches.is_given[switch, day.interval]
+        is_on = bool(self._state.on[switch])
+        soonest = self._state.step
+        waiting_h = self._minimum_h(switch, is_on) - self._state.since_h[switch]
+        if waiting_h > 0:
+            soonest += _whole_steps(waiting_h)
+        for event in events:
+            last_given = np.flatnonzero(is_given[: event.scheduled]).max(initial=-1)
+            next_given = (event.scheduled + np.flatnonzero(is_given[event.scheduled :])).min(initial=day.count)
+            event.earliest = max(event.earliest, soonest, last_given + 1)
+            event.latest = min(event.latest, next_given)
+            event.step = max(event.step, soonest)
+            is_on = not is_on
+            soonest = event.step + _whole_steps(self._minimum_h(switch, is_on))
 
 
-def _steps(hours: float) -> int:
-    return max(int(np.ceil(hours / STEP_H - 1e-6)), 1)
+def _whole_steps(hours: float) -> int:
+    """Return the steps that cover these hours, and at least one."""
+    return max(int(np.ceil(hours / STEP_H - TIME_TOLERANCE)), 1)

@@ -2,192 +2,288 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.errors import InputError, LtcoordError, SolverError
 from ltcoord.shortterm.case.case import ShortCase
-from ltcoord.shortterm.realtime.course import Course
-from ltcoord.shortterm.realtime.day import Day
-from ltcoord.shortterm.realtime.dispatcher import Dispatcher, changed_fleet
-from ltcoord.shortterm.realtime.log import TIME, Log
-from ltcoord.shortterm.realtime.memory import recalled
-from ltcoord.shortterm.realtime.plant import Orders, after, run_step
+from ltcoord.shortterm.realtime.alarms import Alarm, fleet_alarms
+from ltcoord.shortterm.realtime.day import TIME_TOLERANCE, VOLUME_TOLERANCE_HM3, Day, metered_buses
+from ltcoord.shortterm.realtime.dispatcher import Dispatcher
+from ltcoord.shortterm.realtime.estimation import measured_state, missing_alarms
+from ltcoord.shortterm.realtime.log import DispatchLog
+from ltcoord.shortterm.realtime.previous_step import CarryOver
 from ltcoord.shortterm.realtime.programme import Lookahead
 from ltcoord.shortterm.realtime.readings import QUANTITIES, Readings
-from ltcoord.shortterm.realtime.rest import rest_of_day
-from ltcoord.shortterm.realtime.result import Dispatch
-from ltcoord.shortterm.realtime.state import Alarm, as_scheduled, measured, missing
+from ltcoord.shortterm.realtime.reference import ReferenceSchedule
+from ltcoord.shortterm.realtime.rest_of_day import rest_of_day
+from ltcoord.shortterm.realtime.simulator import BasePoints, simulate_step, state_after
+from ltcoord.shortterm.realtime.state import DispatchState, scheduled_state
 from ltcoord.shortterm.scheduling import scheduler
 from ltcoord.text import figure
 
-_OF_THE_WORLD = (
-    "load_mw",
-    "inflow_m3s",
-    "renewable_mw",
-    "available",
-)  # what a closed loop takes from its record after the first step
-_OF_THE_FORECAST = "load_share", "extra_inflow_m3s", "extra_renewable_mw"
-_URGENT = "outage", "return"
-_OF_THE_MINUTES = "shortfall", "surplus", "limit", "reserve"  # these may lie within a half-hour, unseen by a schedule
-_SCHEDULE_S = 60  # after which the best new schedule so far is taken
-_PATIENCE = 6  # steps after a new schedule, in which only those call for another
+# What a closed loop takes from its record after the first step. The other readings would answer other base points.
+_EXTERNAL_QUANTITIES = "load_mw", "inflow_m3s", "renewable_mw", "available"
+_URGENT_KINDS = "outage", "return"
+_BRIEF_KINDS = "shortfall", "surplus", "limit", "reserve"  # these may lie within an interval, unseen by a schedule
+_WAITING_STEPS = 6  # after a new schedule, only an urgent alarm calls for another so soon
+_SCHEDULE_TIME_LIMIT_S = 60  # after this, the best new schedule so far is taken
+_PROGRESS_STEPS = 36  # three hours between the lines of progress
+_LEAST_FORECAST_MW = 1e-9  # it stands for a forecast of 0, to which a load can have no ratio
 
 
-class Run:
+@dataclass
+class _AlarmHistory:
+    """What a closed loop remembers of its alarms, by their subjects, so that a lasting one is not acted on again."""
+
+    active: set[tuple[str, str]] = field(default_factory=set)  # in the step before
+    uncured: set[tuple[str, str]] = field(default_factory=set)  # by a new schedule, so that another would not help
+    waits_until: int = 0  # a step
+
+    def is_new(self, alarm: Alarm) -> bool:
+        return alarm.subject not in self.active
+
+    def triggers_schedule(self, alarm: Alarm, step: int) -> bool:
+        """Return whether a new schedule is to be made for this alarm now."""
+        is_due = step >= self.waits_until and alarm.subject not in self.uncured
+        is_urgent = self.is_new(alarm) and alarm.kind in _URGENT_KINDS
+        return alarm.calls_for_schedule and (is_due or is_urgent)
+
+
+class DispatchRun:
+    """A dispatch from its first step. Call `once` or `closed_loop`, and then read `log` and the other attributes."""
+
     def __init__(
         self,
-        course: Course,
+        reference: ReferenceSchedule,
         readings: Readings,
-        step: int,
-        earlier: Dispatch | None,
+        start: CarryOver,
         dispatcher: Dispatcher,
-        say: Callable[[str], None],
+        progress: Callable[[str], None],
     ) -> None:
-        self.course, self._readings, self._dispatcher, self._say = course, readings, dispatcher, say
-        expected, self._last_good, self.solved = recalled(course, step, earlier)
-        self._state, self._flags = measured(expected, course, readings, QUANTITIES)
-        self.sent_in = self._state
-        self.log, self.reschedules, self.seconds = Log(course.day, self._state), 0, list[float]()
+        self._day = reference.day
+        self._readings = readings
+        self._dispatcher = dispatcher
+        self._progress = progress
+        self._last_good = start.base_points
+        self._state, self._reading_alarms = measured_state(start.state, reference, readings, QUANTITIES)
+
+        self.reference = reference  # the schedule in force
+        self.log = DispatchLog(reference.day, self._state)
+        self.solved_step = start.solved_step  # of the last good solve
+        self.state_when_sent = self._state  # in which the last base points were sent
+        self.reschedules = 0
+        self.step_seconds: list[float] = []
 
     def once(self) -> ShortCase | None:
-        """The look-ahead, as the plant would follow it. Returns the rest of the day, if that needs a new schedule."""
-        course, day, state = self.course, self.course.day, self._state
+        """Log one look-ahead as the plants would follow it. Return the rest of the day if it needs a new schedule."""
+        now = self._state.step
         ahead, alarms = self._solve()
-        alarms = [*missing(course, self._readings, state.step, QUANTITIES), *self._flags, *alarms]
+        alarms = [*missing_alarms(self._day, self._readings, now), *self._reading_alarms, *alarms]
         for alarm in alarms:
-            self.log.note(state.step, alarm, "needed" if alarm.calls_for_schedule else "no")
-        for column in range(len(ahead.steps) if ahead else 1):
-            load_mw, inflow_m3s = (
-                state.load_share * day.load_mw[:, state.step],
-                day.inflow_m3s[:, state.step] + state.extra_inflow_m3s,
-            )
-            outcome = run_step(day, state, self._orders(ahead, column), load_mw, inflow_m3s)
-            self.log.add(outcome, course, "foreseen" if column else "solved" if ahead else "held")
-            state = after(state, outcome)
+            self.log.add_alarm(now, alarm, "needed" if alarm.calls_for_schedule else "no")
+
+        if ahead is None:
+            self._foresee(self._state, self._held_base_points(), "held")
+        else:
+            state = self._state
+            for column in range(len(ahead.steps)):
+                state = self._foresee(state, _base_points(ahead, column), "solved" if column == 0 else "foreseen")
+
+        if not any(alarm.calls_for_schedule for alarm in alarms):
+            return None
         try:
-            return self._rest() if any(alarm.calls_for_schedule for alarm in alarms) else None
+            return self._rest_of_day()
         except InputError as error:  # the base points matter more
-            self.log.note(self._state.step, _no_schedule(error), "failed")
+            self.log.add_alarm(now, _no_schedule_alarm(error), "failed")
             return None
 
     def closed_loop(self) -> None:
-        """A new schedule is made from the state after a step, and is followed from then on."""
-        day, first, active, waits_until = self.course.day, self._state.step, set[tuple[str, str]](), 0
-        uncured: set[tuple[str, str]] = set()
-        loads = [series for (quantity, _), series in self._readings.items() if quantity == "load_mw"]
-        end = min(self.course.end, int(max((series.steps[-1] for series in loads), default=day.count)) + 1)
-        if end <= first:
-            raise InputError.about("record", f"has no load_mw from {day.time(first):{TIME}} onward.")
-        load_mw, inflow_m3s = _true_world(day, self._readings)
+        """Dispatch and simulate each step of the record. A new schedule is followed from the step after its alarm."""
+        first = self._state.step
+        end = self._end_of_record()
+        load_mw, inflow_m3s = _true_load_and_inflow(self._day, self._readings)
+        history = _AlarmHistory()
         for step in range(first, end):
-            if step % 36 == 0 or step == first:
-                self._say(f"Dispatching from {day.time(step):%H:%M}")
-            ahead, alarms = self._solve()
-            outcome = run_step(day, self._state, self._orders(ahead, 0), load_mw[:, step], inflow_m3s[:, step])
-            self.log.add(outcome, self.course, "solved" if ahead else "held")
-            if not ahead and (short_mw := outcome.unserved_mw.sum()) > 0:
-                alarms.append(Alarm("shortfall", "", f"{figure(short_mw)} MW of the load is not served."))
-            self.sent_in, self._state = self._state, after(self._state, outcome)
-            # What a new schedule did not cure, another will not.
-            uncured &= {each[:2] for each in alarms}
-            is_due, calling, made = step >= waits_until, [], "no"
-            for each in (each for each in alarms if each.calls_for_schedule and step + 1 < end):
-                is_new = each[:2] not in active
-                calling += [each] * ((is_due and each[:2] not in uncured) or (is_new and each.kind in _URGENT))
-            if calling:
-                waits_until, made = step + _PATIENCE, self._reschedule(alarms)
-                uncured = {each[:2] for each in calling if each.kind in _OF_THE_MINUTES and made == "made"}
-            for alarm in (
-                each
-                for each in [*self._flags, *alarms]
-                if each in calling or each[:2] not in active or each.kind == "impossible"
-            ):
-                self.log.note(step, alarm, made if alarm in calling else "no")
-            active = {each[:2] for each in [*self._flags, *alarms]}
-            if step + 1 < end:
-                forecast = as_scheduled(self.course, step + 1)
-                expected = replace(self._state, **{name: getattr(forecast, name) for name in _OF_THE_FORECAST})
-                self._state, self._flags = measured(expected, self.course, self._readings, _OF_THE_WORLD)
+            if step == first or step % _PROGRESS_STEPS == 0:
+                self._progress(f"Dispatching from {self._day.time(step):%H:%M}")
+            is_last = step + 1 == end
+            alarms = self._advance(load_mw[:, step], inflow_m3s[:, step])
+            self._act_on_alarms(step, alarms, history, may_reschedule=not is_last)
+            if not is_last:
+                self._take_readings()
+
+    def _foresee(self, state: DispatchState, sent: BasePoints, status: str) -> DispatchState:
+        """Simulate and log one step under the corrected forecasts. Return the state after it."""
+        steps = np.array([state.step])
+        load_mw = state.load_mw(self._day, steps)[:, 0]
+        inflow_m3s = state.inflow_m3s(self._day, steps)[:, 0]
+        outcome = simulate_step(self._day, state, sent, load_mw, inflow_m3s)
+        self.log.add_step(outcome, self.reference, status)
+        return state_after(state, outcome)
+
+    def _end_of_record(self) -> int:
+        """Return the step after that of the last load, or the schedule's end if that is sooner."""
+        last_loads = [meter.steps[-1] for (quantity, _), meter in self._readings.items() if quantity == "load_mw"]
+        end = min(self.reference.end, int(max(last_loads, default=self._day.count)) + 1)
+        if end <= self._state.step:
+            raise InputError.about("record", f"has no load_mw from {self._day.time_text(self._state.step)} onward.")
+        return end
+
+    def _advance(self, load_mw: Floats, inflow_m3s: Floats) -> list[Alarm]:
+        """Dispatch the present step, simulate it under this true load and inflow, and move on. Return its alarms."""
+        ahead, alarms = self._solve()
+        if ahead is None:
+            sent = self._held_base_points()
+        else:
+            sent = self._last_good = _base_points(ahead, 0)
+        outcome = simulate_step(self._day, self._state, sent, load_mw, inflow_m3s)
+        self.log.add_step(outcome, self.reference, "held" if ahead is None else "solved")
+        unserved_mw = outcome.unserved_mw.sum()
+        if ahead is None and unserved_mw > 0:
+            alarms.append(Alarm("shortfall", "", f"{figure(unserved_mw)} MW of the load is not served."))
+        self.state_when_sent = self._state
+        self._state = state_after(self._state, outcome)
+        return alarms
+
+    def _act_on_alarms(self, step: int, alarms: list[Alarm], history: _AlarmHistory, may_reschedule: bool) -> None:
+        """Make a new schedule if a step's alarms call for one, and log those that did so or that are new."""
+        history.uncured &= {alarm.subject for alarm in alarms}
+        triggers = [alarm for alarm in alarms if may_reschedule and history.triggers_schedule(alarm, step)]
+        new_schedule = "no"
+        if triggers:
+            history.waits_until = step + _WAITING_STEPS
+            try:
+                self._reschedule()
+                new_schedule = "made"
+                history.uncured = {alarm.subject for alarm in triggers if alarm.kind in _BRIEF_KINDS}
+            except LtcoordError as error:
+                new_schedule = "failed"
+                history.uncured = set()
+                alarms = [*alarms, _no_schedule_alarm(error)]
+
+        alarms = [*self._reading_alarms, *alarms]
+        for alarm in alarms:
+            if alarm in triggers:
+                self.log.add_alarm(step, alarm, new_schedule)
+            elif history.is_new(alarm) or alarm.kind == "impossible":
+                self.log.add_alarm(step, alarm, "no")
+        history.active = {alarm.subject for alarm in alarms}
+
+    def _take_readings(self) -> None:
+        """Correct the simulated state by the record. Where that has nothing fresh, the schedule's forecasts stand."""
+        scheduled = scheduled_state(self.reference, self._state.step)
+        expected = replace(
+            self._state,
+            load_share=scheduled.load_share,
+            extra_inflow_m3s=scheduled.extra_inflow_m3s,
+            extra_renewable_mw=scheduled.extra_renewable_mw,
+        )
+        self._state, self._reading_alarms = measured_state(
+            expected, self.reference, self._readings, _EXTERNAL_QUANTITIES
+        )
 
     def _solve(self) -> tuple[Lookahead | None, list[Alarm]]:
-        began, ahead = time.perf_counter(), None
+        """Return the present step's look-ahead, or None if its solve fails or is late, and its alarms."""
+        began = time.perf_counter()
+        ahead = None
         try:
-            ahead, alarms = self._dispatcher.step(self.course, self._state)
-            self.solved = self._state.step
+            ahead, alarms = self._dispatcher.step(self.reference, self._state)
+            self.solved_step = self._state.step
         except SolverError as error:
-            what = (
-                "last good base points stand"
-                if self.solved is not None
-                else "present powers stand, or else the schedule's"
-            )
-            alarms = [Alarm("solver", "", f"The solve failed or was late ({str(error).rstrip('.')}). The {what}.")]
-        self.seconds.append(time.perf_counter() - began)
-        return ahead, [*changed_fleet(self.course, self._state), *alarms]
+            if self.solved_step is None:
+                fallback = "The present powers stand, or else the schedule's."
+            else:
+                fallback = "The last good base points stand."
+            alarms = [Alarm("solver", "", f"The solve failed or was late ({str(error).rstrip('.')}). {fallback}")]
+        self.step_seconds.append(time.perf_counter() - began)
+        return ahead, [*fleet_alarms(self.reference, self._state), *alarms]
 
-    def _orders(self, ahead: Lookahead | None, column: int) -> Orders:
-        if ahead:
-            amounts = (each[:, column] for each in (ahead.power_mw, ahead.flow_m3s, ahead.unserved_mw))
-            self._last_good = Orders(ahead.band[:, column], *amounts)
-            return self._last_good
-        course, state, system = self.course, self._state, self.course.day.system
-        count, nearest = len(state.on), course.nearest[:, state.step]
-        scheduled_mw = np.append(course.power_mw[np.arange(count), nearest], course.power_mw[count:, state.step])
-        present_mw = np.where(np.isnan(state.power_mw), scheduled_mw, np.copysign(state.power_mw, scheduled_mw))
-        self._last_good = orders = self._last_good or Orders(
-            course.band[np.arange(count), nearest].clip(1) * state.on,
-            present_mw,
-            state.past_m3s[:, -1],
-            np.zeros(len(system.buses)),
-        )
-        is_dry = system.river.source @ (state.volume_hm3 < system.river.reservoirs.min_hm3.to_numpy() - 1e-6) > 0
-        band = orders.band * (state.available & system.switches.most_on[:, course.day.interval[state.step]])
-        band[system.switches.of_machines][system.river.is_spillway | is_dry] = 0
-        renewable_mw = orders.power_mw[count:].clip(
-            *(each[:, 0] for each in state.renewable_mw(course.day, np.array([state.step])))
-        )
-        return Orders(
-            band, np.append(orders.power_mw[:count] * (band > 0), renewable_mw), orders.flow_m3s, 0 * orders.unserved_mw
-        )
+    def _held_base_points(self) -> BasePoints:
+        """Return the last good base points, without the plants that are out of service or out of water."""
+        day = self._day
+        state = self._state
+        river = day.system.river
+        if self._last_good is None:
+            self._last_good = _present_base_points(self.reference, state)
+        held = self._last_good
 
-    def _rest(self) -> ShortCase:
-        """What came before the first step is taken to have gone as scheduled."""
-        course, state = self.course, self._state
-        on, flow_m3s = course.on.copy(), course.flow_m3s.copy()
+        band = held.band * (state.available & day.system.switches.most_on[:, day.interval[state.step]])
+        is_dry = river.source @ (state.volume_hm3 < day.min_hm3 - VOLUME_TOLERANCE_HM3) > 0
+        band[day.of_machines][river.is_spillway | is_dry] = 0
+        least_mw, most_mw = state.renewable_range_mw(day, np.array([state.step]))
+        renewable_mw = held.power_mw[day.of_renewables].clip(least_mw[:, 0], most_mw[:, 0])
+        power_mw = np.append(held.power_mw[day.of_switches] * (band > 0), renewable_mw)
+        return replace(held, band=band, power_mw=power_mw, unserved_mw=np.zeros_like(held.unserved_mw))
+
+    def _rest_of_day(self) -> ShortCase:
+        """Return the case for a new schedule from now. What came before the log is taken to have gone as scheduled."""
+        on = self.reference.on.copy()
+        flow_m3s = self.reference.flow_m3s.copy()
         for outcome in self.log.outcomes:
-            on[:, outcome.step], flow_m3s[:, outcome.step] = outcome.band > 0, outcome.flow_m3s
-        return rest_of_day(course, state, on[:, course.first : state.step], flow_m3s[:, course.first : state.step])
+            on[:, outcome.step] = outcome.band > 0
+            flow_m3s[:, outcome.step] = outcome.flow_m3s
+        so_far = slice(self.reference.first, self._state.step)
+        return rest_of_day(self.reference, self._state, on[:, so_far], flow_m3s[:, so_far])
 
-    def _reschedule(self, alarms: list[Alarm]) -> str:
-        self._say(f"Making a new schedule from {self.course.day.time(self._state.step):%H:%M}")
-        try:
-            self.course = Course(self.course.day, scheduler.schedule(self._rest(), time_limit_s=_SCHEDULE_S))
-        except LtcoordError as error:
-            alarms.append(_no_schedule(error))
-            return "failed"
+    def _reschedule(self) -> None:
+        """Make a schedule for the rest of the day, and follow it. Raises LtcoordError if there is none."""
+        self._progress(f"Making a new schedule from {self._day.time(self._state.step):%H:%M}")
+        schedule = scheduler.schedule(self._rest_of_day(), time_limit_s=_SCHEDULE_TIME_LIMIT_S)
+        self.reference = ReferenceSchedule(self._day, schedule)
         self.reschedules += 1
-        return "made"
 
 
-def _no_schedule(error: LtcoordError) -> Alarm:
-    return Alarm("schedule", "", f"No new schedule can be had, so the old one stands. {' '.join(str(error).split())}")
+def _base_points(ahead: Lookahead, column: int) -> BasePoints:
+    """Return the base points of one of a look-ahead's steps."""
+    return BasePoints(
+        band=ahead.band[:, column],
+        power_mw=ahead.power_mw[:, column],
+        flow_m3s=ahead.flow_m3s[:, column],
+        unserved_mw=ahead.unserved_mw[:, column],
+    )
 
 
-def _true_world(day: Day, readings: Readings) -> tuple[Floats, Floats]:
-    """What the plant meets. Its departure from the forecast runs straight from one good reading to the next."""
-    load_mw, inflow_m3s, steps = day.load_mw.copy(), day.inflow_m3s.copy(), np.arange(day.count)
-    for (quantity, place), series in sorted(readings.items()):
-        if quantity not in _OF_THE_WORLD[:2] or not (is_good := np.array(series.faults) == "").any():
+def _present_base_points(reference: ReferenceSchedule, state: DispatchState) -> BasePoints:
+    """Return base points that keep each plant at its measured power, or at its scheduled one if that is not known."""
+    day = reference.day
+    running_steps = reference.nearest_running_step[:, state.step]
+    scheduled_mw = reference.power_mw[:, state.step].copy()
+    scheduled_mw[day.of_switches] = reference.power_mw[np.arange(len(running_steps)), running_steps]
+    return BasePoints(
+        band=reference.running_bands(state.step) * state.on,
+        power_mw=np.where(np.isnan(state.power_mw), scheduled_mw, np.copysign(state.power_mw, scheduled_mw)),
+        flow_m3s=state.past_m3s[:, -1],
+        unserved_mw=np.zeros(len(day.system.buses)),
+    )
+
+
+def _no_schedule_alarm(error: LtcoordError) -> Alarm:
+    cause = " ".join(str(error).split())
+    return Alarm("schedule", "", f"No new schedule can be had, so the old one stands. {cause}")
+
+
+def _true_load_and_inflow(day: Day, readings: Readings) -> tuple[Floats, Floats]:
+    """Return the load by bus and the inflow by reservoir that the simulated plants meet in each step of the day.
+
+    The load's ratio to its forecast, and an inflow's difference from it, run straight between the good readings.
+    """
+    load_mw = day.load_mw.copy()
+    inflow_m3s = day.inflow_m3s.copy()
+    every_step = np.arange(day.count)
+    for (quantity, place), meter in sorted(readings.items()):
+        is_good = np.array(meter.faults) == ""
+        if not is_good.any():
             continue
-        when, values = series.steps[is_good], series.values[is_good]
-        then = (when + 1e-6).astype(int).clip(0, day.count - 1)
+        times = meter.steps[is_good]
+        values = meter.values[is_good]
+        steps = (times + TIME_TOLERANCE).astype(int).clip(0, day.count - 1)
         if quantity == "inflow_m3s":
-            inflow_m3s[place] += np.interp(steps, when, values - day.inflow_m3s[place, then])
-        else:
-            buses = slice(None) if place < 0 else slice(place, place + 1)
-            load_mw[buses] = day.load_mw[buses] * np.interp(
-                steps, when, values / day.load_mw[buses, then].sum(axis=0).clip(1e-9)
-            )
+            inflow_m3s[place] += np.interp(every_step, times, values - day.inflow_m3s[place, steps])
+        elif quantity == "load_mw":
+            buses = metered_buses(place)
+            shares = values / day.load_mw[buses, steps].sum(axis=0).clip(_LEAST_FORECAST_MW)
+            load_mw[buses] = day.load_mw[buses] * np.interp(every_step, times, shares)
     return load_mw, inflow_m3s
