@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 _MOST_SHOWN_PER_COLUMN = 15
+_MOST_INTERVALS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -17,8 +18,12 @@ class Problem:
     message: str
 
     def __str__(self) -> str:
-        place = [self.file, self.row and f"row {self.row}", self.column]
-        return f"{', '.join(part for part in place if part)}: {self.message}"
+        place = [self.file]
+        if self.row:
+            place.append(f"row {self.row}")
+        if self.column:
+            place.append(self.column)
+        return f"{', '.join(filter(None, place))}: {self.message}"
 
 
 class LtcoordError(Exception):
@@ -34,9 +39,11 @@ class InputError(LtcoordError, ValueError):
 
     @classmethod
     def about(cls, subject: object, message: str) -> "InputError":
+        """Return the error of one problem with a whole file, folder or option, which is its `subject`."""
         return cls([Problem(str(subject), None, None, message)])
 
     def __str__(self) -> str:
+        """Return a line for each problem, but only the first few of any one column."""
         seen: Counter[tuple[str, str | None]] = Counter()
         lines = []
         for problem in self.problems:
@@ -51,22 +58,26 @@ class InputError(LtcoordError, ValueError):
 
 @dataclass(frozen=True)
 class Conflict:
-    """One of some limits that cannot all hold. At `needed` it alone would end that conflict; None if it never would."""
+    """One of a group of limits that cannot all hold, by its table, row name and column in the case.
+
+    `needed` is the value at which this limit alone would end that conflict, or None if no value would.
+    """
 
     table: str
     name: str
     column: str
     value: float
     needed: float | None
-    intervals: tuple[str, ...]  # where it takes part, if it holds by interval
-    group: int  # those of one conflict share it. The first of each are enough together.
+    intervals: tuple[str, ...]  # those in which it takes part, if it holds by interval
+    group: int  # the number of its conflict. Moving the first limit of every group makes the case feasible.
 
     def __str__(self) -> str:
-        shown = self.intervals if len(self.intervals) < 4 else (*self.intervals[:2], "…", self.intervals[-1])
-        limit = (
-            f'{self.table}.csv, "{self.name}": {self.column} = {self.value:.12g}'
-            + f" (in {', '.join(shown)})" * bool(shown)
-        )
+        limit = f'{self.table}.csv, "{self.name}": {self.column} = {self.value:.12g}'
+        shown = self.intervals
+        if len(shown) > _MOST_INTERVALS_SHOWN:
+            shown = (*shown[:2], "…", shown[-1])
+        if shown:
+            limit += f" (in {', '.join(shown)})"
         if self.needed is None:
             return f"{limit}. No change to this alone is enough."
         verb = "rise" if self.needed > self.value else "fall"

@@ -1,6 +1,7 @@
 """A plan on the terminal."""
 
 import textwrap
+from typing import NamedTuple
 
 import pandas as pd
 from rich.console import Console
@@ -11,24 +12,38 @@ from ltcoord.planning import Plan, digest
 from ltcoord.text import amount, decimals, figure, magnitude, printable
 
 _MOST_LIMITS = 15
+_WIDEST_PARAGRAPH = 80
+
+
+class _Money(NamedTuple):
+    """How a plan's sums are printed: divided by `size`, to so many decimal `places`, in a `unit` like "million EUR"."""
+
+    size: float
+    places: int
+    unit: str
+
+    @classmethod
+    def of(cls, plan: Plan) -> "_Money":
+        turnover = digest.turnover(plan)
+        size, word = magnitude(turnover)
+        return cls(size, decimals(turnover / size), f"{word}{plan.currency}")
 
 
 def print_plan(plan: Plan) -> None:
     """Print the warnings on standard error, and the budget on standard output."""
     warn(plan.warnings)
     console = new_console()
-    for section in (
-        _print_cost,
-        _print_budget,
-        _print_trade,
-        _print_dry_and_wet,
-        _print_limits,
-        _print_breaches,
-        _print_risk,
-        _print_causes,
-        _print_audit,
-    ):
-        section(console, plan)
+    money = _Money.of(plan)
+    _print_cost(console, plan)
+    _print_purchases(console, plan, money)
+    _print_contracts(console, plan, money)
+    _print_trade(console, plan, money)
+    _print_emissions(console, plan)
+    _print_dry_and_wet(console, plan)
+    _print_limits(console, plan)
+    _print_breaches(console, plan)
+    _print_lost_load(console, plan)
+    _print_audit(console, plan, money)
 
 
 def _print_cost(console: Console, plan: Plan) -> None:
@@ -38,54 +53,61 @@ def _print_cost(console: Console, plan: Plan) -> None:
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}; {plan.status}; {plan.coverage} coverage; IPOPT through {plan.solver}"
     )
     print_heading(console, f"Cost: {amount(plan.cost, plan.currency)}")
-    for note in filter(None, [digest.beyond_cost(plan), digest.AT_EXPECTED_HYDRO * digest.hydro_is_uncertain(plan)]):
-        console.print(textwrap.fill(printable(note), min(console.width, 80)))
+    if beyond_cost := digest.beyond_cost(plan):
+        _print_paragraph(console, beyond_cost)
+    if digest.hydro_is_uncertain(plan):
+        _print_paragraph(console, digest.AT_EXPECTED_HYDRO)
 
 
-def _print_budget(console: Console, plan: Plan) -> None:
-    size, word, places = _money(plan)
-    _print_by_month(
-        console, f"Spending, {word}{plan.currency}", digest.with_totals(digest.spending(plan) / size), places
-    )
-    if not (heat := digest.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat")).empty:
+def _print_purchases(console: Console, plan: Plan, money: _Money) -> None:
+    """Print the budget by period and fuel: in money, in heat, and in each fuel's own measure."""
+    spending = digest.with_totals(digest.spending(plan) / money.size)
+    _print_by_month(console, f"Spending, {money.unit}", spending, money.places)
+    heat = digest.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat")
+    if not heat.empty:
         _print_by_month(console, "Fuel bought, GWh of heat", digest.with_totals(heat), decimals(heat.sum().sum()))
     _print_by_month(console, "Fuel bought, in its own measure", digest.quantities(plan))
 
-    if plan.case.contracts.fuel.duplicated().any() or plan.contract_use.shortfall_gwh_heat.any():
-        use = plan.contract_use
-        heat_places = decimals(use.purchase_gwh_heat.sum())
-        rows = [
-            (
-                row.contract,
-                fuel,
-                f"{row.purchase_gwh_heat:,.{heat_places}f}",
-                f"{row.cost / size:,.{places}f}",
-                f"{row.shortfall_gwh_heat:,.{heat_places}f}",
-                f"{row.shortfall_cost / size:,.{places}f}",
-            )
-            for row, fuel in zip(use.itertuples(), plan.case.contracts.fuel, strict=True)
-        ]
-        print_heading(console, f"Contracts, GWh of heat and {word}{plan.currency}")
-        print_table(console, ("Contract", "Fuel", "Taken", "Cost", "Short", "Take-or-pay"), rows, labels=2)
+
+def _print_contracts(console: Console, plan: Plan, money: _Money) -> None:
+    """Print each contract's totals, unless each fuel has one contract and no take-or-pay is owed."""
+    use = plan.contract_use
+    if not plan.case.contracts.fuel.duplicated().any() and not use.shortfall_gwh_heat.any():
+        return
+    heat_places = decimals(use.purchase_gwh_heat.sum())
+    rows = [
+        (
+            row.contract,
+            fuel,
+            f"{row.purchase_gwh_heat:,.{heat_places}f}",
+            f"{row.cost / money.size:,.{money.places}f}",
+            f"{row.shortfall_gwh_heat:,.{heat_places}f}",
+            f"{row.shortfall_cost / money.size:,.{money.places}f}",
+        )
+        for row, fuel in zip(use.itertuples(), plan.case.contracts.fuel, strict=True)
+    ]
+    print_heading(console, f"Contracts, GWh of heat and {money.unit}")
+    print_table(console, ("Contract", "Fuel", "Taken", "Cost", "Short", "Take-or-pay"), rows, labels=2)
 
 
-def _print_trade(console: Console, plan: Plan) -> None:
-    size, word, places = _money(plan)
-    if len(deals := digest.trade_totals(plan)):
-        rows = [
-            (
-                deal.trade,
-                deal.kind,
-                f"{deal.energy_gwh:,.{decimals(deals.energy_gwh.max())}f}",
-                f"{deal.cost / size:z,.{places}f}",
-            )
-            for deal in deals.itertuples()
-        ]
-        print_heading(console, "Power bought and sold")
-        print_table(console, ("Trade", "Kind", "GWh", f"Cost, {word}{plan.currency}"), rows, labels=2)
-    if len(emitted_t := plan.emissions.groupby("pollutant").emission_t.sum()):
+def _print_trade(console: Console, plan: Plan, money: _Money) -> None:
+    trades = digest.trade_totals(plan)
+    if trades.empty:
+        return
+    energy_places = decimals(trades.energy_gwh.max())
+    rows = [
+        (row.trade, row.kind, f"{row.energy_gwh:,.{energy_places}f}", f"{row.cost / money.size:z,.{money.places}f}")
+        for row in trades.itertuples()
+    ]
+    print_heading(console, "Power bought and sold")
+    print_table(console, ("Trade", "Kind", "GWh", f"Cost, {money.unit}"), rows, labels=2)
+
+
+def _print_emissions(console: Console, plan: Plan) -> None:
+    emitted_t = plan.emissions.groupby("pollutant").emission_t.sum()
+    if len(emitted_t):
         print_heading(console, "Emissions")
-        print_table(console, ("Pollutant", "t"), [(name, figure(t)) for name, t in emitted_t.items()])
+        print_table(console, ("Pollutant", "t"), [(name, figure(tonnes)) for name, tonnes in emitted_t.items()])
 
 
 def _print_dry_and_wet(console: Console, plan: Plan) -> None:
@@ -94,10 +116,11 @@ def _print_dry_and_wet(console: Console, plan: Plan) -> None:
         rows = [(str(label), *(f"{value:z,.1f}" for value in values)) for label, values in table.iterrows()]
         print_heading(console, "Dry and wet, with the reservoirs run as planned")
         print_table(console, (table.index.name, *table.columns), rows)
-        console.print(textwrap.fill(digest.NOT_A_QUANTILE, min(console.width, 80)))
+        _print_paragraph(console, digest.NOT_A_QUANTILE)
 
 
 def _print_limits(console: Console, plan: Plan) -> None:
+    """Print the binding limits whose relaxing would save most."""
     limits = digest.binding_limits(plan)
     if limits.empty:
         print_heading(console, digest.without_limits(plan))
@@ -122,67 +145,67 @@ def _print_limits(console: Console, plan: Plan) -> None:
 
 
 def _print_breaches(console: Console, plan: Plan) -> None:
-    if len(breaches := digest.breaches(plan)):
-        rows = [
-            (row.name, row.limit, str(row.intervals), figure(row.worst_hm3), figure(row.penalty))
-            for row in breaches.itertuples()
-        ]
-        print_heading(console, "Soft limits that are passed")
-        print_table(
-            console, ("Name", "Limit", "Intervals", "Worst, hm³", f"Expected penalty, {plan.currency}"), rows, labels=2
-        )
+    breaches = digest.breaches(plan)
+    if breaches.empty:
+        return
+    rows = [
+        (row.name, row.limit, str(row.intervals), figure(row.worst_hm3), figure(row.penalty))
+        for row in breaches.itertuples()
+    ]
+    print_heading(console, "Soft limits that are passed")
+    header = ("Name", "Limit", "Intervals", "Worst, hm³", f"Expected penalty, {plan.currency}")
+    print_table(console, header, rows, labels=2)
 
 
-def _print_risk(console: Console, plan: Plan) -> None:
+def _print_lost_load(console: Console, plan: Plan) -> None:
+    """Print the hours short of capacity, and the emergency energy with its causes."""
     hours, energy = digest.lost_load(plan)
     print_heading(console, "Risk of lost load, by exact convolution")
-    console.print(
-        printable(f"{hours}\n  (That ignores a lack of water or fuel, which emergency energy shows.)\n{energy}")
-    )
+    console.print(printable(hours))
+    console.print("  (That ignores a lack of water or fuel, which emergency energy shows.)")
+    console.print(printable(energy))
+    for cause in digest.emergency_causes(plan):
+        console.print(printable(f"  {cause}"))
 
 
-def _print_causes(console: Console, plan: Plan) -> None:
-    for line in digest.emergency_causes(plan):
-        console.print(printable(f"  {line}"))
+def _print_audit(console: Console, plan: Plan, money: _Money) -> None:
+    """Print the audited heat and cost of each fuel, each with its difference from the plan's, to one more decimal."""
+    audit = plan.audit
+    heat_places = decimals(audit.purchase_gwh_heat.sum()) + 1
 
-
-def _print_audit(console: Console, plan: Plan) -> None:
-    size, word, places = _money(plan)
-    places += 1
-
-    def compared(planned: float, audited: float, places: int) -> tuple[str, str]:
+    def cells(planned: float, audited: float, places: int) -> tuple[str, str]:
         return f"{audited:z,.{places}f}", f"{audited - planned:+z,.{places}f}"
 
-    heat_places = decimals(plan.audit.purchase_gwh_heat.sum()) + 1
+    def cost_cells(planned: float, audited: float) -> tuple[str, str]:
+        return cells(planned / money.size, audited / money.size, money.places + 1)
+
     rows = [
         (
             row.fuel,
-            *compared(row.purchase_gwh_heat, row.audited_purchase_gwh_heat, heat_places),
-            *compared(row.cost / size, row.audited_cost / size, places),
+            *cells(row.purchase_gwh_heat, row.audited_purchase_gwh_heat, heat_places),
+            *cost_cells(row.cost, row.audited_cost),
         )
-        for row in plan.audit.itertuples()
+        for row in audit.itertuples()
     ]
-    rest = (plan.cost - plan.audit.cost.sum()) / size, (plan.audited_cost - plan.audit.audited_cost.sum()) / size
-    rows.append(("Other costs", "", "", *compared(*rest, places)))
-    total = ("Total", "", "", *compared(plan.cost / size, plan.audited_cost / size, places))
+    other_costs = cost_cells(plan.cost - audit.cost.sum(), plan.audited_cost - audit.audited_cost.sum())
+    rows.append(("Other costs", "", "", *other_costs))
+    total = ("Total", "", "", *cost_cells(plan.cost, plan.audited_cost))
     print_heading(console, f"Audit by exact convolution: {digest.audit_difference(plan)} from the plan's cost")
-    print_table(console, ("Fuel", "GWh of heat", "From plan", f"{word}{plan.currency}", "From plan"), rows, total)
-
-
-def _money(plan: Plan) -> tuple[float, str, int]:
-    """The divisor of the plan's sums, its word, and their decimals."""
-    size, word = magnitude(digest.turnover(plan))
-    return size, word, decimals(digest.turnover(plan) / size)
+    print_table(console, ("Fuel", "GWh of heat", "From plan", money.unit, "From plan"), rows, total)
 
 
 def _print_by_month(console: Console, title: str, frame: pd.DataFrame, places: int | None = None) -> None:
-    """The last row holds the totals. Without `places`, each column has its own."""
+    """Print a table whose last row holds its totals. Without `places`, each column's total sets its decimals."""
     if frame.empty:
         return
-    each = [decimals(total) if places is None else places for total in frame.iloc[-1]]
-    *rows, total = [
-        (str(label), *(f"{value:z,.{count}f}" for value, count in zip(values, each, strict=True)))
+    column_places = [decimals(total) if places is None else places for total in frame.iloc[-1]]
+    rows = [
+        (str(label), *(f"{value:z,.{count}f}" for value, count in zip(values, column_places, strict=True)))
         for label, values in frame.iterrows()
     ]
     print_heading(console, title)
-    print_table(console, (frame.index.name, *frame.columns), rows, total)
+    print_table(console, (frame.index.name, *frame.columns), rows[:-1], total=rows[-1])
+
+
+def _print_paragraph(console: Console, text: str) -> None:
+    console.print(textwrap.fill(printable(text), min(console.width, _WIDEST_PARAGRAPH)))

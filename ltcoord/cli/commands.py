@@ -201,9 +201,9 @@ def check(case: str) -> None:
     if is_short_term(case):
         from ltcoord.shortterm.case import case as short
 
-        week = short.load_case(case)
-        warn(week.warnings)
-        click.echo(printable(f"{week.name} is valid: {short.describe(week)}."))
+        short_case = short.load_case(case)
+        warn(short_case.warnings)
+        click.echo(printable(f"{short_case.name} is valid: {short.describe(short_case)}."))
         return
     checked = load_case(case)
     warn(checked.warnings)

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
     from ltcoord.corpus import Instance
 
-_COVERAGE, _FORM = click.Choice(["bezier", "exact", "paper"]), click.Choice(["cardano", "polynomial"])
+_COVERAGE = click.Choice(["bezier", "exact", "paper"])
+_FORM = click.Choice(["cardano", "polynomial"])
 _FORM_HELP = "polynomial has β as a variable, and no conditionals."
 _out = click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="The folder to write.")
 
@@ -106,14 +107,16 @@ def run(
     _print(shown, seconds=".2f", gap=".1e", violation=".1e")
     click.echo()
     _print(comparison.summary, shifted_mean_s=".2f", ratio_to_best=".2f")
-    for failed in comparison.runs[comparison.runs.outcome.isin(["error", "crashed"])].itertuples():
+    has_failed = comparison.runs.outcome.isin(["error", "crashed"])
+    for failed in comparison.runs[has_failed].itertuples():
         tell(f"{failed.instance} by {failed.solver}: {failed.message}")
     tell(f"The tables and figures are in {out}")
-    if comparison.runs.outcome.isin(["error", "crashed"]).all():
+    if has_failed.all():
         raise Status.SOLVER_FAILED.exit()
 
 
 def _print(table: "pd.DataFrame", **formats: str) -> None:
+    """Print a table, with a format for some of its columns, and a blank for each missing value."""
     cells = {
         name: [
             format(value, formats.get(name, "")) if known else ""

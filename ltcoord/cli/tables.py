@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from rich import box
 from rich.cells import cell_len
@@ -17,9 +17,11 @@ if TYPE_CHECKING:
     from ltcoord.report.view import View
 
 _PIPED_WIDTH = 120
+_GAP = 2  # characters between two columns
 
 
 def new_console() -> Console:
+    """Return a console that prints names as plain text, and has a fixed width when its output is piped."""
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
@@ -38,30 +40,38 @@ def print_table(
     total: Sequence[str] | None = None,
     labels: int = 1,
 ) -> None:
-    """Columns that do not fit go to a further table: a figure is never cut short or folded."""
-    columns = [
-        [printable(cell) for cell in column] for column in zip(header, *rows, *filter(None, [total]), strict=True)
-    ]
-    widths = [max(map(cell_len, column)) + 2 for column in columns]
-    pages: list[list[int]] = []
-    for index in range(labels, len(columns)):
-        if not pages or sum(widths[shown] for shown in (*pages[-1], index)) > console.width + 2:
-            pages.append(list(range(labels)))
-        pages[-1].append(index)
-    for number, page in enumerate(pages):
-        width = sum(widths[index] for index in page) - 2
+    """Print a table whose first `labels` columns are names, and whose others are figures.
+
+    Columns that do not fit the console go to a further table, so that a figure is never cut short or folded.
+    """
+    lines = [header, *rows, total] if total else [header, *rows]
+    cells = [[printable(cell) for cell in line] for line in lines]
+    widths = [max(map(cell_len, column)) + _GAP for column in zip(*cells, strict=True)]
+    body = cells[1:-1] if total else cells[1:]
+    for number, columns in enumerate(_columns_that_fit(widths, labels, console.width)):
         table = Table(box=box.SIMPLE, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), show_footer=bool(total))
-        for index in page:
-            top, foot = Text(columns[index][0]), Text(columns[index][-1])
-            table.add_column(top, foot, justify="left" if index < labels else "right", no_wrap=True)
-        for row in list(zip(*(columns[index] for index in page), strict=True))[1 : -1 if total else None]:
-            table.add_row(*map(Text, row))
+        for column in columns:
+            justify: Literal["left", "right"] = "left" if column < labels else "right"
+            table.add_column(Text(cells[0][column]), Text(cells[-1][column]), justify=justify, no_wrap=True)
+        for line in body:
+            table.add_row(*(Text(line[column]) for column in columns))
         if number:
             console.print()
-        console.print(table, width=width, crop=False)
+        console.print(table, width=sum(widths[column] for column in columns) - _GAP, crop=False)
+
+
+def _columns_that_fit(widths: Sequence[int], labels: int, console_width: int) -> list[list[int]]:
+    """Return the columns of each part of a table: the labels, and as many further ones as fit the console."""
+    parts: list[list[int]] = []
+    for column in range(labels, len(widths)):
+        if not parts or sum(widths[shown] for shown in (*parts[-1], column)) - _GAP > console_width:
+            parts.append(list(range(labels)))
+        parts[-1].append(column)
+    return parts
 
 
 def print_view(view: "View") -> None:
+    """Print a study or a short-term result: its headline, tables and notes; and its warnings on standard error."""
     console = new_console()
     print_heading(console, view.title)
     console.print(printable(view.lead))

@@ -39,6 +39,10 @@ NOT_A_QUANTILE = "A wetness has every river equally wet or dry in every interval
 
 _MOST_FUELS = 12
 _SHORTEST_MONTH_H = 28 * 24
+_MOST_PERIODS_AS_THEY_ARE = 13  # a year of four-week intervals
+_SOLVER_NOISE = 1e-6  # a smaller share of an energy is what a solver leaves of 0
+_NO_RISK = 1e-9  # hours or GWh of lost load, under which no interval is named as the worst
+_NEGLIGIBLE = 1e-3  # of the cost, or of a table's unit: too little to show in its digits
 _WAY_TO_RELAX = {"lower": " ↓", "upper": " ↑"}
 _LIMIT_WORDS = {
     "min_gwh_heat": "least to take",
@@ -69,166 +73,184 @@ _STOCK_WORDS = {"min_gwh_heat": "least stock", "max_gwh_heat": "stock capacity"}
 
 
 def months(plan: PlanFields) -> tuple[pd.Series, Floats]:
-    """The budget's periods, as their starts by their labels, and the share of each interval that falls in each.
+    """Return the start of each budget period, by its label; and each interval's share in each, as periods × intervals.
 
-    Intervals stand for themselves, unless they are many and shorter than months: then each is shared out among the
-    calendar months by its hours.
+    The periods are the intervals, unless those are many and shorter than months. Then they are the calendar months,
+    among which each interval is shared out by its hours.
     """
     intervals = plan.case.intervals
-    if len(intervals) <= 13 or intervals.hours.mean() >= _SHORTEST_MONTH_H:
+    if len(intervals) <= _MOST_PERIODS_AS_THEY_ARE or intervals.hours.mean() >= _SHORTEST_MONTH_H:
         return intervals.set_index("interval").start.rename_axis("Interval"), np.eye(len(intervals))
-    start, length = intervals.start.to_numpy(), pd.to_timedelta(intervals.hours, unit="h").to_numpy()
-    calendar = pd.period_range(start[0], start[-1] + length[-1] - np.timedelta64(1, "s"), freq="M")
-    first, after = calendar.start_time.to_numpy()[:, None], (calendar + 1).start_time.to_numpy()[:, None]
-    share = np.maximum((np.minimum(start + length, after) - np.maximum(start, first)) / length, 0)
+    start = intervals.start.to_numpy()
+    length = pd.to_timedelta(intervals.hours, unit="h").to_numpy()
+    end = start + length
+    calendar = pd.period_range(start[0], end[-1] - np.timedelta64(1, "s"), freq="M")
+    month_start = calendar.start_time.to_numpy()[:, None]
+    month_end = (calendar + 1).start_time.to_numpy()[:, None]
+    share = np.maximum((np.minimum(end, month_end) - np.maximum(start, month_start)) / length, 0)
     return pd.Series(calendar.start_time, pd.Index(calendar.astype(str), name="Month")), share / share.sum(axis=0)
 
 
 def by_month(plan: PlanFields, table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
-    """Periods × the names in `by`."""
-    starts, share = months(plan)
-    shares = share[:, pd.Index(plan.case.intervals.interval).get_indexer(table.interval)]
+    """Return the sums of a table's column, with a row for each budget period and a column for each name in `by`."""
+    starts, interval_shares = months(plan)
+    row_shares = interval_shares[:, pd.Index(plan.case.intervals.interval).get_indexer(table.interval)]
     if "contract" in table and starts.index.name == "Month":
-        shares = _on_supply_days(plan, table, shares)
+        row_shares = _shares_by_supply_days(plan, table, row_shares)
     names = list(table[by].unique())
-    return pd.DataFrame(shares * table[column].to_numpy() @ membership(names, table[by]).T, starts.index, names)
+    sums = row_shares * table[column].to_numpy() @ membership(names, table[by]).T
+    return pd.DataFrame(sums, starts.index, names)
 
 
-def _on_supply_days(plan: PlanFields, rows: pd.DataFrame, otherwise: Floats) -> Floats:
-    """Months × rows of purchases: each is shared out by its contract's days, or by its cargoes."""
-    contracts, cargoes = plan.case.contracts, with_defaults(plan.case, "deliveries")
+def _shares_by_supply_days(plan: PlanFields, purchases: pd.DataFrame, shares_by_hours: Floats) -> Floats:
+    """Return each purchase's share in each month, as months × purchases, by its contract's cargoes or open days.
+
+    A purchase in an interval in which its contract supplies nothing keeps its share by hours.
+    """
+    contracts = plan.case.contracts
+    cargoes = with_defaults(plan.case, "deliveries")
     timeline = Timeline(plan.case.intervals, [contracts, as_periods(cargoes)])
-    arriving = membership(contracts.contract, cargoes.contract) * cargoes.cargo_gwh_heat.to_numpy()
-    pace = np.where(
-        arriving.any(axis=1, keepdims=True), arriving @ timeline.within(as_periods(cargoes)), timeline.within(contracts)
+    cargo_gwh_heat = membership(contracts.contract, cargoes.contract) * cargoes.cargo_gwh_heat.to_numpy()
+    has_cargoes = cargo_gwh_heat.any(axis=1, keepdims=True)
+    supply_rate = np.where(
+        has_cargoes, cargo_gwh_heat @ timeline.within(as_periods(cargoes)), timeline.within(contracts)
     )
-    in_month = membership(range(len(otherwise)), timeline.month_of_span)[:, None] * pace * timeline.span_h
-    at = (
-        pd.Index(contracts.contract).get_indexer(rows.contract),
-        pd.Index(timeline.intervals).get_indexer(rows.interval),
-    )
-    weights = timeline.total(in_month)[:, at[0], at[1]]
-    return np.divide(weights, weights.sum(axis=0), out=otherwise.copy(), where=weights.sum(axis=0) > 0)
+    is_in_month = membership(range(len(shares_by_hours)), timeline.month_of_span)
+    supply = timeline.total(is_in_month[:, None] * supply_rate * timeline.span_h)  # months × contracts × intervals
+    contract = pd.Index(contracts.contract).get_indexer(purchases.contract)
+    interval = pd.Index(timeline.intervals).get_indexer(purchases.interval)
+    weights = supply[:, contract, interval]
+    return np.divide(weights, weights.sum(axis=0), out=shares_by_hours.copy(), where=weights.sum(axis=0) > 0)
 
 
 def other_costs(plan: PlanFields) -> pd.DataFrame:
-    """Periods × what is spent on anything but fuel."""
+    """Return what is spent on anything but fuel, by budget period and category."""
     return by_month(plan, plan.costs, "category", "cost").filter(OTHER_COSTS).rename(columns=OTHER_COSTS)
 
 
 def take_or_pay(plan: PlanFields) -> pd.DataFrame:
-    """Periods × the contracts that are owed for fuel not taken."""
+    """Return what is paid for fuel that is not taken, by budget period and by each contract that is owed any."""
     owed = by_month(plan, plan.purchases, "contract", "shortfall_cost")
     return owed.loc[:, owed.sum() > 0]
 
 
 def quantities(plan: PlanFields) -> pd.DataFrame:
-    """Periods, and their total × the fuels that have a measure of their own, in it."""
+    """Return the purchases of each fuel that has a measure of its own, in that measure, by period and in total."""
     measured = plan.purchases[plan.purchases.measure != HEAT]
     table = by_month(plan, measured, "fuel", "quantity")
-    sizes = {fuel: magnitude(table[fuel].sum() / 100) for fuel in table}
     measures = measured.groupby("fuel").measure.first()
-    scaled = {f"{fuel}, {word}{measures[fuel]}": table[fuel] / size for fuel, (size, word) in sizes.items()}
-    return with_total_row(pd.DataFrame(scaled, table.index))
+    columns = {}
+    for fuel in table:
+        size, word = magnitude(table[fuel].sum() / 100)
+        columns[f"{fuel}, {word}{measures[fuel]}"] = table[fuel] / size
+    return with_total_row(pd.DataFrame(columns, table.index))
 
 
 def trade_totals(plan: PlanFields) -> pd.DataFrame:
+    """Return each trade's energy, cost and mean price over the horizon. One that is not used has no price."""
     totals = plan.trades.groupby(["trade", "kind"], sort=False)[["energy_gwh", "cost"]].sum().reset_index()
-    is_used = totals.energy_gwh > 1e-6 * plan.balance.demand_gwh.mean()
+    is_used = totals.energy_gwh > _SOLVER_NOISE * plan.balance.demand_gwh.mean()
     return totals.assign(price_per_mwh=totals.cost.abs() / (1e3 * totals.energy_gwh.where(is_used)))
 
 
 def beyond_cost(plan: PlanFields) -> str:
-    """What the plan weighs beside the money spent, if anything."""
-    sums = {"Penalties come to": plan.penalty, "What is left at the end is worth": plan.final_value}
-    sentences = [
-        f"{words} {amount(money, plan.currency, like=plan.cost * (money > 1e-3 * plan.cost))}."
-        for words, money in sums.items()
-        if money
-    ]
-    objective = amount(plan.objective, plan.currency, like=plan.cost)
-    return " ".join(
-        [*sentences, f"That is not in the cost; with it, the objective is {objective}."] if sentences else []
-    )
+    """Say what the objective holds besides the money spent: penalties, and the final value. Blank if it has neither."""
+    sentences = []
+    for words, money in (("Penalties come to", plan.penalty), ("What is left at the end is worth", plan.final_value)):
+        if money:
+            like = plan.cost if money > _NEGLIGIBLE * plan.cost else 0
+            sentences.append(f"{words} {amount(money, plan.currency, like=like)}.")
+    if sentences:
+        objective = amount(plan.objective, plan.currency, like=plan.cost)
+        sentences.append(f"That is not in the cost; with it, the objective is {objective}.")
+    return " ".join(sentences)
 
 
 def breaches(plan: PlanFields) -> pd.DataFrame:
-    """A row for each soft limit that is passed."""
-    rows = plan.penalties.assign(expected=plan.penalties.weight * plan.penalties.penalty).groupby(
-        ["name", "limit"], sort=False
-    )
-    return rows.agg(
+    """Return a row for each soft limit that is passed: in how many intervals, by how much, at what expected penalty."""
+    rows = plan.penalties.assign(expected=plan.penalties.weight * plan.penalties.penalty)
+    by_limit = rows.groupby(["name", "limit"], sort=False)
+    totals = by_limit.agg(
         intervals=("interval", "nunique"), worst_hm3=("breach_hm3", "max"), penalty=("expected", "sum")
-    ).reset_index()
+    )
+    return totals.reset_index()
 
 
 def energy_terms(plan: PlanFields) -> dict[str, str]:
-    """The balance's columns that a plan uses, with their headings. Emergency energy is shown by the audit."""
-    always = "demand_gwh", "thermal_gwh", "hydro_gwh"
+    """Return the heading of each column of the balance that the plan uses. Emergency energy is shown by the audit."""
+    always = ("demand_gwh", "thermal_gwh", "hydro_gwh")
     terms = {column: word for column, word in (USES | SOURCES).items() if column != "emergency_gwh"}
     return {column: f"{word}, GWh" for column, word in terms.items() if column in always or plan.balance[column].any()}
 
 
 def turnover(plan: PlanFields) -> float:
-    """The size of the money in a budget. Sales can leave the cost itself near 0, or below."""
+    """Return the larger of what is paid and what is earned: a scale for money, as sales can leave the cost near 0."""
     cost = plan.costs.cost
     return float(max(cost.clip(lower=0).sum(), -cost.clip(upper=0).sum()))
 
 
 def spending(plan: PlanFields) -> pd.DataFrame:
-    """Periods × each fuel, then the other costs. It adds up to the plan's cost."""
+    """Return the money spent in each budget period on each fuel and each other cost. It adds up to the plan's cost."""
     return pd.concat([by_month(plan, plan.purchases, "fuel", "cost"), other_costs(plan)], axis=1)
 
 
 def with_totals(frame: pd.DataFrame) -> pd.DataFrame:
-    """A last column and a last row of sums. They are added by position, as a fuel may itself be called Total."""
+    """Return the table with a last column and a last row of sums. A fuel that is itself called Total stays apart."""
     values = np.column_stack([frame, frame.sum(axis=1)])
     return with_total_row(pd.DataFrame(values, frame.index, [*frame.columns, "Total"]))
 
 
 def with_total_row(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with a last row of sums."""
     index = pd.Index([*frame.index, "Total"], name=frame.index.name)
     return pd.DataFrame(np.vstack([frame, frame.sum()]), index, frame.columns)
 
 
 def binding_limits(plan: PlanFields) -> pd.DataFrame:
-    """A row for each limit of the case, with its price over all intervals.
+    """Return a row for each limit that binds, with its price summed over the intervals.
 
     First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts something off, it leads.
     """
-    groups = plan.limits.groupby(
-        ["table", "limit", "side", "name", "fuel", "value", "value_unit", "price_unit"], sort=False
-    )
+    keys = ["table", "limit", "side", "name", "fuel", "value", "value_unit", "price_unit"]
+    groups = plan.limits.groupby(keys, sort=False)
     limits = groups.agg(intervals=("interval", lambda names: (names != "").sum()), shadow_price=("shadow_price", "sum"))
     limits = limits.reset_index()
-    limits["name"] += limits.pop("fuel").map(lambda fuel: fuel and f" / {fuel}").astype(str)
-    factor = limits.value_unit.map({name: unit.price_factor for name, unit in UNITS.items()}).astype(float).fillna(1)
+    limits["name"] += limits.pop("fuel").map(lambda fuel: f" / {fuel}" if fuel else "").astype(str)
     limits["words"] = [_limit_words(row.table, row.limit) + _WAY_TO_RELAX[row.side] for row in limits.itertuples()]
-    saving = 0.01 * limits.value / factor * limits.shadow_price
+
+    # A value in GWh has its price per MWh.
+    price_factors = {name: unit.price_factor for name, unit in UNITS.items()}
+    price_factor = limits.value_unit.map(price_factors).astype(float).fillna(1)
+    saving = 0.01 * limits.value / price_factor * limits.shadow_price
     limits["one_percent_saving"] = saving.where(limits.value > 0)
     shuts_off = (limits.value == 0) & (limits.shadow_price > 0) & (limits.side == "upper")
-    return limits.iloc[np.argsort(-saving.mask(shuts_off, np.inf).to_numpy(), kind="stable")].reset_index(drop=True)
+    order = np.argsort(-saving.mask(shuts_off, np.inf).to_numpy(), kind="stable")
+    return limits.iloc[order].reset_index(drop=True)
 
 
 def without_limits(plan: PlanFields) -> str:
-    """What stands in place of an empty list of binding limits."""
+    """Say why the list of binding limits is empty."""
     return "No limit binds." if plan.status == "optimal" else "The limits were not priced, as the search was stopped."
 
 
 def _limit_words(table: str, column: str) -> str:
+    """Return a column of the case in plain words, such as "most to take"."""
     words = _LIMIT_WORDS | (_STOCK_WORDS if table == "stockpiles" else {})
     return words.get(column.replace("_quantity", "_gwh_heat"), column)
 
 
 def horizon(plan: PlanFields) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """Return the first and the last day of the plan."""
     return first_and_last_day(plan.case.intervals)
 
 
 def hydro_is_uncertain(plan: PlanFields) -> bool:
-    return bool((plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + 1e-6)).any())
+    """Return whether the expected hydro energy is above the firm energy in any interval."""
+    return bool((plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + _SOLVER_NOISE)).any())
 
 
 def range_of_cost(plan: PlanFields) -> str:
+    """Say what the driest and the wettest trajectory would cost. Blank if neither was costed."""
     costs = [
         f"the {row.trajectory} wetness would cost {amount(row.cost, plan.currency, like=plan.cost)}"
         for row in plan.extremes.itertuples()
@@ -237,45 +259,56 @@ def range_of_cost(plan: PlanFields) -> str:
 
 
 def dry_and_wet(plan: PlanFields) -> pd.DataFrame:
-    """Cost, energy and the burn of the fuels that differ most × the driest wetness, expected hydro and the wettest."""
-    size, word = magnitude(turnover(plan))
-    balance, penalties, money = plan.balance, plan.penalties.groupby("wetness").penalty.sum(), f"{word}{plan.currency}"
-    rows = {
-        f"Cost, {money}": ("cost", plan.audited_cost, size),
-        f"Penalties, {money}": ("penalty", plan.penalty, size),
-        f"Value left at the end, {money}": ("final_value", plan.final_value, size),
-        "Hydro, GWh": ("hydro_gwh", balance.hydro_gwh.sum(), 1),
-        "Curtailed, GWh": ("curtailed_gwh", balance.curtailed_gwh.sum(), 1),
-        "Emergency energy, GWh": ("emergency_gwh", balance.audited_emergency_gwh.sum(), 1),
-    }
-    ends = plan.extremes.assign(penalty=plan.extremes.wetness.map(penalties).fillna(0)).set_index("trajectory")
-    figures = pd.DataFrame(
-        {
-            label: pd.concat([ends[column], pd.Series({"expected": usual})]) / unit
-            for label, (column, usual, unit) in rows.items()
-            if column in ("cost", "emergency_gwh") or (ends[column].abs() / unit > 1e-3).any()
-        }
-    ).T
-    burns = plan.extreme_fuels.pivot_table("burn_gwh_heat", "fuel", "trajectory", sort=False)
-    burns["expected"] = plan.generation.groupby("fuel").burn_gwh_heat.sum()
-    burns = burns.fillna(0)
-    burns = burns[burns.index.isin((burns.max(axis=1) - burns.min(axis=1)).nlargest(_MOST_FUELS).index)]
-    table = pd.concat([figures, burns.rename(lambda fuel: f"{fuel} burnt, GWh of heat")])
+    """Return the cost, the energies and the fuel burnt, in columns for the driest, expected and wettest hydro."""
+    table = pd.concat([_figures_by_trajectory(plan), _burns_by_trajectory(plan)])
     headings = {"driest": "Driest", "expected": "Expected hydro", "wettest": "Wettest"}
     return table.filter(headings).rename(columns=headings).rename_axis("Over the horizon")
 
 
+def _figures_by_trajectory(plan: PlanFields) -> pd.DataFrame:
+    """Return rows for the cost and the emergency energy, and for each other figure that is not 0 at both extremes."""
+    size, word = magnitude(turnover(plan))
+    money = f"{word}{plan.currency}"
+    penalties = plan.penalties.groupby("wetness").penalty.sum()
+    extremes = plan.extremes.assign(penalty=plan.extremes.wetness.map(penalties).fillna(0)).set_index("trajectory")
+    rows = {}
+
+    def add(label: str, column: str, expected: float, unit: float = 1) -> None:
+        if column in ("cost", "emergency_gwh") or (extremes[column].abs() / unit > _NEGLIGIBLE).any():
+            rows[label] = pd.concat([extremes[column], pd.Series({"expected": expected})]) / unit
+
+    add(f"Cost, {money}", "cost", plan.audited_cost, unit=size)
+    add(f"Penalties, {money}", "penalty", plan.penalty, unit=size)
+    add(f"Value left at the end, {money}", "final_value", plan.final_value, unit=size)
+    add("Hydro, GWh", "hydro_gwh", plan.balance.hydro_gwh.sum())
+    add("Curtailed, GWh", "curtailed_gwh", plan.balance.curtailed_gwh.sum())
+    add("Emergency energy, GWh", "emergency_gwh", plan.balance.audited_emergency_gwh.sum())
+    return pd.DataFrame(rows).T
+
+
+def _burns_by_trajectory(plan: PlanFields) -> pd.DataFrame:
+    """Return a row for each of the fuels whose burn differs most among the trajectories, in GWh of heat."""
+    burns = plan.extreme_fuels.pivot_table("burn_gwh_heat", "fuel", "trajectory", sort=False)
+    burns["expected"] = plan.generation.groupby("fuel").burn_gwh_heat.sum()
+    burns = burns.fillna(0)
+    spread = burns.max(axis=1) - burns.min(axis=1)
+    burns = burns[burns.index.isin(spread.nlargest(_MOST_FUELS).index)]
+    return burns.rename(lambda fuel: f"{fuel} burnt, GWh of heat")
+
+
 def emergency_share(plan: PlanFields) -> str:
+    """Return the audited emergency energy as a percentage of the demand."""
     return figure(100 * plan.balance.audited_emergency_gwh.sum() / (plan.balance.demand_gwh.sum() or 1), 2) + "%"
 
 
 def lost_load(plan: PlanFields) -> tuple[str, str]:
-    """The hours short of capacity and the emergency energy, in words. Each misses something, so show both."""
+    """Return a sentence on the hours short of capacity, and one on the emergency energy. Neither tells all alone."""
     balance = plan.balance
-    hours, energy_gwh = balance.capacity_shortfall_h, balance.audited_emergency_gwh
+    hours = balance.capacity_shortfall_h
+    energy_gwh = balance.audited_emergency_gwh
 
     def worst(values: pd.Series) -> str:
-        return f", most in {balance.interval[values.idxmax()]}" if len(values) > 1 and values.max() > 1e-9 else ""
+        return f", most in {balance.interval[values.idxmax()]}" if len(values) > 1 and values.max() > _NO_RISK else ""
 
     share = emergency_share(plan)
     return (
@@ -285,21 +318,20 @@ def lost_load(plan: PlanFields) -> tuple[str, str]:
 
 
 def emergency_causes(plan: PlanFields) -> list[str]:
-    """In words, each cause of emergency energy with the limits behind it; nothing if capacity is the only one."""
+    """Return a sentence on each cause of emergency energy and its limits; none if capacity is the only cause."""
     causes = plan.emergency.groupby("cause", sort=False).agg(gwh=("energy_gwh", "sum"), limits=("limits", "max"))
     if not causes.gwh.drop("capacity").any():
         return []
-    return [
-        f"For want of {cause}: {figure(1e3 * gwh)} MWh" + f", owing to {limits}" * bool(limits) + "."
-        for cause, gwh, limits in causes[causes.gwh > 0].itertuples()
-    ]
+    sentences = []
+    for cause, gwh, limits in causes[causes.gwh > 0].itertuples():
+        blame = f", owing to {limits}" if limits else ""
+        sentences.append(f"For want of {cause}: {figure(1e3 * gwh)} MWh{blame}.")
+    return sentences
 
 
 def audit_difference(plan: PlanFields) -> str:
-    """How far the audited cost is from the plan's: as a share, unless the cost is too near 0 to give one."""
+    """Return the audited cost less the plan's: as a percentage if that is under 1%, and otherwise in money."""
     difference = plan.audited_cost - plan.cost
-    return (
-        f"{difference / abs(plan.cost):+z.4%}"
-        if abs(difference) < 0.01 * abs(plan.cost)
-        else f"{difference:+z,.2f} {plan.currency}"
-    )
+    if abs(difference) < 0.01 * abs(plan.cost):
+        return f"{difference / abs(plan.cost):+z.4%}"
+    return f"{difference:+z,.2f} {plan.currency}"
