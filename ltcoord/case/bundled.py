@@ -1,50 +1,28 @@
-"""The cases that ship with ltcoord."""
+"""The cases that ship with ltcoord, and the horizon of any case."""
 
 import shutil
 from pathlib import Path
 
-import ltcoord_data
-from ltcoord.case.findings import Findings, remedy
-from ltcoord.case.schema import SETTINGS_FILE
-from ltcoord.case.settings import SHORT, read_toml
+from ltcoord.case.findings import choice
+from ltcoord.case.locations import bundled_cases, find_case
+from ltcoord.case.settings import SHORT
+from ltcoord.case.sources import stated_horizon
 from ltcoord.errors import InputError
 from ltcoord.files.folders import new_folder
 
-
-def bundled_cases(horizon: str = "") -> dict[str, Path]:
-    """The yearly ones, or those of the SHORT horizon."""
-    root = Path(ltcoord_data.__file__).parent / horizon
-    return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SETTINGS_FILE}"))}
+__all__ = ["bundled_cases", "copy_example", "find_case", "find_example", "is_short_term"]
 
 
 def is_short_term(source: str | Path) -> bool:
-    try:
-        return (read_toml(find_case(source) / SETTINGS_FILE, Findings()) or {}).get("horizon") == SHORT
-    except (InputError, OSError):
-        return False
-
-
-def find_case(source: str | Path, horizon: str = "") -> Path:
-    """The folder of a case. A case folder of the user's comes before a bundled case of the same name."""
-    path, bundled = Path(source).expanduser(), bundled_cases(horizon)
-    if path.name == SETTINGS_FILE and path.is_file():
-        return path.parent
-    if (path / SETTINGS_FILE).exists() or (path.is_dir() and any(path.glob("unit*.csv"))):
-        return path
-    if found := (bundled_cases() | bundled_cases(SHORT)).get(str(source)):
-        return found
-    if (path / "case" / SETTINGS_FILE).exists():
-        raise InputError.about(source, f"is a result, not a case. Its case is {path / 'case'}.")
-    what = f"has no {SETTINGS_FILE}" if path.is_dir() else "is neither a case folder nor a bundled case"
-    advice = remedy(str(source), bundled, f"Give the folder of a case, or one of {', '.join(bundled)}.")
-    raise InputError.about(source, f"{what}. {advice}")
+    """Whether a case folder, workbook or bundled case says that it is of the short term."""
+    return stated_horizon(source) == SHORT
 
 
 def find_example(name: str) -> Path:
+    """The folder of a bundled case of either horizon."""
     bundled = bundled_cases() | bundled_cases(SHORT)
     if name not in bundled:
-        advice = remedy(name, bundled, f"Choose one of {', '.join(bundled)}.")
-        raise InputError.about(name, f"is not a bundled case. {advice}")
+        raise InputError.about(name, f"is not a bundled case. {choice(name, bundled, most_listed=None)}")
     return bundled[name]
 
 

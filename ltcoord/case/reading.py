@@ -1,9 +1,7 @@
-"""From text cells to typed tables, with every bad cell reported. A table's index holds its rows' numbers."""
+"""From files and DataFrames to typed tables, with every bad cell reported. A table's index holds its rows' numbers."""
 
 import math
-import unicodedata
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import datetime
 from functools import cache, partial
 from numbers import Real
@@ -13,17 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ltcoord.case.findings import Findings, misspelling_of, remedy
-from ltcoord.case.schema import NOTE_COLUMNS, Column, Table
+from ltcoord.case.findings import Findings, misspelling_of
+from ltcoord.case.layout import TextTable, text_table
+from ltcoord.case.schema import Column, Table
+from ltcoord.case.values import CellReader
 from ltcoord.errors import InputError
-from ltcoord.files.cells import Conventions, day_orders, number_readers, read_time
+from ltcoord.files.cells import Conventions
+from ltcoord.files.decoding import encodings_of, is_utf8
 from ltcoord.files.sheets import Sheet, clean, heading, read_sheet
-from ltcoord.files.sizes import check_size
 
 _NONE_STATED = Conventions()
-_LARGEST_NUMBER = 1e30
 _FIRST_ROW = 2  # under the header
-_SYNONYMS = {"true": "yes", "1": "yes", "false": "no", "0": "no"}
 _BLANK: dict[str, Any] = {"number": math.nan, "name": "", "time": None}
 _DTYPE = {"number": float, "name": str, "time": "datetime64[us]"}
 
@@ -31,21 +29,63 @@ _DTYPE = {"number": float, "name": str, "time": "datetime64[us]"}
 def read_tables(
     folder: Path, tables: dict[str, Table], conventions: Conventions, findings: Findings
 ) -> dict[str, pd.DataFrame]:
-    """Every table of a case folder. One that is absent or unreadable comes back empty."""
+    """These tables, from a folder that has no settings. One that is absent or unreadable comes back empty."""
+    paths = find_tables(folder, tables, findings)
+    encodings = encodings_of(paths.values())
+    warn_of_encodings(encodings, "", findings, advice="save as CSV in UTF-8")
+    return read_files(paths, encodings, tables, conventions, findings)
+
+
+def find_tables(
+    folder: Path, tables: dict[str, Table], findings: Findings, other_files: Collection[str] = ()
+) -> dict[str, Path]:
+    """The file of each table that a folder has. Files that look like tables are reported, but for `other_files`."""
     found: dict[str, Path] = {}
+    strays = []
     for path in sorted(folder.iterdir()):
-        name, is_csv = heading(path.stem), path.suffix.lower() == ".csv"
+        name = heading(path.stem)
+        is_csv = path.suffix.lower() == ".csv"
         if is_csv and name in found:
             findings.error(path.name, None, None, f"is a second {tables[name].file}. Keep one of them.")
         elif is_csv and name in tables:
             found[name] = path
-    for path in sorted(set(folder.iterdir()) - set(found.values())):
-        if path.is_file() and not path.name.startswith((".", "~$")) and findings.sound(path.name):
-            _report_stray(path, [name for name in tables if name not in found], findings)
+        elif path.is_file() and not path.name.startswith((".", "~$")) and path.name not in other_files:
+            strays.append(path)
 
-    return typed_tables(
-        {name: partial(read_sheet, path) for name, path in found.items()}, tables, conventions, findings
-    )
+    absent = [name for name in tables if name not in found]
+    for path in strays:
+        if meant := misspelling_of(path.name.partition(".")[0], absent):
+            findings.error(path.name, None, None, f"is not read. Save it as {meant}.csv, or move it out of the case.")
+        elif path.suffix.lower() == ".csv":
+            findings.warn(path.name, "is not a table of a case, so it is not read.")
+    return found
+
+
+def warn_of_encodings(
+    encodings: Mapping[Path, str],
+    stated: str,
+    findings: Findings,
+    advice: str = 'state the encoding in case.toml, as in encoding = "windows-1252"',
+) -> None:
+    """Give one warning for each encoding that is neither UTF-8 nor the stated one, with the files that were read so."""
+    for encoding in set(encodings.values()):
+        if not is_utf8(encoding) and encoding != stated:
+            files = ", ".join(path.name for path, own in encodings.items() if own == encoding)
+            findings.warn(files, f"not in UTF-8, and read as {encoding}. If letters look wrong, {advice}.")
+
+
+def read_files(
+    paths: Mapping[str, Path],
+    encodings: Mapping[Path, str],
+    tables: dict[str, Table],
+    conventions: Conventions,
+    findings: Findings,
+) -> dict[str, pd.DataFrame]:
+    """These tables, each from its file in `paths`. One that is absent or unreadable comes back empty."""
+    # read_sheet finds UTF-8 by itself, and then says of a file that is no text at all just that.
+    named = {path: encoding for path, encoding in encodings.items() if not is_utf8(encoding)}
+    sources = {name: partial(read_sheet, path, encoding=named.get(path)) for name, path in paths.items()}
+    return typed_tables(sources, tables, conventions, findings)
 
 
 def typed_tables(
@@ -54,43 +94,98 @@ def typed_tables(
     conventions: Conventions,
     findings: Findings,
 ) -> dict[str, pd.DataFrame]:
-    """Each source gives its table's sheet, from the headings that it may have."""
-    frames = {name: empty_table(table) for name, table in tables.items()}
+    """These tables, each from its source, which is given the table's headings and returns its sheet."""
+    texts = []
     for name, table in tables.items():
         if name in sources:
             try:
-                frames[name] = typed_table(
-                    sources[name]([column.name for column in table.columns]), table, findings, conventions
-                )
+                sheet = sources[name]([column.name for column in table.columns])
+                texts.append(text_table(sheet, table, findings))
             except InputError as error:
                 findings.absorb(error, table.file)
         elif table.required:
             needed = ", ".join(column.name for column in table.columns if column.required)
             findings.error(table.file, None, None, f"is missing. Add it, with the columns {needed}.")
-    return frames
+    typed = {text.table.name: _typed(text, texts, conventions, findings) for text in texts}
+    return {name: typed[name] if name in typed else empty_table(table) for name, table in tables.items()}
 
 
 def typed_frames(
     frames: Mapping[str, pd.DataFrame | None], tables: dict[str, Table], findings: Findings
 ) -> dict[str, pd.DataFrame]:
-    """DataFrames, read as files would be. Other tables are empty."""
-    return {
-        name: empty_table(table)
-        if (frame := frames.get(name)) is None or frame.columns.empty
-        else typed_table(as_sheet(frame), table, findings)
-        for name, table in tables.items()
+    """These tables, each from its DataFrame, which is read as its file would be. The others are empty."""
+    typed = {}
+    for name, table in tables.items():
+        frame = frames.get(name)
+        if frame is None or frame.columns.empty:
+            typed[name] = empty_table(table)
+        else:
+            typed[name] = typed_table(as_sheet(frame), table, findings)
+    return typed
+
+
+def typed_table(
+    sheet: Sheet, table: Table, findings: Findings, conventions: Conventions = _NONE_STATED
+) -> pd.DataFrame:
+    """One table on its own, with all its columns. A blank or bad cell becomes NaN, or "" for a name."""
+    return _typed(text_table(sheet, table, findings), [], conventions, findings)
+
+
+def _typed(
+    text: TextTable, whole_case: Sequence[TextTable], conventions: Conventions, findings: Findings
+) -> pd.DataFrame:
+    """A table's values. The tables of the `whole_case` may settle a cell that can be read in two ways."""
+    reader = CellReader(text, whole_case, conventions)
+    index = pd.Index(text.rows, int)
+    columns = {
+        column.name: pd.Series(_column_values(text, column, reader, findings), index, dtype=_DTYPE[column.kind])
+        for column in text.table.columns
     }
+    for warning in reader.warnings.values():
+        findings.warn(text.table.file, warning)
+    return pd.DataFrame(columns)
+
+
+def _column_values(text: TextTable, column: Column, reader: CellReader, findings: Findings) -> list[Any]:
+    """The value of each of a column's cells. One that is bad, or is blank and required, is reported."""
+    values = [_BLANK[column.kind]] * len(text.rows)
+    read = cache(partial(reader.read, column))
+    for index, cell in enumerate(text.cells.get(column.name, ())):
+        if cell:
+            try:
+                values[index] = read(cell)
+            except ValueError as error:
+                findings.error(text.table.file, text.rows[index], column.name, str(error))
+
+    if column.required:
+        spellings = [name for name in text.table.spellings(column.name) if name in text.cells]
+        for row, *cells in zip(text.rows, *(text.cells[name] for name in spellings), strict=True):
+            if spellings and not any(cells):  # a column that is missing altogether has been reported
+                findings.error(text.table.file, row, spellings[0], "is blank. Give a value.")
+    return values
+
+
+def empty_table(table: Table) -> pd.DataFrame:
+    """A table with all its columns, each of its own type, and no rows."""
+    return _empty_table(table).copy()
+
+
+@cache
+def _empty_table(table: Table) -> pd.DataFrame:
+    return pd.DataFrame({column.name: pd.Series([], dtype=_DTYPE[column.kind]) for column in table.columns})
 
 
 def numbered_as_in_a_file(frame: pd.DataFrame) -> pd.DataFrame:
-    """A table that is typed already, fit to be checked again."""
+    """A typed table whose index holds the numbers that its rows would have in a file, so it can be checked again."""
     return frame.set_axis(pd.Index(np.arange(len(frame)) + _FIRST_ROW))
 
 
 def filled(given: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """A copy whose blank numbers hold their defaults."""
+    """A copy of a typed table, whose blank numbers hold their defaults."""
+    if given.empty:
+        return given.copy()
     columns: dict[str, Any] = {}
-    for column in table.columns if len(given) else ():
+    for column in table.columns:
         if column.kind == "number" and not column.instead_of:
             values = given[column.name].to_numpy(float)
             default = columns[column.default] if isinstance(column.default, str) else column.default
@@ -101,160 +196,25 @@ def filled(given: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 
 def without_blank_columns(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    used = (frame.notna() & (frame != "")).any()
+    """A typed table with only the columns that hold something, or that its file must have."""
+    is_used = (frame.notna() & (frame != "")).any()
     needed = [
-        column.name for column in table.columns if column.required and not used[table.spellings(column.name)].any()
+        column.name for column in table.columns if column.required and not is_used[table.spellings(column.name)].any()
     ]
-    return frame[[name for name in frame if used[name] or name in needed]]
-
-
-def _report_stray(path: Path, absent: list[str], findings: Findings) -> None:
-    if meant := misspelling_of(path.name.partition(".")[0], absent):
-        findings.error(path.name, None, None, f"is not read. Save it as {meant}.csv, or move it out of the case.")
-    elif path.suffix.lower() == ".csv":
-        findings.warn(path.name, "is not a table of a case, so it is not read.")
-
-
-def empty_table(table: Table) -> pd.DataFrame:
-    return _empty_table(table).copy()
-
-
-@cache
-def _empty_table(table: Table) -> pd.DataFrame:
-    return pd.DataFrame({column.name: pd.Series([], dtype=_DTYPE[column.kind]) for column in table.columns})
+    return frame[[name for name in frame if is_used[name] or name in needed]]
 
 
 def as_sheet(frame: pd.DataFrame) -> Sheet:
     """A DataFrame as text that reads back to the same values."""
-
-    def text(value: Any) -> str:
-        if pd.isna(value):
-            return ""
-        if isinstance(value, datetime):
-            return value.isoformat(" ").removesuffix(":00")
-        if isinstance(value, Real) and not isinstance(value, bool):
-            return repr(float(value)).removesuffix(".0")
-        return clean(str(value))
-
-    rows = {
-        number: [text(value) for value in row] for number, row in enumerate(frame.itertuples(index=False), _FIRST_ROW)
-    }
+    rows = {number: list(map(_as_text, row)) for number, row in enumerate(frame.itertuples(index=False), _FIRST_ROW)}
     return Sheet([str(name) for name in frame.columns], rows)
 
 
-def typed_table(
-    sheet: Sheet, table: Table, findings: Findings, conventions: Conventions = _NONE_STATED
-) -> pd.DataFrame:
-    """All the table's columns. A blank or bad cell becomes NaN, or "" for a name."""
-    check_size(table.file, len(sheet.rows), table.most_rows, "rows")
-    if table.is_wide:
-        further = [name for name in sheet.header if name and heading(name) not in (*table.key, *NOTE_COLUMNS)]
-        series = (Column(name, "", required=False, least=-math.inf) for name in dict.fromkeys(further))
-        table = replace(table, columns=(*table.columns, *series))
-    cells = _cells_by_column(sheet, table, findings)
-    numeric = [column.name for column in table.columns if column.kind == "number"]
-    read_numbers = number_readers(
-        {name: cells.get(name, ()) for name in numeric}, sheet.delimiter, conventions.decimal_mark
-    )
-    orders = {conventions.date_order} - {""} or day_orders(
-        text for column in table.columns if column.kind == "time" for text in cells.get(column.name, ())
-    )
-
-    frame, index = {}, pd.Index(list(sheet.rows), int)
-    for column in table.columns:
-        texts = cells.get(column.name, [""] * len(sheet.rows))
-        spellings = [cells[name] for name in table.spellings(column.name) if name in cells] * column.required
-        read: Callable[[str], Any] = partial(_name, column)
-        if column.kind == "number":
-            read = partial(_number, column, read_numbers[column.name])
-        elif column.kind == "time":
-            read = partial(_time, column, orders)
-        read = cache(read)
-        values = dict.fromkeys(sheet.rows, _BLANK[column.kind])
-        for row, text, *alike in zip(sheet.rows, texts, *spellings, strict=True):
-            try:
-                if text:
-                    values[row] = read(text)
-                elif column.required and not any(alike):
-                    raise ValueError("is blank. Give a value.")
-            except ValueError as error:
-                shown = next((name for name in table.spellings(column.name) if name in cells), column.name)
-                findings.error(table.file, row, column.name if text else shown, str(error))
-        frame[column.name] = pd.Series(list(values.values()), index, dtype=_DTYPE[column.kind])
-    return pd.DataFrame(frame)
-
-
-def _cells_by_column(sheet: Sheet, table: Table, findings: Findings) -> dict[str, list[str]]:
-    known = [column.name for column in table.columns]
-    names = [text if text in known else heading(text) for text in sheet.header]
-    for row, texts in sheet.rows.items():
-        if any("\n" in text for text, name in zip(texts, [*names, *texts], strict=False) if name not in NOTE_COLUMNS):
-            findings.error(
-                table.file, row, None, "has a line break inside a cell. Close the quotation mark, or remove the break."
-            )
-        elif stray := [text for index, text in enumerate(texts) if text and not any(names[index : index + 1])]:
-            message = (
-                f'has "{stray[0]}" under no heading. Remove it, or put quotes round a cell that holds the separator.'
-            )
-            findings.error(table.file, row, None, message)
-
-    # Every row of some files ends in a separator. If only a few do, a decimal comma may have shifted their cells.
-    longer = [row for row, texts in sheet.rows.items() if len(texts) > len(names)]
-    if 0 < len(longer) < len(sheet.rows):
-        findings.warn(table.file, f"row {longer[0]} has more cells than the header. Check that each is in its column.")
-
-    cells: dict[str, list[str]] = {}
-    for index, name in enumerate(names):
-        if name in cells:
-            findings.error(table.file, sheet.header_row, name, "stands twice in the header. Keep one.")
-        elif name in known:
-            cells[name] = sheet.column(index)
-        elif name.startswith("block_") and not any(sheet.column(index)):
-            continue  # left over from a case with more blocks
-        elif name and name not in NOTE_COLUMNS:
-            advice = remedy(name, [other for other in known if other not in names], 'Remove it, or call it "note".')
-            if name.startswith("block_"):
-                advice = "Give one block more than there are inflow_probabilities in case.toml, from block_0_m3s."
-            findings.error(
-                table.file, sheet.header_row, sheet.header[index], f"is not a column of this table. {advice}"
-            )
-    for column in table.columns:
-        if column.required and not cells.keys() & (spellings := table.spellings(column.name)):
-            findings.error(
-                table.file, None, column.name, f"this column is missing. Add {' or '.join(['it', *spellings[1:]])}."
-            )
-    return cells
-
-
-def _name(column: Column, text: str) -> str:
-    if not column.choices:
-        return text
-    plain = unicodedata.normalize("NFKC", text).casefold()  # m³ is m3
-    for choice in column.choices:
-        if choice.casefold() in (plain, plain.removesuffix(".0"), _SYNONYMS.get(plain)):
-            return choice
-    raise ValueError(f'"{text}" is unknown. Write one of {", ".join(column.choices)}.')
-
-
-def _time(column: Column, orders: set[str], text: str) -> datetime:
-    time = read_time(text, orders)
-    if column.whole_day and time.time() != datetime.min.time():
-        raise ValueError(f"{text} has a time of day, and this column counts whole days. Write {time:%Y-%m-%d}.")
-    return time
-
-
-def _number(column: Column, read: Callable[[str], float], text: str) -> float:
-    if column.default == math.inf and text.casefold() in ("inf", "infinity"):
-        return math.nan
-    value = read(text)
-    is_fraction = column.most == 1
-    if text.endswith("%") and not is_fraction:
-        raise ValueError(f"{text} is a percentage, and this column holds no fraction. Write the amount itself.")
-    if value < column.least or (column.above_least and value == column.least):
-        bound = f"{'above' if column.above_least else 'of at least'} {column.least:g}"
-        raise ValueError(f"{text} is too small. Give a number {bound}.")
-    if is_fraction and 1 < value <= 100:
-        raise ValueError(f"{text} is above 1. Write {value / 100:g}, or {value:g}%.")
-    if value > column.most or abs(value) > _LARGEST_NUMBER:
-        raise ValueError(f"{text} is too large. Give a number of at most {min(column.most, _LARGEST_NUMBER):g}.")
-    return value
+def _as_text(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, datetime):
+        return value.isoformat(" ").removesuffix(":00")
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return repr(float(value)).removesuffix(".0")
+    return clean(str(value))

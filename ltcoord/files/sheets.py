@@ -156,8 +156,10 @@ def _looks_like_data(cells: list[str], data_rows: Iterable[list[str]]) -> bool:
         return False
     sample = list(islice(data_rows, _MOST_ROWS_ABOVE_HEADER))
     figure_columns = {index for row in sample for index, cell in enumerate(row) if _FIGURE.fullmatch(cell)}
-    alike = [bool(_FIGURE.fullmatch(cell)) == (index in figure_columns) for index, cell in filled.items()]
-    return not sample or sum(alike[1:]) > len(alike[1:]) / 2  # the first cell, a label or a name, tells nothing
+    text_columns = {index for row in sample for index, cell in enumerate(row) if cell} - figure_columns
+    alike = [index in (figure_columns if _FIGURE.fullmatch(cell) else text_columns) for index, cell in filled.items()]
+    del alike[0]  # a label and a name look alike
+    return not sample or sum(alike) > len(alike) / 2
 
 
 def _split_csv(lines: list[str], start: int, delimiter: str, file: str) -> Grid:

@@ -2,11 +2,12 @@
 
 import zipfile
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from openpyxl import load_workbook
 
-from ltcoord import InputError, load_case
+from ltcoord import InputError, load_case, shortterm
 from ltcoord.cli import main
 from tests.cases import bundled, edit
 from tests.plans_to_show import HOSTILE
@@ -73,7 +74,7 @@ def test_a_limit_that_is_merged_over_two_rows_is_not_lost(book):
 
 
 def test_a_setting_settles_what_the_column_does_not(folder):
-    edit(folder / "units.csv", "Th1,540,", 'Th1,"1,540",')
+    edit(folder / "units.csv", "Th1,540,0.03", 'Th1,"1,540","0,03"')
     (folder / "maintenance.csv").write_text("unit,first_day,last_day\nTh1,03/06/1993,5 July 1993\n")
     with pytest.raises(InputError, match=r"(?s)decimal_mark = .*date_order = "):
         load_case(folder)
@@ -97,3 +98,43 @@ def test_what_is_far_too_large_is_refused(folder, tmp_path):
             part.write(bytes(10**6))
     with pytest.raises(InputError, match="301 MB unpacked"):
         load_case(tmp_path / "large.xlsx")
+
+
+def test_prices_as_formulas_that_pandas_wrote_are_refused(book, tmp_path):
+    sheets = pd.read_excel(book, sheet_name=None, header=None)
+    sheets["contracts"].iloc[3, 2] = "=1000*1.2"
+    with pd.ExcelWriter(tmp_path / "pandas.xlsx", engine="xlsxwriter") as writer:
+        for name, cells in sheets.items():
+            cells.to_excel(writer, sheet_name=name, header=False, index=False)
+    with pytest.raises(InputError, match="sheet contracts, row 4: has a formula in C4 that was never calculated"):
+        load_case(tmp_path / "pandas.xlsx")
+
+
+@pytest.mark.parametrize("name", ["case", "case.xlsx"])
+def test_control_characters_in_names_are_saved_and_read_back(tmp_path, name):
+    case = bundled("nabona1995").change("contracts", "gas", contract="g\x01a\x1b[0m\x0bs _x0001_ \x7f\uffff")
+    case = case.replace(name="a\x00\x08b")
+    case.save(tmp_path / name)
+    assert load_case(tmp_path / name) == case
+
+
+@pytest.mark.parametrize("character", ["\0", "\r", "\ud800"])
+def test_a_name_that_no_file_could_hold_is_refused(character):
+    with pytest.raises(InputError, match="contract: holds the character"):
+        bundled("nabona1995").change("contracts", "gas", contract=f"g{character}as")
+
+
+@pytest.mark.parametrize("name", ["heredia-a24", pytest.param("river-day", marks=pytest.mark.slow)])
+def test_a_short_term_case_is_a_workbook_too(tmp_path, name):
+    case = shortterm.load_case(name).replace(load_tolerance_mw=2.125, sell=False)
+    case.save(tmp_path / "day.xlsx")
+    read = shortterm.load_case(tmp_path / "day.xlsx")
+    assert (read, read.warnings) == (case, case.warnings)
+    assert "is valid" in CliRunner().invoke(main, ["check", str(tmp_path / "day.xlsx")]).output
+    with pytest.raises(InputError, match=r"day\.xlsx, sheet case: is of a short-term case"):
+        load_case(tmp_path / "day.xlsx")
+
+
+def test_a_yearly_workbook_is_no_short_term_case(book):
+    with pytest.raises(InputError, match="is not a short-term case"):
+        shortterm.load_case(book)

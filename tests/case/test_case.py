@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ltcoord import InputError, load_case
+from ltcoord import InputError, load_case, shortterm
 from ltcoord.case.inflows import fit_edges, moments, wetness_weights
 from ltcoord.model import System
 from tests.cases import bundled, intervals, lake, make_case, thermal
@@ -105,7 +105,7 @@ def with_load(times, load_mw=10):
         {"interval": "b", "start": "2027-01-01 01:15", "hours": 1.75},
     ]
     load = pd.DataFrame({"time": pd.Timestamp("2027-01-01") + pd.to_timedelta(times, unit="h"), "load_mw": load_mw})
-    return make_case(intervals=halves, load=load, **thermal(a=(1, 0, 1)))
+    return make_case(intervals=halves, load=load, **thermal(a=(10, 0, 1)))
 
 
 def test_a_step_that_straddles_two_intervals_is_shared():
@@ -137,3 +137,11 @@ def test_load_beyond_the_intervals_gets_a_warning():
 def test_load_is_given_once():
     with pytest.raises(InputError, match=r"peak_mw: is given, and so is load\.csv"):
         with_load([0, 1, 2]).change("intervals", "a", peak_mw=5)
+
+
+def test_a_short_term_case_changes_compares_and_pickles_like_a_yearly_one():
+    case = shortterm.load_case("kazarlis10")
+    changed = case.change("units", case.units.unit[0], start_cost=1).replace(emergency_price_per_mwh=900)
+    assert (changed.units.start_cost[0], changed.emergency_price_per_mwh) == (1, 900)
+    assert changed != case == changed.replace(units=case.units.to_dict("records"), emergency_price_per_mwh=None)
+    assert {pickle.loads(pickle.dumps(case))} == {case}

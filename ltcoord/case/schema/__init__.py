@@ -1,10 +1,13 @@
-"""Every table and column of a case, declared once. Reading, checking and the docs' tables come from here."""
+"""Every table and column of a yearly case, declared once. Reading, checking and the docs' tables come from here."""
 
 from functools import cache
 
-from ltcoord.case.schema import fuel, load, plants, river
 from ltcoord.case.schema.columns import Column, Table, measure_column
+from ltcoord.case.schema.fuel import TABLES as FUEL_TABLES
+from ltcoord.case.schema.load import TABLES as LOAD_TABLES
+from ltcoord.case.schema.plants import TABLES as PLANT_TABLES
 from ltcoord.case.schema.river import block_columns
+from ltcoord.case.schema.river import tables as river_tables
 
 __all__ = ["Column", "Table", "block_columns", "measure_column", "tables"]
 
@@ -15,8 +18,8 @@ NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "de
 
 @cache
 def tables(blocks: int = 1) -> dict[str, Table]:
-    """The tables of a case with so many probability blocks."""
-    return {table.name: table for table in (*load.TABLES, *plants.TABLES, *fuel.TABLES, *river.tables(blocks))}
+    """The tables, by name, of a case with so many probability blocks."""
+    return {table.name: table for table in (*LOAD_TABLES, *PLANT_TABLES, *FUEL_TABLES, *river_tables(blocks))}
 
 
 TABLE_NAMES = tuple(tables())

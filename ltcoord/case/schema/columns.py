@@ -7,26 +7,35 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table: the kind and range of its values, and what a blank cell means."""
+
     name: str
     meaning: str
     kind: Literal["number", "name", "time"] = "number"
     required: bool = True  # in this column, or in one that stands instead of it
     default: float | str = math.nan  # of a blank number: a value, or the column to take it from
     least: float = 0.0
-    above_least: bool = False
+    above_least: bool = False  # whether `least` itself is refused
     most: float = math.inf
     choices: tuple[str, ...] = ()
     refers_to: str | None = None  # the table in whose first column this name must stand
-    whole_day: bool = False
+    whole_day: bool = False  # whether a time must be a day, with no time of day
     unless: str | None = None  # where that column is given, the default is 0
     instead_of: str | None = None  # the column that this one gives in another unit
     factor: float = 1.0  # that column = factor · this one^power · (MWh of heat in a measure)^measure_power
     power: int = 1
     measure_power: int = 0
 
+    @property
+    def is_fraction(self) -> bool:
+        """Whether its numbers are at most 1, so that they may be written as percentages."""
+        return self.most == 1
+
 
 @dataclass(frozen=True)
 class Table:
+    """One table of a case, which is a CSV file or a workbook's sheet."""
+
     name: str
     meaning: str
     key_length: int  # so many leading columns tell the rows apart
@@ -41,34 +50,41 @@ class Table:
 
     @property
     def key(self) -> list[str]:
+        """The names of the columns that tell the rows apart."""
         return [column.name for column in self.columns[: self.key_length]]
 
     def spellings(self, column: str) -> list[str]:
-        """A column, and those that stand instead of it."""
+        """The name of a column, and the names of those that give it in another unit."""
         return [column, *(other.name for other in self.columns if other.instead_of == column)]
 
 
 def name(column: str, meaning: str, refers_to: str | None = None, required: bool = True) -> Column:
+    """A column of names. Each must stand in the table that it `refers_to`, if there is one."""
     return Column(column, meaning, "name", required, refers_to=refers_to)
 
 
 def optional(column: str, meaning: str, default: float | str = math.nan, least: float = 0.0) -> Column:
+    """A column of numbers that may be blank."""
     return Column(column, meaning, required=False, default=default, least=least)
 
 
 def fraction(column: str, meaning: str, default: float = math.nan) -> Column:
+    """A column of numbers from 0 to 1 that may be blank."""
     return Column(column, meaning, required=False, default=default, most=1)
 
 
 def flag(column: str, meaning: str) -> Column:
+    """A column of yes or no, in which a blank means no."""
     return Column(column, meaning, "name", required=False, choices=("yes", "no"))
 
 
 def day(column: str, meaning: str, required: bool = False) -> Column:
+    """A column of whole days."""
     return Column(column, meaning, "time", required, whole_day=True)
 
 
 def instead(column: str, of: str, factor: float, power: int = 1) -> Column:
+    """A column that gives the column `of` in another unit: that one = factor · this one^power."""
     return Column(column, "", required=False, instead_of=of, factor=factor, power=power)
 
 
@@ -78,7 +94,7 @@ def measure_column(column: str) -> str:
 
 
 def with_measures(*columns: Column) -> tuple[Column, ...]:
-    """Follow each column of heat with its twin in the fuel's own measure."""
+    """These columns, and after each one of heat its twin in the fuel's own measure."""
     every = []
     for column in columns:
         every.append(column)
