@@ -181,7 +181,7 @@ def test_columns_separated_by_spaces(read, units):
     "units",
     [
         "unit capacity_mw forced_outage_rate\nGas 1 150 0.05\nGas 2 100 0.05\n",
-        "unit   forced_outage_rate  min_mw  capacity_mw\nGas 1  0.05  10  150\nGas 1  0.05                        100\n",
+        "unit   forced_outage_rate  min_mw  capacity_mw\nG  0.05  10  150\nGas 1  0.05                        100\n",
     ],
 )
 def test_spaces_that_could_be_split_in_two_ways_are_refused(read, units):
