@@ -159,6 +159,19 @@ def test_turbines_start_in_their_order_but_for_one_that_is_given():
     assert "out of its turn" in " ".join(replace(stopped, case=case).faults())
 
 
+def test_a_rounding_that_runs_a_pump_with_its_turbine_is_not_taken():
+    """The first hour's reserve needs the turbine on, so nothing can be pumped, and gas gives 50 MW in the second."""
+    pump = {"waterway": "pump", "kind": "pump", "from": "low", "to": "high", "max_m3s": 400, "mw_per_m3s": 1.25}
+    case = make_case(
+        [20, 150],
+        columns={"up_reserve_mw": [290, 0]},
+        units=[unit("cheap", 100, 10), GAS],
+        reservoirs=[lake("high", 0), lake("low", 100)],
+        waterways=[pump, turbine("T", "high", 60, to="low")],
+    )
+    assert schedule(case, "stations").cost == pytest.approx(120 * 10 + 50 * 100)
+
+
 def spillway(gate, **parts):
     """100 m³/s come in. Above the crest, at 500 MWh, each 10 MWh more spill 10 m³/s, or 5 with the gate half shut."""
     points = [

@@ -91,12 +91,9 @@ def _round_relaxation(system: System, options: MethodOptions) -> MethodOutcome |
     for sweep in _SWEEPS:
         options.progress("Rounding it, station by station")
         parts.sweep(_PART_TOLERANCE * system.cost_scale, sweep.firmness, 0 if best else sweep.margin)
-        options.progress("Dispatching it exactly")
-        rounded = parts.solution
-        with suppress(SolverError):
-            outcome = by_nlp(system, commitment_in(model, rounded), options, near=rounded.values, is_a_trial=True)
-            if best is None or outcome.objective < best.objective:
-                best = outcome
+        outcome = _dispatch(model, parts.solution, options)
+        if outcome and (best is None or outcome.objective < best.objective):
+            best = outcome
         if best is None:
             continue
         iterations.append({"objective": best.objective, "lower_bound": bound if has_bound else np.nan})
@@ -112,6 +109,21 @@ def _round_relaxation(system: System, options: MethodOptions) -> MethodOutcome |
         if options.stop():
             return replace(best, was_stopped=True)
     return best
+
+
+def _dispatch(model: Model, rounded: Solution, options: MethodOptions) -> MethodOutcome | None:
+    """The exact dispatch of a rounded solution's commitment, or None if it has none."""
+    system = model.system
+    commitment = commitment_in(model, rounded)
+    # A pump and its turbine drain different reservoirs, so they are rounded apart, and both may have come out on.
+    machine_is_on = commitment[system.switches.of_machines] > 0
+    if any((machine_is_on[pump] & machine_is_on[turbine]).any() for pump, turbine in system.river.reversible_pairs):
+        return None
+    options.progress("Dispatching it exactly")
+    try:
+        return by_nlp(system, commitment, options, near=rounded.values, is_a_trial=True)
+    except SolverError:
+        return None
 
 
 def _smaller_gap(outcome: MethodOutcome) -> float:
