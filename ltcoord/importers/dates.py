@@ -23,12 +23,14 @@ _TWELVE_HOUR = re.compile(r"(?<![\d:])(\d\d?)((?::\d\d){0,2})\s?([ap])\.? ?m\b\.
 _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
-        (r"^(\d\d?)[-/](\d{4})$", r"\2-\1"),  # 04/1981
+        (r"^(\d\d?)(?:--?|/)(\d{4})$", r"\2-\1"),  # 04/1981
         (r"^(0[1-9]|1[0-2])\.(\d{4})$", r"\2-\1"),  # 04.1981
         (r"^((?:1[89]|20)\d\d)M?(0[1-9]|1[0-2])$", r"\1-\2"),  # 198104 and 1981M04
         (r"^(\d{4})年(\d\d?)月(\d\d?)日", r"\1-\2-\3"),
         (r"^(\d{4})年(\d\d?)月$", r"\1-\2"),
         (r"^((?:19|20)\d{6})[ T]?([0-2]\d)([0-5]\d)(?:00)?(Z?)$", r"\1 \2:\3\4"),  # 202701311300
+        (r"(?i)\bnoon\b", "12:00"),
+        (r"(?i)\bmidnight\b", "0:00"),
         (r"(?<=\d)T(\d\d)(Z|[+-]\d\d)?$", r" \1:00"),  # 2027-01-31T13
         (r"(^|\d )(\d\d?) ?h ?(\d\d)$", r"\1\2:\3"),  # 13h30
         (r"(^|\d )(\d\d?) ?h$", r"\1\2:00"),  # 13h
@@ -101,6 +103,7 @@ def orders_of_a_series(texts: Collection[str], steps: Collection[str]) -> set[st
 
 
 def _are_days(days: list[date]) -> bool:
+    """Tell whether some ordered dates are successive days."""
     return all((later - earlier).days == 1 for earlier, later in pairwise(days))
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,9 +12,10 @@ from ltcoord.errors import InputError
 from ltcoord.importers import quantities
 from ltcoord.importers.flow_dates import Calendar
 from ltcoord.importers.flow_units import FLOW_UNITS
-from ltcoord.importers.headings import QUANTITY_KEY, UNNAMED
+from ltcoord.importers.headings import QUANTITY_KEY, UNIT_KEY, UNNAMED
+from ltcoord.importers.numbers import NO_VALUE
 from ltcoord.importers.records import Records, quoted
-from ltcoord.importers.units import Unit, unit_column
+from ltcoord.importers.units import UnclearUnitError, Unit, unit_column
 
 _SAYS_STATION = re.compile(r"station|site|gauge|esta[cç]|reservoir|location|river$", re.IGNORECASE)
 _STATISTIC_KEY = r"stat(istic)?s?([ _]?(cd|code|id|name))?"
@@ -69,11 +71,21 @@ def find_gaugings(
 
 def _label_columns(records: Records, calendar: Calendar) -> dict[str, str | None]:
     """Return the columns that say, row by row, which parameter and which statistic a value is."""
-    patterns = {"parameter": QUANTITY_KEY, "statistic": _STATISTIC_KEY}
-    return {
-        kind: next((name for name in records.headed(pattern) if name not in calendar.columns), None)
-        for kind, pattern in patterns.items()
-    }
+
+    def names_quantities(column: str) -> bool:
+        if column in records.numeric or _SAYS_STATION.search(column):
+            return False
+        return all(
+            quantities.says_flow(cell) or quantities.other_quantity(cell) for cell in records.cells[column].unique()
+        )
+
+    units = _column_of_units(records, calendar.columns[0])
+    free = [name for name in records.cells if name not in (*calendar.columns, *calendar.across, units)]
+    parameters = [name for name in records.headed(QUANTITY_KEY) if name in free]
+    if not parameters:
+        parameters = [name for name in free if not re.search(UNIT_KEY, name, re.IGNORECASE) and names_quantities(name)]
+    statistics = [name for name in records.headed(_STATISTIC_KEY) if name in free]
+    return {"parameter": next(iter(parameters), None), "statistic": next(iter(statistics), None)}
 
 
 def _station_column(
@@ -107,18 +119,38 @@ def _columns_of_values(
     cells = records.cells
     numeric = [name for name in records.numeric if name not in (*calendar.columns, *labels.values(), station)]
     values = [name for name in numeric if not quantities.is_code(name, cells[name])]
-    stations = cells[station] if station else pd.Series("", cells.index)
-    varying = [
-        name for name in values if quantities.says_flow(name) or not quantities.is_constant(cells[name], stations)
-    ]
-    values = varying or values
+    values = _without_constants(records, values, calendar, station) or values
     values = [name for name in values if not UNNAMED.fullmatch(name)] or values
     if len(values) > 1 and UNNAMED.fullmatch(values[0]):
         raise records.error(f"has no headings to show which of {quoted(values)} are flows. Name each with --column.")
     left_out = [name for name in numeric if name not in values]
     if left_out:
         records.note(f"columns of codes, coordinates or counts are left out: {quoted(left_out)}.")
+    empty = [name for name in cells if name not in records.numeric and _is_empty_river(name, cells[name])]
+    if empty:
+        records.note(f"columns with no numbers are left out: {quoted(empty)}.")
     return values
+
+
+def _is_empty_river(heading: str, cells: pd.Series) -> bool:
+    """Tell whether a column has nothing but gaps, under a heading that could be a river's."""
+    is_empty = all(map(NO_VALUE.fullmatch, cells.unique()))
+    return is_empty and not UNNAMED.fullmatch(heading) and not quantities.is_code(heading, cells)
+
+
+def _without_constants(records: Records, columns: list[str], calendar: Calendar, station: str | None) -> list[str]:
+    """Drop the columns that count rows, and those that never change. Among rivers by name, a constant is a river."""
+    cells = records.cells
+    stations = cells[station] if station else pd.Series("", cells.index)
+    are_rivers = station is None and not any(map(quantities.is_generic, columns))
+    after_dates = list(cells)[list(cells).index(calendar.columns[0]) :]
+    kept = []
+    for name in columns:
+        may_be_code = not (are_rivers and name in after_dates)
+        is_code = quantities.counts_rows(cells[name]) or (may_be_code and quantities.is_constant(cells[name], stations))
+        if quantities.says_flow(name) or not is_code:
+            kept.append(name)
+    return kept
 
 
 def _split_by_labels(
@@ -130,7 +162,8 @@ def _split_by_labels(
         {kind: records.cells[name] if name else "" for kind, name in columns.items()}, records.cells.index
     )
     # A row may leave its unit blank, as where it has no value.
-    keys["unit"] = keys.unit.mask(keys.unit == "").groupby([keys.station, keys.parameter]).ffill().fillna("")
+    units = keys.unit.mask(keys.unit == "").groupby([keys.station, keys.parameter])
+    keys["unit"] = units.ffill().fillna(units.bfill()).fillna("")
     for (parameter, statistic, station, unit_label), rows in keys.groupby(list(keys), sort=False):
         in_words = quantities.parameter_of_heading(heading)
         own_source = source
@@ -173,6 +206,8 @@ def _check_quantity(gauging: Gauging, is_asked: bool, has_unit: bool) -> None:
         quantity = quantities.other_quantity(text)
         if quantity:
             raise records.error(f"{gauging.source} holds {quantity}, not flow.")
+    with suppress(UnclearUnitError):  # --unit settles an unclear unit, but does not make a depth a flow
+        FLOW_UNITS.stated_in(records, [gauging.heading, caption, gauging.unit_label])
     if not is_asked and (quantities.is_extreme(gauging.statistic) or quantities.is_extreme(gauging.heading)):
         raise records.error(f"{gauging.source} holds maxima or minima, not mean flows. To take it, give --column.")
     if has_unit or any(map(quantities.says_flow, [*own_texts, gauging.unit_label])):

@@ -42,6 +42,8 @@ def read_calendar(records: Records, may_run_across: bool) -> Calendar:
         calendar = _dated_rows(records, steps=["month"] if day_columns else ["day", "month"])
     elif "year" in parts and "day of year" in parts:
         calendar = _days_of_years(records, parts["year"], parts["day of year"])
+    elif "year" in parts and "day" in parts and records.cells[parts["day"]].nunique() > 31:
+        calendar = _days_of_years(records, parts["year"], parts["day"])
     else:
         return _months_across(records)
     if day_columns and calendar.dates is not None and (calendar.dates.dt.day == 1).all():
@@ -80,6 +82,7 @@ def _counts(records: Records, column: str, highest: int) -> pd.Series:
 
 
 def _days_of_years(records: Records, year_column: str, day_column: str) -> Calendar:
+    """Date rows by their year and their day of the year."""
     new_year = _new_years(records, year_column)
     dates = new_year + pd.to_timedelta(_counts(records, day_column, 366) - 1, unit="D")
     return Calendar([year_column, day_column], dates.where(dates.dt.year == new_year.dt.year))
@@ -129,9 +132,9 @@ def _months_across(records: Records) -> Calendar:
     """Return the calendar of a table with a column for each month, and a row for each year or each day of a month."""
     first_words = {name: re.split(r"[ .(\[]", name.casefold())[0] for name in records.cells}
     months = {name: MONTHS[word] for name, word in first_words.items() if word in MONTHS}
-    months = months or {name: int(name) for name in records.headed("0?[1-9]|1[0-2]")}
+    months = months or {name: int(name) for name in records.headed(r"\d\d?")}
     years = [name for name in records.cells if name not in months and records.mostly(name, YEAR.fullmatch)]
-    if len(months) != 12 or not years:
+    if sorted(months.values()) != list(range(1, 13)) or not years:
         raise records.error(
             "has no dates that can be read. Give a column of dates; or columns headed year, and month or week; "
             "or a row for each year, with a column headed by each month."

@@ -16,7 +16,7 @@ _DECLARED_MARK = re.compile(
 )
 _ALWAYS_A_MARK = re.compile(r"-99+(\.9*)?|-(\d)\2{3,}|-3276[78]")
 _MAY_BE_A_MARK = re.compile(r"-(10*|9(\.9+)?|(\d)\3\3)")
-_ALL_NINES = re.compile(r"999+(\.9+)?")
+_ONE_DIGIT_THROUGHOUT = re.compile(r"999+(\.9+)?|(\d)\2{3,}")
 _NO_RIVER = 1e15  # in any unit. NetCDF and Fortran fill gaps with 1e20 and more.
 _LEAST_REPEATS = 3
 
@@ -60,9 +60,9 @@ def gap_marks(records: Records, flows: pd.Series) -> list[float]:
     else:
         marks += [value for value in suspects if negative[value] > true_negatives.sum()]
 
-    nines = [value for value in counts.index if _ALL_NINES.fullmatch(spelt[value])]
-    highest = max(counts.drop(nines).index, default=float("inf"))
-    for value in nines:
+    repeated = [value for value in counts.index if _ONE_DIGIT_THROUGHOUT.fullmatch(spelt[value])]
+    highest = max(counts.drop(repeated).index, default=float("inf"))
+    for value in repeated:
         if value > 3 * highest or (value > highest and counts[value] >= _LEAST_REPEATS):
             marks.append(value)
     return marks

@@ -17,10 +17,10 @@ _VOLUMES = {
     "km3": (rf"km{_CUBED}|cubic[ _]kilomet(?:er|re)s?|bcm", 1e9),
     "hm3": (rf"hm{_CUBED}|mm{_CUBED}|cubic[ _]hectomet(?:er|re)s?|mcm", 1e6),
     "dam3": (rf"dam{_CUBED}|cubic[ _]de[ck]amet(?:er|re)s?", 1e3),
-    "m3": (rf"m{_CUBED}|cubic[ _]?met(?:er|re)s?|metros c[uú]bicos|mc(?=/s)", 1.0),
+    "m3": (rf"[mм]{_CUBED}|cu\.? ?m(?![a-z])|cubic[ _]?met(?:er|re)s?|metros c[uú]bicos|mc(?=/s)", 1.0),
     "GL": (r"gigalit(?:er|re)s?|gl", 1e6),
     "ML": (r"megalit(?:er|re)s?|ml", 1e3),
-    "l": (rf"lit(?:er|re|ro)s?|dm{_CUBED}|lt?(?= ?/|_s| s-1)", 1e-3),
+    "l": (rf"lit(?:er|re|ro)s?|dm{_CUBED}|(?:lt?|л)(?= ?/|_s| s-1)", 1e-3),
     "ft3": (rf"ft{_CUBED}|cubic[ _]?f(?:ee|oo)?t|cu\.? ?ft\.?", _FT3),
     "cfs-day": (r"cfs[- ]days?|cfsd", _FT3 * _DAY_S),
     "acre-ft": (r"ac(?:re)?[-_ .]?f(?:ee|oo)?t|af", _ACRE_FT),
@@ -29,7 +29,7 @@ _VOLUMES = {
     "TMC": (r"tmc(?: ?ft)?", 1e9 * _FT3),
 }
 _PERIODS = {
-    "s": r"s|se[cgk]|seconde?|segundo|sekunde",
+    "s": r"s|с|se[cgk]|seconde?|segundo|sekunde",
     "min": r"min|minute",
     "h": r"h|hr|hour|hora|heure|stunde",
     "day": r"d|day|d[ií]a|j|jour|tag",
@@ -43,7 +43,7 @@ _RATES = {
     r"cms|cumecs?": M3_PER_S,
     r"cfs|cusecs?|(?<!\d)00060(?!\d)": Unit("cfs", _FT3, "s"),
     r"kcfs": Unit("kcfs", 1e3 * _FT3, "s"),
-    r"lps": Unit("l/s", 1e-3, "s"),
+    r"lps|(?<=[_(\[])ls": Unit("l/s", 1e-3, "s"),
     r"mld": Unit("ML/day", 1e3, "day"),
 }
 
@@ -56,12 +56,15 @@ _PATTERN = re.compile(
 )
 _PER_AREA = re.compile(r"[ /_.·(]*(?:per |por )?(?:km\^?[-⁻]?[2²]|ha\b|mi\^?[2²]|sq)", re.IGNORECASE)
 _ABBREVIATION = re.compile(r"[mg]l|[ktm]?af|tmc|bcm", re.IGNORECASE)  # each may as well be a canton or a country
-_SAYS_VOLUME = re.compile(r"vol|total|flow|discharge|runoff|unit|\bin\b", re.IGNORECASE)
+_SAYS_VOLUME = re.compile(r"vol|value|total|flow|discharge|runoff|unit|\bin\b", re.IGNORECASE)
+# "Flow (m3)" is as often a slip for m3/s as a volume. It is a volume if it is called one, has a scale, or stands alone.
+_SHOWS_A_VOLUME = re.compile(r"vol|total|1[0e]|000|thousand|mil|mio|tsd|billion|^\W*\w+\W*$", re.IGNORECASE)
 
 _LENGTH = r"mm|cm|m|ft|feet|in|inch(?:es)?|(?:milli|centi)?met(?:er|re)s?|m ?a\.?s\.?l\.?|m\.?s\.?n\.?m\.?|m ?aod"
 _DEPTH = re.compile(
     rf"(?<![a-z])(?:mm|millimet(?:er|re)s?|in|inch(?:es)?)(?: ?/ ?|[ _]per[ _]|_| (?=\w+-1))(?:{_ANY_PERIOD})(?![a-z])"
-    r"|(?<![a-z:/.-])(?:mm|millimet(?:er|re)s|inches)(?![a-z3³:/.^-])|[(\[]in[)\]]|(?<![a-z])(?:mmd|cfsm)(?![a-z])",
+    r"|(?<![a-z:/.-])(?<!yy )(?<!dd )(?:mm|millimet(?:er|re)s|inches)(?![a-z3³:/.^-])"
+    r"|[(\[]in[)\]]|(?<![a-z])(?:mmd|cfsm)(?![a-z])",
     re.IGNORECASE,
 )
 _DEPTH_REASON = (
@@ -70,8 +73,12 @@ _DEPTH_REASON = (
 )
 _LEVEL = re.compile(rf"[(\[](?:{_LENGTH})[)\]]|\bin (?:cm|m|ft|feet|met(?:er|re)s)$")
 _LEVEL_IN_A_HEADING = re.compile(rf"^(?!in$)(?:{_LENGTH})$|[ _](?:cm|m|ft|feet)$")
-_UNKNOWN = re.compile(r"(?<![a-z])(?:[kmgt]wh?|\w*mwmed|mgd|gp[dm]|m?gal(?:lon)?s?|mcft?)(?![a-z])", re.IGNORECASE)
-_UNKNOWN_IN_A_HEADING = re.compile(rf"\w ?/ ?(?:{_ANY_PERIOD})(?![a-z])|%|³|^ +/", re.IGNORECASE)
+_UNKNOWN = re.compile(
+    r"(?<![a-z])(?:(?<!\d)(?<!\d )[kmgt]wh?|\w*mwmed|mgd|gp[dm]|m?gal(?:lon)?s?|mcft?)(?![a-z])"
+    r"|(?-i:\w/s(?:ec)?(?![\w/.-]))",
+    re.IGNORECASE,
+)
+_UNKNOWN_IN_A_HEADING = re.compile(rf"\w ?/ ?(?:{_ANY_PERIOD})(?!\w)|%|³|^ +/")
 _ENDS_WITH_A_VALUE = re.compile(r"[:=]\s*-?[\d.,]+\s*\S*$")  # as does "Mean rainfall (mm): 800"
 
 
@@ -92,23 +99,27 @@ def _unit_of(match: re.Match[str], is_prose: bool) -> Unit | None:
     if _PER_AREA.match(after):
         raise ValueError(_DEPTH_REASON)
     if match["rate"]:
-        return next(unit for rate, unit in _RATES.items() if re.fullmatch(rate, match["rate"], re.IGNORECASE))
-    name = next(name for name, (words, _) in _VOLUMES.items() if re.match(words, match[0], re.IGNORECASE))
+        return _RATES[_spelt_at(match, "rate", {rate: rate for rate in _RATES})]
+    name = _spelt_at(match, "volume", {name: spellings for name, (spellings, _) in _VOLUMES.items()})
     size_m3 = _VOLUMES[name][1]
     if match["period"]:
-        period = next(
-            (name for name, words in _PERIODS.items() if re.fullmatch(words, match["period"], re.IGNORECASE)), "year"
-        )
+        period = _spelt_at(match, "period", {name: f"(?:{words})(?![a-z])" for name, words in _PERIODS.items()})
         return Unit(f"{name}/{period}", size_m3, period)
+    if is_prose and re.search("capacity|storage", match.string, re.IGNORECASE):
+        return None
     if is_prose and _ABBREVIATION.fullmatch(match[0]) and not _SAYS_VOLUME.search(match.string):
         return None
-    # "Flow (m3)" is as often a slip for m3/s as a volume.
-    is_doubtful = name in ("m3", "ft3", "l") and not re.search(
-        r"vol|total|1[0e]|000|thousand|mil|mio|tsd|billion|^\W*\w+\W*$", match.string, re.IGNORECASE
-    )
-    if is_doubtful or re.match(r" ?/| per ", after):
+    is_doubtful = name in ("m3", "ft3", "l") and not _SHOWS_A_VOLUME.search(match.string)
+    has_unknown_period = re.match(r" ?/| per ", after)
+    if is_doubtful or has_unknown_period:
         raise ValueError
     return Unit(name, size_m3, "step")
+
+
+def _spelt_at(match: re.Match[str], group: str, spellings: dict[str, str]) -> str:
+    """Return the name whose spellings fit where a group of the match begins."""
+    patterns = {name: re.compile(words, re.IGNORECASE) for name, words in spellings.items()}
+    return next(name for name, pattern in patterns.items() if pattern.match(match.string, match.start(group)))
 
 
 def _check(text: str, is_prose: bool) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ltcoord.files.sheets import Grid
 from ltcoord.importers.dates import YEAR, is_clock, is_date
@@ -49,10 +49,17 @@ class Header:
     metadata: list[str]  # the other lines above the table
     date_heading: str
     is_given: bool  # False if the file has no header, and the names are made up
+    rows_passed_over: list[int] = field(default_factory=list)  # between the header and the first reading
 
 
 def is_comment(cells: list[str]) -> bool:
+    """Tell whether a row begins with #."""
     return cells[0].startswith("#")
+
+
+def with_words_apart(heading: str) -> str:
+    """Put spaces between the words of a heading such as "DailyRainfall" or "flowCfs"."""
+    return re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", heading)
 
 
 def find_header(above: Grid, rows: Grid, date_place: int, previous: Header | None) -> Header | None:
@@ -77,7 +84,12 @@ def find_header(above: Grid, rows: Grid, date_place: int, previous: Header | Non
     if not _SAYS_DATE.fullmatch(cells[date_place]):
         metadata.append(cells[date_place])  # it may be the start of a title
     captions = _captions([*_rows_about_columns(rest, len(names)), *beneath.values()], len(names), date_place)
-    return Header(names, captions, metadata, cells[date_place], is_given=True)
+    passed_over = [
+        other
+        for other, line in rest.items()
+        if other > number and not is_comment(line) and not all(map(_FILLER.fullmatch, line))
+    ]
+    return Header(names, captions, metadata, cells[date_place], is_given=True, rows_passed_over=passed_over)
 
 
 def headings_by_content(above: Grid, rows: Grid, date_place: int) -> Header:
@@ -184,7 +196,9 @@ def _rows_about_columns(above: Grid, width: int) -> list[list[str]]:
     return [
         cells
         for cells in above.values()
-        if _DESCRIBES_COLUMNS.fullmatch(cells[0].lstrip("# ")) and _filled_width(cells) <= width
+        if _DESCRIBES_COLUMNS.fullmatch(cells[0].lstrip("# "))
+        and _filled_width(cells) <= width
+        and (_count_filled(cells) > 2 or not cells[0])  # "Unit, cfs" is said of the whole table
     ]
 
 

@@ -26,6 +26,7 @@ class Table:
 
     header: Header
     rows: Grid = field(default_factory=dict)
+    metadata: list[str] = field(default_factory=list)  # the lines above the header, each time that it comes
     remarks: list[str] = field(default_factory=list)  # comments among the rows, and the footer
     rows_left_out: list[int] = field(default_factory=list)
 
@@ -43,15 +44,16 @@ def find_tables(grid: Grid, file: str) -> list[Table]:
             undated |= rows
             continue
         header = find_header(undated, rows, date_place, previous=table.header if table else None)
-        if table and header and not table.header.is_given and len(table.rows) < _LEAST_ROWS_OF_A_TABLE:
-            header.metadata.extend([*table.header.metadata, *map(line_of, table.rows.values())])
+        if table and header and len(tables) == 1 and _was_metadata(table, header):
+            header.metadata.extend([*table.metadata, *map(line_of, table.rows.values())])
             tables.clear()
         if table and not header:
             _sort_out(undated, table, date_place, is_footer=False)
         else:
             header = header or headings_by_content(undated, rows, date_place)
-            table = tables.setdefault(tuple(header.names), Table(header))
-            table.header.metadata.extend([line for line in header.metadata if line not in table.header.metadata])
+            table = tables.setdefault((*header.names, *header.captions), Table(header))
+            table.metadata += header.metadata
+            table.rows_left_out += header.rows_passed_over
         table.rows |= rows
         undated = {}
     if not table:
@@ -60,7 +62,7 @@ def find_tables(grid: Grid, file: str) -> list[Table]:
     _sort_out(undated, table, date_place, is_footer=True)
     for each in tables.values():
         _check_widths(each, file)
-    return list(tables.values())
+    return _sharing_title_and_footer(list(tables.values()))
 
 
 def _date_place(grid: Grid) -> int:
@@ -88,12 +90,19 @@ def _is_dated(cells: list[str], date_place: int) -> bool:
 
 
 def _has_number(cells: list[str], date_place: int) -> bool:
+    """Tell whether a row has a number besides its date."""
     return any(NUMBER.fullmatch(cell) for place, cell in enumerate(cells) if place != date_place)
 
 
 def _is_metadata(dated: Grid, date_place: int) -> bool:
     """Tell whether some dated rows are only such as "Created, 2027-02-01"."""
     return len(dated) < _LEAST_ROWS_OF_A_TABLE and not any(_has_number(cells, date_place) for cells in dated.values())
+
+
+def _was_metadata(first: Table, header: Header) -> bool:
+    """Tell whether the first table is only a row or two about the next, whose dates are headed otherwise."""
+    is_other_form = not first.header.is_given or first.header.date_heading != header.date_heading
+    return is_other_form and len(first.rows) < _LEAST_ROWS_OF_A_TABLE
 
 
 def _sort_out(undated: Grid, table: Table, date_place: int, is_footer: bool) -> None:
@@ -110,7 +119,17 @@ def _sort_out(undated: Grid, table: Table, date_place: int, is_footer: bool) -> 
             table.rows_left_out.append(number)
 
 
+def _sharing_title_and_footer(tables: list[Table]) -> list[Table]:
+    """Give each table the top and the end of the file as remarks, since a unit stated there may be of them all."""
+    for table in tables[:-1]:
+        table.remarks += tables[-1].remarks
+    for table in tables[1:]:
+        table.remarks += tables[0].metadata
+    return tables
+
+
 def _check_widths(table: Table, file: str) -> None:
+    """Raise an error for a row that is wider than its header, as where decimal commas were taken for separators."""
     for number, cells in table.rows.items():
         if any(cells[len(table.header.names) :]):
             raise InputError([Problem(file, number, None, "has more cells than the header. Check its separators.")])

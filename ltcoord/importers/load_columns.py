@@ -13,19 +13,21 @@ from ltcoord.importers.records import Records, quoted
 
 SAYS_REGION = re.compile(r"region|zone|area|subs[iy]st|submerc|state|province|utility", re.IGNORECASE)
 _SAYS_LOAD = re.compile(
-    r"load|demand|consum|consomm|carga|verbrauch|netzlast|spot[rř]eba|zat[ií][zž]en|f[oö]rbru|zapotrzeb|需要|负荷",
+    r"^(?!.*(pump\w*|battery|storage)[ _](load|demand|consum))"
+    r".*(load|demand|consum|consomm|carga|verbrauch|netzlast|spot[rř]eba|zatížen|f[oö]rbru|zapotrzeb|需要|负荷)",
     re.IGNORECASE,
 )
 _SAYS_FORECAST = re.compile(r"forecast|day.?ahead|predict|pr[eé]vis|progn[oó][sz]|予測|予想", re.IGNORECASE)
 _NOT_POWER = re.compile(
-    r"price|precio|preis|prix|lmp|rrp|[$€£%°]|^temp|temperat|humid|bulb|dew|speed|pressure|co2|flag|dst|holiday"
-    rf"|\bid\b|_id$|^id_|(?<![a-z])code$|^(hour|weekday|dow|lat|lon|latitude|longitude|{'|'.join(DATE_PARTS.values())})$",
+    r"price|precio|preis|[$€£%°]|temperat|humid|radia[nt]|wind.?speed|pressure|co2|holiday|flag"
+    r"|(?<![a-z])(prix|lmp|rrp|temp|dry.?bulb|dew.?point|cloud|rain|dst|id|code)(?![a-z])"
+    rf"|^(hour|weekday|dow|lat|lon|latitude|longitude|{'|'.join(DATE_PARTS.values())})$",
     re.IGNORECASE,
 )
 _SAYS_OTHER_POWER = re.compile(
     r"generat|genera[cz]|gera[cç]|produ[ck]|erzeug|supply|capacit|reserve|import|export|[ée]change|interchange|flow"
-    r"|loss|pump|pompage|stor|batter|wind|[eé]oli|sola[ri]|hydr|nucl|therm|coal|charbon|fioul|bio|供給|発電"
-    r"|(?<![a-z])(gas|gaz|oil|pv|ech)(?![a-z])",
+    r"|pump|pompage|storage|stockage|battery|[eé]olien|sola[ri]|hydr|nucl|therm|charbon|fioul|biom|bio[eé]n|供給|発電"
+    r"|(?<![a-z])(wind|coal|gas|gaz|oil|pv|ech|stor|loss(es)?)(?![a-z])",
     re.IGNORECASE,
 )
 _HOUR_HEADING = r"(?:h|he|hr|hour|hora)?[ _]?(\d\d?)(?::00)?"
@@ -35,6 +37,7 @@ _TOTAL_TOLERANCE = 2e-3  # a published total differs from the sum of its parts b
 _RIVAL_SHARE = 0.5
 _LEAST_SHARE_OF_A_REGION = 0.05
 _RIVAL_CORRELATION = 0.7
+_MOST_CODES = 16  # a column with fewer distinct values holds codes or capacities
 
 
 def one_row_a_step(records: Records) -> Records:
@@ -117,32 +120,35 @@ def _unfolded(records: Records, steps: dict[str, str], heading: str) -> Records:
 
 
 def _could_be_load(records: Records, numeric: list[str]) -> list[str]:
-    """Return the columns whose headings say load, or say nothing else. Failing those, any column of power will do."""
+    """Return the columns whose headings do not rule them out. Generation and trade give way to a column of load."""
     powers = [name for name in numeric if not _NOT_POWER.search(name)]
     named = [name for name in powers if not (records.has_header and UNNAMED.fullmatch(name))]
     actual = [name for name in named if not _SAYS_FORECAST.search(name)]
-    return [name for name in actual if _SAYS_LOAD.search(name) or not _SAYS_OTHER_POWER.search(name)] or named or powers
+    if any(map(_SAYS_LOAD.search, actual)):
+        return [name for name in actual if _SAYS_LOAD.search(name) or not _SAYS_OTHER_POWER.search(name)]
+    if all(map(_SAYS_OTHER_POWER.search, actual)):
+        return named or powers
+    return actual
 
 
 def _narrowed(values: pd.DataFrame) -> list[str]:
     """Return those of several candidates that their values leave in question."""
-    said = [name for name in values if _SAYS_LOAD.search(name)]
+    headed_load = [name for name in values if _SAYS_LOAD.search(name)]
     total = total_among(values)
-    if total and (total in said or not said or re.search("total", total, re.IGNORECASE)):
+    if not headed_load:
+        are_regions = sum(bool(_SAYS_OTHER_POWER.search(name)) for name in values) < len(values.columns) / 2
+        return [total] if total and are_regions else list(values)
+    if total and (total in headed_load or "total" in total.casefold()):
         return [total]
-    if not said:
-        return list(values)
-    total = total_among(values[said])
-    if total:
-        said = [total]
-    load = values[said[0]]
-    rivals = [name for name in values if not _SAYS_LOAD.search(name) and _is_rival(values[name], load)]
-    return [name for name in values if name in said or name in rivals]
+    total = total_among(values[headed_load])
+    loads = [total] if total else headed_load
+    rivals = [name for name in values if name not in headed_load and _is_rival(values[name], values[loads[0]])]
+    return [name for name in values if name in loads or name in rivals]
 
 
 def _is_rival(other: pd.Series, load: pd.Series) -> bool:
     """Tell whether a column could be another measure of the load, or the load of another region."""
-    if other.nunique() < 2 or other.mean() < _LEAST_SHARE_OF_A_REGION * load.mean():
+    if other.nunique() < min(_MOST_CODES, load.nunique() / 2) or other.mean() < _LEAST_SHARE_OF_A_REGION * load.mean():
         return False
     if other.mean() >= _RIVAL_SHARE * load.mean():
         return True

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ltcoord.importers.flow_units import FLOW_UNITS
-from ltcoord.importers.headings import DATE_PARTS, QUANTITY_KEY, UNNAMED
+from ltcoord.importers.headings import DATE_PARTS, QUANTITY_KEY, UNNAMED, with_words_apart
 from ltcoord.importers.records import Records
 
 
@@ -16,20 +16,23 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 _FLOW = (
-    r"(?:in|stream|river)?flows?|discharges?|runoff|vaz(?:[aã]o|[oõ]es)|caudal(?:es)?|d[eé]bits?|(?:ab|durch|zu)fluss"
+    r"(?:in|stream|river|mean)?flows?|[a-z]*discharges?|runoff|vaz(?:[aã]o|[oõ]es)[a-z]*|caudal(?:es)?|d[eé]bits?|(?:ab|durch|zu)fluss"
     r"|portata|vannf[oø]ring|vattenföring|tilsig|aportaci[oó]n(?:es)?|aflu[eê]ncias?|流量|q(?:obs|sim|mj|mm)?"
 )
 _SAYS_FLOW = _words(_FLOW)
 _OTHER_QUANTITIES = {
     "stage": _words(
-        r"stages?|(?:water)?levels?|(?:gage|gauge)?heights?|elev(?:ation)?|depths?|cotas?|n[ií]ve(?:l|is|les)|niveaux?"
+        r"stages?|(?<!sea )(?:water|lake|river)?levels?|(?:gage|gauge)?heights?|elev(?:ation)?|depths?"
+        r"|cotas?|n[ií]vel(?!c)[a-z]*|níveis|niveaux?"
         r"|hauteurs?|altura|livello|wasserstand|pegelstand|vannstand|水位"
     ),
     "rain": _words(
-        r"rain(?:fall)?|precip\w*|pr[eé]cipitations?|prcp|ppt|chuvas?|lluvias?|pluies?|pioggia|niederschlag|nedbør"
+        r"rain|[a-z]*rainfall|precip\w*|pr[eé]cipitations?|prcp|ppt|chuvas?|lluvias?|pluies?|pioggia|niederschlag|nedbør"
     ),
     "snow": _words(r"snow(?:fall|pack)?|swe"),
     "temperature": re.compile(r"temperat|(?<![a-z])(?:w?temp|tm(?:ax|in|ean)|deg ?[cf])(?![a-z])|°", re.IGNORECASE),
+    "weather": _words(r"humidity|radiation|pressure"),
+    "specific discharge": _words(r"specific|spec"),
     "evaporation": _words(r"evap\w*|pet"),
     "storage": _words(r"storage|stored|contents|armazen\w+|almacen\w+|embalsad[oa]"),
     "velocity": _words(r"velocity|speed"),
@@ -50,9 +53,11 @@ _SAYS_EXTREME = _words(r"m[aáií][xn](?:im(?:um|a|o))?|peak|sd|std|stdev|(?<!\d
 _PLAIN_WORDS = _words(
     rf"{_FLOW}|value|valor|valeur|wert|mean|average|daily|monthly|weekly|observed|obs|va|in|rate|m[eé]dia|moyen"
 )
+_PROPER_NAME = re.compile(r"[A-Z][a-z]+ (?:Lake|Creek|River|Brook|Falls|Fork)\b")  # such as Snow Lake
 _QUANTITY_LINE = re.compile(rf"^\W*(?:\w+: )?(?:{QUANTITY_KEY})\s*[:=]", re.IGNORECASE)
 _SITE_LINE = re.compile(
-    r"^\W*(?:station|site|river|name|gauge|catchment|location|altitude|elevation|datum|quality)[^:]{0,20}:|: *[\d.,]+$",
+    r"^\W*(?:station|site|river|name|gauge|catchment|location|altitude|elevation|datum|quality"
+    r"|n[ií]vel.?consist)[^:]{0,20}:|: *[\d.,]+$",
     re.IGNORECASE,
 )
 
@@ -98,7 +103,7 @@ def parameter_of_label(records: Records, column: str, label: str) -> str:
 
 def says_flow(text: str) -> bool:
     """Tell whether a text names flow, or a unit of volume in time."""
-    return bool(_SAYS_FLOW.search(text)) or _names_a_rate(text)
+    return bool(_SAYS_FLOW.search(with_words_apart(text))) or _names_a_rate(text)
 
 
 def is_generic(heading: str) -> bool:
@@ -113,7 +118,8 @@ def other_quantity(text: str) -> str | None:
         return None
     if text.startswith("USGS parameter"):
         return text
-    return next((name for name, pattern in _OTHER_QUANTITIES.items() if pattern.search(text)), None)
+    words = with_words_apart(_PROPER_NAME.sub("", text))
+    return next((name for name, pattern in _OTHER_QUANTITIES.items() if pattern.search(words)), None)
 
 
 def other_quantity_of_file(records: Records) -> tuple[str, str] | None:
@@ -136,8 +142,8 @@ def is_extreme(text: str) -> bool:
 
 
 def is_code(heading: str, cells: pd.Series) -> bool:
-    """Tell whether a column of numbers holds codes, flags, coordinates or counts, by its heading or its cells."""
-    if parameter_of_heading(heading) or _names_a_rate(heading):
+    """Tell whether a column of numbers holds codes, flags, coordinates or counts, by its heading."""
+    if parameter_of_heading(heading) or _names_a_rate(heading) or _PROPER_NAME.fullmatch(heading):
         return False
     # "Gauge no 7" is a river's name, and "gauge_no" a column of codes.
     is_named_by_number = re.search(r"\d$", heading) and cells.nunique() > _LEAST_ROWS_OF_A_CONSTANT
@@ -145,10 +151,13 @@ def is_code(heading: str, cells: pd.Series) -> bool:
         return True
     if _SAYS_PLACE.fullmatch(heading) and (len(heading) > 1 or cells.nunique() <= len(cells) / 3):
         return True
-    if _SAYS_CALENDAR.fullmatch(heading):
-        return True
-    counts_rows = len(cells) > 2 and list(cells) in ([str(n + first) for n in range(len(cells))] for first in (0, 1))
-    return counts_rows and not says_flow(heading)
+    return bool(_SAYS_CALENDAR.fullmatch(heading))
+
+
+def counts_rows(cells: pd.Series) -> bool:
+    """Tell whether a column counts many rows, from 0 or from 1."""
+    counts = [str(number) for number in range(len(cells) + 1)] if cells.iloc[0] in ("0", "1") else []
+    return len(cells) >= _LEAST_ROWS_OF_A_CONSTANT and list(cells) in (counts[:-1], counts[1:])
 
 
 def is_constant(cells: pd.Series, stations: pd.Series) -> bool:
@@ -162,4 +171,5 @@ def _usgs_parameter(code: str) -> str:
 
 
 def _names_a_rate(text: str) -> bool:
-    return any(match["rate"] or match["period"] for match in FLOW_UNITS.pattern.finditer(text))
+    """Tell whether a text names a unit of volume in time, such as cfs or ML/day."""
+    return any(match["rate"] or match["period"] for match in FLOW_UNITS.pattern.finditer(with_words_apart(text)))

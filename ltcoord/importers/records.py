@@ -52,6 +52,7 @@ class Records:
             self.notes.append(line)
 
     def has_column(self, name: str) -> bool:
+        """Tell whether the table has a heading, whatever its letter case and spacing."""
         return folded(name) in map(folded, self.cells)
 
     def column(self, name: str) -> str:
@@ -204,6 +205,7 @@ def quoted(names: Sequence[str]) -> str:
 
 
 def _records_of(table: Table, source: Source, file: str, conventions: Conventions) -> Records:
+    """Turn a table's rows into columns, and note what was left out."""
     names = table.header.names
     blanks = [""] * len(names)
     rows = [(cells + blanks)[: len(names)] for cells in table.rows.values()]
@@ -211,8 +213,8 @@ def _records_of(table: Table, source: Source, file: str, conventions: Convention
         file=file,
         cells=pd.DataFrame(rows, index=list(table.rows), columns=names, dtype=object),
         captions=dict(zip(names, table.header.captions, strict=True)),
-        metadata=table.header.metadata,
-        remarks=[*table.remarks, *source.remarks],
+        metadata=list(dict.fromkeys(table.metadata)),
+        remarks=list(dict.fromkeys([*table.remarks, *source.remarks])),
         has_header=table.header.is_given,
         conventions=conventions,
         delimiter=source.delimiter,

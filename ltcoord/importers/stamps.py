@@ -1,7 +1,7 @@
 """When each reading of load begins, by the local clock, however a file says it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,11 @@ _SAYS_END = re.compile(r"(?<![a-z])(end|ending|ended|he|fin|fim|bis)(?![a-z])", 
 _SAYS_START = re.compile(r"(?<![a-z])(start|starting|begin|beginning|hb|from|von)(?![a-z])", re.IGNORECASE)
 _SAYS_UTC = re.compile(r"utc|gmt", re.IGNORECASE)
 _SAYS_PERIOD = re.compile(r"hour|period|interval|hora|heure|stunde|^(h[er]?|hr_end|sp|min(ute)?s?)$", re.IGNORECASE)
+_HOUR_SPELLINGS = {
+    r"HE? ?(\d\d?)": r"\1",
+    r"([0-2]?\d) ?[-–] ?([0-2]?\d)": r"\1:00 - \2:00",
+    r"([0-2]\d)([0-5][05])": r"\1:\2",
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Stamps:
 
 def read_stamps(records: Records, stamps: str | None) -> Stamps:
     """Find when each row begins. `stamps` is "start" or "end", where the user says which a time marks."""
+    records = _with_plain_hours(records)
     from_parts = records.dates_from_parts()
     if from_parts:
         times, columns = from_parts
@@ -61,6 +67,18 @@ def step_of(times: pd.Series) -> pd.Timedelta:
     """Return the commonest interval between successive times, or an hour if there is only one time."""
     steps = times.drop_duplicates().sort_values().diff().dropna()
     return steps.mode().iloc[0] if len(steps) else HOUR
+
+
+def _with_plain_hours(records: Records) -> Records:
+    """Respell the columns of hours that are written as HE01, as 00 - 01 or as 0100."""
+    respelt = {}
+    for name in records.cells:
+        if not (_SAYS_PERIOD.search(name) or name.casefold() == "time"):
+            continue
+        for pattern, replacement in _HOUR_SPELLINGS.items():
+            if all(re.fullmatch(pattern, cell) for cell in records.cells[name].unique()):
+                respelt[name] = records.cells[name].str.replace(f"^{pattern}$", replacement, regex=True)
+    return replace(records, cells=records.cells.assign(**respelt)) if respelt else records
 
 
 def _dated_columns(records: Records) -> list[str]:

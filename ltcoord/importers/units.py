@@ -7,21 +7,20 @@ from dataclasses import dataclass, field
 
 from ltcoord.errors import InputError
 from ltcoord.importers.dates import YEAR
-from ltcoord.importers.headings import UNIT_KEY
+from ltcoord.importers.headings import UNIT_KEY, with_words_apart
 from ltcoord.importers.records import Records
 
 _SCALE_WORDS = {
-    r"tens": 1e1,
+    r"tens?": 1e1,
     r"hundreds?": 1e2,
-    r"thousands?|tsd\.?|miles|mil|'?000'?s?|千": 1e3,
+    r"thousands?|tsd\.?|miles|mil|1,?000'?s|(?<!\d[,. ])'?000'?s?|千": 1e3,
     r"万|萬": 1e4,
     r"millions?|millones|milh(?:ão|ões)|mio\.?|mill\.?|百万": 1e6,
     r"billions?": 1e9,
 }
 _LINK = r"(?: of| de)?[ _*·×]*$"
 _WORD_BEFORE = {
-    re.compile(rf"(?<![a-z\d])(?<!\d[,. ])(?:{words}){_LINK}", re.IGNORECASE): size
-    for words, size in _SCALE_WORDS.items()
+    re.compile(rf"(?<![a-z\d])(?:{words}){_LINK}", re.IGNORECASE): size for words, size in _SCALE_WORDS.items()
 }
 _NUMBER_BEFORE = re.compile(
     r"(?<![a-wyz\d.,])"
@@ -37,9 +36,12 @@ _OPENS_A_UNIT = re.compile(
 )
 _OPENS_A_UNIT_IN_A_HEADING = re.compile(rf"(?:^|[(\[（,:]|{_QUANTITY})[ _]*$", re.IGNORECASE)
 _STRAY_SCALE = re.compile(
-    r"(?<![a-z])(?:[x×*/] ?10+(?!\d)|thousands(?![a-z])|millions(?![a-z]))|10\^\d|['(]000|万", re.IGNORECASE
+    r"(?<![a-z])(?:[x×*/] ?10+(?!\d)|thousands(?![a-z])|millions(?![a-z]))|10\^\d|10+ ?k(?![a-z])|['(]000|万",
+    re.IGNORECASE,
 )
+_SAYS_UNIT_OF_VALUES = re.compile(rf"(?:(?:param\w*|ts|values?|measure\w*)[ _.-]?)?(?:{UNIT_KEY})", re.IGNORECASE)
 _UNIT_LINE = re.compile(rf"^\W*(?:\w+: )?(?:{UNIT_KEY})\s*[:=][: ]*(\S.*)", re.IGNORECASE)
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # East Asian forms of ASCII
 _LONGEST_LINE = 2000  # of metadata that is searched
 
 
@@ -56,6 +58,7 @@ class Unit:
     period: str
 
     def times(self, scale: float) -> "Unit":
+        """Return a multiple of this unit, such as 10 MW."""
         if scale == 1:
             return self
         return Unit(f"{scale:,.10g} {self.name}", self.amount * scale, self.period)
@@ -83,6 +86,9 @@ class UnitSystem:
 
     def units_in(self, text: str, is_prose: bool = False) -> list[Unit]:
         """Return the units that a heading or a line of prose names. Raise ValueError if one is unclear or unknown."""
+        text = text.translate(_FULL_WIDTH)
+        if not is_prose:
+            text = with_words_apart(text)
         units = []
         rest = ""
         end = 0
@@ -136,9 +142,10 @@ class UnitSystem:
                 raise self.unclear(records, f"{column}: {label}")
             return labelled
         if own:
+            self._check_scale(records, own)
             return own
         for lines in (records.metadata, records.remarks):
-            stated = [match[1] for match in map(_UNIT_LINE.match, lines) if match]
+            stated = _unit_statements(lines)
             unit = self.stated_in(records, stated)
             if stated and unit is None:
                 raise self.unclear(records, stated[0])
@@ -147,14 +154,28 @@ class UnitSystem:
                 return unit
         return None
 
+    def _check_scale(self, records: Records, unit: Unit) -> None:
+        """Raise an error if a line such as "Unit: 10 MW" gives a scale that a heading's unit lacks."""
+        for text in _unit_statements(records.metadata):
+            if re.match(r"[x× ]*\d|thousand|million|万", text) and self.stated_in(records, [text]) not in (unit, None):
+                raise self.unclear(records, f"{text} … {unit.name}")
+
 
 def unit_column(records: Records, column: str) -> str | None:
     """Return the column that gives the unit of another, row by row: the only such column, or the next to its right."""
     headings = list(records.cells)
-    labelled = [name for name in records.headed(rf"(?:.*[ _.])?(?:{UNIT_KEY})") if name not in records.numeric]
-    if len(labelled) == 1 and re.fullmatch(UNIT_KEY, labelled[0], re.IGNORECASE):
+    labelled = [
+        name for name in records.headed(rf"(?:.*[ _.-]|param\w*)?(?:{UNIT_KEY})") if name not in records.numeric
+    ]
+    if len(labelled) == 1 and _SAYS_UNIT_OF_VALUES.fullmatch(labelled[0]):
         return labelled[0]
     return next((name for name in labelled if headings.index(name) == headings.index(column) + 1), None)
+
+
+def _unit_statements(lines: list[str]) -> list[str]:
+    """Return what follows the key in each line such as "Unit: cfs"."""
+    matches = (_UNIT_LINE.match(line.translate(_FULL_WIDTH)) for line in lines)
+    return [match[1] for match in matches if match]
 
 
 def _split_scale(before: str, is_prose: bool) -> tuple[str, float | None]:
@@ -165,7 +186,8 @@ def _split_scale(before: str, is_prose: bool) -> tuple[str, float | None]:
     for pattern, size in _WORD_BEFORE.items():
         word = pattern.search(before)
         if word:
-            return before[: word.start()], size
+            rest, scale = _split_scale(before[: word.start()], is_prose)  # as in "ten thousand"
+            return rest, scale and scale * size
     number = _NUMBER_BEFORE.search(before)
     if not number or YEAR.fullmatch(number["digits"] or "") or (number["digits"] or "").endswith((".", ",")):
         return before, 1
@@ -179,7 +201,7 @@ def _split_scale(before: str, is_prose: bool) -> tuple[str, float | None]:
     if is_power_of_ten and is_opened:
         zeros = number["digits"].count("0")
         return rest, math.pow(10, -zeros if number["digits"].startswith("0") else zeros)
-    if is_prose:
+    if is_prose and not (is_power_of_ten and _OPENS_A_UNIT_IN_A_HEADING.search(rest)):
         return before, None
     if is_power_of_ten or re.search(r"[(\[]$", rest):
         raise ValueError

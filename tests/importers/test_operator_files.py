@@ -59,6 +59,9 @@ FORMS = {
     "1 a.m. in its own column": csv({"Date": DAY, "Hour": twelve_hour(END), "Load": MW}),
     "1 a.m. as headings": by_days(twelve_hour(END[:24])),
     "a last heading of 00:00": by_days(END[:24].dt.strftime("%H:%M")),
+    "HE01": csv({"Date": DAY, "Hour": (HOUR + 1).map("HE{:02}".format), "Load": MW}),
+    "0100": csv({"Date": DAY, "Time": (HOUR + 1).map("{:02}00".format), "Load": MW}),
+    "00 - 01": csv({"Date": DAY, "Hours": TIME.dt.strftime("%H - ") + END.dt.strftime("%H"), "Load": MW}),
     "13h00": csv({"Date": DAY, "Heure": TIME.dt.strftime("%Hh%M"), "Consommation": MW}),
     "hours with no minutes": csv(
         {"period": TIME.dt.strftime("%Y-%m-%dT%H"), "value": MW, "value-units": "megawatthours"}
@@ -94,7 +97,20 @@ def test_every_form_gives_the_same_load(form, tmp_path):
 @pytest.mark.parametrize(
     ("unit", "size_mw"),
     [
-        *[(unit, 10) for unit in ("10 MW", "x10MW", "万kW", "10^4 kW", "10,000 kW", "tens of MW", "万kWh")],
+        *[
+            (unit, 10)
+            for unit in (
+                "10 MW",
+                "x10MW",
+                "万kW",
+                "10^4 kW",
+                "10,000 kW",
+                "tens of MW",
+                "ten thousand kW",
+                "万ｋＷ",
+                "万kWh",
+            )
+        ],
         *[(unit, 1) for unit in ("千kW", "thousand kWh", "MWh/h")],
         ("100 kW", 0.1),
         ("million kW", 1000),
@@ -141,6 +157,9 @@ REFUSED = {
     "other regions": (csv({"time": TIME, "North load": MW, "South": MW / 4}), '"North load", "South" with --column'),
     "a sum that may be more": (csv({"time": TIME, "load": MW, "a": MW / 9, "b": MW / 0.9}), "--column"),
     "a forecast and generation": (csv({"time": TIME, "Load forecast": MW, "Wind": MW / 3}), "--column"),
+    "regions that sound like plants": (csv({"time": TIME, "Tempe": MW, "Hydro One": MW / 2}), '"Tempe", "Hydro One"'),
+    "a total of generation": (csv({"time": TIME, "Wind": MW / 2, "Coal": MW / 2, "Total": MW}), "--column"),
+    "a scale that the heading lacks": ("Unit: 10 MW\n" + csv({"time": TIME, "Load, MW": MW}), "unclear"),
     "prices alone": (csv({"time": TIME, "Price": MW}), "no columns of numbers that could be the load"),
     "unheaded columns": (csv({"time": TIME, "a": MW, "b": MW + 9}, header=False), '"column 2", "column 3"'),
     "a number that may be a scale": (csv({"time": TIME, "Zone 10 MW": MW}), "unclear"),

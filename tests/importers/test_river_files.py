@@ -135,6 +135,12 @@ FORMS = {
         {"date": [*ISO] * 2, "variable": ["level"] * 90 + ["flow"] * 90, "v": [*STAGE, *M3S]}
     ),
     "ANA": ana("Vazao"),
+    "a small table of metadata": "Date from,Height\n2021-01-01,5\n\n" + csv({"Datum": ISO, "Q": M3S}),
+    "one unit above a stage and a flow": "Unit,cfs\n" + csv({"Date": ISO, "Stage": STAGE, "Value": CFS}),
+    "a unit that the first row lacks": csv({"date": ISO, "value": CFS, "unit": ["", *["cfs"] * 89]}),
+    "a unit run into its heading": csv({"date": ISO, "flowCfs": CFS}),
+    "a title with other sizes": "Inflow to a 120 MW plant\nCapacity 300 hm3\n500 m above sea level\n" + PLAIN,
+    "headings in two languages": csv({"Date": ISO, "Level / Niveau (m)": STAGE, "Discharge / Débit (cms)": M3S}),
     "months by days, with symbols": csv(
         pd.concat(
             [pd.DataFrame({"YEAR": 2021, "MONTH": [1, 2, 3]}), by_days("FLOW_SYMBOL", "B"), by_days("FLOW")], axis=1
@@ -221,13 +227,35 @@ def test_each_station_is_a_record(form, tmp_path):
 
 
 def test_rivers_whose_names_sound_like_something_else(tmp_path):
-    names = ["Rainy River", "Dakota", "Temple", "Peak Creek", "Station 1", "site_2", "Gauge no 7", "Lake Alder"]
+    names = [
+        "Rainy River",
+        "Dakota",
+        "Temple",
+        "Peak Creek",
+        "Station 1",
+        "site_2",
+        "Gauge no 7",
+        "Snow Lake",
+        "A/S Vik",
+        "Lake Alder",
+    ]
     table = {"Date": ISO} | dict.fromkeys(names, M3S)
     assert list(read(tmp_path, csv(table))[0]) == names
     assert list(read(tmp_path, aligned(table, col_space=14))[0]) == names
 
 
+def test_a_title_s_unit_holds_for_every_table(tmp_path):
+    history, _ = read(tmp_path, "Flows in cfs\n" + csv({"date": ISO, "a": CFS}) + csv({"date": ISO, "b": 2 * CFS}))
+    check(history.b, share=2)
+
+
+def test_a_given_unit_does_not_make_a_depth_a_flow(tmp_path):
+    text = csv({"date": ISO, "Q": CFS, "Q (mm/d)": STAGE})
+    check(read(tmp_path, text, unit="cfs")[0].river)
+
+
 def test_what_is_left_out_is_listed(tmp_path):
+    assert "left out: 2." in read(tmp_path, PLAIN.replace("2021-01-01", "New Year"))[1]
     assert (
         'column "2_00065_00003" holds stage, not flow. It is left out.' in read(tmp_path, FORMS["USGS, with stage"])[1]
     )
@@ -334,6 +362,8 @@ REFUSED = {
     "rain in metadata": (nrfa("Rainfall", "mm") + bare(ISO, M3S), "holds rain"),
     "levels in a title": ("Water levels\n" + csv({"date": ISO, "Alder": M3S, "Birch": M3S}), "holds stage"),
     "metres": (csv({"date": ISO, "Alder (m)": M3S}), "is a length"),
+    "storage by a label": (csv({"SENSOR_TYPE": "STORAGE", "date": ISO, "VALUE": M3S, "UNITS": "AF"}), "holds storage"),
+    "weeks as columns": (pd.DataFrame([M3S[:52]], [2021]).rename(columns=lambda n: n + 1).to_csv(), "no dates"),
     "storage": (csv({"date": ISO, "Storage (hm3)": M3S}), "holds storage"),
     "USGS's stage": (rdb("001", {"datetime": ISO, "2_00065_00003": STAGE}), "holds stage"),
     "USGS's other parameter": (rdb("001", {"datetime": ISO, "2_63680_00003": STAGE}), "USGS parameter 63680"),
