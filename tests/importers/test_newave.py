@@ -321,6 +321,15 @@ def test_a_faulty_deck_is_refused_with_its_cause(deck, file, old, new, message):
         rivers(deck)
 
 
+def test_modifications_pasted_with_hard_spaces_and_a_file_left_empty(deck):
+    keep_plants(deck, "CONFHD.DAT", FURNAS)
+    (deck / "MODIF.DAT").write_text("heading\nXXXX\n USINA\u00a06\n\u00a0VAZMIN\u00a0140\n", "utf-8")
+    (deck / "EXPH.DAT").write_text("")
+    tables, notes = rivers(deck, 1)
+    assert limit(tables, "FURNAS, least flow", "min_m3s") == {"2018-01": 140}
+    assert "empty or not in the folder: EXPH.DAT" in notes
+
+
 def test_a_cut_record_of_flows_is_refused(deck):
     (deck / "VAZOES.DAT").write_bytes((deck / "VAZOES.DAT").read_bytes()[: 4 * 320 * 12 * 50])
     keep_plants(deck, "CONFHD.DAT", FURNAS)

@@ -69,7 +69,7 @@ class Deck:
         return path.name if path else name
 
     def path(self, kind: str, needed: bool = True) -> Path | None:
-        """The path of a file, which then counts as read. It is None if the file is absent and not needed."""
+        """The path of a file, which then counts as read. It is None if the file is absent or empty, and not needed."""
         name = self.file_name(kind)
         path = self.paths.get(name.casefold())
         if path is None or not path.is_file():
@@ -79,12 +79,17 @@ class Deck:
             return None
         check_size(path.name, path.stat().st_size / 1e6, MOST_FILE_MB, "MB")
         self.opened.add(path)
+        if path.stat().st_size == 0:
+            if needed:
+                raise self.error(kind, "is empty. Copy the file again.")
+            self.missing.add(name)
+            return None
         return path
 
-    def lines(self, kind: str) -> list[str]:
-        """The lines of a text file, with one character for each byte, as NEWAVE counts columns."""
+    def lines(self, kind: str, encoding: str | None = "latin-1") -> list[str]:
+        """The lines of a text file. By default each byte is a character, as NEWAVE counts columns; None detects it."""
         path = self.path(kind, needed=False)
-        return read_text(path, "latin-1").text.removesuffix("\n").split("\n") if path else []
+        return read_text(path, encoding).text.removesuffix("\n").split("\n") if path else []
 
     def file(self, kind: str, needed: bool = True) -> Any:
         """A file as inewave reads it. It is None if the file is absent and not needed."""

@@ -67,7 +67,7 @@ def read_modifications(deck: Deck, names: pd.Series) -> dict[int, list[Modificat
     """Each plant's modifications that can be applied, by its code and in the file's order. The others are listed."""
     modifications: dict[int, list[Modification]] = defaultdict(list)
     code = None
-    for number, line in enumerate(deck.lines("modif"), start=1):
+    for number, line in enumerate(deck.lines("modif", encoding=None), start=1):
         words = re.sub("['\"]", " ", line).upper().split()
         if not words or (number <= _HEADING_LINES and words[0] != "USINA"):
             continue

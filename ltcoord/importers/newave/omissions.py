@@ -66,7 +66,9 @@ def omission_notes(deck: Deck) -> list[str]:
     if unread:
         notes.append(f"Files that are left out whole: {', '.join(unread)}.")
     if deck.missing:
-        notes.append(f"Files that would be applied, and are not in the folder: {', '.join(sorted(deck.missing))}.")
+        notes.append(
+            f"Files that would be applied, and are empty or not in the folder: {', '.join(sorted(deck.missing))}."
+        )
     named = [name.strip() for name in getattr(deck.parsed.get("arquivos"), "arquivos", []) if isinstance(name, str)]
     absent = [name for name in named if name and name.casefold() not in deck.paths and name not in deck.missing]
     if absent:
