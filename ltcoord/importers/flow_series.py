@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ltcoord.importers.flow_columns import Gauging
 from ltcoord.importers.flow_gaps import gap_marks, read_flows
 from ltcoord.importers.flow_units import M3_PER_S, to_m3s
+from ltcoord.importers.gaugings import Gauging
 from ltcoord.importers.numbers import is_word
 from ltcoord.importers.records import Records
 from ltcoord.text import figure

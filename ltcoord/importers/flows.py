@@ -7,10 +7,10 @@ import pandas as pd
 
 from ltcoord.errors import InputError
 from ltcoord.files.cells import Conventions
-from ltcoord.importers.flow_columns import Gauging, find_gaugings
 from ltcoord.importers.flow_dates import read_calendar
 from ltcoord.importers.flow_series import FlowRecord, read_record
 from ltcoord.importers.flow_units import FLOW_UNITS
+from ltcoord.importers.gaugings import Gauging, find_gaugings
 from ltcoord.importers.records import Records, quoted, read_records, with_columns
 from ltcoord.importers.units import UnclearUnitError, Unit
 

@@ -17,6 +17,7 @@ from ltcoord.importers.spaces import split_at_spaces, words_of
 
 _DELIMITERS = ";\t|, "  # Of two that fit, the earlier is taken: a comma may be decimal, and a space part of a date.
 _SAMPLE_LINES = 60
+_SHARE_OF_BEST_SCORE = 0.6  # A title or a footer may split well at spaces, so a slight lead does not count.
 _MOST_LINES_IN_A_CELL = 5
 _MOST_ROWS_OF_NOTES = 20  # a longer sheet may hold data
 _APOSTROPHE_BEFORE_A_SIGN = re.compile(r"^'(?='*[=+\-@])")
@@ -88,6 +89,7 @@ def _delimiter_of(lines: list[str]) -> str:
     sample = with_digits[:: len(with_digits) // _SAMPLE_LINES + 1]
 
     def score(delimiter: str) -> int:
+        """Give a point for each line with a date, and another if it has a number too."""
         points = 0
         for line in sample:
             unquoted = re.sub(r'"([^"]*)"', lambda quoted: quoted[1].replace(delimiter, ""), line)
@@ -99,8 +101,8 @@ def _delimiter_of(lines: list[str]) -> str:
         return points
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
-    # A title or a footer may split well at spaces, so a slight lead does not count.
-    return next(delimiter for delimiter in _DELIMITERS if scores[delimiter] > 0.6 * max(scores.values()) - 0.5)
+    enough = _SHARE_OF_BEST_SCORE * max(scores.values())
+    return next(delimiter for delimiter in _DELIMITERS if scores[delimiter] >= enough)
 
 
 def _split_as_csv(lines: list[str], delimiter: str, file: str) -> Grid:

@@ -108,6 +108,7 @@ def _cell(cells: list[str], place: int) -> str:
 
 
 def _filled_width(cells: list[str]) -> int:
+    """Return the number of cells up to the last that is filled."""
     return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
 
 
@@ -203,6 +204,7 @@ def _rows_about_columns(above: Grid, width: int) -> list[list[str]]:
 
 
 def _captions(rows: list[list[str]], width: int, date_place: int) -> list[str]:
+    """Join, for each column, what some rows say of it. The keys that stand over the dates are dropped."""
     captions = [line_of([_cell(cells, place) for cells in rows]) for place in range(width)]
     captions[date_place] = ""
     return captions
@@ -212,10 +214,12 @@ def _calendar_columns(rows: Grid, date_place: int) -> dict[int, str]:
     """Return, by their places, the unheaded columns of years, months, weeks, days and hours beside the dated one."""
 
     def counts_at(place: int) -> set[int]:
+        """Return a column's distinct numbers, if it holds whole numbers alone."""
         cells = {_cell(row, place) for row in rows.values()}
         return set(map(int, cells)) if all(cell.isdecimal() for cell in cells) else set()
 
     def dates_repeat(last_place: int) -> bool:
+        """Tell whether the parts of the date up to this column leave many rows alike, so that a finer must follow."""
         return len({tuple(row[date_place : last_place + 1]) for row in rows.values()}) < len(rows) / 3
 
     months = set(range(1, 13))

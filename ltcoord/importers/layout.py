@@ -12,6 +12,8 @@ from ltcoord.importers.headings import Header, find_header, headings_by_content,
 from ltcoord.importers.numbers import NUMBER
 
 _SAMPLE_ROWS = 80
+_SHARE_OF_MOST_DATED = 0.8  # metadata may add a few dates to another column
+_SHARE_OF_DIGITS = 0.6  # of the characters of a date in figures
 _MOST_COLUMNS_SEARCHED = 40
 _LEAST_ROWS_OF_A_TABLE = 3  # fewer dated rows, above a header or with no numbers, are metadata
 _SUMMARY = re.compile(
@@ -74,7 +76,7 @@ def _date_place(grid: Grid) -> int:
     dates = [list(filter(is_date, column)) for column in columns]
     years = [list(filter(YEAR.fullmatch, column)) for column in columns]
     counts = [len(dates[place]) + len(years[place]) for place in range(width)]
-    likely = [place for place in range(width) if counts[place] >= 0.8 * max(counts)]
+    likely = [place for place in range(width) if counts[place] >= _SHARE_OF_MOST_DATED * max(counts)]
     return next((place for place in likely if len(dates[place]) > len(years[place])), likely[0])
 
 
@@ -83,7 +85,7 @@ def _is_dated(cells: list[str], date_place: int) -> bool:
     if date_place >= len(cells) or is_comment(cells) or cells[0].startswith("\\"):
         return False
     cell = cells[date_place]
-    is_mostly_digits = re.match(r"\d", cell) and len(re.findall(r"\d", cell)) >= max(0.6 * len(cell), 4)
+    is_mostly_digits = re.match(r"\d", cell) and len(re.findall(r"\d", cell)) >= max(_SHARE_OF_DIGITS * len(cell), 4)
     if is_mostly_digits and _has_number(cells, date_place):
         return True
     return bool(YEAR.fullmatch(cell)) or is_date(cell)

@@ -32,6 +32,8 @@ _SAYS_OTHER_POWER = re.compile(
 )
 _HOUR_HEADING = r"(?:h|he|hr|hour|hora)?[ _]?(\d\d?)(?::00)?"
 _STEPS_IN_A_DAY = (24, 25, 48, 50, 96, 100)  # with and without the hour that a change of the clock adds
+_SHARE_OF_DOUBLED_HOURS = 0.01  # a region may repeat a time where the clock goes back
+_SHARE_OF_SOUND_ROWS = 0.95  # a total may be off in a few
 _TOTAL_TOLERANCE = 2e-3  # a published total differs from the sum of its parts by their rounding
 # A column whose heading says nothing could be the load if it is this large beside it, or else moves with it.
 _RIVAL_SHARE = 0.5
@@ -60,7 +62,7 @@ def region_column(records: Records, start: pd.Series, taken: Sequence[str]) -> s
     free = [name for name in records.cells if name not in taken]
     for name in sorted(free, key=lambda each: each in records.numeric):
         pairs = pd.DataFrame({"start": start, "region": records.cells[name]})
-        if pairs.region.nunique() <= most_regions and pairs.duplicated().mean() < 0.01:
+        if pairs.region.nunique() <= most_regions and pairs.duplicated().mean() < _SHARE_OF_DOUBLED_HOURS:
             return str(name)
     return None
 
@@ -94,7 +96,7 @@ def total_among(values: pd.DataFrame) -> str | None:
         return None
     largest = whole.mean().idxmax()
     is_sum = np.isclose(whole.sum(axis=1), 2 * whole[largest], rtol=_TOTAL_TOLERANCE)
-    return str(largest) if is_sum.mean() > 0.95 else None
+    return str(largest) if is_sum.mean() > _SHARE_OF_SOUND_ROWS else None
 
 
 def _unfolded(records: Records, steps: dict[str, str], heading: str) -> Records:

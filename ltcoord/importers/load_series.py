@@ -14,6 +14,7 @@ from ltcoord.importers.stamps import CLOCK_CHANGE_MONTHS, HOUR, Stamps, read_sta
 from ltcoord.importers.units import Unit, unit_column
 
 _SAYS_TOTAL = re.compile(r"total|system|(?<![a-z])(all|iso|rto|sum)(?![a-z])", re.IGNORECASE)
+_SHARE_OF_LOST_ROWS = 0.01  # more long intervals than this show a change of step
 _ALL_NINES = (9999, 99999, 999999)
 _CLOCK_CHANGE_HOURS = (23, 0, 1, 2, 3)
 
@@ -36,11 +37,13 @@ def read_series(records: Records, options: LoadOptions) -> tuple[pd.Series, str]
     region = region_column(records, stamps.start, taken=[*stamps.columns, *columns])
     if not columns:
         columns = [load_column(records, taken=[*stamps.columns, region or ""])]
-    values = _values(records, columns)
+    units = {column: options.unit or _stated_unit(records, column) for column in columns}
+    # 15.117 may well be 15,117 kW or MW, but no system has so many GW.
+    are_gigawatts = all(unit and unit.amount >= 1e3 for unit in units.values())
+    values = _values(records, columns, fixed_decimals=are_gigawatts)
     start = _without_empty_steps(records, stamps, has_value=values.notna().any(axis=1))
     step = _checked_step(records, start)
 
-    units = {column: options.unit or _stated_unit(records, column) for column in columns}
     factors = [_mw_per_unit(records, unit or MW, start, step) for unit in units.values()]
     mw = (values.loc[start.index] * factors).sum(axis=1, skipna=False)
     regions = records.cells[region][start.index] if region else ""
@@ -55,9 +58,9 @@ def read_series(records: Records, options: LoadOptions) -> tuple[pd.Series, str]
     return total.where(total > 0).asfreq(step), summary  # a whole system's load of 0 is a gap
 
 
-def _values(records: Records, columns: list[str]) -> pd.DataFrame:
+def _values(records: Records, columns: list[str], fixed_decimals: bool) -> pd.DataFrame:
     """Read the columns of load as numbers. A word is a gap, and a number that no load can be is an error."""
-    values = records.numbers(columns)
+    values = records.numbers(columns, fixed_decimals)
     is_impossible = (values < 0) | (values.isin(_ALL_NINES) & (values > 3 * values.median()))
     if is_impossible.any(axis=None):
         row, column = is_impossible.stack().idxmax()
@@ -106,7 +109,7 @@ def _mw_per_unit(records: Records, unit: Unit, start: pd.Series, step: pd.Timede
     if unit.period != "step":
         return unit.amount
     intervals = start.drop_duplicates().sort_values().diff()
-    if intervals.between(2 * step, HOUR).mean() > 0.01:
+    if intervals.between(2 * step, HOUR).mean() > _SHARE_OF_LOST_ROWS:
         raise records.error("gives energy in steps of different lengths. Split it where the step changes.")
     return unit.amount * (HOUR / step)
 

@@ -30,7 +30,7 @@ def split_at_spaces(lines: list[str], file: str) -> Grid:
 
     Titles and footers stay whole, as one cell each.
     """
-    numbered = {number: line.rstrip("\n") for number, line in enumerate(lines, 1) if line.strip()}
+    numbered = {number: line for number, line in enumerate(lines, 1) if line.strip()}
     dated = {number: line for number, line in numbered.items() if _is_reading(line)}
     first = min(dated, default=0)
     above = [line.lstrip("#") for number, line in numbered.items() if number < first][-_MOST_HEADER_LINES:]
@@ -55,6 +55,7 @@ def split_at_spaces(lines: list[str], file: str) -> Grid:
 
 
 def _cells(pattern: re.Pattern[str], line: str) -> list[str]:
+    """Return the cells that a pattern finds in a line, without their quotation marks."""
     return [clean(cell.strip('"')) for cell in pattern.findall(line)]
 
 
@@ -120,7 +121,7 @@ def _undated_cells(line: str, width: int, spans: list[Span]) -> list[str]:
     mark = "#" if line.startswith("#") else ""
     text = line.replace("#", " ", len(mark))
     for cells in (_cells(_PHRASE, text), _cells(_WORD, text), _by_position(text, _PHRASE, spans)):
-        if len(cells) == width and sum(map(bool, cells)) > 0:
+        if len(cells) == width and any(cells):
             return [mark + cells[0], *cells[1:]]
     if not re.search(r"[^\W\d]{2}", line):  # a reading with a slip in its date, which must be reported
         return _cells(_WORD, line)

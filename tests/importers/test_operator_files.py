@@ -139,6 +139,11 @@ def test_a_workbook_s_24_00_ends_its_day(tmp_path):
     check(read_load(tmp_path / "load.xlsx")[0])
 
 
+def test_gigawatts_with_three_decimals_are_not_thousands(tmp_path):
+    load, _ = read(tmp_path, csv({"time": TIME, "Load (GW)": (MW - 0.5) / 1e3}, sep=";", float_format="%.3f"))
+    assert list(load.load_mw) == pytest.approx(list(MW - 0.5))
+
+
 def test_half_hours_as_columns(tmp_path):
     table = pd.DataFrame(MW.repeat(2).to_numpy().reshape(4, 48), DAY.unique(), range(1, 49))
     load, _ = read(tmp_path, table.to_csv(index_label="date"))
