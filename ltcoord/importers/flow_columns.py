@@ -106,7 +106,8 @@ def _without_constants(records: Records, columns: list[str], calendar: Calendar,
     """Drop the columns that count rows, and those that never change. Among rivers by name, a constant is a river."""
     cells = records.cells
     stations = cells[station] if station else pd.Series("", cells.index)
-    are_rivers = station is None and not any(map(quantities.is_generic, columns))
+    # With no header, a constant after the date may be the thousands of the next column's numbers.
+    are_rivers = station is None and not (records.has_header and any(map(quantities.is_generic, columns)))
     after_dates = list(cells)[list(cells).index(calendar.columns[0]) :]
     kept = []
     for name in columns:

@@ -1,5 +1,7 @@
 """One invented river, written in the forms and units of many agencies. Each must give back its flows, or a refusal."""
 
+from csv import reader
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -203,6 +205,12 @@ def test_a_unit_in_the_name_of_the_file_or_of_the_sheet(tmp_path):
     check(read_inflows(tmp_path / "book.xlsx")[0].set_index("date").Alder)
 
 
+@pytest.mark.parametrize("form", ["metadata and no header", "a row of units above", "a footer with the unit"])
+def test_a_workbook_is_read_as_its_text_is(form, tmp_path):
+    pd.DataFrame(reader(FORMS[form].splitlines())).to_excel(tmp_path / "river.xlsx", header=False, index=False)
+    check(read_inflows(tmp_path / "river.xlsx")[0].set_index("date").iloc[:, 0])
+
+
 SEVERAL = {
     "USGS": rdb("001", {"datetime": ISO, "1_00060_00003": CFS, "1_00060_00003_cd": "A"})
     + rdb("003", {"datetime": ISO, "5_00065_00003": STAGE})
@@ -375,6 +383,7 @@ REFUSED = {
     "an unknown unit beside a known": (csv({"date": ISO, "A (cfs)": M3S, "B (mgd)": M3S}), "unclear or unknown"),
     "two units": ("Flows in cfs or m3/s\n" + PLAIN, "unclear or unknown"),
     "unheaded columns": (bare(ISO, M3S, STAGE), "--column"),
+    "spaces within numbers too": ("date flow\n" + bare(ISO, 1, 200 + DAY.dt.day, sep=" "), "--column"),
     "a blank that spaces hide": ("date a b\n2021-01-01 1.5 2.5\n2021-01-02 2.5\n", "row 3: has fewer cells"),
     "a slip in the first date": (PLAIN.replace("2021-01-01", "2021-01-O1"), "row 2"),
     "a slip in the last date": (PLAIN.replace("2021-03-31", "2021-03-32"), "row 91"),
