@@ -215,7 +215,7 @@ def check(case: str) -> None:
 
 @main.command()
 @click.argument("name")
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("folder", metavar="DIR", type=_Destination())
 def example(name: str, folder: Path) -> None:
     """Copy a bundled case into a new folder, or into FILE.xlsx, to edit.
 

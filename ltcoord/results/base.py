@@ -22,6 +22,7 @@ from ltcoord.files.results import (
 )
 from ltcoord.results.layout import Layout
 from ltcoord.results.wholeness import Fault, in_order, wrong_rows
+from ltcoord.text import counted
 
 FORMAT = 1
 PAGE = "report.html"
@@ -36,7 +37,7 @@ class Result:
     """
 
     _layout: ClassVar[Layout]
-    _case_files: ClassVar[tuple[str, ...]]  # all that a case's folder can hold
+    _case_files: ClassVar[tuple[str, ...]]  # all that a case's folder can hold; a table is an attribute of the case
     _other_files: ClassVar[tuple[str, ...]] = (PAGE,)  # they would be out of date beside a new result, so they go
     _inner_results: ClassVar[Mapping[str, type["Result"]]] = {}  # by field, each in a subfolder of that name
 
@@ -53,12 +54,18 @@ class Result:
             "format": FORMAT,
             **self._marks(),
             **{name: value for name, value in entries.items() if value is not None},
-            "rows": {name: len(table) for name, table in tables.items()},
+            "rows": {name: len(table) for name, table in tables.items()} | self._case_rows(),
             "last_cells": {name: as_cell(table.iloc[-1, -1]) for name, table in tables.items() if len(table)},
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in self._layout.tables}
+
+    def _case_rows(self) -> dict[str, int]:
+        """Return the number of rows in each table that the case has, by names such as "case/units"."""
+        tables = [file.removesuffix(".csv") for file in self._case_files if file.endswith(".csv")]
+        counts = {f"{CASE}/{name}": len(getattr(self.case, name)) for name in tables}
+        return {name: count for name, count in counts.items() if count}
 
     @classmethod
     def _summary_fields(cls) -> list[Field[Any]]:
@@ -190,22 +197,31 @@ class Result:
         parts |= {name: cls._read_table(folder, name, summary) for name in cls._layout.tables}
         parts |= {name: kind._load(folder / name) for name, kind in cls._inner_results.items()}
         result = cls(case=cls._read_case(folder / CASE), **parts, **cls._read_other_files(folder))
-        result = replace(result, **result._tidied_tables())
+        case_rows = result._case_rows()
+        for name, written in summary.get("rows", {}).items():
+            if name.startswith(f"{CASE}/") and case_rows.get(name, 0) < written:
+                raise cls._refusal(folder, Fault(f"{name}.csv", _count_words(case_rows.get(name, 0), written)))
+        return result._in_order(folder)._checked(folder, has_counts="rows" in summary)
 
+    def _in_order(self, folder: Path) -> Self:
+        """Return the result with its rows in order. Raise InputError if they are not those that its case implies."""
+        result = replace(self, **self._tidied_tables())
         ordered: dict[str, Any] = {}
         for name, expected in result._expected_rows().items():
             table = getattr(result, name)
-            if words := wrong_rows(table, expected, may_have_more=name in cls._layout.editable):
-                raise cls._refusal(folder, Fault(f"{name}.csv", words))
+            if words := wrong_rows(table, expected, may_have_more=name in self._layout.editable):
+                raise self._refusal(folder, Fault(f"{name}.csv", words))
             ordered[name] = in_order(table, expected)
-        result = replace(result, **ordered)
+        return replace(result, **ordered)
 
-        fault = next(result._disagreements(), None)
-        if fault is None and "rows" not in summary:
-            fault = next(result._signs_of_lost_rows(), None)
+    def _checked(self, folder: Path, has_counts: bool) -> Self:
+        """Return the result, or raise InputError at the first fault that its own tests find."""
+        fault = next(self._disagreements(), None)
+        if fault is None and not has_counts:
+            fault = next(self._signs_of_lost_rows(), None)
         if fault:
-            raise cls._refusal(folder, fault)
-        return result
+            raise self._refusal(folder, fault)
+        return self
 
     @classmethod
     def _summary_entries(cls, folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -218,9 +234,10 @@ class Result:
                 raise cls._refusal(folder, Fault(SUMMARY, f"it has no {each.name}"))
             if each.type is float and not _is_finite(entries.get(each.name, 0)):
                 raise cls._refusal(folder, Fault(SUMMARY, f"{each.name} is not a number"))
-        for name in ("rows", "last_cells"):
-            if not isinstance(summary.get(name, {}), dict):
-                raise cls._refusal(folder, Fault(SUMMARY, f"{name} is not given by table"))
+        for name, kind in (("rows", int), ("last_cells", str)):
+            record = summary.get(name, {})
+            if not isinstance(record, dict) or not all(isinstance(each, kind) for each in record.values()):
+                raise cls._refusal(folder, Fault(SUMMARY, f"{name} cannot be read"))
         return entries
 
     @classmethod
@@ -235,9 +252,9 @@ class Result:
             raise cls._refusal(folder, Fault(file, str(error))) from None
         written = summary.get("rows", {}).get(name, len(table))
         if len(table) != written and name not in layout.editable:
-            raise cls._refusal(folder, Fault(file, f"it has {len(table)} rows, and {written} were written"))
+            raise cls._refusal(folder, Fault(file, _count_words(len(table), written)))
         if name in layout.editable and len(table) < written:
-            words = f"it has {len(table)} rows, and {written} were written. To lift a limit, blank it and keep its row"
+            words = f"{_count_words(len(table), written)}. To lift a limit, blank it and keep its row"
             raise cls._refusal(folder, Fault(file, words))
         return layout.typed(name, table)
 
@@ -261,6 +278,10 @@ def save_with_pages(result: Result, folder: Path, render_pages: Callable[[], Map
         error.add_note(f"The report failed, but the tables are saved in {folder}.")
         raise
     result._store(folder, pages)
+
+
+def _count_words(found: int, written: int) -> str:
+    return f"it has {counted({'row': found})}, where ltcoord wrote {written}"
 
 
 def _is_finite(value: object) -> bool:
