@@ -207,7 +207,8 @@ def test_a_unit_in_the_name_of_the_file_or_of_the_sheet(tmp_path):
 
 @pytest.mark.parametrize("form", ["metadata and no header", "a row of units above", "a footer with the unit"])
 def test_a_workbook_is_read_as_its_text_is(form, tmp_path):
-    pd.DataFrame(reader(FORMS[form].splitlines())).to_excel(tmp_path / "river.xlsx", header=False, index=False)
+    rows = [dict(enumerate(cells)) for cells in reader(FORMS[form].splitlines())]
+    pd.DataFrame(rows).to_excel(tmp_path / "river.xlsx", header=False, index=False)
     check(read_inflows(tmp_path / "river.xlsx")[0].set_index("date").iloc[:, 0])
 
 
