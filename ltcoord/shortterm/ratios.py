@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-_LEAST_DENOMINATOR = 1e-100  # too small to change any real quotient, and too large to make one overflow
+from ltcoord.shortterm.system.curves import TINY
 
 
 def ratio(numerator: Any, denominator: Any) -> Any:
     """Divide numbers or arrays by a denominator of 0 or more. 0 / 0 is 0, and anything else / 0 is huge but finite."""
-    return numerator / np.maximum(denominator, _LEAST_DENOMINATOR)
+    return numerator / np.maximum(denominator, TINY)

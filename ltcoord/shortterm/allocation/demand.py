@@ -1,58 +1,96 @@
 """How the stations' energy fits under each day's load duration curve, and through the corridors."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Flags, Floats
 from ltcoord.model.matrices import by_row
-from ltcoord.shortterm.allocation.simulator import Rivers
+from ltcoord.shortterm.allocation.outlets import Outlets
+from ltcoord.shortterm.allocation.outlook import Outlook
+from ltcoord.shortterm.allocation.simulator import RiverSimulation
+from ltcoord.shortterm.ratios import ratio
 
-_USABLE = 0.97  # of a corridor's limit, as a daily mean
-
-
-class Fit(NamedTuple):
-    """By day, in MWh."""
-
-    served: Floats
-    surplus: Floats  # more than the base load can take
-    overload: Floats
+_USABLE_SHARE = 0.97  # of a corridor's limit, as a daily mean
 
 
-class Demand:
-    def __init__(self, rivers: Rivers) -> None:
-        outlook, system = rivers.outlook, rivers.outlook.system
-        self._hours, switches = outlook.hours, system.switches
-        self.days = [outlook.loads(day) for day in range(len(outlook.hours))]
-        self.load_mwh, self.net_mwh = (np.array([day[0] @ day[column] for day in self.days]) for column in (1, 2))
-        # By day: the hours of highest load, ever more of them; and the energy of all the others.
-        self._top_h, self._rest_mwh = np.zeros((2, len(self.days), max(len(day[0]) for day in self.days) + 1))
-        for number, (hours, _, net_mw, _) in enumerate(self.days):
-            order, padded = np.argsort(-net_mw), np.arange(self._top_h.shape[1]).clip(max=len(hours))
-            self._top_h[number] = np.append(0, hours[order].cumsum())[padded]
-            self._rest_mwh[number] = self.net_mwh[number] - np.append(0, (hours * net_mw)[order].cumsum())[padded]
+@dataclass(frozen=True)
+class LoadFit:
+    """What becomes of the stations' energy on each day."""
 
-        shares = np.zeros((len(rivers.outlets), len(system.plants)))
-        for lake, outlets in enumerate(rivers.outlets):
-            shares[lake, len(system.thermal.units) + outlets.turbines] = 1 / max(len(outlets.turbines), 1)
-        self._most_mw = np.array([each.mw[-1] * each.available * (not each.follows) for each in rivers.outlets])
-        self.delivered: Floats = outlook.mean(shares @ system.delivered)
-        self._sensitivity, self._room_mw = system.sensitivity @ shares.T, _USABLE * by_row(system.corridors.max_mw)
-        self._base_mw = system.corridor_base_mw(self.load_mwh / outlook.hours)
-        self.thermal_mw: Floats = outlook.mean(by_row(system.thermal.capacity_mw) * switches.most_on[switches.of_units])
-        self.thermal_mw -= outlook.mean(by_row(system.thermal.min_mw) * switches.least_on[switches.of_units])
+    served_mwh: Floats
+    surplus_mwh: Floats  # more than the base load can take
+    overload_mwh: Floats  # beyond the corridors' limits
 
-    def fit(self, rivers: Rivers, at_best: bool = False) -> Fit:
-        """A station gives its energy in any hours, but at no more than its running power, or else than full gate.
 
-        So in the top so many hours the stations give no more than a certain energy, and in the others no more than the
-        load. The least of those sums is what can be served: that is the check of the peak and of the base at once.
+class DailyDemand:
+    """The load that the rivers and the thermal units are to meet. Arrays have a column for each day."""
+
+    def __init__(self, outlook: Outlook, outlets: list[Outlets]) -> None:
+        self._hours = outlook.hours
+        self.days = [outlook.load(day) for day in range(outlook.day_count)]
+        self.load_mwh: Floats = np.array([day.hours @ day.load_mw for day in self.days])
+        self.net_mwh: Floats = np.array([day.hours @ day.net_mw for day in self.days])
+        self._add_duration_curves()
+        self._add_stations(outlook, outlets)
+
+        # By unit: its capacity that is in service, beyond the least power that it must give anyway.
+        thermal = outlook.system.thermal
+        switches = outlook.system.switches
+        in_service_mw = outlook.daily_mean(by_row(thermal.capacity_mw) * switches.most_on[switches.of_units])
+        must_run_mw = outlook.daily_mean(by_row(thermal.min_mw) * switches.least_on[switches.of_units])
+        self.thermal_mw: Floats = in_service_mw - must_run_mw
+
+    def hydro_capacity_mw(self, is_committed: Flags | bool = True) -> Floats:
+        """Return each day's power at full gate, after loss factors, of the stations that are committed on that day."""
+        return (self._loss_factor * self._full_mw * is_committed).sum(axis=0)
+
+    def fit(self, rivers: RiverSimulation, at_best: bool = False) -> LoadFit:
+        """Return how much of the stations' energy the load can take, if each may give its energy in any hours.
+
+        A station gives no more power than at full gate or, with `at_best`, than it runs at in the simulation. So in the
+        h hours of highest load it gives at most power × min(its hours, h), and in the others all together give at most
+        the load. That checks the peak and the base at once:
+
+            served = min over h of (Σ power × min(hours, h) + the load's energy outside its top h hours)
         """
-        mw = rivers.mw if at_best else np.maximum(rivers.mw, self._most_mw)
-        mw, hours = self.delivered * mw, rivers.on_share * self._hours * rivers.mw / mw.clip(1e-100)
-        served = ((mw[:, :, None] * np.minimum(hours[:, :, None], self._top_h)).sum(axis=0) + self._rest_mwh).min(
-            axis=1
+        most_mw = rivers.mw if at_best else np.maximum(rivers.mw, self._peaking_mw)
+        hours = ratio(rivers.on_share * self._hours * rivers.mw, most_mw)
+        delivered_mw = self._loss_factor * most_mw
+        in_top_mwh = (delivered_mw[:, :, None] * np.minimum(hours[:, :, None], self._top_h)).sum(axis=0)
+        served_mwh = (in_top_mwh + self._outside_top_mwh).min(axis=1)
+
+        corridor_mw = self._corridor_base_mw + self._corridor_shares @ (rivers.mw * rivers.on_share)
+        overload_mw = (np.abs(corridor_mw) - self._corridor_limit_mw).clip(0).sum(axis=0)
+        return LoadFit(
+            served_mwh=served_mwh,
+            surplus_mwh=(delivered_mw * hours).sum(axis=0) - served_mwh,
+            overload_mwh=overload_mw * self._hours,
         )
-        flow_mw = self._base_mw + self._sensitivity @ (rivers.mw * rivers.on_share)
-        overload = (np.abs(flow_mw) - self._room_mw).clip(0).sum(axis=0) * self._hours
-        return Fit(served, (mw * hours).sum(axis=0) - served, overload)
+
+    def _add_duration_curves(self) -> None:
+        """Tabulate, for each day's 0, 1, 2… intervals of highest load, their hours and the energy of all the others."""
+        columns = np.arange(max(len(day.hours) for day in self.days) + 1)
+        self._top_h = np.zeros((len(self.days), len(columns)))
+        self._outside_top_mwh = np.zeros_like(self._top_h)
+        for row, day in enumerate(self.days):
+            order = np.argsort(-day.net_mw)
+            counts = columns.clip(max=len(order))  # a day with fewer intervals repeats its last point
+            top_mwh = np.append(0, (day.hours * day.net_mw)[order].cumsum())
+            self._top_h[row] = np.append(0, day.hours[order].cumsum())[counts]
+            self._outside_top_mwh[row] = self.net_mwh[row] - top_mwh[counts]
+
+    def _add_stations(self, outlook: Outlook, outlets: list[Outlets]) -> None:
+        """Give each station the mean loss factor of its turbines, and their mean share of each corridor."""
+        system = outlook.system
+        mean_of_plants = np.zeros((len(outlets), len(system.plants)))
+        for reservoir, station in enumerate(outlets):
+            mean_of_plants[reservoir, len(system.thermal.units) + station.turbines] = 1 / max(len(station.turbines), 1)
+        self._loss_factor = outlook.daily_mean(mean_of_plants @ system.delivered)
+        self._corridor_shares = system.sensitivity @ mean_of_plants.T
+        self._corridor_limit_mw = _USABLE_SHARE * by_row(system.corridors.max_mw)
+        self._corridor_base_mw = system.corridor_base_mw(self.load_mwh / outlook.hours)
+
+        self._full_mw = np.array([station.full_mw for station in outlets])
+        can_peak = by_row([not station.follows_inflow for station in outlets])
+        self._peaking_mw = self._full_mw * can_peak

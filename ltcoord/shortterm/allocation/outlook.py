@@ -1,5 +1,7 @@
 """A case by the day: its own intervals in steps of 24 hours, and then its later days."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -13,48 +15,71 @@ from ltcoord.shortterm.system.switches import SLACK_H
 from ltcoord.shortterm.system.system import System
 
 
+@dataclass(frozen=True)
+class DayLoad:
+    """One day's load, by interval."""
+
+    hours: Floats
+    load_mw: Floats
+    net_mw: Floats  # what is left after the imports, the renewables and the least powers of must-run units
+    reserve_mw: Floats
+
+
 class Outlook:
-    """Arrays have a column for each day."""
+    """The days' lengths and inflows. Arrays have a column for each day: first the case's `own_days`, then the later."""
 
     def __init__(self, system: System) -> None:
-        case, river, edges_h = system.case, system.river, system.switches.edges_h
-        self.system, later = system, case.later_days
-        self._day = np.unique((edges_h[:-1] + SLACK_H) // 24, return_inverse=True)[1]
-        self.own_days = int(self._day[-1]) + 1
-        self._in_day = membership(range(self.own_days), self._day) * system.hours
-        self.hours: Floats = np.append(self._in_day.sum(axis=1), np.full(len(later), 24.0))
+        self.system = system
+        case = system.case
+        interval_starts_h = system.switches.edges_h[:-1]
+        _, self._day_of_interval = np.unique((interval_starts_h + SLACK_H) // 24, return_inverse=True)
+        self.own_days = int(self._day_of_interval[-1]) + 1
+        self._hours_in_day = membership(range(self.own_days), self._day_of_interval) * system.hours  # days × intervals
+        self.hours: Floats = np.append(self._hours_in_day.sum(axis=1), np.full(len(case.later_days), 24.0))
+        self.day_count = len(self.hours)
         self.edges_h: Floats = np.append(0, self.hours.cumsum())
         self.starts = case.intervals.start.iloc[0] + pd.to_timedelta(self.edges_h[:-1], unit="h").round("s")
-        self.hm3_per_m3s: Floats = HM3_PER_M3S_H * self.hours
-
-        inflow_m3s, names, given = self.mean(river.inflow_m3s), pd.Index(river.reservoirs.reservoir), case.later_inflows
-        for day, rows in given.groupby("days_after"):
-            inflow_m3s[names.get_indexer(rows.reservoir), self.own_days + int(day) - 1 :] = by_row(rows.mean_m3s)
-        arriving_m3s = membership(names, river.ways["to"]) @ earlier_m3s_h(case, river.ways, self.edges_h) / self.hours
-        self.inflow_m3s: Floats = inflow_m3s + arriving_m3s
+        self.hm3_per_m3s: Floats = HM3_PER_M3S_H * self.hours  # the volume of 1 m³/s over each day
+        self.inflow_m3s = self._inflows_m3s()
 
     def check_length(self) -> None:
-        if len(self.hours) > MOST_DAYS:
-            message = f"covers {len(self.hours)} days with its later days. Give at most {MOST_DAYS}."
+        """Raise InputError if there are too many days to allocate."""
+        if self.day_count > MOST_DAYS:
+            message = f"covers {self.day_count} days with its later days. Give at most {MOST_DAYS}."
             raise InputError.about("the case", message)
 
-    def mean(self, by_interval: Floats) -> Floats:
-        """By day. The later ones are like the case's last."""
-        own = by_interval @ self._in_day.T / self._in_day.sum(axis=1)
-        return own[..., np.arange(len(self.hours)).clip(max=self.own_days - 1)]
+    def daily_mean(self, by_interval: Floats) -> Floats:
+        """Return the mean of each day, from a column for each interval. The later days repeat the case's last."""
+        own = by_interval @ self._hours_in_day.T / self._hours_in_day.sum(axis=1)
+        return own[..., np.arange(self.day_count).clip(max=self.own_days - 1)]
 
-    def loads(self, day: int) -> tuple[Floats, Floats, Floats, Floats]:
-        """Of each of its intervals: the hours, the load, what is left of that for the rivers, and the reserve."""
-        system, switches, edges_h = self.system, self.system.switches, self.system.switches.edges_h
+    def load(self, day: int) -> DayLoad:
+        """Return a day's load. A later day has its own energy, in the shape of the case's last 24 hours."""
+        system = self.system
+        switches = system.switches
         is_later = day >= self.own_days
-        when = edges_h[1:] > edges_h[-1] - 24 + SLACK_H if is_later else self._day == day
-        hours, load_mw = (
-            system.hours[when] * self.hours[day] / system.hours[when].sum(),
-            system.demand_mw.sum(axis=0)[when],
-        )
+        ends_h = switches.edges_h[1:]
+        chosen = ends_h > ends_h[-1] - 24 + SLACK_H if is_later else self._day_of_interval == day
+        hours = system.hours[chosen] * self.hours[day] / system.hours[chosen].sum()
+        load_mw = system.demand_mw.sum(axis=0)[chosen]
         if is_later:
             shape = load_mw if load_mw.any() else np.ones(len(hours))
             load_mw = shape * system.case.later_days.load_mwh.iloc[day - self.own_days] / (shape @ hours)
-        given_mw = system.thermal.min_mw @ switches.least_on[switches.of_units] + system.import_mw.sum(axis=0)
-        given_mw += (system.delivered[len(switches.names) :] * system.most_renewable_mw).sum(axis=0)
-        return hours, load_mw, (load_mw - given_mw[when]).clip(0), system.up_reserve_mw[when]
+
+        must_run_mw = system.thermal.min_mw @ switches.least_on[switches.of_units]
+        renewable_mw = (system.delivered[len(switches.names) :] * system.most_renewable_mw).sum(axis=0)
+        given_mw = must_run_mw + system.import_mw.sum(axis=0) + renewable_mw
+        net_mw = (load_mw - given_mw[chosen]).clip(0)
+        return DayLoad(hours=hours, load_mw=load_mw, net_mw=net_mw, reserve_mw=system.up_reserve_mw[chosen])
+
+    def _inflows_m3s(self) -> Floats:
+        """Return the natural inflows by reservoir and day, with the water that was released before the first day."""
+        case = self.system.case
+        river = self.system.river
+        names = pd.Index(river.reservoirs.reservoir)
+        natural_m3s = self.daily_mean(river.inflow_m3s)
+        for days_after, rows in case.later_inflows.groupby("days_after"):  # each holds until a later one is given
+            day = self.own_days + int(days_after) - 1
+            natural_m3s[names.get_indexer(rows.reservoir), day:] = by_row(rows.mean_m3s)
+        arriving_m3s_h = membership(names, river.ways["to"]) @ earlier_m3s_h(case, river.ways, self.edges_h)
+        return natural_m3s + arriving_m3s_h / self.hours

@@ -1,177 +1,176 @@
 """Which storage releases how much on which day."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.shortterm.allocation.demand import Demand
+from ltcoord.shortterm.allocation.demand import DailyDemand
 from ltcoord.shortterm.allocation.outlook import Outlook
-from ltcoord.shortterm.allocation.simulator import Rivers
+from ltcoord.shortterm.allocation.simulator import RiverSimulation
+from ltcoord.shortterm.allocation.zones import StorageZone, simulation_of, storage_zones
+from ltcoord.shortterm.ratios import ratio
 
-_FIRST_STEP, _LAST_STEP = 1 / 4, 1e-4  # of a station's flow
-_WASTE = 0.05  # of a step's energy: if more of it finds no load, the step is too long
-_SPILT = 0.2  # of its water: so much may arrive late, on a day of spill
-_TINY = 1e-7
-
-
-class Zone(NamedTuple):
-    """The water of a storage above some volume."""
-
-    lake: int
-    above_hm3: float
-    least_rate: float  # MW per m³/s
-    price_per_hm3: float  # where that alone stands for a policy; otherwise 0
+LOAD_TOLERANCE = 1e-3  # of a day's energy: a smaller lack or surplus is left as it is
+_AT_BEST_TOLERANCE = 2e-4  # the same for a lack, while there may still be water to release at best efficiency
+_FIRST_STEP = 1 / 4  # of a station's flow at full gate: how far a release is changed at first
+_LAST_STEP = 1e-4  # and the step at which the halving ends
+_LEAST_PEAKING_FLOW = 0.1  # of the best flow: what a turbine with no least flow passes, to count as running
+_MOST_WASTE = 0.05  # of a step's energy: if more of it finds no load, the step is too long
+_MOST_SPILT = 0.2  # of a step's water: so much may arrive late, on a day of spill
+_OVERLOAD_WEIGHT = 2  # the MWh of load that may go unserved, to take a MWh of overload off a corridor
+_ROUNDING = 1e-7  # m³/s or MWh
 
 
-def zones_of(outlook: Outlook) -> list[Zone]:
-    """In the order of release: by their rules; and then, cheapest first, those that the case lets be drawn down."""
-    case, river = outlook.system.case, outlook.system.river
-    lakes, names = case.reservoirs, list(case.reservoirs.reservoir)
-    rules = case.release_rules.sort_values(["priority", "above_hm3"], ascending=[True, False], kind="stable")
-    zones = [
-        Zone(names.index(each.reservoir), each.above_hm3, np.nan_to_num(each.min_mw_per_m3s), 0)
-        for each in rules.itertuples()
-    ]
-    has_turbines = lakes.reservoir.isin(river.ways["from"][river.ways.kind == "turbine"])
-    is_priced = lakes.final_price_per_hm3.notna() & lakes.final_hm3.isna()
-    is_implied = (is_priced | (has_turbines & (lakes.final_hm3 < lakes.initial_hm3))) & (lakes.follows != "yes")
-    if not (implied := np.flatnonzero(is_implied & ~lakes.reservoir.isin(rules.reservoir))).size:
-        return zones
-    prices, rates = (
-        lakes.final_price_per_hm3.fillna(0),
-        Rivers(outlook, is_implied.to_numpy()).cascade_rates(True)[:, 0],
-    )
-    for lake in sorted(implied, key=lambda lake: prices[lake] / max(rates[lake], 1e-100)):
-        zones.append(
-            Zone(int(lake), np.fmax(lakes.min_hm3[lake], lakes.final_hm3[lake]), 0, prices[lake] * is_priced[lake])
-        )
-    return zones
+class ReleasePolicy:
+    """The storages' releases, which are found on construction and stand in `rivers`.
 
-
-class Policy:
-    """First for the peak; then for energy, up to best efficiency; then up to full gate. Last, any surplus is cut."""
+    Water is released first for the peak; then for energy, up to best efficiency; then up to full gate. Last, any
+    surplus is backed off. By reservoir and day, `purpose` says why the policy released water, and `held_by` what kept
+    it from releasing more. `reasons.py` has the words for both.
+    """
 
     def __init__(self, outlook: Outlook) -> None:
-        self.zones, lakes = zones_of(outlook), range(len(outlook.system.river.reservoirs))
-        self.rivers = Rivers(outlook, np.isin(lakes, [zone.lake for zone in self.zones]))
-        self.demand = Demand(self.rivers)
-        self._at_best = True
-        self._take(self.rivers)
-        self.purpose, self.held_by = np.full((2, *self.rivers.mw.shape), "", object)
-        for day in range(len(outlook.hours)):
+        self.outlook = outlook
+        self.zones = storage_zones(outlook)
+        self.rivers = simulation_of(outlook, self.zones)
+        self.demand = DailyDemand(outlook, self.rivers.outlets)
+        self.purpose = np.full(self.rivers.mw.shape, "", object)
+        self.held_by = np.full(self.rivers.mw.shape, "", object)
+
+        self._begin_pass(at_best=True)
+        for day in range(outlook.day_count):
             self._cover_peak(day)
-        for at_best in (True, False):
-            self._at_best = at_best
-            self._take(self.rivers)
-            for zone in self.zones:
-                self._release(zone)
-        for day in range(len(outlook.hours)):
+        for zone in self.zones:
+            self._release_for_energy(zone)
+
+        self._begin_pass(at_best=False)
+        for zone in self.zones:
+            self._release_for_energy(zone)
+        for day in range(outlook.day_count):
             self._back_off(day)
 
-    def capacity_mw(self, is_committed: Flags) -> Floats:
-        """By day, of the stations that run."""
-        full_mw = np.reshape([each.mw[-1] * each.available for each in self.rivers.outlets], self.rivers.mw.shape)
-        return (self.demand.delivered * full_mw * is_committed).sum(axis=0)
+    def _begin_pass(self, at_best: bool) -> None:
+        """From here on, let the stations run up to best efficiency, or else up to full gate."""
+        self._at_best = at_best
+        self._accept(self.rivers)
+
+    def _accept(self, trial: RiverSimulation) -> None:
+        self.rivers = trial
+        self._fit = self.demand.fit(trial, self._at_best)
 
     def _cover_peak(self, day: int) -> None:
-        """With the water for the turbines that are needed, at their least flows. Thermal units come last."""
-        hours, _, net_mw, reserve_mw = self.demand.days[day]
-        needed_mw = net_mw + reserve_mw
-        if needed_mw.max() > self.capacity_mw(np.array(True))[day]:
+        """Commit storages in their order until a day's load and reserve are covered in every interval.
+
+        Each releases what its turbines pass at their least flows, for as long as each is needed. Thermal units count
+        only if all the rivers together are not enough.
+        """
+        load = self.demand.days[day]
+        needed_mw = load.net_mw + load.reserve_mw
+        if needed_mw.max() > self.demand.hydro_capacity_mw()[day]:
             needed_mw = needed_mw - self.demand.thermal_mw[:, day].sum()
         for zone in self.zones:
-            outlets, short_mw = (
-                self.rivers.outlets[zone.lake],
-                needed_mw - self.capacity_mw(self.rivers.main_m3s > _TINY)[day],
-            )
-            if short_mw.max() > 0 and self.rivers.main_m3s[zone.lake, day] <= _TINY:
-                count = max(len(outlets.turbines), 1)
-                running = np.ceil(count * short_mw / max(outlets.mw[-1], 1e-100)).clip(0, count) / count
-                least_m3s = max(outlets.m3s[0] * outlets.available[day], 0.1 * outlets.best_m3s[day])
-                m3s = least_m3s * (running @ hours) / hours.sum()
-                trial = self.rivers.changed("wanted_m3s", zone.lake, day, m3s)
-                if self._keeps_level(trial, zone, day):
-                    self._take(trial)
-                    self.purpose[zone.lake, day] = "peak"
-
-    def _release(self, zone: Zone) -> None:
-        """Step by step, on the day that lacks most. A step that meets a limit is halved."""
-        outlets, hours = self.rivers.outlets[zone.lake], self.rivers.outlook.hours
-        most_m3s = np.minimum(outlets.best_m3s if self._at_best else outlets.full_m3s, outlets.most_m3s)
-        steps = np.full(len(hours), _FIRST_STEP)
-        while (steps > _LAST_STEP).any():
-            lack_mwh = self.demand.net_mwh - self._fit.served
-            day = int(np.where(steps > _LAST_STEP, lack_mwh / hours, -np.inf).argmax())
-            m3s = self.rivers.main_m3s[zone.lake, day]
-            if (
-                is_met := lack_mwh[day] <= (2 if self._at_best else 10) * _LAST_STEP * self.demand.net_mwh[day]
-            ) or m3s >= most_m3s[day] - _TINY:
-                if self._at_best or not is_met:
-                    self.held_by[zone.lake, day] = (
-                        "load" if is_met else "best" if m3s < outlets.most_m3s[day] - _TINY else "gate"
-                    )
-                steps[day] = 0
+            is_running = self.rivers.main_m3s > _ROUNDING
+            short_mw = needed_mw - self.demand.hydro_capacity_mw(is_running)[day]
+            if short_mw.max() <= 0 or is_running[zone.reservoir, day]:
                 continue
-            more_m3s = min(m3s + steps[day] * outlets.m3s[-1], most_m3s[day])
-            trial = self.rivers.changed("wanted_m3s", zone.lake, day, more_m3s)
-            if obstacle := self._obstacle(trial, zone, day):
-                self.held_by[zone.lake, day], steps[day] = obstacle, steps[day] / 2
+            outlets = self.rivers.outlets[zone.reservoir]
+            count = max(len(outlets.turbines), 1)
+            running_share = np.ceil(ratio(count * short_mw, outlets.curve_mw[-1])).clip(0, count) / count
+            least_m3s = outlets.curve_m3s[0] * outlets.availability[day]
+            least_m3s = max(least_m3s, _LEAST_PEAKING_FLOW * outlets.best_m3s[day])
+            mean_m3s = least_m3s * (running_share @ load.hours) / load.hours.sum()
+            trial = self.rivers.with_wanted_flow(zone.reservoir, day, mean_m3s)
+            if _stays_in_zone(trial, zone):
+                self._accept(trial)
+                self.purpose[zone.reservoir, day] = "peak"
+
+    def _release_for_energy(self, zone: StorageZone) -> None:
+        """Release a zone's water step by step, on the day that lacks most. A step that meets a limit is halved."""
+        reservoir = zone.reservoir
+        outlets = self.rivers.outlets[reservoir]
+        most_m3s = np.minimum(outlets.best_m3s if self._at_best else outlets.full_m3s, outlets.most_m3s)
+        tolerance = _AT_BEST_TOLERANCE if self._at_best else LOAD_TOLERANCE
+        steps = np.full(self.outlook.day_count, _FIRST_STEP)
+        while (steps > _LAST_STEP).any():
+            lack_mwh = self.demand.net_mwh - self._fit.served_mwh
+            day = int(np.where(steps > _LAST_STEP, lack_mwh / self.outlook.hours, -np.inf).argmax())
+            m3s = self.rivers.main_m3s[reservoir, day]
+            if lack_mwh[day] <= tolerance * self.demand.net_mwh[day]:
+                steps[day] = 0
+                if self._at_best:  # in the second pass, what held it in the first remains the reason
+                    self.held_by[reservoir, day] = "load"
+            elif m3s >= most_m3s[day] - _ROUNDING:
+                steps[day] = 0
+                self.held_by[reservoir, day] = "best" if m3s < outlets.most_m3s[day] - _ROUNDING else "gate"
             else:
-                self._take(trial)
-                self.purpose[zone.lake, day] = "energy"
+                wanted_m3s = min(m3s + steps[day] * outlets.curve_m3s[-1], most_m3s[day])
+                trial = self.rivers.with_wanted_flow(reservoir, day, wanted_m3s)
+                obstacle = self._obstacle(trial, zone, day)
+                if obstacle:
+                    steps[day] /= 2
+                    self.held_by[reservoir, day] = obstacle
+                else:
+                    self._accept(trial)
+                    self.purpose[reservoir, day] = "energy"
 
-    def _obstacle(self, trial: Rivers, zone: Zone, day: int) -> str:
-        rivers, fit = self.rivers, self.demand.fit(trial, self._at_best)
-        more_m3s = (trial.main_m3s - rivers.main_m3s)[zone.lake, day]
-        if not self._keeps_level(trial, zone, day):
+    def _obstacle(self, trial: RiverSimulation, zone: StorageZone, day: int) -> str:
+        """Return what speaks against a trial that releases more of a zone's water on a day, or "" if nothing does."""
+        if not _stays_in_zone(trial, zone):
             return "level"
-        if (rate := trial.cascade_rates(of_last=True)[zone.lake, day]) < zone.least_rate:
+        mw_per_m3s = trial.cascade_mw_per_m3s(of_last=True)[zone.reservoir, day]
+        if mw_per_m3s < zone.least_mw_per_m3s:
             return "value"
-        if self._at_best and (trial.spill_m3s - rivers.spill_m3s).sum() > _SPILT * more_m3s:
+        more_m3s = (trial.main_m3s - self.rivers.main_m3s)[zone.reservoir, day]
+        if self._at_best and (trial.spill_m3s - self.rivers.spill_m3s).sum() > _MOST_SPILT * more_m3s:
             return "spill"
-        if (fit.overload - self._fit.overload).sum() > _TINY:
+
+        fit = self.demand.fit(trial, self._at_best)
+        if (fit.overload_mwh - self._fit.overload_mwh).sum() > _ROUNDING:
             return "corridor"
-        more_mwh = more_m3s * rivers.outlook.hours[day] * rate
-        if (fit.surplus - self._fit.surplus).clip(0).sum() > _WASTE * more_mwh or (
-            fit.served - self._fit.served
-        ).sum() <= 0:
-            return "base" if self.demand.net_mwh[day] - self._fit.served[day] > more_mwh else "load"
-        is_dear = zone.price_per_hm3 * HM3_PER_M3S_H > rate * self._thermal_price(day, fit.served[day])
-        return "thermal" if is_dear else ""
+        more_mwh = more_m3s * self.outlook.hours[day] * mw_per_m3s
+        wasted_mwh = (fit.surplus_mwh - self._fit.surplus_mwh).clip(0).sum()
+        if wasted_mwh > _MOST_WASTE * more_mwh or (fit.served_mwh - self._fit.served_mwh).sum() <= 0:
+            lack_mwh = self.demand.net_mwh[day] - self._fit.served_mwh[day]
+            return "base" if lack_mwh > more_mwh else "load"
+        if zone.price_per_hm3 * HM3_PER_M3S_H > mw_per_m3s * self._thermal_price_per_mwh(day, fit.served_mwh[day]):
+            return "thermal"
+        return ""
 
-    def _keeps_level(self, trial: Rivers, zone: Zone, day: int) -> bool:
-        """It ends the last day in its zone, and the release is not at another day's expense."""
-        is_given = trial.main_m3s[zone.lake] >= trial.wanted_m3s[zone.lake] - _TINY
-        return bool(is_given.all() and trial.volume_hm3[zone.lake, -1] >= zone.above_hm3)
-
-    def _thermal_price(self, day: int, served_mwh: float) -> float:
-        """Of the dearest unit that the day's mean lack of power calls on."""
-        prices = self.rivers.outlook.system.thermal.full_load_price
-        order, lack_mw = np.argsort(prices), (self.demand.net_mwh[day] - served_mwh) / self.rivers.outlook.hours[day]
-        return float(
-            np.append(prices[order], np.inf)[np.searchsorted(self.demand.thermal_mw[order, day].cumsum(), lack_mw)]
-        )
+    def _thermal_price_per_mwh(self, day: int, served_mwh: float) -> float:
+        """Return the price of the dearest unit that a day's mean lack of power calls on, or ∞ if all are too few."""
+        prices = self.outlook.system.thermal.full_load_price
+        merit_order = np.argsort(prices)
+        lack_mw = (self.demand.net_mwh[day] - served_mwh) / self.outlook.hours[day]
+        marginal = np.searchsorted(self.demand.thermal_mw[merit_order, day].cumsum(), lack_mw)
+        return float(np.append(prices[merit_order], np.inf)[marginal])
 
     def _back_off(self, day: int) -> None:
-        """The last storage first, and then the other stations. What they do not use is kept, or spilt."""
-        stored = [zone.lake for zone in self.zones[::-1]]
-        for lake in dict.fromkeys([*stored, *range(len(self.rivers.outlets))]):
-            outlets, step = self.rivers.outlets[lake], _FIRST_STEP
-            while (
-                step > _LAST_STEP
-                and (excess := self._fit.surplus[day] + self._fit.overload[day]) > 1e-3 * self.demand.net_mwh[day]
-            ):
-                m3s = max(self.rivers.main_m3s[lake, day] - step * outlets.m3s[-1], outlets.least_m3s[day])
-                fit = self.demand.fit(trial := self.rivers.changed("cap_m3s", lake, day, m3s))
-                relief = excess - fit.surplus[day] - fit.overload[day]
-                lost = self._fit.served[day] - fit.served[day]
-                if relief > _TINY and lost <= _WASTE * relief + 2 * (self._fit.overload[day] - fit.overload[day]):
-                    self._take(trial)
-                    self.held_by[lake, day] = "surplus"
-                else:
-                    step /= 2
+        """Cut a day's surplus and overload: first at the storages, from the last upward, and then at the ponds."""
+        storages = [zone.reservoir for zone in reversed(self.zones)]
+        for reservoir in dict.fromkeys([*storages, *range(len(self.rivers.outlets))]):
+            self._back_off_station(reservoir, day)
 
-    def _take(self, trial: Rivers) -> None:
-        self.rivers, self._fit = trial, self.demand.fit(trial, self._at_best)
+    def _back_off_station(self, reservoir: int, day: int) -> None:
+        """Lower a station's flow in steps, for as long as that cuts the excess and not the load served."""
+        outlets = self.rivers.outlets[reservoir]
+        step = _FIRST_STEP
+        while step > _LAST_STEP:
+            excess_mwh = self._fit.surplus_mwh[day] + self._fit.overload_mwh[day]
+            if excess_mwh <= LOAD_TOLERANCE * self.demand.net_mwh[day]:
+                break
+            m3s = max(self.rivers.main_m3s[reservoir, day] - step * outlets.curve_m3s[-1], outlets.least_m3s[day])
+            trial = self.rivers.with_capped_flow(reservoir, day, m3s)
+            fit = self.demand.fit(trial)
+            relief_mwh = excess_mwh - fit.surplus_mwh[day] - fit.overload_mwh[day]
+            unloaded_mwh = self._fit.overload_mwh[day] - fit.overload_mwh[day]
+            lost_mwh = self._fit.served_mwh[day] - fit.served_mwh[day]
+            if relief_mwh > _ROUNDING and lost_mwh <= _MOST_WASTE * relief_mwh + _OVERLOAD_WEIGHT * unloaded_mwh:
+                self._accept(trial)
+                self.held_by[reservoir, day] = "surplus"
+            else:
+                step /= 2
+
+
+def _stays_in_zone(trial: RiverSimulation, zone: StorageZone) -> bool:
+    """Return whether a storage has the water for every day's wanted flow, and ends the last day in this zone."""
+    gets_wanted = trial.main_m3s[zone.reservoir] >= trial.wanted_m3s[zone.reservoir] - _ROUNDING
+    return bool(gets_wanted.all() and trial.volume_hm3[zone.reservoir, -1] >= zone.above_hm3)

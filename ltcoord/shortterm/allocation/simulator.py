@@ -4,113 +4,199 @@ import copy
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, membership
+from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.case.river import catchments
 from ltcoord.model.matrices import by_row
-from ltcoord.shortterm.allocation.outlets import Outlets, least_flows
+from ltcoord.shortterm.allocation.outlets import Outlets, least_flows_m3s
 from ltcoord.shortterm.allocation.outlook import Outlook
 from ltcoord.shortterm.system.river import overlap_h
 
-RULES = "none", "least flow", "inflow", "room", "danger", "policy"  # which set a release. The first of equals counts.
+# The rules that can set a release. Where several ask for the same flow, the first is named.
+RULES = "none", "least flow", "inflow", "room", "danger", "policy"
+SAME_FLOW_M3S = 1e-9  # flows that differ by less are the same, but for rounding
+_RESULTS = "inflow_m3s", "main_m3s", "spill_m3s", "volume_hm3", "mw", "on_share", "rule", "flow_m3s"
 
 
-class Rivers:
-    """Arrays are by reservoir or waterway, and day. Flows are daily means."""
+class RiverSimulation:
+    """The rivers' flows, volumes and powers. Arrays are by reservoir and day, and flows are daily means."""
 
     def __init__(self, outlook: Outlook, is_storage: Flags) -> None:
-        river, self.outlook, self.is_storage = outlook.system.river, outlook, is_storage
-        lakes, ways, least_m3s = river.reservoirs, river.ways, least_flows(outlook)
-        self.outlets = [Outlets(outlook, lake, least_m3s) for lake in range(len(lakes))]
-        self._feeds = catchments(list(lakes.reservoir), ways)
-        self._order = np.argsort(self._feeds.sum(axis=1), kind="stable")
-        self._targets = membership(lakes.reservoir, ways["to"])
-        self._arrivals = [overlap_h(outlook.edges_h, outlook.edges_h + h) / by_row(outlook.hours) for h in ways.delay_h]
-        self._room_m3s = np.where(ways.kind == "pump", 0, ways.max_m3s)
-        below_m3s = ways.m3s_per_hm3_below * (self._targets.T @ river.initial_hm3)
-        self._tunnels = np.column_stack([ways.m3s_0 - below_m3s, ways.m3s_per_hm3, ways.max_m3s])
+        """Simulate the rivers with no release for the load, so that only each reservoir's own rules apply."""
+        self.outlook = outlook
+        self.is_storage = is_storage
+        least_m3s = least_flows_m3s(outlook)
+        self.outlets = [Outlets(outlook, reservoir, least_m3s) for reservoir in range(len(is_storage))]
+        self._add_network()
+        self._add_levels()
 
-        shape = len(lakes), len(outlook.hours)
-        self.floor_hm3: Floats = by_row(lakes.min_hm3) + np.zeros(shape)
-        given_hm3 = outlook.system.case.reservoirs.final_hm3.to_numpy(float)
-        self.floor_hm3[:, outlook.own_days - 1] = np.fmax(lakes.min_hm3, given_hm3)
-        aim_hm3 = np.minimum(np.fmax(river.initial_hm3, given_hm3), lakes.final_max_hm3.to_numpy(float))
-        self._aim_hm3 = by_row(river.initial_hm3) + np.outer(
-            aim_hm3 - river.initial_hm3, (outlook.edges_h[1:] / outlook.edges_h[outlook.own_days]).clip(max=1)
-        )
-        self.wanted_m3s, self.cap_m3s = np.zeros(shape), np.reshape([each.most_m3s for each in self.outlets], shape)
-        self.inflow_m3s, self.main_m3s, self.spill_m3s, self.volume_hm3, self.mw, self.on_share = np.zeros((6, *shape))
-        self.rule, self.flow_m3s = np.zeros(shape, int), least_m3s
-        for lake in self._order:
-            self._run(lake)
+        # What the policy sets: the flow that it wants of the main outlets, and the most that it allows them.
+        shape = len(is_storage), outlook.day_count
+        self.wanted_m3s = np.zeros(shape)
+        self.cap_m3s = np.reshape([outlets.most_m3s for outlets in self.outlets], shape)
 
-    def changed(self, array: str, lake: int, day: int, value: float) -> "Rivers":
-        """A copy with another `wanted_m3s` or `cap_m3s`, and all that follows from it."""
-        other = copy.copy(self)
-        for name in (array, "inflow_m3s", "main_m3s", "spill_m3s", "volume_hm3", "mw", "on_share", "rule", "flow_m3s"):
-            setattr(other, name, getattr(self, name).copy())
-        getattr(other, array)[lake, day] = value
-        for each in self._order[self._feeds[self._order, lake]]:
-            other._run(each)
-        return other
+        # What follows from that.
+        self.inflow_m3s = np.zeros(shape)  # with the water from above
+        self.main_m3s = np.zeros(shape)
+        self.spill_m3s = np.zeros(shape)
+        self.volume_hm3 = np.zeros(shape)  # at the day's end
+        self.mw = np.zeros(shape)  # while the station runs
+        self.on_share = np.zeros(shape)  # of the day, in which it runs
+        self.rule = np.zeros(shape, int)  # the index in RULES
+        self.flow_m3s = least_m3s  # by waterway and day
+        for reservoir in self.top_down:
+            self._simulate(reservoir)
 
-    def cascade_rates(self, at_best: bool = False, of_last: bool = False) -> Floats:
-        """The MW that one more m³/s gives, or that the last gave, in a reservoir's own station and in all below it."""
+    def with_wanted_flow(self, reservoir: int, day: int, m3s: float) -> "RiverSimulation":
+        """Return the simulation in which the policy wants this flow of a reservoir on one day."""
+        trial = copy.copy(self)
+        trial.wanted_m3s = self.wanted_m3s.copy()
+        trial.wanted_m3s[reservoir, day] = m3s
+        trial._simulate_again_from(reservoir)
+        return trial
+
+    def with_capped_flow(self, reservoir: int, day: int, m3s: float) -> "RiverSimulation":
+        """Return the simulation in which a reservoir's main outlets pass at most this flow on one day."""
+        trial = copy.copy(self)
+        trial.cap_m3s = self.cap_m3s.copy()
+        trial.cap_m3s[reservoir, day] = m3s
+        trial._simulate_again_from(reservoir)
+        return trial
+
+    def cascade_mw_per_m3s(self, at_best: bool = False, of_last: bool = False) -> Floats:
+        """Return the MW that one more m³/s gives, or that the last gave, in a reservoir's station and all below it.
+
+        A storage that runs under its best flow would use the water at best efficiency. With `at_best`, all do.
+        """
         rates = np.zeros(self.mw.shape)
-        for lake in self._order[::-1]:
-            outlets = self.outlets[lake]
-            is_held = at_best | (self.is_storage[lake] & (self.main_m3s[lake] < outlets.best_m3s))
-            rates[lake] = np.where(
-                is_held, outlets.best_rate, outlets.further_rate(self.main_m3s[lake] + self.spill_m3s[lake], of_last)
-            )
+        for reservoir in self.top_down[::-1]:
+            outlets = self.outlets[reservoir]
+            main_m3s = self.main_m3s[reservoir]
+            runs_at_best = at_best | (self.is_storage[reservoir] & (main_m3s < outlets.best_m3s))
+            marginal = outlets.marginal_mw_per_m3s(main_m3s + self.spill_m3s[reservoir], of_last)
+            rates[reservoir] = np.where(runs_at_best, outlets.best_mw_per_m3s, marginal)
             ways = outlets.main if outlets.main.size else np.append(outlets.tunnels, outlets.others)[:1]
-            rates[lake] += (self._targets[:, ways].T @ rates).sum(axis=0) / max(len(ways), 1)
+            rates[reservoir] += (self._enters[:, ways].T @ rates).sum(axis=0) / max(len(ways), 1)
         return rates
 
-    def _run(self, lake: int) -> None:
-        outlets, per_m3s, floor_hm3 = self.outlets[lake], self.outlook.hm3_per_m3s, self.floor_hm3[lake]
-        arriving_m3s = sum(self._arrivals[way] @ self.flow_m3s[way] for way in np.flatnonzero(self._targets[lake]))
-        self.inflow_m3s[lake] = self.outlook.inflow_m3s[lake] + arriving_m3s
-        net_m3s = self.inflow_m3s[lake] - outlets.passing_m3s.sum(axis=0)
-        # The most that it may hold, for the later days to pass at best efficiency.
+    def _add_network(self) -> None:
+        outlook = self.outlook
+        river = outlook.system.river
+        ways = river.ways
+        names = list(river.reservoirs.reservoir)
+        self._is_fed_by = catchments(names, ways)  # reservoirs × reservoirs; each feeds itself
+        self.top_down: Indices = np.argsort(self._is_fed_by.sum(axis=1), kind="stable")
+        self._enters = membership(names, ways["to"])  # reservoirs × waterways
+        # For each waterway, days × days: the flow that arrives on one day, for 1 m³/s that leaves on another.
+        self._arrivals = [
+            overlap_h(outlook.edges_h, outlook.edges_h + delay_h) / by_row(outlook.hours) for delay_h in ways.delay_h
+        ]
+        self._most_spill_m3s = np.where(ways.kind == "pump", 0, ways.max_m3s)
+
+        # A tunnel's flow is m3s_0 + m3s_per_hm3 × the volume above, with the reservoir below taken as steady.
+        below_m3s = ways.m3s_per_hm3_below * (self._enters.T @ river.initial_hm3)
+        self._tunnel_m3s_0 = (ways.m3s_0 - below_m3s).to_numpy(float)
+        self._tunnel_m3s_per_hm3 = ways.m3s_per_hm3.to_numpy(float)
+        self._max_m3s = ways.max_m3s.to_numpy(float)
+
+    def _add_levels(self) -> None:
+        """Find the least volume at each day's end, and the volume that a pond aims for.
+
+        That goes straight from its initial volume to the nearest that its final limits allow, and then stays there.
+        """
+        outlook = self.outlook
+        river = outlook.system.river
+        final_hm3 = outlook.system.case.reservoirs.final_hm3.to_numpy(float)  # NaN where none is given
+        self.floor_hm3: Floats = by_row(river.reservoirs.min_hm3).repeat(outlook.day_count, axis=1)
+        self.floor_hm3[:, outlook.own_days - 1] = np.fmax(river.reservoirs.min_hm3, final_hm3)
+        last_hm3 = np.minimum(np.fmax(river.initial_hm3, final_hm3), river.reservoirs.final_max_hm3.to_numpy(float))
+        progress = (outlook.edges_h[1:] / outlook.edges_h[outlook.own_days]).clip(max=1)
+        self._target_hm3 = by_row(river.initial_hm3) + np.outer(last_hm3 - river.initial_hm3, progress)
+
+    def _simulate_again_from(self, changed: int) -> None:
+        """Simulate a reservoir and all below it again, in arrays that are no longer shared with the original."""
+        for name in _RESULTS:
+            setattr(self, name, getattr(self, name).copy())
+        for reservoir in self.top_down[self._is_fed_by[self.top_down, changed]]:
+            self._simulate(reservoir)
+
+    def _simulate(self, reservoir: int) -> None:
+        """Work out one reservoir's days in turn, given the flows of those above it."""
+        outlets = self.outlets[reservoir]
+        arriving_m3s = sum(self._arrivals[way] @ self.flow_m3s[way] for way in np.flatnonzero(self._enters[reservoir]))
+        self.inflow_m3s[reservoir] = self.outlook.inflow_m3s[reservoir] + arriving_m3s
+        net_m3s = self.inflow_m3s[reservoir] - outlets.others_least_m3s.sum(axis=0)
+        ceiling_hm3 = self._ceilings_hm3(reservoir, net_m3s)
+
+        hm3 = self.outlook.system.river.initial_hm3[reservoir]
+        for day, hm3_per_m3s in enumerate(self.outlook.hm3_per_m3s):
+            tunnels_m3s = sum(self._tunnel_m3s(way, hm3, hm3_per_m3s=0) for way in outlets.tunnels)
+            hm3 += net_m3s[day] * hm3_per_m3s
+            hm3 -= self._release(reservoir, day, hm3, tunnels_m3s, ceiling_hm3[day]) * hm3_per_m3s
+            for way in outlets.tunnels:
+                above_floor_m3s = max(hm3 - self.floor_hm3[reservoir, day], 0) / hm3_per_m3s
+                self.flow_m3s[way, day] = min(self._tunnel_m3s(way, hm3, hm3_per_m3s), above_floor_m3s)
+                hm3 -= self.flow_m3s[way, day] * hm3_per_m3s
+            hm3 -= self._spill(reservoir, day, max(hm3 - outlets.full_hm3, 0) / hm3_per_m3s) * hm3_per_m3s
+            self.volume_hm3[reservoir, day] = hm3
+        self.flow_m3s[outlets.main] = outlets.shares * self.main_m3s[reservoir]
+        self.mw[reservoir], self.on_share[reservoir] = outlets.operation(self.main_m3s[reservoir])
+
+    def _ceilings_hm3(self, reservoir: int, net_m3s: Floats) -> Floats:
+        """Return the most that a reservoir may hold at each day's end, for later inflows to pass at best efficiency."""
+        outlets = self.outlets[reservoir]
         ceiling_hm3 = np.full(len(net_m3s), outlets.danger_hm3)
         for day in range(len(net_m3s) - 1, 0, -1):
-            rise_hm3 = (net_m3s[day] - outlets.best_m3s[day]) * per_m3s[day]
-            ceiling_hm3[day - 1] = max(min(outlets.danger_hm3, ceiling_hm3[day] - rise_hm3), floor_hm3[day - 1])
+            rise_hm3 = (net_m3s[day] - outlets.best_m3s[day]) * self.outlook.hm3_per_m3s[day]
+            highest_hm3 = min(outlets.danger_hm3, ceiling_hm3[day] - rise_hm3)
+            ceiling_hm3[day - 1] = max(highest_hm3, self.floor_hm3[reservoir, day - 1])
+        return ceiling_hm3
 
-        hm3 = self.outlook.system.river.initial_hm3[lake]
-        for day, step in enumerate(per_m3s):
-            opening_hm3, hm3, best_m3s = hm3, hm3 + net_m3s[day] * step, outlets.best_m3s[day]
-            is_pond, tunnels_m3s = (
-                not self.is_storage[lake],
-                sum(self._tunnel_m3s(way, opening_hm3, 0) for way in outlets.tunnels),
-            )
-            levels_hm3 = self._aim_hm3[lake, day], ceiling_hm3[day], outlets.danger_hm3, floor_hm3[day]
-            to_aim, to_ceiling, to_danger, to_floor = ((hm3 - level) / step - tunnels_m3s for level in levels_hm3)
-            flows = [
-                0.0,
-                outlets.least_m3s[day],
-                is_pond * (to_aim if outlets.follows else min(to_aim, best_m3s)),
-                (not outlets.follows) * min(to_ceiling, best_m3s) * (ceiling_hm3[day] < outlets.danger_hm3),
-                to_danger,
-                self.wanted_m3s[lake, day],
-            ]
-            m3s = max(min(max(flows), self.cap_m3s[lake, day], to_floor), 0)
-            self.main_m3s[lake, day] = m3s
-            self.rule[lake, day] = next(rule for rule, flow in enumerate(flows) if flow >= m3s - 1e-9)
-            hm3 -= m3s * step
-            for way in outlets.tunnels:
-                self.flow_m3s[way, day] = min(self._tunnel_m3s(way, hm3, step), max(hm3 - floor_hm3[day], 0) / step)
-                hm3 -= self.flow_m3s[way, day] * step
-            excess_m3s = left_m3s = max(hm3 - outlets.full_hm3, 0) / step
-            for way, least_m3s in zip(outlets.others, outlets.passing_m3s[:, day], strict=True):
-                more_m3s = min(left_m3s, max(self._room_m3s[way] - least_m3s, 0))
-                self.flow_m3s[way, day], left_m3s = least_m3s + more_m3s, left_m3s - more_m3s
-            self.spill_m3s[lake, day] = excess_m3s - left_m3s
-            self.volume_hm3[lake, day] = hm3 = hm3 - self.spill_m3s[lake, day] * step
-        self.flow_m3s[outlets.main] = outlets.shares * self.main_m3s[lake]
-        self.mw[lake], self.on_share[lake] = outlets.running(self.main_m3s[lake])
+    def _release(self, reservoir: int, day: int, hm3: float, tunnels_m3s: float, ceiling_hm3: float) -> float:
+        """Set and return the main outlets' flow: the largest that any rule asks for, within the cap and the water.
+
+        `hm3` is what the reservoir would hold at the day's end if its main outlets and its tunnels passed nothing.
+        """
+        outlets = self.outlets[reservoir]
+        best_m3s = outlets.best_m3s[day]
+
+        def down_to(level_hm3: float) -> float:
+            return (hm3 - level_hm3) / self.outlook.hm3_per_m3s[day] - tunnels_m3s
+
+        for_inflow_m3s = 0.0
+        if not self.is_storage[reservoir]:
+            for_inflow_m3s = down_to(self._target_hm3[reservoir, day])
+            if not outlets.follows_inflow:
+                for_inflow_m3s = min(for_inflow_m3s, best_m3s)
+        for_room_m3s = 0.0
+        if not outlets.follows_inflow and ceiling_hm3 < outlets.danger_hm3:
+            for_room_m3s = min(down_to(ceiling_hm3), best_m3s)
+        asked_m3s = {
+            "none": 0.0,
+            "least flow": outlets.least_m3s[day],
+            "inflow": for_inflow_m3s,
+            "room": for_room_m3s,
+            "danger": down_to(outlets.danger_hm3),
+            "policy": self.wanted_m3s[reservoir, day],
+        }
+        most_m3s = min(self.cap_m3s[reservoir, day], down_to(self.floor_hm3[reservoir, day]))
+        m3s = max(min(max(asked_m3s.values()), most_m3s), 0)
+        self.main_m3s[reservoir, day] = m3s
+        self.rule[reservoir, day] = RULES.index(next(rule for rule in RULES if asked_m3s[rule] >= m3s - SAME_FLOW_M3S))
+        return m3s
+
+    def _spill(self, reservoir: int, day: int, excess_m3s: float) -> float:
+        """Fill the other outlets in turn with what the reservoir cannot hold. Set and return that spill."""
+        outlets = self.outlets[reservoir]
+        left_m3s = excess_m3s
+        for way, least_m3s in zip(outlets.others, outlets.others_least_m3s[:, day], strict=True):
+            more_m3s = min(left_m3s, max(self._most_spill_m3s[way] - least_m3s, 0))
+            self.flow_m3s[way, day] = least_m3s + more_m3s
+            left_m3s -= more_m3s
+        self.spill_m3s[reservoir, day] = excess_m3s - left_m3s
+        return excess_m3s - left_m3s
 
     def _tunnel_m3s(self, way: int, hm3: float, hm3_per_m3s: float) -> float:
-        """At the volume that its own flow leaves, and with the reservoir below as it began."""
-        m3s, per_hm3, most_m3s = self._tunnels[way]
-        return float(np.clip((m3s + per_hm3 * hm3) / (1 + per_hm3 * hm3_per_m3s), -most_m3s, most_m3s))
+        """Return a tunnel's flow at the volume that its own flow leaves, which is hm3 − hm3_per_m3s × flow."""
+        slope = self._tunnel_m3s_per_hm3[way]
+        m3s = (self._tunnel_m3s_0[way] + slope * hm3) / (1 + slope * hm3_per_m3s)
+        return float(np.clip(m3s, -self._max_m3s[way], self._max_m3s[way]))

@@ -31,30 +31,30 @@ class Alarm:
 
 
 def fleet_alarms(reference: ReferenceSchedule, state: DispatchState) -> Iterator[Alarm]:
-    """Name the switches that are out of service, are given other states than the schedule's, or are back in service."""
-    switches = reference.day.system.switches
-    names = switches.names
+    """Name the committables that are out of service, are given other states than the schedule's, or are back in service."""
+    committables = reference.day.system.switches
+    names = committables.names
     intervals = reference.day.interval[state.step : reference.end]
     scheduled_on = reference.on[:, state.step : reference.end]
-    for switch in np.flatnonzero(~state.available & scheduled_on.any(axis=1)):
+    for committable in np.flatnonzero(~state.available & scheduled_on.any(axis=1)):
         message = "It is out of service, and the schedule counts on it."
-        yield Alarm("outage", names[switch], message, calls_for_schedule=True)
-    is_contradicted = switches.is_given[:, intervals] & (switches.most_on[:, intervals] != scheduled_on)
-    for switch in np.flatnonzero(state.available & is_contradicted.any(axis=1)):
+        yield Alarm("outage", names[committable], message, calls_for_schedule=True)
+    is_contradicted = committables.is_given[:, intervals] & (committables.most_on[:, intervals] != scheduled_on)
+    for committable in np.flatnonzero(state.available & is_contradicted.any(axis=1)):
         message = "The case gives it other states than the schedule has."
-        yield Alarm("given", names[switch], message, calls_for_schedule=True)
-    for switch in np.flatnonzero(state.returned):
-        yield Alarm("return", names[switch], "It is back in service.", calls_for_schedule=True)
+        yield Alarm("given", names[committable], message, calls_for_schedule=True)
+    for committable in np.flatnonzero(state.returned):
+        yield Alarm("return", names[committable], "It is back in service.", calls_for_schedule=True)
 
 
 def lookahead_alarms(
     reference: ReferenceSchedule, state: DispatchState, ahead: Lookahead, off_schedule: list[int]
 ) -> list[Alarm]:
-    """Return the alarms that a look-ahead raises. `off_schedule` are the switches whose states no retiming explains."""
+    """Return the alarms that a look-ahead raises. `off_schedule` are the committables whose states no retiming explains."""
     day = reference.day
     return [
         *(_violation_alarm(day, violation) for violation in ahead.violations),
-        *(_state_alarm(day, state, switch) for switch in off_schedule),
+        *(_state_alarm(day, state, committable) for committable in off_schedule),
         *_load_alarms(reference, state),
         *_level_alarms(reference, ahead),
         *_reserve_alarms(day, ahead),
@@ -76,9 +76,9 @@ def _violation_alarm(day: Day, violation: LimitViolation) -> Alarm:
     return Alarm(kind, violation.name, message, calls_for_schedule=True)
 
 
-def _state_alarm(day: Day, state: DispatchState, switch: int) -> Alarm:
-    message = "It is on, and is scheduled to be off." if state.on[switch] else "It is off, and is scheduled to be on."
-    return Alarm("state", day.system.switches.names[switch], message, calls_for_schedule=True)
+def _state_alarm(day: Day, state: DispatchState, committable: int) -> Alarm:
+    message = "It is on, and is scheduled to be off." if state.on[committable] else "It is off, and is scheduled to be on."
+    return Alarm("state", day.system.switches.names[committable], message, calls_for_schedule=True)
 
 
 def _load_alarms(reference: ReferenceSchedule, state: DispatchState) -> Iterator[Alarm]:
@@ -111,14 +111,14 @@ def _reserve_alarms(day: Day, ahead: Lookahead) -> Iterator[Alarm]:
 
 
 def _generation_alarms(reference: ReferenceSchedule, ahead: Lookahead) -> Iterator[Alarm]:
-    """Name the switches whose mean power is far from the schedule's. Steps that retiming has changed do not count."""
+    """Name the committables whose mean power is far from the schedule's. Steps that retiming has changed do not count."""
     day = reference.day
     is_on_in_both = (ahead.band > 0) & reference.on[:, ahead.steps]
-    off_mw = ((ahead.power_mw - reference.power_mw[:, ahead.steps])[day.of_switches] * is_on_in_both).mean(axis=1)
-    allowed_mw = day.case.alarm_unit_share * day.size_mw[day.of_switches]
-    for switch in np.flatnonzero(np.abs(off_mw) > allowed_mw + _ROUNDING):
-        message = f"It will average {_above_or_below(off_mw[switch], 'MW')} its schedule."
-        yield Alarm("generation", day.system.switches.names[switch], message)
+    off_mw = ((ahead.power_mw - reference.power_mw[:, ahead.steps])[day.committable_rows] * is_on_in_both).mean(axis=1)
+    allowed_mw = day.case.alarm_unit_share * day.size_mw[day.committable_rows]
+    for committable in np.flatnonzero(np.abs(off_mw) > allowed_mw + _ROUNDING):
+        message = f"It will average {_above_or_below(off_mw[committable], 'MW')} its schedule."
+        yield Alarm("generation", day.system.switches.names[committable], message)
 
 
 def _above_or_below(difference: float, unit: str) -> str:

@@ -222,10 +222,10 @@ def flow_ramps(inputs: LookaheadInputs, variables: LookaheadVariables) -> Lookah
     last_m3s = inputs.state.past_m3s[:, -1]
     jump_m3s = np.zeros((len(last_m3s), len(inputs.steps)))
     jump_m3s[river.is_machine] = _switching_jumps(
-        was_on=inputs.state.on[day.of_machines],
-        band=inputs.band[day.of_machines],
+        was_on=inputs.state.on[day.machine_rows],
+        band=inputs.band[day.machine_rows],
         last=np.abs(last_m3s[river.is_machine]),
-        least=inputs.breakpoints.m3s[day.of_machines, :, 0],
+        least=inputs.breakpoints.m3s[day.machine_rows, :, 0],
     )
     most_m3s = by_row(river.ways.ramp_m3s_per_h) * STEP_H + jump_m3s
     before_m3s = _in_first_step(inputs, last_m3s)
@@ -249,14 +249,14 @@ def power_ramps(inputs: LookaheadInputs, variables: LookaheadVariables) -> Looka
     day = inputs.day
     state = inputs.state
     jump_mw = np.zeros((len(day.plant_names), len(inputs.steps)))
-    jump_mw[day.of_switches] = _switching_jumps(
+    jump_mw[day.committable_rows] = _switching_jumps(
         was_on=state.on,
         band=inputs.band,
-        last=np.nan_to_num(state.power_mw[day.of_switches]),
+        last=np.nan_to_num(state.power_mw[day.committable_rows]),
         least=np.abs(inputs.breakpoints.mw[..., 0]),
     )
     last_mw = state.power_mw.copy()
-    last_mw[day.of_machines] *= day.system.river.sign
+    last_mw[day.machine_rows] *= day.system.river.sign
     before_mw = _in_first_step(inputs, last_mw)
     return LookaheadConstraint(
         names=day.plant_names,
@@ -311,7 +311,7 @@ def _in_first_step(inputs: LookaheadInputs, values: Floats) -> Floats:
 
 
 def _switching_jumps(was_on: Flags, band: Indices, last: Floats, least: Floats) -> Floats:
-    """Return how far a power or a flow may jump beyond its ramp, by switch and step.
+    """Return how far a power or a flow may jump beyond its ramp, by committable and step.
 
     Where the band changes, it may jump by the larger of its `least` values in the step before and in this one. In the
     first step, the `last` measured value stands for the former, so that a plant can stop or trip from any load.

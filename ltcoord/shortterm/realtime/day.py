@@ -104,8 +104,8 @@ class Day:
         """Return the upward spinning reserve in each step: the headroom of the running units and turbines."""
         system = self.system
         most_mw = np.append(system.thermal.up_reserve_mw, np.full(len(system.river.machines), np.inf))
-        capacity_mw = self.size_mw[self.of_switches] * (self.is_turbine | self.is_thermal)
-        headroom_mw = by_row(capacity_mw) - power_mw[self.of_switches]
+        capacity_mw = self.size_mw[self.committable_rows] * (self.is_turbine | self.is_thermal)
+        headroom_mw = by_row(capacity_mw) - power_mw[self.committable_rows]
         return (on * headroom_mw.clip(0, by_row(most_mw))).sum(axis=0)
 
     def _add_steps(self) -> None:
@@ -133,15 +133,15 @@ class Day:
         river = system.river
         thermal = system.thermal
         unit_count = len(thermal.units)
-        switch_count = len(system.switches.names)
+        committable_count = len(system.switches.names)
         renewable_count = len(system.renewables)
         self.plant_names: list[str] = list(system.plants.unit)
-        self.of_switches = slice(switch_count)
-        self.of_machines = slice(unit_count, switch_count)
-        self.of_renewables = slice(switch_count, None)
+        self.committable_rows = slice(committable_count)
+        self.machine_rows = slice(unit_count, committable_count)
+        self.renewable_rows = slice(committable_count, None)
 
-        # By switch.
-        self.is_thermal: Flags = np.arange(switch_count) < unit_count
+        # By committable.
+        self.is_thermal: Flags = np.arange(committable_count) < unit_count
         self.is_turbine: Flags = np.append(np.zeros(unit_count, bool), river.machines.kind == "turbine")
         self.is_pump: Flags = np.append(np.zeros(unit_count, bool), river.sign < 0)
         self.has_power: Flags = self.is_thermal | self.is_turbine | self.is_pump
@@ -222,7 +222,7 @@ class Day:
         The mean is that of all turbines together. A reservoir's is its best turbine's, or the mean if it has none.
         """
         river = self.system.river
-        is_turbine = self.is_turbine[self.of_machines]
+        is_turbine = self.is_turbine[self.machine_rows]
         full_m3s = river.bands_m3s[:, -1, 1]
         self.mean_mw_per_m3s = float(ratio(river.capacity_mw @ is_turbine, full_m3s @ is_turbine)) or 1.0
         rates = ratio(river.source.T * is_turbine * river.capacity_mw, full_m3s)

@@ -53,7 +53,7 @@ class Dispatcher:
         """Solve for one commitment. An answer that comes after the deadline counts as a failure."""
         day = reference.day
         on = on.copy()
-        on[day.of_machines][day.system.river.is_spillway] = False  # they have no segments: they follow the levels
+        on[day.machine_rows][day.system.river.is_spillway] = False  # they have no segments: they follow the levels
         try:
             return look_ahead(reference, state, steps, on, max(deadline - time.perf_counter(), 0))
         finally:

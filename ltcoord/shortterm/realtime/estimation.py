@@ -54,7 +54,7 @@ def measured_state(
     has_tripped = state.on & ~state.available
     state.on[has_tripped] = False
     state.since_h[has_tripped] = 0
-    state.power_mw[day.of_switches][has_tripped] = 0
+    state.power_mw[day.committable_rows][has_tripped] = 0
     if "power_mw" in quantities:
         _infer_flows(state, day, metered=[place for quantity, place in readings if quantity == "flow_m3s"])
     return state, alarms
@@ -116,13 +116,13 @@ def _step_of_return(meter: MeterReadings, index: int) -> float:
 
 
 def _hours_in_state(
-    expected: DispatchState, reference: ReferenceSchedule, switch: int, meter: MeterReadings, runs: Flags
+    expected: DispatchState, reference: ReferenceSchedule, committable: int, meter: MeterReadings, runs: Flags
 ) -> float:
-    """Return for how long a switch has been on, or off. `runs` says for each reading so far whether it showed power."""
+    """Return for how long a committable has been on, or off. `runs` says for each reading so far whether it showed power."""
     now = expected.step
     is_on = runs[-1]
-    expected_h = expected.since_h[switch]
-    is_as_expected = is_on == expected.on[switch]
+    expected_h = expected.since_h[committable]
+    is_as_expected = is_on == expected.on[committable]
     is_good = np.array(meter.faults[: len(runs)]) == ""
     steps_in_other_state = meter.steps[: len(runs)][is_good & (runs != is_on)]
 
@@ -136,14 +136,14 @@ def _hours_in_state(
         return expected_h
 
     # It is in the wrong state, and was never seen to change. If the expected change is recent enough to be merely
-    # late, the switch is still in the state that it had before that.
+    # late, the committable is still in the state that it had before that.
     late_h = 0.0
     step_before_change = now
     if expected_h <= reference.day.case.retime_minutes / 60 + STEP_H:
         late_h = expected_h
         step_before_change = max(now - round(late_h / STEP_H), reference.first)
     scheduled_on, scheduled_h = reference.states_before(step_before_change)
-    by_schedule_h = scheduled_h[switch] + late_h if scheduled_on[switch] == is_on else 0
+    by_schedule_h = scheduled_h[committable] + late_h if scheduled_on[committable] == is_on else 0
     seen_h = STEP_H * (now - meter.steps[0] + 1)
     return max(seen_h, by_schedule_h)
 
@@ -161,10 +161,10 @@ def _infer_flows(state: DispatchState, day: Day, metered: list[int]) -> None:
     """Set the last step's flow of each turbine whose power is known, unless its waterway is among the `metered`."""
     river = day.system.river
     ways = np.flatnonzero(river.is_machine)
-    mw = state.power_mw[day.of_machines]
+    mw = state.power_mw[day.machine_rows]
     gross_head = river.heads.gross(by_row(state.volume_hm3), by_row(state.volume_hm3))
     least_m3s = river.bands_m3s[:, :1, 0]
     others_m3s = state.past_m3s[ways, -1:]
     m3s = day.flows_for(gross_head, by_row(np.nan_to_num(mw)), least_m3s, day.strongest_m3s, others_m3s)[:, 0]
-    is_inferred = day.is_turbine[day.of_machines] & np.isfinite(mw) & ~np.isin(ways, metered)
+    is_inferred = day.is_turbine[day.machine_rows] & np.isfinite(mw) & ~np.isin(ways, metered)
     state.past_m3s[ways[is_inferred], -1] = np.where(mw > 0, m3s, 0)[is_inferred]

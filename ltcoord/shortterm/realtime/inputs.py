@@ -28,7 +28,7 @@ class LookaheadInputs:
     reference: ReferenceSchedule
     state: DispatchState
     steps: Indices
-    band: Indices  # by switch and step
+    band: Indices  # by committable and step
 
     @property
     def day(self) -> Day:

@@ -51,7 +51,7 @@ class DispatchLog:
 
     @property
     def on(self) -> Flags:
-        """Whether each switch was on in each step."""
+        """Whether each committable was on in each step."""
         return self.by_step("band") > 0
 
     def line_flows_mw(self) -> Floats:
@@ -86,7 +86,7 @@ class DispatchLog:
     def _base_points(self) -> pd.DataFrame:
         day = self.day
         on = np.ones((len(day.plant_names), len(self.outcomes)), bool)  # a renewable plant is always on
-        on[day.of_switches] = self.on
+        on[day.committable_rows] = self.on
         table = self.long_table(
             "unit",
             day.plant_names,
@@ -129,24 +129,24 @@ class DispatchLog:
         on = self.on
         was_on = np.column_stack([self.first.on, on[:, :-1]])
         rows = []
-        for column, switch in np.argwhere((on != was_on).T):
-            name = day.system.switches.names[switch]
+        for column, committable in np.argwhere((on != was_on).T):
+            name = day.system.switches.names[committable]
             if name in day.system.river.spillways:
                 continue
             step = self.outcomes[column].step
-            is_start = on[switch, column]
-            scheduled_time = _scheduled_time(self.references[column], switch, step, is_start)
+            is_start = on[committable, column]
+            scheduled_time = _scheduled_time(self.references[column], committable, step, is_start)
             rows.append((day.time_text(step), name, "start" if is_start else "stop", scheduled_time))
         return pd.DataFrame(rows, columns=["time", "unit", "event", "scheduled_time"])
 
 
-def _scheduled_time(reference: ReferenceSchedule, switch: int, step: int, is_start: bool) -> str:
+def _scheduled_time(reference: ReferenceSchedule, committable: int, step: int, is_start: bool) -> str:
     """Return the time of the nearest scheduled start, or stop, that may have been moved to this step; or else ""."""
     most_shift = reference.day.case.retime_minutes / STEP_MINUTES + 1
     candidates = [
         scheduled
-        for scheduled in reference.switching_steps(switch)
-        if reference.on[switch, scheduled] == is_start and abs(scheduled - step) <= most_shift
+        for scheduled in reference.switching_steps(committable)
+        if reference.on[committable, scheduled] == is_start and abs(scheduled - step) <= most_shift
     ]
     if not candidates:
         return ""

@@ -74,7 +74,7 @@ def _base_points_at(previous: Dispatch, time: str, reference: ReferenceSchedule,
     day = reference.day
     points = previous.base_points[previous.base_points.time == time].set_index("unit").reindex(day.plant_names)
     flows = previous.flows[previous.flows.time == time].set_index("waterway").reindex(day.waterway_names)
-    on = (points.on == "yes").to_numpy()[day.of_switches]
+    on = (points.on == "yes").to_numpy()[day.committable_rows]
     return BasePoints(
         band=reference.running_bands(step) * on,
         power_mw=points.base_point_mw.fillna(0).to_numpy(),

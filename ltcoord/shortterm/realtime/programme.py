@@ -40,7 +40,7 @@ class Lookahead:
     """The programme's optimum. Arrays have a column for each of its steps."""
 
     steps: Indices
-    band: Indices  # by switch
+    band: Indices  # by committable
     power_mw: Floats  # the base points, by plant
     flow_m3s: Floats  # by waterway
     volume_hm3: Floats  # by reservoir, at each step's end
@@ -52,7 +52,7 @@ class Lookahead:
 def look_ahead(
     reference: ReferenceSchedule, state: DispatchState, steps: Indices, on: Flags, time_limit_s: float
 ) -> Lookahead:
-    """Find the cheapest base points for these steps, with the switches on as `on` says by switch and step.
+    """Find the cheapest base points for these steps, with the committables on as `on` says by committable and step.
 
     Raises SolverError if HiGHS finds no answer in time.
     """

@@ -66,7 +66,7 @@ def meter_names(day: Day) -> dict[str, list[str]]:
         "level_m": day.reservoir_names,
         "inflow_m3s": day.reservoir_names,
         "power_mw": system.switches.names,
-        "renewable_mw": day.plant_names[day.of_renewables],
+        "renewable_mw": day.plant_names[day.renewable_rows],
         "flow_m3s": day.waterway_names,
         "available": system.switches.names,
     }

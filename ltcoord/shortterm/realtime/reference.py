@@ -41,7 +41,7 @@ class ReferenceSchedule:
         commitment = commitment.assign(band=commitment.band.fillna(1) * (commitment.on == "yes"))
         self.band: Indices = self._by_step(commitment, "unit", day.system.switches.names, "band").astype(int)
         self.on: Flags = self.band > 0
-        # A switch that is moved into a step in which it is scheduled off runs as it does in this other step.
+        # A committable that is moved into a step in which it is scheduled off runs as it does in this other step.
         self.nearest_running_step: Indices = _nearest_running_steps(self.on)
         self.power_mw = self._by_step(schedule.generation, "unit", day.plant_names, "power_mw")
         self.flow_m3s = self._by_step(schedule.flows, "waterway", day.waterway_names, "flow_m3s")
@@ -51,20 +51,20 @@ class ReferenceSchedule:
         self._add_past()
 
     def states_before(self, step: int) -> tuple[Flags, Floats]:
-        """Return whether each switch is on just before this step, and for how many hours it has been in that state."""
+        """Return whether each committable is on just before this step, and for how many hours it has been in that state."""
         on = np.column_stack([self._was_on, self.on[:, self.first : step]])
         unchanged_steps = np.cumprod(on[:, ::-1] == on[:, -1:], axis=1).sum(axis=1)
         never_changed = unchanged_steps == on.shape[1]
         since_h = np.where(never_changed, (unchanged_steps - 1) * STEP_H + self._since_h, unchanged_steps * STEP_H)
         return on[:, -1], since_h
 
-    def switching_steps(self, switch: int) -> list[int]:
-        """Return the steps in which a switch starts or stops."""
-        on = np.append(self._was_on[switch], self.on[switch, self.first : self.end])
+    def switching_steps(self, committable: int) -> list[int]:
+        """Return the steps in which a committable starts or stops."""
+        on = np.append(self._was_on[committable], self.on[committable, self.first : self.end])
         return (self.first + np.flatnonzero(on[1:] != on[:-1])).tolist()
 
     def running_bands(self, step: int) -> Indices:
-        """Return the band in which each switch would run in this step, whether or not it is scheduled to."""
+        """Return the band in which each committable would run in this step, whether or not it is scheduled to."""
         return self.band[np.arange(len(self.band)), self.nearest_running_step[:, step]].clip(1)
 
     def flows_before(self, step: int) -> Floats:
@@ -108,11 +108,11 @@ class ReferenceSchedule:
         """Take the states and the flows before the schedule's start. A state that is not given is its first one."""
         day = self.day
         case = self.schedule.case
-        switches = pd.concat([case.units.set_index("unit"), case.waterways.set_index("waterway")])
-        switches = switches.reindex(day.system.switches.names)
-        is_given = (switches.initial_on_h.notna() | switches.initial_off_h.notna()).to_numpy()
-        self._was_on: Flags = np.where(is_given, switches.initial_on_h.notna(), self.on[:, self.first])
-        self._since_h: Floats = switches.initial_on_h.fillna(switches.initial_off_h).fillna(np.inf).to_numpy(float)
+        committables = pd.concat([case.units.set_index("unit"), case.waterways.set_index("waterway")])
+        committables = committables.reindex(day.system.switches.names)
+        is_given = (committables.initial_on_h.notna() | committables.initial_off_h.notna()).to_numpy()
+        self._was_on: Flags = np.where(is_given, committables.initial_on_h.notna(), self.on[:, self.first])
+        self._since_h: Floats = committables.initial_on_h.fillna(committables.initial_off_h).fillna(np.inf).to_numpy(float)
         edges_h = np.linspace(-day.transit_steps * STEP_H, 0, day.transit_steps + 1)
         self._earlier_m3s = earlier_m3s_h(case, day.system.river.ways, edges_h, are_delayed=False) / STEP_H
 
@@ -142,7 +142,7 @@ class ReferenceSchedule:
 
 
 def _nearest_running_steps(on: Flags) -> Indices:
-    """Return, by switch and step, the nearest step in which the switch is on. Of two as near, it is the earlier."""
+    """Return, by committable and step, the nearest step in which the committable is on. Of two as near, it is the earlier."""
     count = on.shape[1]
     steps = np.arange(count)
     before = np.maximum.accumulate(np.where(on, steps, -count), axis=1)

@@ -34,12 +34,12 @@ def rest_of_day(reference: ReferenceSchedule, state: DispatchState, on: Flags, f
 
     dearest_per_mwh = max(day.system.thermal.full_load_price.max(initial=0), reference.usual_price_per_mwh)
     missed_per_hm3 = _MISSED_TARGET_PRICE * dearest_per_mwh * day.mean_mw_per_m3s / HM3_PER_M3S_H
-    switches = _switch_states(reference, state, on)
+    committables = _committable_states(reference, state, on)
     return case.replace(
         emergency_price_per_mwh=np.nan_to_num(case.emergency_price_per_mwh, nan=_EMERGENCY_PRICE * dearest_per_mwh),
         intervals=intervals,
-        units=_units(reference, state, switches),
-        waterways=_waterways(reference, switches),
+        units=_units(reference, state, committables),
+        waterways=_waterways(reference, committables),
         reservoirs=_reservoirs(reference, state, flow_m3s),
         inflows=_inflows(day, state, remaining),
         earlier_flows=_earlier_flows(day, state),
@@ -104,19 +104,19 @@ def _earlier_flows(day: Day, state: DispatchState) -> pd.DataFrame | None:
 def _commitment(day: Day, state: DispatchState) -> pd.DataFrame:
     """Return the table of given states. What is out of service stays off.
 
-    A state that the case gives is dropped where a minimum time now holds the switch in the other.
+    A state that the case gives is dropped where a minimum time now holds the committable in the other.
     """
-    switches = day.system.switches
-    out_of_service = np.compress(~state.available, switches.names)
+    committables = day.system.switches
+    out_of_service = np.compress(~state.available, committables.names)
     outages = [{"interval": name, "unit": unit, "on": "no"} for name in day.system.intervals for unit in out_of_service]
 
     given = day.case.commitment
-    switch = pd.Index(switches.names).get_indexer(given.unit)
+    committable = pd.Index(committables.names).get_indexer(given.unit)
     interval = pd.Index(day.system.intervals).get_indexer(given.interval)
     ahead_h = STEP_H * (day.interval_edges[interval] - state.step).clip(0)
-    held_h = np.where(state.on, switches.min_up_h, switches.min_down_h) - state.since_h.clip(STEP_H)
-    is_too_soon = (ahead_h < held_h[switch] - TIME_TOLERANCE) & ((given.on != "no") != state.on[switch])
-    return pd.concat([pd.DataFrame(outages), given[state.available[switch] & ~is_too_soon]])
+    held_h = np.where(state.on, committables.min_up_h, committables.min_down_h) - state.since_h.clip(STEP_H)
+    is_too_soon = (ahead_h < held_h[committable] - TIME_TOLERANCE) & ((given.on != "no") != state.on[committable])
+    return pd.concat([pd.DataFrame(outages), given[state.available[committable] & ~is_too_soon]])
 
 
 def _water_limits(reference: ReferenceSchedule, state: DispatchState, penalty_per_hm3: float) -> pd.DataFrame:
@@ -165,8 +165,8 @@ def _reservoirs(reference: ReferenceSchedule, state: DispatchState, flow_m3s: Fl
     return reservoirs
 
 
-def _switch_states(reference: ReferenceSchedule, state: DispatchState, on: Flags) -> pd.DataFrame:
-    """Return a row for each switch but the spillways: its present state, and its starts and hours on so far."""
+def _committable_states(reference: ReferenceSchedule, state: DispatchState, on: Flags) -> pd.DataFrame:
+    """Return a row for each committable but the spillways: its present state, and its starts and hours on so far."""
     system = reference.day.system
     on_at_first, _ = reference.states_before(reference.first)
     was_on = np.column_stack([on_at_first, on])[:, :-1]
@@ -181,9 +181,9 @@ def _switch_states(reference: ReferenceSchedule, state: DispatchState, on: Flags
     return pd.DataFrame(columns, index=system.switches.names).drop(list(system.river.spillways))
 
 
-def _units(reference: ReferenceSchedule, state: DispatchState, switches: pd.DataFrame) -> pd.DataFrame:
+def _units(reference: ReferenceSchedule, state: DispatchState, committables: pd.DataFrame) -> pd.DataFrame:
     """Return the table of thermal units, starting from their present states and powers."""
-    units = _with_states(reference.day.case.units, reference.schedule.case.units, "unit", switches)
+    units = _with_states(reference.day.case.units, reference.schedule.case.units, "unit", committables)
     count = len(units)
     scheduled_mw = reference.power_mw[:count, max(state.step - 1, 0)]
     present_mw = pd.Series(np.where(np.isnan(state.power_mw[:count]), scheduled_mw, state.power_mw[:count]))
@@ -192,16 +192,16 @@ def _units(reference: ReferenceSchedule, state: DispatchState, switches: pd.Data
     return units
 
 
-def _waterways(reference: ReferenceSchedule, switches: pd.DataFrame) -> pd.DataFrame:
+def _waterways(reference: ReferenceSchedule, committables: pd.DataFrame) -> pd.DataFrame:
     """Return the table of waterways, starting from their present states. One that is out has no least flow."""
-    ways = _with_states(reference.day.case.waterways, reference.schedule.case.waterways, "waterway", switches)
-    ways["min_m3s"] = ways.min_m3s.mask(ways.waterway.isin(switches.index[switches.is_out]))
+    ways = _with_states(reference.day.case.waterways, reference.schedule.case.waterways, "waterway", committables)
+    ways["min_m3s"] = ways.min_m3s.mask(ways.waterway.isin(committables.index[committables.is_out]))
     return ways
 
 
-def _with_states(rows: pd.DataFrame, scheduled: pd.DataFrame, key: str, switches: pd.DataFrame) -> pd.DataFrame:
+def _with_states(rows: pd.DataFrame, scheduled: pd.DataFrame, key: str, committables: pd.DataFrame) -> pd.DataFrame:
     """Return a case's units or waterways with their present states, and what is left of the schedule's counts."""
-    now = switches.reindex(rows[key]).set_axis(rows.index)  # blank for a waterway that is no switch
+    now = committables.reindex(rows[key]).set_axis(rows.index)  # blank for a waterway that is no committable
     rows["initial_on_h"] = now.since_h.where(now.on.eq(True))
     rows["initial_off_h"] = now.since_h.where(now.on.eq(False))
     is_out = now.is_out.eq(True)

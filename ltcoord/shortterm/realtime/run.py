@@ -212,10 +212,10 @@ class DispatchRun:
 
         band = held.band * (state.available & day.system.switches.most_on[:, day.interval[state.step]])
         is_dry = river.source @ (state.volume_hm3 < day.min_hm3 - VOLUME_TOLERANCE_HM3) > 0
-        band[day.of_machines][river.is_spillway | is_dry] = 0
+        band[day.machine_rows][river.is_spillway | is_dry] = 0
         least_mw, most_mw = state.renewable_range_mw(day, np.array([state.step]))
-        renewable_mw = held.power_mw[day.of_renewables].clip(least_mw[:, 0], most_mw[:, 0])
-        power_mw = np.append(held.power_mw[day.of_switches] * (band > 0), renewable_mw)
+        renewable_mw = held.power_mw[day.renewable_rows].clip(least_mw[:, 0], most_mw[:, 0])
+        power_mw = np.append(held.power_mw[day.committable_rows] * (band > 0), renewable_mw)
         return replace(held, band=band, power_mw=power_mw, unserved_mw=np.zeros_like(held.unserved_mw))
 
     def _rest_of_day(self) -> ShortCase:
@@ -251,7 +251,7 @@ def _present_base_points(reference: ReferenceSchedule, state: DispatchState) -> 
     day = reference.day
     running_steps = reference.nearest_running_step[:, state.step]
     scheduled_mw = reference.power_mw[:, state.step].copy()
-    scheduled_mw[day.of_switches] = reference.power_mw[np.arange(len(running_steps)), running_steps]
+    scheduled_mw[day.committable_rows] = reference.power_mw[np.arange(len(running_steps)), running_steps]
     return BasePoints(
         band=reference.running_bands(state.step) * state.on,
         power_mw=np.where(np.isnan(state.power_mw), scheduled_mw, np.copysign(state.power_mw, scheduled_mw)),

@@ -18,7 +18,7 @@ def water_saved(log: DispatchLog) -> tuple[float | None, float | None]:
     Both loadings are on the true curves at the same heads. A share is None if there is no water, or no price, to count.
     """
     day = log.day
-    is_generating = (log.on & day.is_turbine[:, None])[day.of_machines]
+    is_generating = (log.on & day.is_turbine[:, None])[day.machine_rows]
     if not is_generating.any():
         return None, None
     dispatched_m3s = log.by_step("flow_m3s")[day.system.river.is_machine] * is_generating
@@ -41,8 +41,8 @@ def _proportional_flows(log: DispatchLog, is_generating: Flags, dispatched_m3s: 
     river = day.system.river
     volumes_hm3 = np.column_stack([log.first.volume_hm3, log.by_step("volume_hm3")])
     gross_head = river.heads.gross(volumes_hm3[:, :-1], volumes_hm3[:, 1:])
-    loss_factor = day.system.delivered[day.of_machines, day.interval[log.steps]] * is_generating
-    total_mw = (loss_factor * log.by_step("power_mw")[day.of_machines]).sum(axis=0)
+    loss_factor = day.system.delivered[day.machine_rows, day.interval[log.steps]] * is_generating
+    total_mw = (loss_factor * log.by_step("power_mw")[day.machine_rows]).sum(axis=0)
     size_mw = by_row(river.capacity_mw)
     running_size_mw = (loss_factor * size_mw).sum(axis=0)
     least_m3s = is_generating * river.bands_m3s[:, :1, 0]

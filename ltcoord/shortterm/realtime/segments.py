@@ -1,4 +1,4 @@
-"""Each switch's curve over the look-ahead, in eight segments about its scheduled point (Tufegdzic, 5.4.1)."""
+"""Each committable's curve over the look-ahead, in eight segments about its scheduled point (Tufegdzic, 5.4.1)."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _LEAST_WIDTH = 1e-5  # of a machine's largest flow: a narrower segment's slope w
 
 @dataclass(frozen=True)
 class Breakpoints:
-    """The ends of the segments, by switch, step and breakpoint. They are all 0 where a switch is off."""
+    """The ends of the segments, by committable, step and breakpoint. They are all 0 where a committable is off."""
 
     m3s: Floats  # a thermal unit has none
     mw: Floats  # a pump's is below 0
@@ -28,16 +28,16 @@ class Breakpoints:
 
 
 def lookahead_bands(reference: ReferenceSchedule, steps: Indices, on: Flags) -> Indices:
-    """Return each switch's band in these steps, if it is on as `on` says."""
+    """Return each committable's band in these steps, if it is on as `on` says."""
     return np.take_along_axis(reference.band, reference.nearest_running_step[:, steps], 1).clip(1) * on
 
 
 def breakpoints_of(reference: ReferenceSchedule, state: DispatchState, steps: Indices, band: Indices) -> Breakpoints:
-    """Return the curves of the thermal units and the machines, which run in these bands by switch and step."""
-    switches = reference.day.system.switches
+    """Return the curves of the thermal units and the machines, which run in these bands by committable and step."""
+    committables = reference.day.system.switches
     fixed_mw = _fixed_mw(reference.day, state, steps)
-    units = _thermal_breakpoints(reference, steps, fixed_mw[switches.of_units])
-    machines = _machine_breakpoints(reference, state, steps, band[switches.of_machines], fixed_mw[switches.of_machines])
+    units = _thermal_breakpoints(reference, steps, fixed_mw[committables.of_units])
+    machines = _machine_breakpoints(reference, state, steps, band[committables.of_machines], fixed_mw[committables.of_machines])
     on = band[:, :, None] > 0
     return Breakpoints(
         m3s=np.concatenate([units.m3s, machines.m3s]) * on,
@@ -57,16 +57,16 @@ def flow_range_m3s(day: Day, state: DispatchState, steps: Indices, band: Indices
     band_index = (band - 1).clip(0, river.band_count[:, None] - 1)
     least_m3s = np.take_along_axis(river.bands_m3s[:, :, 0], band_index, 1)
     most_m3s = np.take_along_axis(river.bands_m3s[:, :, 1], band_index, 1)
-    most_m3s = np.where(day.is_turbine[day.of_machines, None], day.strongest_m3s.clip(least_m3s, most_m3s), most_m3s)
+    most_m3s = np.where(day.is_turbine[day.machine_rows, None], day.strongest_m3s.clip(least_m3s, most_m3s), most_m3s)
 
-    runs_best = day.system.switches.runs_best[day.of_machines, day.interval[steps]]
+    runs_best = day.system.switches.runs_best[day.machine_rows, day.interval[steps]]
     least_m3s = np.where(runs_best, day.best_m3s, least_m3s)
     most_m3s = np.where(runs_best, day.best_m3s, most_m3s)
 
     hold_h = by_row(river.machines.hold_h)
     if hold_h.any():
         steps_ahead = np.arange(len(steps))
-        start_so_far = np.where(state.on, -state.since_h / STEP_H, 0)[day.of_machines, None]
+        start_so_far = np.where(state.on, -state.since_h / STEP_H, 0)[day.machine_rows, None]
         last_start = np.maximum.accumulate(np.where(on, start_so_far, steps_ahead + 1), axis=1)
         is_held = (steps_ahead - last_start) * STEP_H < hold_h - TIME_TOLERANCE
         least_m3s = np.where(is_held, river.bands_m3s[:, :1, 0], least_m3s)
@@ -75,12 +75,12 @@ def flow_range_m3s(day: Day, state: DispatchState, steps: Indices, band: Indices
 
 
 def _fixed_mw(day: Day, state: DispatchState, steps: Indices) -> Floats:
-    """Return the power of each fixed run by switch and step, reached no faster than its ramps allow. Elsewhere, NaN."""
+    """Return the power of each fixed run by committable and step, reached no faster than its ramps allow. Elsewhere, NaN."""
     fixed_mw = day.system.switches.fixed_mw[:, day.interval[steps]]
-    before_mw = np.where(state.on, np.abs(state.power_mw[day.of_switches]), day.least_mw)
+    before_mw = np.where(state.on, np.abs(state.power_mw[day.committable_rows]), day.least_mw)
     for column in range(len(steps)):
-        lowest_mw = before_mw - day.ramp_down_mw[day.of_switches]
-        highest_mw = np.maximum(before_mw + day.ramp_up_mw[day.of_switches], day.least_mw)
+        lowest_mw = before_mw - day.ramp_down_mw[day.committable_rows]
+        highest_mw = np.maximum(before_mw + day.ramp_up_mw[day.committable_rows], day.least_mw)
         wanted_mw = fixed_mw[:, column]
         fixed_mw[:, column] = np.where(np.isnan(before_mw), wanted_mw, wanted_mw.clip(lowest_mw, highest_mw))
         before_mw = fixed_mw[:, column]
@@ -120,7 +120,7 @@ def _machine_breakpoints(
     river = day.system.river
     gross_head = _expected_heads(reference, state, steps)
     least_m3s, most_m3s = flow_range_m3s(day, state, steps, band)
-    running_steps = reference.nearest_running_step[day.of_machines, steps]
+    running_steps = reference.nearest_running_step[day.machine_rows, steps]
     scheduled_m3s = np.take_along_axis(reference.flow_m3s[river.is_machine], running_steps, 1).clip(least_m3s, most_m3s)
     if np.isfinite(river.limit_mw).any():
         most_m3s = day.flows_for(gross_head, by_row(river.limit_mw), least_m3s, most_m3s, others_m3s=most_m3s)
@@ -143,7 +143,7 @@ def _machine_breakpoints(
     off_mw = np.abs(mw - mw[..., [_SCHEDULED]])
     off_m3s = np.abs(m3s - m3s[..., [_SCHEDULED]])
     moving_cost = reference.usual_price_per_mwh * (off_mw + day.mean_mw_per_m3s * off_m3s)
-    cost_per_h = np.where(day.is_turbine[day.of_machines, None, None], water_cost, moving_cost)
+    cost_per_h = np.where(day.is_turbine[day.machine_rows, None, None], water_cost, moving_cost)
     return Breakpoints(m3s=m3s, mw=mw, cost_per_h=cost_per_h)
 
 
@@ -164,8 +164,8 @@ def _water_price_per_m3s_h(reference: ReferenceSchedule, steps: Indices, m3s: Fl
     """
     day = reference.day
     river = day.system.river
-    loss_factor = day.system.delivered[day.of_machines, day.interval[steps]]
-    energy_price = reference.price_per_mwh[day.of_machines, steps] * loss_factor
+    loss_factor = day.system.delivered[day.machine_rows, day.interval[steps]]
+    energy_price = reference.price_per_mwh[day.machine_rows, steps] * loss_factor
 
     def worth_per_m3s_h(segment: int, if_empty: float) -> Floats:
         width_m3s = m3s[..., segment + 1] - m3s[..., segment]

@@ -24,7 +24,7 @@ _ROUNDING_ULPS = 4  # a large reservoir's balance cannot be closer than so many 
 class BasePoints:
     """What the plants are told to do in one step."""
 
-    band: Indices  # by switch
+    band: Indices  # by committable
     power_mw: Floats  # by plant
     flow_m3s: Floats  # by waterway. A turbine follows its power, and takes this only as a first guess.
     unserved_mw: Floats  # by bus: the load to be shed
@@ -35,7 +35,7 @@ class StepOutcome:
     """What happened in one step."""
 
     step: int
-    band: Indices  # by switch
+    band: Indices  # by committable
     base_point_mw: Floats  # by plant
     power_mw: Floats  # by plant
     flow_m3s: Floats  # by waterway
@@ -53,7 +53,7 @@ def simulate_step(day: Day, state: DispatchState, sent: BasePoints, load_mw: Flo
     """
     river = day.system.river
     interval = day.interval[state.step]
-    machines = day.of_machines
+    machines = day.machine_rows
     on = sent.band > 0
     is_generating = (day.is_turbine & on)[machines]
     least_m3s, most_m3s = flow_range_m3s(day, state, np.array([state.step]), sent.band[machines, None])
@@ -123,7 +123,7 @@ def _regulating_plants(day: Day, on: Flags, interval: int) -> Flags:
     """Return, by plant, whether it follows the load: a running thermal unit or turbine whose power is not fixed."""
     is_fixed = ~np.isnan(day.system.switches.fixed_mw[:, interval])
     is_regulating = np.zeros(len(day.plant_names), bool)
-    is_regulating[day.of_switches] = (day.is_turbine | day.is_thermal) & on & ~is_fixed
+    is_regulating[day.committable_rows] = (day.is_turbine | day.is_thermal) & on & ~is_fixed
     return is_regulating
 
 

@@ -19,11 +19,11 @@ class DispatchState:
     step: int
     volume_hm3: Floats
     past_m3s: Floats  # by waterway, over the day's `transit_steps`
-    on: Flags  # by switch
-    since_h: Floats  # by switch: how long it has been on, or off
+    on: Flags  # by committable
+    since_h: Floats  # by committable: how long it has been on, or off
     power_mw: Floats  # by plant. A pump's is above 0, and one that is not known is NaN.
-    available: Flags  # by switch
-    returned: Flags  # by switch: whether it has come back into service since the schedule began
+    available: Flags  # by committable
+    returned: Flags  # by committable: whether it has come back into service since the schedule began
 
     # The measured errors of the forecasts, which are taken to last.
     load_share: Floats  # by bus: the load over its forecast

@@ -45,13 +45,13 @@ class VariableBuilder:
         self.costs: list[LinearArray] = []
 
     def add_all(self) -> LookaheadVariables:
-        switch_mw, machine_m3s = self._add_segments()
+        committable_mw, machine_m3s = self._add_segments()
         renewable_mw = self._add_renewables()
         unserved_mw = self._add_unserved_load()
         flow_m3s = machine_m3s + self._add_free_flows() + self._add_spillway_flows()
         gain, below_min, above_max = self._add_volumes()
         return LookaheadVariables(
-            power_mw=LinearArray.stacked([switch_mw, renewable_mw]),
+            power_mw=LinearArray.stacked([committable_mw, renewable_mw]),
             unserved_mw=unserved_mw,
             flow_m3s=flow_m3s,
             gain=gain,
@@ -74,17 +74,17 @@ class VariableBuilder:
         return variables
 
     def _add_segments(self) -> tuple[LinearArray, LinearArray]:
-        """Add the load on each segment of each curve. Return the powers by switch, and their flows by waterway.
+        """Add the load on each segment of each curve. Return the powers by committable, and their flows by waterway.
 
             power = power at the first breakpoint + Σ slope × segment,   0 ≤ segment ≤ its length
 
         The flow and the cost have slopes of their own. A length is in MW or in m³/s, whichever is the larger number.
         """
         day = self._inputs.day
-        switches = day.system.switches.names
+        committables = day.system.switches.names
         points = self._inputs.breakpoints
         length = np.maximum(np.abs(np.diff(points.mw)), np.diff(points.m3s))
-        axes = switches, self._inputs.times, [str(number + 1) for number in range(length.shape[2])]
+        axes = committables, self._inputs.times, [str(number + 1) for number in range(length.shape[2])]
         segments = add_array_variables(self._nlp, "segment", axes, upper=length * (length > _EMPTY_SEGMENT))
 
         def slopes(at_breakpoints: Floats) -> Floats:
@@ -93,15 +93,15 @@ class VariableBuilder:
         self.costs.append(LinearArray.of(segments, slopes(points.cost_per_h) * STEP_H))
         power_mw = LinearArray.of(segments, slopes(points.mw)) + points.mw[..., 0]
         flow_m3s = LinearArray.of(segments, slopes(points.m3s)) + points.m3s[..., 0]
-        in_waterways = np.zeros((len(day.waterway_names), len(switches)))
-        in_waterways[:, day.of_machines] = np.eye(len(day.waterway_names))[:, day.system.river.is_machine]
+        in_waterways = np.zeros((len(day.waterway_names), len(committables)))
+        in_waterways[:, day.machine_rows] = np.eye(len(day.waterway_names))[:, day.system.river.is_machine]
         return power_mw, in_waterways @ flow_m3s
 
     def _add_renewables(self) -> LinearArray:
         """Add the renewable plants' power, which is free: least ≤ power ≤ most."""
         inputs = self._inputs
         least_mw, most_mw = inputs.state.renewable_range_mw(inputs.day, inputs.steps)
-        names = inputs.day.plant_names[inputs.day.of_renewables]
+        names = inputs.day.plant_names[inputs.day.renewable_rows]
         above_least = self.add("renewable_above_least", names, upper=most_mw - least_mw)
         return LinearArray.of(above_least) + least_mw
 
