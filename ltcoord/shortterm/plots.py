@@ -162,7 +162,7 @@ def allocated_energy(allocation: Allocation, ax: Axes | None = None) -> Axes:
     """Draw each day's energy by station, under the load. The stations that give most have colours."""
     ax = plain_axes(ax, "Day", "Energy (MWh)")
     days = allocation.days
-    edges = np.arange(len(days) + 1) + 0.5
+    edges = np.arange(0.5, len(days) + 1, dtype=np.float64)
     station_mwh = allocation.releases.pivot(index="day", columns="reservoir", values="energy_mwh")
     layers = [
         *_largest_layers(station_mwh, "Other stations"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Flags, Floats, membership
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError
 from ltcoord.model.matrices import by_row
@@ -48,7 +48,7 @@ class Outlook:
             message = f"covers {self.day_count} days with its later days. Give at most {MOST_DAYS}."
             raise InputError.about("the case", message)
 
-    def daily_mean(self, by_interval: Floats) -> Floats:
+    def daily_mean(self, by_interval: Floats | Flags) -> Floats:
         """Return the mean of each day, from a column for each interval. The later days repeat the case's last."""
         own = by_interval @ self._hours_in_day.T / self._hours_in_day.sum(axis=1)
         return own[..., np.arange(self.day_count).clip(max=self.own_days - 1)]

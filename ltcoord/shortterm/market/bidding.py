@@ -73,6 +73,6 @@ def _warnings(system: System, bands: BidBands) -> Iterator[str]:
     is_unsold = (holds_power & (bands.price_per_mwh[lower] > expected_price_per_mwh(system))).any(axis=0)
     if is_unsold.any():
         yield (
-            f"In {is_unsold.sum()} of {len(is_unsold)} intervals a lower band is priced above the expected price. It "
+            f"In {is_unsold.sum()} of {is_unsold.size} intervals a lower band is priced above the expected price. It "
             "would not be taken there, and a market that wants rising prices needs the bands sorted."
         )

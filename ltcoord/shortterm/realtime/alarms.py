@@ -31,7 +31,7 @@ class Alarm:
 
 
 def fleet_alarms(reference: ReferenceSchedule, state: DispatchState) -> Iterator[Alarm]:
-    """Name the committables that are out of service, are given other states than the schedule's, or are back in service."""
+    """Name the committables that are out of service, are back in it, or are given other states than scheduled."""
     committables = reference.day.system.switches
     names = committables.names
     intervals = reference.day.interval[state.step : reference.end]
@@ -50,7 +50,7 @@ def fleet_alarms(reference: ReferenceSchedule, state: DispatchState) -> Iterator
 def lookahead_alarms(
     reference: ReferenceSchedule, state: DispatchState, ahead: Lookahead, off_schedule: list[int]
 ) -> list[Alarm]:
-    """Return the alarms that a look-ahead raises. `off_schedule` are the committables whose states no retiming explains."""
+    """Return the alarms that a look-ahead raises. `off_schedule` is the list that `Retiming` makes."""
     day = reference.day
     return [
         *(_violation_alarm(day, violation) for violation in ahead.violations),
@@ -77,7 +77,9 @@ def _violation_alarm(day: Day, violation: LimitViolation) -> Alarm:
 
 
 def _state_alarm(day: Day, state: DispatchState, committable: int) -> Alarm:
-    message = "It is on, and is scheduled to be off." if state.on[committable] else "It is off, and is scheduled to be on."
+    message = (
+        "It is on, and is scheduled to be off." if state.on[committable] else "It is off, and is scheduled to be on."
+    )
     return Alarm("state", day.system.switches.names[committable], message, calls_for_schedule=True)
 
 
@@ -111,7 +113,7 @@ def _reserve_alarms(day: Day, ahead: Lookahead) -> Iterator[Alarm]:
 
 
 def _generation_alarms(reference: ReferenceSchedule, ahead: Lookahead) -> Iterator[Alarm]:
-    """Name the committables whose mean power is far from the schedule's. Steps that retiming has changed do not count."""
+    """Name the committables whose mean power is far from the schedule's. Retimed steps do not count."""
     day = reference.day
     is_on_in_both = (ahead.band > 0) & reference.on[:, ahead.steps]
     off_mw = ((ahead.power_mw - reference.power_mw[:, ahead.steps])[day.committable_rows] * is_on_in_both).mean(axis=1)

@@ -118,7 +118,7 @@ def _step_of_return(meter: MeterReadings, index: int) -> float:
 def _hours_in_state(
     expected: DispatchState, reference: ReferenceSchedule, committable: int, meter: MeterReadings, runs: Flags
 ) -> float:
-    """Return for how long a committable has been on, or off. `runs` says for each reading so far whether it showed power."""
+    """Return for how long a committable has been on, or off. `runs` says which readings so far showed power."""
     now = expected.step
     is_on = runs[-1]
     expected_h = expected.since_h[committable]

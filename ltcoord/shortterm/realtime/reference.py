@@ -51,7 +51,7 @@ class ReferenceSchedule:
         self._add_past()
 
     def states_before(self, step: int) -> tuple[Flags, Floats]:
-        """Return whether each committable is on just before this step, and for how many hours it has been in that state."""
+        """Return whether each committable is on just before this step, and its hours in that state."""
         on = np.column_stack([self._was_on, self.on[:, self.first : step]])
         unchanged_steps = np.cumprod(on[:, ::-1] == on[:, -1:], axis=1).sum(axis=1)
         never_changed = unchanged_steps == on.shape[1]
@@ -112,7 +112,9 @@ class ReferenceSchedule:
         committables = committables.reindex(day.system.switches.names)
         is_given = (committables.initial_on_h.notna() | committables.initial_off_h.notna()).to_numpy()
         self._was_on: Flags = np.where(is_given, committables.initial_on_h.notna(), self.on[:, self.first])
-        self._since_h: Floats = committables.initial_on_h.fillna(committables.initial_off_h).fillna(np.inf).to_numpy(float)
+        self._since_h: Floats = (
+            committables.initial_on_h.fillna(committables.initial_off_h).fillna(np.inf).to_numpy(float)
+        )
         edges_h = np.linspace(-day.transit_steps * STEP_H, 0, day.transit_steps + 1)
         self._earlier_m3s = earlier_m3s_h(case, day.system.river.ways, edges_h, are_delayed=False) / STEP_H
 
@@ -142,7 +144,7 @@ class ReferenceSchedule:
 
 
 def _nearest_running_steps(on: Flags) -> Indices:
-    """Return, by committable and step, the nearest step in which the committable is on. Of two as near, it is the earlier."""
+    """Return, by committable and step, the nearest step in which it is on. Of two as near, it is the earlier."""
     count = on.shape[1]
     steps = np.arange(count)
     before = np.maximum.accumulate(np.where(on, steps, -count), axis=1)

@@ -83,7 +83,9 @@ class Retiming:
         day = self._day
         steps_away = np.abs(np.subtract.outer(self._steps, self._steps[is_short])).min(axis=1)
         for committable in self._movable:
-            loading_steps = (day.size_mw[committable] - day.least_mw[committable]) / max(day.ramp_up_mw[committable], _LEAST_DIVISOR)
+            loading_steps = (day.size_mw[committable] - day.least_mw[committable]) / max(
+                day.ramp_up_mw[committable], _LEAST_DIVISOR
+            )
             keeping_cost = np.where(self._states(committable), -1.0, 1.0)
             self._move_events(committable, np.where(steps_away <= loading_steps, -_COVERING_GAIN, keeping_cost))
         return self._commitment()
@@ -91,11 +93,13 @@ class Retiming:
     # What a commitment costs.
 
     def _offers_mw(self) -> Floats:
-        """Return three matrices by committable and step: its scheduled, least and most power if on, after loss factors."""
+        """Return the scheduled, least and most power if on, after loss factors: each by committable and step."""
         day = self._day
         loss_factor = day.system.delivered[day.committable_rows, day.interval[self._steps]]
         running_steps = self._reference.nearest_running_step[:, self._steps]
-        scheduled_mw = loss_factor * np.take_along_axis(self._reference.power_mw[day.committable_rows], running_steps, 1)
+        scheduled_mw = loss_factor * np.take_along_axis(
+            self._reference.power_mw[day.committable_rows], running_steps, 1
+        )
         is_pump = day.is_pump[:, None]  # it does not follow the load
         least_mw = np.where(is_pump, scheduled_mw, loss_factor * by_row(day.least_mw))
         most_mw = np.where(is_pump, scheduled_mw, loss_factor * by_row(day.size_mw[day.committable_rows]))
@@ -106,12 +110,14 @@ class Retiming:
         day = self._day
         intervals = day.interval[self._steps]
         load_mw = self._state.load_share @ day.load_mw[:, self._steps]
-        renewable_mw = self._reference.power_mw[day.renewable_rows, self._steps] + by_row(self._state.extra_renewable_mw)
+        renewable_mw = self._reference.power_mw[day.renewable_rows, self._steps] + by_row(
+            self._state.extra_renewable_mw
+        )
         delivered_mw = day.system.delivered[day.renewable_rows, intervals] * renewable_mw.clip(0)
         return load_mw - day.system.import_mw[:, intervals].sum(axis=0) - delivered_mw.sum(axis=0)
 
     def _level_gains(self) -> Floats:
-        """Return the share of its power that each committable gains by running, as it drains a high pond or fills a low."""
+        """Return the share of its power that each committable gains by draining a high pond or filling a low one."""
         day = self._day
         off_hm3 = self._state.volume_hm3 - self._reference.volume_hm3[:, self._state.step]
         beyond_hm3 = off_hm3 - off_hm3.clip(-day.deadband_hm3, day.deadband_hm3)
@@ -196,12 +202,14 @@ class Retiming:
         return (self._state.on[committable] ^ is_reversed) & self._may_run[committable]
 
     def _commitment(self) -> Flags:
-        return np.array([self._states(committable) for committable in range(len(self._events))]).reshape(-1, len(self._steps))
+        return np.array([self._states(committable) for committable in range(len(self._events))]).reshape(
+            -1, len(self._steps)
+        )
 
     # Finding the events that are still to come.
 
     def _pending_events(self, committable: int) -> list[_SwitchingEvent]:
-        """Return a committable's events from now on. If it is in the wrong state, an event is late, early or missing."""
+        """Return a committable's events from now on. If it is in the wrong state, one is late, early or missing."""
         state = self._state
         now = state.step
         events = self._scheduled_events(committable)

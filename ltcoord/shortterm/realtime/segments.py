@@ -37,7 +37,9 @@ def breakpoints_of(reference: ReferenceSchedule, state: DispatchState, steps: In
     committables = reference.day.system.switches
     fixed_mw = _fixed_mw(reference.day, state, steps)
     units = _thermal_breakpoints(reference, steps, fixed_mw[committables.of_units])
-    machines = _machine_breakpoints(reference, state, steps, band[committables.of_machines], fixed_mw[committables.of_machines])
+    machines = _machine_breakpoints(
+        reference, state, steps, band[committables.of_machines], fixed_mw[committables.of_machines]
+    )
     on = band[:, :, None] > 0
     return Breakpoints(
         m3s=np.concatenate([units.m3s, machines.m3s]) * on,
@@ -75,7 +77,7 @@ def flow_range_m3s(day: Day, state: DispatchState, steps: Indices, band: Indices
 
 
 def _fixed_mw(day: Day, state: DispatchState, steps: Indices) -> Floats:
-    """Return the power of each fixed run by committable and step, reached no faster than its ramps allow. Elsewhere, NaN."""
+    """Return the fixed runs' powers by committable and step, reached no faster than the ramps allow; or NaN."""
     fixed_mw = day.system.switches.fixed_mw[:, day.interval[steps]]
     before_mw = np.where(state.on, np.abs(state.power_mw[day.committable_rows]), day.least_mw)
     for column in range(len(steps)):
