@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
+# From which size on a divisor is used; that divisor; and its word.
 _MAGNITUDES = ((1e14, 1e12, "trillion "), (1e11, 1e9, "billion "), (1e7, 1e6, "million "), (1e5, 1e3, "thousand "))
 _LONGEST_NAME = 28
 
@@ -21,11 +22,14 @@ def shortened(name: str) -> str:
 
 def magnitude(largest: float) -> tuple[float, str]:
     """The divisor, and its word, that leaves the largest figure of a table with at most five whole digits."""
-    return next(((size, word) for start, size, word in _MAGNITUDES if abs(largest) >= start), (1.0, ""))
+    for start, divisor, word in _MAGNITUDES:
+        if abs(largest) >= start:
+            return divisor, word
+    return 1.0, ""
 
 
 def decimals(largest: float, digits: int = 5) -> int:
-    """So many decimals that the largest figure shows this many digits, from one to six."""
+    """The number of decimals, from one to six, with which the largest figure shows this many digits."""
     return min(max(digits - 1 - math.floor(math.log10(largest)), 1), 6) if largest > 0 else 1
 
 
@@ -39,10 +43,12 @@ def figure(value: float, digits: int = 4) -> str:
 
 
 def counted(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    """Counts in words, such as "1 reservoir, 3 turbines"."""
+    return ", ".join(f"{count} {noun}" if count == 1 else f"{count} {noun}s" for noun, count in counts.items())
 
 
 def span(lowest: float, highest: float) -> str:
+    """A range in words, such as "2 to 5"; or one figure, if both ends read alike."""
     return " to ".join(dict.fromkeys(figure(value, 6) for value in (lowest, highest)))
 
 

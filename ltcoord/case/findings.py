@@ -4,6 +4,8 @@ import difflib
 import re
 from collections.abc import Iterable
 
+import pandas as pd
+
 from ltcoord.case.schema import FILES
 from ltcoord.errors import InputError, Problem
 
@@ -24,6 +26,11 @@ class Findings:
         """Record an error in a cell. With no row or no column, it is one of the whole column, row or file."""
         if row is None or not self.faulty(file, row, column):
             self._errors.setdefault((file, row, column), []).append(Problem(file, row, column, message))
+
+    def error_where(self, file: str, is_bad: pd.Series, column: str, message: str) -> None:
+        """Record an error in this column of each row that `is_bad`, whose index holds the rows' numbers."""
+        for row in is_bad.index[is_bad]:
+            self.error(file, row, column, message)
 
     def absorb(self, error: InputError, file: str) -> None:
         """Record why a whole file could not be read."""

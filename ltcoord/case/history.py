@@ -8,7 +8,7 @@ import pandas as pd
 
 from ltcoord.arrays import Floats
 from ltcoord.case.findings import Findings, remedy
-from ltcoord.case.inflows import moments, wetness_weights
+from ltcoord.case.inflows import edge_probabilities, moments, wetness_weights
 from ltcoord.case.measures import Frames
 from ltcoord.case.river import best_rates, catchments, with_overflows
 from ltcoord.case.schema import block_columns
@@ -17,9 +17,12 @@ _FILE = "inflow_history.csv"
 _LEAST_YEARS = 3
 _LONGEST_YEAR_H = 53 * 7 * 24
 _LEAST_COVER = 0.8  # of an interval's days, for that year to count
+_GAP_MARKERS = (-99, -99.9, -999, -999.9, -9999, -99999)
 
 
 class HistoryFit(NamedTuple):
+    """The blocks that are fitted to a case's inflow_history, and how well they fit it."""
+
     inflows: pd.DataFrame  # as inflows.csv would give them, in blocks
     reservoirs: pd.DataFrame  # how the total flow at each compares with its record
     years: int  # that are whole in every record
@@ -33,8 +36,28 @@ class HistoryFit(NamedTuple):
         )
 
 
+class _Record(NamedTuple):
+    """A record of flows, as means over the case's intervals in each of its years."""
+
+    flow_m3s: Floats  # by year, interval and reservoir; NaN in a gap, and where a reservoir has no record
+    years: range  # each named by the calendar year of its start
+    in_total: Floats  # reservoirs × reservoirs: how the records add up to the total flow at each reservoir
+
+    def total_m3s(self) -> Floats:
+        """The flow with all that is upstream, by year, interval and reservoir. NaN where a part of it is missing."""
+        has_gap = np.isnan(self.flow_m3s) @ (self.in_total != 0).T
+        return np.where(has_gap, np.nan, np.nan_to_num(self.flow_m3s) @ self.in_total.T)
+
+    def mean_total_m3s(self) -> Floats:
+        """The mean total flow by interval and reservoir, with each record's mean over all the years that it has."""
+        years = np.isfinite(self.flow_m3s).sum(axis=0)
+        return np.nan_to_num(self.flow_m3s).sum(axis=0) / years.clip(1) @ self.in_total.T
+
+
 def check_history(frames: Frames, findings: Findings) -> None:
-    history, names = frames["inflow_history"], list(frames["reservoirs"].reservoir)
+    """Check that inflow_history stands alone, has a column for reservoirs only, and holds no markers of gaps."""
+    history = frames["inflow_history"]
+    reservoirs = list(frames["reservoirs"].reservoir)
     if history.empty:
         return
     if len(frames["inflows"]):
@@ -42,133 +65,170 @@ def check_history(frames: Frames, findings: Findings) -> None:
     if len(history.columns) == 1:
         findings.error(_FILE, None, None, "has no flows. Give it a column for each reservoir.")
     for column in history.columns[1:]:
-        for row in history.index[history[column].isin([-99, -99.9, -999, -999.9, -9999, -99999])][:1]:
-            findings.error(
-                _FILE, row, column, f"{history[column][row]:g} looks like the mark of a gap. Leave gaps blank."
-            )
-        if column not in names and findings.sound("reservoirs.csv", "reservoir"):
-            advice = remedy(column, names, "Give the column its reservoir's name, or remove it.")
+        markers = history[column][history[column].isin(_GAP_MARKERS)]
+        if len(markers):
+            message = f"{markers.iloc[0]:g} looks like the mark of a gap. Leave gaps blank."
+            findings.error(_FILE, markers.index[0], column, message)
+        if column not in reservoirs and findings.sound("reservoirs.csv", "reservoir"):
+            advice = remedy(column, reservoirs, "Give the column its reservoir's name, or remove it.")
             findings.error(_FILE, None, column, f"is not in reservoirs.csv. {advice}")
 
 
 def recorded_years(frames: Frames, are_totals: bool) -> dict[int, Floats]:
     """The local flows by reservoir and interval, of each year that is whole. It is named by the year of its start."""
-    recorded_m3s, labels, sums = _record(frames, are_totals)
-    local_m3s = _totals(recorded_m3s, sums) @ np.linalg.inv(_natural_catchments(frames)).round().T
-    return {year: flows.T for year, flows in zip(labels, local_m3s, strict=True) if np.isfinite(flows).all()}
+    record = _record(frames, are_totals)
+    local_m3s = _local_flows(record.total_m3s(), frames)
+    return {year: flows.T for year, flows in zip(record.years, local_m3s, strict=True) if np.isfinite(flows).all()}
 
 
 def fit_history(
     frames: Frames, probabilities: Sequence[float], are_totals: bool, findings: Findings, unseen: int | None = None
 ) -> HistoryFit | None:
-    """Fit to total flows and take differences: quantiles of local flows would not add up along a river.
+    """Fit blocks to the case's record. None if it has no record, or too short a one, which is reported.
 
-    The year that is `unseen` is left out, with any that overlap it.
+    The fit is to total flows, as quantiles of local flows would not add up along a river. The year that is `unseen`
+    is left out, with any that overlap it.
     """
-    intervals, names = frames["intervals"], list(frames["reservoirs"].reservoir)
     if frames["inflow_history"].empty:
         return None
-    (recorded_m3s, labels, sums), upstream = _record(frames, are_totals), _natural_catchments(frames)
+    hours = frames["intervals"].hours.to_numpy()
+    record = _record(frames, are_totals)
+    least_years = _LEAST_YEARS
     if unseen is not None:
-        recorded_m3s[np.abs(np.subtract(labels, unseen)) < intervals.hours.sum() / _LONGEST_YEAR_H] = np.nan
-    total_m3s, least = _totals(recorded_m3s, sums), _LEAST_YEARS - (unseen is not None)
-    years = np.isfinite(total_m3s).sum(axis=0)
-    whole = np.isfinite(total_m3s).all(axis=(1, 2))
-    for index in np.flatnonzero(years.min(axis=0) < least)[:1]:
-        interval, count = intervals.interval.iloc[years[:, index].argmin()], years[:, index].min()
-        message = (
-            f'covers "{interval}" in {count} years, together with the records upstream. Give {_LEAST_YEARS} or more.'
-        )
-        findings.error(_FILE, None, names[index], message)
-    if whole.sum() < least and findings.sound(_FILE):
-        message = f"covers every interval and reservoir in only {whole.sum()} years. Give {_LEAST_YEARS} or more."
-        findings.error(_FILE, None, None, message)
+        overlaps = np.abs(np.subtract(record.years, unseen)) < hours.sum() / _LONGEST_YEAR_H
+        record.flow_m3s[overlaps] = np.nan
+        least_years -= 1
+    total_m3s = record.total_m3s()
+    whole_years_m3s = total_m3s[np.isfinite(total_m3s).all(axis=(1, 2))]
+    year_counts = np.isfinite(total_m3s).sum(axis=0)  # by interval and reservoir
+    _check_length(frames, year_counts, len(whole_years_m3s), least_years, findings)
     if not findings.sound(_FILE):
         return None
 
-    weights, hours = wetness_weights(probabilities), intervals.hours.to_numpy()
-    mean_m3s = np.nan_to_num(recorded_m3s).sum(axis=0) / np.isfinite(recorded_m3s).sum(axis=0).clip(1) @ sums.T
-    edges = np.nanquantile(total_m3s, np.clip(np.cumsum([0, *probabilities]), 0.025, 0.975), axis=0)
-    middle = np.tensordot(weights, edges, 1)
-    scales = (edges[0] >= 0) & (middle > 0) & (mean_m3s > 0)  # so that no flow turns negative
-    spread_m3s = (edges - middle) * np.divide(mean_m3s, middle, out=np.ones_like(middle), where=scales)
+    mean_m3s = record.mean_total_m3s()
+    spread_m3s = _spread_m3s(total_m3s, mean_m3s, probabilities)
+    shrink = _shrink(frames, spread_m3s, whole_years_m3s, probabilities)
+    edges_m3s = mean_m3s + shrink * spread_m3s
 
-    # The same quantile in every month and river would make a drier year than any on record.
-    mw_per_m3s = best_rates(frames["reservoirs"], frames["waterways"])
-    blocks_sd = moments(hours @ spread_m3s @ mw_per_m3s, probabilities)[1]
-    shrink = min(float((hours @ total_m3s[whole] @ mw_per_m3s).std(ddof=1)) / blocks_sd, 1) if blocks_sd else 1.0
-    edges = mean_m3s + shrink * spread_m3s
-
-    blocks = np.diff(edges @ np.linalg.inv(upstream).round().T, axis=0, prepend=0)
-    rows = intervals[["interval"]].merge(pd.DataFrame({"reservoir": names}), how="cross")
-    inflows = rows.assign(
-        mean_m3s=np.nan,
-        sd_m3s=np.nan,
-        **dict(zip(block_columns(len(probabilities)), blocks.reshape(len(blocks), -1), strict=True)),
-    )
-    yearly_m3s, fitted_m3s = hours @ total_m3s[whole] / hours.sum(), hours @ edges / hours.sum()
-    report = pd.DataFrame(
+    yearly_m3s = hours @ whole_years_m3s / hours.sum()
+    fitted_m3s = hours @ edges_m3s / hours.sum()
+    comparison = pd.DataFrame(
         {
-            "reservoir": names,
-            "years": years.min(axis=0),
-            "mean_m3s": weights @ fitted_m3s,
+            "reservoir": list(frames["reservoirs"].reservoir),
+            "years": year_counts.min(axis=0),
+            "mean_m3s": wetness_weights(probabilities) @ fitted_m3s,
             "record_sd_m3s": yearly_m3s.std(axis=0, ddof=1),
-            "fitted_sd_m3s": [moments(column, probabilities)[1] for column in fitted_m3s.T],
+            "fitted_sd_m3s": [moments(edges, probabilities)[1] for edges in fitted_m3s.T],
             "driest_year_m3s": yearly_m3s.min(axis=0),
             "firm_m3s": fitted_m3s[0],
         }
     )
-    return HistoryFit(inflows, report, int(whole.sum()), shrink)
+    return HistoryFit(_as_inflows(edges_m3s, frames), comparison, len(whole_years_m3s), shrink)
 
 
-def _record(frames: Frames, are_totals: bool) -> tuple[Floats, range, Floats]:
-    """The flows by year, interval and reservoir; the years; and which records add up to each total flow.
+def _check_length(frames: Frames, year_counts: Floats, whole_years: int, least: int, findings: Findings) -> None:
+    """Report the first reservoir with too few years for some interval; or else, too few years that are whole."""
+    short = np.flatnonzero(year_counts.min(axis=0) < least)
+    if short.size:
+        counts = year_counts[:, short[0]]
+        message = (
+            f'covers "{frames["intervals"].interval.iloc[counts.argmin()]}" in {counts.min()} years, '
+            f"together with the records upstream. Give {_LEAST_YEARS} or more."
+        )
+        findings.error(_FILE, None, frames["reservoirs"].reservoir.iloc[short[0]], message)
+    if whole_years < least and findings.sound(_FILE):
+        message = f"covers every interval and reservoir in only {whole_years} years. Give {_LEAST_YEARS} or more."
+        findings.error(_FILE, None, None, message)
 
-    A reservoir without a record has no local inflow.
+
+def _spread_m3s(total_m3s: Floats, mean_m3s: Floats, probabilities: Sequence[float]) -> Floats:
+    """How far each edge lies from the mean, by wetness, interval and reservoir. The edges are the record's quantiles.
+
+    Where they are flows of 0 or more, they are scaled to the record's mean, so that none turns negative.
     """
-    history, names = frames["inflow_history"], list(frames["reservoirs"].reservoir)
-    has_record, upstream = np.isin(names, history.columns[1:]), _natural_catchments(frames)
-    sums = upstream * has_record
+    edges_m3s = np.nanquantile(total_m3s, edge_probabilities(probabilities), axis=0)
+    middle_m3s = np.tensordot(wetness_weights(probabilities), edges_m3s, 1)
+    is_scaled = (edges_m3s[0] >= 0) & (middle_m3s > 0) & (mean_m3s > 0)
+    return (edges_m3s - middle_m3s) * np.divide(mean_m3s, middle_m3s, out=np.ones_like(middle_m3s), where=is_scaled)
+
+
+def _shrink(frames: Frames, spread_m3s: Floats, whole_years_m3s: Floats, probabilities: Sequence[float]) -> float:
+    """The share of the spread at which the yearly energy deviates as in the record, and at most 1.
+
+    The same quantile in every month and river would make a drier year than any on record.
+    """
+    hours = frames["intervals"].hours.to_numpy()
+    mw_per_m3s = best_rates(frames["reservoirs"], frames["waterways"])
+    _, blocks_sd_mwh = moments(hours @ spread_m3s @ mw_per_m3s, probabilities)
+    if not blocks_sd_mwh:
+        return 1.0
+    record_sd_mwh = float((hours @ whole_years_m3s @ mw_per_m3s).std(ddof=1))
+    return min(record_sd_mwh / blocks_sd_mwh, 1)
+
+
+def _as_inflows(edges_m3s: Floats, frames: Frames) -> pd.DataFrame:
+    """The rows of an inflows.csv, from the edges of the total flows by wetness, interval and reservoir."""
+    blocks_m3s = np.diff(_local_flows(edges_m3s, frames), axis=0, prepend=0)
+    columns = dict(zip(block_columns(len(blocks_m3s) - 1), blocks_m3s.reshape(len(blocks_m3s), -1), strict=True))
+    reservoirs = pd.DataFrame({"reservoir": list(frames["reservoirs"].reservoir)})
+    rows = frames["intervals"][["interval"]].merge(reservoirs, how="cross")
+    return rows.assign(mean_m3s=np.nan, sd_m3s=np.nan, **columns)
+
+
+def _record(frames: Frames, are_totals: bool) -> _Record:
+    """The case's record. A reservoir that has no column in it has no local inflow."""
+    history = frames["inflow_history"]
+    reservoirs = list(frames["reservoirs"].reservoir)
+    has_record = np.isin(reservoirs, history.columns[1:])
+    upstream = _natural_catchments(frames)
     if are_totals:
-        between_records = np.linalg.inv(upstream[has_record][:, has_record])
-        sums = (upstream[:, has_record] @ between_records @ np.eye(len(names))[has_record]).round()
+        # Differences between the recorded totals give local flows, which are then added up along the river.
+        to_local = np.linalg.inv(upstream[has_record][:, has_record])
+        in_total = (upstream[:, has_record] @ to_local @ np.eye(len(reservoirs))[has_record]).round()
+    else:
+        in_total = upstream * has_record
     years = range(history.date.min().year - 1, history.date.max().year + 1)
-    return _by_year(history.set_index("date").reindex(columns=names), frames["intervals"], years), years, sums
+    daily_m3s = _by_day(history.set_index("date").reindex(columns=reservoirs))
+    return _Record(_interval_means(daily_m3s, frames["intervals"], years), years, in_total)
 
 
-def _totals(recorded_m3s: Floats, sums: Floats) -> Floats:
-    return np.where(np.isnan(recorded_m3s) @ (sums != 0).T, np.nan, np.nan_to_num(recorded_m3s) @ sums.T)
+def _local_flows(total_m3s: Floats, frames: Frames) -> Floats:
+    """Each reservoir's total flow less the totals that run into it. The last axis is the reservoirs."""
+    return total_m3s @ np.linalg.inv(_natural_catchments(frames)).round().T
 
 
-def _by_year(history: pd.DataFrame, intervals: pd.DataFrame, years: range) -> Floats:
-    """The mean flow over each interval's days in each year of the record; NaN where too many of them are missing."""
+def _by_day(history: pd.DataFrame) -> pd.DataFrame:
+    """A record with a row for every day from its first to its last. A monthly flow holds on each day of its month."""
     history = history.sort_index()
-    is_monthly = (history.index.day == 1).all()
-    days = pd.date_range(
-        history.index[0], history.index[-1] + pd.offsets.MonthEnd(0) if is_monthly else history.index[-1]
-    )
-    daily = history.reindex(days.to_period("M").start_time if is_monthly else days).to_numpy(float)
-    sums, counts = (
-        np.vstack([np.zeros(daily.shape[1]), values.cumsum(axis=0)])
-        for values in (np.nan_to_num(daily), np.isfinite(daily))
-    )
-    ends = (intervals.start + pd.to_timedelta(intervals.hours, unit="h")).dt.round("s")
+    if (history.index.day == 1).all():
+        days = pd.date_range(history.index[0], history.index[-1] + pd.offsets.MonthEnd(0))
+        return history.reindex(days.to_period("M").start_time).set_axis(days)
+    return history.reindex(pd.date_range(history.index[0], history.index[-1]))
+
+
+def _interval_means(daily_m3s: pd.DataFrame, intervals: pd.DataFrame, years: range) -> Floats:
+    """The mean flow over each interval's days in each year of the record; NaN where too many of them are missing."""
+    flows = daily_m3s.to_numpy(float)
+    before_first_day = np.zeros(flows.shape[1])
+    flow_so_far = np.vstack([before_first_day, np.nan_to_num(flows).cumsum(axis=0)])
+    days_so_far = np.vstack([before_first_day, np.isfinite(flows).cumsum(axis=0)])
+    starts = intervals.start.dt.floor("D")
+    ends = (intervals.start + pd.to_timedelta(intervals.hours, unit="h")).dt.round("s").dt.ceil("D")
     means = []
     for year in years:
         shift = pd.DateOffset(years=year - intervals.start.min().year)
-        first, after = (
-            (times + shift - days[0]).dt.days.to_numpy() for times in (intervals.start.dt.floor("D"), ends.dt.ceil("D"))
-        )
-        after = np.maximum(after, first + 1)
-        total, count = (
-            values[after.clip(0, len(days))] - values[first.clip(0, len(days))] for values in (sums, counts)
-        )
-        means.append(np.where(count >= _LEAST_COVER * (after - first)[:, None], total / count.clip(1), np.nan))
+        start_day = (starts + shift - daily_m3s.index[0]).dt.days.to_numpy()
+        end_day = np.maximum((ends + shift - daily_m3s.index[0]).dt.days.to_numpy(), start_day + 1)
+        start_row = start_day.clip(0, len(flows))
+        end_row = end_day.clip(0, len(flows))
+        recorded_days = days_so_far[end_row] - days_so_far[start_row]
+        mean_m3s = (flow_so_far[end_row] - flow_so_far[start_row]) / recorded_days.clip(1)
+        means.append(np.where(recorded_days >= _LEAST_COVER * (end_day - start_day)[:, None], mean_m3s, np.nan))
     return np.array(means)
 
 
 def _natural_catchments(frames: Frames) -> Floats:
-    """A river's own course is where each reservoir spills."""
+    """Reservoirs × reservoirs: 1 where the second is the first, or upstream of it by way of the spills."""
     ways = with_overflows(frames["waterways"])
     spills = ways[ways.kind == "spill"].drop_duplicates("from")
     return catchments(list(frames["reservoirs"].reservoir), spills).astype(float)

@@ -11,7 +11,9 @@ from scipy.special import ndtri
 from ltcoord.arrays import Floats
 from ltcoord.case.schema import block_columns
 
-_WIDEST_SIGMA = 200.0
+_WIDEST_SIGMA = 200.0  # by then the wettest edge holds all the flow
+_SIGMA_TOLERANCE = 1e-15  # so that the mean and the deviation are met to rounding
+_TAIL_PROBABILITY = 0.025  # the outer edges stand this far inside the distribution, which has no ends
 
 
 def wetness_weights(probabilities: Sequence[float]) -> Floats:
@@ -19,11 +21,18 @@ def wetness_weights(probabilities: Sequence[float]) -> Floats:
     return np.convolve(probabilities, [0.5, 0.5]) / sum(probabilities)
 
 
+def edge_probabilities(probabilities: Sequence[float]) -> Floats:
+    """The probability below each edge of the blocks, of which that edge is the quantile."""
+    return np.clip(np.cumsum([0, *probabilities]), _TAIL_PROBABILITY, 1 - _TAIL_PROBABILITY)
+
+
 def moments(edges: Floats, probabilities: Sequence[float]) -> tuple[float, float]:
     """The mean and standard deviation of a flow that is uniform between each two edges."""
     mean = wetness_weights(probabilities) @ edges
-    low, high = edges[:-1] - mean, edges[1:] - mean
-    return float(mean), float(np.sqrt((low**2 + low * high + high**2) @ probabilities / (3 * sum(probabilities))))
+    low = edges[:-1] - mean
+    high = edges[1:] - mean
+    variance = (low**2 + low * high + high**2) @ probabilities / (3 * sum(probabilities))
+    return float(mean), float(np.sqrt(variance))
 
 
 def fit_edges(mean: float, deviation: float, probabilities: Sequence[float]) -> Floats:
@@ -37,8 +46,9 @@ def fit_edges(mean: float, deviation: float, probabilities: Sequence[float]) -> 
 
 @lru_cache(maxsize=1 << 16)  # a case is fitted when it is checked, and again for each plan
 def _unit_edges(deviation: float, probabilities: tuple[float, ...]) -> Floats:
-    """Those of a mean of 1."""
-    quantiles, weights = ndtri(np.clip(np.cumsum([0, *probabilities]), 0.025, 0.975)), wetness_weights(probabilities)
+    """The edges of blocks that have a mean of 1 and this deviation."""
+    quantiles = ndtri(edge_probabilities(probabilities))
+    weights = wetness_weights(probabilities)
 
     def edges(sigma: float) -> Floats:
         shape = np.exp(sigma * (quantiles - quantiles[-1]))
@@ -49,7 +59,9 @@ def _unit_edges(deviation: float, probabilities: tuple[float, ...]) -> Floats:
 
     if excess(_WIDEST_SIGMA) <= 0:
         raise ValueError(f"the deviation must be under {excess(_WIDEST_SIGMA) + deviation:.4g} times the mean")
-    return edges(brentq(excess, 0, _WIDEST_SIGMA, xtol=1e-15) if excess(0) < 0 else 0)
+    if excess(0) >= 0:  # the deviation is within rounding of 0
+        return edges(0)
+    return edges(brentq(excess, 0, _WIDEST_SIGMA, xtol=_SIGMA_TOLERANCE))
 
 
 def local_inflow_m3s(
@@ -61,7 +73,7 @@ def local_inflow_m3s(
         if not np.isnan(row.mean_m3s):
             edges[index] = fit_edges(row.mean_m3s, row.sd_m3s, probabilities)
     flow = np.zeros((len(probabilities) + 1, len(reservoirs), len(intervals)))
-    flow[:, pd.Index(reservoirs).get_indexer(inflows.reservoir), pd.Index(intervals).get_indexer(inflows.interval)] = (
-        edges.T
-    )
+    reservoir_index = pd.Index(reservoirs).get_indexer(inflows.reservoir)
+    interval_index = pd.Index(intervals).get_indexer(inflows.interval)
+    flow[:, reservoir_index, interval_index] = edges.T
     return flow

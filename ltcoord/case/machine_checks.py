@@ -15,29 +15,24 @@ _OWN_COLUMNS = {
     "turbine": (*_MACHINE_COLUMNS, "tailwater_m", "capacity_follows_head", "running"),
     "pump": (*_MACHINE_COLUMNS, *PUMP_COLUMNS, "cycle_hours"),
 }
+_ROUNDING = 1e-9  # a head may be exactly 0, and two powers exactly equal, though a polynomial gives them
+_NAMEPLATE_MARGIN = 1.1  # a rated power may be this much above what the flow gives
 
 
 def check_machines(frames: Frames, findings: Findings) -> None:
-    reservoirs, ways = frames["reservoirs"], frames["waterways"]
-    for row, way in ways[ways.kind != ""].iterrows():
+    """Check how each turbine and pump is described, and then the heads, lifts and powers that follow from that."""
+    for row, way in frames["waterways"][frames["waterways"].kind != ""].iterrows():
         _check_description(row, way, findings)
-    is_machine = ways.kind.isin(_OWN_COLUMNS)
-    for row, name in frames["waterway_maintenance"].waterway.items():
-        if name in set(ways.waterway[~is_machine]) and findings.sound(_FILE, "kind"):
-            message = f'"{name}" is no turbine or pump. To close it, give it a max_m3s in water_limits.csv.'
-            findings.error("waterway_maintenance.csv", row, "waterway", message)
+    _check_maintenance(frames, findings)
     if not findings.sound("reservoirs.csv", "reservoir"):
         return
+    _check_levels_are_given(frames, findings)
 
-    with_levels = ways[is_machine & ways.mw_per_m3s.isna()]
-    needed = [*with_levels["from"], *with_levels["to"][with_levels.kind == "pump"]]
-    for row in reservoirs.index[reservoirs.reservoir.isin(needed) & reservoirs.level_0.isna()]:
-        message = "is blank, and a head or a lift needs it. Give it, or give the turbines and pumps an mw_per_m3s."
-        findings.error("reservoirs.csv", row, "level_0", message)
-
-    reservoirs, ways = _sound_rows(reservoirs, "reservoirs.csv", findings), _sound_rows(ways, _FILE, findings)
+    reservoirs = _sound_rows(frames["reservoirs"], "reservoirs.csv", findings)
+    ways = _sound_rows(frames["waterways"], _FILE, findings)
     ways = ways[ways["from"].isin(reservoirs.reservoir)]
-    turbines, pumps = ways[ways.kind == "turbine"], ways[(ways.kind == "pump") & ways["to"].isin(reservoirs.reservoir)]
+    turbines = ways[ways.kind == "turbine"]
+    pumps = ways[(ways.kind == "pump") & ways["to"].isin(reservoirs.reservoir)]
     _check_heads(turbines, reservoirs, findings)
     _check_lifts(pumps, ways, reservoirs, findings)
     rates = np.vstack([turbine_rates(turbines, reservoirs), pump_rates(pumps, reservoirs)])
@@ -45,10 +40,33 @@ def check_machines(frames: Frames, findings: Findings) -> None:
 
 
 def _sound_rows(frame: pd.DataFrame, file: str, findings: Findings) -> pd.DataFrame:
+    """The rows in which no cell has an error."""
     return frame.drop([row for row in frame.index if any(findings.faulty(file, row, column) for column in frame)])
 
 
+def _check_maintenance(frames: Frames, findings: Findings) -> None:
+    """Report maintenance of a waterway that is no turbine or pump."""
+    ways = frames["waterways"]
+    no_machines = set(ways.waterway[~ways.kind.isin(_OWN_COLUMNS)])
+    for row, name in frames["waterway_maintenance"].waterway.items():
+        if name in no_machines and findings.sound(_FILE, "kind"):
+            message = f'"{name}" is no turbine or pump. To close it, give it a max_m3s in water_limits.csv.'
+            findings.error("waterway_maintenance.csv", row, "waterway", message)
+
+
+def _check_levels_are_given(frames: Frames, findings: Findings) -> None:
+    """Report each reservoir that has no level, though a turbine's head or a pump's lift depends on it."""
+    reservoirs = frames["reservoirs"]
+    ways = frames["waterways"]
+    by_levels = ways[ways.kind.isin(_OWN_COLUMNS) & ways.mw_per_m3s.isna()]
+    needed = [*by_levels["from"], *by_levels["to"][by_levels.kind == "pump"]]
+    for row in reservoirs.index[reservoirs.reservoir.isin(needed) & reservoirs.level_0.isna()]:
+        message = "is blank, and a head or a lift needs it. Give it, or give the turbines and pumps an mw_per_m3s."
+        findings.error("reservoirs.csv", row, "level_0", message)
+
+
 def _check_description(row: int, way: pd.Series, findings: Findings) -> None:
+    """Check that a waterway has the columns that its kind needs, and warn of those that have no effect on it."""
     given = [
         column
         for column, value in way.items()
@@ -58,32 +76,43 @@ def _check_description(row: int, way: pd.Series, findings: Findings) -> None:
         if column in given and way[column] not in (0, "no") and column not in _OWN_COLUMNS.get(way.kind, ()):
             findings.warn(_FILE, f'"{way.waterway}" is a {way.kind}, so its {column} has no effect.')
 
-    polynomial = [column for column in PUMP_COLUMNS if column in given and way.kind == "pump"]
-    needed, instead = {"spill": [], "pump": ["max_m3s", "to"]}.get(way.kind, ["max_m3s"]), []
-    if way.kind in _OWN_COLUMNS:
-        by_levels = ["efficiency", "tailwater_m"] if way.kind == "turbine" else ["efficiency"]
-        if "mw_per_m3s" in given:
-            instead = [(column, "mw_per_m3s") for column in (*by_levels, "head_loss_m", *polynomial)]
-        elif polynomial:
-            instead = [("efficiency", polynomial[0])]
-        else:
-            needed += by_levels
-    for column in needed:
+    for column in {"spill": [], "pump": ["max_m3s", "to"]}.get(way.kind, ["max_m3s"]):
         if column not in given:
-            other = ", or describe it by mw_per_m3s" * (column in ("efficiency", "tailwater_m"))
-            findings.error(_FILE, row, column, f"is blank, and a {way.kind} needs it. Give a value{other}.")
-    for column, other in instead:
-        if column in given:
-            findings.error(_FILE, row, column, f"stands beside {other}, which replaces it. Leave one of the two blank.")
+            findings.error(_FILE, row, column, f"is blank, and a {way.kind} needs it. Give a value.")
+    if way.kind in _OWN_COLUMNS:
+        _check_power_description(row, way.kind, given, findings)
     if "mw_per_m3s" in given and way.capacity_follows_head == "yes":
         findings.warn(_FILE, f'"{way.waterway}" has no head but an mw_per_m3s, so its capacity cannot follow one.')
     if way.kind == "pump" and way["to"] == way["from"]:
         findings.error(_FILE, row, "to", "is the reservoir that the pump drains. Name the upper one.")
 
 
+def _check_power_description(row: int, kind: str, given: list[str], findings: Findings) -> None:
+    """Check that a machine's power is given in one way: by mw_per_m3s, by a pump's polynomial, or by efficiency."""
+    by_levels = ["efficiency", "tailwater_m"] if kind == "turbine" else ["efficiency"]
+    polynomial = [column for column in PUMP_COLUMNS if column in given and kind == "pump"]
+
+    def refuse_beside(replacement: str, columns: list[str]) -> None:
+        for column in columns:
+            if column in given:
+                message = f"stands beside {replacement}, which replaces it. Leave one of the two blank."
+                findings.error(_FILE, row, column, message)
+
+    if "mw_per_m3s" in given:
+        refuse_beside("mw_per_m3s", [*by_levels, "head_loss_m", *polynomial])
+    elif polynomial:
+        refuse_beside(polynomial[0], ["efficiency"])
+    else:
+        for column in by_levels:
+            if column not in given:
+                message = f"is blank, and a {kind} needs it. Give a value, or describe it by mw_per_m3s."
+                findings.error(_FILE, row, column, message)
+
+
 def _check_heads(turbines: pd.DataFrame, reservoirs: pd.DataFrame, findings: Findings) -> None:
+    """Report each turbine whose head is below 0 at some allowed volume."""
     for (row, turbine), head_m in zip(turbines.iterrows(), heads_m(turbines, reservoirs), strict=True):
-        if head_m.min() < -1e-9:
+        if head_m.min() < -_ROUNDING:
             source = reservoirs.set_index("reservoir").loc[turbine["from"]]
             volume_hm3 = np.linspace(source.min_hm3, source.max_hm3, len(head_m))[head_m.argmin()]
             message = (
@@ -94,26 +123,22 @@ def _check_heads(turbines: pd.DataFrame, reservoirs: pd.DataFrame, findings: Fin
 
 
 def _check_lifts(pumps: pd.DataFrame, ways: pd.DataFrame, reservoirs: pd.DataFrame, findings: Findings) -> None:
-    turbines, curves = (
-        ways[ways.kind == "turbine"],
-        zip(lifts_m(pumps, reservoirs), pump_rates(pumps, reservoirs), strict=True),
-    )
-    gives = dict(zip(turbines.index, turbine_rates(turbines, reservoirs), strict=True))
-    for (row, pump), (lift_m, takes) in zip(pumps.iterrows(), curves, strict=True):
+    """Report each pump that lifts downhill, or whose water would give more power on its way back than it takes."""
+    turbines = ways[ways.kind == "turbine"]
+    turbine_rate = dict(zip(turbines.index, turbine_rates(turbines, reservoirs), strict=True))
+    lifts = lifts_m(pumps, reservoirs)
+    rates = pump_rates(pumps, reservoirs)
+    for (row, pump), lift_m, pump_rate in zip(pumps.iterrows(), lifts, rates, strict=True):
         if pd.isna(pump.mw_per_m3s) and lift_m.min() < 0:
             message = (
                 f'can be {-lift_m.min():.4g} m below "{pump["from"]}". '
                 "A pump goes from the lower one to the upper: check both, and their levels."
             )
             findings.error(_FILE, row, "to", message)
-        elif takes.min() < 0:
-            findings.error(
-                _FILE,
-                row,
-                "pump_0",
-                f"the polynomial is below 0 at a lift of {lift_m[takes.argmin()]:.4g} m. Check its terms.",
-            )
-        elif np.any(_best_return(pump, ways[ways.kind != "pump"], gives) > takes * (1 + 1e-9)):
+        elif pump_rate.min() < 0:
+            message = f"the polynomial is below 0 at a lift of {lift_m[pump_rate.argmin()]:.4g} m. Check its terms."
+            findings.error(_FILE, row, "pump_0", message)
+        elif np.any(_best_return(pump, ways[ways.kind != "pump"], turbine_rate) > pump_rate * (1 + _ROUNDING)):
             message = (
                 "the turbines below would give more for this water than the pump takes. "
                 "Check the levels, tailwaters and efficiencies."
@@ -121,29 +146,32 @@ def _check_lifts(pumps: pd.DataFrame, ways: pd.DataFrame, reservoirs: pd.DataFra
             findings.error(_FILE, row, "waterway", message)
 
 
-def _best_return(pump: pd.Series, downhill: pd.DataFrame, gives: dict[int, Floats]) -> Floats | float:
-    """The most MW per m³/s on any way back down to the pump."""
-    best: dict[str, Floats | float] = {pump["to"]: 0.0}
-    for _ in range(downhill["from"].nunique()):
-        for row, source, target in downhill[downhill["from"].isin(best)][["from", "to"]].itertuples():
-            best[target] = np.maximum(best.get(target, -np.inf), best[source] + gives.get(row, 0))
-    return best.get(pump["from"], -np.inf)
+def _best_return(pump: pd.Series, downhill: pd.DataFrame, turbine_rate: dict[int, Floats]) -> Floats | float:
+    """The most MW per m³/s that pumped water gives on any way back down. `turbine_rate` is by the turbines' rows."""
+    best_to: dict[str, Floats | float] = {pump["to"]: 0.0}
+    for _ in range(downhill["from"].nunique()):  # no way down has more steps than that
+        for row, source, target in downhill[downhill["from"].isin(best_to)][["from", "to"]].itertuples():
+            best_to[target] = np.maximum(best_to.get(target, -np.inf), best_to[source] + turbine_rate.get(row, 0))
+    return best_to.get(pump["from"], -np.inf)
 
 
-def _check_powers(machines: pd.DataFrame, rates: Floats, work: pd.DataFrame, findings: Findings) -> None:
+def _check_powers(machines: pd.DataFrame, rates: Floats, maintenance: pd.DataFrame, findings: Findings) -> None:
+    """Compare each machine's capacity_mw, and its out_mw in maintenance, with the power of its flows."""
     for (row, machine), mw_per_m3s in zip(machines.iterrows(), rates, strict=True):
-        least_mw, most_mw = machine.min_m3s * mw_per_m3s.min(), machine.max_m3s * mw_per_m3s[-1]
-        verb = "gives" if machine.kind == "turbine" else "takes"
-        if mw_per_m3s.min() < -1e-9:
+        if mw_per_m3s.min() < -_ROUNDING:  # that has been reported
             continue
-        if machine.capacity_mw > 1.1 * most_mw:
-            findings.warn(
-                _FILE, f'the flow of "{machine.waterway}" {verb} at most {most_mw:.4g} MW, under its capacity_mw.'
-            )
-        elif least_mw > machine.capacity_mw * (1 + 1e-9):
+        least_mw = machine.min_m3s * mw_per_m3s.min()
+        most_mw = machine.max_m3s * mw_per_m3s[-1]
+        verb = "gives" if machine.kind == "turbine" else "takes"
+        if machine.capacity_mw > _NAMEPLATE_MARGIN * most_mw:
+            message = f'the flow of "{machine.waterway}" {verb} at most {most_mw:.4g} MW, under its capacity_mw.'
+            findings.warn(_FILE, message)
+        elif least_mw > machine.capacity_mw * (1 + _ROUNDING):
             message = f"this flow {verb} at least {least_mw:.4g} MW, above capacity_mw. Change one of the two."
             findings.error(_FILE, row, "min_m3s", message)
+
         rated_mw = np.fmax(machine.capacity_mw, most_mw)
-        for place in work.index[(work.waterway == machine.waterway) & (work.out_mw > 1.1 * rated_mw)]:
+        is_too_much = (maintenance.waterway == machine.waterway) & (maintenance.out_mw > _NAMEPLATE_MARGIN * rated_mw)
+        for maintenance_row in maintenance.index[is_too_much]:
             message = f'is above the {rated_mw:.4g} MW of "{machine.waterway}". Leave it blank for all of it.'
-            findings.error("waterway_maintenance.csv", place, "out_mw", message)
+            findings.error("waterway_maintenance.csv", maintenance_row, "out_mw", message)

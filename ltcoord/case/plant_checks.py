@@ -8,9 +8,14 @@ from ltcoord.case.findings import Findings, remedy
 from ltcoord.case.measures import Frames
 from ltcoord.case.schema import tables
 
+_PRICE_TOLERANCE = 1e-9  # of a purchase's price: its marginal price may fall to exactly 0
+
 
 def check_units(frames: Frames, in_model_units: Frames, findings: Findings) -> None:
-    units, changes, burns = frames["units"], frames["unit_intervals"], in_model_units["unit_fuels"]
+    """Check the thermal units' powers, their maintenance, and that each has a fuel with one efficiency."""
+    units = frames["units"]
+    changes = frames["unit_intervals"]
+    burns = in_model_units["unit_fuels"]
     check_at_most(units, "units.csv", "min_mw", "capacity_mw", findings)
     if findings.sound("unit_fuels.csv", "unit"):
         for row, unit in units.unit[~units.unit.isin(burns.unit)].items():
@@ -19,13 +24,12 @@ def check_units(frames: Frames, in_model_units: Frames, findings: Findings) -> N
     capacity_mw = changes.capacity_mw.fillna(changes.unit.map(units.groupby("unit").capacity_mw.max()))
     check_at_most(changes.assign(capacity_mw=capacity_mw), "unit_intervals.csv", "min_mw", "capacity_mw", findings)
     largest_mw = pd.concat([units, changes]).groupby("unit").capacity_mw.max()
-    work = frames["maintenance"]
-    check_at_most(
-        work.assign(capacity_mw=work.unit.map(largest_mw)), "maintenance.csv", "out_mw", "capacity_mw", findings
-    )
-    if findings.sound("unit_blocks.csv", "unit", "fuel", "up_to_mw") and findings.sound(
-        "unit_fuels.csv", "unit", "fuel"
-    ):
+    maintenance = frames["maintenance"].assign(capacity_mw=frames["maintenance"].unit.map(largest_mw))
+    check_at_most(maintenance, "maintenance.csv", "out_mw", "capacity_mw", findings)
+
+    are_blocks_sound = findings.sound("unit_blocks.csv", "unit", "fuel", "up_to_mw")
+    if are_blocks_sound and findings.sound("unit_fuels.csv", "unit", "fuel"):
+        _check_fuels_of_blocks(burns, frames["unit_blocks"], findings)
         _check_efficiencies(burns, frames["unit_blocks"], largest_mw, findings)
 
 
@@ -36,7 +40,10 @@ def blocks_of(blocks: pd.DataFrame, unit: str, fuel: str) -> pd.DataFrame:
 
 
 def check_trades(frames: Frames, emergency_price_per_mwh: float, findings: Findings) -> None:
-    trades, changes, intervals = frames["trades"], frames["trade_intervals"], frames["intervals"]
+    """Check the trades' limits and prices."""
+    trades = frames["trades"]
+    changes = frames["trade_intervals"]
+    intervals = frames["intervals"]
     check_at_most(trades, "trades.csv", "min_gwh", "max_gwh", findings)
     is_sale = trades.kind == "sale"
     for column in ("quadratic_price_per_mwh2", "forced_outage_rate"):
@@ -45,7 +52,7 @@ def check_trades(frames: Frames, emergency_price_per_mwh: float, findings: Findi
 
     _check_discounts(trades, changes, intervals, findings)
 
-    # The model would shed load to make such a sale.
+    # The model would shed load to sell at a price above the emergency price.
     lowest = intervals.emergency_price_per_mwh.fillna(emergency_price_per_mwh).min()
     for file, frame in (("trades.csv", trades), ("trade_intervals.csv", changes)):
         for row in frame.index[frame.trade.isin(trades.trade[is_sale]) & (frame.price_per_mwh >= lowest)]:
@@ -54,16 +61,16 @@ def check_trades(frames: Frames, emergency_price_per_mwh: float, findings: Findi
 
 
 def _check_discounts(trades: pd.DataFrame, changes: pd.DataFrame, intervals: pd.DataFrame, findings: Findings) -> None:
-    """A β in the wrong unit would make a purchase pay the buyer."""
+    """Check that the marginal price α + 2βE stays at 0 or above: a β in the wrong unit would pay the buyer."""
     for trade in trades[trades.quadratic_price_per_mwh2 < 0].itertuples():
         own = changes[changes.trade == trade.trade].drop_duplicates("interval").set_index("interval")
         own = own.reindex(intervals.interval)
         end = intervals.start + pd.to_timedelta(intervals.hours, unit="h")
-        window = trade.first_day, trade.last_day + pd.Timedelta(days=1)
+        window = (trade.first_day, trade.last_day + pd.Timedelta(days=1))
         hours = ((end.clip(*window) - intervals.start.clip(*window)) / pd.Timedelta(hours=1)).to_numpy()
         most_mwh = np.fmin(own.max_mw.fillna(trade.max_mw).to_numpy() @ hours, 1e3 * trade.max_gwh)
         price = own.price_per_mwh.fillna(trade.price_per_mwh)[hours > 0].min()
-        if price + 2 * trade.quadratic_price_per_mwh2 * most_mwh < -1e-9 * price:
+        if price + 2 * trade.quadratic_price_per_mwh2 * most_mwh < -_PRICE_TOLERANCE * price:
             message = (
                 f"would make more energy cost less in all, before the {most_mwh / 1e3:g} GWh that can be bought. "
                 "Check that it is per MWh², or give a max_gwh."
@@ -71,17 +78,23 @@ def _check_discounts(trades: pd.DataFrame, changes: pd.DataFrame, intervals: pd.
             findings.error("trades.csv", trade.Index, "quadratic_price_per_mwh2", message)
 
 
-def _check_efficiencies(burns: pd.DataFrame, blocks: pd.DataFrame, largest_mw: pd.Series, findings: Findings) -> None:
+def _check_fuels_of_blocks(burns: pd.DataFrame, blocks: pd.DataFrame, findings: Findings) -> None:
+    """Report each block that names a fuel which its unit does not burn."""
     for block in blocks[blocks.fuel != ""].itertuples():
-        if block.fuel not in (fuels := list(burns.fuel[burns.unit == block.unit])):
+        fuels = list(burns.fuel[burns.unit == block.unit])
+        if block.fuel not in fuels:
             advice = remedy(block.fuel, fuels, "Give it a row in unit_fuels.csv.")
             findings.error("unit_blocks.csv", block.Index, "fuel", f'"{block.unit}" burns no "{block.fuel}". {advice}')
+
+
+def _check_efficiencies(burns: pd.DataFrame, blocks: pd.DataFrame, largest_mw: pd.Series, findings: Findings) -> None:
+    """Check that each unit has, on each of its fuels, either an efficiency or blocks up to its largest capacity."""
     spellings = tables()["unit_fuels"].spellings("efficiency")
     for burn in burns[burns.efficiency.isna() | burns.unit.isin(blocks.unit)].itertuples():
         own = blocks_of(blocks, burn.unit, burn.fuel)
         if own.empty:
-            is_known = any(findings.faulty("unit_fuels.csv", burn.Index, column) for column in spellings)
-            if np.isnan(burn.efficiency) and not is_known:
+            is_reported = any(findings.faulty("unit_fuels.csv", burn.Index, column) for column in spellings)
+            if np.isnan(burn.efficiency) and not is_reported:
                 message = "is missing. Give it, or a heat rate, or rows in unit_blocks.csv."
                 findings.error("unit_fuels.csv", burn.Index, "efficiency", message)
         elif not np.isnan(burn.efficiency):

@@ -13,12 +13,14 @@ from ltcoord.case.schema.river import LEVEL_COLUMNS, PUMP_COLUMNS
 
 MW_PER_M3S_M = 9.81 / 1000
 HM3_PER_M3S_H = 3600 / 1e6
+FILLING_STEPS = 201  # the volumes, evenly from the least to the largest, at which a reservoir's curves are sampled
 
 
 def mean_level_m(coefficients: Sequence[Any], start_hm3: Any, end_hm3: Any) -> Any:
     """The mean of Σ c_k·v^k along the straight path between two volumes. Takes numbers or CasADi symbols."""
     # The mean of v^k is the mean of the k + 1 products start^i · end^(k − i).
-    level, products = coefficients[0], 1
+    level = coefficients[0]
+    products = 1
     for power in range(1, len(coefficients)):
         products = products * start_hm3 + end_hm3**power
         level = level + coefficients[power] * products / (power + 1)
@@ -53,7 +55,7 @@ def level_coefficients(names: pd.Series, reservoirs: pd.DataFrame) -> Floats:
 
 
 def turbine_coefficients(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
-    """Likewise, each turbine's MW per m³/s."""
+    """Each turbine's MW per m³/s as a polynomial in its reservoir's volume: powers 0 to 4 by turbines."""
     is_simple = turbines.mw_per_m3s.notna().to_numpy()
     rate = _head_coefficients(turbines, reservoirs) * MW_PER_M3S_M * turbines.efficiency.to_numpy(float)
     rate[:, is_simple] = 0
@@ -76,38 +78,37 @@ def best_rates(reservoirs: pd.DataFrame, waterways: pd.DataFrame) -> Floats:
     return rates.max(axis=1) if rates.any() else np.ones(len(reservoirs))
 
 
-# Each of these has a row for each turbine or pump, at even steps of filling, from empty to full.
-
-
 def heads_m(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    """Each turbine's net head at FILLING_STEPS volumes of its reservoir, from empty to full."""
     return _while_filling(_head_coefficients(turbines, reservoirs), turbines["from"], reservoirs)
 
 
 def turbine_rates(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
-    """In MW per m³/s."""
+    """The MW that each turbine gives for a m³/s at FILLING_STEPS volumes of its reservoir, from empty to full."""
     return _while_filling(turbine_coefficients(turbines, reservoirs), turbines["from"], reservoirs)
 
 
 def lifts_m(pumps: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
-    """The lower pond empties as the upper one fills."""
-    below, above = (
-        _while_filling(level_coefficients(pumps[end], reservoirs), pumps[end], reservoirs) for end in ("from", "to")
-    )
-    return above - below[:, ::-1] + pumps[["head_loss_m"]].fillna(0).to_numpy(float)
+    """Each pump's lift, with its head loss, at FILLING_STEPS moments as the upper pond fills and the lower empties."""
+    lower_m = _while_filling(level_coefficients(pumps["from"], reservoirs), pumps["from"], reservoirs)
+    upper_m = _while_filling(level_coefficients(pumps["to"], reservoirs), pumps["to"], reservoirs)
+    return upper_m - lower_m[:, ::-1] + pumps[["head_loss_m"]].fillna(0).to_numpy(float)
 
 
 def pump_rates(pumps: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
-    """In MW per m³/s."""
+    """The MW that each pump takes for a m³/s, at each of its `lifts_m`."""
     return np.asarray(polyval(lifts_m(pumps, reservoirs).T, pump_coefficients(pumps), tensor=False), dtype=float).T
 
 
 def _head_coefficients(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
+    """Each turbine's net head in m as a polynomial in its reservoir's volume: powers 0 to 4 by turbines."""
     head = level_coefficients(turbines["from"], reservoirs)
     head[0] -= (turbines.tailwater_m + turbines.head_loss_m.fillna(0)).to_numpy(float)
     return head
 
 
 def _while_filling(coefficients: Floats, names: pd.Series, reservoirs: pd.DataFrame) -> Floats:
+    """For each of these reservoirs, its polynomial's values at FILLING_STEPS volumes, from empty to full."""
     own = reservoirs.set_index("reservoir").loc[names]
-    volume_hm3 = np.linspace(own.min_hm3.to_numpy(), own.max_hm3.to_numpy(), 201)
+    volume_hm3 = np.linspace(own.min_hm3.to_numpy(), own.max_hm3.to_numpy(), FILLING_STEPS)
     return np.asarray(polyval(volume_hm3, coefficients, tensor=False), dtype=float).T

@@ -1,20 +1,25 @@
 """Checks of the reservoirs, their network, limits and inflows."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ltcoord.case.checks import check_at_most
-from ltcoord.case.findings import Findings
+from ltcoord.case.findings import Findings, quoted_list
 from ltcoord.case.inflows import fit_edges, local_inflow_m3s
 from ltcoord.case.measures import Frames
 from ltcoord.case.river import catchments, overflow_name
 from ltcoord.case.schema import SETTINGS_FILE, block_columns
 
+_NETWORK_COLUMNS = ("kind", "from", "to")
+_FLOW_TOLERANCE = 1e-9  # of the largest inflow: blocks that cancel along a river leave a rounding error
+
 
 def check_river(frames: Frames, probabilities: Sequence[float], findings: Findings) -> None:
-    reservoirs, waterways, inflows = frames["reservoirs"], frames["waterways"], frames["inflows"]
+    """Check a yearly case's volumes, flows, water limits, topology and inflows."""
+    reservoirs = frames["reservoirs"]
+    waterways = frames["waterways"]
     for lower, upper in (
         ("min_hm3", "max_hm3"),
         ("min_hm3", "initial_hm3"),
@@ -26,23 +31,22 @@ def check_river(frames: Frames, probabilities: Sequence[float], findings: Findin
     _check_evaporation(frames, findings)
     check_limits(frames["water_limits"], findings)
     if findings.sound(SETTINGS_FILE, "inflow_probabilities"):
-        _check_inflow_rows(inflows, probabilities, findings)
+        _check_inflow_rows(frames["inflows"], probabilities, findings)
     if not findings.sound("reservoirs.csv", "reservoir"):
         return
-    if findings.sound("waterways.csv", "kind", "from", "to"):
+    if findings.sound("waterways.csv", *_NETWORK_COLUMNS):
         check_topology(reservoirs, waterways, findings)
     if findings.sound("intervals.csv", "interval") and findings.sound("inflows.csv", "interval", "reservoir"):
         _check_inflows_complete(frames, findings)
-        if (
-            findings.sound("inflows.csv")
-            and findings.sound(SETTINGS_FILE)
-            and findings.sound("waterways.csv", "kind", "from", "to")
-        ):
+        are_inflows_sound = findings.sound("inflows.csv") and findings.sound(SETTINGS_FILE)
+        if are_inflows_sound and findings.sound("waterways.csv", *_NETWORK_COLUMNS):
             _check_wetter_is_more(frames, probabilities, findings)
 
 
 def _check_evaporation(frames: Frames, findings: Findings) -> None:
-    reservoirs, changes = frames["reservoirs"], frames["reservoir_intervals"]
+    """Check that each reservoir from which water evaporates has its areas."""
+    reservoirs = frames["reservoirs"]
+    changes = frames["reservoir_intervals"]
     check_at_most(reservoirs, "reservoirs.csv", "min_area_km2", "area_km2", findings)
     evaporating = [
         name for table in (reservoirs, changes) for name in table.reservoir[table.evaporation_mm_per_day.abs() > 0]
@@ -52,7 +56,9 @@ def _check_evaporation(frames: Frames, findings: Findings) -> None:
 
 
 def check_limits(limits: pd.DataFrame, findings: Findings) -> None:
-    file, places = "water_limits.csv", limits[["reservoir", "waterway"]]
+    """Check that each water limit is of one reservoir or waterway, and bounds something that this place has."""
+    file = "water_limits.csv"
+    places = limits[["reservoir", "waterway"]]
     check_at_most(limits, file, "min_hm3", "max_hm3", findings)
     check_at_most(limits, file, "min_m3s", "max_m3s", findings)
     is_elsewhere = (places != places.groupby(limits.limit).transform("first")).any(axis=1)
@@ -78,6 +84,7 @@ def check_limits(limits: pd.DataFrame, findings: Findings) -> None:
 
 
 def check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Findings) -> None:
+    """Check that no water runs in a loop, and that each reservoir has one place to which it overflows."""
     names = list(reservoirs.reservoir)
     upstream = catchments(names, waterways)
     for row, way in waterways[(waterways["to"] != "") & (waterways.kind != "pump")].iterrows():
@@ -101,14 +108,18 @@ def check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: 
 
 
 def _check_inflow_rows(inflows: pd.DataFrame, probabilities: Sequence[float], findings: Findings) -> None:
-    moments, blocks = ["mean_m3s", "sd_m3s"], block_columns(len(probabilities))
+    """Check that each inflow is given either by all its blocks, or by a mean and a deviation that blocks can have."""
+    moments = ["mean_m3s", "sd_m3s"]
+    blocks = block_columns(len(probabilities))
     either = f"Give either mean_m3s and sd_m3s (0 for a certain flow), or all of {blocks[0]} to {blocks[-1]}."
     given = inflows[moments + blocks].notna()
     for inflow, has in zip(inflows.itertuples(), given.to_dict("records"), strict=True):
-        row, has_blocks = inflow.Index, any(has[block] for block in blocks)
+        row = inflow.Index
+        has_blocks = any(has[block] for block in blocks)
+        missing = [column for column in (blocks if has_blocks else moments) if not has[column]]
         if has_blocks and any(has[moment] for moment in moments):
             findings.error("inflows.csv", row, "mean_m3s", f"stands beside blocks. {either}")
-        elif missing := [column for column in (blocks if has_blocks else moments) if not has[column]]:
+        elif missing:
             findings.error("inflows.csv", row, missing[0], f"is missing. {either}")
         elif not has_blocks:
             try:
@@ -120,31 +131,55 @@ def _check_inflow_rows(inflows: pd.DataFrame, probabilities: Sequence[float], fi
 
 
 def _check_inflows_complete(frames: Frames, findings: Findings) -> None:
-    inflows, intervals = frames["inflows"], frames["intervals"].interval
-    ponds = frames["waterways"][frames["waterways"].kind == "pump"][["from", "to"]].to_numpy()
-    for name in frames["reservoirs"].reservoir:
-        given = inflows.interval[inflows.reservoir == name]
-        if given.empty:
-            if name not in ponds and name not in frames["inflow_history"].columns[1:]:
-                findings.warn("inflows.csv", f'reservoir "{name}" has no rows, so it has no local inflow.')
-        elif missing := ", ".join(f'"{interval}"' for interval in intervals[~intervals.isin(given)]):
-            message = f'"{name}" has no row for {missing}. Give it one for every interval, with 0 for no inflow.'
+    """Check that a reservoir with inflows has one in every interval, and warn of those that have none at all."""
+    inflows = frames["inflows"]
+    intervals = frames["intervals"].interval
+    for name, given in inflows.groupby("reservoir").interval:
+        missing = intervals[~intervals.isin(given)]
+        if len(missing):
+            message = (
+                f'"{name}" has no row for {quoted_list(missing)}. Give it one for every interval, with 0 for no inflow.'
+            )
             findings.error("inflows.csv", given.index[0], "reservoir", message)
+    if len(frames["inflow_history"]):
+        warn_of_missing_inflows(frames, "inflow_history.csv", frames["inflow_history"].columns[1:], findings)
+    else:
+        warn_of_missing_inflows(frames, "inflows.csv", set(inflows.reservoir), findings)
+
+
+def warn_of_missing_inflows(frames: Frames, file: str, given: Collection[str], findings: Findings) -> None:
+    """Give one warning for all the reservoirs whose local inflow is not `given` in this file, though one is expected.
+
+    None is expected at the ends of a pump; nor at a junction, which is fed by a waterway and has no storage or turbine.
+    """
+    reservoirs = frames["reservoirs"]
+    waterways = frames["waterways"]
+    pumps = waterways[waterways.kind == "pump"]
+    is_fed = reservoirs.reservoir.isin(waterways["to"])
+    has_turbine = reservoirs.reservoir.isin(waterways["from"][waterways.kind == "turbine"])
+    is_junction = is_fed & ~has_turbine & (reservoirs.min_hm3 == reservoirs.max_hm3)
+    names = reservoirs.reservoir[~is_junction & ~reservoirs.reservoir.isin([*given, *pumps["from"], *pumps["to"]])]
+    if names.empty:
+        return
+    listed = quoted_list(sorted(names))
+    if len(given):
+        findings.warn(file, f"has nothing for {listed}, so there is no local inflow there.")
+    else:
+        findings.warn("reservoirs.csv", f"the case gives no inflows, so there is none at {listed}. Add them in {file}.")
 
 
 def _check_wetter_is_more(frames: Frames, probabilities: Sequence[float], findings: Findings) -> None:
-    inflows, names, intervals = (
-        frames["inflows"],
-        list(frames["reservoirs"].reservoir),
-        list(frames["intervals"].interval),
-    )
+    """Check that no total flow, with all that is upstream, falls with wetness. A local block may be negative."""
+    inflows = frames["inflows"]
+    names = list(frames["reservoirs"].reservoir)
+    intervals = list(frames["intervals"].interval)
     columns = block_columns(len(probabilities))
     if not (inflows[columns[1:]] < 0).any(axis=None):
         return
     catchment = catchments(names, frames["waterways"])
     local = local_inflow_m3s(inflows, names, intervals, probabilities)
     rise = catchment @ np.diff(local, axis=0)
-    for k, reservoir, interval in np.argwhere(rise < -1e-9 * np.abs(local).max()):
+    for k, reservoir, interval in np.argwhere(rise < -_FLOW_TOLERANCE * np.abs(local).max()):
         for row in inflows.index[(inflows.reservoir == names[reservoir]) & (inflows.interval == intervals[interval])]:
             message = (
                 f"with everything upstream, this block adds {rise[k, reservoir, interval]:g} m³/s. "

@@ -16,21 +16,22 @@ _SHARED = {
 
 
 def folded(name: str) -> str:
+    """A name in lower case and without its spaces, as names are compared."""
     return "".join(name.casefold().split())
 
 
 def spelt_as(names: Iterable[str], known: Collection[str]) -> list[str]:
-    """Each as it is known. One that is known exactly, or not at all, stays as it is."""
+    """These names, each spelt as the known one that it matches. An exact or unknown name stays as it is."""
     spelling = {folded(each): each for each in known}
     return [name if name in known else spelling.get(folded(name), name) for name in names]
 
 
 def with_one_spelling(frames: dict[str, pd.DataFrame], tables: dict[str, Table]) -> dict[str, pd.DataFrame]:
-    """Of a yearly case."""
+    """A yearly case's tables, in which each name has one spelling, also where it heads a column of inflow_history."""
     changed = respelt(frames, tables, _SHARED)
-    known = _spellings(frames["reservoirs"].reservoir)
+    reservoirs = _spellings(frames["reservoirs"].reservoir)
     history = frames["inflow_history"]
-    renamed = {name: known.get(folded(name), name) for name in history.columns[1:]}
+    renamed = {name: reservoirs.get(folded(name), name) for name in history.columns[1:]}
     if len(set(renamed.values())) == len(renamed):
         changed["inflow_history"] = history.rename(columns=renamed)[["date", *sorted(renamed.values())]]
     return changed
@@ -39,28 +40,33 @@ def with_one_spelling(frames: dict[str, pd.DataFrame], tables: dict[str, Table])
 def respelt(
     frames: dict[str, pd.DataFrame], tables: dict[str, Table], homes_of: Mapping[str, tuple[str, ...]]
 ) -> dict[str, pd.DataFrame]:
-    """Two rows of one table that are told apart by their spelling alone stay apart, and must be referred to exactly."""
+    """The tables, with each name spelt as in the table that it refers to, or in the first of its `homes_of` to have it.
+
+    Two rows of one table that are told apart by their spelling alone stay apart, and must be referred to exactly.
+    """
     shared = {
         column: {folded(name): name for home in reversed(homes) for name in sorted(frames[home][column])}
         for column, homes in homes_of.items()
     }
     changed = {}
     for table in tables.values():
-        frame, changes = frames[table.name], {}
-        for column in table.columns if len(frame) else ():
-            if column.name in shared or column.refers_to:
-                known = (
-                    shared[column.name]
-                    if column.name in shared
-                    else _spellings(frames[column.refers_to or ""].iloc[:, 0])
-                )
-                changes[column.name] = (
-                    frame[column.name].map(lambda name, known=known: known.get(folded(name), name)).astype(str)
-                )
-        changed[table.name] = frame.assign(**changes)
+        frame = frames[table.name].copy()
+        if len(frame):
+            for column in table.columns:
+                if column.name in shared:
+                    frame[column.name] = _respell(frame[column.name], shared[column.name])
+                elif column.refers_to:
+                    frame[column.name] = _respell(frame[column.name], _spellings(frames[column.refers_to].iloc[:, 0]))
+        changed[table.name] = frame
     return changed
 
 
+def _respell(names: pd.Series, spellings: Mapping[str, str]) -> pd.Series:
+    return names.map(lambda name: spellings.get(folded(name), name)).astype(str)
+
+
 def _spellings(names: pd.Series) -> dict[str, str]:
+    """These names by their folded form, but for those that share one."""
     keys = names.map(folded)
-    return dict(zip(keys[~keys.duplicated(keep=False)], names[~keys.duplicated(keep=False)], strict=True))
+    is_unique = ~keys.duplicated(keep=False)
+    return dict(zip(keys[is_unique], names[is_unique], strict=True))

@@ -6,7 +6,7 @@ import pytest
 
 from ltcoord import InputError, shortterm
 from ltcoord.case.bundled import bundled_cases
-from tests.cases import bundled, hourly, intervals, lake, make_case, one_interval, thermal
+from tests.cases import bundled, hourly, intervals, lake, make_case, one_interval, thermal, turbine
 
 DOUBTS = [
     (
@@ -134,3 +134,25 @@ def test_a_short_term_case_gets_the_same_warnings():
 @pytest.mark.parametrize("name", bundled_cases("short"))
 def test_the_bundled_short_term_cases_raise_no_doubt(name):
     assert shortterm.load_case(name).warnings == ()
+
+
+def river_of_three(**parts):
+    """A lake, below it a junction, and below that a second lake."""
+    river = lake(50)
+    river["waterways"][0]["to"] = "junction"
+    river["reservoirs"] += [river["reservoirs"][0] | {"reservoir": name} for name in ("junction", "lower")]
+    river["reservoirs"][1]["max_hm3"] = 0
+    river["waterways"] += [{"waterway": "weir", "kind": "spill", "from": "junction", "to": "lower"}]
+    river["waterways"] += [turbine("lower-turbine", "lower", 100)]
+    return two_gas_units(200, **(river | parts))
+
+
+def test_reservoirs_without_inflow_get_one_warning_that_names_the_case_s_own_file():
+    record = {"date": pd.date_range("2020-01-01", periods=48, freq="MS"), "lake": np.arange(48) + 30}
+    assert river_of_three().warnings == ('inflows.csv: has nothing for "lower", so there is no local inflow there.',)
+    assert river_of_three(inflows=[], inflow_history=record).warnings == (
+        'inflow_history.csv: has nothing for "lower", so there is no local inflow there.',
+    )
+    assert river_of_three(inflows=[], inflow_history=record | {"lower": 5}).warnings == ()
+    (warning,) = river_of_three(inflows=[]).warnings
+    assert warning.startswith('reservoirs.csv: the case gives no inflows, so there is none at "lake", "lower".')

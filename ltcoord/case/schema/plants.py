@@ -23,7 +23,10 @@ MMBTU_PER_MWH = GJ_PER_MWH / 1.05505585262
 
 
 def _heat_rates(prefix: str, efficiency: str) -> list[Column]:
-    """The ranges catch a heat rate that is in one of the other units."""
+    """The columns that give the column `efficiency` as a heat rate, one for each unit.
+
+    Their ranges catch a heat rate that is in one of the other units.
+    """
     perfect = {"gj_per_mwh": GJ_PER_MWH, "mmbtu_per_mwh": MMBTU_PER_MWH, "btu_per_kwh": 1e3 * MMBTU_PER_MWH}
     return [
         replace(instead(f"{prefix}_{unit}", efficiency, rate, -1), least=rate, most=1e5 if rate > 100 else 100)
@@ -31,13 +34,13 @@ def _heat_rates(prefix: str, efficiency: str) -> list[Column]:
     ]
 
 
-_UNIT = name("unit", "The unit.", "units")
+_UNIT = name("unit", "The unit.", refers_to="units")
 _UNITS = (
     name("unit", "Its name."),
     Column("capacity_mw", "Its power when it is available."),
     Column("forced_outage_rate", "The chance that it is out at any moment.", most=1),
-    optional("min_mw", "It must run at this power or more whenever it is available.", 0),
-    optional("variable_cost_per_mwh", "What it costs to run, apart from fuel and emissions.", 0),
+    optional("min_mw", "It must run at this power or more whenever it is available.", default=0),
+    optional("variable_cost_per_mwh", "What it costs to run, apart from fuel and emissions.", default=0),
     day("first_day", "Its first day in service."),
     day("last_day", "Its last day in service."),
     flag("competitor", "`yes`: it does not count toward `market_share`."),
@@ -53,7 +56,7 @@ _UNIT_INTERVALS = (
     fraction("forced_outage_rate", "Default: as in `units.csv`."),
     optional("min_mw", "Default: as in `units.csv`."),
     optional("variable_cost_per_mwh", "Default: as in `units.csv`."),
-    optional("max_energy_gwh", "The most that it generates in the interval.", math.inf),
+    optional("max_energy_gwh", "The most that it generates in the interval.", default=math.inf),
 )
 _MAINTENANCE = (
     _UNIT,
@@ -66,9 +69,14 @@ _UNIT_FUELS = with_measures(
     name("fuel", "A fuel that it can burn."),
     replace(EFFICIENCY, meaning=f"{EFFICIENCY.meaning} Needed, unless `unit_blocks.csv` gives it."),
     *_heat_rates("heat_rate", "efficiency"),
-    optional("max_burn_gwh_heat", "The most that it burns of this fuel over the horizon.", math.inf),
-    name("stockpile", "Where it draws the fuel. Blank: straight from the contracts.", "stockpiles", required=False),
-    optional("transport_price_per_mwh_heat", "The price of bringing what it burns to this unit.", 0),
+    optional("max_burn_gwh_heat", "The most that it burns of this fuel over the horizon.", default=math.inf),
+    name(
+        "stockpile",
+        "Where it draws the fuel. Blank: straight from the contracts.",
+        refers_to="stockpiles",
+        required=False,
+    ),
+    optional("transport_price_per_mwh_heat", "The price of bringing what it burns to this unit.", default=0),
 )
 _UNIT_BLOCKS = (
     _UNIT,
@@ -83,31 +91,61 @@ _TRADES = (
     Column("max_mw", "The most power at any moment."),
     Column("price_per_mwh", "The price, α.", least=-math.inf),
     replace(
-        optional("quadratic_price_per_mwh2", "Purchases only: β, where E MWh in all cost αE + βE².", 0, -math.inf),
+        optional(
+            "quadratic_price_per_mwh2",
+            "Purchases only: β, where E MWh in all cost αE + βE².",
+            default=0,
+            least=-math.inf,
+        ),
         most=0,
     ),
-    optional("min_gwh", "The least energy over the horizon.", 0),
-    optional("max_gwh", "The most energy over the horizon.", math.inf),
-    fraction("forced_outage_rate", "Purchases only: the chance that it cannot be had at any moment.", 0),
+    optional("min_gwh", "The least energy over the horizon.", default=0),
+    optional("max_gwh", "The most energy over the horizon.", default=math.inf),
+    fraction("forced_outage_rate", "Purchases only: the chance that it cannot be had at any moment.", default=0),
     day("first_day", "The first day of its window."),
     day("last_day", "The last day of its window."),
     COMMITTED,
 )
 _TRADE_INTERVALS = (
     INTERVAL,
-    name("trade", "The trade.", "trades"),
+    name("trade", "The trade.", refers_to="trades"),
     optional("max_mw", "Default: as in `trades.csv`."),
     optional("price_per_mwh", "Default: as in `trades.csv`.", least=-math.inf),
-    optional("min_gwh", "The least energy in the interval.", 0),
-    optional("max_gwh", "The most energy in the interval.", math.inf),
+    optional("min_gwh", "The least energy in the interval.", default=0),
+    optional("max_gwh", "The most energy in the interval.", default=math.inf),
 )
 
 TABLES = (
-    Table("units", "Thermal units.", 1, True, _UNITS, most_rows=5000),
-    Table("unit_intervals", "What differs for a unit in an interval.", 2, False, _UNIT_INTERVALS),
-    Table("maintenance", "Planned outages of units.", 2, False, _MAINTENANCE),
-    Table("unit_fuels", "Which unit burns what.", 2, True, _UNIT_FUELS),
-    Table("unit_blocks", "Heat rates that change with a unit's output.", 3, False, _UNIT_BLOCKS),
-    Table("trades", "Electricity bought or sold, on a market or under a contract.", 1, False, _TRADES, most_rows=2000),
-    Table("trade_intervals", "What differs for a trade in an interval.", 2, False, _TRADE_INTERVALS),
+    Table("units", "Thermal units.", key_length=1, required=True, columns=_UNITS, most_rows=5000),
+    Table(
+        "unit_intervals",
+        "What differs for a unit in an interval.",
+        key_length=2,
+        required=False,
+        columns=_UNIT_INTERVALS,
+    ),
+    Table("maintenance", "Planned outages of units.", key_length=2, required=False, columns=_MAINTENANCE),
+    Table("unit_fuels", "Which unit burns what.", key_length=2, required=True, columns=_UNIT_FUELS),
+    Table(
+        "unit_blocks",
+        "Heat rates that change with a unit's output.",
+        key_length=3,
+        required=False,
+        columns=_UNIT_BLOCKS,
+    ),
+    Table(
+        "trades",
+        "Electricity bought or sold, on a market or under a contract.",
+        key_length=1,
+        required=False,
+        columns=_TRADES,
+        most_rows=2000,
+    ),
+    Table(
+        "trade_intervals",
+        "What differs for a trade in an interval.",
+        key_length=2,
+        required=False,
+        columns=_TRADE_INTERVALS,
+    ),
 )

@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from ltcoord.errors import InputError
-from ltcoord.files.sheets import read_text
+from ltcoord.files.decoding import read_text
 from ltcoord.shortterm.case.case import ShortCase, new_case
 
-_Rows = Iterator[tuple[str, dict[str, Any]]]
-_AS_THEY_ARE = {
+_Rows = Iterator[tuple[str, dict[str, Any]]]  # each with the name of its table
+_LEAST_INITIAL_H = 1e-3  # a case needs a time above 0 in the initial state, where a file may have 0
+_UNIT_KEYS = {  # the columns of units.csv that a file has under other names
     "capacity_mw": "power_output_maximum",
     "min_mw": "power_output_minimum",
     "min_up_h": "time_up_minimum",
@@ -26,10 +27,14 @@ _AS_THEY_ARE = {
 
 
 def read_pglib_uc(file: str | Path) -> ShortCase:
-    """The files have no dates, so the hours begin at the date in the file's name, or else on 1 January 2000."""
-    path, tables = Path(file).expanduser(), dict[str, list[dict[str, Any]]]()
+    """Read a unit commitment case of Power Grid Lib as a short-term case.
+
+    The files have no dates, so the hours begin at the date in the file's name, or else on 1 January 2000.
+    """
+    path = Path(file).expanduser()
+    tables: dict[str, list[dict[str, Any]]] = {}
     try:
-        for table, row in _rows(json.loads(read_text(path)), _first_day(path.stem)):
+        for table, row in _rows(json.loads(read_text(path).text), _first_day(path.stem)):
             tables.setdefault(table, []).append(row)
     except InputError:
         raise
@@ -45,11 +50,14 @@ def read_pglib_uc(file: str | Path) -> ShortCase:
 
 
 def _first_day(name: str) -> pd.Timestamp:
+    """The date in a file's name, or else 1 January 2000."""
     day = pd.to_datetime(pd.Series([name]).str.extract(r"(\d{4}-\d\d-\d\d)")[0], errors="coerce")[0]
     return pd.Timestamp("2000-01-01") if pd.isna(day) else day
 
 
 def _rows(case: dict[str, Any], first_day: pd.Timestamp) -> _Rows:
+    """The rows of all the case's tables."""
+
     def by_hour(*series: list[float]) -> Iterator[tuple[Any, ...]]:
         if any(len(each) != int(case["time_periods"]) for each in series):
             raise ValueError("a series has another length than time_periods")
@@ -67,15 +75,22 @@ def _rows(case: dict[str, Any], first_day: pd.Timestamp) -> _Rows:
 
 
 def _unit(name: str, unit: dict[str, Any]) -> _Rows:
-    """The first point is the whole cost at the minimum, and the line from it is carried down to 0 MW."""
-    points, (warmest, *colder) = unit["piecewise_production"], sorted(unit["startup"], key=lambda step: step["lag"])
+    """The rows of one thermal unit, with its cost blocks and its colder starts.
+
+    The cost curve's first point is the whole cost at the minimum. The line from it, carried down to 0 MW, gives the
+    no-load cost.
+    """
+    points = unit["piecewise_production"]
+    warmest, *colder = sorted(unit["startup"], key=lambda step: step["lag"])
     slopes = [(high["cost"] - low["cost"]) / (high["mw"] - low["mw"]) for low, high in pairwise(points)]
-    row = {"unit": name} | {column: unit[key] for column, key in _AS_THEY_ARE.items()}
-    row |= {"no_load_cost_per_h": points[0]["cost"] - points[0]["mw"] * [*slopes, 0][0], "start_cost": warmest["cost"]}
+    row = {"unit": name} | {column: unit[key] for column, key in _UNIT_KEYS.items()}
+    first_slope = slopes[0] if slopes else 0
+    row["no_load_cost_per_h"] = points[0]["cost"] - points[0]["mw"] * first_slope
+    row["start_cost"] = warmest["cost"]
     if unit["unit_on_t0"]:
-        row |= {"initial_on_h": max(unit["time_up_t0"], 1e-3), "initial_mw": unit["power_output_t0"]}
+        row |= {"initial_on_h": max(unit["time_up_t0"], _LEAST_INITIAL_H), "initial_mw": unit["power_output_t0"]}
     else:
-        row |= {"initial_off_h": max(unit["time_down_t0"], 1e-3)}
+        row |= {"initial_off_h": max(unit["time_down_t0"], _LEAST_INITIAL_H)}
     yield "units", row | {"must_run": "yes" if unit["must_run"] else "no"}
     for point, slope in zip(points[1:], slopes, strict=True):
         top_mw = max(point["mw"], row["capacity_mw"]) if point is points[-1] else point["mw"]
