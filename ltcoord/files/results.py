@@ -67,10 +67,13 @@ def read_table(
     number_cells = {name: found[name] for name in columns if name not in text_columns}
     values: dict[str, Sequence[object]] = {name: found[name] for name in columns}
     for name, read_number in number_readers(number_cells, sheet.delimiter).items():
-        try:
-            values[name] = [read_number(cell) if cell or name not in may_be_blank else math.nan for cell in found[name]]
-        except ValueError as error:
-            raise DamagedTableError(f"in {name}, {str(error).rstrip('.')}") from None
+        numbers = []
+        for row, cell in zip(sheet.rows, found[name], strict=True):
+            try:
+                numbers.append(math.nan if not cell and name in may_be_blank else read_number(cell))
+            except ValueError as error:
+                raise DamagedTableError(f"in row {row}, {name}, {str(error).rstrip('.')}") from None
+        values[name] = numbers
     return pd.DataFrame(values)
 
 
