@@ -12,7 +12,7 @@ from ltcoord.case.schema import Column, Table
 from ltcoord.files.cells import looks_like_number, looks_like_time
 from ltcoord.files.sheets import Sheet
 
-_RULE = re.compile(r"[-=_*+ ]{3,}")
+_RULE = re.compile(r"[-=_*+` ]{3,}")
 _COMMENT = re.compile(r"#+(\s|$)|//")
 _CREDIT = re.compile(r"(sources?|notes?):", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"#\D|[*©†]|\(\d\)|.*:$|(generated|exported|created|printed)\b", re.IGNORECASE)
@@ -21,7 +21,7 @@ _PROSE = re.compile(r"\D.*: |\D\S*( \S+){2}")  # a label with a colon, or three 
 _YEAR = re.compile(r"(19|20)\d\d\.?")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|suma|soma|gesamt|average|mean)\W*", re.IGNORECASE)
 
-_CURRENCY = r"^([a-z]{3}|[a-z]{0,2}[$€£¥])(?=/)"
+_CURRENCY = r"^([a-z]{3}(?=/)|[a-z]{0,2}[$€£¥](?=/|$))"
 _NO_UNIT = ("", "-", "fraction", "share", "pu", "p.u.")
 _UNIT_SPELLINGS = {"m3/s": "m3s", "cms": "m3s", "/": "_per_", " ": "_", "_th": "_heat", "mwhth": "mwh_heat"}
 

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -98,23 +97,6 @@ def sheet_of(grid: Grid, known: Collection[str], file: str) -> Sheet:
     return Sheet(rows[header_row], below, header_row)
 
 
-def read_grid(path: Path) -> tuple[Grid, str]:
-    """The rows of a file whose headings are not known, and its delimiter: the one that every line has alike."""
-    lines = _lines(path)
-    filled = [re.sub(r'"[^"]*"', "", line) for line in lines if line.strip() and not line.startswith("#")]
-    sample = filled[len(filled) // 2 :][:: len(filled) // 200 + 1] or [""]
-
-    def evenness(delimiter: str) -> float:
-        count, lines_alike = Counter(line.count(delimiter) for line in sample).most_common(1)[0]
-        return bool(count) * min(lines_alike / len(sample), 0.5 if delimiter == "," else 0.6)  # a comma may be decimal
-
-    delimiter = max(_DELIMITERS, key=evenness)
-    lines = [line.replace('"', "") if line.startswith("#") else line for line in lines]
-    return {
-        number: cells for number, cells in _split_csv(lines, 0, delimiter, path.name).items() if any(cells)
-    }, delimiter
-
-
 def guarded(text: str) -> str:
     """Text in which a spreadsheet sees no formula."""
     return _FORMULA.sub("'", text)
@@ -138,7 +120,7 @@ def write_sheet(
             writer.writerow(guarded(cell) if text else cell for cell, text in zip(row, is_text, strict=True))
 
 
-def _lines(path: Path, encoding: str | None = None) -> list[str]:
+def _lines(path: Path, encoding: str | None) -> list[str]:
     text = decoding.read_text(path, encoding).text
     check_size(path.name, text.count("\n"), MOST_ROWS, "rows")
     return text.split("\n")
