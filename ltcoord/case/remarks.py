@@ -40,7 +40,7 @@ def without_remarks(sheet: Sheet, names: list[str], table: Table, findings: Find
     }
     first = next(iter(rows), None)
     if first is not None and len(rows) > 1 and _is_row_of_units(rows[first], columns):
-        _check_units(rows.pop(first), first, columns, table.file, findings)
+        _check_units(rows.pop(first), first, columns, table, findings)
     for row in reversed(list(rows)[1:]):
         if not _is_footer(rows[row], columns, table, is_set_off=row - 1 not in sheet.rows):
             break
@@ -109,19 +109,19 @@ def _is_row_of_units(cells: list[str], columns: dict[int, Column]) -> bool:
     return is_unnamed and any(_unit(cell) not in _NO_UNIT for cell, _ in over_values)
 
 
-def _check_units(cells: list[str], row: int, columns: dict[int, Column], file: str, findings: Findings) -> None:
+def _check_units(cells: list[str], row: int, columns: dict[int, Column], table: Table, findings: Findings) -> None:
     """Report each unit that is not the one in its column's name: the figures under it would be misread."""
     for index, column in columns.items():
         if column.kind == "number" and index < len(cells):
             unit = _unit(cells[index])
-            own_name = "_h" if column.name == "hours" else column.name
+            own_name = "_m3s" if table.is_wide else column.name.replace("hours", "_h")  # a wide table holds flows
             endings = (f"_{unit}", f"_{unit}_heat")
             if unit not in _NO_UNIT and unit != column.name and not own_name.endswith(endings):
                 message = (
                     f'"{cells[index]}" is no number, nor the unit in this column\'s name. '
                     "Give the figures in that unit, and a rate as 0.07 or 7%; then remove this row."
                 )
-                findings.error(file, row, column.name, message)
+                findings.error(table.file, row, column.name, message)
 
 
 def _unit(cell: str) -> str:

@@ -187,3 +187,11 @@ def test_columns_separated_by_spaces(read, units):
 def test_spaces_that_could_be_split_in_two_ways_are_refused(read, units):
     with pytest.raises(InputError, match=r"units\.csv, row 3: cannot be split at its spaces"):
         read(units=units)
+
+
+def test_a_monthly_record_with_its_units_and_dotted_dates(folder):
+    days = pd.date_range("1980-01-01", periods=60, freq="MS")
+    rows = "".join(f"{day:%d.%m.%Y},{100 + day.year % 7}\n" for day in days)
+    (folder / "inflows.csv").unlink()
+    (folder / "inflow_history.csv").write_text(f"date,upper\n,m³/s\n{rows}", "utf-8")
+    assert list(load_case(folder).inflow_history.date) == list(days)
