@@ -6,7 +6,7 @@ import numpy as np
 
 import ltcoord
 from ltcoord import corpus
-from ltcoord.planning import loop
+from ltcoord.solve import driver
 
 
 def differences(found, expected):
@@ -21,7 +21,7 @@ if __name__ == "__main__":
     for name, case in cases.items():
         plans = []
         for large in (0, np.inf):
-            with patch.object(loop, "LARGE", large):
+            with patch.object(driver, "LARGE", large):
                 plans.append(ltcoord.plan(case, "exact"))
         water = differences(*(plan.storage.water_value_per_hm3 for plan in plans)).quantile([0.5, 0.95, 1])
         load = differences(*(plan.balance.marginal_cost_per_mwh for plan in plans)).max()

@@ -7,9 +7,11 @@ import highspy
 import numpy as np
 
 from ltcoord import Case
-from ltcoord.model import System, build
+from ltcoord.formulation import Scenarios, build
 from ltcoord.model.matrices import by_row, over_rows, rows_of
 from ltcoord.nlp import LinearProgramme, sparse
+from ltcoord.system import read_system
+from ltcoord.system.scales import thermal_prices_per_mwh
 
 
 class Pooled:
@@ -17,17 +19,15 @@ class Pooled:
 
     name = "pooled"
 
-    def __init__(self, system):
+    def __init__(self, builder, dispatch):
+        nlp, system, energy = builder.nlp, builder.system, dispatch.energy_gwh.symbol
         self.system, self.blocks = system, []
-
-    def add(self, nlp, dispatch):
-        system, energy = self.system, dispatch.energy_gwh.symbol
-        is_hydro, scale = system.kinds == "hydro", system.energy_scale_gwh
-        pool = nlp.add_variables("hydro_gwh", (system.intervals,), scale)
-        nlp.equal("pool", pool.symbol - over_rows(rows_of(is_hydro, energy)), 0, (system.intervals,), scale)
+        is_hydro, scale = system.plants.kinds == "hydro", system.scales.energy_gwh
+        pool = nlp.add_variables("hydro_gwh", (builder.intervals,), scale)
+        nlp.equal("pool", pool.symbol - over_rows(rows_of(is_hydro, energy)), 0, (builder.intervals,), scale)
         order, hydro = self._merit_order(), np.flatnonzero(is_hydro)
         pick, prefixes = np.eye(len(is_hydro))[order], np.tri(len(order))
-        for interval, convolution in enumerate(system.convolutions):
+        for interval, convolution in enumerate(system.plants.convolutions):
             alone_mwh = [convolution.energy_mwh([plant])[0] for plant in order]
             without_mwh = np.cumsum(convolution.energy_mwh(order))
             with_mwh = np.cumsum(convolution.energy_mwh([*hydro, *order]))[len(hydro) :]
@@ -37,18 +37,20 @@ class Pooled:
             self.blocks.append(nlp.constrain("cuts", rows, ([""] * len(most_gwh),), scale, upper=most_gwh))
 
     def _merit_order(self):
-        system, burns = self.system, self.system.units.burns
-        price = (burns.fuel.map(system.lowest_price_per_mwh_heat) / burns.efficiency).groupby(burns.unit).min()
-        plants = np.flatnonzero(system.kinds != "hydro")
-        return plants[np.argsort([price.get(system.plants[plant], price.max()) for plant in plants], kind="stable")]
+        system = self.system
+        thermal_price = thermal_prices_per_mwh(system.units, system.blocks, system.burns, system.contracts)
+        price = np.full(len(system.plants.names), thermal_price.max())
+        price[system.plants.is_thermal] = thermal_price
+        plants = np.flatnonzero(~system.plants.is_hydro)
+        return plants[np.argsort(price[plants], kind="stable")]
 
 
 def interior_point_seconds(case: Case) -> float:
     """One cold solve with HiGHS's defaults, after another has shown which of the coverage's rows bind."""
-    system = System(case)
-    model = build(system, Pooled(system))
+    system = read_system(case)
+    model = build(system, system.time.horizon, Scenarios.at_expected_hydro(system), Pooled)
     programme, cost = LinearProgramme(model.nlp), model.nlp.objective(with_tie_breaks=False).of_variables
-    programme.linearise({"live_hm3": by_row(system.river.initial_live_hm3)})
+    programme.linearise({"live_hm3": by_row(system.reservoirs.initial_live_hm3)})
     matrix, lower, upper = programme.inequalities({})
     count, is_cut = model.nlp.variable_count, np.zeros(len(lower), bool)
     for block in model.coverage.blocks:

@@ -36,11 +36,26 @@ def check_river(frames: Frames, probabilities: Sequence[float], findings: Findin
         return
     if findings.sound("waterways.csv", *_NETWORK_COLUMNS):
         check_topology(reservoirs, waterways, findings)
+        _check_crests(reservoirs, waterways, findings)
     if findings.sound("intervals.csv", "interval") and findings.sound("inflows.csv", "interval", "reservoir"):
         _check_inflows_complete(frames, findings)
         are_inflows_sound = findings.sound("inflows.csv") and findings.sound(SETTINGS_FILE)
         if are_inflows_sound and findings.sound("waterways.csv", *_NETWORK_COLUMNS):
             _check_wetter_is_more(frames, probabilities, findings)
+
+
+def _check_crests(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: Findings) -> None:
+    """Check that only spills have a crest, and that their reservoirs can reach it."""
+    full_hm3 = waterways["from"].map(dict(zip(reservoirs.reservoir, reservoirs.max_hm3, strict=True)))
+    for row, way in waterways[waterways.crest_hm3.notna()].iterrows():
+        if way.kind != "spill":
+            findings.error("waterways.csv", row, "crest_hm3", f"is for a spill, and this is a {way.kind}. Leave it blank.")
+        elif way.crest_hm3 > full_hm3[row]:
+            message = (
+                f'{way.crest_hm3:g} is above the max_hm3 of "{way["from"]}", {full_hm3[row]:g}, so no water could '
+                "pass. Give the volume at which the lake reaches the crest."
+            )
+            findings.error("waterways.csv", row, "crest_hm3", message)
 
 
 def _check_evaporation(frames: Frames, findings: Findings) -> None:

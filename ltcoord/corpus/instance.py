@@ -18,7 +18,7 @@ from scipy.optimize import Bounds, NonlinearConstraint
 from ltcoord.arrays import Floats
 from ltcoord.errors import InputError
 from ltcoord.files.folders import replace_file
-from ltcoord.nlp import Block, Nlp, ampl, choose_binding
+from ltcoord.nlp import Block, NewBounds, Nlp, ampl, choose_binding
 from ltcoord.nlp.bindings import casadi_arguments
 from ltcoord.nlp.rows import stack
 from ltcoord.nlp.standard import Callbacks, StandardForm
@@ -48,10 +48,17 @@ class Instance:
 
     @classmethod
     def _of(
-        cls, name: str, coverage: str, form: str, nlp: Nlp, start: Mapping[str, Floats], best_known: float | None
+        cls,
+        name: str,
+        coverage: str,
+        form: str,
+        nlp: Nlp,
+        start: Mapping[str, Floats],
+        best_known: float | None,
+        new_bounds: NewBounds,
     ) -> "Instance":
         """The instance of a programme: without its tie-breaks and fixed variables, and in the order of an .nl file."""
-        whole = StandardForm.of(nlp, start, with_tie_breaks=False)
+        whole = StandardForm.of(nlp, start, new_bounds, with_tie_breaks=False)
         columns, rows = ampl.nonlinear_first(whole)
         standard = whole.chosen(columns, rows)
         scales = np.concatenate([block.scale.ravel() for block in nlp.variables])

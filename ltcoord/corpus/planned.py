@@ -1,103 +1,93 @@
-"""What a coverage took from fits and from a solution, as plain numbers. With these a model is built without either."""
+"""The instance of any case. The case is planned first, to fit its curves or to find the cuts that matter."""
 
-from contextlib import suppress
-from dataclasses import astuple, replace
-from itertools import starmap
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, by_row
 from ltcoord.case import Case
 from ltcoord.corpus.instance import Instance
 from ltcoord.errors import SolverError
-from ltcoord.model import Model, System, build
-from ltcoord.model.coverage import Bezier, Coverage, Exact, Paper
-from ltcoord.model.coverage.bezier import Stack
-from ltcoord.model.coverage.cuts import Cut
-from ltcoord.model.coverage.paper import check_expressible, curve_of
-from ltcoord.model.coverage.paper_constants import Constants
-from ltcoord.model.coverage.polynomial import PolynomialBezier, PolynomialPaper
-from ltcoord.model.matrices import by_row
-from ltcoord.nlp import Ipopt, Solution, Task, choose_binding
-from ltcoord.nlp.bindings import Options
-from ltcoord.nlp.ipopt import FROM_AFAR
-from ltcoord.planning.linear import LinearModel
-from ltcoord.planning.loop import Search
-from ltcoord.planning.stages import Stages
+from ltcoord.formulation import Model, Scenarios, build
+from ltcoord.formulation.coverage import Bezier, Coverage
+from ltcoord.formulation.coverage.polynomial import PolynomialBezier, PolynomialPaper
+from ltcoord.nlp import Ipopt, Solution, choose_binding
+from ltcoord.planning.expressible import check_expressible
+from ltcoord.solve.driver import Driver
+from ltcoord.solve.linear import exact_model
+from ltcoord.solve.methods import PaperMethod, Start
+from ltcoord.solve.stages import Stages
+from ltcoord.system import read_system
 
-Frozen = dict[str, Any]  # fit for JSON
-_NEAR = 1e-3  # `exact` keeps the cuts with less slack than such a share of a mean interval's demand
+_NEAR = 1e-3  # `exact` keeps the cuts with less slack than this share of a mean interval's demand
+
+
+class _Programme(NamedTuple):
+    model: Model[Coverage]
+    start: dict[str, Floats]  # of the coverage's own variables
+    best_cost: float | None
 
 
 def planned_instance(name: str, case: Case, coverage: str, form: str) -> Instance:
-    system = System(case)
-    frozen, solution = freeze(system, coverage)
-    model, start = thaw(system, frozen, form == "polynomial")
-    best_known = solution.cost / model.nlp.cost_scale if solution else None
-    return Instance._of(name, coverage, "polynomial" if coverage == "exact" else form, model.nlp, start, best_known)
-
-
-def freeze(system: System, coverage: str, paper_options: Options | None = None) -> tuple[Frozen, Solution | None]:
-    """Plan the system. Returns the numbers, and the solution that they come from."""
+    """Its start is cold: the reservoirs stay as they began, and nothing flows or burns."""
+    system = read_system(case)
     if coverage == "paper":
-        check_expressible(system)
-    linear = LinearModel(system)
-    search = Search(linear, Ipopt(choose_binding("auto")), Stages())
+        check_expressible(case, system)
+    ipopt = Ipopt(choose_binding("auto"))
+    driver = Driver(system, ipopt, Stages())
+    start = driver.start()
     if coverage == "paper":
-        return _freeze_paper(linear, search.start(), Ipopt(choose_binding("auto"), paper_options))
-    answer = search.finish(coverage, search.start())
-    found, solution = answer.model.coverage, answer.solution
-    if found.name != coverage:
-        raise SolverError(search.warnings[-1])
-    if isinstance(found, Bezier):
-        stacks = [replace(stack, edge_mw=solution[found.edges[at]]) for at, stack in found.stacks.items()]
-        return {"stacks": list(map(_from_stack, stacks)), "cuts": list(map(_from_cut, found.exact.cuts))}, solution
-    return _freeze_exact(linear, solution, _NEAR), solution
+        programme = _paper(start, ipopt, form)
+    elif coverage == "bezier":
+        programme = _bezier(driver, start, form)
+    else:
+        programme = _exact(driver, start)
+        form = "polynomial"  # as it stands
+
+    nlp = programme.model.nlp
+    values = programme.start | {"live_hm3": by_row(system.reservoirs.initial_live_hm3)}
+    best_known = None if programme.best_cost is None else programme.best_cost / nlp.cost_scale
+    return Instance._of(name, coverage, form, nlp, values, best_known, start.crest_bounds(programme.model))
 
 
-def thaw(system: System, frozen: Frozen, is_polynomial: bool) -> tuple[Model[Coverage], dict[str, Floats]]:
-    """The model and a cold start: the reservoirs stay as they began, and nothing flows or burns."""
-    start, cuts = {"live_hm3": by_row(system.river.initial_live_hm3)}, starmap(Cut.from_row, frozen.get("cuts", ()))
-    if "constants" in frozen:
-        constants = [Constants(curve_of(row[:-2]), *row[-2:]) for row in frozen["constants"]]
-        on_bend = np.array(frozen["on_bend"], dtype=bool)
-        paper = PolynomialPaper(system, constants, on_bend) if is_polynomial else Paper(system, constants)
-        return build(system, paper), start | paper.middle
-    if "stacks" in frozen:
-        stacks = starmap(Stack.from_row, frozen["stacks"])
-        bezier = (PolynomialBezier if is_polynomial else Bezier)(system, stacks, cuts)
-        return build(system, bezier), start | bezier.start
-    return build(system, Exact(system, cuts)), start
+def _exact(driver: Driver, start: Start) -> _Programme:
+    """The first cuts, and those that are nearly tight at the plan."""
+    audit = driver.finish("exact", start).audit
+    pool = driver.linear.pool
+    near = pool.tighter_than(_NEAR, driver.linear.model.dispatch.output(audit))
+    return _Programme(exact_model(pool, cuts=pool.first_cuts + near), {}, audit.cost)
 
 
-def _freeze_exact(linear: LinearModel, solution: Solution, slack: float) -> Frozen:
-    pool = linear.model.coverage
-    cuts = [*next(iter(pool.blocks.values())), *pool.tighter_than(slack, linear.model.dispatch.output(solution))]
-    return {"cuts": list(map(_from_cut, dict.fromkeys(cuts)))}
+def _bezier(driver: Driver, start: Start, form: str) -> _Programme:
+    """The plan's curves, with the slices' edges starting where the plan has them."""
+    answer = driver.finish("bezier", start)
+    planned = answer.model.coverage
+    if not isinstance(planned, Bezier):
+        raise SolverError(driver.warnings[-1])
+    stacks = [
+        replace(stack, edge_mw=answer.solution[planned.edges[interval]]) for interval, stack in planned.stacks.items()
+    ]
+    system = driver.linear.system
+    kind = PolynomialBezier if form == "polynomial" else Bezier
+    coverage = partial(kind, stacks=stacks, pool=driver.linear.pool, cuts=planned.exact.cuts)
+    model = build(system, system.time.horizon, Scenarios.at_expected_hydro(system), coverage)
+    return _Programme(model, model.coverage.start, answer.solution.cost)
 
 
-def _freeze_paper(linear: LinearModel, exact: Solution, ipopt: Ipopt) -> tuple[Frozen, Solution | None]:
+def _paper(start: Start, ipopt: Ipopt, form: str) -> _Programme:
     """An instance that IPOPT cannot solve is still an instance, with no optimum known."""
-    paper = Paper.fitted(linear.system, exact[linear.model.dispatch.emergency_gwh])
-    nlp = build(linear.system, paper).nlp
-    start, solution = paper.start(exact, linear.model.dispatch), None
-    with suppress(SolverError):
-        solution = ipopt.solve(Task(nlp, start, FROM_AFAR))
-    constants = [[*np.hstack(astuple(each.curve)), *each[1:]] for each in paper.constants]
-    on_bend = paper.on_bend(solution or Solution.of(nlp, start, {}))
-    return {"constants": _rounded(constants), "on_bend": (1 * on_bend).tolist()}, solution
-
-
-def _from_stack(stack: Stack) -> list[Any]:
-    return _rounded(stack.as_row())
-
-
-def _from_cut(cut: Cut) -> list[Any]:
-    return _rounded(cut.as_row()[:-1])  # an instance has no extra load
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, list):
-        return list(map(_rounded, value))
-    return float(f"{value:.13g}") if isinstance(value, float) else value
+    method = PaperMethod(start)
+    model = method.model
+    try:
+        solution = ipopt.solve(method.task())
+        best_cost = solution.cost
+    except SolverError:
+        solution = Solution.of(model.nlp, model.coverage.start(start.audit, start.linear.model.dispatch), {})
+        best_cost = None
+    if form == "polynomial":
+        system = model.system
+        coverage = partial(
+            PolynomialPaper, constants=model.coverage.constants, on_bend=model.coverage.on_bend(solution)
+        )
+        model = build(system, system.time.horizon, Scenarios.at_expected_hydro(system), coverage)
+    return _Programme(model, model.coverage.middle, best_cost)

@@ -7,12 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Flags, Indices, membership
+from ltcoord.arrays import by_row as by_row
 from ltcoord.nlp import sparse
-
-
-def by_row(values: ArrayLike) -> np.ndarray:
-    """One value for each row, to be spread along the intervals."""
-    return np.asarray(values, dtype=float).reshape(-1, 1)
 
 
 def times(factors: ArrayLike, matrix: ca.MX) -> ca.MX:
@@ -33,12 +29,23 @@ def at_end(matrix: ca.MX) -> ca.MX:
     return matrix @ sparse(np.eye(matrix.shape[1], 1, k=1 - matrix.shape[1]))
 
 
+def previous(values: ca.MX, first: ca.MX) -> ca.MX:
+    """For each column, the one before it. Before the first stands the column `first`."""
+    count = values.shape[1]
+    return first @ sparse(np.eye(1, count)) + values @ _ones_at(
+        np.arange(count - 1), np.arange(1, count), (count, count)
+    )
+
+
 def opening(initial: ArrayLike, closing: ca.MX) -> ca.MX:
     """What is in store when each interval opens, given the first one's opening and each one's close."""
-    first = np.zeros(closing.shape)
-    first[:, :1] = by_row(initial)
-    count = closing.shape[1]
-    return sparse(first) + closing @ _ones_at(np.arange(count - 1), np.arange(1, count), (count, count))
+    return previous(closing, first=sparse(np.broadcast_to(by_row(initial), (closing.shape[0], 1))))
+
+
+def running_sum(amounts: ca.MX, first: ca.MX) -> ca.MX:
+    """For each column: the column `first`, plus the amounts up to and including that column."""
+    count = amounts.shape[1]
+    return first @ ca.DM.ones(1, count) + amounts @ sparse(np.tri(count).T)
 
 
 def over_rows(matrix: ca.MX) -> ca.MX:
@@ -48,6 +55,10 @@ def over_rows(matrix: ca.MX) -> ca.MX:
 def rows_of(chosen: Flags, matrix: ca.MX) -> ca.MX:
     rows = np.flatnonzero(chosen)
     return _ones_at(np.arange(len(rows)), rows, (len(rows), len(chosen))) @ matrix
+
+
+def columns_of(chosen: Flags, matrix: ca.MX) -> ca.MX:
+    return rows_of(chosen, matrix.T).T
 
 
 def _ones_at(rows: Indices, columns: Indices, shape: tuple[int, int]) -> ca.DM:

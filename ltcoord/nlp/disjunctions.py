@@ -20,10 +20,10 @@ class Disjunctions(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """The side of each disjunction that the search chose, and how far from the best that may be."""
+    """The side of each disjunction that the search chose, and what no choice could beat."""
 
     is_on: Flags  # by pair: whether the trigger is held at its threshold or above
-    gap: float  # how much cheaper another choice could be, in the programme's units of cost
+    lower_bound: float  # on the objective under any choice, in the programme's units of cost
 
 
 def cheapest_choice(programme: LinearProgramme, pairs: Disjunctions, relative_gap: float, most_nodes: int) -> Choice:
@@ -57,5 +57,4 @@ def cheapest_choice(programme: LinearProgramme, pairs: Disjunctions, relative_ga
         integers=column_count + np.arange(pair_count),
     )
     found = run_highs(mixed, {"mip_rel_gap": relative_gap, "mip_max_nodes": most_nodes})
-    gap = mixed.cost @ found.x + mixed.offset - found.lower_bound
-    return Choice(found.x[column_count:] > 0.5, max(float(gap), 0.0) * programme.nlp.cost_scale)
+    return Choice(found.x[column_count:] > 0.5, found.lower_bound * programme.nlp.cost_scale)

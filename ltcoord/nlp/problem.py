@@ -296,8 +296,11 @@ class Nlp:
     def point(self, values: Mapping[str, Floats]) -> Floats:
         """The scaled point with these values, by their blocks' names. Other variables are 0.
 
-        Parameters have their own values.
+        Parameters have their own values. A name that is no variable's raises KeyError: `shared` leaves such names out.
         """
+        unknown = values.keys() - {block.name for block in self.decisions}
+        if unknown:
+            raise KeyError(f"the programme has no variables called {', '.join(sorted(unknown))}")
         parts = []
         for block in self.variables:
             unscaled = block.values if isinstance(block, Parameters) else values.get(block.name, 0.0)

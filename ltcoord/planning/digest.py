@@ -6,10 +6,11 @@ import pandas as pd
 from ltcoord.arrays import Floats, membership
 from ltcoord.case.case import with_defaults
 from ltcoord.case.measures import HEAT
+from ltcoord.case.schema import block_columns
 from ltcoord.case.timeline import Timeline, first_and_last_day
-from ltcoord.model.limits import UNITS
-from ltcoord.model.pieces import as_periods
+from ltcoord.formulation.limits import UNITS
 from ltcoord.planning.result_fields import PlanFields
+from ltcoord.system.time import cargo_days
 from ltcoord.text import amount, figure, magnitude
 
 OTHER_COSTS = {
@@ -109,11 +110,11 @@ def _shares_by_supply_days(plan: PlanFields, purchases: pd.DataFrame, shares_by_
     """
     contracts = plan.case.contracts
     cargoes = with_defaults(plan.case, "deliveries")
-    timeline = Timeline(plan.case.intervals, [contracts, as_periods(cargoes)])
+    timeline = Timeline(plan.case.intervals, [contracts, cargo_days(plan.case)])
     cargo_gwh_heat = membership(contracts.contract, cargoes.contract) * cargoes.cargo_gwh_heat.to_numpy()
     has_cargoes = cargo_gwh_heat.any(axis=1, keepdims=True)
     supply_rate = np.where(
-        has_cargoes, cargo_gwh_heat @ timeline.within(as_periods(cargoes)), timeline.within(contracts)
+        has_cargoes, cargo_gwh_heat @ timeline.within(cargo_days(plan.case)), timeline.within(contracts)
     )
     is_in_month = membership(range(len(shares_by_hours)), timeline.month_of_span)
     supply = timeline.total(is_in_month[:, None] * supply_rate * timeline.span_h)  # months × contracts × intervals
@@ -245,8 +246,13 @@ def horizon(plan: PlanFields) -> tuple[pd.Timestamp, pd.Timestamp]:
 
 
 def hydro_is_uncertain(plan: PlanFields) -> bool:
-    """Return whether the expected hydro energy is above the firm energy in any interval."""
-    return bool((plan.balance.hydro_gwh > plan.balance.firm_hydro_gwh * (1 + _SOLVER_NOISE)).any())
+    """Return whether the inflows differ by wetness, and the wetter ones give more hydro energy."""
+    case = plan.case
+    inflows = case.history_fit.inflows if case.history_fit else case.inflows
+    added_blocks = inflows[block_columns(len(case.inflow_probabilities))[1:]]
+    inflows_differ = (inflows.sd_m3s > 0).any() or (added_blocks.fillna(0) != 0).any(axis=None)
+    beyond_firm_gwh = (plan.balance.hydro_gwh - plan.balance.firm_hydro_gwh).sum()
+    return bool(inflows_differ and beyond_firm_gwh > _SOLVER_NOISE * plan.balance.demand_gwh.sum())
 
 
 def range_of_cost(plan: PlanFields) -> str:

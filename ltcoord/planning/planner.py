@@ -10,23 +10,24 @@ import pandas as pd
 
 from ltcoord.case import Case, load_case
 from ltcoord.errors import InputError, SolverError
-from ltcoord.model import System
-from ltcoord.model.coverage.paper import check_expressible
+from ltcoord.log import recording
 from ltcoord.nlp import Ipopt, choose_binding
 from ltcoord.planning import digest
-from ltcoord.planning.doubts import doubts
 from ltcoord.planning.emergency import emergency_table
+from ltcoord.planning.expressible import check_expressible
 from ltcoord.planning.extremes import Extremes, extremes
 from ltcoord.planning.fuel_tables import Accounts
-from ltcoord.planning.linear import LinearModel
-from ltcoord.planning.loop import Search
-from ltcoord.planning.prices import no_prices
-from ltcoord.planning.restart import Restart
 from ltcoord.planning.result import Plan, load_restart
 from ltcoord.planning.result_schema import typed
-from ltcoord.planning.stages import Stages
 from ltcoord.planning.tables import result_tables
+from ltcoord.planning.warnings import plan_warnings
+from ltcoord.solve.driver import Driver
+from ltcoord.solve.prices import no_prices
+from ltcoord.solve.restart import Restart
+from ltcoord.solve.stages import Stages
+from ltcoord.system import System, read_system
 
+_BALANCE_TOLERANCE = 1e-6  # of a mean interval's demand
 _LIBRARIES = ("ltcoord", "casadi", "highspy", "numpy", "pandas", "scipy")
 _STOPPED = (
     "The search was stopped early. This plan keeps every limit, but it may be far from the cheapest. "
@@ -57,32 +58,53 @@ def plan(
     if coverage not in ("bezier", "exact", "paper"):
         raise InputError.about("coverage", f'"{coverage}" is unknown. Choose bezier, exact or paper.')
     stop = with_deadline(stop, time_limit_s)
-    binding, stages = choose_binding(solver), Stages(progress)
-    ipopt = Ipopt(binding, solver_options, verbose)
-    earlier = None
-    if start:
-        earlier = (start._restart if isinstance(start, Plan) else load_restart(Path(start).expanduser())) or Restart()
+    ipopt = Ipopt(choose_binding(solver), solver_options, verbose)
+    earlier = _restart_from(start) if start else None
     if not isinstance(case, Case):
         case = load_case(case)
+    with recording() as log:
+        return _planned(case, coverage, ipopt, Stages(progress), earlier, stop, log)
 
+
+def _restart_from(start: Plan | str | Path) -> Restart:
+    """What an earlier plan left to go on from. It is empty if that plan was small or was cut short."""
+    restart = start._restart if isinstance(start, Plan) else load_restart(Path(start).expanduser())
+    return restart or Restart()
+
+
+def _planned(
+    case: Case,
+    coverage: str,
+    ipopt: Ipopt,
+    stages: Stages,
+    earlier: Restart | None,
+    stop: Callable[[], bool] | None,
+    log: list[str],
+) -> Plan:
+    """Solve the case, and draw up its tables and warnings."""
     with stages("build", "Building the model"):
-        system = System(case)
+        system = read_system(case)
         if coverage == "paper":
-            check_expressible(system)
-        linear = LinearModel(system)
-    search = Search(linear, ipopt, stages, stop)
-    answer, prices = search.run(coverage, earlier)
+            check_expressible(case, system)
+        driver = Driver(system, ipopt, stages, stop)
+    answer, prices = driver.run(coverage, earlier)
+
+    linear = driver.linear
     with stages("causes"):
         emergency = typed("emergency", emergency_table(linear, answer.audit, with_limits=prices is not None))
     with stages("tables", "Drawing up the budget"):
-        accounts, audited = Accounts(answer.model, answer.solution), Accounts(linear.model, answer.audit)
-        tables = result_tables(answer, accounts, audited, prices or no_prices(linear.model)) | {"emergency": emergency}
-    _verify(tables["balance"], linear.system)
-    warnings = [*search.warnings, *doubts(linear, answer.audit, tables["balance"])]
+        accounts = Accounts(answer.model, answer.solution)
+        audited = Accounts(linear.model, answer.audit)
+        tables = result_tables(answer, accounts, audited, prices or no_prices(linear.model))
+    _verify_balance(tables["balance"], system)
+    warnings = [*case.warnings, *driver.warnings, *plan_warnings(case, driver, answer.audit, tables["balance"])]
+    if prices is None:
+        warnings.insert(0, _STOPPED)
     with stages("extremes", "Costing the driest and the wettest trajectory" if len(case.reservoirs) else None):
-        edges = extremes(linear, answer.audit, search.is_large) if prices else Extremes.unknown()
+        edges = extremes(linear, answer.audit, driver.is_large, case.currency) if prices else Extremes.unknown()
 
-    cost, penalty = float(tables["costs"].cost.sum()), float(tables["penalties"].weight @ tables["penalties"].penalty)
+    cost = float(tables["costs"].cost.sum())
+    penalty = float(tables["penalties"].weight @ tables["penalties"].penalty)
     return Plan(
         case=case,
         status="optimal" if prices else "feasible",
@@ -93,14 +115,16 @@ def plan(
         final_value=accounts.final_value,
         audited_cost=float(audited.costs().cost.sum()),
         coverage=answer.model.coverage.name,
-        solver=binding,
+        solver=ipopt.binding,
         iterations=ipopt.iterations,
         variables=answer.variables,
         constraints=answer.constraints,
         seconds=stages.seconds,
-        warnings=[*[_STOPPED] * (not prices), *case.warnings, *warnings, *edges.warnings],
-        versions=versions(binding),
-        _restart=search.restart(answer),
+        warnings=[*warnings, *edges.warnings],
+        log=log,
+        versions=versions(ipopt.binding),
+        _restart=driver.restart(answer),
+        emergency=emergency,
         extremes=edges.extremes,
         extreme_fuels=edges.extreme_fuels,
         **tables,
@@ -121,9 +145,9 @@ def with_deadline(stop: Callable[[], bool] | None, time_limit_s: float | None) -
     return lambda: time.monotonic() >= deadline or bool(stop and stop())
 
 
-def _verify(balance: pd.DataFrame, system: System) -> None:
+def _verify_balance(balance: pd.DataFrame, system: System) -> None:
     """The tables take hydro from the flows and thermal energy from the fuel, so their sum tests the whole solve."""
     sources, uses = (balance[list(terms)].sum(axis=1, skipna=False) for terms in (digest.SOURCES, digest.USES))
     error_gwh = (sources - uses).abs().max(skipna=False)
-    if not error_gwh <= 1e-6 * system.energy_scale_gwh:
+    if not error_gwh <= _BALANCE_TOLERANCE * system.scales.energy_gwh:
         raise SolverError(f"the solver's answer misses the demand by {error_gwh:.3g} GWh, so it is no plan.")

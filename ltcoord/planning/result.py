@@ -10,10 +10,11 @@ import pandas as pd
 from ltcoord.case import Case, load_case, schema
 from ltcoord.case.case import write_case
 from ltcoord.files.folders import expanded
-from ltcoord.planning import digest, restart, result_checks, result_cuts
-from ltcoord.planning.restart import Restart
+from ltcoord.planning import digest, result_checks, result_cuts
 from ltcoord.planning.result_fields import PlanFields
 from ltcoord.results import PAGE, Fault
+from ltcoord.solve import restart
+from ltcoord.solve.restart import Restart
 from ltcoord.text import amount, decimals, magnitude, notebook_html
 
 WORKBOOK = "budget.xlsx"

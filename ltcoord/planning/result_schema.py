@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ltcoord.model import System
 from ltcoord.results import Layout
+from ltcoord.system import System
 
 TABLES = {
     "costs": "interval category cost",
@@ -64,7 +64,7 @@ def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 def by_interval(system: System, names: pd.DataFrame, **values: ArrayLike) -> pd.DataFrame:
     """Return the `long_table` over the system's intervals."""
-    return long_table(system.intervals, names, **values)
+    return long_table(list(system.time.intervals), names, **values)
 
 
 def long_table(intervals: list[str], names: pd.DataFrame, **values: ArrayLike) -> pd.DataFrame:

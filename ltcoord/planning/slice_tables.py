@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ltcoord.model import System
-from ltcoord.planning.loop import Answer
+from ltcoord.solve.method import Answer
+from ltcoord.system import System
 
 NOISE = 1e-7  # of a mean interval's demand
 
@@ -15,13 +15,13 @@ def slices(answer: Answer) -> pd.DataFrame:
     pieces = pd.concat([_minimum_outputs(system), _dispatched(answer)]).sort_values("interval", kind="stable")
     interval, plant = (pieces[column].to_numpy(int) for column in ("interval", "plant"))
     area_gwh = pieces.energy_gwh.to_numpy(float)
-    height_mw = pd.Series(np.maximum(pieces.height_mw.to_numpy(float), 1e3 * area_gwh / system.hours[interval]))
+    height_mw = pd.Series(np.maximum(pieces.height_mw.to_numpy(float), 1e3 * area_gwh / system.time.hours[interval]))
     upper_mw = height_mw.groupby(interval).cumsum()
     return pd.DataFrame(
         {
-            "interval": np.array(system.intervals)[interval],
-            "unit": np.array(system.plants)[plant],
-            "kind": system.kinds[plant],
+            "interval": system.time.intervals[interval],
+            "unit": system.plants.names[plant],
+            "kind": system.plants.kinds[plant],
             "lower_mw": upper_mw.groupby(interval).shift(fill_value=0),
             "upper_mw": upper_mw,
             "energy_gwh": area_gwh,
@@ -34,7 +34,7 @@ def curves(answer: Answer) -> pd.DataFrame:
     system = answer.model.system
     return pd.DataFrame(
         {
-            "interval": system.intervals[interval],
+            "interval": system.time.intervals[interval],
             "segment": segment,
             "point": point,
             "power_mw": power_mw,
@@ -48,9 +48,9 @@ def curves(answer: Answer) -> pd.DataFrame:
 
 
 def _minimum_outputs(system: System) -> pd.DataFrame:
-    plant, interval = np.nonzero(system.must_run_gwh)
-    gwh = system.must_run_gwh[plant, interval]
-    height_mw, used_gwh = 1e3 * gwh / system.hours[interval], gwh * system.must_run_use[interval]
+    plant, interval = np.nonzero(system.plants.must_run_gwh)
+    gwh = system.plants.must_run_gwh[plant, interval]
+    height_mw, used_gwh = 1e3 * gwh / system.time.hours[interval], gwh * system.plants.must_run_share_used[interval]
     return pd.DataFrame({"interval": interval, "plant": plant, "height_mw": height_mw, "energy_gwh": used_gwh})
 
 
@@ -62,7 +62,7 @@ def _dispatched(answer: Answer) -> pd.DataFrame | None:
     pieces = pd.DataFrame(map(vars, found))
     pieces["plant_gwh"] = answer.solution[model.dispatch.energy_gwh][pieces.plant, pieces.interval]
     # An interior-point method leaves slivers. Without them, some of a plant's slices touch and become one.
-    runs = pieces.plant_gwh > 0.1 * NOISE * model.system.energy_scale_gwh
+    runs = pieces.plant_gwh > 0.1 * NOISE * model.system.scales.energy_gwh
     pieces = pieces[runs & (pieces.energy_gwh > 1e-3 * pieces.plant_gwh)]
     is_new = (pieces[["interval", "plant"]].diff() != 0).any(axis=1).cumsum()
     pieces = pieces.assign(number=is_new).groupby(["number", "interval", "plant", "plant_gwh"], as_index=False).sum()

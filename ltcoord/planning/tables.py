@@ -6,24 +6,24 @@ import pandas as pd
 from ltcoord.arrays import membership
 from ltcoord.planning import slice_tables
 from ltcoord.planning.fuel_tables import Accounts
-from ltcoord.planning.loop import Answer
-from ltcoord.planning.prices import Prices
 from ltcoord.planning.result_schema import typed
 from ltcoord.planning.water_tables import WaterAccounts
+from ltcoord.solve.method import Answer
+from ltcoord.solve.prices import Prices
 
 
 def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices: Prices) -> dict[str, pd.DataFrame]:
     model, solution, system = answer.model, answer.solution, answer.model.system
     water, audited_water = WaterAccounts(model, solution), WaterAccounts(audited.model, answer.audit)
-    hydro_gwh, pumping_gwh = (system.river.weights @ gwh.sum(axis=1) for gwh in (water.turbine_gwh, water.pump_gwh))
-    convolutions = system.convolutions_at(answer.audit[audited.model.dispatch.capacity_mw])
-    curtailed_gwh = solution[model.dispatch.curtailed_gwh].sum(axis=0) + system.surplus_gwh
-    curtailed_gwh[curtailed_gwh < 5 * slice_tables.NOISE * system.energy_scale_gwh] = 0
-    purchased_gwh, sold_gwh = membership(("purchase", "sale"), system.trades.kind) @ accounts.traded_gwh
+    hydro_gwh, pumping_gwh = (system.wetness_weights @ gwh.sum(axis=1) for gwh in (water.turbine_gwh, water.pump_gwh))
+    convolutions = system.plants.convolutions_at(answer.audit[audited.model.dispatch.capacity_mw])
+    curtailed_gwh = solution[model.dispatch.curtailed_gwh].sum(axis=0) + system.plants.surplus_gwh
+    curtailed_gwh[curtailed_gwh < 5 * slice_tables.NOISE * system.scales.energy_gwh] = 0
+    purchased_gwh, sold_gwh = membership(("purchase", "sale"), system.trades.kinds) @ accounts.traded_gwh
 
     balance = pd.DataFrame(
         {
-            "interval": system.intervals,
+            "interval": system.time.intervals,
             "demand_gwh": system.demand.gross_gwh,
             "thermal_gwh": accounts.energy_gwh.sum(axis=0),
             "hydro_gwh": hydro_gwh,

@@ -8,9 +8,9 @@ import pandas as pd
 import pecurve
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import InputError
-from ltcoord.model import System
 from ltcoord.planning import Plan
 from ltcoord.plots.style import pick
+from ltcoord.system import System, read_system
 
 _LEAST_ENERGY_GWH = 1e-100  # keeps a plant without capacity from dividing by zero
 _LOAD_FACTOR_DECIMALS = 8  # load factors that differ by less, which is the solver's noise, are equal
@@ -50,12 +50,14 @@ def stored_base_mw(plan: Plan, interval: str) -> float:
 
 def interval_fit(plan: Plan, interval: str) -> IntervalFit:
     """The convolution by falling load factor, with the plan's curve or, under `exact`, one fitted for the picture."""
-    system = System(plan.case)
+    system = read_system(plan.case)
     curve = stored_curve(plan, interval)
     if plan.coverage == "paper" and curve:
         return _paper_fit(plan, system, interval, curve)
     capacity_mw = plan.hydro_plants.capacity_mw[plan.hydro_plants.interval == interval].to_numpy()
-    convolution = system.convolution_at(interval_position(plan, interval), capacity_mw[system.river.varies])
+    convolution = system.plants.convolutions[interval_position(plan, interval)].resized(
+        capacity_mw[system.river_plants.varies]
+    )
     order = _loading_order(plan, system, interval, convolution.available_mw * convolution.hours / 1e3)
     power_mw = np.append(0, np.cumsum(convolution.available_mw[order]))
     unserved_mwh = convolution.unserved_mwh(order)
@@ -74,29 +76,31 @@ def interval_fit(plan: Plan, interval: str) -> IntervalFit:
 def _loading_order(plan: Plan, system: System, interval: str, available_gwh: Floats) -> Indices:
     """The plants that run flat, and then the others by falling load factor. Equal ones keep the plan's order."""
     slices = plan.slices[plan.slices.interval == interval]
-    plants = pd.MultiIndex.from_arrays([system.plants, system.kinds])
+    plants = pd.MultiIndex.from_arrays([system.plants.names, system.plants.kinds])
     by_unit = slices.groupby(["unit", "kind"]).agg(energy_gwh=("energy_gwh", "sum"), lower_mw=("lower_mw", "min"))
     by_plant = by_unit.reindex(plants)
     # A unit's energy fills its minimum output first, and then its blocks from the lowest.
-    must_run_gwh = pd.Series(system.must_run_gwh[:, interval_position(plan, interval)], plants)
+    must_run_gwh = pd.Series(system.plants.must_run_gwh[:, interval_position(plan, interval)], plants)
     block_gwh = pd.Series(available_gwh, plants)
     unit_must_run_gwh = must_run_gwh.groupby(level=[0, 1]).transform("sum")
     below_gwh = unit_must_run_gwh + block_gwh.groupby(level=[0, 1]).cumsum() - block_gwh
     own_gwh = by_plant.energy_gwh.fillna(0).to_numpy() - below_gwh
     load_factor = (own_gwh / np.maximum(block_gwh, _LEAST_ENERGY_GWH)).clip(0, 1).to_numpy()
-    return np.lexsort((by_plant.lower_mw.fillna(np.inf), -load_factor.round(_LOAD_FACTOR_DECIMALS), ~system.is_flat))
+    return np.lexsort(
+        (by_plant.lower_mw.fillna(np.inf), -load_factor.round(_LOAD_FACTOR_DECIMALS), ~system.plants.runs_flat)
+    )
 
 
 def _paper_fit(plan: Plan, system: System, interval: str, curve: pecurve.PowerEnergyCurve) -> IntervalFit:
     """The fit of the 1995 paper: each slice is a unit of installed power, and firm hydro has shaved the load."""
-    whole = system.convolutions[interval_position(plan, interval)]
+    whole = system.plants.convolutions[interval_position(plan, interval)]
     base_mw = stored_base_mw(plan, interval)
     slices = plan.slices[(plan.slices.interval == interval) & (plan.slices.upper_mw > base_mw)]
-    thermal_rates = pd.Series(whole.outage_rate, system.plants)[~system.is_river]
-    mean_rate = np.average(thermal_rates, weights=whole.capacity_mw[~system.is_river])
+    thermal_rates = pd.Series(whole.outage_rate, system.plants.names)[~system.plants.is_river]
+    mean_rate = np.average(thermal_rates, weights=whole.capacity_mw[~system.plants.is_river])
     outage_rates = slices.unit.map(thermal_rates).where(slices.kind == "thermal", mean_rate)
     fleet = pecurve.Fleet(slices.upper_mw - slices.lower_mw.clip(base_mw), outage_rates)
-    load = whole.mean.load.peak_shaved(base_mw * whole.hours, system.river.plant_mw.sum())
+    load = whole.mean.load.peak_shaved(base_mw * whole.hours, system.river_plants.rated_mw.sum())
     convolution = pecurve.Convolution(load, fleet)
     return IntervalFit(
         convolution=convolution,

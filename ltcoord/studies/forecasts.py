@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from ltcoord.case import Case, load_case
 from ltcoord.errors import Conflict, InfeasibleError, InputError
 from ltcoord.files.folders import claim
-from ltcoord.model import System
 from ltcoord.planning import Plan, digest, load_plan, plan
 from ltcoord.planning.result import save_plan
 from ltcoord.plots.style import FUELS, add_legend, label, time_axes
@@ -21,6 +20,7 @@ from ltcoord.studies.actuals import read_actuals
 from ltcoord.studies.differences import Difference, compare
 from ltcoord.studies.remainder import remainder
 from ltcoord.studies.to_date import completed
+from ltcoord.system import read_system
 from ltcoord.text import amount, figure, magnitude
 
 _MARK = "forecast.csv"
@@ -124,9 +124,9 @@ def reforecast(
     times = ["interval", "start", "hours"]
     if case.currency != budget.currency or not case.intervals[times].equals(budget.case.intervals[times]):
         raise InputError.about("case", "differs from the budget in its intervals or currency. Give the whole year's.")
-    system = System(case)
-    known, assumed = completed(read_actuals(actuals, case), system, budget)
-    left, overruns = remainder(system, budget, known)
+    system = read_system(case)
+    known, assumed = completed(read_actuals(actuals, case), case, system, budget)
+    left, overruns = remainder(case, system, budget, known)
     rest, lowered = _planned(left, "exact" if budget.coverage == "exact" else "bezier", progress)
     costs = pd.concat([known.costs, rest.costs], ignore_index=True)
     purchases = pd.concat([known.purchases, rest.purchases], ignore_index=True)

@@ -1,6 +1,5 @@
 """The case that is left once some intervals have passed."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,27 +9,31 @@ from ltcoord.arrays import Floats
 from ltcoord.case import Case
 from ltcoord.case.case import with_defaults
 from ltcoord.case.schema import TABLE_NAMES, measure_column
-from ltcoord.model import System
-from ltcoord.model.contracts import parts_of_months
-from ltcoord.model.emissions import t_per_gwh_heat
+from ltcoord.errors import LtcoordError
+from ltcoord.formulation import State
 from ltcoord.planning import Plan
 from ltcoord.studies.actuals import Actuals, grid_of
+from ltcoord.studies.state_to_date import state_to_date
+from ltcoord.system import System
 from ltcoord.text import figure
 
 
-def remainder(system: System, budget: Plan, actuals: Actuals) -> tuple[Case, list[str]]:
+def remainder(case: Case, system: System, budget: Plan, actuals: Actuals) -> tuple[Case, list[str]]:
     """Each limit loses what the completed actuals have used of it. Also returns what the planner should know."""
-    case, past = system.case, actuals.past
+    past = actuals.past
     tables, warnings = {name: getattr(case, name) for name in TABLE_NAMES}, []
     if case.history_fit:  # a fit to fewer intervals would give other blocks
         tables |= {"inflows": case.history_fit.inflows, "inflow_history": case.inflow_history[:0][["date"]]}
     _start_from(actuals, case, tables)
-    for table, column, used in _used(system, actuals):
-        warnings += _lessen(case, tables[table], table, column, used)
-    _carry_the_month(system, actuals, tables["contracts"])
+    state, horizon_limits = state_to_date(system, budget, actuals)
+    for limit in horizon_limits:
+        used = state.get(f"{limit.table}.{limit.column}")
+        if used is not None:
+            warnings += _lessen(case, tables[limit.table], limit.table, limit.column, used.ravel())
+    _carry_the_month(case, system, len(past), state, tables["contracts"])
     _keep_discounts(tables, grid_of(actuals.trades, case.trades[["trade"]], past, "energy_gwh").sum(axis=1))
     _keep_commitments(tables, budget)
-    tables["intervals"]["market_share"] = _shares_left(system, budget, past)
+    tables["intervals"]["market_share"] = _shares_left(case, system, budget, past)
 
     scopes, rules = tables["emission_scopes"], tables["emission_rules"]
     ended = set(scopes.rule) - set(scopes.rule[~scopes.interval.isin(past)])  # with no scope, it would cover everything
@@ -55,39 +58,30 @@ def _start_from(actuals: Actuals, case: Case, tables: dict[str, pd.DataFrame]) -
     piles["initial_quantity"] = np.nan
 
 
-def _used(system: System, actuals: Actuals) -> Iterator[tuple[str, str, Floats]]:
-    case, intervals = system.case, system.intervals
-    taken, short = _taken_and_short(system, actuals)
-    yield "contracts", "min_gwh_heat", (taken + short).sum(axis=1)
-    yield "contracts", "max_gwh_heat", taken.sum(axis=1)
-    for column in ("min_gwh", "max_gwh"):
-        yield "trades", column, grid_of(actuals.trades, case.trades[["trade"]], intervals, "energy_gwh").sum(axis=1)
-    burnt = grid_of(actuals.generation, case.unit_fuels[["unit", "fuel"]], intervals, "burn_gwh_heat")
-    yield "unit_fuels", "max_burn_gwh_heat", burnt.sum(axis=1)
-    yield "emission_rules", "max_t", np.tensordot(t_per_gwh_heat(system), burnt)
-
-
-def _taken_and_short(system: System, actuals: Actuals) -> list[Floats]:
-    columns = "purchase_gwh_heat", "shortfall_gwh_heat"
-    return [grid_of(actuals.purchases, system.contracts[["contract"]], system.intervals, each) for each in columns]
-
-
-def _carry_the_month(system: System, actuals: Actuals, contracts: pd.DataFrame) -> None:
-    """In place. An interval that began in the month before is shared out by its hours."""
-    timeline, (taken, short) = system.timeline, _taken_and_short(system, actuals)
-    month = timeline.month_of_span[np.argmax(timeline.interval_of_span == len(actuals.past))]
-    share, part = timeline.mean(timeline.month_of_span == month), parts_of_months(system)[:, month]
-    for column, used in (("min_gwh_heat", taken + short), ("max_gwh_heat", taken)):
-        monthly = system.contracts[f"monthly_{column}"]
-        whole = (part * monthly).where(np.isfinite(monthly) & ((monthly > 0) | (column == "max_gwh_heat")))
-        whole = system.contracts[f"first_month_{column}"].fillna(whole) if month == 0 else whole
-        has_begun = share[: len(actuals.past)].any()
-        contracts[f"first_month_{column}"] = (whole - used @ share).clip(lower=0) if has_begun else np.nan
+def _carry_the_month(case: Case, system: System, done: int, state: State, contracts: pd.DataFrame) -> None:
+    """Give the contracts, in place, what is left of their limits in the month that the rest of the year begins in."""
+    time = system.time
+    stated = with_defaults(case, "contracts")
+    first_subperiod = np.argmax(time.interval_of_subperiod == done)
+    month = time.month_of_subperiod[first_subperiod]
+    has_begun = not time.ends_month[first_subperiod - 1]
+    part = system.contracts.part_of_month[:, month]
+    for column in ("min_gwh_heat", "max_gwh_heat"):
+        monthly = stated[f"monthly_{column}"]
+        is_limit = np.isfinite(monthly) & ((monthly > 0) | (column == "max_gwh_heat"))
+        allowed = (part * monthly).where(is_limit)
+        if month == 0:
+            allowed = stated[f"first_month_{column}"].fillna(allowed)
+        # The state counts in whole months.
+        used = part * np.ravel(state.get(f"contracts.monthly_{column}", 0.0))
+        contracts[f"first_month_{column}"] = (allowed - used).clip(lower=0) if has_begun else np.nan
         contracts[measure_column(f"first_month_{column}")] = np.nan
 
 
 def _lessen(case: Case, frame: pd.DataFrame, table: str, column: str, used: Floats) -> list[str]:
     """In place, and in the measure that the limit was given in."""
+    if np.isnan(used).any():
+        raise LtcoordError(f"The actuals do not tell what has been used of {column} in {table}.csv.")
     whole = with_defaults(case, table)[column]
     share_left = (1 - used / whole.where(whole > 0)).clip(lower=0).fillna(0)
     for spelling in {column, measure_column(column)}:
@@ -124,9 +118,9 @@ def _keep_commitments(tables: dict[str, pd.DataFrame], budget: Plan) -> None:
         )
 
 
-def _shares_left(system: System, budget: Plan, past: list[str]) -> pd.Series:
+def _shares_left(case: Case, system: System, budget: Plan, past: list[str]) -> pd.Series:
     """Own generation to date is taken to be the budget's."""
-    shares, is_past = system.case.intervals.market_share, np.isin(system.intervals, past)
+    shares, is_past = case.intervals.market_share, np.isin(system.time.intervals, past)
     if shares.isna().all():
         return shares
     units, ways = budget.case.units, budget.case.waterways

@@ -7,21 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, by_row
 from ltcoord.case import Case, load_case
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError, SolverError
 from ltcoord.files.folders import claim
-from ltcoord.model import System
-from ltcoord.model.misses import water_prices_per_hm3
+from ltcoord.formulation.slacks import water_prices_per_hm3
 from ltcoord.nlp import Solution
 from ltcoord.planning import plan
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.runner import Job, run_jobs
 from ltcoord.studies import years as sources
 from ltcoord.studies.keys import job_key
-from ltcoord.studies.policy import Year
 from ltcoord.studies.replay_result import Replay, gathered
+from ltcoord.studies.year import Year
+from ltcoord.system import System, read_system
 from ltcoord.text import figure, span
 
 _KEPT = "finished-years"
@@ -54,16 +54,21 @@ def replay(
     )
     if case.reservoirs.empty:
         raise InputError.about(case.name, "has no reservoirs, so every year is its plan. Use ltcoord plan or sweep.")
-    system, drawing = System(case), {"seed": seed, "persistence": persistence, "correlation": correlation}
-    price = system.emergency_price_per_gwh.max() / 1e3 if miss_price_per_mwh is None else miss_price_per_mwh
+    system, drawing = read_system(case), {"seed": seed, "persistence": persistence, "correlation": correlation}
+    price = system.demand.emergency_price_per_gwh.max() / 1e3 if miss_price_per_mwh is None else miss_price_per_mwh
     if miss_price_per_mwh is not None and not 0 < price < math.inf:
         raise InputError.about("miss price", f"is {price}. Give a price for a MWh, above 0.")
-    price = float(price or system.price_scale_per_gwh / 1e3)
-    inflows, cases, origin = _years(system, history, years, drawing)
+    price = float(price or system.scales.price_per_gwh / 1e3)
+    inflows, cases, origin = _years(case, system, history, years, drawing)
     budget = plan(case, "exact")
     key = job_key(case, price)
     jobs = [
-        Job(f"year {year}", job_key(key, _blocks(cases[year]), flows.tolist()), _lived, (cases[year], flows, price))
+        Job(
+            f"year {year}",
+            job_key(key, _blocks(cases[year]), flows.tolist()),
+            simulate_year,
+            (cases[year], flows, price),
+        )
         for year, flows in inflows.items()
     ]
     outcomes = run_jobs(jobs, out and out / _KEPT, workers, progress, scheduler)
@@ -81,10 +86,14 @@ def replay(
 
 
 def _years(
-    system: System, history: str | Path | pd.DataFrame | None, count: int | None, drawing: Mapping[str, float | None]
+    case: Case,
+    system: System,
+    history: str | Path | pd.DataFrame | None,
+    count: int | None,
+    drawing: Mapping[str, float | None],
 ) -> tuple[sources.Years, dict[int, Case], str]:
     """The inflows, the case as it is known before each year, and where the years come from, in words."""
-    case, given = system.case, {name: value for name, value in drawing.items() if value is not None}
+    given = {name: value for name, value in drawing.items() if value is not None}
     if history is not None and count is not None:
         raise InputError.about("years", "asks for synthetic years, and a history is given too. Keep one of them.")
     if count is None and (history is not None or case.history_fit):
@@ -100,7 +109,7 @@ def _years(
     for name, (value, least, most) in ranges.items():
         if not least <= value <= most:
             raise InputError.about(name, f"is {value}. Give a number from {least} to {most:,}.")
-    years = sources.synthetic(system.river, case, int(count), int(seed), persistence, correlation)
+    years = sources.synthetic(system, case, int(count), int(seed), persistence, correlation)
     origin = (
         f"The {count} years are synthetic, with seed {seed}. They assume a persistence of {persistence:g} from month "
         f"to month and a correlation of {correlation:g} between inflows. No flow lies outside its blocks."
@@ -112,16 +121,16 @@ def _blocks(case: Case) -> str:
     return case.history_fit.inflows.to_csv() if case.history_fit else ""
 
 
-def _lived(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> dict[str, Any]:
+def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> dict[str, Any]:
     """One job."""
-    system = System(case)
+    system = read_system(case)
     year = Year(system, inflow_m3s, miss_price_per_mwh)
     policy, mean_inflow = year.by_the_policy(), year.on_mean_inflows()
     ways = {"": policy, "mean_inflow_": mean_inflow, "perfect_foresight_": year.with_foresight(policy, mean_inflow)}
-    accounts, floor_hm3 = Accounts(year.model, policy), system.river.reservoirs[["min_hm3"]].to_numpy()
+    accounts, floor_hm3 = Accounts(year.model, policy), by_row(system.reservoirs.min_hm3)
     figures = {f"{way}{name}": value for way, each in ways.items() for name, value in _figures(year, each).items()}
     return {
-        "figures": figures | {"inflow_hm3": float(HM3_PER_M3S_H * inflow_m3s.sum(axis=0) @ system.hours)},
+        "figures": figures | {"inflow_hm3": float(HM3_PER_M3S_H * inflow_m3s.sum(axis=0) @ system.time.hours)},
         "purchases": accounts.purchases().to_dict("list"),
         "volume_hm3": (floor_hm3 + policy[year.model.water.live_hm3][0]).tolist(),
         "misses": _misses(year, policy),
@@ -130,7 +139,7 @@ def _lived(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> dict[st
 
 def _figures(year: Year, solution: Solution) -> dict[str, float]:
     accounts, model = Accounts(year.model, solution), year.model
-    penalty = solution.value(model.water_limits.penalty(model.system.river.weights)).item()
+    penalty = solution.value(model.operation.penalty).item()
     figures = accounts.headline()
     return figures | {
         "spent": figures["cost"],
@@ -141,7 +150,7 @@ def _figures(year: Year, solution: Solution) -> dict[str, float]:
 def _misses(year: Year, solution: Solution) -> list[dict[str, Any]]:
     return [
         {"limit": miss.limit, "name": name, "missed": float(missed), "unit": miss.unit, "penalty": float(penalty)}
-        for miss in year.misses
+        for miss in year.slacks
         for name, missed, penalty in zip(miss.names, *miss.by_name(solution), strict=True)
         if missed
     ]

@@ -6,28 +6,33 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Floats
-from ltcoord.model import System
-from ltcoord.model.contracts import add_purchases
-from ltcoord.model.emissions import t_per_gwh_heat
+from ltcoord.case import Case
+from ltcoord.case.case import with_defaults
+from ltcoord.formulation.builder import Builder
+from ltcoord.formulation.contracts import add_purchases
+from ltcoord.formulation.scenarios import Wetnesses
 from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
-from ltcoord.nlp import Block, LinearProgramme, Nlp
+from ltcoord.nlp import Block, LinearProgramme
 from ltcoord.planning import Plan
 from ltcoord.planning.result_schema import by_interval
 from ltcoord.studies.actuals import Actuals, grid_of
+from ltcoord.system import System
 from ltcoord.text import amount
 
 
-def completed(given: Actuals, system: System, budget: Plan) -> tuple[Actuals, list[str]]:
+def completed(given: Actuals, case: Case, system: System, budget: Plan) -> tuple[Actuals, list[str]]:
     """With every table filled in and every category in `costs`; and what had to be assumed, in words."""
-    case, contracts, burns = system.case, system.contracts, system.units.burns
+    contracts = with_defaults(case, "contracts")
+    burns = with_defaults(case, "unit_fuels")
+    intervals = list(system.time.intervals)
     generation, trades, budgeted = (
         table[table.interval.isin(given.past)] for table in (budget.generation, budget.trades, budget.costs)
     )
-    taken = grid_of(given.purchases, contracts[["contract"]], system.intervals, "purchase_gwh_heat")
-    short = grid_of(given.purchases, contracts[["contract"]], system.intervals, "shortfall_gwh_heat")
+    taken = grid_of(given.purchases, contracts[["contract"]], intervals, "purchase_gwh_heat")
+    short = grid_of(given.purchases, contracts[["contract"]], intervals, "shortfall_gwh_heat")
     is_told = contracts.contract.isin(given.purchases.contract[given.purchases.shortfall_gwh_heat.notna()])
     short = np.where(by_row(is_told), short, _shortfalls(system, taken, len(given.past)))
-    cost = grid_of(given.purchases, contracts[["contract"]], system.intervals, "cost")
+    cost = grid_of(given.purchases, contracts[["contract"]], intervals, "cost")
     purchases = by_interval(
         system, contracts[["contract", "fuel"]], purchase_gwh_heat=taken, shortfall_gwh_heat=short, cost=cost
     )
@@ -37,8 +42,10 @@ def completed(given: Actuals, system: System, budget: Plan) -> tuple[Actuals, li
         "take_or_pay": 1e3 * contracts.shortfall_price_per_mwh_heat.fillna(0) @ short,
     }
     if len(given.generation):
-        burnt = grid_of(given.generation, burns[["unit", "fuel"]], system.intervals, "burn_gwh_heat")
-        price = np.tensordot(case.emission_rules.price_per_t.fillna(0).to_numpy(float), t_per_gwh_heat(system), 1)
+        burnt = grid_of(given.generation, burns[["unit", "fuel"]], intervals, "burn_gwh_heat")
+        price = np.tensordot(
+            case.emission_rules.price_per_t.fillna(0).to_numpy(float), system.emissions.covered_t_per_gwh_heat, 1
+        )
         worked_out["emissions"] = (price * burnt).sum(axis=0)
         worked_out["transport"] = 1e3 * burns.transport_price_per_mwh_heat @ burnt
     trades = given.trades if len(given.trades) else _without_later_discounts(trades, budget)
@@ -82,21 +89,24 @@ def _without_later_discounts(so_far: pd.DataFrame, budget: Plan) -> pd.DataFrame
 
 def _shortfalls(system: System, taken_gwh_heat: Floats, done: int) -> Floats:
     """By contract and interval: the least that the take-or-pay terms already owe, whatever is still to be bought."""
-    nlp, is_past = Nlp(), np.arange(len(system.intervals)) < done
-    purchases, scale = add_purchases(nlp, system), system.energy_scale_gwh
+    builder = Builder(system, Wetnesses(system.wetness_weights))
+    nlp = builder.nlp
+    is_past = system.time.number_in_horizon < done
+    purchases = add_purchases(builder)
+    scale = system.scales.energy_gwh
     taken, short = purchases.taken_gwh_heat, purchases.shortfall_gwh_heat
-    is_priced = system.contracts.shortfall_price_per_mwh_heat.notna().to_numpy()
+    is_priced = np.isfinite(system.contracts.shortfall_price_per_mwh_heat)
     if not is_priced.any():
         return 0 * taken_gwh_heat
     # What has happened may have broken any limit, and what was taken on a closed day counts toward none.
     bounds: dict[Block, tuple[Floats, Floats]] = {
         block: (np.where(is_priced, block.lower.T, -np.inf).T, block.upper + np.inf) for block in nlp.constraints
     }
-    axes = taken.axes[0], system.intervals
+    axes = taken.axes[0], builder.intervals
     nlp.constrain(
-        "to_date", system.pieces.total(taken.symbol), axes, scale, upper=np.where(is_past, taken_gwh_heat, np.inf)
+        "to_date", builder.by_interval(taken.symbol), axes, scale, upper=np.where(is_past, taken_gwh_heat, np.inf)
     )
-    nlp.minimise(over_horizon(over_rows(times(is_past, system.pieces.total(short.symbol)))), scale)
+    nlp.minimise(over_horizon(over_rows(times(is_past, builder.by_interval(short.symbol)))), scale)
     programme = LinearProgramme(nlp)
     programme.linearise({}, with_tie_breaks=False)
-    return programme.solve(bounds)[short] @ system.pieces.in_interval.T * is_past
+    return programme.solve(bounds)[short] @ system.time.subperiod_in_interval * is_past

@@ -13,19 +13,21 @@ from ltcoord.arrays import Floats
 from ltcoord.case import Case, load_case
 from ltcoord.errors import InfeasibleError, InputError
 from ltcoord.files.folders import claim
-from ltcoord.model import System
-from ltcoord.model.by_wetness import build_by_wetness
+from ltcoord.formulation import Scenarios
+from ltcoord.formulation.coverage import CutPool
 from ltcoord.nlp import LinearInfeasibility, Solution
 from ltcoord.planning import digest
 from ltcoord.planning.fuel_tables import Accounts
-from ltcoord.planning.linear import LinearModel
 from ltcoord.planning.water_tables import WaterAccounts
 from ltcoord.plots.style import FUELS, HYDRO, add_legend, label, plain_axes
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
+from ltcoord.solve.descent import Descent
+from ltcoord.solve.linear import LinearEngine, exact_model
+from ltcoord.solve.tolerances import TANGENTS_SETTLED_FINALLY
+from ltcoord.system import read_system
 from ltcoord.text import amount, magnitude
 
-_SETTLED = 1e-6  # of the cost. No solve by IPOPT follows the linear programmes here.
 _KEYS = ["wetness", "weight", "interval"]
 _TABLES = "wetness", "costs", "purchases", "generation", "stocks", "trades", "storage", "flows"
 
@@ -131,22 +133,31 @@ def plan_by_wetness(
         raise InputError.about("CVaR weight", f"is {cvar_weight}. Give a number from 0 to 1.")
     if not 0 < cvar_tail < 1:
         raise InputError.about("CVaR tail", f"is {cvar_tail}. Give a share between 0 and 1, such as 0.15.")
-    say, system = progress or (lambda _: None), System(case if isinstance(case, Case) else load_case(case))
+    say = progress or (lambda _: None)
+    case = case if isinstance(case, Case) else load_case(case)
+    system = read_system(case)
+    weights = system.wetness_weights
+    pool = CutPool(system)
+
     say("Planning at expected hydro")
-    linear, weights = LinearModel(system, settled=_SETTLED), system.river.weights
-    ordinary, ordinary_cost, start = linear.start(), np.full(len(weights), np.nan), dict[str, Floats]()
+    linear = LinearEngine(exact_model(pool))
+    water = linear.model.water
+    ordinary = Descent(linear, TANGENTS_SETTLED_FINALLY).from_fixed_heads()
+    ordinary_cost = np.full(len(weights), np.nan)
+    start = ordinary.values
     for wetness in range(len(weights)):
         with suppress(LinearInfeasibility):
-            found = _dispatched(linear, linear.model.water.all_as_at(wetness, ordinary), ordinary.values)
+            found = _dispatched(linear, water.all_as_at(wetness, ordinary), ordinary.values)
             ordinary_cost[wetness] = found.headline()["cost"]
             start |= {f"{name}@{wetness}": values for name, values in found.solution.values.items()}
 
     say("Planning for each wetness")
-    branches = build_by_wetness(system, cvar_weight, cvar_tail)
+    model = exact_model(pool, scenarios=Scenarios.by_wetness(system, cvar_weight, cvar_tail))
     try:
-        joint = LinearModel(system, branches, _SETTLED).again(ordinary.values | start)
-        committed = {name.removesuffix("@0"): values for name, values in joint.values.items()}
-        accounts = [_dispatched(linear, each.water.all_as_at(k, joint), committed) for k, each in enumerate(branches)]
+        joint = Descent(LinearEngine(model), TANGENTS_SETTLED_FINALLY).from_values(model.nlp.shared(start))
+        # The commitments are the same in every scenario, so the first one's will do.
+        committed = linear.model.nlp.shared({name.removesuffix("@0"): values for name, values in joint.values.items()})
+        accounts = [_dispatched(linear, model.water.all_as_at(k, joint), committed) for k in range(len(weights))]
     except LinearInfeasibility:
         raise InfeasibleError(
             "No plan keeps every limit at each wetness, though one does at expected hydro. "
@@ -158,18 +169,18 @@ def plan_by_wetness(
         return _keys_first(pd.concat(parts))
 
     table = stacked(lambda each: pd.DataFrame([each.headline()]))
-    table["penalty"] = [joint.value(each.water_limits.penalty(each.system.river.weights)).item() for each in branches]
+    table["penalty"] = [joint.value(operation.penalty).item() for operation in model.operations]
     table = table.assign(objective=table.cost + table.penalty - table.final_value, ordinary_plan_cost=ordinary_cost)
-    water = WaterAccounts(linear.model, Solution.of(linear.model.nlp, committed, {}))
-    storage = water.storage(np.nan * linear.model.water.balance.scale).drop(columns="water_value_per_hm3")
+    rivers = WaterAccounts(linear.model, Solution.of(linear.model.nlp, committed, {}))
+    storage = rivers.storage(np.nan * water.balance.scale).drop(columns="water_value_per_hm3")
     return WetnessPlan(
-        system.case,
+        case,
         cvar_weight,
         cvar_tail,
         expected_hydro_cost=Accounts(linear.model, ordinary).headline()["cost"],
         wetness=table,
         storage=_keys_first(storage),
-        flows=_keys_first(water.flows()),
+        flows=_keys_first(rivers.flows()),
         **{name: stacked(getattr(Accounts, name)) for name in ("costs", "purchases", "generation", "stocks", "trades")},
     )
 
@@ -178,5 +189,5 @@ def _keys_first(table: pd.DataFrame) -> pd.DataFrame:
     return table[[*table.filter(_KEYS), *table.columns.drop(_KEYS, errors="ignore")]].reset_index(drop=True)
 
 
-def _dispatched(linear: LinearModel, water: Mapping[str, Floats], committed: Mapping[str, Floats]) -> Accounts:
+def _dispatched(linear: LinearEngine, water: Mapping[str, Floats], committed: Mapping[str, Floats]) -> Accounts:
     return Accounts(linear.model, linear.audit({**committed, **water}, linear.model.commitments_as_in(committed)))

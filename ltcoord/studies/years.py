@@ -18,7 +18,7 @@ from ltcoord.case.spelling import folded
 from ltcoord.errors import InputError
 from ltcoord.files.cells import Conventions
 from ltcoord.files.sheets import read_sheet
-from ltcoord.model.river import River
+from ltcoord.system import System
 
 Years = dict[int, Floats]  # local inflows in m³/s, by reservoir and interval
 _HISTORY = "inflow_history"
@@ -33,14 +33,14 @@ def from_record(case: Case, history: str | Path | pd.DataFrame | None) -> Years:
     return years
 
 
-def synthetic(river: River, case: Case, count: int, seed: int, persistence: float, correlation: float) -> Years:
+def synthetic(system: System, case: Case, count: int, seed: int, persistence: float, correlation: float) -> Years:
     """Each flow has the distribution of its blocks. Their ranks come from normal series that are tied together.
 
     A year depends only on the seed and its number, so a longer replay begins with the same years.
     """
-    hours, edges_m3s = case.intervals.hours.to_numpy(), river.inflow_m3s
+    hours, edges_m3s = case.intervals.hours.to_numpy(), system.reservoirs.inflow_m3s
     if case.history_fit and case.history_fit.shrink:  # that stood in for the lack of persistence, which is now drawn
-        mean_m3s = np.tensordot(river.weights, edges_m3s, 1)
+        mean_m3s = np.tensordot(system.wetness_weights, edges_m3s, 1)
         edges_m3s = mean_m3s + (edges_m3s - mean_m3s) / case.history_fit.shrink
     kept, chances = persistence ** ((hours[1:] + hours[:-1]) / 2 / _MONTH_H), np.array(case.inflow_probabilities)
     years = {}

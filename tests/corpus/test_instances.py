@@ -159,7 +159,7 @@ def test_a_stored_instance_loads_without_the_model():
     script = "import sys; from ltcoord import corpus; corpus.load_instance('pp'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "ltcoord.corpus.store" in loaded
-    assert not [name for name in loaded if name.startswith(("ltcoord.model", "ltcoord.planning"))]
+    assert not [name for name in loaded if name.startswith(("ltcoord.system", "ltcoord.formulation", "ltcoord.solve"))]
 
 
 def test_a_programme_comes_back_from_its_arrays_as_the_same_file(tmp_path):

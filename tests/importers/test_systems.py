@@ -9,7 +9,7 @@ import pytest
 
 import ltcoord
 from ltcoord.importers import read_newave
-from ltcoord.model import System
+from ltcoord.system import System
 from tests.conftest import unavailable
 
 
@@ -63,7 +63,7 @@ def test_rts_gmlc_by_the_example_script(shared, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", str(shared / "data/rts_gmlc"), str(tmp_path / "case")])
     runpy.run_path(Path(__file__).parents[2] / "examples/rts_gmlc.py")
     system = System(ltcoord.load_case(tmp_path / "case"))
-    assert sum(each.shortfall_h() for each in system.convolutions) == pytest.approx(38.519575, abs=5e-7)
-    assert sum(each.unserved_mwh(range(len(system.plants)))[-1] for each in system.convolutions) == pytest.approx(
-        10_338.10, abs=0.005
-    )
+    assert sum(each.shortfall_h() for each in system.plants.convolutions) == pytest.approx(38.519575, abs=5e-7)
+    assert sum(
+        each.unserved_mwh(range(len(system.plants.names)))[-1] for each in system.plants.convolutions
+    ) == pytest.approx(10_338.10, abs=0.005)

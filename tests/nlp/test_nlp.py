@@ -8,14 +8,16 @@ import pytest
 import scipy.sparse as sp
 
 from ltcoord import InputError, SolverError, load_plan
-from ltcoord.model import System, build
-from ltcoord.model.coverage import Bezier
-from ltcoord.model.coverage.bezier import fit_stacks
-from ltcoord.model.coverage.loading import loadings
+from ltcoord.formulation.coverage import CutPool
+from ltcoord.formulation.coverage.bezier import fit_stacks
+from ltcoord.formulation.coverage.loading import loadings
 from ltcoord.nlp import Ipopt, LinearInfeasibility, LinearProgramme, Nlp, Stopped, Task, choose_binding, sparse
 from ltcoord.nlp.ipopt import checked_options
 from ltcoord.nlp.standard import StandardForm
-from ltcoord.planning.linear import LinearModel
+from ltcoord.solve.descent import Descent
+from ltcoord.solve.linear import LinearEngine, exact_model
+from ltcoord.solve.methods import bezier_model
+from ltcoord.system import read_system
 from tests.cases import bundled
 
 pytestmark = pytest.mark.solver
@@ -100,11 +102,11 @@ def test_a_nonlinear_expression_cannot_pass_as_linear():
 
 
 def test_the_whole_model_s_sparse_derivatives_match_finite_differences():
-    system = System(bundled("nabona1995"))
-    linear = LinearModel(system)
-    start = linear.start()
-    bezier = Bezier(system, fit_stacks(system, loadings(system, linear.model.dispatch, start)))
-    nlp = build(system, bezier).nlp
+    system = read_system(bundled("nabona1995"))
+    linear = LinearEngine(exact_model(CutPool(system)))
+    start = Descent(linear).from_fixed_heads()
+    model = bezier_model(linear.pool, list(fit_stacks(system, loadings(system, linear.model.dispatch, start))), [])
+    nlp, bezier = model.nlp, model.coverage
     form = StandardForm.of(nlp, start.values | bezier.start, anchors={nlp.variables[0]: 0.3})
     functions, rng = form.functions, np.random.default_rng(0)
     x = form.start + rng.uniform(0, 0.02, nlp.variable_count)

@@ -4,8 +4,10 @@ import pandas as pd
 import pytest
 
 import ltcoord
-from ltcoord.model import System
-from ltcoord.planning.linear import LinearModel
+from ltcoord.formulation.coverage import CutPool
+from ltcoord.solve.descent import Descent
+from ltcoord.solve.linear import LinearEngine, exact_model
+from ltcoord.system import read_system
 from tests.cases import bundled, intervals, lake, make_case, thermal
 from tests.random_cases import random_case
 
@@ -106,7 +108,7 @@ PLANTED = {
 
 def has_a_first_plan(case):
     try:
-        return LinearModel(System(case))._first_solution() is not None
+        return Descent(LinearEngine(exact_model(CutPool(read_system(case)))))._at_fixed_heads() is not None
     except ltcoord.InfeasibleError:
         return False
 

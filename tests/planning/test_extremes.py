@@ -3,7 +3,8 @@
 import pytest
 
 import ltcoord
-from ltcoord.planning import digest, loop
+from ltcoord.planning import digest
+from ltcoord.solve import driver
 from tests.cases import bundled, bundled_plan, dry_or_wet, intervals, lake, make_case, thermal
 
 
@@ -41,5 +42,5 @@ def test_certain_inflows_have_no_extremes_and_a_mild_case_no_warning():
 @pytest.mark.slow
 def test_a_large_case_s_rough_figures_are_near_the_exact_ones(monkeypatch):
     expected = bundled_plan("nabona1995", "exact").extremes.cost
-    monkeypatch.setattr(loop, "LARGE", 0)
+    monkeypatch.setattr(driver, "LARGE", 0)
     assert list(ltcoord.plan(bundled("nabona1995"), "exact").extremes.cost) == pytest.approx(list(expected), rel=2e-3)

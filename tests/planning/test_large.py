@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import ltcoord
-from ltcoord.planning import digest, loop
+from ltcoord.planning import digest
+from ltcoord.solve import driver
 from tests.cases import bundled, bundled_plan, intervals, make_case, solved, thermal
 from tests.invariants import assert_sound
 from tests.random_cases import cost_floor
@@ -19,7 +20,7 @@ def as_large(monkeypatch):
 
     def plan(case, coverage="bezier", **options):
         with monkeypatch.context() as patch:
-            patch.setattr(loop, "LARGE", 0)
+            patch.setattr(driver, "LARGE", 0)
             found = ltcoord.plan(case, coverage, **options)
         assert_sound(found)
         return found

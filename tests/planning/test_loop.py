@@ -3,8 +3,8 @@
 import pytest
 
 import ltcoord
-from ltcoord.model.coverage import bezier
-from ltcoord.planning import loop
+from ltcoord.formulation.coverage import bezier
+from ltcoord.solve import methods
 from pecurve import fit_curve
 from tests.cases import bundled, bundled_plan, solved
 
@@ -19,13 +19,13 @@ def test_a_curve_that_fails_its_audit_is_finished_by_exact(monkeypatch):
 
 
 def test_an_answer_that_misses_the_demand_is_no_plan(monkeypatch):
-    settle = loop._settle_fuel
+    settle = methods._settle_fuel
 
     def spoilt(model, solution):
         settled = settle(model, solution)
         settled.x[model.fuel.firing_gwh.span] *= 0.999
         return settled
 
-    monkeypatch.setattr(loop, "_settle_fuel", spoilt)
+    monkeypatch.setattr(methods, "_settle_fuel", spoilt)
     with pytest.raises(ltcoord.SolverError, match="misses the demand"):
         ltcoord.plan("nabona1995")

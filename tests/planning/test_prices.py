@@ -8,10 +8,11 @@ import pytest
 
 import ltcoord
 from ltcoord.case.inflows import fit_edges
-from ltcoord.model import System, build
-from ltcoord.model.coverage import Exact
+from ltcoord.formulation.coverage import CutPool
 from ltcoord.nlp import Ipopt, Task, choose_binding
-from ltcoord.planning.linear import LinearModel
+from ltcoord.solve.descent import Descent
+from ltcoord.solve.linear import LinearEngine, exact_model
+from ltcoord.system import read_system
 from tests.cases import bundled, bundled_plan, intervals, lake, make_case, solved, thermal
 
 
@@ -162,10 +163,10 @@ def test_marginal_cost():
 
 
 def test_water_values_are_ipopt_s_own_multipliers_where_those_are_unique():
-    system = System(bundled("nabona1995"))
-    linear = LinearModel(system)
-    start = linear.start()
-    model = build(system, Exact(system, linear.model.coverage.cuts))
+    system = read_system(bundled("nabona1995"))
+    pool = CutPool(system)
+    start = Descent(LinearEngine(exact_model(pool))).from_fixed_heads()
+    model = exact_model(pool)
     own = (
         -Ipopt(choose_binding("auto")).solve(Task(model.nlp, start.values)).multipliers(model.water.balance).sum(axis=0)
     )

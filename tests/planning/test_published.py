@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import ltcoord
-from ltcoord.model import System
 from ltcoord.planning.result_schema import TABLES
+from ltcoord.system import read_system
 from tests.cases import bundled, bundled_plan
 from tests.invariants import assert_sound
 
@@ -57,13 +57,13 @@ def test_nabona_august(coverage):
 
 
 def test_nabona_with_each_turbine_a_plant_of_its_own(monkeypatch):
-    monkeypatch.setattr("ltcoord.model.river._ALIKE", 1)
+    monkeypatch.setattr("ltcoord.system.machines._ALIKE", 1)
     assert ltcoord.plan("nabona1995", "exact").cost / NABONA_COST - 1 == pytest.approx(0.00019, abs=0.000005)
 
 
 def test_nabona_hydro_capacity():
-    system = System(bundled("nabona1995"))
-    assert system.available_mw[system.kinds == "hydro", 0].sum() == pytest.approx(573.0, abs=0.05)
+    system = read_system(bundled("nabona1995"))
+    assert system.plants.available_mw[system.plants.kinds == "hydro", 0].sum() == pytest.approx(573.0, abs=0.05)
 
 
 @pytest.mark.parametrize("coverage", BOTH)

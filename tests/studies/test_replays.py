@@ -5,10 +5,10 @@ from click.testing import CliRunner
 
 import ltcoord
 from ltcoord.cli import main
-from ltcoord.model import System
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.studies import replay, replays, years
-from ltcoord.studies.policy import Year
+from ltcoord.studies.year import Year
+from ltcoord.system import read_system
 from tests.cases import bundled, dry_or_wet, intervals, lake, make_case, thermal
 from tests.random_cases import cost_floor
 from tests.random_features import featured_case
@@ -16,7 +16,7 @@ from tests.random_features import featured_case
 
 def lived(case, *inflow_m3s, price=1000):
     """One year's job, in this process."""
-    return replays._lived(case, np.array([inflow_m3s], float), price)
+    return replays.simulate_year(case, np.array([inflow_m3s], float), price)
 
 
 def certain(case, inflow_m3s):
@@ -96,10 +96,10 @@ def test_a_commitment_is_kept_and_a_contract_s_balance_carries_on():
 @pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, None))])
 def test_with_no_variance_the_replay_reproduces_the_plan(seed):
     case = bundled("nabona1995") if seed is None else featured_case(seed)
-    river = System(case).river
-    mean_m3s = np.tensordot(river.weights, river.inflow_m3s, 1)
+    system = read_system(case)
+    mean_m3s = np.tensordot(system.wetness_weights, system.reservoirs.inflow_m3s, 1)
     plan = ltcoord.plan(certain(case, mean_m3s), "exact")
-    found = replays._lived(plan.case, mean_m3s, case.emergency_price_per_mwh)
+    found = replays.simulate_year(plan.case, mean_m3s, case.emergency_price_per_mwh)
     expected = pytest.approx(plan.objective, abs=1e-4 * max(abs(plan.cost), 1e3 * cost_floor(plan)))
     assert (objective(found["figures"]), objective(found["figures"], "mean_inflow_")) == (expected, expected)
     assert not found["misses"]
@@ -108,8 +108,8 @@ def test_with_no_variance_the_replay_reproduces_the_plan(seed):
 @pytest.mark.slow
 def test_on_nabona_foresight_is_the_certain_plan_and_later_inflows_change_nothing_earlier():
     case = bundled("nabona1995")
-    system = System(case)
-    inflow_m3s = years.synthetic(system.river, case, 1, 3, 0.6, 0.8)[1]
+    system = read_system(case)
+    inflow_m3s = years.synthetic(system, case, 1, 3, 0.6, 0.8)[1]
     year, drier = (Year(system, each, 3e4) for each in (inflow_m3s, inflow_m3s * np.where(np.arange(12) < 5, 1, 0.4)))
     usual, changed = year.by_the_policy(), drier.by_the_policy()
     best = ltcoord.plan(certain(case, inflow_m3s), "exact").cost
@@ -119,17 +119,17 @@ def test_on_nabona_foresight_is_the_certain_plan_and_later_inflows_change_nothin
         if values.ndim > 1 and values.shape[-1] == 12:
             np.testing.assert_allclose(values[..., :5], changed.values[name][..., :5], atol=1e-9, err_msg=name)
     # The water balance, from the inflows that came.
-    flows = dict(zip(system.river.waterways.waterway, usual[year.model.water.flow_m3s][0], strict=True))
-    gained_hm3 = 0.0036 * system.hours * (inflow_m3s.sum(axis=0) - flows["lower-1"] - flows["lower-spill"])
+    flows = dict(zip(system.waterways.names, usual[year.model.water.flow_m3s][0], strict=True))
+    gained_hm3 = 0.0036 * system.time.hours * (inflow_m3s.sum(axis=0) - flows["lower-1"] - flows["lower-spill"])
     stored_hm3 = usual[year.model.water.live_hm3][0].sum(axis=0)
-    np.testing.assert_allclose(stored_hm3, system.river.initial_live_hm3.sum() + gained_hm3.cumsum(), atol=1e-5)
+    np.testing.assert_allclose(stored_hm3, system.reservoirs.initial_live_hm3.sum() + gained_hm3.cumsum(), atol=1e-5)
     assert Accounts(year.model, usual).headline()["cost"] == pytest.approx(usual.cost)
 
 
 def test_synthetic_years_have_the_case_s_moments_and_the_ties_that_are_asked_for():
     case = bundled("nabona1995")
-    river = System(case).river
-    flows = np.array(list(years.synthetic(river, case, 3000, 1, 0.5, 0.7).values()))
+    system = read_system(case)
+    flows = np.array(list(years.synthetic(system, case, 3000, 1, 0.5, 0.7).values()))
     mean, deviation = (
         case.inflows.pivot(index="reservoir", columns="interval", values=column)
         .loc[case.reservoirs.reservoir]
@@ -140,7 +140,7 @@ def test_synthetic_years_have_the_case_s_moments_and_the_ties_that_are_asked_for
     np.testing.assert_allclose(flows.std(axis=0), deviation, rtol=0.05)
     ranks = pd.DataFrame({"now": flows[:, 0, 3], "next": flows[:, 0, 4], "other": flows[:, 1, 3]}).corr("spearman").now
     assert list(2 * np.sin(np.pi / 6 * ranks[1:])) == pytest.approx([0.5, 0.7], abs=0.04)
-    np.testing.assert_array_equal(years.synthetic(river, case, 2, 1, 0.5, 0.7)[2], flows[1])
+    np.testing.assert_array_equal(years.synthetic(system, case, 2, 1, 0.5, 0.7)[2], flows[1])
 
 
 def recorded(*flows_m3s):

@@ -9,8 +9,8 @@ from click.testing import CliRunner
 
 import ltcoord
 from ltcoord.cli import main
-from ltcoord.model import System
 from ltcoord.studies.variations import read_variants
+from ltcoord.system import System
 from tests.cases import bundled, intervals, lake, make_case, thermal
 
 FILE = """
@@ -67,7 +67,7 @@ def test_a_factor_reaches_every_way_of_giving_the_figure():
     variations = {name: {"vary": name, "times": 1.05} for name in ("price", "demand", "inflows")}
     base, dear, loaded, wet = map(System, [case, *(each.case for each in read_variants(case, variations))])
     np.testing.assert_allclose(loaded.demand.gross_gwh, 1.05 * base.demand.gross_gwh)
-    np.testing.assert_allclose(wet.river.inflow_m3s, 1.05 * base.river.inflow_m3s, rtol=1e-6)
+    np.testing.assert_allclose(wet.reservoirs.inflow_m3s, 1.05 * base.reservoirs.inflow_m3s, rtol=1e-6)
     for table in ("contracts", "contract_intervals"):
         before, after = (
             getattr(each.case, table)[["price_per_mwh_heat", "price_per_measure"]] for each in (base, dear)

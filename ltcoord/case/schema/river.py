@@ -43,6 +43,7 @@ _WATERWAYS = (
     ),
     optional("max_m3s", "The largest flow. All but a spill need it.", default=math.inf),
     optional("min_m3s", "The least flow.", default=0),
+    optional("crest_hm3", "A spill passes water only in intervals that end with this volume or more. Blank: at any."),
     replace(EFFICIENCY, meaning="Of a turbine or a pump."),
     optional("tailwater_m", "A turbine's head is the level minus this.", least=-math.inf),
     optional("head_loss_m", "Taken off a turbine's head, or added to a pump's lift.", default=0),

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Flags, Floats, membership
-from ltcoord.case.case import fuel_measures
 from ltcoord.case.findings import choice
 from ltcoord.case.timeline import hours_since
 from ltcoord.errors import InputError
-from ltcoord.model import System
-from ltcoord.model.emissions import t_per_gwh_heat
 from ltcoord.model.matrices import by_row
 from ltcoord.planning import Plan, load_plan
 from ltcoord.plots.water import volumes_hm3
 from ltcoord.shortterm.case.case import ShortCase
 from ltcoord.shortterm.system.curves import TINY
 from ltcoord.shortterm.system.river import ShortRiver
+from ltcoord.system import System, read_system
+from ltcoord.system.axes import Names
+from ltcoord.system.fuels import Fuels
 
 _MONTH_H = 730
 _MWH_PER_GWH = 1e3
@@ -43,11 +43,11 @@ def with_yearly_prices(case: ShortCase, source: Plan | str | Path, water: str) -
         raise InputError.about("plan", "was stopped early, so it has no prices. Plan the year to the end.")
     if plan.currency != case.currency:
         raise InputError.about("plan", f"is in {plan.currency}, and the case in {case.currency}. Use one currency.")
-    year = System(plan.case)
-    shared_h = _shared_hours(case, year)
+    year = read_system(plan.case)
+    shared_h = _shared_hours(case, plan, year)
     _check_reservoirs_are_planned(case, plan)
     if water == "values":
-        last_interval = year.intervals[np.flatnonzero(shared_h)[-1]]
+        last_interval = year.time.intervals[np.flatnonzero(shared_h)[-1]]
         reservoirs = _with_water_values(case, plan, last_interval)
     else:
         reservoirs = _with_volume_targets(case, plan, year)
@@ -61,13 +61,13 @@ def with_the_year_s_policy(case: ShortCase, source: Plan | str | Path) -> ShortC
     """
     plan = source if isinstance(source, Plan) else load_plan(source)
     case = with_yearly_prices(case, plan, "values")
-    year = System(plan.case)
+    year = read_system(plan.case)
     reservoirs = case.reservoirs
     rules = case.release_rules
     is_storage = (_is_planned_storage(case, plan) & (reservoirs.follows != "yes")).to_numpy()
     storages = reservoirs[is_storage]
 
-    outlook_end_h = _end_h(case, year) + 24 * len(case.later_days)
+    outlook_end_h = _end_h(case, plan) + 24 * len(case.later_days)
     levels = storages[["reservoir"]].copy()
     planned_hm3 = [_planned_hm3(plan, year, name, outlook_end_h) for name in storages.reservoir]
     levels["above_hm3"] = np.clip(planned_hm3, storages.min_hm3.to_numpy(), storages.max_hm3.to_numpy())
@@ -80,21 +80,21 @@ def with_the_year_s_policy(case: ShortCase, source: Plan | str | Path) -> ShortC
     return case.replace(release_rules=rules.drop_duplicates(["reservoir", "above_hm3"]))
 
 
-def _start_h(case: ShortCase, year: System) -> float:
+def _start_h(case: ShortCase, plan: Plan) -> float:
     """The hours from the start of the year to the start of the case."""
-    return hours_since(year.timeline.origin, case.intervals.start)[0]
+    return hours_since(plan.case.intervals.start.iloc[0], case.intervals.start)[0]
 
 
-def _end_h(case: ShortCase, year: System) -> float:
+def _end_h(case: ShortCase, plan: Plan) -> float:
     """The hours from the start of the year to the end of the case."""
-    return _start_h(case, year) + case.intervals.hours.sum()
+    return _start_h(case, plan) + case.intervals.hours.sum()
 
 
-def _shared_hours(case: ShortCase, year: System) -> Floats:
+def _shared_hours(case: ShortCase, plan: Plan, year: System) -> Floats:
     """The hours of the case that lie in each of the year's intervals. Raises InputError if some lie in none."""
-    edges_h = np.append(0, year.hours.cumsum())
-    start_h = _start_h(case, year)
-    end_h = _end_h(case, year)
+    edges_h = np.append(0, year.time.hours.cumsum())
+    start_h = _start_h(case, plan)
+    end_h = _end_h(case, plan)
     if start_h < -_COVERAGE_TOLERANCE_H or end_h > edges_h[-1] + _COVERAGE_TOLERANCE_H:
         raise InputError.about("plan", f"does not cover the case's intervals, from {case.intervals.start[0]:%Y-%m-%d}.")
     return np.diff(edges_h.clip(start_h, end_h))
@@ -131,7 +131,7 @@ def _with_water_values(case: ShortCase, plan: Plan, interval: str) -> pd.DataFra
 def _with_volume_targets(case: ShortCase, plan: Plan, year: System) -> pd.DataFrame:
     """The case's reservoirs, each storage's least final volume being the plan's, as far as its own limits allow."""
     reservoirs = case.reservoirs
-    end_h = _end_h(case, year)
+    end_h = _end_h(case, plan)
     for row, storage in reservoirs[_is_planned_storage(case, plan)].iterrows():
         least_hm3 = np.fmax(storage.min_hm3, storage.final_hm3)
         most_hm3 = np.fmin(storage.max_hm3, storage.final_max_hm3)
@@ -143,8 +143,8 @@ def _with_volume_targets(case: ShortCase, plan: Plan, year: System) -> pd.DataFr
 
 def _planned_hm3(plan: Plan, year: System, reservoir: str, at_h: float) -> float:
     """A reservoir's volume so many hours into the plan, as a mean over the wetnesses."""
-    mean_hm3 = year.river.weights @ volumes_hm3(plan, reservoir)
-    return float(np.interp(at_h, np.append(0, year.hours.cumsum()), mean_hm3))
+    mean_hm3 = year.wetness_weights @ volumes_hm3(plan, reservoir)
+    return float(np.interp(at_h, np.append(0, year.time.hours.cumsum()), mean_hm3))
 
 
 def _cascade_mw_per_m3s(case: ShortCase) -> Floats:
@@ -157,7 +157,7 @@ def _cascade_mw_per_m3s(case: ShortCase) -> Floats:
 def _with_fuel_prices(case: ShortCase, plan: Plan, year: System, shared_h: Floats) -> pd.DataFrame:
     """The case's unit_fuels.csv with the plan's prices and shadow prices, as means over the hours that they share."""
     burns = case.unit_fuels
-    planned = pd.MultiIndex.from_frame(year.units.burns[["unit", "fuel"]])
+    planned = pd.MultiIndex.from_arrays([year.burns.unit_names, year.burns.fuels.names])
     rows = planned.get_indexer(pd.MultiIndex.from_frame(burns[["unit", "fuel"]]))
     if (rows < 0).any():
         burn = burns[rows < 0].iloc[0]
@@ -172,14 +172,15 @@ def _with_fuel_prices(case: ShortCase, plan: Plan, year: System, shared_h: Float
 
 def _burn_prices(plan: Plan, year: System) -> _HeatPrices:
     """The prices of heat as it is burnt: the fuel's, plus its transport, its emissions and the limits on burning it."""
-    burns = year.units.burns
-    t_per_mwh_heat = t_per_gwh_heat(year) / _MWH_PER_GWH  # by emission rule, burn and interval
-    emission_price_per_t = plan.case.emission_rules.price_per_t.fillna(0).to_numpy(float)
-    charges = by_row(burns.transport_price_per_mwh_heat) + np.tensordot(emission_price_per_t, t_per_mwh_heat, 1)
+    burns = year.burns
+    t_per_mwh_heat = year.emissions.covered_t_per_gwh_heat / _MWH_PER_GWH  # by emission rule, burn and interval
+    charges = by_row(burns.transport_price_per_mwh_heat) + np.tensordot(year.emissions.price_per_t, t_per_mwh_heat, 1)
 
     of_emission_caps = np.tensordot(plan.emission_use.shadow_price_per_t.to_numpy(), t_per_mwh_heat, 1)
-    of_burn_limits = _shadow_prices(plan, year, ("unit_fuels",), burns.unit + " / " + burns.fuel, burns.fuel)
-    of_energy_limits = _mean_efficiency(year) * _shadow_prices(plan, year, ("unit_intervals",), burns.unit, None)
+    of_burn_limits = _shadow_prices(
+        plan, year, ("unit_fuels",), burns.unit_names + " / " + burns.fuels.names, burns.fuels
+    )
+    of_energy_limits = _mean_efficiency(year) * _shadow_prices(plan, year, ("unit_intervals",), burns.unit_names, None)
     fuel = _fuel_prices(plan, year)
     return _HeatPrices(
         paid=fuel.paid + charges,
@@ -189,9 +190,9 @@ def _burn_prices(plan: Plan, year: System) -> _HeatPrices:
 
 def _mean_efficiency(year: System) -> Floats:
     """The MWh of power for a MWh of heat, by burn, as a mean over the burn's firings."""
-    burn_count = len(year.units.burns)
-    total = membership(range(burn_count), year.units.burn_of_firing) @ (1 / year.units.heat_rate)
-    return total / by_row(np.bincount(year.units.burn_of_firing, minlength=burn_count))
+    burn_count = len(year.burns.unit_names)
+    total = membership(range(burn_count), year.burns.burn_of_firing) @ (1 / year.burns.heat_rate)
+    return total / by_row(np.bincount(year.burns.burn_of_firing, minlength=burn_count))
 
 
 def _fuel_prices(plan: Plan, year: System) -> _HeatPrices:
@@ -199,20 +200,20 @@ def _fuel_prices(plan: Plan, year: System) -> _HeatPrices:
 
     Fuel that cannot be had at all is worth the load that goes unserved for want of it.
     """
-    burns = year.units.burns
+    burns = year.burns
     contracts = year.contracts
     contract_limits = ("contracts", "contract_intervals", "deliveries")
-    shadow_prices = _shadow_prices(plan, year, contract_limits, contracts.contract, contracts.fuel)
-    contract_worth = np.where(_is_open(plan, year), year.fuel_price_per_mwh_heat + shadow_prices, np.inf)
+    shadow_prices = _shadow_prices(plan, year, contract_limits, contracts.names, contracts.fuels)
+    contract_worth = np.where(_is_open(plan, year), year.contracts.price_per_mwh_heat + shadow_prices, np.inf)
 
-    worth = np.tile(year.emergency_price_per_gwh / _MWH_PER_GWH, (len(burns), 1))
+    worth = np.tile(year.demand.emergency_price_per_gwh / _MWH_PER_GWH, (len(burns.unit_names), 1))
     paid = np.zeros_like(worth)
-    for row, burn in enumerate(burns.itertuples()):
-        offers = np.where(by_row(contracts.fuel == burn.fuel), contract_worth, np.inf)
-        holding_cost = _holding_costs(plan, year, burn.stockpile, burn.fuel)
+    for row, fuel in enumerate(burns.fuels.names):
+        offers = np.where(by_row(contracts.fuels.names == fuel), contract_worth, np.inf)
+        holding_cost = _holding_costs(plan, year, row)
         for now, offer in enumerate(offers.T):
             if offer.min(initial=np.inf) < worth[row, now]:
-                paid[row, now] = year.fuel_price_per_mwh_heat[offer.argmin(), now]
+                paid[row, now] = year.contracts.price_per_mwh_heat[offer.argmin(), now]
                 worth[row, now] = offer.min()
             if now > 0 and worth[row, now - 1] + holding_cost[now - 1] < worth[row, now]:
                 paid[row, now] = paid[row, now - 1]
@@ -223,43 +224,44 @@ def _fuel_prices(plan: Plan, year: System) -> _HeatPrices:
 def _is_open(plan: Plan, year: System) -> Flags:
     """Whether more can be bought under each contract in each interval. One with cargoes is open only as they come."""
     contracts = year.contracts
-    is_in_force = year.timeline.total(year.timeline.within(contracts)) > 0
-    has_cargoes = contracts.contract.isin(plan.case.deliveries.contract).to_numpy()[:, None]
-    is_bought = plan.purchases.purchase_gwh_heat.to_numpy().reshape(-1, len(contracts)).T > 0
+    is_in_force = contracts.in_period @ year.time.subperiod_in_interval > 0
+    has_cargoes = np.isin(contracts.names, plan.case.deliveries.contract)[:, None]
+    is_bought = plan.purchases.purchase_gwh_heat.to_numpy().reshape(-1, len(contracts.names)).T > 0
     return is_in_force & (~has_cargoes | is_bought)
 
 
-def _holding_costs(plan: Plan, year: System, stockpile: str, fuel: str) -> Floats:
-    """The cost of holding a MWh of heat from each interval to the next. It is infinite where the plan carries none."""
+def _holding_costs(plan: Plan, year: System, burn: int) -> Floats:
+    """The cost of holding a MWh of a burn's fuel from each interval to the next. It is infinite where none is held."""
     piles = year.stockpiles
-    pile = piles[(piles.stockpile == stockpile) & (piles.fuel == fuel)]
-    if pile.empty:
-        return np.full(len(year.hours) - 1, np.inf)
+    if not piles.feeds_burn[:, burn].any():
+        return np.full(len(year.time.hours) - 1, np.inf)
+    stock = piles.feeds_burn[:, burn].argmax()
+    stockpile = piles.stockpile_of_stock[stock]
+    fuel = piles.fuels.names[stock]
     stocks = plan.stocks
     closing_gwh_heat = stocks.stock_gwh_heat[(stocks.stockpile == stockpile) & (stocks.fuel == fuel)].to_numpy()
-    is_carried = closing_gwh_heat[:-1] > pile.min_gwh_heat.item() + _STOCK_NOISE * year.energy_scale_gwh
-    middle_to_middle_h = (year.hours[:-1] + year.hours[1:]) / 2
-    return np.where(is_carried, pile.monthly_holding_price_per_mwh_heat.item() * middle_to_middle_h / _MONTH_H, np.inf)
+    is_carried = closing_gwh_heat[:-1] > piles.min_gwh_heat[stock] + _STOCK_NOISE * year.scales.energy_gwh
+    middle_to_middle_h = (year.time.hours[:-1] + year.time.hours[1:]) / 2
+    return np.where(is_carried, piles.monthly_holding_price_per_mwh_heat[stock] * middle_to_middle_h / _MONTH_H, np.inf)
 
 
-def _shadow_prices(
-    plan: Plan, year: System, tables: tuple[str, ...], names: pd.Series, fuels: pd.Series | None
-) -> Floats:
+def _shadow_prices(plan: Plan, year: System, tables: tuple[str, ...], names: Names, fuels: Fuels | None) -> Floats:
     """What the plan's limits from these tables add to a MWh, by name and interval. A lower limit takes its price off.
 
     `fuels` has each name's fuel, whose heat content converts the price of a limit on its quantity.
     """
     limits = plan.limits[plan.limits.table.isin(tables) & (plan.limits.limit != "min_mw")]
-    timeline = year.timeline
-    mwh_per_quantity = 1 if fuels is None else fuel_measures(plan.case, fuels).heat_content_mwh.to_numpy()
-    total = np.zeros((len(names), len(year.intervals)))
+    time = year.time
+    month_of_span = time.months[time.month_of_subperiod[time.span_in_subperiod.argmax(axis=1)]]
+    mwh_per_quantity = 1 if fuels is None else fuels.heat_content_mwh
+    total = np.zeros((len(names), len(year.time.intervals)))
     for limit in limits.itertuples():
         if limit.limit.startswith("monthly"):
-            share_of_interval = timeline.mean(np.array(timeline.months)[timeline.month_of_span] == limit.interval)
+            share_of_interval = time.mean(month_of_span == limit.interval)
         else:
-            share_of_interval = (np.array(year.intervals) == limit.interval) | (limit.interval == "")
+            share_of_interval = (time.intervals == limit.interval) | (limit.interval == "")
         name = f"{limit.name} / {limit.fuel}" if limit.fuel else limit.name
         price_per_mwh = limit.shadow_price / (mwh_per_quantity if limit.limit.endswith("quantity") else 1)
         sign = 1 if limit.side == "upper" else -1
-        total += np.outer((names == name).to_numpy() * price_per_mwh * sign, share_of_interval)
+        total += np.outer((names == name) * price_per_mwh * sign, share_of_interval)
     return total

@@ -1,0 +1,147 @@
+"""Everything that covers the load, as one list of plants, and its convolution with the load in each interval."""
+
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ltcoord.arrays import Flags, Floats, Indices, by_row
+from ltcoord.system.axes import Arrays, Names
+from ltcoord.system.convolution import IntervalConvolution, Part
+from ltcoord.system.demand import Load
+from ltcoord.system.machines import RiverPlants
+from ltcoord.system.time import Time
+from ltcoord.system.trades import Trades
+from ltcoord.system.units import Blocks, Units
+from pecurve import Convolution, Fleet
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plants(Arrays):
+    """The units' blocks, then the trades, then the rivers' plants.
+
+    A sale or a pump is a sink: it raises the load by its power, and is a plant that gives what it does not take.
+    """
+
+    names: Annotated[Names, "plant"]
+    kinds: Annotated[Names, "plant"]  # "thermal", "purchase", "sale", "hydro" or "pump"
+    is_own: Annotated[Flags, "plant"]  # it counts toward the market share
+    runs_flat: Annotated[Flags, "plant"]
+    varying: Annotated[Indices, "varying plant"]  # the plants whose capacity depends on how the rivers are run
+    convolutions: Annotated[tuple[IntervalConvolution, ...], "interval"]  # with those capacities at their largest
+    fleet_is_uneven: bool  # it changes within some interval, or with the plan
+    available_mw: Annotated[Floats, "plant", "interval"]  # above any minimum output
+    available_in_horizon_gwh: Annotated[Floats, "plant"]
+    must_run_gwh: Annotated[Floats, "plant", "interval"]
+    must_run_share_used: Annotated[Floats, "interval"]  # the share of the minimum outputs that the load takes
+    surplus_gwh: Annotated[Floats, "interval"]  # of renewables and minimum outputs, even with every sale made
+
+    @property
+    def is_thermal(self) -> Flags:
+        return self.kinds == "thermal"
+
+    @property
+    def is_trade(self) -> Flags:
+        return (self.kinds == "purchase") | (self.kinds == "sale")
+
+    @property
+    def is_hydro(self) -> Flags:
+        return self.kinds == "hydro"
+
+    @property
+    def is_river(self) -> Flags:
+        return self.is_hydro | (self.kinds == "pump")
+
+    @property
+    def is_sink(self) -> Flags:
+        return _is_sink(self.kinds)
+
+    @property
+    def may_curtail(self) -> Flags:
+        return self.is_sink | self.is_river
+
+    def convolutions_at(self, varying_mw: Floats) -> list[IntervalConvolution]:
+        """Each interval's convolution, with these capacities by varying plant and interval."""
+        return [each.resized(mw) for each, mw in zip(self.convolutions, varying_mw.T, strict=True)]
+
+
+class _Fleets(NamedTuple):
+    """What is convolved: the plants, and then the minimum outputs of the units that have any."""
+
+    capacity_mw: Floats  # by span
+    outage_rate: Floats  # by interval
+    failing_unit: Indices  # rows with the same number fail together
+
+
+def read_plants(time: Time, load: Load, units: Units, blocks: Blocks, trades: Trades, river: RiverPlants) -> Plants:
+    block_count = len(blocks.unit)
+    other_count = block_count + len(trades.names)  # the plants before the rivers'
+    river_kinds = np.where(river.roles == "pump", "pump", "hydro").tolist()
+    kinds = np.array(["thermal"] * block_count + [*trades.kinds, *river_kinds], dtype=object)
+    is_sink = _is_sink(kinds)
+    varying = other_count + np.flatnonzero(river.varies)
+
+    fleets = _fleets(time, units, blocks, trades, river)
+    convolutions = tuple(
+        IntervalConvolution(
+            _parts(time, interval, load, fleets, is_sink), len(kinds), varying, river.rated_mw[river.varies]
+        )
+        for interval in range(len(time.hours))
+    )
+    changes_within_interval = np.diff(fleets.capacity_mw).any(axis=0) & (np.diff(time.interval_of_span) == 0)
+    available_mw = np.transpose([each.available_mw for each in convolutions])
+
+    must_run_gwh = np.zeros_like(available_mw)
+    must_run_gwh[:block_count] = blocks.must_run_gwh
+    all_must_run_gwh = blocks.must_run_gwh.sum(axis=0)
+    must_run_served_gwh = np.array([each.must_run_served_mwh for each in convolutions]) / 1e3
+    load_left_gwh = np.array([each.load_mwh for each in convolutions]) / 1e3
+    raised_load_gwh = load.gross_gwh + available_mw[is_sink].sum(axis=0) * time.hours / 1e3
+    return Plants(
+        names=np.concatenate([units.names[blocks.unit], trades.names, river.names]),
+        kinds=kinds,
+        is_own=np.concatenate([~units.is_competitor[blocks.unit], np.zeros(len(trades.names), bool), river.is_own]),
+        runs_flat=np.append(np.zeros(other_count, bool), river.roles == "flat"),
+        varying=varying,
+        convolutions=convolutions,
+        fleet_is_uneven=bool(changes_within_interval.any() or varying.size),
+        available_mw=available_mw,
+        available_in_horizon_gwh=(available_mw * time.hours / 1e3).sum(axis=1),
+        must_run_gwh=must_run_gwh,
+        must_run_share_used=np.divide(
+            must_run_served_gwh, all_must_run_gwh, out=np.ones(len(time.hours)), where=all_must_run_gwh > 0
+        ),
+        surplus_gwh=np.maximum(load_left_gwh + all_must_run_gwh + load.renewable_gwh - raised_load_gwh, 0),
+    )
+
+
+def _is_sink(kinds: Names) -> Flags:
+    return (kinds == "sale") | (kinds == "pump")
+
+
+def _fleets(time: Time, units: Units, blocks: Blocks, trades: Trades, river: RiverPlants) -> _Fleets:
+    must_run_units = np.flatnonzero(units.must_run_mw.any(axis=1))
+    trade_mw = trades.max_mw[:, time.interval_of_span] * trades.is_open
+    other_rates = np.tile(by_row([*trades.outage_rate, *river.outage_rate]), len(time.hours))
+    # A turbine's flat and peaking plants have the same first machine, and so fail together.
+    first_machine = np.array([row.argmax() for row in river.members], np.intp)
+    other_units = len(units.names) + np.append(np.arange(len(trades.names)), len(trades.names) + first_machine)
+    return _Fleets(
+        capacity_mw=np.vstack([blocks.free_mw, trade_mw, river.capacity_mw, units.must_run_mw[must_run_units]]),
+        outage_rate=np.vstack([units.outage_rate[blocks.unit], other_rates, units.outage_rate[must_run_units]]),
+        failing_unit=np.concatenate([blocks.unit, other_units, must_run_units]),
+    )
+
+
+def _parts(time: Time, interval: int, load: Load, fleets: _Fleets, is_sink: Flags) -> list[Part]:
+    """Convolve together the spans of an interval that have the same fleet and lie in the same subperiod."""
+    alike_spans: dict[tuple[bytes, int], list[int]] = {}
+    for span in np.flatnonzero(time.interval_of_span == interval).tolist():
+        subperiod = int(time.span_in_subperiod[span].argmax())
+        alike_spans.setdefault((fleets.capacity_mw[:, span].tobytes(), subperiod), []).append(span)
+    parts = []
+    for spans in map(np.array, alike_spans.values()):
+        fleet = Fleet(fleets.capacity_mw[:, spans[0]], fleets.outage_rate[:, interval], fleets.failing_unit)
+        sinks_mw = fleet.capacity_mw[: len(is_sink)][is_sink].sum()
+        parts.append(Part(spans, time.span_h[spans], Convolution(load.curve(spans, sinks_mw), fleet)))
+    return parts
