@@ -31,9 +31,9 @@ def gaps(summary):
 def invented_record(case, schedule, seed):
     """A load that wanders about 1% from its forecast; and at 10:00 the turbine that gives most trips."""
     day, random, errors = Day(case), np.random.default_rng(seed), [0.0]
-    for _ in range(day.count - 1):
+    for _ in range(day.step_count - 1):
         errors.append(0.9 * errors[-1] + random.normal(0, 0.004))
-    times = [day.time(step) for step in range(day.count)]
+    times = [day.time(step) for step in range(day.step_count)]
     rows = pd.DataFrame(
         {"time": times, "quantity": "load_mw", "value": (day.load_mw[0] * (1 + np.array(errors))).round(2)}
     )

@@ -7,9 +7,10 @@ import highspy
 import numpy as np
 
 from ltcoord import Case
+from ltcoord.arrays import by_row
 from ltcoord.formulation import Scenarios, build
-from ltcoord.model.matrices import by_row, over_rows, rows_of
 from ltcoord.nlp import LinearProgramme, sparse
+from ltcoord.nlp.matrices import over_rows, rows_of
 from ltcoord.system import read_system
 from ltcoord.system.scales import thermal_prices_per_mwh
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from ltcoord.case.bundled import bundled_cases
+from ltcoord.case.locations import bundled_cases
 
 pytest.register_assert_rewrite("tests.cases", "tests.invariants")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

@@ -4,13 +4,11 @@ import shutil
 from pathlib import Path
 
 from ltcoord.case.findings import choice
-from ltcoord.case.locations import bundled_cases, find_case
+from ltcoord.case.locations import bundled_cases
 from ltcoord.case.settings import SHORT
 from ltcoord.case.sources import stated_horizon
 from ltcoord.errors import InputError
 from ltcoord.files.folders import new_folder
-
-__all__ = ["bundled_cases", "copy_example", "find_case", "find_example", "is_short_term"]
 
 
 def is_short_term(source: str | Path) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from ltcoord.arrays import Floats
-from ltcoord.case.base import BaseCase, describe, save_case, write_case
+from ltcoord.case.base import BaseCase
 from ltcoord.case.checks import check_tables, warn_outside_horizon
 from ltcoord.case.demand import check_demand
 from ltcoord.case.findings import Findings
@@ -18,7 +18,7 @@ from ltcoord.case.fuel_checks import check_fuels
 from ltcoord.case.history import HistoryFit, check_history, fit_history
 from ltcoord.case.machine_checks import check_machines
 from ltcoord.case.measures import converted, measures_of
-from ltcoord.case.ordering import in_one_order, natural_order
+from ltcoord.case.ordering import in_one_order
 from ltcoord.case.plant_checks import check_trades, check_units
 from ltcoord.case.plausibility import warn_of_the_unlikely
 from ltcoord.case.reading import filled
@@ -28,19 +28,6 @@ from ltcoord.case.settings import CURRENCY, FLAG, NAME, NUMBER, PROBABILITIES, S
 from ltcoord.case.spelling import with_one_spelling
 from ltcoord.case.timeline import Timeline
 from ltcoord.text import counted, figure
-
-__all__ = [
-    "Case",
-    "describe",
-    "fuel_measures",
-    "fuel_prices",
-    "load_case",
-    "natural_order",
-    "new_case",
-    "save_case",
-    "with_defaults",
-    "write_case",
-]
 
 _DEFAULT_PROBABILITIES = (0.3, 0.4, 0.3)
 _SETTINGS = (

@@ -49,7 +49,9 @@ def _check_crests(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: F
     full_hm3 = waterways["from"].map(dict(zip(reservoirs.reservoir, reservoirs.max_hm3, strict=True)))
     for row, way in waterways[waterways.crest_hm3.notna()].iterrows():
         if way.kind != "spill":
-            findings.error("waterways.csv", row, "crest_hm3", f"is for a spill, and this is a {way.kind}. Leave it blank.")
+            findings.error(
+                "waterways.csv", row, "crest_hm3", f"is for a spill, and this is a {way.kind}. Leave it blank."
+            )
         elif way.crest_hm3 > full_hm3[row]:
             message = (
                 f'{way.crest_hm3:g} is above the max_hm3 of "{way["from"]}", {full_hm3[row]:g}, so no water could '

@@ -8,7 +8,7 @@ from rich.console import Console
 
 from ltcoord.cli.messages import warn
 from ltcoord.cli.tables import new_console, print_heading, print_table
-from ltcoord.planning import Plan, digest
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.text import amount, decimals, figure, magnitude, printable
 
 _MOST_LIMITS = 15
@@ -24,7 +24,7 @@ class _Money(NamedTuple):
 
     @classmethod
     def of(cls, plan: Plan) -> "_Money":
-        turnover = digest.turnover(plan)
+        turnover = budget_tables.turnover(plan)
         size, word = magnitude(turnover)
         return cls(size, decimals(turnover / size), f"{word}{plan.currency}")
 
@@ -47,26 +47,28 @@ def print_plan(plan: Plan) -> None:
 
 
 def _print_cost(console: Console, plan: Plan) -> None:
-    first, last = digest.horizon(plan)
+    first, last = budget_tables.horizon(plan)
     print_heading(console, f"Fuel budget: {plan.case.name}")
     console.print(
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}; {plan.status}; {plan.coverage} coverage; IPOPT through {plan.solver}"
     )
     print_heading(console, f"Cost: {amount(plan.cost, plan.currency)}")
-    if beyond_cost := digest.beyond_cost(plan):
+    if beyond_cost := budget_tables.beyond_cost(plan):
         _print_paragraph(console, beyond_cost)
-    if digest.hydro_is_uncertain(plan):
-        _print_paragraph(console, digest.AT_EXPECTED_HYDRO)
+    if budget_tables.hydro_is_uncertain(plan):
+        _print_paragraph(console, budget_tables.AT_EXPECTED_HYDRO)
 
 
 def _print_purchases(console: Console, plan: Plan, money: _Money) -> None:
     """Print the budget by period and fuel: in money, in heat, and in each fuel's own measure."""
-    spending = digest.with_totals(digest.spending(plan) / money.size)
+    spending = budget_tables.with_totals(budget_tables.spending(plan) / money.size)
     _print_by_month(console, f"Spending, {money.unit}", spending, money.places)
-    heat = digest.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat")
+    heat = budget_tables.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat")
     if not heat.empty:
-        _print_by_month(console, "Fuel bought, GWh of heat", digest.with_totals(heat), decimals(heat.sum().sum()))
-    _print_by_month(console, "Fuel bought, in its own measure", digest.quantities(plan))
+        _print_by_month(
+            console, "Fuel bought, GWh of heat", budget_tables.with_totals(heat), decimals(heat.sum().sum())
+        )
+    _print_by_month(console, "Fuel bought, in its own measure", budget_tables.quantities(plan))
 
 
 def _print_contracts(console: Console, plan: Plan, money: _Money) -> None:
@@ -91,7 +93,7 @@ def _print_contracts(console: Console, plan: Plan, money: _Money) -> None:
 
 
 def _print_trade(console: Console, plan: Plan, money: _Money) -> None:
-    trades = digest.trade_totals(plan)
+    trades = budget_tables.trade_totals(plan)
     if trades.empty:
         return
     energy_places = decimals(trades.energy_gwh.max())
@@ -112,18 +114,18 @@ def _print_emissions(console: Console, plan: Plan) -> None:
 
 def _print_dry_and_wet(console: Console, plan: Plan) -> None:
     if len(plan.extremes):
-        table = digest.dry_and_wet(plan)
+        table = budget_tables.dry_and_wet(plan)
         rows = [(str(label), *(f"{value:z,.1f}" for value in values)) for label, values in table.iterrows()]
         print_heading(console, "Dry and wet, with the reservoirs run as planned")
         print_table(console, (table.index.name, *table.columns), rows)
-        _print_paragraph(console, digest.NOT_A_QUANTILE)
+        _print_paragraph(console, budget_tables.NOT_A_QUANTILE)
 
 
 def _print_limits(console: Console, plan: Plan) -> None:
     """Print the binding limits whose relaxing would save most."""
-    limits = digest.binding_limits(plan)
+    limits = budget_tables.binding_limits(plan)
     if limits.empty:
-        print_heading(console, digest.without_limits(plan))
+        print_heading(console, budget_tables.without_limits(plan))
         return
     rows = [
         (
@@ -145,7 +147,7 @@ def _print_limits(console: Console, plan: Plan) -> None:
 
 
 def _print_breaches(console: Console, plan: Plan) -> None:
-    breaches = digest.breaches(plan)
+    breaches = budget_tables.breaches(plan)
     if breaches.empty:
         return
     rows = [
@@ -159,12 +161,12 @@ def _print_breaches(console: Console, plan: Plan) -> None:
 
 def _print_lost_load(console: Console, plan: Plan) -> None:
     """Print the hours short of capacity, and the emergency energy with its causes."""
-    hours, energy = digest.lost_load(plan)
+    hours, energy = budget_tables.lost_load(plan)
     print_heading(console, "Risk of lost load, by exact convolution")
     console.print(printable(hours))
     console.print("  (That ignores a lack of water or fuel, which emergency energy shows.)")
     console.print(printable(energy))
-    for cause in digest.emergency_causes(plan):
+    for cause in budget_tables.emergency_causes(plan):
         console.print(printable(f"  {cause}"))
 
 
@@ -190,7 +192,7 @@ def _print_audit(console: Console, plan: Plan, money: _Money) -> None:
     other_costs = cost_cells(plan.cost - audit.cost.sum(), plan.audited_cost - audit.audited_cost.sum())
     rows.append(("Other costs", "", "", *other_costs))
     total = ("Total", "", "", *cost_cells(plan.cost, plan.audited_cost))
-    print_heading(console, f"Audit by exact convolution: {digest.audit_difference(plan)} from the plan's cost")
+    print_heading(console, f"Audit by exact convolution: {budget_tables.audit_difference(plan)} from the plan's cost")
     print_table(console, ("Fuel", "GWh of heat", "From plan", money.unit, "From plan"), rows, total)
 
 

@@ -195,15 +195,16 @@ def report(folder: Path) -> None:
 @click.argument("case")
 def check(case: str) -> None:
     """Read and validate a case, without solving it."""
+    from ltcoord.case.base import describe
     from ltcoord.case.bundled import is_short_term
-    from ltcoord.case.case import describe, load_case
+    from ltcoord.case.case import load_case
 
     if is_short_term(case):
         from ltcoord.shortterm.case import case as short
 
         short_case = short.load_case(case)
         warn(short_case.warnings)
-        click.echo(printable(f"{short_case.name} is valid: {short.describe(short_case)}."))
+        click.echo(printable(f"{short_case.name} is valid: {describe(short_case)}."))
         return
     checked = load_case(case)
     warn(checked.warnings)
@@ -219,14 +220,21 @@ def check(case: str) -> None:
 def example(name: str, folder: Path) -> None:
     """Copy a bundled case into a new folder, or into FILE.xlsx, to edit.
 
-    NAME is nabona1995, ieee-rts79 or example-utility; or one that ltcoord schedule --help names, into a folder.
+    NAME is nabona1995, ieee-rts79 or example-utility; or one that ltcoord schedule --help names.
     """
-    from ltcoord.case.bundled import copy_example, find_example
-    from ltcoord.case.case import load_case, save_case
+    from ltcoord.case.base import BaseCase, save_case
+    from ltcoord.case.bundled import copy_example, find_example, is_short_term
+    from ltcoord.case.case import load_case
 
     if folder.suffix.lower() == ".xlsx":
         source = find_example(name)
-        save_case(load_case(source), expanded(folder), (source / "README.md").read_text("utf-8"))
+        if is_short_term(source):
+            from ltcoord.shortterm.case import case as short
+
+            case: BaseCase = short.load_case(source)
+        else:
+            case = load_case(source)
+        save_case(case, expanded(folder), (source / "README.md").read_text("utf-8"))
     else:
         copy_example(name, expanded(folder))
     click.echo(printable(f"Copied {name} to {folder}."))

@@ -114,12 +114,12 @@ def dispatch(case: str, out: Path | None, no_report: bool, **options: Any) -> No
     """
     progress = timed_progress(case)
     from ltcoord import shortterm
-    from ltcoord.shortterm.realtime.entry import step_before
+    from ltcoord.shortterm.realtime.entry import load_previous_step
 
     if out:
         shortterm.Dispatch._check_destination(out)
     if out and options["state"] and not options["previous"]:
-        options["previous"] = step_before(out)
+        options["previous"] = load_previous_step(out)
     result = shortterm.dispatch(case, progress=progress, **options)
     _save_and_show(result, out, no_report, progress, is_unfinished=result.status == "held")
 
@@ -171,7 +171,7 @@ def _save_and_show(
 @click.option("--out", required=True, type=_PATH, metavar="CASE", help="A new folder.")
 def pglib_uc(file: Path, out: Path) -> None:
     """Turn a unit commitment case of Power Grid Lib into a short-term case."""
-    from ltcoord.shortterm.case.case import describe
+    from ltcoord.case.base import describe
     from ltcoord.shortterm.case.pglib import read_pglib_uc
 
     case = read_pglib_uc(file)

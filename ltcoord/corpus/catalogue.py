@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ltcoord.case import Case, load_case
-from ltcoord.case.bundled import bundled_cases
+from ltcoord.case.locations import bundled_cases
 from ltcoord.case.schema import SETTINGS_FILE
 from ltcoord.corpus import store
 from ltcoord.corpus.instance import Instance

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-import ltcoord.files.decoding as decoding
 from ltcoord.errors import InputError, Problem
+from ltcoord.files.decoding import read_text
 from ltcoord.files.sizes import MOST_ROWS, check_size
 from ltcoord.files.spaced import split_header, split_row
 
@@ -57,11 +57,6 @@ def clean(text: str) -> str:
     if text.isascii():
         return text.strip()
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\ufeff", "").replace("\u200b", "").strip()
-
-
-def read_text(path: Path) -> str:
-    """The text of a file, in the encoding that is detected."""
-    return decoding.read_text(path).text
 
 
 def read_sheet(path: Path, known: Collection[str], encoding: str | None = None) -> Sheet:
@@ -121,7 +116,7 @@ def write_sheet(
 
 
 def _lines(path: Path, encoding: str | None) -> list[str]:
-    text = decoding.read_text(path, encoding).text
+    text = read_text(path, encoding).text
     check_size(path.name, text.count("\n"), MOST_ROWS, "rows")
     return text.split("\n")
 

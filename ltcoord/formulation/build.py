@@ -10,7 +10,7 @@ import numpy as np
 from ltcoord.arrays import Flags, Floats
 from ltcoord.formulation.builder import Builder, Carried, State
 from ltcoord.formulation.crests import Crests
-from ltcoord.formulation.dispatch import Dispatch, add_dispatch
+from ltcoord.formulation.dispatch import LoadDispatch, add_dispatch
 from ltcoord.formulation.fuel import Fuel, add_fuel_network
 from ltcoord.formulation.hydro import Hydro, add_hydro
 from ltcoord.formulation.limits import WATER_TABLES, Limit
@@ -18,8 +18,8 @@ from ltcoord.formulation.scenarios import Scenarios, Wetnesses
 from ltcoord.formulation.trades import Trading, add_trades
 from ltcoord.formulation.water import Water, add_water_network, value_of_water_left
 from ltcoord.formulation.water_limits import WaterLimit, add_water_limit
-from ltcoord.model.matrices import over_horizon
 from ltcoord.nlp import NewBounds, Nlp, Solution, Variables
+from ltcoord.nlp.matrices import over_horizon
 from ltcoord.system import System, Window
 
 C = TypeVar("C")
@@ -35,7 +35,7 @@ class Operation(Generic[C_co]):
     hydro: Hydro
     fuel: Fuel
     trades: Trading
-    dispatch: Dispatch
+    dispatch: LoadDispatch
     coverage: C_co
     commitments: dict[Variables, Flags]  # which purchases and trades cannot follow the inflows
     penalty: ca.MX  # for soft limits on water
@@ -73,7 +73,7 @@ class Model(Generic[C_co]):
         return self.operation.trades
 
     @property
-    def dispatch(self) -> Dispatch:
+    def dispatch(self) -> LoadDispatch:
         return self.operation.dispatch
 
     @property
@@ -108,7 +108,9 @@ class Model(Generic[C_co]):
         }
 
 
-def build(system: System, window: Window, scenarios: Scenarios, coverage: Callable[[Builder, Dispatch], C]) -> Model[C]:
+def build(
+    system: System, window: Window, scenarios: Scenarios, coverage: Callable[[Builder, LoadDispatch], C]
+) -> Model[C]:
     """Minimise what is spent in the window (1995, eq. 24), plus penalties, less the value of what the horizon leaves.
 
     `coverage` adds the constraints that say which energies the plants can give together. The opening state, the
@@ -135,7 +137,7 @@ def build(system: System, window: Window, scenarios: Scenarios, coverage: Callab
 
 
 def _add_operation(
-    builder: Builder, water: Water, water_limits: list[WaterLimit], coverage: Callable[[Builder, Dispatch], C]
+    builder: Builder, water: Water, water_limits: list[WaterLimit], coverage: Callable[[Builder, LoadDispatch], C]
 ) -> Operation[C]:
     """One scenario's hydro power, fuel, trade and dispatch."""
     system = builder.system

@@ -1,4 +1,4 @@
-"""What every constraint family is given: the programme, the system in its window, and the lists of limits and states."""
+"""What every constraint family is given: the programme, the system in its window, the limits and the state."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ltcoord.arrays import Floats, by_row
 from ltcoord.formulation.limits import Limit, LimitUnit, Side
 from ltcoord.formulation.scenarios import Wetnesses
-from ltcoord.model.matrices import over_horizon, running_sum
 from ltcoord.nlp import Axes, Axis, Nlp, Parameters, sparse
+from ltcoord.nlp.matrices import over_horizon, running_sum
 from ltcoord.system import System
 
 TIE_BREAK = 1e-5  # prices closer than this share of the typical price count as equal
@@ -113,7 +113,7 @@ class Builder:
         unit: LimitUnit,
         **details: Any,
     ) -> Limit:
-        """Limit the total over the horizon of some amounts, which are by the table's rows and interval, and not negative.
+        """Limit the horizon's total of some amounts, which are by the table's rows and interval, and never negative.
 
         used before the window + Σ amounts ≤ maximum, in any window
         used before the window + Σ amounts ≥ minimum, in a window that ends the horizon

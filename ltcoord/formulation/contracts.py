@@ -12,8 +12,8 @@ import numpy as np
 from ltcoord.arrays import Flags, Floats, by_row, membership
 from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.limits import HEAT, Side
-from ltcoord.model.matrices import over_rows, times
 from ltcoord.nlp import Axis, Coefficients, Variables, sparse
+from ltcoord.nlp.matrices import over_rows, times
 from ltcoord.system.contracts import Quotas
 
 

@@ -10,8 +10,8 @@ from ltcoord.arrays import Floats, by_row
 from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.hydro import Hydro
 from ltcoord.formulation.limits import POWER, SHARE, Limit
-from ltcoord.model.matrices import over_rows, rows_of, running_sum, sum_by, times
 from ltcoord.nlp import Block, Solution, Variables
+from ltcoord.nlp.matrices import over_rows, rows_of, running_sum, sum_by, times
 from ltcoord.system import System, Window
 
 _CURTAILMENT = 1e-2  # of the typical price: enough to make spilling the better way to be rid of water
@@ -28,7 +28,7 @@ class Output(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dispatch:
+class LoadDispatch:
     """Blocks are by plant, where they have one, and by interval."""
 
     window: Window
@@ -48,7 +48,7 @@ class Dispatch:
         return Output(self.window, solution[self.energy_gwh], solution[self.capacity_mw])
 
 
-def add_dispatch(builder: Builder, given_gwh: ca.MX, hydro: Hydro) -> Dispatch:
+def add_dispatch(builder: Builder, given_gwh: ca.MX, hydro: Hydro) -> LoadDispatch:
     """Cover the load with what each plant is given by its fuel, its trade or its water.
 
     energy = given − curtailed − minimum output, for each plant
@@ -71,7 +71,7 @@ def add_dispatch(builder: Builder, given_gwh: ca.MX, hydro: Hydro) -> Dispatch:
     market_share = None
     if system.demand.has_market_share:
         market_share = _add_market_share(builder, _own_gwh(system, given_gwh, used_gwh, unsold_minima_gwh), extra_load)
-    return Dispatch(
+    return LoadDispatch(
         window=system.time.window,
         energy_gwh=energy,
         capacity_mw=hydro.capacity_mw,
@@ -125,7 +125,7 @@ def _add_surplus_limit(builder: Builder, curtailed: Variables) -> ca.MX:
 
 
 def _own_gwh(system: System, given_gwh: ca.MX, used_gwh: ca.MX, unsold_minima_gwh: ca.MX) -> ca.MX:
-    """What own plants generate in each interval, net of their pumping and of their part in curtailed minimum outputs."""
+    """What own plants generate, net of their pumping and of their part in curtailed minimum outputs."""
     plants = system.plants
     generated_gwh = over_rows(rows_of(plants.is_own & ~plants.is_sink, used_gwh))
     taken_gwh = ca.DM(plants.available_mw * system.time.hours / 1e3) - given_gwh
@@ -159,7 +159,7 @@ def _add_market_share(builder: Builder, own_gwh: ca.MX, extra_load: Variables) -
 
 
 def _min_output_limits(system: System, energy: Variables) -> list[Limit]:
-    """Each unit's `min_mw`, tied to the energy of its highest block that must run: a lower minimum would let that fall."""
+    """Each unit's `min_mw`, tied to the energy of its highest block that must run, which a lower one lets fall."""
     units = system.units
     unit = system.blocks.unit
     must_run = system.blocks.must_run_gwh > 0
@@ -179,7 +179,7 @@ def _min_output_limits(system: System, energy: Variables) -> list[Limit]:
 
 
 def _break_ties(builder: Builder, energy: Variables, curtailed: Variables, emergency: Variables) -> None:
-    """Spill rather than curtail; use the system's own plants before emergency energy; load hydro plants in their order."""
+    """Spill rather than curtail; use any plant before emergency energy; load hydro plants in their order."""
     plants = builder.system.plants
     scale = builder.system.scales.energy_gwh
     # Flat hydro is spilt in the valleys alone, which is worth doing for a small gain.

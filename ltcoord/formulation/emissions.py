@@ -8,7 +8,7 @@ import numpy as np
 from ltcoord.arrays import by_row
 from ltcoord.formulation.builder import Builder
 from ltcoord.formulation.limits import MASS
-from ltcoord.model.matrices import over_rows, times
+from ltcoord.nlp.matrices import over_rows, times
 
 
 @dataclass(frozen=True)

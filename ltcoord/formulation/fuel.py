@@ -10,8 +10,8 @@ from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.contracts import Purchases, add_purchases
 from ltcoord.formulation.emissions import EmissionTotals, add_emissions
 from ltcoord.formulation.limits import ENERGY, HEAT, Limit
-from ltcoord.model.matrices import at_end, columns_of, over_rows, previous, sum_by, times
 from ltcoord.nlp import Variables, sparse
+from ltcoord.nlp.matrices import at_end, columns_of, over_rows, previous, sum_by, times
 from ltcoord.system.axes import Names
 
 _MONTH_H = 730

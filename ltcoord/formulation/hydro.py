@@ -11,8 +11,8 @@ from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.limits import FLOW, POWER, Limit
 from ltcoord.formulation.pumps import add_pond_limits, pump_power_mw
 from ltcoord.formulation.water import Water, add_limit_while_available, machine_flows_m3s
-from ltcoord.model.matrices import over_rows, rows_of, times
 from ltcoord.nlp import Variables, sparse
+from ltcoord.nlp.matrices import over_rows, rows_of, times
 
 _LEAST_AVAILABILITY = 1e-3  # a mean power is divided by no less, to give the power while available
 

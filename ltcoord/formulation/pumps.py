@@ -10,8 +10,8 @@ from ltcoord.case.river import HM3_PER_M3S_H, mean_level_m
 from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.limits import VOLUME
 from ltcoord.formulation.water import Water, machine_flows_m3s
-from ltcoord.model.matrices import times
 from ltcoord.nlp import Variables, sparse
+from ltcoord.nlp.matrices import times
 from ltcoord.system import System
 
 

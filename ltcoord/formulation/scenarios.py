@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Flags, Floats, by_row
-from ltcoord.model.matrices import rows_of, times
 from ltcoord.nlp import Axis, sparse
+from ltcoord.nlp.matrices import rows_of, times
 from ltcoord.system import System
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from ltcoord.arrays import Floats, by_row
 from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.limits import ENERGY, POWER, Limit
-from ltcoord.model.matrices import over_horizon, over_rows, rows_of, times
 from ltcoord.nlp import Coefficients, Variables
+from ltcoord.nlp.matrices import over_horizon, over_rows, rows_of, times
 
 _BEYOND_REACH = 1.001  # a bound this far past all that could be bought takes no limit's price
 

@@ -9,8 +9,8 @@ from ltcoord.arrays import Flags, Floats, above_zero, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.limits import FLOW, VOLUME, Limit, LimitUnit
-from ltcoord.model.matrices import at_end, over_rows, previous, times
 from ltcoord.nlp import Axes, Block, Parameters, Solution, Variables, sparse
+from ltcoord.nlp.matrices import at_end, over_rows, previous, times
 from ltcoord.system import System
 
 _HM3_PER_MM_KM2 = 1e-3
@@ -180,7 +180,7 @@ def _add_steady_flows(builder: Builder, flow: Variables) -> Variables:
 
 
 def _add_withdrawals(builder: Builder, scale_m3s: Floats) -> ca.MX:
-    """What is taken out, by wetness and reservoir. It is a fixed variable, so it has a price and can be in a conflict."""
+    """What is taken out, by wetness and reservoir. As a fixed variable, it has a price and can be in a conflict."""
     reservoirs = builder.system.reservoirs
     chosen = reservoirs.has_withdrawal
     m3s = reservoirs.withdrawal_m3s[chosen]

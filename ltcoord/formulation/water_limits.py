@@ -11,8 +11,8 @@ from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.formulation.builder import Builder
 from ltcoord.formulation.limits import FLOW, VOLUME, Limit, Side
 from ltcoord.formulation.water import Water, has_steady_part
-from ltcoord.model.matrices import over_horizon, over_rows, times
 from ltcoord.nlp import Variables, sparse
+from ltcoord.nlp.matrices import over_horizon, over_rows, times
 from ltcoord.system.water_limits import WaterLimits
 
 

@@ -23,7 +23,7 @@ _SUMMARY = re.compile(
 
 
 @dataclass
-class Table:
+class DatedTable:
     """The dated rows under one header, and the text around them."""
 
     header: Header
@@ -33,11 +33,11 @@ class Table:
     rows_left_out: list[int] = field(default_factory=list)
 
 
-def find_tables(grid: Grid, file: str) -> list[Table]:
+def find_tables(grid: Grid, file: str) -> list[DatedTable]:
     """Return the tables of a file. Rows under a header that comes again, as where files were joined, are one table."""
     date_place = _date_place(grid)
     runs = groupby(grid.items(), key=lambda row: _is_dated(row[1], date_place))
-    tables: dict[tuple[str, ...], Table] = {}
+    tables: dict[tuple[str, ...], DatedTable] = {}
     table = None
     undated: Grid = {}
     for is_dated, run in runs:
@@ -53,7 +53,7 @@ def find_tables(grid: Grid, file: str) -> list[Table]:
             _sort_out(undated, table, date_place, is_footer=False)
         else:
             header = header or headings_by_content(undated, rows, date_place)
-            table = tables.setdefault((*header.names, *header.captions), Table(header))
+            table = tables.setdefault((*header.names, *header.captions), DatedTable(header))
             table.metadata += header.metadata
             table.rows_left_out += header.rows_passed_over
         table.rows |= rows
@@ -101,13 +101,13 @@ def _is_metadata(dated: Grid, date_place: int) -> bool:
     return len(dated) < _LEAST_ROWS_OF_A_TABLE and not any(_has_number(cells, date_place) for cells in dated.values())
 
 
-def _was_metadata(first: Table, header: Header) -> bool:
+def _was_metadata(first: DatedTable, header: Header) -> bool:
     """Tell whether the first table is only a row or two about the next, whose dates are headed otherwise."""
     is_other_form = not first.header.is_given or first.header.date_heading != header.date_heading
     return is_other_form and len(first.rows) < _LEAST_ROWS_OF_A_TABLE
 
 
-def _sort_out(undated: Grid, table: Table, date_place: int, is_footer: bool) -> None:
+def _sort_out(undated: Grid, table: DatedTable, date_place: int, is_footer: bool) -> None:
     """Leave out the rows that have no date. One that seems a reading is kept, so that it is reported and not lost."""
     for number, cells in undated.items():
         is_summary = any(map(_SUMMARY.fullmatch, cells))
@@ -121,7 +121,7 @@ def _sort_out(undated: Grid, table: Table, date_place: int, is_footer: bool) -> 
             table.rows_left_out.append(number)
 
 
-def _sharing_title_and_footer(tables: list[Table]) -> list[Table]:
+def _sharing_title_and_footer(tables: list[DatedTable]) -> list[DatedTable]:
     """Give each table the top and the end of the file as remarks, since a unit stated there may be of them all."""
     for table in tables[:-1]:
         table.remarks += tables[-1].remarks
@@ -130,7 +130,7 @@ def _sharing_title_and_footer(tables: list[Table]) -> list[Table]:
     return tables
 
 
-def _check_widths(table: Table, file: str) -> None:
+def _check_widths(table: DatedTable, file: str) -> None:
     """Raise an error for a row that is wider than its header, as where decimal commas were taken for separators."""
     for number, cells in table.rows.items():
         if any(cells[len(table.header.names) :]):

@@ -16,7 +16,7 @@ from ltcoord.files.cells import MONTHS, Conventions, day_orders, decimal_marks, 
 from ltcoord.importers.dates import SHORT_YEAR, dates_within, is_date, orders_of_a_series, plain_time, stated_orders
 from ltcoord.importers.grids import Source, read_source
 from ltcoord.importers.headings import DATE_PARTS
-from ltcoord.importers.layout import Table, find_tables
+from ltcoord.importers.layout import DatedTable, find_tables
 from ltcoord.importers.numbers import NO_VALUE, NUMBER, is_word, mark_of_fixed_decimals, thousands_mark
 
 _SAMPLE_CELLS = 200
@@ -204,7 +204,7 @@ def quoted(names: Sequence[str]) -> str:
     return f"{shown}, …" if len(names) > _MOST_NAMES_QUOTED else shown
 
 
-def _records_of(table: Table, source: Source, file: str, conventions: Conventions) -> Records:
+def _records_of(table: DatedTable, source: Source, file: str, conventions: Conventions) -> Records:
     """Turn a table's rows into columns, and note what was left out."""
     names = table.header.names
     blanks = [""] * len(names)

@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import SolverError
+from ltcoord.nlp.blocks import Block, NewBounds, Variables
 from ltcoord.nlp.highs import LinearInfeasibility, LinearProgramme
-from ltcoord.nlp.problem import Block, NewBounds, Variables
 from ltcoord.nlp.solution import Solution
 
 

@@ -53,7 +53,7 @@ FROM_AFAR: tuple[Options, ...] = (
 )
 
 
-def down_to(barrier: float, violation: float, slope: float) -> Options:
+def ending_at_barrier(barrier: float, violation: float, slope: float) -> Options:
     """Options that end a solve on the central path, at this barrier parameter.
 
     `violation` is the error allowed in the constraints, and `slope` that in the Lagrangian's gradient.
@@ -72,7 +72,7 @@ def down_to(barrier: float, violation: float, slope: float) -> Options:
     }
 
 
-def resumed_at(barrier: float) -> Options:
+def warm_start_at_barrier(barrier: float) -> Options:
     """Options that start a solve from a point and its multipliers, near the central path at this barrier."""
     pushes = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
     pushed = {f"warm_start_{push}": 100 * barrier for push in pushes}

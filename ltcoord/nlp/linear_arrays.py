@@ -13,8 +13,10 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats, Indices
+from ltcoord.nlp.blocks import Axes, Variables
 from ltcoord.nlp.mixed import Linear, run_highs
-from ltcoord.nlp.problem import Affine, Axes, Nlp, Variables
+from ltcoord.nlp.problem import Nlp
+from ltcoord.nlp.rows import Affine
 from ltcoord.nlp.solution import Solution
 
 

@@ -164,7 +164,7 @@ def _exceptions_put_off() -> Iterator[list[BaseException]]:
         raise exceptions[0]
 
 
-def check_quickly(programme: Linear) -> None:
+def check_by_presolve(programme: Linear) -> None:
     """Raise LinearInfeasibility if presolving alone shows that the programme has no solution."""
     highs = _loaded(programme, {})
     highs.presolve()

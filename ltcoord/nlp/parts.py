@@ -12,7 +12,7 @@ from ltcoord.errors import SolverError
 from ltcoord.nlp.bindings import Options
 from ltcoord.nlp.blocks import Variables, scaled_bounds
 from ltcoord.nlp.ipopt import Ipopt, Task
-from ltcoord.nlp.mixed import Linear, check_quickly, run_highs
+from ltcoord.nlp.mixed import Linear, check_by_presolve, run_highs
 from ltcoord.nlp.problem import Nlp
 from ltcoord.nlp.solution import Solution
 from ltcoord.nlp.standard import StandardForm
@@ -54,7 +54,7 @@ def relaxed_optimum(nlp: Nlp, ipopt: Ipopt) -> tuple[Solution, float]:
     bound = cost − Σ |multiplier × slack|
     Where the simplex method would take minutes, IPOPT's interior point takes seconds.
     """
-    check_quickly(Linear.of(nlp, []))
+    check_by_presolve(Linear.of(nlp, []))
     task = Task(nlp, {}, [_INTERIOR | _QUICKLY, _INTERIOR | {"mu_strategy": "adaptive"}])
     task.form = StandardForm.of(nlp, {}, with_tie_breaks=False)
     found = ipopt.solve(task)

@@ -18,36 +18,14 @@ from numpy.typing import ArrayLike
 from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.nlp.blocks import (
     Axes,
-    Axis,
     Block,
     Coefficients,
-    NewBounds,
     Parameters,
     Variables,
     columns_of,
-    narrowed,
-    scaled_bounds,
 )
-from ltcoord.nlp.expressions import LinearEntries, flat, linear_entries, sparse
+from ltcoord.nlp.expressions import LinearEntries, flat, linear_entries
 from ltcoord.nlp.rows import Affine, Terms, stack
-
-__all__ = [
-    "Affine",
-    "Axes",
-    "Axis",
-    "Block",
-    "Coefficients",
-    "NewBounds",
-    "Nlp",
-    "Parameters",
-    "Terms",
-    "Variables",
-    "flat",
-    "narrowed",
-    "scaled_bounds",
-    "sparse",
-    "stack",
-]
 
 # A tie-break on passing a soft bound, as a share of its price: where the cost is equal, the bound is kept.
 _SOFT_BOUND_TIE_BREAK = 1e-3

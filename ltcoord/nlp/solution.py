@@ -73,7 +73,7 @@ class Solution:
         """The objective without its tie-breaks."""
         return float(self._linearisation.value(self.nlp.objective(with_tie_breaks=False))[0] * self.nlp.cost_scale)
 
-    def cost_without(self, new_bounds: NewBounds) -> float:
+    def cost_at_own_bounds(self, new_bounds: NewBounds) -> float:
         """For an optimum found under these new bounds: the cost, to first order, under the blocks' own bounds."""
         cost = self.cost
         for block, (lower, upper) in new_bounds.items():
@@ -105,7 +105,7 @@ class Solution:
         lower, upper = scaled_bounds(self.nlp.constraints)
         return float(np.maximum(lower - level, level - upper)[is_counted].max(initial=0))
 
-    def on_its_bounds(self, new_bounds: NewBounds) -> "Solution":
+    def with_active_multipliers(self, new_bounds: NewBounds) -> "Solution":
         """This interior point, with the multipliers of the bounds that are not active set to 0."""
         nlp = self.nlp
         lower, upper = scaled_bounds([*nlp.variables, *nlp.constraints], new_bounds)

@@ -12,7 +12,7 @@ from ltcoord.case import Case, load_case
 from ltcoord.errors import InputError, SolverError
 from ltcoord.log import recording
 from ltcoord.nlp import Ipopt, choose_binding
-from ltcoord.planning import digest
+from ltcoord.planning import budget_tables
 from ltcoord.planning.emergency import emergency_table
 from ltcoord.planning.expressible import check_expressible
 from ltcoord.planning.extremes import Extremes, extremes
@@ -147,7 +147,9 @@ def with_deadline(stop: Callable[[], bool] | None, time_limit_s: float | None) -
 
 def _verify_balance(balance: pd.DataFrame, system: System) -> None:
     """The tables take hydro from the flows and thermal energy from the fuel, so their sum tests the whole solve."""
-    sources, uses = (balance[list(terms)].sum(axis=1, skipna=False) for terms in (digest.SOURCES, digest.USES))
+    sources, uses = (
+        balance[list(terms)].sum(axis=1, skipna=False) for terms in (budget_tables.SOURCES, budget_tables.USES)
+    )
     error_gwh = (sources - uses).abs().max(skipna=False)
     if not error_gwh <= _BALANCE_TOLERANCE * system.scales.energy_gwh:
         raise SolverError(f"the solver's answer misses the demand by {error_gwh:.3g} GWh, so it is no plan.")

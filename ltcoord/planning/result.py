@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ltcoord.case import Case, load_case, schema
-from ltcoord.case.case import write_case
+from ltcoord.case.base import write_case
 from ltcoord.files.folders import expanded
-from ltcoord.planning import digest, result_checks, result_cuts
+from ltcoord.planning import budget_tables, result_checks, result_cuts
 from ltcoord.planning.result_fields import PlanFields
 from ltcoord.results import PAGE, Fault
 from ltcoord.solve import restart
@@ -40,16 +40,16 @@ class Plan(PlanFields):
 
     def _repr_html_(self) -> str:
         """Return the budget as Jupyter shows it."""
-        size, word = magnitude(digest.turnover(self))
-        spending = digest.with_totals(digest.spending(self) / size)
-        places = decimals(digest.turnover(self) / size)
+        size, word = magnitude(budget_tables.turnover(self))
+        spending = budget_tables.with_totals(budget_tables.spending(self) / size)
+        places = decimals(budget_tables.turnover(self) / size)
         lines = [
             f"Cost: {amount(self.cost, self.currency)} at expected hydro, by the {self.coverage} coverage. "
-            f"The audit differs by {digest.audit_difference(self)}."
+            f"The audit differs by {budget_tables.audit_difference(self)}."
         ]
         if len(self.extremes):
-            lines.append(digest.range_of_cost(self))
-        lines.append(" ".join(digest.lost_load(self)))
+            lines.append(budget_tables.range_of_cost(self))
+        lines.append(" ".join(budget_tables.lost_load(self)))
         lines += [f"Warning: {warning}" for warning in self.warnings]
         lines.append(f"Spending, {word}{self.currency}:")
         table = spending.to_html(

@@ -1,4 +1,4 @@
-"""The figures and tables of a plan, which is all that its digest and its tests of wholeness need."""
+"""The figures and tables of a plan, which is all that its budget's tables and its tests of wholeness need."""
 
 from dataclasses import dataclass, field
 

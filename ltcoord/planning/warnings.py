@@ -42,7 +42,7 @@ def plan_warnings(case: Case, driver: Driver, audit: Solution, balance: pd.DataF
     if driver.crest_gap > linear.share_of_cost(GAP_WORTH_A_WARNING, audit.cost):
         yield (
             "Water passes a crest only while the lake is at it, and not every timing of that was tried. Another could "
-            f"be up to {amount(driver.crest_gap, case.currency)} cheaper. Give a spill to any reservoir that has a gate."
+            f"be up to {amount(driver.crest_gap, case.currency)} cheaper. A reservoir with a gate needs a spill."
         )
 
 

@@ -49,7 +49,7 @@ class WaterAccounts:
         """Each river plant's capacity, the mean of it that is available, and its expected energy."""
         system = self._system
         plants = system.river_plants
-        capacity_mw = np.tile(by_row(plants.rated_mw), len(system.time.intervals))
+        capacity_mw = np.outer(plants.rated_mw, np.ones(len(system.time.intervals)))
         capacity_mw[plants.varies] = np.maximum(self._solution[self._model.hydro.capacity_mw], 0)
         convolutions = system.plants.convolutions_at(capacity_mw[plants.varies])
         available_mw = np.transpose([each.available_mw[system.plants.is_river] for each in convolutions])

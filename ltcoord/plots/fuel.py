@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from ltcoord.case.case import with_defaults
-from ltcoord.planning import Plan, digest
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.plots.style import (
     HEADROOM,
     NOISE,
@@ -35,9 +35,9 @@ _FAR_MAXIMUM = 3
 
 def spending(plan: Plan, ax: Axes | None = None) -> Axes:
     """The budget: what each month costs, by fuel. Sales lie below the axis."""
-    fuel_costs = main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", "cost"))
-    other_costs = digest.other_costs(plan)
-    divisor, magnitude_word = magnitude(digest.turnover(plan))
+    fuel_costs = main_fuels(plan, budget_tables.by_month(plan, plan.purchases, "fuel", "cost"))
+    other_costs = budget_tables.other_costs(plan)
+    divisor, magnitude_word = magnitude(budget_tables.turnover(plan))
     costs = pd.concat([fuel_costs, other_costs], axis=1) / divisor
     colour_of_fuel = fuel_colours(plan)
     colours = [colour_of_fuel.get(fuel, OTHER_FUELS) for fuel in fuel_costs]

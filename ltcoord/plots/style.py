@@ -13,8 +13,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ltcoord.arrays import Floats
-from ltcoord.case.case import natural_order
 from ltcoord.case.findings import choice
+from ltcoord.case.ordering import natural_order
 from ltcoord.errors import InputError
 from ltcoord.planning import Plan
 from ltcoord.text import figure, printable, shortened

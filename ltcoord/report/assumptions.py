@@ -1,8 +1,8 @@
 """What a plan rests on, for whoever signs it."""
 
 from ltcoord.case import Case
-from ltcoord.case.case import describe
-from ltcoord.planning import Plan, digest
+from ltcoord.case.base import describe
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.text import span
 
 _COVERAGES = {
@@ -93,15 +93,15 @@ def _turbine_statement(case: Case) -> str:
 def _of_method(plan: Plan) -> list[Assumption]:
     """How the plan was found, and how its figures are to be read."""
     rows = []
-    if digest.hydro_is_uncertain(plan):
-        rows.append(("Cost", digest.AT_EXPECTED_HYDRO))
-    if digest.months(plan)[0].index.name == "Month":
+    if budget_tables.hydro_is_uncertain(plan):
+        rows.append(("Cost", budget_tables.AT_EXPECTED_HYDRO))
+    if budget_tables.months(plan)[0].index.name == "Month":
         rows.append(("Months", "Each interval is shared out among the calendar months by its hours."))
     timing = (
         "Other timings can cost the same. Among them, water is kept as long as possible and fuel is bought as late "
         "as possible, so final stocks are built up at the end."
     )
-    final_value = digest.beyond_cost(plan) or "Anything more has no value."
+    final_value = budget_tables.beyond_cost(plan) or "Anything more has no value."
     coverage = _COVERAGES.get(plan.coverage, plan.coverage)
     reached = "A local optimum" if plan.status == "optimal" else "A feasible plan from an unfinished search"
     versions = ", ".join(f"{name} {version}" for name, version in plan.versions.items())

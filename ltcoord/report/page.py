@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from ltcoord import plots, text
 from ltcoord.case.case import fuel_prices, with_defaults
 from ltcoord.case.measures import HEAT
-from ltcoord.planning import Plan, digest
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.plots import style
 from ltcoord.plots.curves import visible_top_mw
 from ltcoord.plots.fuel import MOST_CONTRACTS
@@ -33,7 +33,9 @@ def render_page(plan: Plan) -> str:
     """The HTML of a plan's report."""
     with figures.page_style():
         values = _budget_values(plan) | _water_values(plan) | _fuel_values(plan) | _slice_values(plan)
-    return render_template("report.html", plan=plan, digest=digest, assumptions=assumptions(plan), **values)
+    return render_template(
+        "report.html", plan=plan, budget_tables=budget_tables, assumptions=assumptions(plan), **values
+    )
 
 
 def render_template(name: str, **values: Any) -> str:
@@ -67,10 +69,10 @@ class _Total(NamedTuple):
 
 def _budget_values(plan: Plan) -> dict[str, Any]:
     """What the templates show of the budget. They divide sums of money by `size`, which gives `money_unit`."""
-    divisor, magnitude_word = text.magnitude(digest.turnover(plan))
-    fuel_costs = style.main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", "cost"))
-    heat_gwh = style.main_fuels(plan, digest.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat"))
-    other_costs = digest.other_costs(plan)
+    divisor, magnitude_word = text.magnitude(budget_tables.turnover(plan))
+    fuel_costs = style.main_fuels(plan, budget_tables.by_month(plan, plan.purchases, "fuel", "cost"))
+    heat_gwh = style.main_fuels(plan, budget_tables.by_month(plan, plan.purchases, "fuel", "purchase_gwh_heat"))
+    other_costs = budget_tables.other_costs(plan)
     colours = plots.fuel_colours(plan)
     measured = plan.purchases[plan.purchases.measure != HEAT].groupby(["fuel", "measure"]).quantity.sum()
     quantities = {fuel: text.amount(value, measure) for (fuel, measure), value in measured.items()}
@@ -88,14 +90,14 @@ def _budget_values(plan: Plan) -> dict[str, Any]:
     chart = figures.whole(partial(plots.spending, plan), "Spending by month and fuel", (6, 2.8), with_legend=False)
     return {
         "size": divisor,
-        "largest": digest.turnover(plan) / divisor,
+        "largest": budget_tables.turnover(plan) / divisor,
         "money_unit": f"{magnitude_word}{plan.currency}",
         "colours": colours,
         "totals": totals,
-        "spending": digest.with_totals(pd.concat([fuel_costs, other_costs], axis=1) / divisor),
-        "heat": digest.with_totals(heat_gwh),
-        "quantities": digest.quantities(plan),
-        "limits": digest.binding_limits(plan),
+        "spending": budget_tables.with_totals(pd.concat([fuel_costs, other_costs], axis=1) / divisor),
+        "heat": budget_tables.with_totals(heat_gwh),
+        "quantities": budget_tables.quantities(plan),
+        "limits": budget_tables.binding_limits(plan),
         "spending_chart": chart,
     }
 

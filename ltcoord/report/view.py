@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ltcoord.files.folders import replace_file
+from ltcoord.files.folders import replace_files
 from ltcoord.files.sheets import as_csv
 from ltcoord.report.page import render_template
 
@@ -28,7 +28,5 @@ def render_view(view: View, charts: Sequence[str] = ()) -> str:
 
 def write(folder: Path, tables: Mapping[str, pd.DataFrame], view: View, charts: Sequence[str] = ()) -> None:
     """Write each table as CSV, under its file name, and the view as report.html."""
-    page = render_view(view, charts)
-    for name, table in tables.items():
-        replace_file(folder / name, as_csv(table))
-    replace_file(folder / "report.html", page.encode())
+    contents = {folder / name: as_csv(table) for name, table in tables.items()}
+    replace_files(contents | {folder / "report.html": render_view(view, charts).encode()})

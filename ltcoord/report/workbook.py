@@ -14,7 +14,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
 from ltcoord.case.measures import HEAT
-from ltcoord.planning import Plan, digest
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.report.assumptions import assumptions
 from ltcoord.text import decimals, printable
 
@@ -45,11 +45,11 @@ def render_workbook(plan: Plan) -> bytes:
     if len(plan.trades):
         _add_trades(book, plan)
     if len(plan.emissions):
-        table = digest.by_month(plan, plan.emissions, "pollutant", "emission_t")
+        table = budget_tables.by_month(plan, plan.emissions, "pollutant", "emission_t")
         _add_monthly_sheet(book, plan, "Emissions", "t", table, {"Pollutant": list(table.columns)})
     if len(plan.extremes):
-        table = digest.dry_and_wet(plan).reset_index()
-        _add_sheet(book, "Dry and wet", digest.NOT_A_QUANTILE, list(table), table.to_numpy().tolist())
+        table = budget_tables.dry_and_wet(plan).reset_index()
+        _add_sheet(book, "Dry and wet", budget_tables.NOT_A_QUANTILE, list(table), table.to_numpy().tolist())
     _add_limits(book, plan)
     _add_assumptions(book, plan)
     if plan.status == "feasible":
@@ -62,22 +62,22 @@ def render_workbook(plan: Plan) -> bytes:
 
 def _add_cost_and_heat(book: Workbook, plan: Plan, by: str) -> None:
     """Add a sheet of all costs and one of the heat that is bought, by "fuel" or by "contract"."""
-    fuel_costs = digest.by_month(plan, plan.purchases, by, "cost")
-    other_costs = digest.other_costs(plan)
+    fuel_costs = budget_tables.by_month(plan, plan.purchases, by, "cost")
+    other_costs = budget_tables.other_costs(plan)
     if by == "contract":  # each contract's take-or-pay gets a row, in place of their sum
-        take_or_pay = digest.take_or_pay(plan).add_suffix(", take-or-pay")
-        the_rest = other_costs.drop(columns=digest.OTHER_COSTS["take_or_pay"], errors="ignore")
+        take_or_pay = budget_tables.take_or_pay(plan).add_suffix(", take-or-pay")
+        the_rest = other_costs.drop(columns=budget_tables.OTHER_COSTS["take_or_pay"], errors="ignore")
         other_costs = pd.concat([take_or_pay, the_rest], axis=1)
-    costs = digest.with_totals(pd.concat([fuel_costs, other_costs], axis=1))
+    costs = budget_tables.with_totals(pd.concat([fuel_costs, other_costs], axis=1))
     _add_monthly_sheet(book, plan, f"Cost by {by}", plan.currency, costs, _label_columns(plan, by, fuel_costs))
-    heat_gwh = digest.by_month(plan, plan.purchases, by, "purchase_gwh_heat")
+    heat_gwh = budget_tables.by_month(plan, plan.purchases, by, "purchase_gwh_heat")
     labels = _label_columns(plan, by, heat_gwh)
-    _add_monthly_sheet(book, plan, f"Heat by {by}", "GWh of heat", digest.with_totals(heat_gwh), labels)
+    _add_monthly_sheet(book, plan, f"Heat by {by}", "GWh of heat", budget_tables.with_totals(heat_gwh), labels)
 
 
 def _add_quantities(book: Workbook, plan: Plan, by: str) -> None:
     """Add a sheet of what is bought in each fuel's own measure, by "fuel" or by "contract"."""
-    table = digest.by_month(plan, plan.purchases, by, "quantity")
+    table = budget_tables.by_month(plan, plan.purchases, by, "quantity")
     labels = _label_columns(plan, by, table)
     labels["Measure"] = list(plan.purchases.groupby(by).measure.first()[table.columns])
     _add_monthly_sheet(book, plan, f"Quantity by {by}", "in each fuel's measure", table, labels)
@@ -85,9 +85,9 @@ def _add_quantities(book: Workbook, plan: Plan, by: str) -> None:
 
 def _add_trades(book: Workbook, plan: Plan) -> None:
     labels = {"Trade": list(plan.case.trades.trade), "Kind": list(plan.case.trades.kind)}
-    energy_gwh = digest.by_month(plan, plan.trades, "trade", "energy_gwh")
+    energy_gwh = budget_tables.by_month(plan, plan.trades, "trade", "energy_gwh")
     _add_monthly_sheet(book, plan, "Energy by trade", "GWh", energy_gwh, labels)
-    costs = digest.by_month(plan, plan.trades, "trade", "cost")
+    costs = budget_tables.by_month(plan, plan.trades, "trade", "cost")
     _add_monthly_sheet(book, plan, "Cost by trade", plan.currency, costs, labels)
 
 
@@ -106,9 +106,9 @@ def _add_monthly_sheet(
 
     The sheet has a row of totals only if `by_month` comes with its totals, as unlike things cannot be added up.
     """
-    starts = digest.months(plan)[0]
+    starts = budget_tables.months(plan)[0]
     has_totals = len(by_month) > len(starts)
-    table = (by_month if has_totals else digest.with_total_row(by_month)).T
+    table = (by_month if has_totals else budget_tables.with_total_row(by_month)).T
     further_columns = list(labels.values())[1:]
     rows = []
     for index, (row_name, values) in enumerate(zip(table.index, table.to_numpy(), strict=True)):
@@ -153,14 +153,14 @@ def _add_limits(book: Workbook, plan: Plan) -> None:
         "price_unit": "For one",
         "one_percent_saving": f"Saving for 1%, {plan.currency}",
     }
-    rows = digest.binding_limits(plan)[list(columns)].to_numpy().tolist()
-    title = "Limits that bind, and what relaxing them saves" if rows else digest.without_limits(plan)
+    rows = budget_tables.binding_limits(plan)[list(columns)].to_numpy().tolist()
+    title = "Limits that bind, and what relaxing them saves" if rows else budget_tables.without_limits(plan)
     _add_sheet(book, "Limits", title, list(columns.values()), rows)
 
 
 def _add_assumptions(book: Workbook, plan: Plan) -> None:
     """Add a sheet of the plan's main figures, its warnings and its assumptions."""
-    first, last = digest.horizon(plan)
+    first, last = budget_tables.horizon(plan)
     rows: list[Sequence[Any]] = [
         ("Case", plan.case.name),
         ("First day", first),
@@ -169,7 +169,7 @@ def _add_assumptions(book: Workbook, plan: Plan) -> None:
         (f"Audited cost, {plan.currency}", plan.audited_cost),
         ("Capacity short of the load, h", plan.balance.capacity_shortfall_h.sum()),
         ("Emergency energy by the audit, MWh", 1e3 * plan.balance.audited_emergency_gwh.sum()),
-        *(("Emergency energy, cause", line) for line in digest.emergency_causes(plan)),
+        *(("Emergency energy, cause", line) for line in budget_tables.emergency_causes(plan)),
         *(("Warning", warning) for warning in plan.warnings),
         *assumptions(plan),
     ]

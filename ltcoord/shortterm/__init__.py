@@ -1,6 +1,7 @@
 """From the coming days down to five minutes: the allocation, the schedule, the bids and the dispatch."""
 
 from ltcoord.shortterm import plots
+from ltcoord.shortterm import reports as reports  # it gives each result its page
 from ltcoord.shortterm.allocation.allocator import allocate
 from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.case.case import ShortCase, load_case

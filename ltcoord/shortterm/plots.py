@@ -82,7 +82,7 @@ def generation(schedule: Schedule, ax: Axes | None = None) -> Axes:
 def commitment(schedule: Schedule, ax: Axes | None = None) -> Axes:
     """Draw when each unit and machine is on, for those that start or stop."""
     ax, edges = time_axes(schedule.case, ax, "")
-    on = switching(schedule)
+    on = changing_states(schedule)
     for row, name in enumerate(on):
         changes = np.flatnonzero(np.diff(on[name].astype(int), prepend=0, append=0))
         runs = [(edges[start], edges[stop] - edges[start]) for start, stop in changes.reshape(-1, 2)]
@@ -92,7 +92,7 @@ def commitment(schedule: Schedule, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def switching(schedule: Schedule) -> pd.DataFrame:
+def changing_states(schedule: Schedule) -> pd.DataFrame:
     """Return whether it is on in each interval, with a column for each unit or machine that starts or stops."""
     on = _by_interval(schedule, schedule.commitment, "unit", "on") == "yes"
     return on.loc[:, on.any() & ~on.all()]

@@ -3,20 +3,18 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
 
+from ltcoord.case.base import write_case
 from ltcoord.case.schema import SETTINGS_FILE
 from ltcoord.files.cells import read_time
-from ltcoord.results import PAGE, Layout, Result, save_with_pages
+from ltcoord.results import PAGE, Result, save_with_pages
 from ltcoord.results.wholeness import names
 from ltcoord.shortterm.case import schema
-from ltcoord.shortterm.case.case import ShortCase, every_waterway, load_case, write_case
-
-__all__ = ["TIME_FORMAT", "Layout", "ShortResult", "as_written_times", "line_names", "plant_names"]
+from ltcoord.shortterm.case.case import ShortCase, every_waterway, load_case
 
 TIME_FORMAT = "%Y-%m-%d %H:%M"
 
@@ -40,7 +38,6 @@ class ShortResult(Result):
         save_with_pages(self, Path(folder), self._render_pages if report else dict)
 
     def _render_pages(self) -> dict[str, bytes]:
-        import_module("ltcoord.shortterm.reports")
         return {PAGE: self._page_renderers[self._layout.kind](self).encode()}
 
     @classmethod

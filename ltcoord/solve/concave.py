@@ -8,7 +8,7 @@ import numpy as np
 
 from ltcoord.formulation.trades import Trading
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution
-from ltcoord.nlp.problem import NewBounds
+from ltcoord.nlp.blocks import NewBounds
 
 _MOST_BOXES = 400
 

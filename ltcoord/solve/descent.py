@@ -1,4 +1,4 @@
-"""A local optimum by the linear engine alone: at fixed heads first, and then on the heads' tangents in shrinking steps."""
+"""A local optimum by the linear engine alone: at fixed heads first, then on their tangents in shrinking steps."""
 
 from collections.abc import Mapping
 from contextlib import suppress

@@ -10,8 +10,8 @@ from ltcoord.arrays import Floats
 from ltcoord.errors import Conflict, InfeasibleError, SolverError
 from ltcoord.formulation.limits import WATER_TABLES
 from ltcoord.nlp import LinearInfeasibility, Solution
+from ltcoord.nlp.blocks import NewBounds
 from ltcoord.nlp.elastic import Stretch, least_stretch
-from ltcoord.nlp.problem import NewBounds
 from ltcoord.solve.figures import Figure, figures_of, moved, savings_of
 from ltcoord.solve.linear import LinearEngine
 

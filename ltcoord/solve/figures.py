@@ -8,8 +8,8 @@ import numpy as np
 from ltcoord.arrays import Floats, Indices
 from ltcoord.formulation.limits import Limit, Side
 from ltcoord.nlp import Solution
+from ltcoord.nlp.blocks import NewBounds
 from ltcoord.nlp.elastic import Pull
-from ltcoord.nlp.problem import NewBounds
 
 
 @dataclass(frozen=True)

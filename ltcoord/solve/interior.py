@@ -11,7 +11,7 @@ from ltcoord.formulation.coverage import Bezier, Coverage
 from ltcoord.formulation.crests import Regime
 from ltcoord.nlp import Ipopt, NewBounds, Solution, Task, Variables, narrowed
 from ltcoord.nlp.bindings import Options
-from ltcoord.nlp.ipopt import down_to, resumed_at
+from ltcoord.nlp.ipopt import ending_at_barrier, warm_start_at_barrier
 from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.solve.method import Answer, Method
 from ltcoord.solve.restart import Restart
@@ -87,7 +87,7 @@ class InteriorExact:
         return self.model.coverage.extend(near + violated)
 
     def buy_alike(self, own: Solution, audit: Solution, share: float = FAIR_BARRIER) -> bool:
-        """Whether the concave costs of an own solution lie within this share of the cost from their tangents at an audit."""
+        """Whether the concave costs of a solution are within this share of the cost of their tangents at an audit."""
         apart_gwh = own[self.model.trades.total_gwh] - audit[self.linear.model.trades.total_gwh]
         return bool(-(self.model.trades.curvature_per_gwh2 * apart_gwh**2).sum() <= share * self.cost_basis)
 
@@ -96,7 +96,7 @@ class InteriorExact:
 
         A concave cost keeps a search by the earlier optimum, which after a large change may not be the best.
         """
-        is_tight = audit.cost - perturbed.cost_without(perturbations) <= _CONFIRMED * self.cost_basis
+        is_tight = audit.cost - perturbed.cost_at_own_bounds(perturbations) <= _CONFIRMED * self.cost_basis
         has_moved = abs(audit.cost - earlier_cost) > _SMALL_CHANGE * self.cost_basis
         may_be_trapped = has_moved and self._tangent_gwh.size > 0
         return is_tight and self.buy_alike(perturbed, audit) and not may_be_trapped
@@ -105,7 +105,7 @@ class InteriorExact:
     def perturbing(self, ipopt: Ipopt, perturbations: NewBounds) -> Iterator[Callable[[], Solution]]:
         """Begin on the optimum under slightly other bounds, so near to them that its multipliers are prices.
 
-        Yields the call that gives that solution, without multipliers on the bounds that it keeps clear of.
+        Yields the call that gives that solution.
         """
         bounds = self._within_regime(self.model, perturbations)
         with ipopt.solving_aside(self.resumed(self._barrier_reached, FINE_BARRIER / 10, new_bounds=bounds)) as answer:
@@ -117,13 +117,13 @@ class InteriorExact:
             yield perturbed
 
     def in_audited_model(self, perturbed: Solution, perturbations: NewBounds) -> Solution:
-        """A perturbed solution in the linear engine's model, without multipliers on the bounds that it keeps clear of."""
-        on_bounds = perturbed.on_its_bounds(self._within_regime(self.model, perturbations))
+        """A perturbed solution in the linear engine's model, with multipliers only on the bounds that it reaches."""
+        on_bounds = perturbed.with_active_multipliers(self._within_regime(self.model, perturbations))
         return Solution.of(self.linear.model.nlp, on_bounds.values, self.model.coverage.other_multipliers(on_bounds))
 
     def first_task(self) -> Task:
         """A rough solve from lakes that stay as they began."""
-        options = down_to(self._barrier(ROUGH_BARRIER), *_ROUGH_ERRORS) | _AFRESH
+        options = ending_at_barrier(self._barrier(ROUGH_BARRIER), *_ROUGH_ERRORS) | _AFRESH
         return Task(self.model.nlp, self._values(), [options], anchors=_straightening_anchor(self.model))
 
     def resumed(
@@ -138,7 +138,7 @@ class InteriorExact:
         return Task(
             self.model.nlp,
             self._values(),
-            [end | resumed_at(self._barrier(first_barrier)), end],
+            [end | warm_start_at_barrier(self._barrier(first_barrier)), end],
             multipliers={**self.solution.all_multipliers, **(multipliers or {})},
             new_bounds=self._within_regime(self.model, new_bounds or {}),
             anchors=_anchors(self.model),
@@ -151,13 +151,13 @@ class InteriorExact:
         multipliers = self.model.coverage.other_multipliers(self.solution)
         multipliers |= model.coverage.multipliers(saving_per_gwh.clip(0))
         multipliers[dispatch.energy_gwh.name] = (-saving_per_gwh).clip(0)
-        options = self._ending(FINE_BARRIER) | resumed_at(self._barrier(FAIR_BARRIER)) | {"max_iter": 150}
+        options = self._ending(FINE_BARRIER) | warm_start_at_barrier(self._barrier(FAIR_BARRIER)) | {"max_iter": 150}
         values = self._values() | model.coverage.start
         return Task(model.nlp, values, [options], multipliers, self._within_regime(model, {}), _anchors(model))
 
     def task_again(self, model: Model[Bezier], earlier: Solution) -> Task:
         """The solve of such a model from its own earlier point. If that takes long, the change was not a small one."""
-        options = self._ending(FINE_BARRIER) | resumed_at(self._barrier(FINE_BARRIER)) | {"max_iter": 60}
+        options = self._ending(FINE_BARRIER) | warm_start_at_barrier(self._barrier(FINE_BARRIER)) | {"max_iter": 60}
         values = earlier.values | {"total_gwh": self._tangent_gwh}
         bounds = self._within_regime(model, {})
         return Task(model.nlp, values, [options], earlier.all_multipliers, bounds, _anchors(model))
@@ -173,7 +173,7 @@ class InteriorExact:
         return share * self.cost_basis / self.model.nlp.cost_scale / self.model.nlp.decision_count
 
     def _ending(self, share: float) -> Options:
-        return down_to(self._barrier(share), *(_FINE_ERRORS if share < FAIR_BARRIER else _FAIR_ERRORS))
+        return ending_at_barrier(self._barrier(share), *(_FINE_ERRORS if share < FAIR_BARRIER else _FAIR_ERRORS))
 
 
 class RoughMethod(Method):

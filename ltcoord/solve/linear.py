@@ -19,7 +19,7 @@ _TRICKLE = 1e-4  # of a flow's scale: well above what a perturbation for a price
 def exact_model(
     pool: CutPool, window: Window | None = None, scenarios: Scenarios | None = None, cuts: Iterable[Cut] | None = None
 ) -> Model[Exact]:
-    """The model under the `exact` coverage. By default: the whole horizon, at expected hydro, with all the pool's cuts."""
+    """The `exact` model. By default: the whole horizon, at expected hydro, with all the pool's cuts."""
     system = pool.system
     coverage = partial(Exact, pool=pool, cuts=pool.cuts if cuts is None else list(cuts))
     return build(system, window or system.time.horizon, scenarios or Scenarios.at_expected_hydro(system), coverage)

@@ -65,7 +65,7 @@ def bezier_model(pool: CutPool, stacks: Sequence[Stack], cuts: Sequence[Cut]) ->
 
 
 class ExactMethod(Method):
-    """The `exact` coverage of a small case, with the cuts that are near the start and any that a solve then violates."""
+    """The `exact` coverage of a small case, with the cuts near the start and any that a solve then violates."""
 
     coverage = "exact"
     most_rounds = 50
@@ -98,7 +98,7 @@ class ExactMethod(Method):
 
 
 class BezierMethod(Method):
-    """The papers' slices, on curves that are fitted to the best plan so far, and fitted again if the audit disagrees."""
+    """The papers' slices, on curves fitted to the best plan so far, and fitted again if the audit disagrees."""
 
     coverage = "bezier"
     most_rounds = 3

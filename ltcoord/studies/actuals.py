@@ -19,7 +19,7 @@ from ltcoord.case.schema.columns import Column, Table, name, optional
 from ltcoord.case.spelling import spelt_as
 from ltcoord.errors import InputError
 from ltcoord.files.cells import Conventions
-from ltcoord.planning.digest import OTHER_COSTS
+from ltcoord.planning.budget_tables import OTHER_COSTS
 
 _INTERVAL = name("interval", "The interval.")
 _FUEL = name("fuel", "The fuel.")

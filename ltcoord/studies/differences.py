@@ -9,7 +9,7 @@ import pandas as pd
 from ltcoord.case.case import fuel_prices
 from ltcoord.errors import InputError
 from ltcoord.files.folders import claim
-from ltcoord.planning import Plan, digest, load_plan
+from ltcoord.planning import Plan, budget_tables, load_plan
 from ltcoord.report.view import View, write
 from ltcoord.text import amount, magnitude
 
@@ -44,7 +44,7 @@ class Difference:
         """The comparison's words and tables, for the terminal and the page."""
         a = self.a
         b = self.b
-        money_scale, scale_word = magnitude(max(digest.turnover(a), digest.turnover(b)))
+        money_scale, scale_word = magnitude(max(budget_tables.turnover(a), budget_tables.turnover(b)))
         tables = _shown_tables(self.table, money_scale)
         case_names = " and ".join(dict.fromkeys((a.case.name, b.case.name)))
         change = amount(abs(b.cost - a.cost), a.currency, like=a.cost)
@@ -69,7 +69,7 @@ def compare(a: Plan | str | Path, b: Plan | str | Path) -> Difference:
         raise InputError.about("compare", f"A is in {a.currency} and B in {b.currency}. Give plans in one currency.")
     if not a.case.intervals[["start", "hours"]].equals(b.case.intervals[["start", "hours"]]):
         raise InputError.about("compare", "A and B have different intervals. Give plans of the same starts and hours.")
-    periods = digest.months(a)[0].index
+    periods = budget_tables.months(a)[0].index
     table = pd.concat([_fuel_rows(a, b, periods), _other_rows(a, b, periods)])
     table["difference"] = table.cost_b - table.cost_a
     table["volume_effect"] = table.difference - table.price_effect
@@ -82,18 +82,18 @@ def _fuel_rows(a: Plan, b: Plan, periods: pd.Index) -> pd.DataFrame:
     """For each period and fuel: the heat that each plan buys, its cost, and the price effect."""
     priced_purchases = b.purchases.assign(price_effect=_price_effects(a, b))
     columns = {
-        "purchase_gwh_heat_a": digest.by_month(a, a.purchases, "fuel", "purchase_gwh_heat"),
-        "purchase_gwh_heat_b": digest.by_month(b, b.purchases, "fuel", "purchase_gwh_heat"),
-        "cost_a": digest.by_month(a, a.purchases, "fuel", "cost"),
-        "cost_b": digest.by_month(b, b.purchases, "fuel", "cost"),
-        "price_effect": digest.by_month(b, priced_purchases, "fuel", "price_effect"),
+        "purchase_gwh_heat_a": budget_tables.by_month(a, a.purchases, "fuel", "purchase_gwh_heat"),
+        "purchase_gwh_heat_b": budget_tables.by_month(b, b.purchases, "fuel", "purchase_gwh_heat"),
+        "cost_a": budget_tables.by_month(a, a.purchases, "fuel", "cost"),
+        "cost_b": budget_tables.by_month(b, b.purchases, "fuel", "cost"),
+        "price_effect": budget_tables.by_month(b, priced_purchases, "fuel", "price_effect"),
     }
     return _stacked(columns, periods).assign(kind="fuel")
 
 
 def _other_rows(a: Plan, b: Plan, periods: pd.Index) -> pd.DataFrame:
     """For each period and each cost other than fuel: what each plan spends."""
-    columns = {"cost_a": digest.other_costs(a), "cost_b": digest.other_costs(b)}
+    columns = {"cost_a": budget_tables.other_costs(a), "cost_b": budget_tables.other_costs(b)}
     return _stacked(columns, periods).assign(kind="other")
 
 
@@ -129,7 +129,7 @@ def _warnings(a: Plan, b: Plan) -> list[str]:
         if plan.status != "optimal":
             warnings.append(f"{name} was stopped early, so it may be far from the cheapest.")
     difference = b.cost - a.cost
-    notable = _NOTABLE_SHARE * abs(difference) + _SAME_COST * digest.turnover(a)
+    notable = _NOTABLE_SHARE * abs(difference) + _SAME_COST * budget_tables.turnover(a)
     audited_difference = b.audited_cost - a.audited_cost
     if abs(audited_difference - difference) > notable:
         advice = "Plan both with the exact coverage to be rid of that error."
@@ -148,12 +148,14 @@ def _shown_tables(table: pd.DataFrame, money_scale: float) -> dict[str, pd.DataF
     by_item = money.groupby(["kind", "item"], sort=False).sum(min_count=1).droplevel("kind")
     by_period = money.groupby("period", sort=False).sum()
     tables = {
-        "By fuel": digest.with_total_row(by_item.rename_axis("Fuel or cost").rename(columns=_MONEY_HEADINGS)),
-        "By period": digest.with_total_row(by_period.rename_axis("Period").rename(columns=_MONEY_HEADINGS)),
+        "By fuel": budget_tables.with_total_row(by_item.rename_axis("Fuel or cost").rename(columns=_MONEY_HEADINGS)),
+        "By period": budget_tables.with_total_row(by_period.rename_axis("Period").rename(columns=_MONEY_HEADINGS)),
     }
     fuel = money[money.index.get_level_values("kind") == "fuel"].droplevel("kind")
     for effect in ("price_effect", "volume_effect"):
         if fuel[effect].any():
             by_fuel = fuel[effect].unstack().reindex(by_period.index)[fuel.index.unique("item")]
-            tables[f"{_MONEY_HEADINGS[effect]}, for each fuel"] = digest.with_totals(by_fuel.rename_axis("Period"))
+            tables[f"{_MONEY_HEADINGS[effect]}, for each fuel"] = budget_tables.with_totals(
+                by_fuel.rename_axis("Period")
+            )
     return tables

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from ltcoord.case import Case, load_case
 from ltcoord.errors import Conflict, InfeasibleError, InputError
 from ltcoord.files.folders import claim
-from ltcoord.planning import Plan, digest, load_plan, plan
+from ltcoord.planning import Plan, budget_tables, load_plan, plan
 from ltcoord.planning.result import save_plan
 from ltcoord.plots.style import FUELS, add_legend, label, time_axes
 from ltcoord.report import figures, render_reports
@@ -59,7 +59,7 @@ class Forecast:
         """As forecast.csv."""
         table = self._difference.table
         names = {f"{each}_{side}": f"{way}_{each}" for each in ("purchase_gwh_heat", "cost") for side, way in _SIDES}
-        starts, now = digest.months(self.budget)[0], self.rest.case.intervals.start.iloc[0]
+        starts, now = budget_tables.months(self.budget)[0], self.rest.case.intervals.start.iloc[0]
         status = np.select([starts.shift(-1) <= now, starts < now], ["actual", "partly actual"], "forecast")
         return table.rename(columns=names).assign(status=table.period.map(pd.Series(status, starts.index)))
 
@@ -100,7 +100,7 @@ class Forecast:
             f"{'under' if self.cost < budget.cost else 'over'} the budget. Of that, {spent} was spent before "
             f"{rest.case.intervals.interval[0]}, and the rest is at expected hydro."
         )
-        notes = [f"The rest of the year: {digest.range_of_cost(rest)}"] * bool(len(rest.extremes))
+        notes = [f"The rest of the year: {budget_tables.range_of_cost(rest)}"] * bool(len(rest.extremes))
         return View(f"Re-forecast: {budget.case.name}", lead, tables, self.warnings, notes)
 
 
@@ -132,7 +132,7 @@ def reforecast(
     purchases = pd.concat([known.purchases, rest.purchases], ignore_index=True)
     year = replace(budget, case=case, costs=costs, purchases=purchases, cost=float(costs.cost.sum()))
     warnings = [*lowered, *overruns, *assumed, *rest.warnings]
-    if abs(change := rest.final_value - budget.final_value) > 1e-4 * digest.turnover(budget):
+    if abs(change := rest.final_value - budget.final_value) > 1e-4 * budget_tables.turnover(budget):
         worth = f"{amount(abs(change), case.currency)} {'less' if change < 0 else 'more'}"
         warnings.insert(0, f"What is left at the end is worth {worth} than in the budget. That is not in the cost.")
     return Forecast(budget, replace(rest, warnings=warnings), warnings, compare(budget, year))

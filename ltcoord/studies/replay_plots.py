@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ltcoord.arrays import Floats
 from ltcoord.case import Case
-from ltcoord.planning import Plan, digest
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.plots.style import FUELS, HYDRO, add_legend, label, pick, plain_axes, time_axes
 from ltcoord.text import magnitude
 
@@ -22,7 +22,7 @@ def costs(years: pd.DataFrame, ways: Mapping[str, str], budget: Plan, ax: Axes |
 
     `ways` has the title of each of the three ways of operating, by the prefix of its columns in `years`.
     """
-    money_unit, unit_word = magnitude(digest.turnover(budget))
+    money_unit, unit_word = magnitude(budget_tables.turnover(budget))
     ax = plain_axes(ax, "The year's inflow (hm³)", f"Cost ({unit_word}{label(budget.currency)})")
     entries: list[tuple[str, Artist]] = []
     for (prefix, title), marker, colour in zip(ways.items(), _MARKERS, _COLOURS, strict=True):

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ltcoord.case.case import with_defaults
-from ltcoord.planning import Plan, digest
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
 from ltcoord.runner import Outcome
@@ -71,9 +71,9 @@ class Replay:
     def _view(self) -> View:
         """Return the spread over the years of the cost and the fuel, and how often contracts and limits give out."""
         budget = self.budget
-        size, word = magnitude(digest.turnover(budget))
+        size, word = magnitude(budget_tables.turnover(budget))
         costs = {f"{prefix}cost": title for prefix, title in _STRATEGIES.items()}
-        if (self.years.cost - self.years.spent).abs().max() > _ROUNDING * digest.turnover(budget):
+        if (self.years.cost - self.years.spent).abs().max() > _ROUNDING * budget_tables.turnover(budget):
             costs |= {"spent": "The policy: money spent", "penalty": "The policy: penalties"}
         heats = [name for name in self.statistics.quantity if name.endswith(_HEAT_SUFFIX)]
         energies = {name: name.removesuffix(_HEAT_SUFFIX) for name in heats} | {"emergency_gwh": "Emergency energy"}
@@ -107,7 +107,7 @@ class Replay:
         )
 
 
-def gathered(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], notes: list[str]) -> Replay:
+def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], notes: list[str]) -> Replay:
     """Return the replay that the years' outcomes make up. A year that failed is listed, and is in no figure."""
     by_year = dict(zip(inflows, outcomes, strict=True))
     finished = {year: outcome.value for year, outcome in by_year.items() if outcome.ending == "finished"}

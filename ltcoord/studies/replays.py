@@ -19,7 +19,7 @@ from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.runner import Job, run_jobs
 from ltcoord.studies import years as sources
 from ltcoord.studies.keys import job_key
-from ltcoord.studies.replay_result import Replay, gathered
+from ltcoord.studies.replay_result import Replay, gather_replay
 from ltcoord.studies.year import Year
 from ltcoord.system import System, read_system
 from ltcoord.text import figure, span
@@ -79,7 +79,7 @@ def replay(
         f"A limit that has become unreachable is missed at {figure(price)} {case.currency} for each MWh that the water "
         f"would give: {span(round(per_hm3.min()), round(per_hm3.max()))} {case.currency} a hm³."
     )
-    result = gathered(budget, inflows, outcomes, [origin, penalty])
+    result = gather_replay(budget, inflows, outcomes, [origin, penalty])
     if out:
         result._write(out)
     return result

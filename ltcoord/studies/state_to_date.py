@@ -28,7 +28,7 @@ def state_to_date(system: System, budget: Plan, actuals: Actuals) -> ToDate:
 
 
 def _fuel_and_trade(model: Model[None], actuals: Actuals) -> dict[str, Floats]:
-    """An interval's purchases are shared among its open subperiods by their hours, and a burn among its unit's blocks."""
+    """Share an interval's purchases among its open subperiods by their hours, and a burn among its unit's blocks."""
     system = model.system
     time = system.time
     burns = system.burns

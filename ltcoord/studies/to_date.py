@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, by_row
 from ltcoord.case import Case
 from ltcoord.case.case import with_defaults
 from ltcoord.formulation.builder import Builder
 from ltcoord.formulation.contracts import add_purchases
 from ltcoord.formulation.scenarios import Wetnesses
-from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import Block, LinearProgramme
+from ltcoord.nlp.matrices import over_horizon, over_rows, times
 from ltcoord.planning import Plan
 from ltcoord.planning.result_schema import by_interval
 from ltcoord.studies.actuals import Actuals, grid_of

@@ -12,7 +12,7 @@ from ltcoord.case import Case
 from ltcoord.case.findings import choice
 from ltcoord.case.schema import TABLE_NAMES
 from ltcoord.errors import InputError, Problem
-from ltcoord.files.sheets import read_text
+from ltcoord.files.decoding import read_text
 from ltcoord.studies import case_changes
 from ltcoord.studies.case_changes import VariationError, known_names
 
@@ -67,7 +67,7 @@ def read_variants(case: Case, source: str | Path | Mapping[str, _Variation]) -> 
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(read_text(path).text)
     except tomllib.TOMLDecodeError as error:
         advice = 'Write key = value, with text in quotes, as in ["Gas price"] and vary = "price".'
         raise InputError.about(path.name, f"{error}. {advice}") from None

@@ -16,7 +16,7 @@ from ltcoord.files.folders import claim
 from ltcoord.formulation import Scenarios
 from ltcoord.formulation.coverage import CutPool
 from ltcoord.nlp import LinearInfeasibility, Solution
-from ltcoord.planning import digest
+from ltcoord.planning import budget_tables
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.water_tables import WaterAccounts
 from ltcoord.plots.style import FUELS, HYDRO, add_legend, label, plain_axes
@@ -104,13 +104,16 @@ class WetnessPlan:
         tables = {
             f"Cost, {word}{currency}": with_mean(pd.DataFrame(money) / size),
             "Heat bought, hydro and emergency energy, GWh": with_mean(energy),
-            f"Mean spending on fuel, {word}{currency}": digest.with_totals(
+            f"Mean spending on fuel, {word}{currency}": budget_tables.with_totals(
                 spent.pivot_table("cost", "interval", "fuel", "sum", sort=False).rename_axis("Interval")
             ),
         }
         warnings = ["The ordinary plan cannot keep every limit at a wetness that has no cost for it."]
         warnings *= bool(table.ordinary_plan_cost.isna().any())
-        notes = [digest.NOT_A_QUANTILE, "Each wetness buys as if it knew its year, but for what is marked committed."]
+        notes = [
+            budget_tables.NOT_A_QUANTILE,
+            "Each wetness buys as if it knew its year, but for what is marked committed.",
+        ]
         return View(f"Cost by wetness: {self.case.name}", lead, tables, [*warnings, *self.case.warnings], notes)
 
 

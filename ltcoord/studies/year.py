@@ -85,7 +85,7 @@ class Year:
         return self._simulate(mean_m3s, is_certain=True)
 
     def with_foresight(self, *simulated: Solution) -> Solution:
-        """One plan that knows the year. An optimum is local, so it is also sought from any cheaper way that is given."""
+        """One plan that knows the year. An optimum is local, so it is also sought from any cheaper simulation."""
         whole = self._whole
         whole.linear.programme.always_held = {}
         whole.expect(self._inflow_m3s, is_known=np.array(True))

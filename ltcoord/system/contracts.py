@@ -130,7 +130,7 @@ def _has_minimum_due(minima: Quotas, time: Time, in_period: Flags, is_open: Flag
 
 
 def _cargoes(case: Case, timeline: Timeline, time: Time) -> tuple[Floats, Flags]:
-    """By contract and subperiod: the heat that arrives, or NaN; and whether all of it was given in the fuel's measure."""
+    """By contract and subperiod: the heat that arrives, or NaN; and whether all was given in the fuel's measure."""
     cargoes = with_defaults(case, "deliveries")
     on_its_day = timeline.within(cargo_days(case))
     in_first_span = on_its_day & (on_its_day.cumsum(axis=1) == 1)

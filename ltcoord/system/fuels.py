@@ -22,7 +22,7 @@ class Fuels(Arrays):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stockpiles(Arrays):
-    """A stock is one fuel in one stockpile. Each `in_measure` flag says that a figure was given in the fuel's measure."""
+    """A stock is one fuel in one stockpile. An `in_measure` flag marks a figure given in the fuel's measure."""
 
     stockpile_of_stock: Annotated[Names, "stock"]
     fuels: Fuels  # by stock

@@ -1,4 +1,4 @@
-"""An interval is dispatched as a whole. Where it has several subperiods, this bounds the energy that can fall in each."""
+"""An interval is dispatched as a whole. Where it has several subperiods, this bounds the energy in each."""
 
 from dataclasses import dataclass
 from typing import Annotated

@@ -14,7 +14,7 @@ from ltcoord.system.axes import Arrays, Names, names_in
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WaterLimits(Arrays):
-    """One column of the table. A layer is a named limit at the wetnesses, or on the commodity, that share its figures."""
+    """One column. A layer is a named limit at the wetnesses, or on the commodity, that share its figures."""
 
     column: str
     labels: Annotated[Names, "layer"]

@@ -110,7 +110,7 @@ def with_load(times, load_mw=10):
 
 def test_a_step_that_straddles_two_intervals_is_shared():
     case = with_load([3, 2.5, 2, 1.5, 1, 0.5, 0, -0.5], [99, 60, 50, 40, 30, 20, 10, 99])
-    curves = [convolution.mean.load for convolution in read_system(case).convolutions]
+    curves = [convolution.mean.load for convolution in read_system(case).plants.convolutions]
     assert [(curve.energy_mwh, curve.peak_mw) for curve in curves] == [(22.5, 30), (82.5, 60)]
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ltcoord import InputError, shortterm
-from ltcoord.case.bundled import bundled_cases
+from ltcoord.case.locations import bundled_cases
 from tests.cases import bundled, hourly, intervals, lake, make_case, one_interval, thermal, turbine
 
 DOUBTS = [

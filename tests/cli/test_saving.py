@@ -16,7 +16,7 @@ from ltcoord import InputError, planning, shortterm, studies
 from ltcoord.cli import main
 from ltcoord.files.folders import replace_files, replacing
 from ltcoord.results import base
-from ltcoord.shortterm.scheduling import report as schedule_report
+from ltcoord.shortterm.reports import schedule as schedule_report
 from tests.cases import intervals, make_case, thermal
 from tests.shortterm import cases as short_cases
 

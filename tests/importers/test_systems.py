@@ -9,7 +9,7 @@ import pytest
 
 import ltcoord
 from ltcoord.importers import read_newave
-from ltcoord.system import System
+from ltcoord.system import read_system
 from tests.conftest import unavailable
 
 
@@ -62,7 +62,7 @@ def test_a_deck_that_is_not_whole_or_not_long_enough(deck, tmp_path):
 def test_rts_gmlc_by_the_example_script(shared, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", str(shared / "data/rts_gmlc"), str(tmp_path / "case")])
     runpy.run_path(Path(__file__).parents[2] / "examples/rts_gmlc.py")
-    system = System(ltcoord.load_case(tmp_path / "case"))
+    system = read_system(ltcoord.load_case(tmp_path / "case"))
     assert sum(each.shortfall_h() for each in system.plants.convolutions) == pytest.approx(38.519575, abs=5e-7)
     assert sum(
         each.unserved_mwh(range(len(system.plants.names)))[-1] for each in system.plants.convolutions

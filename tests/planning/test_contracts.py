@@ -2,7 +2,7 @@
 
 import pytest
 
-from ltcoord.planning import digest
+from ltcoord.planning import budget_tables
 from tests.cases import assert_cost, by_name, intervals, make_case, near, solved, thermal
 
 PAIR = {"a": (100, 0, 10), "b": (100, 0, 30)}
@@ -114,7 +114,7 @@ def test_a_quarter_takes_the_same_in_each_of_its_unequal_months(coverage):
 def test_a_weekly_plan_books_a_cargo_in_its_own_month():
     cargo = [{"contract": "a", "day": "2027-02-03", "cargo_gwh_heat": 7}]
     plan = solved(stored(*[50] * 14, hours=168, deliveries=cargo), "exact")
-    assert list(digest.spending(plan)["a"]) == near([0, 70e3, 0, 0])
+    assert list(budget_tables.spending(plan)["a"]) == near([0, 70e3, 0, 0])
 
 
 def months(*loads):

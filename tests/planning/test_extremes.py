@@ -3,7 +3,7 @@
 import pytest
 
 import ltcoord
-from ltcoord.planning import digest
+from ltcoord.planning import budget_tables
 from ltcoord.solve import driver
 from tests.cases import bundled, bundled_plan, dry_or_wet, intervals, lake, make_case, thermal
 
@@ -16,7 +16,7 @@ def test_each_extreme_has_its_own_dispatch_and_the_plan_warns_of_the_dry_one():
         pytest.approx([0, 0.5, 70e3 * 50 + 10e3 * 1000, 20, 10, 0, 0], abs=1e-3, rel=1e-6),
         pytest.approx([1, 0.5, 40e3 * 50, 60, 0, 0, 0], abs=1e-3, rel=1e-6),
     ]
-    assert list(digest.dry_and_wet(plan).loc["gas burnt, GWh of heat"]) == pytest.approx([70, 60, 40], rel=1e-4)
+    assert list(budget_tables.dry_and_wet(plan).loc["gas burnt, GWh of heat"]) == pytest.approx([70, 60, 40], rel=1e-4)
     assert any("misleads" in warning and "10 GWh unserved" in warning for warning in plan.warnings)
 
 

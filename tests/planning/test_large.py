@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ltcoord
-from ltcoord.planning import digest
+from ltcoord.planning import budget_tables
 from ltcoord.solve import driver
 from tests.cases import bundled, bundled_plan, intervals, make_case, solved, thermal
 from tests.invariants import assert_sound
@@ -36,7 +36,7 @@ def test_the_plan_and_its_prices_are_those_of_the_simplex_method(as_large, cover
     value, expected_value = (each.storage.water_value_per_hm3 for each in (plan, expected))
     np.testing.assert_allclose(value, expected_value, atol=5e-3 * expected_value.max())
     saving, expected_saving = (
-        digest.binding_limits(each).groupby(["name", "limit"]).shadow_price.sum() for each in (plan, expected)
+        budget_tables.binding_limits(each).groupby(["name", "limit"]).shadow_price.sum() for each in (plan, expected)
     )
     assert saving.to_dict() == pytest.approx(expected_saving.to_dict(), rel=0.02)
 

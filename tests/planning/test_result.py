@@ -8,7 +8,7 @@ import pytest
 
 import ltcoord
 from ltcoord import InputError, load_plan
-from ltcoord.planning.digest import by_month
+from ltcoord.planning.budget_tables import by_month
 from ltcoord.planning.result_schema import TABLES
 from tests.cases import bundled_plan, edit, intervals, make_case, thermal
 

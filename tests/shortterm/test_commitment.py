@@ -7,7 +7,7 @@ import pytest
 
 from ltcoord.shortterm import invented_case, schedule
 from ltcoord.shortterm.methods.subproblems import RiverSubproblem
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 from tests.shortterm.cases import random_units
 
 
@@ -57,7 +57,7 @@ def test_bound_and_cost_lie_either_side_of_the_enumerated_optimum(seed):
 
 def test_the_rivers_dual_by_unit_is_the_lagrangian_by_simulation():
     """Guan et al.'s eq. 13 against 15 and 17: the volumes here come from stepping through the hours."""
-    system, random = System(invented_case(hours=12)), np.random.default_rng(1)
+    system, random = ShortSystem(invented_case(hours=12)), np.random.default_rng(1)
     rivers, river = RiverSubproblem(system), system.river
     prices = random.uniform(0, [[60], [5], [5]], (3, 12))
     beta = rivers.multipliers(random.uniform(0, 2e4, river.least_hm3.shape))
@@ -71,7 +71,9 @@ def test_the_rivers_dual_by_unit_is_the_lagrangian_by_simulation():
             net_m3s[names.index(way["to"])] += [*[earlier.get(way.waterway)] * int(way.delay_h), *flow][:12]
     volume_hm3 = river.initial_hm3[:, None] + 0.0036 * net_m3s.cumsum(axis=1)
     limits = beta.clip(0) * (river.least_hm3 - volume_hm3) + (-beta).clip(0) * (volume_hm3 - river.most_hm3)
-    starts = system.switches.switching_costs(np.vstack([system.switches.least_on[:70], response.on]))[70:].sum()
+    starts = system.committables.switching_costs(np.vstack([system.committables.must_be_on[:70], response.on]))[
+        70:
+    ].sum()
     assert response.value == pytest.approx(starts - (prices * response.supplied_mw).sum() + limits.sum(), rel=1e-9)
 
 

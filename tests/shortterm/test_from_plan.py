@@ -2,7 +2,7 @@ import pytest
 
 import ltcoord
 from ltcoord.shortterm import allocate, load_case, schedule
-from ltcoord.shortterm.scheduling.from_plan import with_yearly_prices
+from ltcoord.shortterm.from_plan import with_yearly_prices
 from tests import cases as yearly
 from tests.shortterm.cases import lake, make_case, power_mw, turbine, unit
 

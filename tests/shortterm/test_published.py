@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ltcoord.shortterm import load_case, read_pglib_uc, schedule
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 from tests.shortterm.cases import make_case, unit
 
 pytestmark = pytest.mark.solver
@@ -33,7 +33,7 @@ def test_linearising_to_the_end_keeps_the_true_balance():
 
 
 def test_the_hydro_capacity_is_that_at_full_reservoirs():
-    capacities = [System(load_case(f"heredia-{name}")).river.capacity_mw.sum() for name in ("a24", "b48")]
+    capacities = [ShortSystem(load_case(f"heredia-{name}")).river.capacity_mw.sum() for name in ("a24", "b48")]
     assert capacities == pytest.approx([326.30, 388.18], abs=0.01)
 
 

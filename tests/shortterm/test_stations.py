@@ -13,7 +13,7 @@ from ltcoord.nlp.mixed import solve_mixed
 from ltcoord.shortterm import invented_rivers, load_case, schedule
 from ltcoord.shortterm.formulation import build
 from ltcoord.shortterm.formulation.envelope import Envelope
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 from tests.shortterm.cases import bands, column, lake, make_case, peaked, peaked_mw, power_mw, river_day, turbine, unit
 
 GAS, MWH = unit("gas", 200, 100), 0.0036
@@ -58,11 +58,13 @@ def test_the_schedule_is_the_enumerated_optimum_and_its_bounds_lie_below(method)
         [False, True] * 2,
     ]
     assert found.objective == pytest.approx(enumerated(best), rel=1e-6)
-    assert solve_mixed(build(System(station())).nlp, [], 0).lower_bound <= found.lower_bound + 0.05 < found.objective
+    assert (
+        solve_mixed(build(ShortSystem(station())).nlp, [], 0).lower_bound <= found.lower_bound + 0.05 < found.objective
+    )
 
 
 def test_the_planes_lie_above_the_true_power_and_near_it():
-    river, random = System(load_case("river-day")).river, np.random.default_rng(1)
+    river, random = ShortSystem(load_case("river-day")).river, np.random.default_rng(1)
     envelope = Envelope(river, np.array([0, 1]), 97, 103, 100)
     slopes = envelope.slopes(9)
     offsets, per_m, _ = envelope.planes((0, 1), slopes)
@@ -103,7 +105,7 @@ def flooded(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_relaxation_allows_the_true_head_above_a_crest_and_hardly_more(seed):
     found = schedule(flooded(seed), "milp", gap=0.5)
-    system, initial_hm3 = System(found.case), found.case.reservoirs.set_index("reservoir").initial_hm3
+    system, initial_hm3 = ShortSystem(found.case), found.case.reservoirs.set_index("reservoir").initial_hm3
     model, lakes = build(system), system.river.reservoirs.reservoir
     hm3 = {
         name: np.array([initial_hm3[name], *column(found.storage, "reservoir", name, "volume_hm3")]) for name in lakes
@@ -282,7 +284,7 @@ def test_the_invented_rivers_have_the_thesis_s_size():
         1300,
         (),
     )
-    assert (case.name.startswith("Invented"), System(case).river.capacity_mw.sum()) == (
+    assert (case.name.startswith("Invented"), ShortSystem(case).river.capacity_mw.sum()) == (
         True,
         pytest.approx(2350, rel=0.03),
     )

@@ -11,16 +11,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, by_row
 from ltcoord.errors import SolverError
 from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.coverage.cuts import Cut
 from ltcoord.formulation.coverage.exact import Exact
 from ltcoord.formulation.coverage.loading import Loading, PlacedCurve, Slice
 from ltcoord.formulation.coverage.pool import CutPool
-from ltcoord.formulation.dispatch import Dispatch
-from ltcoord.model.matrices import by_row, sum_by, times
+from ltcoord.formulation.dispatch import LoadDispatch
 from ltcoord.nlp import Nlp, Solution, Variables, sparse
+from ltcoord.nlp.matrices import sum_by, times
 from ltcoord.system import System
 from pecurve import EmergencyTail, PowerEnergyCurve, fit_curve
 
@@ -52,7 +52,7 @@ class Bezier:
     name = "bezier"
 
     def __init__(
-        self, builder: Builder, dispatch: Dispatch, stacks: Iterable[Stack], pool: CutPool, cuts: Iterable[Cut] = ()
+        self, builder: Builder, dispatch: LoadDispatch, stacks: Iterable[Stack], pool: CutPool, cuts: Iterable[Cut] = ()
     ) -> None:
         """`cuts` are inequalities of `exact` that an earlier curve let a plan violate."""
         nlp = builder.nlp

@@ -10,7 +10,7 @@ from ltcoord.formulation.builder import Builder
 from ltcoord.formulation.coverage.cuts import Cut
 from ltcoord.formulation.coverage.loading import PlacedCurve, Slice, loadings
 from ltcoord.formulation.coverage.pool import CutPool
-from ltcoord.formulation.dispatch import Dispatch
+from ltcoord.formulation.dispatch import LoadDispatch
 from ltcoord.nlp import Block, Solution
 
 
@@ -19,7 +19,7 @@ class Exact:
 
     name = "exact"
 
-    def __init__(self, builder: Builder, dispatch: Dispatch, pool: CutPool, cuts: Iterable[Cut]) -> None:
+    def __init__(self, builder: Builder, dispatch: LoadDispatch, pool: CutPool, cuts: Iterable[Cut]) -> None:
         self.pool = pool
         self.cuts: dict[Cut, None] = {}  # a set that keeps its order
         self.blocks: dict[Block, list[Cut]] = {}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
-from ltcoord.formulation.dispatch import Dispatch
+from ltcoord.formulation.dispatch import LoadDispatch
 from ltcoord.nlp import Solution
 from ltcoord.system import System
 from ltcoord.system.convolution import IntervalConvolution
@@ -52,7 +52,7 @@ class Loading:
         return [Slice(self.interval, int(self.order[place]), mw, mwh / 1e3) for place, mw, mwh in stack]
 
 
-def loadings(system: System, dispatch: Dispatch, solution: Solution) -> list[Loading]:
+def loadings(system: System, dispatch: LoadDispatch, solution: Solution) -> list[Loading]:
     """Order the plants by their cost, with every limit priced in, and those of equal cost by load factor."""
     price = solution.multipliers(dispatch.supply) / system.scales.price_per_gwh
     energy_mwh, convolutions = (

@@ -11,16 +11,16 @@ from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.formulation.builder import Builder
 from ltcoord.formulation.coverage.loading import PlacedCurve, Slice
 from ltcoord.formulation.coverage.paper_constants import Constants, loading_order
-from ltcoord.formulation.dispatch import Dispatch
-from ltcoord.model.matrices import over_rows, rows_of, times
+from ltcoord.formulation.dispatch import LoadDispatch
 from ltcoord.nlp import Nlp, Solution, sparse
+from ltcoord.nlp.matrices import over_rows, rows_of, times
 from pecurve import MovingCurve, ShortageFit
 
 
 class Paper:
     name = "paper"
 
-    def __init__(self, builder: Builder, dispatch: Dispatch, constants: Sequence[Constants]) -> None:
+    def __init__(self, builder: Builder, dispatch: LoadDispatch, constants: Sequence[Constants]) -> None:
         nlp = builder.nlp
         system = builder.system
         order = loading_order(system)
@@ -90,7 +90,7 @@ class Paper:
         chosen = constants if intervals is None else constants[:, intervals]
         return nlp.apply(lambda *given: function(curve_of(given[count:]), *given[:count]), arguments, list(chosen))
 
-    def start(self, near: Solution, dispatch: Dispatch) -> dict[str, Floats]:
+    def start(self, near: Solution, dispatch: LoadDispatch) -> dict[str, Floats]:
         """The water and the energies of another model's solution, with its hydro spread among the pseudo-units."""
         _, most_firm_mwh, most_idle_mw = np.transpose(np.array(self.constants, dtype=object))
         firm_gwh = np.minimum(near.value(dispatch.firm_hydro_gwh)[0], most_firm_mwh.astype(float) / 1e3)

@@ -96,5 +96,6 @@ def _with_best_handle(curve: MovingCurve, run: Convolution, firm_mwh: float, idl
 
 
 def _degenerate(system: System, interval: int, fault: str) -> InputError:
-    message = f'"paper" has no sound curve for "{system.time.intervals[interval]}", which {fault} for it. Choose bezier or exact.'
+    name = system.time.intervals[interval]
+    message = f'"paper" has no sound curve for "{name}", which {fault} for it. Choose bezier or exact.'
     return InputError.about("coverage", message)

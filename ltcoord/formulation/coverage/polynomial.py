@@ -10,14 +10,14 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Flags, Floats
+from ltcoord.arrays import Flags, Floats, by_row
 from ltcoord.formulation.builder import Builder
 from ltcoord.formulation.coverage.bezier import Bezier, Stack
 from ltcoord.formulation.coverage.paper import Paper
 from ltcoord.formulation.coverage.paper_constants import Constants
-from ltcoord.formulation.dispatch import Dispatch
-from ltcoord.model.matrices import by_row, rows_of, times
+from ltcoord.formulation.dispatch import LoadDispatch
 from ltcoord.nlp import Nlp, Variables, flat, sparse
+from ltcoord.nlp.matrices import rows_of, times
 from pecurve import MovingCurve, ShortageFit
 from pecurve.cardano import bernstein
 
@@ -50,7 +50,9 @@ class PolynomialBezier(Bezier):
 class PolynomialPaper(Paper):
     """The quotients in B4 and in the tangents' meeting become variables too, with their equations multiplied out."""
 
-    def __init__(self, builder: Builder, dispatch: Dispatch, constants: Sequence[Constants], on_bend: Flags) -> None:
+    def __init__(
+        self, builder: Builder, dispatch: LoadDispatch, constants: Sequence[Constants], on_bend: Flags
+    ) -> None:
         self._on_bend = on_bend
         super().__init__(builder, dispatch, constants)
 

@@ -14,8 +14,8 @@ from ltcoord.shortterm.allocation.policy import ReleasePolicy
 from ltcoord.shortterm.allocation.result import Allocation
 from ltcoord.shortterm.allocation.tables import allocation_tables
 from ltcoord.shortterm.case.case import ShortCase, load_case
-from ltcoord.shortterm.scheduling.from_plan import with_the_year_s_policy
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.from_plan import with_yearly_policy
+from ltcoord.shortterm.system.system import ShortSystem
 
 _NOTABLE_SURPLUS = 0.01  # of a day's load
 _VOLUME_ROUNDING = 1e-6  # of a reservoir's largest volume
@@ -33,8 +33,8 @@ def allocate(case: ShortCase | str | Path, *, from_plan: Plan | str | Path | Non
     if not (case.waterways.kind == "turbine").any() or case.load.empty:
         raise InputError.about("the case", "needs turbines and a load, for there to be energy to allocate.")
     if from_plan is not None:
-        case = with_the_year_s_policy(case, from_plan)
-    outlook = Outlook(System(case))
+        case = with_yearly_policy(case, from_plan)
+    outlook = Outlook(ShortSystem(case))
     outlook.check_length()
     policy = ReleasePolicy(outlook)
     tables = allocation_tables(policy)

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, by_row
 from ltcoord.shortterm.allocation.outlets import Outlets
 from ltcoord.shortterm.allocation.outlook import Outlook
 from ltcoord.shortterm.allocation.simulator import RiverSimulation
@@ -36,9 +35,9 @@ class DailyDemand:
 
         # By unit: its capacity that is in service, beyond the least power that it must give anyway.
         thermal = outlook.system.thermal
-        switches = outlook.system.switches
-        in_service_mw = outlook.daily_mean(by_row(thermal.capacity_mw) * switches.most_on[switches.of_units])
-        must_run_mw = outlook.daily_mean(by_row(thermal.min_mw) * switches.least_on[switches.of_units])
+        committables = outlook.system.committables
+        in_service_mw = outlook.daily_mean(by_row(thermal.capacity_mw) * committables.may_be_on[committables.unit_rows])
+        must_run_mw = outlook.daily_mean(by_row(thermal.min_mw) * committables.must_be_on[committables.unit_rows])
         self.thermal_mw: Floats = in_service_mw - must_run_mw
 
     def hydro_capacity_mw(self, is_committed: Flags | bool = True) -> Floats:
@@ -86,7 +85,7 @@ class DailyDemand:
         mean_of_plants = np.zeros((len(outlets), len(system.plants)))
         for reservoir, station in enumerate(outlets):
             mean_of_plants[reservoir, len(system.thermal.units) + station.turbines] = 1 / max(len(station.turbines), 1)
-        self._loss_factor = outlook.daily_mean(mean_of_plants @ system.delivered)
+        self._loss_factor = outlook.daily_mean(mean_of_plants @ system.delivery_factor)
         self._corridor_shares = system.sensitivity @ mean_of_plants.T
         self._corridor_limit_mw = _USABLE_SHARE * by_row(system.corridors.max_mw)
         self._corridor_base_mw = system.corridor_base_mw(self.load_mwh / outlook.hours)

@@ -9,7 +9,7 @@ from ltcoord.case.findings import choice
 from ltcoord.errors import InputError
 from ltcoord.shortterm.allocation.result import Allocation
 from ltcoord.shortterm.case.case import ShortCase
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _STATUSES = "off", "must_run", "cycling"
 _RELEASE_COLUMNS = ["min_release_hm3", "max_release_hm3"]
@@ -24,7 +24,7 @@ def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = Tru
 
     The case's own limits and states come first. Raises InputError if the allocation does not fit the case.
     """
-    system = System(case)
+    system = ShortSystem(case)
     day_of_interval = _day_of_each_interval(case, allocation)
     allocation = _checked(allocation)
     _check_names(case, allocation)
@@ -45,7 +45,7 @@ def as_allocated(case: ShortCase, allocation: Allocation, is_binding: bool = Tru
     )
 
 
-def _with_targets(system: System, limits: pd.DataFrame, bands_hm3: pd.DataFrame) -> ShortCase:
+def _with_targets(system: ShortSystem, limits: pd.DataFrame, bands_hm3: pd.DataFrame) -> ShortCase:
     """Return the case with a soft limit a little under each target volume, and with a price on all its water."""
     case = system.case
     reservoirs = case.reservoirs
@@ -72,7 +72,7 @@ def _with_targets(system: System, limits: pd.DataFrame, bands_hm3: pd.DataFrame)
     return case.replace(reservoirs=reservoirs, water_limits=pd.concat([case.water_limits, targets[is_needed]]))
 
 
-def _water_price_per_mwh(system: System, mwh_per_hm3: pd.Series) -> float:
+def _water_price_per_mwh(system: ShortSystem, mwh_per_hm3: pd.Series) -> float:
     """Return what the energy in the water is worth: the median by the final prices, or else a share of thermal's."""
     water_prices = (system.case.reservoirs.final_price_per_hm3 / mwh_per_hm3)[mwh_per_hm3 > 0].dropna()
     if len(water_prices):
@@ -81,26 +81,26 @@ def _water_price_per_mwh(system: System, mwh_per_hm3: pd.Series) -> float:
     return _UNPRICED_WORTH * thermal_prices.min() if thermal_prices.size else 1
 
 
-def _counted_hours(system: System, unit_hours: pd.DataFrame) -> pd.DataFrame:
+def _counted_hours(system: ShortSystem, unit_hours: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of the turbines whose hours are to be limited, with no hours on a day when one is off.
 
     A turbine that can idle at no cost has no hours to count, and one that is off on every day is simply given as off.
     """
-    undecided = np.compress(system.switches.undecided.any(axis=1), system.switches.names)
+    undecided = np.compress(system.committables.undecided.any(axis=1), system.committables.names)
     ever_on = unit_hours.unit[unit_hours.status != "off"]
     counted = unit_hours[unit_hours.unit.isin(undecided) & unit_hours.unit.isin(ever_on)].copy()
     counted.loc[counted.status == "off", _HOURS_COLUMNS] = 0
     return counted
 
 
-def _given_states(system: System, unit_hours: pd.DataFrame, day_of_interval: np.ndarray) -> pd.DataFrame:
+def _given_states(system: ShortSystem, unit_hours: pd.DataFrame, day_of_interval: np.ndarray) -> pd.DataFrame:
     """Return rows of `commitment.csv` for the turbines that are off or must run, where the case leaves that open."""
-    switches = system.switches
+    committables = system.committables
     intervals = pd.DataFrame({"interval": system.intervals, "day": day_of_interval})
     given = unit_hours[unit_hours.status.isin(["off", "must_run"])].merge(intervals)
-    row = pd.Index(switches.names).get_indexer(given.unit)
+    row = pd.Index(committables.names).get_indexer(given.unit)
     column = pd.Index(system.intervals).get_indexer(given.interval)
-    given = given[~(switches.is_given | switches.is_held)[row, column]]
+    given = given[~(committables.is_given | committables.is_held)[row, column]]
     return given[["interval", "unit"]].assign(on=np.where(given.status == "off", "no", "yes"))
 
 

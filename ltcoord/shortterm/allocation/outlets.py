@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, Indices
+from ltcoord.arrays import Floats, Indices, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.allocation.outlook import Outlook
 from ltcoord.shortterm.case.case import by_interval
 from ltcoord.shortterm.ratios import ratio
@@ -59,7 +58,7 @@ class Outlets:
 
     def _sort_waterways(self, row: pd.Series) -> None:
         river = self._outlook.system.river
-        kinds = np.where(river.ways["from"] == row.reservoir, river.ways.kind, "")
+        kinds = np.where(river.waterways["from"] == row.reservoir, river.waterways.kind, "")
         turbines = np.flatnonzero(kinds == "turbine")
         self.has_turbines = bool(turbines.size)
         self.main: Indices = turbines if self.has_turbines else np.flatnonzero(np.isin(kinds, ("diversion", "valve")))
@@ -72,7 +71,7 @@ class Outlets:
     def _add_levels(self, row: pd.Series) -> None:
         """Find the volume above which the reservoir spills, and that above which it leaves best efficiency."""
         river = self._outlook.system.river
-        names = river.ways.waterway.iloc[self.others]
+        names = river.waterways.waterway.iloc[self.others]
         crests_hm3 = [river.spillways[name][0, 0] for name in names if name in river.spillways]
         self.full_hm3 = float(max(min([row.max_hm3, *crests_hm3]), row.min_hm3))
         self.danger_hm3 = float(np.fmin(row.danger_hm3, self.full_hm3))
@@ -81,14 +80,14 @@ class Outlets:
         """Tabulate the power against the flow with every main outlet in service, and find what is in service by day."""
         river = self._outlook.system.river
         if self.has_turbines:
-            most_m3s = river.curves().strongest().m3s[self.turbines, 0]
+            most_m3s = river.curves().at_max_power().m3s[self.turbines, 0]
             m3s = np.zeros((len(river.machines), _CURVE_POINTS))
             m3s[self.turbines] = np.linspace(river.bands_m3s[self.turbines, 0, 0], most_m3s, _CURVE_POINTS).T
             mw = np.minimum(river.power_mw(by_row(river.initial_head), m3s, m3s > 0), by_row(river.limit_mw))
             self.curve_m3s: Floats = m3s.sum(axis=0)
             self.curve_mw: Floats = mw.sum(axis=0).clip(0)
         else:
-            most_m3s = river.ways.max_m3s.to_numpy(float)[self.main]
+            most_m3s = river.waterways.max_m3s.to_numpy(float)[self.main]
             self.curve_m3s = np.array([0, most_m3s.sum()])
             self.curve_mw = np.zeros(2)
 
@@ -110,7 +109,7 @@ class Outlets:
         """Return the share of each day in which each main outlet may run. A canal always may."""
         system = self._outlook.system
         is_machine = system.river.is_machine[self.main]
-        may_run = system.switches.most_on[system.switches.of_machines]
+        may_run = system.committables.may_be_on[system.committables.machine_rows]
         shares = np.ones((len(self.main), self._outlook.day_count))
         shares[is_machine] = self._outlook.daily_mean(may_run[self._machine_of_waterway[self.main[is_machine]]])
         return shares
@@ -138,20 +137,20 @@ def least_flows_m3s(outlook: Outlook) -> Floats:
     """Return the flow that each waterway must pass on each day, for its own hard limits and its given states."""
     system = outlook.system
     river = system.river
-    switches = system.switches
-    machines = switches.of_machines
-    m3s = np.outer(river.ways.min_m3s.clip(0), np.ones(len(system.hours)))
+    committables = system.committables
+    machines = committables.machine_rows
+    m3s = np.outer(river.waterways.min_m3s.clip(0), np.ones(len(system.hours)))
 
     curves = river.curves()
-    full_gate = curves.strongest()
-    must_run_m3s = river.bands_m3s[:, :1, 0] * switches.least_on[machines]
-    given_m3s = np.where(switches.runs_best[machines], curves.most_efficient_m3s(), must_run_m3s)
-    fixed_run_m3s = ratio(switches.fixed_mw[machines] * full_gate.m3s, full_gate.mw)  # NaN where there is none
+    full_gate = curves.at_max_power()
+    must_run_m3s = river.bands_m3s[:, :1, 0] * committables.must_be_on[machines]
+    given_m3s = np.where(committables.at_best_efficiency[machines], curves.most_efficient_m3s(), must_run_m3s)
+    fixed_run_m3s = ratio(committables.fixed_mw[machines] * full_gate.m3s, full_gate.mw)  # NaN where there is none
     m3s[river.is_machine] = np.fmax(given_m3s, fixed_run_m3s)
 
     limits = system.case.water_limits
     limits = limits[(limits.waterway != "") & limits.penalty_per_hm3.isna()].drop_duplicates("limit")
     limits_m3s = by_interval(system.case, "water_limits", "limit", limits.limit, "min_m3s", 0)
-    for way, limit_m3s in zip(pd.Index(river.ways.waterway).get_indexer(limits.waterway), limits_m3s, strict=True):
+    for way, limit_m3s in zip(pd.Index(river.waterways.waterway).get_indexer(limits.waterway), limits_m3s, strict=True):
         m3s[way] = np.fmax(m3s[way], limit_m3s)
     return outlook.daily_mean(m3s)

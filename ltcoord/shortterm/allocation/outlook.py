@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Flags, Floats, membership
+from ltcoord.arrays import Flags, Floats, by_row, membership
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.case.day_schema import MOST_DAYS
-from ltcoord.shortterm.system.river import earlier_m3s_h
-from ltcoord.shortterm.system.switches import SLACK_H
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.committables import TIME_TOLERANCE_H
+from ltcoord.shortterm.system.river import earlier_releases_m3s_h
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,11 @@ class DayLoad:
 class Outlook:
     """The days' lengths and inflows. Arrays have a column for each day: first the case's `own_days`, then the later."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: ShortSystem) -> None:
         self.system = system
         case = system.case
-        interval_starts_h = system.switches.edges_h[:-1]
-        _, self._day_of_interval = np.unique((interval_starts_h + SLACK_H) // 24, return_inverse=True)
+        interval_starts_h = system.committables.edges_h[:-1]
+        _, self._day_of_interval = np.unique((interval_starts_h + TIME_TOLERANCE_H) // 24, return_inverse=True)
         self.own_days = int(self._day_of_interval[-1]) + 1
         self._hours_in_day = membership(range(self.own_days), self._day_of_interval) * system.hours  # days × intervals
         self.hours: Floats = np.append(self._hours_in_day.sum(axis=1), np.full(len(case.later_days), 24.0))
@@ -56,18 +55,18 @@ class Outlook:
     def load(self, day: int) -> DayLoad:
         """Return a day's load. A later day has its own energy, in the shape of the case's last 24 hours."""
         system = self.system
-        switches = system.switches
+        committables = system.committables
         is_later = day >= self.own_days
-        ends_h = switches.edges_h[1:]
-        chosen = ends_h > ends_h[-1] - 24 + SLACK_H if is_later else self._day_of_interval == day
+        ends_h = committables.edges_h[1:]
+        chosen = ends_h > ends_h[-1] - 24 + TIME_TOLERANCE_H if is_later else self._day_of_interval == day
         hours = system.hours[chosen] * self.hours[day] / system.hours[chosen].sum()
         load_mw = system.demand_mw.sum(axis=0)[chosen]
         if is_later:
             shape = load_mw if load_mw.any() else np.ones(len(hours))
             load_mw = shape * system.case.later_days.load_mwh.iloc[day - self.own_days] / (shape @ hours)
 
-        must_run_mw = system.thermal.min_mw @ switches.least_on[switches.of_units]
-        renewable_mw = (system.delivered[len(switches.names) :] * system.most_renewable_mw).sum(axis=0)
+        must_run_mw = system.thermal.min_mw @ committables.must_be_on[committables.unit_rows]
+        renewable_mw = (system.delivery_factor[len(committables.names) :] * system.most_renewable_mw).sum(axis=0)
         given_mw = must_run_mw + system.import_mw.sum(axis=0) + renewable_mw
         net_mw = (load_mw - given_mw[chosen]).clip(0)
         return DayLoad(hours=hours, load_mw=load_mw, net_mw=net_mw, reserve_mw=system.up_reserve_mw[chosen])
@@ -81,5 +80,7 @@ class Outlook:
         for days_after, rows in case.later_inflows.groupby("days_after"):  # each holds until a later one is given
             day = self.own_days + int(days_after) - 1
             natural_m3s[names.get_indexer(rows.reservoir), day:] = by_row(rows.mean_m3s)
-        arriving_m3s_h = membership(names, river.ways["to"]) @ earlier_m3s_h(case, river.ways, self.edges_h)
+        arriving_m3s_h = membership(names, river.waterways["to"]) @ earlier_releases_m3s_h(
+            case, river.waterways, self.edges_h
+        )
         return natural_m3s + arriving_m3s_h / self.hours

@@ -4,9 +4,8 @@ import copy
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices, membership
+from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.case.river import catchments
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.allocation.outlets import Outlets, least_flows_m3s
 from ltcoord.shortterm.allocation.outlook import Outlook
 from ltcoord.shortterm.system.river import overlap_h
@@ -81,7 +80,7 @@ class RiverSimulation:
     def _add_network(self) -> None:
         outlook = self.outlook
         river = outlook.system.river
-        ways = river.ways
+        ways = river.waterways
         names = list(river.reservoirs.reservoir)
         self._is_fed_by = catchments(names, ways)  # reservoirs × reservoirs; each feeds itself
         self.top_down: Indices = np.argsort(self._is_fed_by.sum(axis=1), kind="stable")
@@ -159,26 +158,26 @@ class RiverSimulation:
         outlets = self.outlets[reservoir]
         best_m3s = outlets.best_m3s[day]
 
-        def down_to(level_hm3: float) -> float:
+        def ending_at_barrier(level_hm3: float) -> float:
             return (hm3 - level_hm3) / self.outlook.hm3_per_m3s[day] - tunnels_m3s
 
         for_inflow_m3s = 0.0
         if not self.is_storage[reservoir]:
-            for_inflow_m3s = down_to(self._target_hm3[reservoir, day])
+            for_inflow_m3s = ending_at_barrier(self._target_hm3[reservoir, day])
             if not outlets.follows_inflow:
                 for_inflow_m3s = min(for_inflow_m3s, best_m3s)
         for_room_m3s = 0.0
         if not outlets.follows_inflow and ceiling_hm3 < outlets.danger_hm3:
-            for_room_m3s = min(down_to(ceiling_hm3), best_m3s)
+            for_room_m3s = min(ending_at_barrier(ceiling_hm3), best_m3s)
         asked_m3s = {
             "none": 0.0,
             "least flow": outlets.least_m3s[day],
             "inflow": for_inflow_m3s,
             "room": for_room_m3s,
-            "danger": down_to(outlets.danger_hm3),
+            "danger": ending_at_barrier(outlets.danger_hm3),
             "policy": self.wanted_m3s[reservoir, day],
         }
-        most_m3s = min(self.cap_m3s[reservoir, day], down_to(self.floor_hm3[reservoir, day]))
+        most_m3s = min(self.cap_m3s[reservoir, day], ending_at_barrier(self.floor_hm3[reservoir, day]))
         m3s = max(min(max(asked_m3s.values()), most_m3s), 0)
         self.main_m3s[reservoir, day] = m3s
         self.rule[reservoir, day] = RULES.index(next(rule for rule in RULES if asked_m3s[rule] >= m3s - SAME_FLOW_M3S))

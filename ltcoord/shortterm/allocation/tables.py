@@ -141,7 +141,7 @@ def _station_hours(policy: ReleasePolicy, reservoir: int, band_m3s: Floats) -> p
 def _outflow_m3s(policy: ReleasePolicy) -> Floats:
     """Return all that leaves each reservoir, by day."""
     river = policy.outlook.system.river
-    sources = river.ways["from"].to_numpy()
+    sources = river.waterways["from"].to_numpy()
     return np.array([policy.rivers.flow_m3s[sources == name].sum(axis=0) for name in river.reservoirs.reservoir])
 
 
@@ -156,7 +156,7 @@ def _band_m3s(policy: ReleasePolicy) -> Floats:
 def _has_pump(policy: ReleasePolicy) -> Flags:
     """Return whether each reservoir is at either end of a pump. Those are left to the schedule."""
     river = policy.outlook.system.river
-    pumps = river.ways[river.ways.kind == "pump"]
+    pumps = river.waterways[river.waterways.kind == "pump"]
     return river.reservoirs.reservoir.isin([*pumps["from"], *pumps["to"]]).to_numpy()
 
 

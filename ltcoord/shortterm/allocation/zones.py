@@ -44,7 +44,7 @@ def _implied_zones(outlook: Outlook) -> list[StorageZone]:
     """
     case = outlook.system.case
     reservoirs = case.reservoirs
-    ways = outlook.system.river.ways
+    ways = outlook.system.river.waterways
     has_turbines = reservoirs.reservoir.isin(ways["from"][ways.kind == "turbine"])
     is_priced = reservoirs.final_price_per_hm3.notna() & reservoirs.final_hm3.isna()
     may_end_lower = has_turbines & (reservoirs.final_hm3 < reservoirs.initial_hm3)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Floats
-from ltcoord.case.base import BaseCase, describe, write_case
+from ltcoord.case.base import BaseCase
 from ltcoord.case.findings import Findings
 from ltcoord.case.format import CaseFormat
 from ltcoord.case.ordering import in_one_order
@@ -21,20 +21,6 @@ from ltcoord.shortterm.case.checks import check_case
 from ltcoord.shortterm.case.plausibility import warn_of_the_unlikely
 from ltcoord.shortterm.case.schema import FORMAT, SETTINGS, TABLES
 from ltcoord.text import counted
-
-__all__ = [
-    "RECORD_FILE",
-    "STATE_FILE",
-    "ShortCase",
-    "by_interval",
-    "describe",
-    "every_waterway",
-    "load_case",
-    "new_case",
-    "unchecked",
-    "with_defaults",
-    "write_case",
-]
 
 # Readings for dispatch, which may lie beside the tables.
 RECORD_FILE = "record.csv"

@@ -4,6 +4,6 @@ With a given commitment it is the exact, nonlinear dispatch. Without one it is a
 which lines and planes enclose the costs and the hydro curves, so that its optimum is a lower bound.
 """
 
-from ltcoord.shortterm.formulation.build import Model, build
+from ltcoord.shortterm.formulation.build import ScheduleModel, build
 
-__all__ = ["Model", "build"]
+__all__ = ["ScheduleModel", "build"]

@@ -7,8 +7,8 @@ import casadi as ca
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
-from ltcoord.model.matrices import over_horizon, over_rows, times
 from ltcoord.nlp import Block, Nlp
+from ltcoord.nlp.matrices import over_horizon, over_rows, times
 from ltcoord.shortterm.formulation.grid import PowerBalance, add_power_balance
 from ltcoord.shortterm.formulation.hydro import HydroPower, add_hydro_power
 from ltcoord.shortterm.formulation.rules import OperatingRules, add_operating_rules
@@ -16,14 +16,14 @@ from ltcoord.shortterm.formulation.states import CommitmentStates, add_commitmen
 from ltcoord.shortterm.formulation.units import ThermalPower, add_thermal_power
 from ltcoord.shortterm.formulation.water import WaterFlows, add_water_flows
 from ltcoord.shortterm.system.curves import Curves
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 @dataclass(frozen=True)
-class Model:
+class ScheduleModel:
     """A short-term programme, with its variables and constraints by subject."""
 
-    system: System
+    system: ShortSystem
     nlp: Nlp
     states: CommitmentStates
     units: ThermalPower
@@ -35,11 +35,11 @@ class Model:
 
 
 def build(
-    system: System,
+    system: ShortSystem,
     commitment: Indices | None = None,
     curves: Sequence[Curves] = (),
     steady_heads: bool = False,
-) -> Model:
+) -> ScheduleModel:
     """The exact model for this commitment, or with none the relaxation that chooses one.
 
         minimise  money spent + the worth of the fuel beyond its price + the worth of the water used + penalties
@@ -63,10 +63,10 @@ def build(
 
     cost = over_horizon(units.cost + grid.cost) + states.cost + _start_losses(system, states)
     nlp.minimise(cost + water.value_used + rules.penalty + grid.penalty, system.cost_scale)
-    return Model(system, nlp, states, units, water, hydro, grid, reserves, rules)
+    return ScheduleModel(system, nlp, states, units, water, hydro, grid, reserves, rules)
 
 
-def _add_reserve(nlp: Nlp, system: System, name: str, held_mw: ca.MX, required_mw: Floats) -> Block:
+def _add_reserve(nlp: Nlp, system: ShortSystem, name: str, held_mw: ca.MX, required_mw: Floats) -> Block:
     """Hold the spinning reserve, in each interval that requires any (Heredia and Nabona, eq. 28).
 
     Σ thermal reserve + Σ hydro reserve ≥ required
@@ -75,7 +75,7 @@ def _add_reserve(nlp: Nlp, system: System, name: str, held_mw: ca.MX, required_m
     return nlp.constrain(name, held_mw, (system.intervals,), system.power_scale_mw, lower=least_mw)
 
 
-def _start_losses(system: System, states: CommitmentStates) -> ca.MX:
+def _start_losses(system: ShortSystem, states: CommitmentStates) -> ca.MX:
     """The sales that are lost over the horizon to the energy that starts waste."""
     cost_per_start = system.start_loss_costs()
     if not cost_per_start.any():

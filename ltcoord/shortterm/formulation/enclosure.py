@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
-from ltcoord.model.matrices import by_row, rows_of, times
+from ltcoord.arrays import Flags, Floats, by_row
 from ltcoord.nlp import Nlp, Variables
+from ltcoord.nlp.matrices import rows_of, times
 from ltcoord.shortterm.formulation.states import add_variables_between
 from ltcoord.shortterm.system.curves import Curves
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _TANGENTS = 6  # in each band, before any refinement
 _ABOVE = 1  # the side of the curve that a line lies on
@@ -27,7 +27,7 @@ class Enclosure:
     def __init__(
         self,
         nlp: Nlp,
-        system: System,
+        system: ShortSystem,
         flow: Variables,
         in_band: list[ca.MX],
         curves: Sequence[Curves],
@@ -46,7 +46,7 @@ class Enclosure:
         self._curves = [[each.in_band(band) for each in curves] for band in range(band_count)]
         self._flows = self._add_band_flows(flow)
         self._powers: list[Variables] = []
-        most_mw = np.max([each.strongest().mw for each in curves], axis=0)
+        most_mw = np.max([each.at_max_power().mw for each in curves], axis=0)
         for band, state in enumerate(self._in_band):
             self._powers.append(
                 add_variables_between(
@@ -108,16 +108,16 @@ class Enclosure:
         chosen = chosen & (system.river.band_count > band)
         if not chosen.any():
             return
-        offset_mw = np.max([each.best(side, side * slope).profit for each in self._curves[band]], axis=0)
+        offset_mw = np.max([each.most_profitable(side, side * slope).profit for each in self._curves[band]], axis=0)
         off_line_mw = self._powers[band].symbol - times(slope, self._flows[band].symbol)
         excess_mw = rows_of(chosen, side * off_line_mw - times(offset_mw, self._in_band[band]))
         axes = (list(system.river.machines.waterway[chosen]), system.intervals)
         self._nlp.constrain("enclosure", excess_mw, axes, system.power_scale_mw, upper=0)
 
 
-def _has_own_power_rules(system: System) -> Flags:
+def _has_own_power_rules(system: ShortSystem) -> Flags:
     """Whether each machine's own power matters, and not just its station's: it has a fixed run, bands or a ramp."""
-    switches = system.switches
-    has_fixed_run = np.isfinite(switches.fixed_mw[switches.of_machines]).any(axis=1)
+    committables = system.committables
+    has_fixed_run = np.isfinite(committables.fixed_mw[committables.machine_rows]).any(axis=1)
     has_ramp = np.isfinite(system.river.machines.ramp_mw_per_h.to_numpy(float))
     return has_fixed_run | (system.river.band_count > 1) | has_ramp

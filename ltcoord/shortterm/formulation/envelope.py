@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcoord.arrays import Floats, Indices
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Floats, Indices, by_row
 from ltcoord.shortterm.system.curves import TINY, Curves
 from ltcoord.shortterm.system.river import ShortRiver
 
@@ -52,7 +51,7 @@ class Envelope:
         self._river = river
         self._initial_head = initial
         self._heads = np.linspace(lowest, highest, _SAMPLED_HEADS)
-        most_mw = float(self._curves(np.array([initial])).strongest().mw.sum())
+        most_mw = float(self._curves(np.array([initial])).at_max_power().mw.sum())
         self._station_mw = max(most_mw, _SMALLEST_STATION_MW)
 
     def slopes(self, count: int) -> Floats:
@@ -131,7 +130,7 @@ class Envelope:
 
     def _turbine_profits_mw(self, net_heads: Floats, water_prices: Floats) -> Floats:
         """Each running turbine's most power − price × flow, by turbine, net head and price."""
-        profits_mw = self._curves(net_heads).best(1.0, water_prices).profit
+        profits_mw = self._curves(net_heads).most_profitable(1.0, water_prices).profit
         return profits_mw.reshape(-1, len(net_heads), len(water_prices))
 
     def _curves(self, net_heads: Floats) -> Curves:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Floats
-from ltcoord.model.matrices import by_row, over_rows, times
+from ltcoord.arrays import Floats, by_row
 from ltcoord.nlp import Block, Nlp, Variables, sparse
+from ltcoord.nlp.matrices import over_rows, times
 from ltcoord.shortterm.case.schema import BASE_MVA
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _LOSS_TANGENTS = 8  # in each direction of the flow
 
@@ -33,7 +33,7 @@ class PowerBalance:
     blocks: list[Block]  # all its variables and constraints
 
 
-def add_power_balance(nlp: Nlp, system: System, committed_mw: ca.MX, is_exact: bool) -> PowerBalance:
+def add_power_balance(nlp: Nlp, system: ShortSystem, committed_mw: ca.MX, is_exact: bool) -> PowerBalance:
     """Add the network and balance each bus. `committed_mw` is what each committable injects.
 
     Σ delivery_factor × power − net flow out + unserved − mismatch − sale = load − import
@@ -54,7 +54,7 @@ def add_power_balance(nlp: Nlp, system: System, committed_mw: ca.MX, is_exact: b
     corridor_limits = _add_corridor_limits(nlp, system, plant_mw)
     sale, sale_limits = _add_sales(nlp, system)
 
-    delivered_mw = sparse(system.at_buses(system.plants)) @ times(system.delivered, plant_mw)
+    delivered_mw = sparse(system.at_buses(system.plants)) @ times(system.delivery_factor, plant_mw)
     flowing_out_mw = sparse(system.incidence) @ flow_mw
     sold_mw = sparse(system.at_buses(system.market[: sale.symbol.shape[0]])) @ sale.symbol
     supplied_mw = delivered_mw - flowing_out_mw + (emergency.symbol - mismatch.symbol - sold_mw)
@@ -90,7 +90,7 @@ def add_loss_tangents(nlp: Nlp, square: Variables, flow_mw: ca.MX, at_mw: Floats
     nlp.constrain("loss_tangent", above, square.axes, square.scale, lower=-(at_mw**2))
 
 
-def _add_dc_flows(nlp: Nlp, system: System) -> tuple[ca.MX, Block]:
+def _add_dc_flows(nlp: Nlp, system: ShortSystem) -> tuple[ca.MX, Block]:
     """Return the lines' flows and their limits. The flows follow the buses' angles, so the law of loops holds.
 
         flow = (angle[from] − angle[to]) / reactance,  within ± max_mw
@@ -109,7 +109,7 @@ def _add_dc_flows(nlp: Nlp, system: System) -> tuple[ca.MX, Block]:
     return flow_mw, limits
 
 
-def _add_corridor_limits(nlp: Nlp, system: System, plant_mw: ca.MX) -> Block:
+def _add_corridor_limits(nlp: Nlp, system: ShortSystem, plant_mw: ca.MX) -> Block:
     """Limit each corridor's flow, which is known by its sensitivities.
 
     −max_mw ≤ base_mw + load_share × load + Σ sensitivity × power ≤ max_mw
@@ -121,7 +121,7 @@ def _add_corridor_limits(nlp: Nlp, system: System, plant_mw: ca.MX) -> Block:
     return nlp.constrain("corridors", caused_mw, axes, system.power_scale_mw, -most_mw - base_mw, most_mw - base_mw)
 
 
-def _add_sales(nlp: Nlp, system: System) -> tuple[Variables, Block]:
+def _add_sales(nlp: Nlp, system: ShortSystem) -> tuple[Variables, Block]:
     """Return the power sold and its limits, which have no rows unless the case sells.
 
     min_mw ≤ sale ≤ max_mw
@@ -134,7 +134,7 @@ def _add_sales(nlp: Nlp, system: System) -> tuple[Variables, Block]:
     return sale, nlp.constrain("sale_limits", sale.symbol, axes, system.power_scale_mw, least_mw, most_mw)
 
 
-def _add_loss_cost(nlp: Nlp, system: System, flow_mw: ca.MX, is_exact: bool) -> tuple[ca.MX, Variables | None]:
+def _add_loss_cost(nlp: Nlp, system: ShortSystem, flow_mw: ca.MX, is_exact: bool) -> tuple[ca.MX, Variables | None]:
     """Return the cost of the lines' losses for an hour of each interval, and a relaxation's squared flows.
 
     cost = Σ loss price × resistance × flow² / BASE_MVA
@@ -154,7 +154,7 @@ def _add_loss_cost(nlp: Nlp, system: System, flow_mw: ca.MX, is_exact: bool) -> 
     return over_rows(times(price_per_mw2, square.symbol)), square
 
 
-def _add_mismatch_penalty(nlp: Nlp, system: System, mismatch: Variables) -> ca.MX:
+def _add_mismatch_penalty(nlp: Nlp, system: ShortSystem, mismatch: Variables) -> ca.MX:
     """Return the penalty on the mismatch, which is thrice as steep beyond half its tolerance (eq. 5.67–5.69).
 
         weighted ≥ |mismatch|,  weighted ≥ 3 × |mismatch| − tolerance

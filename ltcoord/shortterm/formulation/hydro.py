@@ -7,17 +7,17 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Flags
-from ltcoord.model.matrices import by_row, opening, rows_of, times
+from ltcoord.arrays import Flags, by_row
 from ltcoord.nlp import Nlp, sparse
-from ltcoord.nlp.problem import flat
+from ltcoord.nlp.expressions import flat
+from ltcoord.nlp.matrices import opening, rows_of, times
 from ltcoord.shortterm.formulation.enclosure import Enclosure
 from ltcoord.shortterm.formulation.planes import Planes
 from ltcoord.shortterm.formulation.states import CommitmentStates
 from ltcoord.shortterm.formulation.water import WaterFlows
 from ltcoord.shortterm.system.curves import Curves, cubic_coefficients, cubic_mw
 from ltcoord.shortterm.system.heads import net_head
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class HydroPower:
 
 def add_hydro_power(
     nlp: Nlp,
-    system: System,
+    system: ShortSystem,
     states: CommitmentStates,
     water: WaterFlows,
     curves: Sequence[Curves],
@@ -48,7 +48,7 @@ def add_hydro_power(
     reserve is the power that it takes, since it can be stopped.
     """
     river = system.river
-    on = rows_of(~system.switches.is_unit, states.on)
+    on = rows_of(~system.committables.is_unit, states.on)
     in_band = states.machines_in_band(system)
     enclosure = None
     planes = None
@@ -76,7 +76,7 @@ def add_hydro_power(
     )
 
 
-def _add_exact_power(nlp: Nlp, system: System, water: WaterFlows, on: ca.MX) -> ca.MX:
+def _add_exact_power(nlp: Nlp, system: ShortSystem, water: WaterFlows, on: ca.MX) -> ca.MX:
     """Return the machines' true power for given states, and limit that of each one that is on.
 
     0 ≤ power(net head, flow) ≤ the case's capacity_mw
@@ -93,7 +93,7 @@ def _add_exact_power(nlp: Nlp, system: System, water: WaterFlows, on: ca.MX) -> 
         power_mw = times(by_row(constant_mw), on) + times(by_row(mw_per_m3s), flow.symbol)
 
     # A limit of 0 that the flow's own limits imply would only make the programme degenerate.
-    least_mw = [curves.best(-1.0, 0.0).mw for curves in river.every_curve()]
+    least_mw = [curves.most_profitable(-1.0, 0.0).mw for curves in river.curves_at_every_head()]
     can_be_negative = np.min(least_mw, axis=0) < 0
     lower = np.where(is_on & can_be_negative, 0, -np.inf)
     upper = np.where(is_on, by_row(river.limit_mw), np.inf)
@@ -101,7 +101,7 @@ def _add_exact_power(nlp: Nlp, system: System, water: WaterFlows, on: ca.MX) -> 
     return power_mw
 
 
-def _nonlinear_power_mw(nlp: Nlp, system: System, water: WaterFlows, is_on: Flags) -> ca.MX:
+def _nonlinear_power_mw(nlp: Nlp, system: ShortSystem, water: WaterFlows, is_on: Flags) -> ca.MX:
     """The power on the true curves at the true heads. It has a nonlinear term only where a machine is on."""
     river = system.river
     heads = river.heads

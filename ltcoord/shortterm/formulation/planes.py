@@ -8,13 +8,13 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, membership
-from ltcoord.model.matrices import by_row, times
+from ltcoord.arrays import Flags, Floats, by_row, membership
 from ltcoord.nlp import Nlp, sparse
+from ltcoord.nlp.matrices import times
 from ltcoord.shortterm.formulation.envelope import Envelope
 from ltcoord.shortterm.formulation.rises import add_rise_while_on
 from ltcoord.shortterm.formulation.water import WaterFlows
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _FIRST_PLANES = 15  # for each station, before any refinement
 _LOOSEST = 0.01  # of a station's power. Planes that are further off would mislead, so its head is taken as steady.
@@ -37,7 +37,7 @@ class Planes:
     fails once a head has been taken as steady: by request, for a pump, or because its planes would be too loose.
     """
 
-    def __init__(self, system: System, steady_heads: bool = False) -> None:
+    def __init__(self, system: ShortSystem, steady_heads: bool = False) -> None:
         river = system.river
         self._system = system
         least_hm3, most_hm3 = river.reachable_hm3
@@ -109,7 +109,7 @@ class Planes:
         mw_per_m = np.zeros_like(mw_per_m3s)
         for envelope, station_slopes in zip(self._envelopes, slopes, strict=True):
             may_rise = bool(has_rise[envelope.members].all())
-            for order, intervals in self._system.switches.start_orders(envelope.members).items():
+            for order, intervals in self._system.committables.start_orders(envelope.members).items():
                 distinct_slopes, slope_of_interval = np.unique(station_slopes[intervals], return_inverse=True)
                 terms = envelope.planes(order, distinct_slopes, may_rise)
                 cells = np.ix_(envelope.members[list(order)], np.array(intervals))

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
-from ltcoord.model.matrices import by_row, opening, rows_of, times
+from ltcoord.arrays import Flags, Floats, by_row
 from ltcoord.nlp import Nlp, Variables, sparse
+from ltcoord.nlp.matrices import opening, rows_of, times
 from ltcoord.shortterm.formulation.water import WaterFlows
 from ltcoord.shortterm.system.heads import Heads, Span
 from ltcoord.shortterm.system.river import ShortRiver
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _VOLUMES_ABOVE_CREST = 32  # that are sampled
 
@@ -39,7 +39,7 @@ def rise_bound(river: ShortRiver, heads: Heads, water: WaterFlows) -> RiseBound:
 
 
 def add_rise_while_on(
-    nlp: Nlp, system: System, water: WaterFlows, on: ca.MX, chosen: Flags, gross_heads: Span
+    nlp: Nlp, system: ShortSystem, water: WaterFlows, on: ca.MX, chosen: Flags, gross_heads: Span
 ) -> ca.MX:
     """Add the product rise × on for the chosen machines, and return it by machine and interval, with 0 for the others.
 
@@ -66,7 +66,7 @@ def add_rise_while_on(
 
 
 def _add_crest_bounds(
-    nlp: Nlp, system: System, water: WaterFlows, on: ca.MX, product: Variables, chosen: Flags
+    nlp: Nlp, system: ShortSystem, water: WaterFlows, on: ca.MX, product: Variables, chosen: Flags
 ) -> None:
     """Keep a machine that is partly on from claiming a flooded reservoir with no spill, or an empty one below it.
 

@@ -8,17 +8,17 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Floats, by_row, membership
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import by_row, opening, over_horizon, over_rows, rows_of, times
 from ltcoord.nlp import Block, Nlp, Variables, sparse
+from ltcoord.nlp.matrices import opening, over_horizon, over_rows, rows_of, times
 from ltcoord.shortterm.case.case import by_interval
 from ltcoord.shortterm.formulation.hydro import HydroPower
 from ltcoord.shortterm.formulation.states import CommitmentStates
 from ltcoord.shortterm.formulation.units import ThermalPower
 from ltcoord.shortterm.formulation.water import WaterFlows
-from ltcoord.shortterm.system.switches import SLACK_H
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.committables import TIME_TOLERANCE_H
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 class SoftLimit(NamedTuple):
@@ -34,7 +34,7 @@ class OperatingRules:
     """The rules that have been added to a programme. Only those that the case uses have rows."""
 
     nlp: Nlp
-    system: System
+    system: ShortSystem
     blocks: dict[Block, tuple[str, str]] = field(default_factory=dict)  # with the table and column of each
     soft_limits: list[SoftLimit] = field(default_factory=list)
     penalty: ca.MX = field(default_factory=lambda: ca.MX(0))  # over the horizon
@@ -73,7 +73,7 @@ class OperatingRules:
 
 def add_operating_rules(
     nlp: Nlp,
-    system: System,
+    system: ShortSystem,
     states: CommitmentStates,
     units: ThermalPower,
     water: WaterFlows,
@@ -105,15 +105,15 @@ def _add_counts(rules: OperatingRules, states: CommitmentStates) -> None:
     Σ start ≤ max_starts
     min_on_h ≤ Σ hours × on ≤ max_on_h
     """
-    switches = rules.system.switches
-    names = switches.names
+    committables = rules.system.committables
+    names = committables.names
     starts = over_horizon(states.start)
     on_h = states.on @ rules.system.hours
     scale_h = rules.system.hours.mean()
-    for table, is_in_table in (("units", switches.is_unit), ("waterways", ~switches.is_unit)):
-        max_starts = by_row(np.where(is_in_table, switches.max_starts, np.nan))
-        min_on_h = by_row(np.where(is_in_table, switches.min_on_h, np.nan))
-        max_on_h = by_row(np.where(is_in_table, switches.max_on_h, np.nan))
+    for table, is_in_table in (("units", committables.is_unit), ("waterways", ~committables.is_unit)):
+        max_starts = by_row(np.where(is_in_table, committables.max_starts, np.nan))
+        min_on_h = by_row(np.where(is_in_table, committables.min_on_h, np.nan))
+        max_on_h = by_row(np.where(is_in_table, committables.max_on_h, np.nan))
         rules.add(f"{table}.max_starts", names, starts, 1, most=max_starts)
         rules.add(f"{table}.min_on_h", names, on_h, scale_h, least=min_on_h)
         rules.add(f"{table}.max_on_h", names, on_h, scale_h, most=max_on_h)
@@ -125,14 +125,14 @@ def _add_start_order(rules: OperatingRules, hydro: HydroPower) -> None:
     on[later] − on[earlier] ≤ 0
     """
     river = rules.system.river
-    switches = rules.system.switches
-    known_on = switches.known.on[switches.of_machines]
+    committables = rules.system.committables
+    known_on = committables.known.on[committables.machine_rows]
     machine_count, interval_count = known_on.shape
     upper_of_pair: dict[tuple[int, int], Floats] = {}
     for station in river.stations:
         if len(station) == 1:
             continue
-        for order, intervals in switches.start_orders(station).items():
+        for order, intervals in committables.start_orders(station).items():
             for earlier, later in pairwise(station[list(order)].tolist()):
                 upper = upper_of_pair.setdefault((earlier, later), np.full(interval_count, np.inf))
                 upper[intervals] = np.where(known_on[earlier, intervals], np.inf, 0)
@@ -150,10 +150,10 @@ def _add_fixed_runs(rules: OperatingRules, units: ThermalPower, hydro: HydroPowe
 
     power = power_mw
     """
-    switches = rules.system.switches
+    committables = rules.system.committables
     power_mw = ca.vertcat(units.power_mw, hydro.power_mw)
-    fixed_mw = switches.fixed_mw
-    rules.add("commitment.power_mw", switches.names, power_mw, rules.system.power_scale_mw, fixed_mw, fixed_mw)
+    fixed_mw = committables.fixed_mw
+    rules.add("commitment.power_mw", committables.names, power_mw, rules.system.power_scale_mw, fixed_mw, fixed_mw)
 
 
 def _add_best_efficiency_runs(rules: OperatingRules, water: WaterFlows) -> None:
@@ -162,8 +162,8 @@ def _add_best_efficiency_runs(rules: OperatingRules, water: WaterFlows) -> None:
     flow = its most efficient flow at the initial head
     """
     river = rules.system.river
-    switches = rules.system.switches
-    is_at_best = switches.runs_best[switches.of_machines]
+    committables = rules.system.committables
+    is_at_best = committables.at_best_efficiency[committables.machine_rows]
     if is_at_best.any():
         flow = water.machine_m3s
         best_m3s = np.where(is_at_best, river.curves().most_efficient_m3s(), np.nan)
@@ -176,23 +176,23 @@ def _add_holds_after_starts(rules: OperatingRules, states: CommitmentStates, wat
     flow[t] + (most − least) × Σ start[within the last hold_h] ≤ most
     """
     river = rules.system.river
-    switches = rules.system.switches
+    committables = rules.system.committables
     flow = water.machine_m3s
     for machine in np.flatnonzero(river.machines.hold_h > 0).tolist():
         row = len(rules.system.thermal.units) + machine
         hold_h = river.machines.hold_h.iloc[machine]
         least_m3s = river.machine_min_m3s[machine]
         most_m3s = river.machine_max_m3s[machine]
-        recent_starts = states.start[row, :] @ sparse(switches.began_within(0, hold_h).T)
-        started_before = switches.was_on[row] & (switches.initial_state_age_h[row] < hold_h - SLACK_H)
+        recent_starts = states.start[row, :] @ sparse(committables.began_within(0, hold_h).T)
+        started_before = committables.was_on[row] & (committables.initial_state_age_h[row] < hold_h - TIME_TOLERANCE_H)
         is_held = recent_starts + sparse(started_before[None])
         value_m3s = flow.symbol[machine, :] + (most_m3s - least_m3s) * is_held
-        rules.add("waterways.hold_h", [switches.names[row]], value_m3s, flow.scale[machine], most=most_m3s)
+        rules.add("waterways.hold_h", [committables.names[row]], value_m3s, flow.scale[machine], most=most_m3s)
 
 
 def _add_flow_ramps(rules: OperatingRules, water: WaterFlows) -> None:
     """Limit the change in each waterway's flow. The first is from its last earlier flow, if it has one."""
-    waterways = rules.system.river.ways
+    waterways = rules.system.river.waterways
     last_earlier_m3s = rules.system.case.earlier_flows.groupby("waterway").flow_m3s.first()
     _add_ramp(
         rules,
@@ -260,7 +260,7 @@ def _add_release_limits(rules: OperatingRules, water: WaterFlows) -> None:
     river = rules.system.river
     reservoirs = river.reservoirs
     names = reservoirs.reservoir
-    outlets = membership(names, river.ways["from"]) * (river.ways.kind != "pump").to_numpy()
+    outlets = membership(names, river.waterways["from"]) * (river.waterways.kind != "pump").to_numpy()
     released_hm3 = sparse(outlets) @ _passed_hm3(rules.system, water)
     scale_hm3 = water.volume_change_hm3.scale[:, :1]
     rules.add("reservoirs.min_release_hm3", names, released_hm3, scale_hm3, least=by_row(reservoirs.min_release_hm3))
@@ -269,7 +269,7 @@ def _add_release_limits(rules: OperatingRules, water: WaterFlows) -> None:
 
 def _add_flow_penalties(rules: OperatingRules, water: WaterFlows) -> None:
     """Add each waterway's penalty on all that it passes, as for a spill or a bypass."""
-    penalty_per_hm3 = by_row(rules.system.river.ways.penalty_per_hm3)
+    penalty_per_hm3 = by_row(rules.system.river.waterways.penalty_per_hm3)
     rules.penalty += over_rows(times(penalty_per_hm3, _passed_hm3(rules.system, water)))
 
 
@@ -279,7 +279,7 @@ def _add_level_dependent_flows(rules: OperatingRules, water: WaterFlows) -> None
     flow ≤ m3s_0 + m3s_per_hm3 × volume above − m3s_per_hm3_below × volume below
     """
     river = rules.system.river
-    waterways = river.ways
+    waterways = river.waterways
     source = membership(river.reservoirs.reservoir, waterways["from"]).T
     target = membership(river.reservoirs.reservoir, waterways["to"]).T
     m3s_per_hm3 = by_row(waterways.m3s_per_hm3) * source - by_row(waterways.m3s_per_hm3_below) * target
@@ -302,7 +302,7 @@ def _add_water_limits(rules: OperatingRules, water: WaterFlows) -> None:
     system = rules.system
     river = system.river
     reservoirs = river.reservoirs.reservoir
-    waterways = river.ways
+    waterways = river.waterways
     limits = system.case.water_limits.drop_duplicates("limit")
     names = list(limits.limit)
 
@@ -353,12 +353,12 @@ def _add_water_limit(
     rules.add(f"water_limits.{column}", names, signed_value, scale, most=sign * (limit - offset))
 
 
-def _passed_hm3(system: System, water: WaterFlows) -> ca.MX:
+def _passed_hm3(system: ShortSystem, water: WaterFlows) -> ca.MX:
     """What each waterway passes over the horizon."""
     return water.flow_m3s @ (HM3_PER_M3S_H * system.hours)
 
 
-def _flow_scale_m3s(system: System, water: WaterFlows) -> Floats:
+def _flow_scale_m3s(system: ShortSystem, water: WaterFlows) -> Floats:
     """A typical flow for each waterway, which is that of the reservoir that it drains."""
-    source = membership(system.river.reservoirs.reservoir, system.river.ways["from"]).T
+    source = membership(system.river.reservoirs.reservoir, system.river.waterways["from"]).T
     return source @ water.balance.scale / HM3_PER_M3S_H / system.hours.mean()

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from ltcoord.model.matrices import by_row, rows_of, times
+from ltcoord.arrays import by_row
 from ltcoord.nlp import Nlp, Variables, sparse
+from ltcoord.nlp.matrices import rows_of, times
 from ltcoord.shortterm.formulation.states import add_variables_between
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 def add_spillways(
-    nlp: Nlp, system: System, volume_change: Variables, machine_flow: Variables, in_band: Sequence[ca.MX]
+    nlp: Nlp, system: ShortSystem, volume_change: Variables, machine_flow: Variables, in_band: Sequence[ca.MX]
 ) -> None:
     """Keep each spillway's flow on its curve. It is off below its crest, and has a band for each segment above.
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices
-from ltcoord.model.matrices import by_row, opening, over_rows, rows_of, sum_by, times
+from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.nlp import Block, Nlp, Variables, sparse
+from ltcoord.nlp.matrices import opening, over_rows, rows_of, sum_by, times
 from ltcoord.shortterm.formulation.states import CommitmentStates, add_variables_between
-from ltcoord.shortterm.system.switches import SLACK_H
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.committables import TIME_TOLERANCE_H
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,19 @@ class ThermalPower:
 class _UnitStates:
     """The thermal units' states, and how much of their power above the minimum those leave available."""
 
-    def __init__(self, system: System, states: CommitmentStates) -> None:
-        switches = system.switches
+    def __init__(self, system: ShortSystem, states: CommitmentStates) -> None:
+        committables = system.committables
         thermal = system.thermal
         self.are_given = states.is_given
-        self.on = rows_of(switches.is_unit, states.on)
-        self.start = rows_of(switches.is_unit, states.start)
-        self.stop = rows_of(switches.is_unit, states.stop)
+        self.on = rows_of(committables.is_unit, states.on)
+        self.start = rows_of(committables.is_unit, states.start)
+        self.stop = rows_of(committables.is_unit, states.stop)
         self._stops_next = self.stop @ sparse(np.eye(len(system.intervals), k=-1))
         # The most power above the minimum in a unit's first interval on, and in its last.
         self.first_mw: Floats = thermal.units.start_mw.to_numpy(float) - thermal.min_mw
         self.last_mw: Floats = thermal.units.stop_mw.to_numpy(float) - thermal.min_mw
         # Where its minimum time keeps an interval from being both its first and its last.
-        self.outlasts_interval = by_row(switches.min_up_h[switches.of_units]) > system.hours + SLACK_H
+        self.outlasts_interval = by_row(committables.min_up_h[committables.unit_rows]) > system.hours + TIME_TOLERANCE_H
 
     def available_mw(self, units: Indices, bottom_mw: Floats, top_mw: Floats, full_start_cut: bool = True) -> ca.MX:
         """How much is available of a slice of each of these units' power above the minimum.
@@ -69,12 +69,12 @@ class _UnitStates:
         )
 
 
-def add_thermal_power(nlp: Nlp, system: System, commitment: CommitmentStates) -> ThermalPower:
+def add_thermal_power(nlp: Nlp, system: ShortSystem, commitment: CommitmentStates) -> ThermalPower:
     """Add the thermal units' power, reserves, ramps and cost."""
     thermal = system.thermal
     states = _UnitStates(system, commitment)
     block_mw = _add_cost_blocks(nlp, system, states)
-    above_mw = sum_by(range(len(thermal.units)), thermal.owner, block_mw)
+    above_mw = sum_by(range(len(thermal.units)), thermal.block_unit, block_mw)
     up_reserve_mw = _add_up_reserve(nlp, system, states, above_mw)
     down_reserve_mw = _add_down_reserve(nlp, system, states, above_mw)
     initial_above_mw = (thermal.units.initial_mw - thermal.units.min_mw).fillna(0).to_numpy(float)
@@ -85,7 +85,7 @@ def add_thermal_power(nlp: Nlp, system: System, commitment: CommitmentStates) ->
     }
     quadratic_cost, square = _add_quadratic_cost(nlp, system, states, above_mw)
     cost_at_minimum = over_rows(times(by_row(thermal.min_cost), states.on))
-    cost_of_blocks = over_rows(times(by_row(thermal.slope), block_mw))
+    cost_of_blocks = over_rows(times(by_row(thermal.block_slope), block_mw))
     return ThermalPower(
         on=states.on,
         above_mw=above_mw,
@@ -98,7 +98,7 @@ def add_thermal_power(nlp: Nlp, system: System, commitment: CommitmentStates) ->
     )
 
 
-def add_cost_tangents(nlp: Nlp, system: System, units: ThermalPower, at_mw: Floats, chosen: Flags) -> None:
+def add_cost_tangents(nlp: Nlp, system: ShortSystem, units: ThermalPower, at_mw: Floats, chosen: Flags) -> None:
     """Hold a relaxation's squares above their tangents at these powers above the minimum, where chosen.
 
         square ≥ 2·at·above − at²·on
@@ -113,18 +113,18 @@ def add_cost_tangents(nlp: Nlp, system: System, units: ThermalPower, at_mw: Floa
     nlp.constrain("tangent", square.symbol - tangent, square.axes, square.scale, lower=lower)
 
 
-def _add_cost_blocks(nlp: Nlp, system: System, states: _UnitStates) -> ca.MX:
+def _add_cost_blocks(nlp: Nlp, system: ShortSystem, states: _UnitStates) -> ca.MX:
     """Add the power in each cost block, and return it by block and interval.
 
     0 ≤ block ≤ the part of the block that is available
     """
     thermal = system.thermal
-    available_mw = states.available_mw(thermal.owner, thermal.bottom_mw, thermal.top_mw)
-    axes = _axes(system, thermal.owner)
+    available_mw = states.available_mw(thermal.block_unit, thermal.block_bottom_mw, thermal.block_top_mw)
+    axes = _axes(system, thermal.block_unit)
     return add_variables_between(nlp, "block_mw", axes, system.power_scale_mw, most=available_mw).symbol
 
 
-def _add_up_reserve(nlp: Nlp, system: System, states: _UnitStates, above_mw: ca.MX) -> ca.MX:
+def _add_up_reserve(nlp: Nlp, system: ShortSystem, states: _UnitStates, above_mw: ca.MX) -> ca.MX:
     """Return each unit's up reserve. That of most units is all their headroom, and only the others need a variable.
 
     reserve ≤ the unit's most reserve × on
@@ -157,7 +157,7 @@ def _add_up_reserve(nlp: Nlp, system: System, states: _UnitStates, above_mw: ca.
     return _with_rows_replaced(headroom_mw, is_limited, reserve.symbol)
 
 
-def _add_down_reserve(nlp: Nlp, system: System, states: _UnitStates, above_mw: ca.MX) -> ca.MX:
+def _add_down_reserve(nlp: Nlp, system: ShortSystem, states: _UnitStates, above_mw: ca.MX) -> ca.MX:
     """Return each unit's down reserve. It is all the power above the minimum, unless the unit's rate limits it.
 
     reserve ≤ the unit's most reserve × on
@@ -172,7 +172,7 @@ def _add_down_reserve(nlp: Nlp, system: System, states: _UnitStates, above_mw: c
     return _with_rows_replaced(above_mw, is_limited, reserve.symbol)
 
 
-def _add_ramp_up(nlp: Nlp, system: System, states: _UnitStates, rise_mw: ca.MX) -> Block:
+def _add_ramp_up(nlp: Nlp, system: ShortSystem, states: _UnitStates, rise_mw: ca.MX) -> Block:
     """Limit the rise in each unit's power, with its up reserve. A start may cut the ramp down to `start_mw`.
 
     above[t] + reserve[t] − above[t − 1] ≤ ramp × on[t] − cut × start[t]
@@ -184,16 +184,16 @@ def _add_ramp_up(nlp: Nlp, system: System, states: _UnitStates, rise_mw: ca.MX) 
     return _constrain_ramp(nlp, system, "ramp_up_mw_per_h", excess_mw, can_bind=ramp_mw < span_mw)
 
 
-def _add_ramp_down(nlp: Nlp, system: System, states: _UnitStates, fall_mw: ca.MX) -> Block:
+def _add_ramp_down(nlp: Nlp, system: ShortSystem, states: _UnitStates, fall_mw: ca.MX) -> Block:
     """Limit the fall in each unit's power. A stop may cut the ramp down to `stop_mw`.
 
     above[t − 1] − above[t] ≤ ramp × on[t − 1] − cut × stop[t]
     """
-    switches = system.switches
+    committables = system.committables
     span_mw = by_row(system.thermal.span_mw)
     ramp_mw = np.minimum(by_row(system.thermal.units.ramp_down_mw_per_h) * system.hours, span_mw)
     cut_mw = (ramp_mw - by_row(states.last_mw)).clip(0)
-    on_before = opening(switches.was_on[switches.of_units], states.on)
+    on_before = opening(committables.was_on[committables.unit_rows], states.on)
     excess_mw = fall_mw - times(ramp_mw, on_before) + times(cut_mw, states.stop)
     can_bind = ramp_mw < span_mw
     # The blocks keep `stop_mw` in the interval before a stop, but a stop at the very start has no such interval.
@@ -201,18 +201,18 @@ def _add_ramp_down(nlp: Nlp, system: System, states: _UnitStates, fall_mw: ca.MX
     return _constrain_ramp(nlp, system, "ramp_down_mw_per_h", excess_mw, can_bind)
 
 
-def _constrain_ramp(nlp: Nlp, system: System, name: str, excess_mw: ca.MX, can_bind: Flags) -> Block:
+def _constrain_ramp(nlp: Nlp, system: ShortSystem, name: str, excess_mw: ca.MX, can_bind: Flags) -> Block:
     """Hold the excess over a ramp at or below 0, wherever it can bind and the power before is known."""
-    switches = system.switches
+    committables = system.committables
     applies = can_bind.copy()
-    applies[:, 0] &= switches.has_initial_state[switches.of_units]
+    applies[:, 0] &= committables.has_initial_state[committables.unit_rows]
     chosen = np.asarray(applies.any(axis=1))
     upper = np.where(applies, 0, np.inf)[chosen]
     return nlp.constrain(name, rows_of(chosen, excess_mw), _axes(system, chosen), system.power_scale_mw, upper=upper)
 
 
 def _add_quadratic_cost(
-    nlp: Nlp, system: System, states: _UnitStates, above_mw: ca.MX
+    nlp: Nlp, system: ShortSystem, states: _UnitStates, above_mw: ca.MX
 ) -> tuple[ca.MX, Variables | None]:
     """Return Σ quadratic × above² for an hour of each interval, and the variables that stand for the squares.
 
@@ -229,7 +229,7 @@ def _add_quadratic_cost(
     return over_rows(times(by_row(system.thermal.quadratic[is_curved]), squares_mw2)), square
 
 
-def _axes(system: System, units: Indices | Flags) -> tuple[list[str], list[str]]:
+def _axes(system: ShortSystem, units: Indices | Flags) -> tuple[list[str], list[str]]:
     """The labels of a block that has these units as its rows, and the intervals as its columns."""
     return list(system.thermal.units.unit.to_numpy()[units]), system.intervals
 

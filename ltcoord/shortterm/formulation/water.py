@@ -6,14 +6,14 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import at_end, by_row, over_horizon, over_rows, times
 from ltcoord.nlp import Block, Nlp, Variables, sparse
+from ltcoord.nlp.matrices import at_end, over_horizon, over_rows, times
 from ltcoord.shortterm.formulation.spillways import add_spillways
 from ltcoord.shortterm.formulation.states import CommitmentStates, add_variables_between
 from ltcoord.shortterm.system.river import ShortRiver
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _SPILL_TIE_BREAK = 1e-6  # of the cost's scale: among equally cheap schedules, spill least and latest
 _INTERVALS_OF_STORAGE = 10  # a change of volume is scaled by a reservoir's flow over so many intervals
@@ -32,7 +32,7 @@ class WaterFlows:
     value_used: ca.MX  # the worth of the water at the start, less that at the end
 
 
-def add_water_flows(nlp: Nlp, system: System, states: CommitmentStates) -> WaterFlows:
+def add_water_flows(nlp: Nlp, system: ShortSystem, states: CommitmentStates) -> WaterFlows:
     """Add the volumes and the flows, with the water balance, the final volumes and the spillways' curves."""
     river = system.river
     reservoir_scale_m3s = _flow_scale_m3s(system)
@@ -64,7 +64,7 @@ def add_water_flows(nlp: Nlp, system: System, states: CommitmentStates) -> Water
     )
 
 
-def _add_machine_flows(nlp: Nlp, system: System, in_band: list[ca.MX], reservoir_scale_m3s: Floats) -> Variables:
+def _add_machine_flows(nlp: Nlp, system: ShortSystem, in_band: list[ca.MX], reservoir_scale_m3s: Floats) -> Variables:
     """Add each machine's flow, which lies in the band that it is in, and is 0 while it is off.
 
     Σ least[band] × in_band[band] ≤ flow ≤ Σ most[band] × in_band[band]
@@ -77,13 +77,13 @@ def _add_machine_flows(nlp: Nlp, system: System, in_band: list[ca.MX], reservoir
     return add_variables_between(nlp, "machine_m3s", axes, scale_m3s, least=least_m3s, most=most_m3s)
 
 
-def _add_other_flows(nlp: Nlp, system: System, reservoir_scale_m3s: Floats) -> Variables:
+def _add_other_flows(nlp: Nlp, system: ShortSystem, reservoir_scale_m3s: Floats) -> Variables:
     """Add the flows of the waterways that are not machines, such as spills and canals.
 
     min_m3s ≤ flow ≤ max_m3s
     """
     river = system.river
-    others = river.ways[~river.is_machine]
+    others = river.waterways[~river.is_machine]
     reservoirs = list(river.reservoirs.reservoir)
     scale_m3s = reservoir_scale_m3s[[reservoirs.index(name) for name in others["from"]]]
     axes = (list(others.waterway), system.intervals)
@@ -94,7 +94,7 @@ def _add_other_flows(nlp: Nlp, system: System, reservoir_scale_m3s: Floats) -> V
 
 def _add_water_balance(
     nlp: Nlp,
-    system: System,
+    system: ShortSystem,
     volume_change: Variables,
     machine_flow: Variables,
     other_flow: Variables,
@@ -130,10 +130,10 @@ def _add_final_volumes(nlp: Nlp, river: ShortRiver, volume_change: Variables, sc
 def _to_waterway_order(river: ShortRiver) -> Floats:
     """The matrix that puts the machines' rows, followed by the other waterways' rows, into the waterways' order."""
     machines_first = np.argsort(~river.is_machine, kind="stable")
-    return np.eye(len(river.ways))[:, machines_first]
+    return np.eye(len(river.waterways))[:, machines_first]
 
 
-def _flow_scale_m3s(system: System) -> Floats:
+def _flow_scale_m3s(system: ShortSystem) -> Floats:
     """A typical flow for each reservoir, in one column: what its machines can pass, or its catchment's mean inflow."""
     river = system.river
     inflow_m3s = river.catchments @ np.abs(river.inflow_hm3).sum(axis=1) / HM3_PER_M3S_H / system.hours.sum()

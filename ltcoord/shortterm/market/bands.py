@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Floats, by_row, membership
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.allocation.outlook import Outlook
 from ltcoord.shortterm.allocation.simulator import RiverSimulation
 from ltcoord.shortterm.allocation.zones import StorageZone, simulation_of
@@ -14,7 +13,7 @@ from ltcoord.shortterm.market.extra_release import extra_release_mw
 from ltcoord.shortterm.market.scheduled import ScheduledOperation
 from ltcoord.shortterm.ratios import ratio
 from ltcoord.shortterm.scheduling.result import Schedule
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 NEGLIGIBLE_POWER = 1e-6  # of the system's peak: less is within the scheduler's tolerances
 _DAY_HM3 = 24 * HM3_PER_M3S_H  # the volume of 1 m³/s over a day
@@ -28,7 +27,7 @@ class BidBands:
     price_per_mwh: Floats
 
 
-def bid_bands(system: System, schedule: Schedule, zones: list[StorageZone]) -> BidBands:
+def bid_bands(system: ShortSystem, schedule: Schedule, zones: list[StorageZone]) -> BidBands:
     """Cut a schedule's sales, and what its storages could give beyond them, into bands."""
     scheduled = ScheduledOperation.of(system, schedule)
     rivers = simulation_of(Outlook(system), zones)
@@ -39,12 +38,14 @@ def bid_bands(system: System, schedule: Schedule, zones: list[StorageZone]) -> B
     )
 
 
-def expected_price_per_mwh(system: System) -> Floats:
+def expected_price_per_mwh(system: ShortSystem) -> Floats:
     """Return what the market is expected to pay in each interval, after its loss factor."""
     return (system.market.price_per_mwh * system.market.loss_factor).to_numpy()
 
 
-def _band_powers_mw(system: System, scheduled: ScheduledOperation, rivers: RiverSimulation, extra_mw: Floats) -> Floats:
+def _band_powers_mw(
+    system: ShortSystem, scheduled: ScheduledOperation, rivers: RiverSimulation, extra_mw: Floats
+) -> Floats:
     """Return each band's power by interval. A station's forced water is spread over the intervals as its power is."""
     river = system.river
     market = system.market
@@ -64,7 +65,7 @@ def _band_powers_mw(system: System, scheduled: ScheduledOperation, rivers: River
     return np.diff([spill_top_mw, tomorrow_top_mw, contract_top_mw, schedule_top_mw, extra_top_mw], axis=0, prepend=0)
 
 
-def _band_prices_per_mwh(system: System, extra_water_price: Floats) -> Floats:
+def _band_prices_per_mwh(system: ShortSystem, extra_water_price: Floats) -> Floats:
     """Return each band's price by interval, given what the water of the extra release is worth in each."""
     case = system.case
     market = system.market
@@ -79,7 +80,7 @@ def _band_prices_per_mwh(system: System, extra_water_price: Floats) -> Floats:
 
 
 def _extra_water_price_per_mwh(
-    system: System, scheduled: ScheduledOperation, rivers: RiverSimulation, extra_mw: Floats
+    system: ShortSystem, scheduled: ScheduledOperation, rivers: RiverSimulation, extra_mw: Floats
 ) -> Floats:
     """Return, by interval, the worth of the dearest water that is offered as extra release, at best efficiency."""
     final_price_per_hm3 = system.river.reservoirs.final_price_per_hm3.to_numpy()
@@ -121,7 +122,7 @@ def _forced_releases_hm3(rivers: RiverSimulation) -> tuple[Floats, Floats]:
 
         ways = np.concatenate([outlets.main, outlets.tunnels, outlets.others])
         if ways.size:
-            way = river.ways.iloc[ways[0]]
+            way = river.waterways.iloc[ways[0]]
             arrived_hm3 = forced_hm3[reservoir] * (1 - way.delay_h / deadlines_h).clip(0)
             inflow_hm3 += membership(river.reservoirs.reservoir, [way["to"]]) * arrived_hm3
     return forced_hm3[:, 0], forced_hm3[:, 1]

@@ -16,7 +16,7 @@ from ltcoord.shortterm.case.case import ShortCase, load_case
 from ltcoord.shortterm.market.bands import NEGLIGIBLE_POWER, BidBands, bid_bands, expected_price_per_mwh
 from ltcoord.shortterm.market.result import BANDS, LAYOUT, Bids
 from ltcoord.shortterm.scheduling.scheduler import schedule
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 def bids(
@@ -47,9 +47,9 @@ def bids(
         stop=stop,
     )
 
-    system = System(sales.case)
+    system = ShortSystem(sales.case)
     # An allocation puts a price on the ponds' water too. Its own case still tells them from the storages.
-    zones = storage_zones(Outlook(system if allocation is None else System(allocation.case)))
+    zones = storage_zones(Outlook(system if allocation is None else ShortSystem(allocation.case)))
     bands = bid_bands(system, sales, zones)
     names = pd.DataFrame({"band": range(1, len(BANDS) + 1), "name": BANDS})
     table = long_table(system.intervals, names, mw=bands.mw, price_per_mwh=bands.price_per_mwh)
@@ -66,7 +66,7 @@ def bids(
     )
 
 
-def _warnings(system: System, bands: BidBands) -> Iterator[str]:
+def _warnings(system: ShortSystem, bands: BidBands) -> Iterator[str]:
     """Warn if a band below the schedule's holds power at more than the expected price."""
     lower = slice(BANDS.index("schedule"))
     holds_power = bands.mw[lower] > NEGLIGIBLE_POWER * system.peak_mw

@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Floats, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.allocation.zones import StorageZone
 from ltcoord.shortterm.case.case import by_interval
 from ltcoord.shortterm.market.scheduled import ScheduledOperation
 from ltcoord.shortterm.ratios import ratio
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _NO_LOADING = 1e-9  # MW on a line for each MW of a turbine: a smaller share is rounding error in the PTDF
 
 
-def extra_release_mw(system: System, scheduled: ScheduledOperation, zones: list[StorageZone]) -> Floats:
+def extra_release_mw(system: ShortSystem, scheduled: ScheduledOperation, zones: list[StorageZone]) -> Floats:
     """Return the further power that each reservoir's turbines could sell in each interval, after loss factors.
 
     It is their idle capacity, cut in turn to fit the limits on flows, the spare water, the lines and the reserve.
@@ -32,23 +31,23 @@ def extra_release_mw(system: System, scheduled: ScheduledOperation, zones: list[
     return river.source.T @ (scheduled.loss_factor * idle_mw)
 
 
-def _idle_capacity(system: System, scheduled: ScheduledOperation) -> tuple[Floats, Floats]:
+def _idle_capacity(system: ShortSystem, scheduled: ScheduledOperation) -> tuple[Floats, Floats]:
     """Return the MW and the m³/s from each turbine's scheduled point to its full gate, where it is free to rise."""
-    switches = system.switches
-    machines = switches.of_machines
-    _, is_known_off = switches.known
-    is_fixed = ~np.isnan(switches.fixed_mw[machines]) | switches.runs_best[machines]
+    committables = system.committables
+    machines = committables.machine_rows
+    _, is_known_off = committables.known
+    is_fixed = ~np.isnan(committables.fixed_mw[machines]) | committables.at_best_efficiency[machines]
     can_rise = scheduled.is_turbine & ~is_known_off[machines] & ~is_fixed
-    full_gate = system.river.curves().strongest()
+    full_gate = system.river.curves().at_max_power()
     most_mw = np.minimum(full_gate.mw, by_row(system.river.capacity_mw))
     idle_mw = (most_mw - scheduled.turbine_mw).clip(0) * can_rise
     idle_m3s = (full_gate.m3s - scheduled.turbine_m3s).clip(0) * (idle_mw > 0)
     return idle_mw, idle_m3s
 
 
-def _shares_within_flow_limits(system: System, scheduled: ScheduledOperation, idle_m3s: Floats) -> Floats:
+def _shares_within_flow_limits(system: ShortSystem, scheduled: ScheduledOperation, idle_m3s: Floats) -> Floats:
     """Return the share of each turbine's idle flow that the hard `max_m3s` of `water_limits.csv` allow, by interval."""
-    ways = system.river.ways
+    ways = system.river.waterways
     limits = system.case.water_limits
     limits = limits[limits.penalty_per_hm3.isna() & limits.max_m3s.notna()].drop_duplicates("limit")
     shares = np.ones(idle_m3s.shape)
@@ -61,7 +60,7 @@ def _shares_within_flow_limits(system: System, scheduled: ScheduledOperation, id
     return shares
 
 
-def _spare_hm3(system: System, scheduled: ScheduledOperation, zones: list[StorageZone]) -> Floats:
+def _spare_hm3(system: ShortSystem, scheduled: ScheduledOperation, zones: list[StorageZone]) -> Floats:
     """Return what each storage can lose at any time, and stay above its economic level and within its hard limits.
 
     A pond has nothing to spare, which is shown as −∞.
@@ -79,17 +78,17 @@ def _spare_hm3(system: System, scheduled: ScheduledOperation, zones: list[Storag
     least_hm3[:, -1] = np.maximum(least_hm3[:, -1], economic_hm3)
     above_least_hm3 = (scheduled.volume_hm3 - least_hm3).min(axis=1)
 
-    passed_hm3 = HM3_PER_M3S_H * scheduled.flow_m3s @ system.hours * (river.ways.kind != "pump")
-    released_hm3 = reservoirs.reservoir.map(passed_hm3.groupby(river.ways["from"]).sum()).fillna(0)
+    passed_hm3 = HM3_PER_M3S_H * scheduled.flow_m3s @ system.hours * (river.waterways.kind != "pump")
+    released_hm3 = reservoirs.reservoir.map(passed_hm3.groupby(river.waterways["from"]).sum()).fillna(0)
     return np.minimum(above_least_hm3, (reservoirs.max_release_hm3 - released_hm3).to_numpy(float))
 
 
-def _within_lines(system: System, scheduled: ScheduledOperation, idle_mw: Floats) -> Floats:
+def _within_lines(system: ShortSystem, scheduled: ScheduledOperation, idle_mw: Floats) -> Floats:
     """Return the idle power, cut for each line and corridor in turn at the turbines that would load it further."""
-    switches = system.switches
+    committables = system.committables
     to_market = system.at_buses(system.river.machines) - system.at_buses(system.market[:1])
-    on_corridors = system.sensitivity[:, : len(switches.names)][:, switches.of_machines]
-    flow_per_mw = np.vstack([system.line_shares @ to_market, on_corridors])  # lines and corridors × machines
+    on_corridors = system.sensitivity[:, : len(committables.names)][:, committables.machine_rows]
+    flow_per_mw = np.vstack([system.ptdf @ to_market, on_corridors])  # lines and corridors × machines
     limits_mw = np.append(system.lines.max_mw, system.corridors.max_mw)
     idle_mw = idle_mw.copy()
     for shares, flow_mw, limit_mw in zip(flow_per_mw, scheduled.line_mw, limits_mw, strict=True):
@@ -99,7 +98,7 @@ def _within_lines(system: System, scheduled: ScheduledOperation, idle_mw: Floats
     return idle_mw
 
 
-def _share_beyond_reserve(system: System, scheduled: ScheduledOperation, idle_mw: Floats) -> Floats:
+def _share_beyond_reserve(system: ShortSystem, scheduled: ScheduledOperation, idle_mw: Floats) -> Floats:
     """Return the share of the idle power that can be sold in each interval, and leave the reserve that is asked for."""
     spinning_mw = (idle_mw * scheduled.on).sum(axis=0)  # the schedule counts this as reserve
     lacking_mw = (system.up_reserve_mw - scheduled.up_reserve_mw + spinning_mw).clip(0) * (system.up_reserve_mw > 0)
@@ -107,7 +106,7 @@ def _share_beyond_reserve(system: System, scheduled: ScheduledOperation, idle_mw
     return _share_that_fits(total_mw, total_mw - lacking_mw)
 
 
-def _hard_limit(system: System, limit: str, column: str, if_none: float) -> Floats:
+def _hard_limit(system: ShortSystem, limit: str, column: str, if_none: float) -> Floats:
     """Return a water limit's value in each interval, or `if_none` where it is blank or only soft."""
     (values,) = by_interval(system.case, "water_limits", "limit", [limit], column, np.nan)
     (penalty,) = by_interval(system.case, "water_limits", "limit", [limit], "penalty_per_hm3", np.nan)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ltcoord.arrays import Flags, Floats
 from ltcoord.shortterm.scheduling.result import Schedule
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class ScheduledOperation:
     up_reserve_mw: Floats
 
     @classmethod
-    def of(cls, system: System, schedule: Schedule) -> "ScheduledOperation":
+    def of(cls, system: ShortSystem, schedule: Schedule) -> "ScheduledOperation":
         river = system.river
-        machines = system.switches.of_machines
+        machines = system.committables.machine_rows
 
         def by_name(column: pd.Series) -> Floats:
             return column.to_numpy(float).reshape(len(system.intervals), -1).T
@@ -42,7 +42,7 @@ class ScheduledOperation:
             on=by_name(schedule.commitment.on == "yes")[machines] > 0,
             turbine_mw=power_mw.to_numpy() * is_turbine,
             turbine_m3s=flow_m3s[river.is_machine] * is_turbine,
-            loss_factor=system.delivered[: len(system.switches.names)][machines],
+            loss_factor=system.delivery_factor[: len(system.committables.names)][machines],
             flow_m3s=flow_m3s,
             volume_hm3=by_name(schedule.storage.volume_hm3),
             water_value_per_hm3=by_name(schedule.storage.water_value_per_hm3),

@@ -8,7 +8,7 @@ from ltcoord.shortterm.methods.lagrangian import by_lagrangian, fits_in_memory, 
 from ltcoord.shortterm.methods.milp import by_milp
 from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
 from ltcoord.shortterm.methods.stations import by_stations, is_too_large_for_milp
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 DISPATCH_METHODS = ("nlp", "linearised")  # they need the whole commitment
 _COMMITMENT_METHODS = {"lagrangian": by_lagrangian, "milp": by_milp, "stations": by_stations}
@@ -24,18 +24,18 @@ _USUAL_GAP = 1e-3
 _HYDRO_CASE_GAP = 5e-3
 
 
-def default_gap(system: System) -> float:
+def default_gap(system: ShortSystem) -> float:
     """The gap to prove when the user gives none."""
     if _is_hydro_case(system):
         return _HYDRO_CASE_GAP
-    if system.switches.undecided.sum() <= _SMALL_CASE_STATES:
+    if system.committables.undecided.sum() <= _SMALL_CASE_STATES:
         return _SMALL_CASE_GAP
     return _USUAL_GAP
 
 
-def default_method(system: System, must_prove_gap: bool) -> str:
+def default_method(system: ShortSystem, must_prove_gap: bool) -> str:
     """The method to use when the user names none."""
-    undecided_count = system.switches.undecided.sum()
+    undecided_count = system.committables.undecided.sum()
     if undecided_count == 0:
         return "nlp"
     if _is_hydro_case(system):
@@ -46,27 +46,27 @@ def default_method(system: System, must_prove_gap: bool) -> str:
     return "lagrangian" if suits_lagrangian else "milp"
 
 
-def run_method(system: System, method: str, options: MethodOptions, hydro_tolerance: float) -> MethodOutcome:
+def run_method(system: ShortSystem, method: str, options: MethodOptions, hydro_tolerance: float) -> MethodOutcome:
     """Run one of the METHODS. Only "linearised" uses the tolerance, which is a share of the load."""
     if method in _COMMITMENT_METHODS:
         return _COMMITMENT_METHODS[method](system, options)
-    switches = system.switches
-    if switches.undecided.any():
-        row, interval = np.argwhere(switches.undecided)[0]
+    committables = system.committables
+    if committables.undecided.any():
+        row, interval = np.argwhere(committables.undecided)[0]
         raise InputError.about(
             "method",
-            f'{method} needs the whole commitment, and the state or band of "{switches.names[row]}" in '
+            f'{method} needs the whole commitment, and the state or band of "{committables.names[row]}" in '
             f'"{system.intervals[interval]}" is not given. Give commitment.csv or --commitment, or use milp.',
         )
     options.progress("Dispatching the given commitment")
     if method == "nlp":
-        return by_nlp(system, switches.given_commitment, options)
-    return by_linearisation(system, switches.given_commitment, options, hydro_tolerance)
+        return by_nlp(system, committables.given_commitment, options)
+    return by_linearisation(system, committables.given_commitment, options, hydro_tolerance)
 
 
-def _is_hydro_case(system: System) -> bool:
+def _is_hydro_case(system: ShortSystem) -> bool:
     """Whether the states left to choose are many, and mostly the machines'."""
-    switches = system.switches
-    machine_states = switches.undecided[switches.of_machines].sum()
-    unit_states = switches.undecided[switches.of_units].sum()
+    committables = system.committables
+    machine_states = committables.undecided[committables.machine_rows].sum()
+    unit_states = committables.undecided[committables.unit_rows].sum()
     return bool(machine_states > max(_HYDRO_CASE_STATES, unit_states))

@@ -5,15 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ltcoord.arrays import Floats, Indices
+from ltcoord.arrays import Floats, Indices, by_row
 from ltcoord.errors import SolverError
-from ltcoord.model.matrices import by_row
 from ltcoord.nlp import LinearProgramme, Solution, Task
 from ltcoord.nlp.bindings import Options as IpoptOptions
 from ltcoord.nlp.derivatives import Linearisation
-from ltcoord.shortterm.formulation import Model, build
+from ltcoord.shortterm.formulation import ScheduleModel, build
 from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 NEGLIGIBLE_HYDRO_ERROR = 1e-7  # of the load: an error in the hydro power that the checker does not see
 _STRATEGIES: tuple[IpoptOptions, ...] = (  # the second is tried if the first fails
@@ -26,7 +25,7 @@ _SMALLEST_LOAD = 1e-3  # of the peak: an error is never a share of less
 
 
 def by_nlp(
-    system: System,
+    system: ShortSystem,
     commitment: Indices,
     options: MethodOptions,
     near: Mapping[str, Floats] | None = None,
@@ -48,7 +47,9 @@ def by_nlp(
     return MethodOutcome(commitment, model, options.ipopt.solve(task))
 
 
-def by_linearisation(system: System, commitment: Indices, options: MethodOptions, tolerance: float) -> MethodOutcome:
+def by_linearisation(
+    system: ShortSystem, commitment: Indices, options: MethodOptions, tolerance: float
+) -> MethodOutcome:
     """Replace the hydro power by its tangent (eq. 7), again and again, until it is within a share of the load.
 
     The paper's first tangent is at full reservoirs and the most power. That can leave no solution, or lead to a poor
@@ -62,7 +63,7 @@ def by_linearisation(system: System, commitment: Indices, options: MethodOptions
     place_at_reservoir = by_row(river.machines.groupby("from").cumcount())
     model.nlp.break_ties(flow, _LOADING_ORDER_TIE_BREAK * place_at_reservoir / flow.scale)
 
-    max_power_m3s = river.curves(filling=1).strongest().m3s.clip(flow.lower, flow.upper)
+    max_power_m3s = river.curves(filling=1).at_max_power().m3s.clip(flow.lower, flow.upper)
     starts = (
         {flow.name: max_power_m3s, volume_change.name: volume_change.upper},
         _unequal_flows(model),
@@ -85,7 +86,7 @@ def by_linearisation(system: System, commitment: Indices, options: MethodOptions
 
 
 def _linearise_repeatedly(
-    model: Model, point: Mapping[str, Floats], options: MethodOptions, tolerance: float
+    model: ScheduleModel, point: Mapping[str, Floats], options: MethodOptions, tolerance: float
 ) -> tuple[Solution, list[dict[str, float]]]:
     """Solve on the tangent at this point, and then at each solution. Returns the last, and a record of each pass.
 
@@ -118,7 +119,7 @@ def _linearise_repeatedly(
     raise SolverError(f"the linearised hydro power was still {error:.2%} of the load off after {number} passes.")
 
 
-def _unequal_flows(model: Model) -> dict[str, Floats]:
+def _unequal_flows(model: ScheduleModel) -> dict[str, Floats]:
     """A starting point that loads a reservoir's turbines high and low by turns.
 
     Like turbines that start alike would stay alike, at a saddle point.

@@ -8,12 +8,12 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Floats, by_row, membership
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import by_row, over_rows
 from ltcoord.nlp import Block, Solution, sparse
+from ltcoord.nlp.matrices import over_rows
 from ltcoord.nlp.parts import Drift
-from ltcoord.shortterm.formulation import Model
+from ltcoord.shortterm.formulation import ScheduleModel
 from ltcoord.shortterm.system.curves import TINY
 
 _TYPICAL_DRIFT = 0.04  # of the peak: a lack of power that the running plants make up away from their best points
@@ -28,7 +28,7 @@ _FINAL_RELEASE_WEIGHT = 0.1  # the same share at the end of the horizon, where n
 _INTERVALS_BETWEEN_CHECKS = 4  # of the releases
 
 
-def drift_costs(model: Model, relaxed: Solution) -> Drift:
+def drift_costs(model: ScheduleModel, relaxed: Solution) -> Drift:
     """The sums that the stations share, with how far each may drift from this solution, and what more costs."""
     drifts = _PowerDrifts(model, relaxed)
     families = [drifts.of_net_power(), *drifts.of_reserves(), drifts.of_corridors()]
@@ -42,7 +42,7 @@ def drift_costs(model: Model, relaxed: Solution) -> Drift:
 class _PowerDrifts:
     """The drifts of the sums that are in MW. Each is measured in typical drifts, and its costs are scaled."""
 
-    def __init__(self, model: Model, relaxed: Solution) -> None:
+    def __init__(self, model: ScheduleModel, relaxed: Solution) -> None:
         system = model.system
         cost_scale = model.nlp.cost_scale
         self._model = model
@@ -83,9 +83,9 @@ class _PowerDrifts:
         """The lines' flows, by their distribution factors, since a station's own part has no angles."""
         model = self._model
         system = model.system
-        committables_at_buses = system.at_buses(system.plants)[:, : len(system.switches.names)]
+        committables_at_buses = system.at_buses(system.plants)[:, : len(system.committables.names)]
         injection_mw = ca.vertcat(model.units.power_mw, model.hydro.injection_mw)
-        flow_mw = sparse(system.line_shares @ committables_at_buses) @ injection_mw
+        flow_mw = sparse(system.ptdf @ committables_at_buses) @ injection_mw
         return self._within(model.grid.line_limits, model.nlp.affine(flow_mw).of_variables, _MENDABLE_FINE * self._fine)
 
     def _within(self, limits: Block, matrix: sp.csr_matrix, fine: Floats, least: float = -np.inf) -> Drift:
@@ -101,7 +101,7 @@ class _PowerDrifts:
         return sp.diags(block.scale.ravel()) @ self._model.nlp.rows_of(block).of_variables
 
 
-def _drift_of_releases(model: Model, relaxed: Solution) -> Drift:
+def _drift_of_releases(model: ScheduleModel, relaxed: Solution) -> Drift:
     """What each reservoir has released by every few intervals, in hours of its largest machine's flow.
 
     Prices alone leave a storage indifferent to when it runs, though the stations below count on its water.
@@ -109,7 +109,7 @@ def _drift_of_releases(model: Model, relaxed: Solution) -> Drift:
     system = model.system
     river = system.river
     largest_m3s = by_row((river.source.T * river.machine_max_m3s * ~river.is_spillway).max(axis=1, initial=0))
-    outlets = membership(river.reservoirs.reservoir, river.ways["from"])
+    outlets = membership(river.reservoirs.reservoir, river.waterways["from"])
     share_of_largest = outlets * (largest_m3s > 0) / largest_m3s.clip(TINY)
     intervals = np.arange(len(system.hours))
     checks = intervals[::-_INTERVALS_BETWEEN_CHECKS]

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
+from ltcoord.arrays import Flags, Floats, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import by_row
 from ltcoord.nlp import LinearInfeasibility
 from ltcoord.shortterm.methods.merit import UNDECIDED, MeritOrder
 from ltcoord.shortterm.methods.outcome import MethodOptions
@@ -21,7 +20,7 @@ from ltcoord.shortterm.methods.subproblems import (
     ThermalSubproblem,
     energy_only,
 )
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _MOST_STEPS = 400
 # A step aims at a target above the best bound (Polyak), by a share of the cost that is halved when the bound stalls.
@@ -47,11 +46,11 @@ class DualSolution(NamedTuple):
 
 
 def maximise_dual(
-    system: System, units: ThermalSubproblem, rivers: RiverSubproblem, options: MethodOptions
+    system: ShortSystem, units: ThermalSubproblem, rivers: RiverSubproblem, options: MethodOptions
 ) -> DualSolution:
     """Raise the dual function from the merit order's prices, until it settles or the search is stopped."""
     merit = MeritOrder(system, units)
-    first = merit.solve(np.full(system.switches.most_on.shape, UNDECIDED))
+    first = merit.solve(np.full(system.committables.may_be_on.shape, UNDECIDED))
     prices = energy_only(merit.energy_price(first))
     beta = rivers.multipliers(merit.water_values(first))
     required_mw = np.array([system.load_mw.sum(axis=0), system.up_reserve_mw, system.down_reserve_mw])
@@ -98,7 +97,7 @@ def maximise_dual(
     return DualSolution(best_value, best_prices, mean_on, iterations)
 
 
-def _moved_prices(system: System, prices: Floats, direction: Floats, wanted_gain: float) -> Floats | None:
+def _moved_prices(system: ShortSystem, prices: Floats, direction: Floats, wanted_gain: float) -> Floats | None:
     """The prices after Polyak's step, or None if they have nowhere to go. A reserve's price stays at or above 0.
 
     length = wanted gain / Σ hours × direction²
@@ -116,7 +115,7 @@ def _moved_prices(system: System, prices: Floats, direction: Floats, wanted_gain
 
 
 def _maximise_over_beta(
-    system: System, rivers: RiverSubproblem, prices: Floats, beta: Floats, wanted_gain: float
+    system: ShortSystem, rivers: RiverSubproblem, prices: Floats, beta: Floats, wanted_gain: float
 ) -> tuple[Response, Floats]:
     """Take a few subgradient steps in β at these prices (eq. 19–21). Returns the highest response, and its β."""
     river = system.river
@@ -141,7 +140,7 @@ def _maximise_over_beta(
     return max(tried, key=lambda trial: trial[0].value)
 
 
-def _other_supply(system: System, price_per_mwh: Floats) -> tuple[float, Floats]:
+def _other_supply(system: ShortSystem, price_per_mwh: Floats) -> tuple[float, Floats]:
     """The dual function's part for renewables, the load's tolerance and unserved load, and the MW that they supply."""
     renewable_mw = np.where(price_per_mwh > 0, system.most_renewable_mw, system.least_renewable_mw).sum(axis=0)
     free_mw = renewable_mw + np.sign(price_per_mwh) * system.tolerance_mw.sum(axis=0)

@@ -11,7 +11,7 @@ from ltcoord.shortterm.methods.milp import by_milp
 from ltcoord.shortterm.methods.outcome import STEADY_HEADS_WARNING, MethodOptions, MethodOutcome
 from ltcoord.shortterm.methods.recovery import recover_commitment
 from ltcoord.shortterm.methods.subproblems import RiverSubproblem, ThermalSubproblem
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _MOST_RUNS = 4e7  # committables × intervals²: the dynamic programme keeps a cost for each
 _UNSERVED_TOLERANCE = 1e-6  # of the peak: less unserved power is the solver's noise
@@ -33,7 +33,7 @@ _RULE_COLUMNS = (
 _REPAIRED = "The recovered commitment could not serve the load within every limit, so milp mended it."
 
 
-def by_lagrangian(system: System, options: MethodOptions) -> MethodOutcome:
+def by_lagrangian(system: ShortSystem, options: MethodOptions) -> MethodOutcome:
     """Choose the commitment. If the recovered one cannot serve the load, milp repairs it."""
     if not fits_in_memory(system):
         raise InputError.about("method", "lagrangian would need too much memory for so many intervals. Use milp.")
@@ -69,12 +69,12 @@ def by_lagrangian(system: System, options: MethodOptions) -> MethodOutcome:
     return replace(outcome, lower_bound=dual.bound, iterations=dual.iterations, warnings=warnings)
 
 
-def fits_in_memory(system: System) -> bool:
+def fits_in_memory(system: ShortSystem) -> bool:
     """Whether the dynamic programme is small enough to keep."""
-    return len(system.switches.names) * len(system.intervals) ** 2 <= _MOST_RUNS
+    return len(system.committables.names) * len(system.intervals) ** 2 <= _MOST_RUNS
 
 
-def unsupported_features(system: System) -> list[str]:
+def unsupported_features(system: ShortSystem) -> list[str]:
     """What the case has that would make the method's bound wrong, or its commitment useless."""
     case = system.case
     features = {
@@ -88,7 +88,7 @@ def unsupported_features(system: System) -> list[str]:
     return [words for words, is_used in features.items() if is_used]
 
 
-def unpriced(system: System) -> list[str]:
+def unpriced(system: ShortSystem) -> list[str]:
     """The case's limits that the dual function leaves out. Its bound holds, but is the weaker for them."""
     case = system.case
     units = system.thermal.units
@@ -100,7 +100,9 @@ def unpriced(system: System) -> list[str]:
     limits = {
         "ramps": has_ramps or has_start_or_stop_limits,
         "lines' limits": len(system.lines) + len(system.corridors) > 0,
-        "operating rules": (has_rule_columns or len(case.water_limits) > 0 or system.switches.runs_best.any()),
+        "operating rules": (
+            has_rule_columns or len(case.water_limits) > 0 or system.committables.at_best_efficiency.any()
+        ),
     }
     return [words for words, is_used in limits.items() if is_used]
 
@@ -110,9 +112,9 @@ def _sheds_load(outcome: MethodOutcome) -> bool:
     return bool(unserved_mw.max() > _UNSERVED_TOLERANCE * outcome.model.system.peak_mw)
 
 
-def _repaired(system: System, commitment: Indices, options: MethodOptions) -> MethodOutcome:
+def _repaired(system: ShortSystem, commitment: Indices, options: MethodOptions) -> MethodOutcome:
     """Let milp start more thermal units and choose the machines anew; or if that fails, choose everything anew."""
-    units_on = (commitment > 0) & system.switches.is_unit[:, None]
+    units_on = (commitment > 0) & system.committables.is_unit[:, None]
     try:
         return by_milp(system, options, kept_on=units_on)
     except SolverError:

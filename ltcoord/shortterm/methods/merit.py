@@ -5,14 +5,14 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Floats, Indices
-from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
+from ltcoord.arrays import Floats, Indices, by_row
 from ltcoord.nlp import Block, LinearProgramme, Nlp, Solution, Variables
+from ltcoord.nlp.matrices import over_horizon, over_rows, times
 from ltcoord.shortterm.formulation.hydro import add_hydro_power
 from ltcoord.shortterm.formulation.states import add_independent_states
 from ltcoord.shortterm.formulation.water import add_water_flows
 from ltcoord.shortterm.methods.subproblems import ENERGY, ThermalSubproblem, energy_only
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 UNDECIDED = -1  # in a commitment: a state that the programme may choose, anywhere from off to on
 
@@ -45,7 +45,7 @@ class MeritOrder:
 
     def __init__(
         self,
-        system: System,
+        system: ShortSystem,
         units: ThermalSubproblem,
         mean_on: Floats | None = None,
         reserve_price: Floats | None = None,
@@ -86,7 +86,7 @@ class MeritOrder:
 
     def machines_on(self, solution: Solution) -> Floats:
         """How far each machine is on, from 0 to 1, by machine and interval."""
-        return solution[self._states.integers[0]][self._system.switches.of_machines]
+        return solution[self._states.integers[0]][self._system.committables.machine_rows]
 
     def keeps_water_balance(self, solution: Solution) -> bool:
         return all((solution[each] <= _WATER_TOLERANCE * each.scale).all() for each in self._water_violations)
@@ -100,7 +100,7 @@ class MeritOrder:
         return -solution.multipliers(self.water.balance)
 
 
-def _supply_curve(system: System, units: ThermalSubproblem, mean_on: Floats | None) -> _SupplyCurve:
+def _supply_curve(system: ShortSystem, units: ThermalSubproblem, mean_on: Floats | None) -> _SupplyCurve:
     """What the units would supply together at each of some prices, which are spread over their own costs."""
     typical_price = system.price_scale_per_mwh
     costs = np.concatenate([units.marginal_costs, system.thermal.full_load_price, [typical_price]])
@@ -111,17 +111,19 @@ def _supply_curve(system: System, units: ThermalSubproblem, mean_on: Floats | No
     running = units.while_on(energy_only(prices))
     power_mw = running.supplied_mw[ENERGY]  # by unit and price
     if mean_on is None:
-        switches = system.switches
-        least_on = switches.least_on[switches.of_units]
-        is_free = switches.most_on[switches.of_units] & ~least_on
+        committables = system.committables
+        must_be_on = committables.must_be_on[committables.unit_rows]
+        is_free = committables.may_be_on[committables.unit_rows] & ~must_be_on
         pays = running.net_cost_per_h < 0
-        supply_mw = (power_mw * pays).T @ is_free + power_mw.T @ least_on
+        supply_mw = (power_mw * pays).T @ is_free + power_mw.T @ must_be_on
     else:
         supply_mw = power_mw.T @ mean_on
     return _SupplyCurve(price_per_mwh=(prices[1:] + prices[:-1]) / 2, edges_mw=np.maximum.accumulate(supply_mw))
 
 
-def _add_balance(nlp: Nlp, system: System, supply: _SupplyCurve, supplied_mw: ca.MX, shortage_price: float) -> Block:
+def _add_balance(
+    nlp: Nlp, system: ShortSystem, supply: _SupplyCurve, supplied_mw: ca.MX, shortage_price: float
+) -> Block:
     """Balance the whole system as one bus.
 
     thermal steps + hydro + renewables above their least = load − least renewable − least thermal
@@ -135,7 +137,7 @@ def _add_balance(nlp: Nlp, system: System, supply: _SupplyCurve, supplied_mw: ca
     return balance
 
 
-def _add_up_reserve(nlp: Nlp, system: System, supply: _SupplyCurve, held_mw: ca.MX, shortage_price: float) -> None:
+def _add_up_reserve(nlp: Nlp, system: ShortSystem, supply: _SupplyCurve, held_mw: ca.MX, shortage_price: float) -> None:
     """Hold the up reserve. The units' is all of their supply curve that is not used.
 
     hydro reserve − thermal steps + traded reserve ≥ required − the width of the supply curve
@@ -146,7 +148,7 @@ def _add_up_reserve(nlp: Nlp, system: System, supply: _SupplyCurve, held_mw: ca.
     _soften(nlp, reserve, shortage_price * system.hours)
 
 
-def _add_reserve_trade(nlp: Nlp, system: System, reserve_price: Floats) -> tuple[ca.MX, ca.MX]:
+def _add_reserve_trade(nlp: Nlp, system: ShortSystem, reserve_price: Floats) -> tuple[ca.MX, ca.MX]:
     """Return the up reserve that the units add in each interval, or give up if it is below 0, and its whole cost."""
     step_mw = _RESERVE_STEP_SIZE * system.peak_mw
     base_price = reserve_price + _RESERVE_PRICE_FLOOR * system.price_scale_per_mwh
@@ -156,7 +158,7 @@ def _add_reserve_trade(nlp: Nlp, system: System, reserve_price: Floats) -> tuple
     return bought_mw - held_already_mw, cost
 
 
-def _add_steps(nlp: Nlp, system: System, name: str, price: Floats, width_mw: Floats) -> tuple[ca.MX, ca.MX]:
+def _add_steps(nlp: Nlp, system: ShortSystem, name: str, price: Floats, width_mw: Floats) -> tuple[ca.MX, ca.MX]:
     """Add steps of these prices and widths, a row each. Returns their sum in each interval, and their whole cost."""
     axes = ([str(step) for step in range(len(price))], system.intervals)
     steps = nlp.add_variables(name, axes, system.power_scale_mw, upper=width_mw).symbol

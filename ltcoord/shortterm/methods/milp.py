@@ -6,18 +6,18 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices
+from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.errors import SolverError
-from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import LinearInfeasibility, NewBounds, Solution, Variables
+from ltcoord.nlp.matrices import over_horizon, over_rows, times
 from ltcoord.nlp.mixed import Mixed, solve_mixed
-from ltcoord.shortterm.formulation import Model, build
+from ltcoord.shortterm.formulation import ScheduleModel, build
 from ltcoord.shortterm.formulation.grid import add_loss_tangents
 from ltcoord.shortterm.formulation.units import add_cost_tangents
 from ltcoord.shortterm.methods.dispatch import by_nlp
 from ltcoord.shortterm.methods.outcome import STEADY_HEADS_WARNING, MethodOptions, MethodOutcome
 from ltcoord.shortterm.system.curves import Curves
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _MOST_ROUNDS = 30
 _MOST_FIRST_TANGENTS = 8  # to each quadratic cost
@@ -30,7 +30,7 @@ _NO_DISPATCH = (
 )
 
 
-def by_milp(system: System, options: MethodOptions, kept_on: Flags | None = None) -> MethodOutcome:
+def by_milp(system: ShortSystem, options: MethodOptions, kept_on: Flags | None = None) -> MethodOutcome:
     """Choose the commitment, with the states that `kept_on` marks held on.
 
     The heads follow the volumes, by planes. If that gives no schedule, they are taken at their most favourable.
@@ -40,10 +40,10 @@ def by_milp(system: System, options: MethodOptions, kept_on: Flags | None = None
     except SolverError:
         if not system.river.heads_vary:
             raise
-    return _OuterApproximation(system, options, kept_on, curves=system.river.every_curve()).run()
+    return _OuterApproximation(system, options, kept_on, curves=system.river.curves_at_every_head()).run()
 
 
-def commitment_in(model: Model, solution: Solution) -> Indices:
+def commitment_in(model: ScheduleModel, solution: Solution) -> Indices:
     """The commitment in a solution of a relaxation whose states are whole."""
     bands = [band * solution.value(state) for band, state in enumerate(model.states.in_band, 1)]
     return np.sum(bands, axis=0).round().astype(int)
@@ -52,7 +52,9 @@ def commitment_in(model: Model, solution: Solution) -> Indices:
 class _OuterApproximation:
     """Each round solves the relaxation, dispatches its commitment exactly, and adds tangents at both solutions."""
 
-    def __init__(self, system: System, options: MethodOptions, kept_on: Flags | None, curves: Sequence[Curves]) -> None:
+    def __init__(
+        self, system: ShortSystem, options: MethodOptions, kept_on: Flags | None, curves: Sequence[Curves]
+    ) -> None:
         self._system = system
         self._options = options
         self._relaxation = build(system, curves=curves)
@@ -149,7 +151,7 @@ class _OuterApproximation:
             chosen = np.broadcast_to(by_row(count) >= number, relaxation.units.on.shape)
             add_cost_tangents(relaxation.nlp, self._system, relaxation.units, at_mw, chosen)
 
-    def _add_tangents_at(self, solved: Model, solution: Solution) -> None:
+    def _add_tangents_at(self, solved: ScheduleModel, solution: Solution) -> None:
         """Tighten the relaxation at a solution of `solved`, which is the relaxation itself or an exact model."""
         relaxation = self._relaxation
         above_mw = solution.value(solved.units.above_mw)

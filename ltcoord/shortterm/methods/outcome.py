@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ltcoord.arrays import Indices
 from ltcoord.nlp import Ipopt, Solution
-from ltcoord.shortterm.formulation import Model
+from ltcoord.shortterm.formulation import ScheduleModel
 
 STEADY_HEADS_WARNING = (
     "The commitment was chosen for steady heads, so no lower bound is known. The dispatch has the true heads."
@@ -30,7 +30,7 @@ class MethodOutcome:
     """A commitment with its exact dispatch, and what the method knows of its quality."""
 
     commitment: Indices
-    model: Model  # the exact one
+    model: ScheduleModel  # the exact one
     solution: Solution
     lower_bound: float | None = None  # on the objective
     linear_bound: float | None = None  # the bound of a model that is linear in the heads. It proves nothing.

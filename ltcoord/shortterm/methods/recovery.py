@@ -16,7 +16,7 @@ from ltcoord.shortterm.methods.subproblems import (
     energy_only,
 )
 from ltcoord.shortterm.system.curves import TINY
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 _PULL = 0.05  # of a machine's earnings at full power: the pull toward the states that its flows suggest
 _CLEARLY_ON = 0.3  # of its largest flow: a machine that passes so much, and its least flow, is pulled fully on
@@ -32,7 +32,7 @@ _LEAST_SAVING = 1e-7  # of the cost's scale: a move that saves less is not made,
 
 
 def recover_commitment(
-    system: System, units: ThermalSubproblem, rivers: RiverSubproblem, dual: DualSolution
+    system: ShortSystem, units: ThermalSubproblem, rivers: RiverSubproblem, dual: DualSolution
 ) -> tuple[Indices, Solution]:
     """A whole commitment near the dual's states, and the merit order's solution for it, which has its flows."""
     merit = MeritOrder(system, units, dual.mean_on, dual.prices[UP_RESERVE])
@@ -51,7 +51,7 @@ def recover_commitment(
 
 
 def _commit_machines(
-    system: System, rivers: RiverSubproblem, merit: MeritOrder, reserve_prices: Floats
+    system: ShortSystem, rivers: RiverSubproblem, merit: MeritOrder, reserve_prices: Floats
 ) -> tuple[Indices, Solution]:
     """The machines' commitment, and the merit order's solution for it.
 
@@ -59,15 +59,15 @@ def _commit_machines(
     then fails, its cost of being on is perturbed, which flips the states that matter least.
     """
     river = system.river
-    switches = system.switches
-    commitment = np.full(switches.most_on.shape, UNDECIDED)
-    machine_bands = commitment[switches.of_machines]  # a view: writing to it changes the commitment
+    committables = system.committables
+    commitment = np.full(committables.may_be_on.shape, UNDECIDED)
+    machine_bands = commitment[committables.machine_rows]  # a view: writing to it changes the commitment
     solution = merit.solve(commitment)
     upstream_and_pumps_first = np.lexsort((river.sign, river.source @ river.depth))
     for machine in upstream_and_pumps_first.tolist():
         row = len(system.thermal.units) + machine
-        if not switches.undecided[row].any():
-            machine_bands[machine] = switches.given_commitment[row]
+        if not committables.undecided[row].any():
+            machine_bands[machine] = committables.given_commitment[row]
             continue
         prices = np.vstack([merit.energy_price(solution), reserve_prices])
         on_cost = rivers.while_on(prices, merit.water_values(solution)).net_cost
@@ -79,7 +79,7 @@ def _commit_machines(
                 on_cost[machine] += _BARRED * pull * (machine_bands[other] > 0)
 
         nearest_band = _nearest_band(system, machine, solution[merit.water.machine_m3s][machine])
-        band = np.where(switches.given_band[row] > 0, switches.given_band[row], nearest_band)
+        band = np.where(committables.given_band[row] > 0, committables.given_band[row], nearest_band)
         for perturbation in _PERTURBATIONS:
             machine_bands[machine] = band * rivers.runs.cheapest(on_cost - perturbation * pull).on[machine]
             solution = merit.solve(commitment)
@@ -88,7 +88,7 @@ def _commit_machines(
     return machine_bands, solution
 
 
-def _suggested_on(system: System, merit: MeritOrder, solution: Solution, machine: int) -> Floats:
+def _suggested_on(system: ShortSystem, merit: MeritOrder, solution: Solution, machine: int) -> Floats:
     """How strongly the merit order's solution suggests that a machine be on in each interval, from 0 to 1."""
     river = system.river
     least_m3s = river.machine_min_m3s[machine]
@@ -101,7 +101,7 @@ def _suggested_on(system: System, merit: MeritOrder, solution: Solution, machine
     return np.maximum(for_flow, for_reserve)
 
 
-def _nearest_band(system: System, machine: int, m3s: Floats) -> Indices:
+def _nearest_band(system: ShortSystem, machine: int, m3s: Floats) -> Indices:
     """The band of a machine, counted from 1, that lies nearest to each of these flows."""
     river = system.river
     bands_m3s = river.bands_m3s[machine, : river.band_count[machine]]
@@ -121,7 +121,7 @@ class _UnitSearch:
         Σ most down reserve ≥ down reserve
     """
 
-    def __init__(self, system: System, units: ThermalSubproblem, hydro_mw: Floats) -> None:
+    def __init__(self, system: ShortSystem, units: ThermalSubproblem, hydro_mw: Floats) -> None:
         thermal = system.thermal
         self._system = system
         self._runs = units.runs
@@ -203,6 +203,6 @@ class _UnitSearch:
 
     def _switching_costs(self, on: Flags) -> Floats:
         """Each unit's cost of starts and stops over the horizon."""
-        switches = self._system.switches
-        with_machines = np.vstack([on, switches.least_on[switches.of_machines]])
-        return switches.switching_costs(with_machines)[switches.of_units].sum(axis=1)
+        committables = self._system.committables
+        with_machines = np.vstack([on, committables.must_be_on[committables.machine_rows]])
+        return committables.switching_costs(with_machines)[committables.unit_rows].sum(axis=1)

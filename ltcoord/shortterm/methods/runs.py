@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcoord.arrays import Flags, Floats, Indices
-from ltcoord.shortterm.system.switches import SLACK_H, Switches
+from ltcoord.shortterm.system.committables import TIME_TOLERANCE_H, Committables
 
 _ON = 0  # the place of each state along the arrays' first axis
 _OFF = 1
@@ -25,27 +25,27 @@ class Runs:
     more after a long stop. Run 0 is the one under way before the horizon, and run s + 1 begins with interval s.
     """
 
-    def __init__(self, switches: Switches, rows: slice) -> None:
-        count = len(switches.edges_h) - 1
+    def __init__(self, committables: Committables, rows: slice) -> None:
+        count = len(committables.edges_h) - 1
         self._first_interval: Indices = np.append(0, np.arange(count))  # of each run
         # By state and committable: run 0 cannot be on for one that was off, nor off for one that was on.
-        self._initial_cost = np.where([switches.was_off[rows], switches.was_on[rows]], np.inf, 0)
+        self._initial_cost = np.where([committables.was_off[rows], committables.was_on[rows]], np.inf, 0)
         # By state, committable and edge of the intervals: how many intervals before it bar that state.
-        is_barred = np.array([~switches.most_on, switches.least_on])
+        is_barred = np.array([~committables.may_be_on, committables.must_be_on])
         barred_so_far = np.pad(is_barred, ((0, 0), (0, 0), (1, 0))).cumsum(axis=2)
 
         # For each edge: what it costs to end each run there, by state, committable and run.
         self._ending_costs = []
         for edge in range(count + 1):
             is_allowed = barred_so_far[:, :, [edge]] == barred_so_far[:, :, self._first_interval[: edge + 1]]
-            cost = _switching_costs(switches, edge) if edge < count else 0.0  # the horizon cuts the last run short
+            cost = _switching_costs(committables, edge) if edge < count else 0.0  # the horizon cuts the last run short
             self._ending_costs.append(np.where(is_allowed, cost, np.inf)[:, rows].copy())
 
     def cheapest(self, on_cost: Floats) -> CheapestStates:
         """The best states for these costs of being on, which are by committable and interval."""
         size, count = on_cost.shape
         states = np.array([[_ON], [_OFF]])
-        switches = np.arange(size)
+        committables = np.arange(size)
         # By state, committable and edge: the cost of being in that state throughout, up to the edge.
         cumulative = np.zeros((2, size, count + 1))
         cumulative[_ON, :, 1:] = on_cost.cumsum(axis=1)
@@ -57,7 +57,7 @@ class Runs:
         for edge, ending_cost in enumerate(self._ending_costs):
             by_run = entry_cost[:, :, : edge + 1] + ending_cost
             best_run[edge] = by_run.argmin(axis=2)
-            least_cost = by_run[states, switches, best_run[edge]] + cumulative[:, :, edge]
+            least_cost = by_run[states, committables, best_run[edge]] + cumulative[:, :, edge]
             if edge < count:  # a run that ends is followed by one in the other state
                 entry_cost[:, :, edge + 1] = least_cost[::-1] - cumulative[:, :, edge]
         return CheapestStates(least_cost.min(axis=0), self._trace_back(best_run, least_cost.argmin(axis=0)))
@@ -78,16 +78,16 @@ class Runs:
         return on
 
 
-def _switching_costs(switches: Switches, edge: int) -> Floats:
+def _switching_costs(committables: Committables, edge: int) -> Floats:
     """The cost of the stop or the start that ends a run at this edge, by state, committable and run.
 
     It is infinite where the run would be shorter than its minimum time.
     """
-    edges_h = switches.edges_h
-    began_h = np.column_stack([-switches.since_h, np.tile(edges_h[:edge], (len(switches.names), 1))])
+    edges_h = committables.edges_h
+    began_h = np.column_stack([-committables.since_h, np.tile(edges_h[:edge], (len(committables.names), 1))])
     lasted_h = edges_h[edge] - began_h
-    may_stop = lasted_h >= switches.min_up_h[:, None] - SLACK_H
-    may_start = lasted_h >= switches.min_down_h[:, None] - SLACK_H
-    stop_cost = np.where(may_stop, switches.stop_cost[:, None], np.inf)
-    start_cost = np.where(may_start, switches.start_cost(lasted_h), np.inf)
+    may_stop = lasted_h >= committables.min_up_h[:, None] - TIME_TOLERANCE_H
+    may_start = lasted_h >= committables.min_down_h[:, None] - TIME_TOLERANCE_H
+    stop_cost = np.where(may_stop, committables.stop_cost[:, None], np.inf)
+    start_cost = np.where(may_start, committables.start_cost(lasted_h), np.inf)
     return np.array([stop_cost, start_cost])

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcoord.arrays import Indices
+from ltcoord.arrays import Indices, by_row
 from ltcoord.errors import SolverError
-from ltcoord.model.matrices import by_row, over_horizon, over_rows, times
 from ltcoord.nlp import Block, Solution
+from ltcoord.nlp.matrices import over_horizon, over_rows, times
 from ltcoord.nlp.parts import Parts, relaxed_optimum
-from ltcoord.shortterm.formulation import Model, build
+from ltcoord.shortterm.formulation import ScheduleModel, build
 from ltcoord.shortterm.formulation.rises import rise_bound
 from ltcoord.shortterm.methods.dispatch import by_nlp
 from ltcoord.shortterm.methods.drift import drift_costs
 from ltcoord.shortterm.methods.milp import by_milp, commitment_in
 from ltcoord.shortterm.methods.outcome import STEADY_HEADS_WARNING, MethodOptions, MethodOutcome
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 class _Sweep(NamedTuple):
@@ -48,7 +48,7 @@ _FAILED = (
 _HANDED_OVER = "Rounding station by station gave no good commitment, so milp chose it."
 
 
-def by_stations(system: System, options: MethodOptions) -> MethodOutcome:
+def by_stations(system: ShortSystem, options: MethodOptions) -> MethodOutcome:
     """Choose the commitment by rounding. If that fails or leaves a poor gap, milp takes over a case that it can."""
     rounded = None
     with suppress(SolverError):
@@ -65,13 +65,13 @@ def by_stations(system: System, options: MethodOptions) -> MethodOutcome:
     return replace(searched, warnings=[*searched.warnings, _HANDED_OVER])
 
 
-def is_too_large_for_milp(system: System) -> bool:
+def is_too_large_for_milp(system: ShortSystem) -> bool:
     """Whether the machines have more states to choose than milp can search in good time."""
-    switches = system.switches
-    return bool(switches.undecided[switches.of_machines].sum() > _MOST_STATES_FOR_MILP)
+    committables = system.committables
+    return bool(committables.undecided[committables.machine_rows].sum() > _MOST_STATES_FOR_MILP)
 
 
-def _round_relaxation(system: System, options: MethodOptions) -> MethodOutcome | None:
+def _round_relaxation(system: ShortSystem, options: MethodOptions) -> MethodOutcome | None:
     """Solve the relaxation, and round it in sweeps. Returns the best schedule, or None if no sweep gave one."""
     options.progress("Solving the relaxation")
     model = build(system)
@@ -111,12 +111,12 @@ def _round_relaxation(system: System, options: MethodOptions) -> MethodOutcome |
     return best
 
 
-def _dispatch(model: Model, rounded: Solution, options: MethodOptions) -> MethodOutcome | None:
+def _dispatch(model: ScheduleModel, rounded: Solution, options: MethodOptions) -> MethodOutcome | None:
     """The exact dispatch of a rounded solution's commitment, or None if it has none."""
     system = model.system
     commitment = commitment_in(model, rounded)
     # A pump and its turbine drain different reservoirs, so they are rounded apart, and both may have come out on.
-    machine_is_on = commitment[system.switches.of_machines] > 0
+    machine_is_on = commitment[system.committables.machine_rows] > 0
     if any((machine_is_on[pump] & machine_is_on[turbine]).any() for pump, turbine in system.river.reversible_pairs):
         return None
     options.progress("Dispatching it exactly")
@@ -140,7 +140,7 @@ def _is_good_enough(outcome: MethodOutcome, wanted_gap: float) -> bool:
     return outcome.gap <= wanted_gap
 
 
-def _linear_in_heads(solved: Model, solution: Solution) -> Model:
+def _linear_in_heads(solved: ScheduleModel, solution: Solution) -> ScheduleModel:
     """The relaxation at steady heads, in which a rise earns what it would in this solution (Tufegdzic, C2, eq. 18–19).
 
         worth of a m = price at the bus × on × ∂power/∂head
@@ -164,7 +164,7 @@ def _linear_in_heads(solved: Model, solution: Solution) -> Model:
     return model
 
 
-def _parts_of(model: Model, blocks: Sequence[Block]) -> Indices:
+def _parts_of(model: ScheduleModel, blocks: Sequence[Block]) -> Indices:
     """The part that each element of these blocks belongs to, by the name of its row.
 
     The parts are the reservoirs with their outlets, from upstream down, and then the thermal units.
@@ -173,7 +173,7 @@ def _parts_of(model: Model, blocks: Sequence[Block]) -> Indices:
     river = system.river
     upstream_first = river.reservoirs.reservoir.iloc[np.argsort(river.depth, kind="stable")]
     of_reservoir = {name: part for part, name in enumerate(upstream_first)}
-    sources = zip(river.ways.waterway, river.ways["from"], strict=True)
+    sources = zip(river.waterways.waterway, river.waterways["from"], strict=True)
     of_waterway = {name: of_reservoir[source] for name, source in sources}
     of_unit = {name: part for part, name in enumerate(system.thermal.units.unit, len(of_reservoir))}
     of_limit = {

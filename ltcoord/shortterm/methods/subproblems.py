@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Flags, Floats, Indices, membership
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.shortterm.methods.runs import Runs
 from ltcoord.shortterm.system.river import ShortRiver
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 ENERGY = 0  # the products' rows
 UP_RESERVE = 1
@@ -63,30 +62,30 @@ class ThermalSubproblem:
     That can only lower the dual function, so its value is still a bound.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: ShortSystem) -> None:
         thermal = system.thermal
         self._thermal = thermal
         self._hours = system.hours
-        self.runs = Runs(system.switches, system.switches.of_units)
+        self.runs = Runs(system.committables, system.committables.unit_rows)
 
         # Each cost block is cut where the up reserve begins to shrink, and where the down reserve stops growing.
         # Within such a segment, each further MW changes each product by the same amount.
-        bottom_mw = thermal.bottom_mw
-        top_mw = thermal.top_mw
-        up_shrinks_from_mw = (thermal.span_mw - thermal.up_reserve_mw)[thermal.owner]
-        down_grows_to_mw = thermal.down_reserve_mw[thermal.owner]
+        bottom_mw = thermal.block_bottom_mw
+        top_mw = thermal.block_top_mw
+        up_shrinks_from_mw = (thermal.span_mw - thermal.up_reserve_mw)[thermal.block_unit]
+        down_grows_to_mw = thermal.down_reserve_mw[thermal.block_unit]
         cuts_mw = np.clip([bottom_mw, up_shrinks_from_mw, down_grows_to_mw, top_mw], bottom_mw, top_mw)
         edges_mw = np.sort(cuts_mw, axis=0)
         place, block = np.nonzero(np.diff(edges_mw, axis=0) > 0)
         left_mw = edges_mw[place, block]
         right_mw = edges_mw[place + 1, block]
-        unit = thermal.owner[block]
+        unit = thermal.block_unit[block]
 
         # These are by segment.
         self._segments_of_unit = membership(range(len(thermal.units)), unit)
         self._width_mw = by_row(right_mw - left_mw)
         self._quadratic = by_row(thermal.quadratic[unit])
-        self._slope = by_row(thermal.slope[block]) + 2 * self._quadratic * by_row(left_mw)  # at its left end
+        self._slope = by_row(thermal.block_slope[block]) + 2 * self._quadratic * by_row(left_mw)  # at its left end
         up_per_mw = np.where(left_mw >= up_shrinks_from_mw[block], -1.0, 0.0)
         down_per_mw = np.where(right_mw <= down_grows_to_mw[block], 1.0, 0.0)
         self._supply_per_mw = np.array([np.ones(len(block)), up_per_mw, down_per_mw])
@@ -127,14 +126,14 @@ class RiverSubproblem:
     intervals, they may run at once here, which can only lower the dual function.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: ShortSystem) -> None:
         self._river = system.river
         self._hours = system.hours
         self._curves = system.river.curves()
         self._final_price = by_row(system.river.final_price_per_hm3)
         self._exclusive_pairs = _exclusive_pairs(system)
         self._unlimited_spills = _unlimited_spills(system.river, len(system.hours))
-        self.runs = Runs(system.switches, system.switches.of_machines)
+        self.runs = Runs(system.committables, system.committables.machine_rows)
 
     def water_values(self, beta: Floats) -> Floats:
         """The worth of a hm³ in each reservoir and interval: its final price, plus β from that interval on."""
@@ -159,7 +158,7 @@ class RiverSubproblem:
         # Each MW injected is a MW less of up reserve, and each MW generated is a MW more of down reserve.
         price_per_mwh = by_row(river.sign) * (prices[ENERGY] - prices[UP_RESERVE]) + generates * prices[DOWN_RESERVE]
         price_per_m3s = self._flow_prices(water_values)[river.is_machine]
-        best = self._curves.best(self._hours * price_per_mwh, price_per_m3s)
+        best = self._curves.most_profitable(self._hours * price_per_mwh, price_per_m3s)
         capacity_earnings = self._hours * prices[UP_RESERVE] * generates * by_row(river.capacity_mw)
         return RunningMachines(net_cost=-best.profit - capacity_earnings, m3s=best.m3s, mw=best.mw)
 
@@ -176,8 +175,8 @@ class RiverSubproblem:
 
         # A waterway that is no machine passes its most where that pays, and otherwise its least.
         price_per_m3s = self._flow_prices(water_values)
-        least_m3s = by_row(river.ways.min_m3s)
-        most_m3s = by_row(river.ways.max_m3s)
+        least_m3s = by_row(river.waterways.min_m3s)
+        most_m3s = by_row(river.waterways.max_m3s)
         flow_m3s = np.where((price_per_m3s < 0) & np.isfinite(most_m3s), most_m3s, least_m3s)
         other_flows_cost = (price_per_m3s * flow_m3s)[~river.is_machine].sum()
         flow_m3s[river.is_machine] = running.m3s * on
@@ -201,12 +200,12 @@ class RiverSubproblem:
         return (river.net_outflow.T @ water_values.ravel()).reshape(river.transit_value.shape) - river.transit_value
 
 
-def _exclusive_pairs(system: System) -> Indices:
+def _exclusive_pairs(system: ShortSystem) -> Indices:
     """The pairs of a pump and a turbine, a row each, between which each interval can choose by itself."""
-    switches = system.switches
+    committables = system.committables
     pairs = np.reshape(system.river.reversible_pairs, (-1, 2)).astype(int)
-    has_given_states = (switches.least_on | ~switches.most_on).any(axis=1)
-    is_free = ~(switches.links_intervals | has_given_states)[switches.of_machines]
+    has_given_states = (committables.must_be_on | ~committables.may_be_on).any(axis=1)
+    is_free = ~(committables.links_intervals | has_given_states)[committables.machine_rows]
     is_in_one_pair = np.bincount(pairs.ravel(), minlength=len(is_free)) == 1
     return pairs[(is_free & is_in_one_pair)[pairs].all(axis=1)]
 
@@ -215,9 +214,9 @@ def _unlimited_spills(river: ShortRiver, interval_count: int) -> list[_Unlimited
     """The waterways with no limit on their flow, from downstream up: a value raised below bears on those above."""
     reservoirs = list(river.reservoirs.reservoir)
     spills = []
-    for row in np.flatnonzero(river.ways.max_m3s == np.inf).tolist():
+    for row in np.flatnonzero(river.waterways.max_m3s == np.inf).tolist():
         columns = river.net_outflow[:, row * interval_count : (row + 1) * interval_count]
-        reservoir = reservoirs.index(river.ways["from"].iloc[row])
+        reservoir = reservoirs.index(river.waterways["from"].iloc[row])
         spills.append(_UnlimitedSpill(reservoir, columns.T.tocsr(), river.transit_value[row]))
     depth = river.depth
     return sorted(spills, key=lambda spill: -depth[spill.reservoir])

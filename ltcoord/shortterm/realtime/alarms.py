@@ -32,14 +32,14 @@ class Alarm:
 
 def fleet_alarms(reference: ReferenceSchedule, state: DispatchState) -> Iterator[Alarm]:
     """Name the committables that are out of service, are back in it, or are given other states than scheduled."""
-    committables = reference.day.system.switches
+    committables = reference.day.system.committables
     names = committables.names
     intervals = reference.day.interval[state.step : reference.end]
     scheduled_on = reference.on[:, state.step : reference.end]
     for committable in np.flatnonzero(~state.available & scheduled_on.any(axis=1)):
         message = "It is out of service, and the schedule counts on it."
         yield Alarm("outage", names[committable], message, calls_for_schedule=True)
-    is_contradicted = committables.is_given[:, intervals] & (committables.most_on[:, intervals] != scheduled_on)
+    is_contradicted = committables.is_given[:, intervals] & (committables.may_be_on[:, intervals] != scheduled_on)
     for committable in np.flatnonzero(state.available & is_contradicted.any(axis=1)):
         message = "The case gives it other states than the schedule has."
         yield Alarm("given", names[committable], message, calls_for_schedule=True)
@@ -50,7 +50,7 @@ def fleet_alarms(reference: ReferenceSchedule, state: DispatchState) -> Iterator
 def lookahead_alarms(
     reference: ReferenceSchedule, state: DispatchState, ahead: Lookahead, off_schedule: list[int]
 ) -> list[Alarm]:
-    """Return the alarms that a look-ahead raises. `off_schedule` is the list that `Retiming` makes."""
+    """Return a look-ahead's alarms. `off_schedule` is the list that `Retiming` makes."""
     day = reference.day
     return [
         *(_violation_alarm(day, violation) for violation in ahead.violations),
@@ -80,7 +80,7 @@ def _state_alarm(day: Day, state: DispatchState, committable: int) -> Alarm:
     message = (
         "It is on, and is scheduled to be off." if state.on[committable] else "It is off, and is scheduled to be on."
     )
-    return Alarm("state", day.system.switches.names[committable], message, calls_for_schedule=True)
+    return Alarm("state", day.system.committables.names[committable], message, calls_for_schedule=True)
 
 
 def _load_alarms(reference: ReferenceSchedule, state: DispatchState) -> Iterator[Alarm]:
@@ -120,7 +120,7 @@ def _generation_alarms(reference: ReferenceSchedule, ahead: Lookahead) -> Iterat
     allowed_mw = day.case.alarm_unit_share * day.size_mw[day.committable_rows]
     for committable in np.flatnonzero(np.abs(off_mw) > allowed_mw + _ROUNDING):
         message = f"It will average {_above_or_below(off_mw[committable], 'MW')} its schedule."
-        yield Alarm("generation", day.system.switches.names[committable], message)
+        yield Alarm("generation", day.system.committables.names[committable], message)
 
 
 def _above_or_below(difference: float, unit: str) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import by_row
 from ltcoord.shortterm.case.case import ShortCase, every_waterway, unchecked
 from ltcoord.shortterm.realtime.day import STEP_H
 from ltcoord.shortterm.realtime.log import DispatchLog
@@ -51,13 +51,13 @@ def _physical_case(log: DispatchLog) -> ShortCase:
         load=log.long_table("bus", system.buses, load_mw=log.by_step("load_mw") + surplus_mw),
         inflows=log.long_table("reservoir", day.reservoir_names, mean_m3s=log.by_step("inflow_m3s")),
         links=log.long_table("link", system.buses, bus=bus_names, import_mw=system.import_mw[:, intervals]),
-        loss_factors=log.long_table("unit", day.plant_names, factor=system.delivered[:, intervals]),
+        loss_factors=log.long_table("unit", day.plant_names, factor=system.delivery_factor[:, intervals]),
         renewables=log.long_table("unit", system.renewables.unit, bus=system.renewables[["bus"]], max_mw=np.inf),
         earlier_flows=pd.DataFrame(earlier_flows),
         units=_without_rules(case.units),
         waterways=_physical_waterways(log),
         reservoirs=reservoirs,
-        commitment=log.long_table("unit", system.switches.names, on=np.where(log.on, "yes", "no")),
+        commitment=log.long_table("unit", system.committables.names, on=np.where(log.on, "yes", "no")),
         lines=case.lines.assign(max_mw=np.nan),
         corridors=None,
         water_limits=None,
@@ -91,7 +91,7 @@ def _schedule_tables(log: DispatchLog) -> dict[str, pd.DataFrame]:
         "generation": log.long_table(
             "unit", day.plant_names, power_mw=power_mw, up_reserve_mw=reserve_mw, down_reserve_mw=reserve_mw
         ),
-        "commitment": log.long_table("unit", system.switches.names, on=on, band=log.by_step("band")),
+        "commitment": log.long_table("unit", system.committables.names, on=on, band=log.by_step("band")),
         "flows": log.long_table("waterway", day.waterway_names, flow_m3s=log.by_step("flow_m3s")),
         "storage": log.long_table("reservoir", day.reservoir_names, volume_hm3=log.by_step("volume_hm3")),
         "buses": log.long_table("bus", system.buses, served_mw=served_mw, emergency_mw=unserved_mw.clip(0), sale_mw=0),

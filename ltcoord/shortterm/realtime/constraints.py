@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.nlp.linear_arrays import LinearArray
 from ltcoord.shortterm.ratios import ratio
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_HM3
@@ -65,7 +64,7 @@ def line_limits(inputs: LookaheadInputs, variables: LookaheadVariables) -> Looka
     """
     day = inputs.day
     system = day.system
-    ptdf = system.line_shares
+    ptdf = system.ptdf
     line_mw = (ptdf @ day.at_buses) @ _delivered_mw(inputs, variables) + ptdf @ variables.unserved_mw
     load_shares = np.outer(system.corridors.load_share, np.ones(len(system.buses)))
     corridor_mw = system.sensitivity @ variables.power_mw - load_shares @ variables.unserved_mw
@@ -227,7 +226,7 @@ def flow_ramps(inputs: LookaheadInputs, variables: LookaheadVariables) -> Lookah
         last=np.abs(last_m3s[river.is_machine]),
         least=inputs.breakpoints.m3s[day.machine_rows, :, 0],
     )
-    most_m3s = by_row(river.ways.ramp_m3s_per_h) * STEP_H + jump_m3s
+    most_m3s = by_row(river.waterways.ramp_m3s_per_h) * STEP_H + jump_m3s
     before_m3s = _in_first_step(inputs, last_m3s)
     return LookaheadConstraint(
         names=day.waterway_names,
@@ -285,7 +284,7 @@ FAMILIES: list[Callable[[LookaheadInputs, LookaheadVariables], LookaheadConstrai
 
 def _delivered_mw(inputs: LookaheadInputs, variables: LookaheadVariables) -> LinearArray:
     """Return each plant's power times its loss factor."""
-    return variables.power_mw * inputs.day.system.delivered[:, inputs.intervals]
+    return variables.power_mw * inputs.day.system.delivery_factor[:, inputs.intervals]
 
 
 def _price_of_m3s(inputs: LookaheadInputs) -> float:

@@ -6,14 +6,13 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Flags, Floats, Indices, membership
+from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.case.case import ShortCase
 from ltcoord.shortterm.ratios import ratio
 from ltcoord.shortterm.realtime.water_rules import LimitArrays, SpillwayLines
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 STEP_MINUTES = 5
 STEP = pd.Timedelta(minutes=STEP_MINUTES)
@@ -44,7 +43,7 @@ class Day:
 
     def __init__(self, case: ShortCase) -> None:
         self.case = case
-        self.system = System(case)
+        self.system = ShortSystem(case)
         self._add_steps()
         self._add_plants()
         self._add_reservoirs()
@@ -95,10 +94,10 @@ class Day:
         """Return the flows of the lines and then the corridors, for these powers by plant and loads served by bus."""
         system = self.system
         intervals = self.interval[steps]
-        generation_mw = self.at_buses @ (system.delivered[:, intervals] * power_mw)
+        generation_mw = self.at_buses @ (system.delivery_factor[:, intervals] * power_mw)
         injection_mw = generation_mw + system.import_mw[:, intervals] - load_mw
         corridor_mw = system.corridor_base_mw(load_mw.sum(axis=0)) + system.sensitivity @ power_mw
-        return np.vstack([system.line_shares @ injection_mw, corridor_mw])
+        return np.vstack([system.ptdf @ injection_mw, corridor_mw])
 
     def up_reserve_mw(self, on: Flags, power_mw: Floats) -> Floats:
         """Return the upward spinning reserve in each step: the headroom of the running units and turbines."""
@@ -120,11 +119,11 @@ class Day:
         self.start: pd.Timestamp = self.case.intervals.start.iloc[0]
         # The first step of each interval, and then the end of the last.
         self.interval_edges: Indices = np.append(0, lengths.round().cumsum()).astype(int)
-        self.count = int(self.interval_edges[-1])  # of steps
+        self.step_count = int(self.interval_edges[-1])
         self.interval: Indices = np.repeat(np.arange(len(lengths)), np.diff(self.interval_edges))  # of each step
 
         interval_middles = (self.interval_edges[1:] + self.interval_edges[:-1]) / 2
-        step_middles = np.arange(self.count) + 0.5
+        step_middles = np.arange(self.step_count) + 0.5
         self.load_mw: Floats = np.array([np.interp(step_middles, interval_middles, mw) for mw in system.load_mw])
         self.inflow_m3s: Floats = system.river.inflow_m3s[:, self.interval]
 
@@ -133,7 +132,7 @@ class Day:
         river = system.river
         thermal = system.thermal
         unit_count = len(thermal.units)
-        committable_count = len(system.switches.names)
+        committable_count = len(system.committables.names)
         renewable_count = len(system.renewables)
         self.plant_names: list[str] = list(system.plants.unit)
         self.committable_rows = slice(committable_count)
@@ -146,11 +145,11 @@ class Day:
         self.is_pump: Flags = np.append(np.zeros(unit_count, bool), river.sign < 0)
         self.has_power: Flags = self.is_thermal | self.is_turbine | self.is_pump
         curves = river.curves()
-        weakest = curves.best(-np.ones((len(river.machines), 1)), np.zeros(1))
+        weakest = curves.most_profitable(-np.ones((len(river.machines), 1)), np.zeros(1))
         self.least_mw: Floats = np.append(thermal.min_mw, weakest.mw)
 
         # By machine, in one column: the flows of most power and of best efficiency, at the initial heads.
-        self.strongest_m3s: Floats = curves.strongest().m3s
+        self.strongest_m3s: Floats = curves.at_max_power().m3s
         self.best_m3s: Floats = curves.most_efficient_m3s()
 
         # By plant. The ramps are for one step.
@@ -179,7 +178,7 @@ class Day:
 
     def _add_waterways(self) -> None:
         river = self.system.river
-        ways = river.ways
+        ways = river.waterways
         self.waterway_names: list[str] = list(ways.waterway)
         # Reservoirs × waterways, with 1 where the waterway leaves the reservoir, or enters it.
         self.source = membership(self.reservoir_names, ways["from"])
@@ -199,7 +198,7 @@ class Day:
     def _add_level_flows(self) -> None:
         """Find the waterways whose flows follow the volumes: tunnels, spillways with curves, and plain overflows."""
         river = self.system.river
-        ways = river.ways
+        ways = river.waterways
         # A tunnel's flow, or the most that another waterway can pass, is m3s_0 + m3s_per_hm3 @ volumes.
         self.m3s_0: Floats = ways.m3s_0.to_numpy(float)
         self.m3s_per_hm3: Floats = (

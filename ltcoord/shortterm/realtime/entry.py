@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ltcoord.case.bundled import find_case
+from ltcoord.arrays import by_row
+from ltcoord.case.locations import find_case
 from ltcoord.case.settings import SHORT
 from ltcoord.errors import InputError, SolverError
 from ltcoord.files.cells import read_time
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.case.case import RECORD_FILE, STATE_FILE, ShortCase, load_case
 from ltcoord.shortterm.realtime.audit import physical_faults
 from ltcoord.shortterm.realtime.day import STEP, STEP_H, STEP_MINUTES, TIME_TOLERANCE, VOLUME_TOLERANCE_HM3, Day
@@ -103,7 +103,7 @@ def dispatch(
     )
 
 
-def step_before(folder: Path) -> Dispatch | None:
+def load_previous_step(folder: Path) -> Dispatch | None:
     """Return the single step that is saved in a folder, or None if it holds no such result that can be read."""
     try:
         saved = load_dispatch(folder)

@@ -5,8 +5,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from ltcoord.arrays import Flags
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, by_row
 from ltcoord.shortterm.realtime.alarms import Alarm
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_MINUTES, TIME_TOLERANCE, WHOLE_LOAD, Day, metered_buses
 from ltcoord.shortterm.realtime.readings import MeterReadings, Readings, meter_names

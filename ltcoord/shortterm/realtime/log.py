@@ -100,7 +100,7 @@ class DispatchLog:
     def _balance(self) -> pd.DataFrame:
         system = self.day.system
         intervals = self.day.interval[self.steps]
-        loss_factor = system.delivered[:, intervals]
+        loss_factor = system.delivery_factor[:, intervals]
         power_mw = self.by_step("power_mw")
         columns = {
             "time": self.times,
@@ -130,7 +130,7 @@ class DispatchLog:
         was_on = np.column_stack([self.first.on, on[:, :-1]])
         rows = []
         for column, committable in np.argwhere((on != was_on).T):
-            name = day.system.switches.names[committable]
+            name = day.system.committables.names[committable]
             if name in day.system.river.spillways:
                 continue
             step = self.outcomes[column].step

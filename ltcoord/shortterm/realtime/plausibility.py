@@ -75,7 +75,7 @@ def _load_shares(day: Day, place: int, steps: Floats, load_mw: Floats) -> Floats
     between those two has a share of 1.
     """
     buses = metered_buses(place)
-    whole_steps = steps.astype(int).clip(0, day.count - 1)
+    whole_steps = steps.astype(int).clip(0, day.step_count - 1)
     sloping_mw = day.load_mw[buses, whole_steps].sum(axis=0)
     steady_mw = day.system.load_mw[buses, day.interval[whole_steps]].sum(axis=0)
     forecast_mw = load_mw.clip(np.minimum(sloping_mw, steady_mw), np.maximum(sloping_mw, steady_mw))

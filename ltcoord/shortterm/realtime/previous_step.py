@@ -28,7 +28,7 @@ class CarryOver:
 def carry_over_tables(day: Day, state: DispatchState) -> dict[str, pd.DataFrame]:
     """Return the result's tables `states` and `recent_flows`, for the state in which the last base points were sent."""
     states = {
-        "unit": day.system.switches.names,
+        "unit": day.system.committables.names,
         "on": np.where(state.on, "yes", "no"),
         "since_h": state.since_h.clip(max=LONG_AGO_H),
     }
@@ -52,7 +52,7 @@ def carry_over(reference: ReferenceSchedule, step: int, previous: Dispatch | Non
     state = scheduled_state(reference, step)
     if previous is None:
         return CarryOver(state)
-    if list(previous.states.unit) != day.system.switches.names:
+    if list(previous.states.unit) != day.system.committables.names:
         raise InputError.about("previous", "is of another case. Give another, or another folder for the result.")
     sent_at = previous.balance.time.iloc[0 if previous.mode == ONCE else -1]
     age = step - day.step_of(pd.Timestamp(sent_at))

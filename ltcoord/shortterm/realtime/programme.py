@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.nlp import Nlp, Solution
 from ltcoord.nlp.linear_arrays import LinearArray, solve_linear
 from ltcoord.shortterm.realtime.constraints import FAMILIES, LookaheadConstraint

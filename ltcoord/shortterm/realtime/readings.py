@@ -65,10 +65,10 @@ def meter_names(day: Day) -> dict[str, list[str]]:
         "volume_hm3": day.reservoir_names,
         "level_m": day.reservoir_names,
         "inflow_m3s": day.reservoir_names,
-        "power_mw": system.switches.names,
+        "power_mw": system.committables.names,
         "renewable_mw": day.plant_names[day.renewable_rows],
         "flow_m3s": day.waterway_names,
-        "available": system.switches.names,
+        "available": system.committables.names,
     }
 
 

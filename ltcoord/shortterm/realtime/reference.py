@@ -10,7 +10,7 @@ from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError
 from ltcoord.shortterm.realtime.day import STEP_H, TIME_FORMAT, Day
 from ltcoord.shortterm.scheduling.result import Schedule
-from ltcoord.shortterm.system.river import earlier_m3s_h
+from ltcoord.shortterm.system.river import earlier_releases_m3s_h
 
 # A schedule's marginal cost may be 0, or the price of unserved load. Either would mislead, so it is kept within these.
 _LOWEST_PRICE = 1e-3  # × the system's scale of prices
@@ -34,12 +34,12 @@ class ReferenceSchedule:
         self.end = int(self._edges[-1])
         self._check_case()
         self._interval_names = list(intervals.interval)
-        interval_of_step = np.searchsorted(self._edges, np.arange(day.count), "right") - 1
+        interval_of_step = np.searchsorted(self._edges, np.arange(day.step_count), "right") - 1
         self._interval_of_step: Indices = interval_of_step.clip(0, len(intervals) - 1)
 
         commitment = schedule.commitment
         commitment = commitment.assign(band=commitment.band.fillna(1) * (commitment.on == "yes"))
-        self.band: Indices = self._by_step(commitment, "unit", day.system.switches.names, "band").astype(int)
+        self.band: Indices = self._by_step(commitment, "unit", day.system.committables.names, "band").astype(int)
         self.on: Flags = self.band > 0
         # A committable that is moved into a step in which it is scheduled off runs as it does in this other step.
         self.nearest_running_step: Indices = _nearest_running_steps(self.on)
@@ -75,7 +75,7 @@ class ReferenceSchedule:
         """Return the volumes at the start of each step and at the day's end. They run straight within an interval."""
         closing_hm3 = self.schedule.storage.volume_hm3.to_numpy().reshape(len(self._interval_names), -1).T
         at_edges_hm3 = np.column_stack([self.schedule.case.reservoirs.initial_hm3, closing_hm3])
-        steps = np.arange(self.day.count + 1)
+        steps = np.arange(self.day.step_count + 1)
         return np.reshape([np.interp(steps, self._edges, hm3) for hm3 in at_edges_hm3], (-1, len(steps)))
 
     def _load_mw(self) -> Floats:
@@ -86,7 +86,7 @@ class ReferenceSchedule:
             second = self._edges[1]
             forecast_mw[:second] = day.load_mw[:, self.first : second].sum(axis=0).mean()
         scheduled_mw = self.schedule.balance.load_mw.to_numpy()[self._interval_of_step]
-        shares = np.divide(scheduled_mw, forecast_mw, out=np.ones(day.count), where=forecast_mw > 0)
+        shares = np.divide(scheduled_mw, forecast_mw, out=np.ones(day.step_count), where=forecast_mw > 0)
         return day.load_mw.sum(axis=0) * shares
 
     def _add_prices(self) -> None:
@@ -109,14 +109,16 @@ class ReferenceSchedule:
         day = self.day
         case = self.schedule.case
         committables = pd.concat([case.units.set_index("unit"), case.waterways.set_index("waterway")])
-        committables = committables.reindex(day.system.switches.names)
+        committables = committables.reindex(day.system.committables.names)
         is_given = (committables.initial_on_h.notna() | committables.initial_off_h.notna()).to_numpy()
         self._was_on: Flags = np.where(is_given, committables.initial_on_h.notna(), self.on[:, self.first])
         self._since_h: Floats = (
             committables.initial_on_h.fillna(committables.initial_off_h).fillna(np.inf).to_numpy(float)
         )
         edges_h = np.linspace(-day.transit_steps * STEP_H, 0, day.transit_steps + 1)
-        self._earlier_m3s = earlier_m3s_h(case, day.system.river.ways, edges_h, are_delayed=False) / STEP_H
+        self._earlier_m3s = (
+            earlier_releases_m3s_h(case, day.system.river.waterways, edges_h, are_delayed=False) / STEP_H
+        )
 
     def _by_step(self, table: pd.DataFrame, key: str, names: Iterable[str], column: str) -> Floats:
         """Return a column of one of the schedule's tables, by name and step. What the table lacks is 0."""

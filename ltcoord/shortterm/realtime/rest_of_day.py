@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Flags, Floats
+from ltcoord.arrays import Flags, Floats, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.case.case import ShortCase, with_defaults
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_HM3, TIME_TOLERANCE, VOLUME_TOLERANCE_HM3, Day
 from ltcoord.shortterm.realtime.reference import ReferenceSchedule
@@ -106,7 +105,7 @@ def _commitment(day: Day, state: DispatchState) -> pd.DataFrame:
 
     A state that the case gives is dropped where a minimum time now holds the committable in the other.
     """
-    committables = day.system.switches
+    committables = day.system.committables
     out_of_service = np.compress(~state.available, committables.names)
     outages = [{"interval": name, "unit": unit, "on": "no"} for name in day.system.intervals for unit in out_of_service]
 
@@ -158,7 +157,7 @@ def _reservoirs(reference: ReferenceSchedule, state: DispatchState, flow_m3s: Fl
     reservoirs["final_hm3"] = np.where(scheduled.final_price_per_hm3.isna(), 0.0, np.nan)
     reservoirs["final_max_hm3"] = np.nan
 
-    is_release = (day.system.river.ways.kind != "pump").to_numpy()
+    is_release = (day.system.river.waterways.kind != "pump").to_numpy()
     released_hm3 = (STEP_HM3 * day.source * is_release) @ flow_m3s.sum(axis=1)
     for column in ("min_release_hm3", "max_release_hm3"):
         reservoirs[column] = (scheduled[column] - released_hm3).clip(lower=0).where(reservoirs[column].notna())
@@ -170,7 +169,7 @@ def _committable_states(reference: ReferenceSchedule, state: DispatchState, on: 
     system = reference.day.system
     on_at_first, _ = reference.states_before(reference.first)
     was_on = np.column_stack([on_at_first, on])[:, :-1]
-    must_start = system.switches.must_run & state.available & ~state.on  # so its minimum time must not hold it off
+    must_start = system.committables.must_run & state.available & ~state.on  # so its minimum time must not hold it off
     columns = {
         "on": state.on,
         "since_h": np.where(must_start, np.inf, state.since_h).clip(STEP_H, LONG_AGO_H),
@@ -178,7 +177,7 @@ def _committable_states(reference: ReferenceSchedule, state: DispatchState, on: 
         "starts": (on & ~was_on).sum(axis=1),
         "on_h": on.sum(axis=1) * STEP_H,
     }
-    return pd.DataFrame(columns, index=system.switches.names).drop(list(system.river.spillways))
+    return pd.DataFrame(columns, index=system.committables.names).drop(list(system.river.spillways))
 
 
 def _units(reference: ReferenceSchedule, state: DispatchState, committables: pd.DataFrame) -> pd.DataFrame:

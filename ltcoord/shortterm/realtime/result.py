@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from ltcoord.case.base import write_case
 from ltcoord.results import PAGE, Fault, Layout, Result
 from ltcoord.results.wholeness import every_combination, in_order, names
-from ltcoord.shortterm.case.case import ShortCase, every_waterway, load_case, write_case
+from ltcoord.shortterm.case.case import ShortCase, every_waterway, load_case
 from ltcoord.shortterm.scheduling.result import Schedule
 from ltcoord.shortterm.stored import ShortResult, as_written_times, line_names, plant_names
 

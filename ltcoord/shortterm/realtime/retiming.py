@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_MINUTES, TIME_TOLERANCE
 from ltcoord.shortterm.realtime.reference import ReferenceSchedule
 from ltcoord.shortterm.realtime.state import DispatchState
@@ -45,7 +44,7 @@ class Retiming:
         self._day = day = reference.day
         self._state = state
         self._steps = steps
-        self._may_run: Flags = day.system.switches.most_on[:, day.interval[steps]] & state.available[:, None]
+        self._may_run: Flags = day.system.committables.may_be_on[:, day.interval[steps]] & state.available[:, None]
         self._movable: list[int] = np.flatnonzero(day.is_turbine & state.available).tolist()
         self._scheduled_on, _ = reference.states_before(state.step)
         self._most_shift = round(day.case.retime_minutes / STEP_MINUTES)
@@ -95,7 +94,7 @@ class Retiming:
     def _offers_mw(self) -> Floats:
         """Return the scheduled, least and most power if on, after loss factors: each by committable and step."""
         day = self._day
-        loss_factor = day.system.delivered[day.committable_rows, day.interval[self._steps]]
+        loss_factor = day.system.delivery_factor[day.committable_rows, day.interval[self._steps]]
         running_steps = self._reference.nearest_running_step[:, self._steps]
         scheduled_mw = loss_factor * np.take_along_axis(
             self._reference.power_mw[day.committable_rows], running_steps, 1
@@ -113,7 +112,7 @@ class Retiming:
         renewable_mw = self._reference.power_mw[day.renewable_rows, self._steps] + by_row(
             self._state.extra_renewable_mw
         )
-        delivered_mw = day.system.delivered[day.renewable_rows, intervals] * renewable_mw.clip(0)
+        delivered_mw = day.system.delivery_factor[day.renewable_rows, intervals] * renewable_mw.clip(0)
         return load_mw - day.system.import_mw[:, intervals].sum(axis=0) - delivered_mw.sum(axis=0)
 
     def _level_gains(self) -> Floats:
@@ -192,7 +191,7 @@ class Retiming:
 
     def _minimum_h(self, committable: int, is_on: bool) -> float:
         """Return the least time for which a committable stays on, or off."""
-        committables = self._day.system.switches
+        committables = self._day.system.committables
         return committables.min_up_h[committable] if is_on else committables.min_down_h[committable]
 
     def _states(self, committable: int) -> Flags:
@@ -236,8 +235,8 @@ class Retiming:
         day = self._day
         most_shift = self._most_shift if day.is_turbine[committable] else 0
         steps = self._reference.switching_steps(committable)
-        long_before = 2 * (self._reference.first - day.count)
-        long_after = 3 * day.count
+        long_before = 2 * (self._reference.first - day.step_count)
+        long_after = 3 * day.step_count
         return [
             _SwitchingEvent(
                 scheduled=step,
@@ -252,7 +251,7 @@ class Retiming:
     def _restrict(self, committable: int, events: list[_SwitchingEvent]) -> None:
         """Keep pending events out of the steps whose states the case gives, and put them off for the minimum times."""
         day = self._day
-        is_given = day.system.switches.is_given[committable, day.interval]
+        is_given = day.system.committables.is_given[committable, day.interval]
         is_on = bool(self._state.on[committable])
         soonest = self._state.step
         waiting_h = self._minimum_h(committable, is_on) - self._state.since_h[committable]
@@ -260,7 +259,7 @@ class Retiming:
             soonest += _whole_steps(waiting_h)
         for event in events:
             last_given = np.flatnonzero(is_given[: event.scheduled]).max(initial=-1)
-            next_given = (event.scheduled + np.flatnonzero(is_given[event.scheduled :])).min(initial=day.count)
+            next_given = (event.scheduled + np.flatnonzero(is_given[event.scheduled :])).min(initial=day.step_count)
             event.earliest = max(event.earliest, soonest, last_given + 1)
             event.latest = min(event.latest, next_given)
             event.step = max(event.step, soonest)

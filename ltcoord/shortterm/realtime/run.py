@@ -127,7 +127,7 @@ class DispatchRun:
     def _end_of_record(self) -> int:
         """Return the step after that of the last load, or the schedule's end if that is sooner."""
         last_loads = [meter.steps[-1] for (quantity, _), meter in self._readings.items() if quantity == "load_mw"]
-        end = min(self.reference.end, int(max(last_loads, default=self._day.count)) + 1)
+        end = min(self.reference.end, int(max(last_loads, default=self._day.step_count)) + 1)
         if end <= self._state.step:
             raise InputError.about("record", f"has no load_mw from {self._day.time_text(self._state.step)} onward.")
         return end
@@ -210,7 +210,7 @@ class DispatchRun:
             self._last_good = _present_base_points(self.reference, state)
         held = self._last_good
 
-        band = held.band * (state.available & day.system.switches.most_on[:, day.interval[state.step]])
+        band = held.band * (state.available & day.system.committables.may_be_on[:, day.interval[state.step]])
         is_dry = river.source @ (state.volume_hm3 < day.min_hm3 - VOLUME_TOLERANCE_HM3) > 0
         band[day.machine_rows][river.is_spillway | is_dry] = 0
         least_mw, most_mw = state.renewable_range_mw(day, np.array([state.step]))
@@ -272,14 +272,14 @@ def _true_load_and_inflow(day: Day, readings: Readings) -> tuple[Floats, Floats]
     """
     load_mw = day.load_mw.copy()
     inflow_m3s = day.inflow_m3s.copy()
-    every_step = np.arange(day.count)
+    every_step = np.arange(day.step_count)
     for (quantity, place), meter in sorted(readings.items()):
         is_good = np.array(meter.faults) == ""
         if not is_good.any():
             continue
         times = meter.steps[is_good]
         values = meter.values[is_good]
-        steps = (times + TIME_TOLERANCE).astype(int).clip(0, day.count - 1)
+        steps = (times + TIME_TOLERANCE).astype(int).clip(0, day.step_count - 1)
         if quantity == "inflow_m3s":
             inflow_m3s[place] += np.interp(every_step, times, values - day.inflow_m3s[place, steps])
         elif quantity == "load_mw":

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, by_row
 from ltcoord.shortterm.ratios import ratio
 from ltcoord.shortterm.realtime.day import Day
 from ltcoord.shortterm.realtime.log import DispatchLog
@@ -41,7 +40,7 @@ def _proportional_flows(log: DispatchLog, is_generating: Flags, dispatched_m3s: 
     river = day.system.river
     volumes_hm3 = np.column_stack([log.first.volume_hm3, log.by_step("volume_hm3")])
     gross_head = river.heads.gross(volumes_hm3[:, :-1], volumes_hm3[:, 1:])
-    loss_factor = day.system.delivered[day.machine_rows, day.interval[log.steps]] * is_generating
+    loss_factor = day.system.delivery_factor[day.machine_rows, day.interval[log.steps]] * is_generating
     total_mw = (loss_factor * log.by_step("power_mw")[day.machine_rows]).sum(axis=0)
     size_mw = by_row(river.capacity_mw)
     running_size_mw = (loss_factor * size_mw).sum(axis=0)

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices, membership
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.shortterm.ratios import ratio
 from ltcoord.shortterm.realtime.day import STEP_H, TIME_TOLERANCE, Day
 from ltcoord.shortterm.realtime.reference import ReferenceSchedule
@@ -34,11 +33,11 @@ def lookahead_bands(reference: ReferenceSchedule, steps: Indices, on: Flags) -> 
 
 def breakpoints_of(reference: ReferenceSchedule, state: DispatchState, steps: Indices, band: Indices) -> Breakpoints:
     """Return the curves of the thermal units and the machines, which run in these bands by committable and step."""
-    committables = reference.day.system.switches
+    committables = reference.day.system.committables
     fixed_mw = _fixed_mw(reference.day, state, steps)
-    units = _thermal_breakpoints(reference, steps, fixed_mw[committables.of_units])
+    units = _thermal_breakpoints(reference, steps, fixed_mw[committables.unit_rows])
     machines = _machine_breakpoints(
-        reference, state, steps, band[committables.of_machines], fixed_mw[committables.of_machines]
+        reference, state, steps, band[committables.machine_rows], fixed_mw[committables.machine_rows]
     )
     on = band[:, :, None] > 0
     return Breakpoints(
@@ -61,9 +60,9 @@ def flow_range_m3s(day: Day, state: DispatchState, steps: Indices, band: Indices
     most_m3s = np.take_along_axis(river.bands_m3s[:, :, 1], band_index, 1)
     most_m3s = np.where(day.is_turbine[day.machine_rows, None], day.strongest_m3s.clip(least_m3s, most_m3s), most_m3s)
 
-    runs_best = day.system.switches.runs_best[day.machine_rows, day.interval[steps]]
-    least_m3s = np.where(runs_best, day.best_m3s, least_m3s)
-    most_m3s = np.where(runs_best, day.best_m3s, most_m3s)
+    at_best_efficiency = day.system.committables.at_best_efficiency[day.machine_rows, day.interval[steps]]
+    least_m3s = np.where(at_best_efficiency, day.best_m3s, least_m3s)
+    most_m3s = np.where(at_best_efficiency, day.best_m3s, most_m3s)
 
     hold_h = by_row(river.machines.hold_h)
     if hold_h.any():
@@ -78,7 +77,7 @@ def flow_range_m3s(day: Day, state: DispatchState, steps: Indices, band: Indices
 
 def _fixed_mw(day: Day, state: DispatchState, steps: Indices) -> Floats:
     """Return the fixed runs' powers by committable and step, reached no faster than the ramps allow; or NaN."""
-    fixed_mw = day.system.switches.fixed_mw[:, day.interval[steps]]
+    fixed_mw = day.system.committables.fixed_mw[:, day.interval[steps]]
     before_mw = np.where(state.on, np.abs(state.power_mw[day.committable_rows]), day.least_mw)
     for column in range(len(steps)):
         lowest_mw = before_mw - day.ramp_down_mw[day.committable_rows]
@@ -98,15 +97,17 @@ def _spaced_about(scheduled: Floats, least: Floats, most: Floats) -> Floats:
 def _thermal_breakpoints(reference: ReferenceSchedule, steps: Indices, fixed_mw: Floats) -> Breakpoints:
     """Return the thermal units' powers, and their costs above those at their least powers."""
     thermal = reference.day.system.thermal
-    units = reference.day.system.switches.of_units
+    units = reference.day.system.committables.unit_rows
     least_mw = np.where(np.isnan(fixed_mw), by_row(thermal.min_mw), fixed_mw)
     most_mw = np.where(np.isnan(fixed_mw), by_row(thermal.capacity_mw), fixed_mw)
     scheduled_mw = np.take_along_axis(reference.power_mw[units], reference.nearest_running_step[units, steps], 1)
     mw = _spaced_about(scheduled_mw, least_mw, most_mw)
 
     above_least_mw = mw - thermal.min_mw[:, None, None]
-    in_block_mw = above_least_mw[thermal.owner].clip(thermal.bottom_mw[:, None, None], thermal.top_mw[:, None, None])
-    block_prices = membership(range(len(mw)), thermal.owner) * thermal.slope  # units × blocks
+    in_block_mw = above_least_mw[thermal.block_unit].clip(
+        thermal.block_bottom_mw[:, None, None], thermal.block_top_mw[:, None, None]
+    )
+    block_prices = membership(range(len(mw)), thermal.block_unit) * thermal.block_slope  # units × blocks
     cost_per_h = np.tensordot(block_prices, in_block_mw, 1) + thermal.quadratic[:, None, None] * above_least_mw**2
     return Breakpoints(m3s=np.zeros_like(mw), mw=mw, cost_per_h=cost_per_h)
 
@@ -166,7 +167,7 @@ def _water_price_per_m3s_h(reference: ReferenceSchedule, steps: Indices, m3s: Fl
     """
     day = reference.day
     river = day.system.river
-    loss_factor = day.system.delivered[day.machine_rows, day.interval[steps]]
+    loss_factor = day.system.delivery_factor[day.machine_rows, day.interval[steps]]
     energy_price = reference.price_per_mwh[day.machine_rows, steps] * loss_factor
 
     def worth_per_m3s_h(segment: int, if_empty: float) -> Floats:

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.shortterm.ratios import ratio
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_HM3, Day
 from ltcoord.shortterm.realtime.segments import flow_range_m3s
@@ -62,7 +61,7 @@ def simulate_step(day: Day, state: DispatchState, sent: BasePoints, load_mw: Flo
     perturbation_m3s = _FLOW_PERTURBATION * most_m3s
     least_slope = ratio(_LEAST_SLOPE * river.capacity_mw, most_m3s)
     needed_mw = (load_mw - sent.unserved_mw - day.system.import_mw[:, interval]).sum()
-    loss_factor = day.system.delivered[:, interval]
+    loss_factor = day.system.delivery_factor[:, interval]
     is_regulating = _regulating_plants(day, on, interval)
     lowest_mw, highest_mw = _thermal_ranges_mw(day, sent)
 
@@ -121,7 +120,7 @@ def state_after(state: DispatchState, outcome: StepOutcome) -> DispatchState:
 
 def _regulating_plants(day: Day, on: Flags, interval: int) -> Flags:
     """Return, by plant, whether it follows the load: a running thermal unit or turbine whose power is not fixed."""
-    is_fixed = ~np.isnan(day.system.switches.fixed_mw[:, interval])
+    is_fixed = ~np.isnan(day.system.committables.fixed_mw[:, interval])
     is_regulating = np.zeros(len(day.plant_names), bool)
     is_regulating[day.committable_rows] = (day.is_turbine | day.is_thermal) & on & ~is_fixed
     return is_regulating

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.shortterm.realtime.day import Day
 from ltcoord.shortterm.realtime.reference import ReferenceSchedule
 

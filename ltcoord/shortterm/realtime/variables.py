@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ltcoord.arrays import Floats, membership
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Floats, by_row, membership
 from ltcoord.nlp import Nlp, Variables
 from ltcoord.nlp.linear_arrays import LinearArray, add_array_variables
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_HM3
@@ -81,7 +80,7 @@ class VariableBuilder:
         The flow and the cost have slopes of their own. A length is in MW or in m³/s, whichever is the larger number.
         """
         day = self._inputs.day
-        committables = day.system.switches.names
+        committables = day.system.committables.names
         points = self._inputs.breakpoints
         length = np.maximum(np.abs(np.diff(points.mw)), np.diff(points.m3s))
         axes = committables, self._inputs.times, [str(number + 1) for number in range(length.shape[2])]
@@ -126,7 +125,7 @@ class VariableBuilder:
 
         water_price = self._water_price_by_waterway()
         raising_price = np.where(by_row(day.is_spill), SPILL_PENALTY, MOVED_FLOW_PENALTY) * water_price
-        raising_price += by_row(river.ways.penalty_per_hm3) * STEP_HM3
+        raising_price += by_row(river.waterways.penalty_per_hm3) * STEP_HM3
         lowering_price = MOVED_FLOW_PENALTY * water_price
         raised = self.add("flow_raised", day.waterway_names, upper=most_m3s - scheduled_m3s, price=raising_price)
         lowered = self.add("flow_lowered", day.waterway_names, upper=scheduled_m3s - least_m3s, price=lowering_price)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ltcoord.arrays import Floats, membership
 from ltcoord.shortterm.case.case import by_interval
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class LimitArrays:
     penalty_per_hm3: Floats  # a limit with none is hard
 
     @classmethod
-    def of(cls, system: System) -> "LimitArrays":
-        ways = system.river.ways
+    def of(cls, system: ShortSystem) -> "LimitArrays":
+        ways = system.river.waterways
         reservoirs = system.river.reservoirs.reservoir
         limits = system.case.water_limits.drop_duplicates("limit")
         of_reservoirs = membership(reservoirs, limits.reservoir).T
@@ -56,7 +56,7 @@ class SpillwayLines:
     m3s_per_hm3: Floats
 
     @classmethod
-    def of(cls, system: System) -> "SpillwayLines":
+    def of(cls, system: ShortSystem) -> "SpillwayLines":
         river = system.river
         names = []
         spillways = []
@@ -68,11 +68,11 @@ class SpillwayLines:
                 spillways.append(spillway)
                 slopes.append(slope)
                 intercepts.append(intercept)
-        of_waterways = membership(river.ways.waterway, spillways).T
+        of_waterways = membership(river.waterways.waterway, spillways).T
         return cls(
             names=names,
             of_waterways=of_waterways,
-            of_reservoirs=of_waterways @ membership(river.reservoirs.reservoir, river.ways["from"]).T,
+            of_reservoirs=of_waterways @ membership(river.reservoirs.reservoir, river.waterways["from"]).T,
             m3s_0=np.array(intercepts),
             m3s_per_hm3=np.array(slopes),
         )

@@ -10,8 +10,8 @@ from ltcoord.arrays import Floats
 from ltcoord.errors import Conflict, InfeasibleError
 from ltcoord.nlp import Block, LinearInfeasibility, Variables
 from ltcoord.nlp.mixed import solve_mixed
-from ltcoord.shortterm.formulation import Model, build
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.formulation import ScheduleModel, build
+from ltcoord.shortterm.system.system import ShortSystem
 from ltcoord.text import figure
 
 _NOISE = 1e-6  # of a block's scale
@@ -30,9 +30,9 @@ class _Limit(NamedTuple):
     words: str = ""  # or else what is wrong
 
 
-def verdict(system: System, with_states: bool = True) -> InfeasibleError | None:
+def verdict(system: ShortSystem, with_states: bool = True) -> InfeasibleError | None:
     """None if no limit has to move. Heads that vary count at their most favourable; and so do states, if not whole."""
-    model = build(system, curves=system.river.every_curve())
+    model = build(system, curves=system.river.curves_at_every_head())
     model.nlp.minimise(ca.MX(0), 1)
     amounts: dict[Variables, _Limit] = {
         model.nlp.soften(limit.block, limit.side, np.array(True), limit.weight / limit.block.scale): limit
@@ -57,7 +57,7 @@ def verdict(system: System, with_states: bool = True) -> InfeasibleError | None:
     return None
 
 
-def _limits(model: Model) -> Iterator[_Limit]:
+def _limits(model: ScheduleModel) -> Iterator[_Limit]:
     system, water, grid = model.system, model.water, model.grid
     for column, block in model.reserves.items():
         yield _Limit("intervals", column, block, "lower", 1, getattr(system, column))

@@ -16,15 +16,15 @@ from ltcoord.planning.planner import versions, with_deadline
 from ltcoord.shortterm.allocation.handover import as_allocated
 from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.case.case import ShortCase, load_case
+from ltcoord.shortterm.from_plan import with_yearly_prices
 from ltcoord.shortterm.methods.choice import DISPATCH_METHODS, METHODS, default_gap, default_method, run_method
 from ltcoord.shortterm.methods.dispatch import NEGLIGIBLE_HYDRO_ERROR
 from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
 from ltcoord.shortterm.methods.stations import is_too_large_for_milp
 from ltcoord.shortterm.scheduling import conflicts
-from ltcoord.shortterm.scheduling.from_plan import with_yearly_prices
 from ltcoord.shortterm.scheduling.result import Schedule, load_schedule
 from ltcoord.shortterm.scheduling.tables import ScheduleAccounts
-from ltcoord.shortterm.system.system import System
+from ltcoord.shortterm.system.system import ShortSystem
 from ltcoord.text import figure
 
 _WIDE_GAP = 0.02  # beyond which a schedule gets a warning
@@ -70,7 +70,7 @@ def schedule(
     binding = choose_binding(solver)
 
     def solve(case: ShortCase, explain_failure: bool = True) -> Schedule:
-        system = System(_with_continuous_hydro(case) if continuous_hydro else case)
+        system = ShortSystem(_with_continuous_hydro(case) if continuous_hydro else case)
         options = MethodOptions(
             ipopt=Ipopt(binding, None, verbose),
             gap=default_gap(system) if gap is None else gap,
@@ -168,7 +168,7 @@ def _unserved_mwh(found: Schedule) -> float:
     return float(unserved_mwh) if unserved_mwh > _UNSERVED_NOISE * load_mwh else 0.0
 
 
-def _raise_if_infeasible(system: System, method: str, options: MethodOptions) -> None:
+def _raise_if_infeasible(system: ShortSystem, method: str, options: MethodOptions) -> None:
     """After a method has failed, raise InfeasibleError if some limits can be proved to be in conflict."""
     options.progress("Looking for limits in conflict")
     can_search_states = method != "stations" or not is_too_large_for_milp(system)

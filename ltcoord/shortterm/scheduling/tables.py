@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Floats, membership
-from ltcoord.model.matrices import by_row
+from ltcoord.arrays import Floats, by_row, membership
 from ltcoord.planning.result_schema import long_table
+from ltcoord.results import Layout
 from ltcoord.shortterm.case.schema import BASE_MVA
 from ltcoord.shortterm.methods.outcome import MethodOutcome
-from ltcoord.shortterm.stored import Layout
 from ltcoord.text import figure
 
 TABLES = {
@@ -57,7 +56,7 @@ class ScheduleAccounts:
         self._system = system
 
         self._is_on = outcome.commitment > 0
-        self._unit_is_on = self._is_on[system.switches.of_units]
+        self._unit_is_on = self._is_on[system.committables.unit_rows]
         self._unit_mw = solution.value(model.units.power_mw)
         self._machine_mw = by_row(system.river.sign) * solution.value(model.hydro.power_mw) + 0.0
         self._renewable_mw = solution[model.grid.renewable_mw]
@@ -86,7 +85,7 @@ class ScheduleAccounts:
             "buses": self._buses(),
             "lines": self._lines(),
             "storage": self._storage(),
-            "flows": self._long("waterway", self._system.river.ways.waterway, flow_m3s=self._flow_m3s),
+            "flows": self._long("waterway", self._system.river.waterways.waterway, flow_m3s=self._flow_m3s),
             "iterations": pd.DataFrame(iterations).assign(iteration=range(1, len(iterations) + 1)),
         }
         return {name: LAYOUT.typed(name, table) for name, table in tables.items()}
@@ -119,12 +118,12 @@ class ScheduleAccounts:
     def _costs(self) -> pd.DataFrame:
         """The money spent, by category and interval."""
         system = self._system
-        switches = system.switches
-        starts, _ = switches.starts_and_stops(self._is_on)
+        committables = system.committables
+        starts, _ = committables.starts_and_stops(self._is_on)
         costs = {
             "fuel": by_row(system.thermal.fuels.price_per_mwh_heat) * self._burn_mwh_heat,
             "operation": system.hours * self._operating_costs_per_h(),
-            "starts_and_stops": switches.switching_costs(self._is_on) + system.start_loss_costs() * starts,
+            "starts_and_stops": committables.switching_costs(self._is_on) + system.start_loss_costs() * starts,
             "losses": system.hours * system.loss_price_per_mwh * self._loss_mw,
             "emergency": system.hours * np.nan_to_num(system.case.emergency_price_per_mwh) * self._emergency_mw,
         }
@@ -178,13 +177,13 @@ class ScheduleAccounts:
         system = self._system
         thermal = system.thermal
         units = thermal.units
-        rows = system.switches.of_units
-        starts, stops = system.switches.starts_and_stops(self._is_on)
+        rows = system.committables.unit_rows
+        starts, stops = system.committables.starts_and_stops(self._is_on)
         most_mw = np.minimum(by_row(thermal.capacity_mw), np.where(starts[rows], by_row(units.start_mw), np.inf))
         most_mw[:, :-1] = np.minimum(most_mw[:, :-1], np.where(stops[rows, 1:], by_row(units.stop_mw), np.inf))
         headroom_mw = most_mw - self._unit_mw
 
-        initial_above_mw = np.where(system.switches.was_off[rows], 0, units.initial_mw - units.min_mw)
+        initial_above_mw = np.where(system.committables.was_off[rows], 0, units.initial_mw - units.min_mw)
         rise_mw = np.diff(above_mw, prepend=by_row(initial_above_mw))
         ramp_left_mw = by_row(units.ramp_up_mw_per_h) * system.hours - rise_mw  # NaN if the power before is unknown
         reachable_mw = np.fmin(ramp_left_mw, by_row(thermal.up_reserve_mw))
@@ -192,11 +191,11 @@ class ScheduleAccounts:
 
     def _commitment(self) -> pd.DataFrame:
         """The states, with a band only where a machine that has several is on."""
-        switches = self._system.switches
-        shows_band = self._is_on & (by_row(switches.band_count) > 1)
+        committables = self._system.committables
+        shows_band = self._is_on & (by_row(committables.band_count) > 1)
         return self._long(
             "unit",
-            switches.names,
+            committables.names,
             on=np.where(self._is_on, "yes", "no"),
             band=np.where(shows_band, self._outcome.commitment, np.nan),
         )
@@ -215,7 +214,7 @@ class ScheduleAccounts:
             emergency_mw=self._emergency_mw.sum(axis=0),
             import_mw=system.import_mw.sum(axis=0),
             sale_mw=self._sale_mw,
-            lost_mw=((1 - system.delivered) * self._plant_mw).sum(axis=0),
+            lost_mw=((1 - system.delivery_factor) * self._plant_mw).sum(axis=0),
             mismatch_mw=self._mismatch_mw.sum(axis=0),
         )
         return by_interval.reset_index()

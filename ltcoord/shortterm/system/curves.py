@@ -78,7 +78,7 @@ class Curves:
         """Whether each machine's power is other than linear in its flow."""
         return np.asarray(self.coefficients[2:].any(axis=0))
 
-    def best(self, price_per_mw: Floats | float, price_per_m3s: Floats | float) -> OperatingPoint:
+    def most_profitable(self, price_per_mw: Floats | float, price_per_m3s: Floats | float) -> OperatingPoint:
         """Each running machine's best point, for each column of the prices (Guan et al., eq. 18).
 
             maximise  price_per_mw × power − price_per_m3s × flow
@@ -102,9 +102,9 @@ class Curves:
             mw=np.take_along_axis(mw, best, 0)[0],
         )
 
-    def strongest(self) -> OperatingPoint:
+    def at_max_power(self) -> OperatingPoint:
         """Each machine's point of most power, in one column."""
-        return self.best(price_per_mw=1.0, price_per_m3s=0.0)
+        return self.most_profitable(price_per_mw=1.0, price_per_m3s=0.0)
 
     def most_efficient_m3s(self) -> Floats:
         """Each machine's flow of most MW per m³/s, in one column. Where many flows are as efficient, it is the largest.
@@ -114,7 +114,7 @@ class Curves:
         m3s = self.bands_m3s[:, -1, 1:]
         for _ in range(_DINKELBACH_STEPS):
             mw_per_m3s = cubic_mw(self.coefficients[:, :, None], m3s) / np.maximum(m3s, TINY)
-            better = self.best(1.0, mw_per_m3s)
+            better = self.most_profitable(1.0, mw_per_m3s)
             m3s = np.where((better.profit > 0) & (better.m3s > 0), better.m3s, m3s)
         return m3s
 

@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyder, polyval
 
-from ltcoord.arrays import Flags, Floats, Indices, membership
+from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.case.river import level_coefficients, mean_level_m
-from ltcoord.model.matrices import by_row
 
 _LEVEL_TERMS = 5  # a level is a polynomial of powers 0 to 4 of the volume
 _SAMPLED_SHARES = np.linspace(0, 1, 65)[:, None, None]  # of a range of volume, in which a level's extremes are sought

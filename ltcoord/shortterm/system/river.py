@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from ltcoord.arrays import Flags, Floats, Indices, membership
+from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.case.river import HM3_PER_M3S_H, catchments
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.case.case import ShortCase, by_interval, every_waterway, with_defaults
 from ltcoord.shortterm.system.curves import Curves, cubic_coefficients, cubic_mw, curve_constants
 from ltcoord.shortterm.system.heads import Heads, Span
@@ -31,7 +30,7 @@ class ShortRiver:
 
     def __init__(self, case: ShortCase, edges_h: Floats) -> None:
         self.reservoirs = with_defaults(case, "reservoirs")
-        self.ways = every_waterway(case)
+        self.waterways = every_waterway(case)
         self.initial_hm3: Floats = self.reservoirs.initial_hm3.to_numpy(float)
         self.final_price_per_hm3: Floats = self.reservoirs.final_price_per_hm3.to_numpy(float)
         self._read_volume_limits(len(edges_h) - 1)
@@ -51,7 +50,7 @@ class ShortRiver:
             volume_hm3 = least_hm3 + filling * (most_hm3 - least_hm3)
         return self._curves_at(self.heads.steady(volume_hm3)[:, 0])
 
-    def every_curve(self) -> list[Curves]:
+    def curves_at_every_head(self) -> list[Curves]:
         """The curves at even steps of net head, over all the volumes that the reservoirs may hold."""
         return self.curves_between(self._gross_heads.lowest, self._gross_heads.highest)
 
@@ -80,7 +79,7 @@ class ShortRiver:
     @cached_property
     def catchments(self) -> Flags:
         """A reservoirs × reservoirs matrix, true where the column's water can run down to the row, or is the row's."""
-        return catchments(list(self.reservoirs.reservoir), self.ways)
+        return catchments(list(self.reservoirs.reservoir), self.waterways)
 
     @property
     def depth(self) -> Indices:
@@ -90,14 +89,14 @@ class ShortRiver:
     @cached_property
     def reachable_hm3(self) -> Span:
         """The least and the most that each reservoir could hold, at the start and at the end of each interval."""
-        least_m3s = self.ways.min_m3s.to_numpy(float).clip(max=_UNLIMITED_M3S)
-        most_m3s = self.ways.max_m3s.to_numpy(float).clip(max=_UNLIMITED_M3S)
+        least_m3s = self.waterways.min_m3s.to_numpy(float).clip(max=_UNLIMITED_M3S)
+        most_m3s = self.waterways.max_m3s.to_numpy(float).clip(max=_UNLIMITED_M3S)
         least_hm3 = np.column_stack([self.initial_hm3, self.least_hm3])
         most_hm3 = np.column_stack([self.initial_hm3, self.most_hm3])
         names = list(self.reservoirs.reservoir)
         for _ in range(_TIGHTENINGS if self.spillways else 1):
             for row in np.flatnonzero(self.is_machine)[self.is_spillway]:
-                spillway = self.ways.iloc[row]
+                spillway = self.waterways.iloc[row]
                 fullest_hm3 = most_hm3[names.index(spillway["from"])].max()
                 most_m3s[row] = np.interp(fullest_hm3, *self.spillways[spillway.waterway].T)
             least_change_hm3 = self._volume_change_hm3(leaving_m3s=most_m3s, arriving_m3s=least_m3s)
@@ -132,7 +131,7 @@ class ShortRiver:
 
     def _read_water_balance(self, case: ShortCase, edges_h: Floats) -> None:
         """Set the terms of the water balance, and the value of the water that is still travelling at the end."""
-        waterways = self.ways
+        waterways = self.waterways
         hours = np.diff(edges_h)
         names = pd.Index(self.reservoirs.reservoir)
         source = membership(names, waterways["from"])
@@ -141,7 +140,7 @@ class ShortRiver:
         self.inflow_m3s = by_interval(case, "inflows", "reservoir", names, "mean_m3s", 0)
         # The local inflow, and what arrives of the water that was released before the horizon.
         self.inflow_hm3: Floats = HM3_PER_M3S_H * hours * self.inflow_m3s
-        self.inflow_hm3 += HM3_PER_M3S_H * target @ earlier_m3s_h(case, waterways, edges_h)
+        self.inflow_hm3 += HM3_PER_M3S_H * target @ earlier_releases_m3s_h(case, waterways, edges_h)
         self.net_outflow = _net_outflow_matrix(source, target, waterways.delay_h, edges_h)
 
         # By waterway and interval: the worth of the part of a m³/s that arrives after the horizon.
@@ -150,7 +149,7 @@ class ShortRiver:
 
     def _read_machines(self, case: ShortCase) -> None:
         """Pick the machines out of the waterways. `is_machine` is by waterway, and the other arrays by machine."""
-        waterways = self.ways
+        waterways = self.waterways
         points = case.spillway_curves.merge(waterways[["waterway", "gate"]])
         # Each curve has a row for each point, from the crest up: its volume and its flow.
         self.spillways: dict[str, Floats] = {
@@ -190,8 +189,8 @@ class ShortRiver:
 
         self.limit_mw: Floats = machines.capacity_mw.fillna(np.inf).to_numpy(float)  # as the case gives it
         # Up reserve counts to `capacity_mw`. In a station, that is at the initial head with all at full gate.
-        alone_mw = self.curves(filling=1).strongest().mw[:, 0]
-        in_station_mw = self._curves_at(self.initial_head - self._most_loss_m).strongest().mw[:, 0]
+        alone_mw = self.curves(filling=1).at_max_power().mw[:, 0]
+        in_station_mw = self._curves_at(self.initial_head - self._most_loss_m).at_max_power().mw[:, 0]
         self.capacity_mw: Floats = np.where(machines.station == "", alone_mw, in_station_mw)
 
         lowest, highest = self.heads.span(by_row(self.reservoirs.min_hm3), by_row(self.reservoirs.max_hm3))
@@ -202,7 +201,9 @@ class ShortRiver:
         self.heads_vary = bool(self.depends_on_head.any())
 
 
-def earlier_m3s_h(case: ShortCase, waterways: pd.DataFrame, edges_h: Floats, are_delayed: bool = True) -> Floats:
+def earlier_releases_m3s_h(
+    case: ShortCase, waterways: pd.DataFrame, edges_h: Floats, are_delayed: bool = True
+) -> Floats:
     """The water released before the horizon that arrives in each of these periods, by waterway, in m³/s × h.
 
     Without `are_delayed` it is what left in each period, and the periods then lie before the horizon.

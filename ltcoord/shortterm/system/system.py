@@ -5,17 +5,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, membership
+from ltcoord.arrays import Floats, by_row, membership
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.model.matrices import by_row
 from ltcoord.shortterm.case.case import ShortCase, by_interval, with_defaults
+from ltcoord.shortterm.system.committables import Committables
 from ltcoord.shortterm.system.curves import TINY
 from ltcoord.shortterm.system.river import ShortRiver
-from ltcoord.shortterm.system.switches import Switches
 from ltcoord.shortterm.system.thermal import Thermal
 
 
-class System:
+class ShortSystem:
     """A short-term case as arrays. Whatever changes over time has a column for each interval."""
 
     def __init__(self, case: ShortCase) -> None:
@@ -30,7 +29,7 @@ class System:
         edges_h = np.append(0, self.hours.cumsum())
         self.thermal = Thermal(case)
         self.river = ShortRiver(case, edges_h)
-        self.switches = Switches(case, self.thermal, self.river, edges_h)
+        self.committables = Committables(case, self.thermal, self.river, edges_h)
 
         self.lines = with_defaults(case, "lines")
         # With no lines there is one bus, which has no name.
@@ -54,7 +53,7 @@ class System:
         return membership(self.buses, self.lines["from"]) - membership(self.buses, self.lines["to"])
 
     @cached_property
-    def line_shares(self) -> Floats:
+    def ptdf(self) -> Floats:
         """The power transfer distribution factors, lines × buses.
 
         Each is the flow on the line for a MW that is injected at the bus and withdrawn equally at all buses.
@@ -76,7 +75,7 @@ class System:
 
     def start_loss_costs(self) -> Floats:
         """What the energy wasted by one start would have sold for, by committable and interval (Tufegdzic, C3)."""
-        return np.outer(self.switches.start_loss_mwh, self.sale_price_per_mwh.clip(0))
+        return np.outer(self.committables.start_loss_mwh, self.sale_price_per_mwh.clip(0))
 
     def _read_load(self, case: ShortCase) -> None:
         """Set the load by bus and interval. A case that sells serves none, but its demand still loads the corridors."""
@@ -100,7 +99,7 @@ class System:
         tables = (self.thermal.units, machines, self.renewables)
         self.plants = pd.concat([table[["unit", "bus"]] for table in tables], ignore_index=True)
         # By plant and interval: the share of its power that is left after transmission losses.
-        self.delivered = by_interval(case, "loss_factors", "unit", self.plants.unit, "factor", 1)
+        self.delivery_factor = by_interval(case, "loss_factors", "unit", self.plants.unit, "factor", 1)
 
     def _read_corridors(self, case: ShortCase) -> None:
         """Set `sensitivity`, corridors × plants: the flow on the corridor for each MW of the plant."""

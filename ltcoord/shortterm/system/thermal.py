@@ -33,8 +33,8 @@ class Thermal:
     @property
     def full_load_price(self) -> Floats:
         """Each unit's average cost of a MWh when it runs at its capacity."""
-        block_costs = self.slope * (self.top_mw - self.bottom_mw)
-        linear_cost = self.min_cost + np.bincount(self.owner, block_costs, len(self.units))
+        block_costs = self.block_slope * (self.block_top_mw - self.block_bottom_mw)
+        linear_cost = self.min_cost + np.bincount(self.block_unit, block_costs, len(self.units))
         return (linear_cost + self.quadratic * self.span_mw**2) / np.maximum(self.capacity_mw, _SMALLEST_CAPACITY_MW)
 
     def _most_reserve_mw(self, mw_per_min: pd.Series, minutes: float) -> Floats:
@@ -73,10 +73,10 @@ class Thermal:
         kept = np.flatnonzero(top_mw > bottom_mw)
         kept = kept[np.argsort(unit[kept], kind="stable")]
         slope_at_minimum = cost_per_mwh + 2 * self.quadratic * self.min_mw
-        self.owner: Indices = unit[kept]
-        self.bottom_mw: Floats = bottom_mw[kept]
-        self.top_mw: Floats = top_mw[kept]
-        self.slope: Floats = block_cost_per_mwh[kept] + slope_at_minimum[self.owner]
+        self.block_unit: Indices = unit[kept]
+        self.block_bottom_mw: Floats = bottom_mw[kept]
+        self.block_top_mw: Floats = top_mw[kept]
+        self.block_slope: Floats = block_cost_per_mwh[kept] + slope_at_minimum[self.block_unit]
 
 
 def _cheapest_fuels(case: ShortCase) -> pd.DataFrame:

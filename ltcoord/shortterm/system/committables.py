@@ -13,7 +13,7 @@ from ltcoord.shortterm.case.case import ShortCase
 from ltcoord.shortterm.system.river import ShortRiver
 from ltcoord.shortterm.system.thermal import Thermal
 
-SLACK_H = 1e-6  # sums of intervals' hours are rounded, so times this close count as equal
+TIME_TOLERANCE_H = 1e-6  # sums of intervals' hours are rounded, so times this close count as equal
 
 
 class KnownStates(NamedTuple):
@@ -23,7 +23,7 @@ class KnownStates(NamedTuple):
     off: Flags
 
 
-class Switches:
+class Committables:
     """The minimum times, the costs of starts and stops, and the given states. Each array has a row for each.
 
     A commitment is an array by committable and interval. It has 0 for off, and otherwise the band, counted from 1.
@@ -38,8 +38,8 @@ class Switches:
 
         self.names = [*units.unit, *machines.waterway]
         self.edges_h = edges_h
-        self.of_units = slice(len(units))
-        self.of_machines = slice(len(units), None)
+        self.unit_rows = slice(len(units))
+        self.machine_rows = slice(len(units), None)
         self.is_unit: Flags = np.arange(len(self.names)) < len(units)
         self.band_count: Indices = np.append(np.ones(len(units), int), river.band_count)
         self.must_run: Flags = np.append(units.must_run == "yes", machines.min_m3s > 0).astype(bool)
@@ -61,7 +61,7 @@ class Switches:
         self.stop_cost = column("stop_cost")
         self.start_loss_mwh: Floats = np.zeros(len(self.names))  # it is priced only when the plants sell
         if case.sell:
-            self.start_loss_mwh[self.of_machines] = machines.start_loss_mwh
+            self.start_loss_mwh[self.machine_rows] = machines.start_loss_mwh
         self._read_start_costs(case, column("start_cost"))
         self._read_given_states(case, _is_free_to_stay_on(case, thermal, river) & ~self.links_intervals)
 
@@ -76,28 +76,28 @@ class Switches:
     @property
     def undecided(self) -> Flags:
         """Where a state or a band is left to choose, by committable and interval."""
-        state_is_open = self.most_on & ~self.least_on
-        band_is_open = self.most_on & (self.given_band == 0) & (self.band_count > 1)[:, None]
+        state_is_open = self.may_be_on & ~self.must_be_on
+        band_is_open = self.may_be_on & (self.given_band == 0) & (self.band_count > 1)[:, None]
         return state_is_open | band_is_open
 
     @property
     def given_commitment(self) -> Indices:
         """The commitment that the case gives. It is whole only if nothing is undecided."""
-        return self.least_on * self.given_band.clip(1)
+        return self.must_be_on * self.given_band.clip(1)
 
     @cached_property
     def known(self) -> KnownStates:
         """The states that are given, or that a minimum time from before the horizon forces."""
         return KnownStates(
-            on=self.least_on | (self.is_held & self.was_on[:, None]),
-            off=~self.most_on | (self.is_held & self.was_off[:, None]),
+            on=self.must_be_on | (self.is_held & self.was_on[:, None]),
+            off=~self.may_be_on | (self.is_held & self.was_off[:, None]),
         )
 
     @cached_property
     def is_held(self) -> Flags:
         """Where a minimum time that began before the horizon is still running, by committable and interval."""
         least_h = np.where(self.was_on, self.min_up_h, self.min_down_h)
-        return self.initial_state_age_h + SLACK_H < least_h[:, None]
+        return self.initial_state_age_h + TIME_TOLERANCE_H < least_h[:, None]
 
     @property
     def initial_state_age_h(self) -> Floats:
@@ -106,7 +106,7 @@ class Switches:
 
     def began_within(self, from_h: float, to_h: float) -> Flags:
         """Whether the column's interval began at least `from_h`, and less than `to_h`, before the row's interval."""
-        ago_h = np.subtract.outer(self.edges_h[:-1], self.edges_h[:-1]) + SLACK_H
+        ago_h = np.subtract.outer(self.edges_h[:-1], self.edges_h[:-1]) + TIME_TOLERANCE_H
         return (from_h <= ago_h) & (ago_h < to_h)
 
     def start_orders(self, station: Indices) -> dict[tuple[int, ...], list[int]]:
@@ -114,8 +114,8 @@ class Switches:
 
         An order lists places in the station: first the turbines known to be on, and then those that are free.
         """
-        is_on = self.known.on[self.of_machines][station]
-        is_free = ~is_on & ~self.known.off[self.of_machines][station]
+        is_on = self.known.on[self.machine_rows][station]
+        is_free = ~is_on & ~self.known.off[self.machine_rows][station]
         intervals = defaultdict(list)
         for now in range(is_on.shape[1]):
             order = (*np.flatnonzero(is_on[:, now]).tolist(), *np.flatnonzero(is_free[:, now]).tolist())
@@ -127,7 +127,7 @@ class Switches:
         """The cost of a start after each of these times off, by committable and column."""
         cost = np.zeros(off_h.shape)
         for step in range(self.cooling_h.shape[1]):
-            has_cooled = self.cooling_h[:, [step]] - SLACK_H <= off_h
+            has_cooled = self.cooling_h[:, [step]] - TIME_TOLERANCE_H <= off_h
             cost = np.where(has_cooled, self.start_costs[:, [step]], cost)
         return cost
 
@@ -173,13 +173,13 @@ class Switches:
             array[rows, columns] = values
             return array
 
-        self.most_on: Flags = spread(table.on != "no", elsewhere=True)
-        self.least_on: Flags = spread(table.on != "no", elsewhere=is_on_by_default[:, None])
-        self.least_on[self.must_run] = True
+        self.may_be_on: Flags = spread(table.on != "no", elsewhere=True)
+        self.must_be_on: Flags = spread(table.on != "no", elsewhere=is_on_by_default[:, None])
+        self.must_be_on[self.must_run] = True
         self.is_given: Flags = spread(True, elsewhere=self.must_run[:, None])  # by the case, and not by default
         self.given_band: Indices = spread(table.band.fillna(0), elsewhere=0)
         self.fixed_mw: Floats = spread(table.power_mw, elsewhere=np.nan)
-        self.runs_best: Flags = spread(table.on == "best", elsewhere=False)
+        self.at_best_efficiency: Flags = spread(table.on == "best", elsewhere=False)
 
 
 def _is_free_to_stay_on(case: ShortCase, thermal: Thermal, river: ShortRiver) -> Flags:

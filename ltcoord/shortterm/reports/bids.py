@@ -8,7 +8,7 @@ from ltcoord.report import figures
 from ltcoord.report.view import View, render_view
 from ltcoord.shortterm import plots
 from ltcoord.shortterm.market.result import Bids
-from ltcoord.shortterm.scheduling.report import gap_words
+from ltcoord.shortterm.reports.schedule import gap_words
 
 _EMPTY_BAND = 1e-6  # of the largest band: the price of a smaller one is not shown
 

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Flags, Floats, membership
+from ltcoord.arrays import Flags, Floats, by_row, membership
 from ltcoord.case.findings import choice
 from ltcoord.case.timeline import hours_since
 from ltcoord.errors import InputError
-from ltcoord.model.matrices import by_row
 from ltcoord.planning import Plan, load_plan
 from ltcoord.plots.water import volumes_hm3
 from ltcoord.shortterm.case.case import ShortCase
@@ -54,7 +53,7 @@ def with_yearly_prices(case: ShortCase, source: Plan | str | Path, water: str) -
     return case.replace(reservoirs=reservoirs, unit_fuels=_with_fuel_prices(case, plan, year, shared_h))
 
 
-def with_the_year_s_policy(case: ShortCase, source: Plan | str | Path) -> ShortCase:
+def with_yearly_policy(case: ShortCase, source: Plan | str | Path) -> ShortCase:
     """The case with a plan's prices, and with its volumes at the end of the later days as the economic levels.
 
     A storage keeps its own release rules above that level. Those with no rules come after, the cheapest water first.

@@ -6,9 +6,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Flags, Indices, membership
-from ltcoord.arrays import by_row as by_row
-from ltcoord.nlp import sparse
+from ltcoord.arrays import Flags, Indices, by_row, membership
+from ltcoord.nlp.expressions import sparse
 
 
 def times(factors: ArrayLike, matrix: ca.MX) -> ca.MX:

@@ -79,7 +79,7 @@ def test_cost_matches_every_subset_where_blocks_fail_together_and_the_fleet_chan
 
     subsets = [subset for size in range(1, 9) for subset in combinations(range(8), size)]
     members = np.array([[block in subset for block in range(8)] for subset in subsets])
-    most = [each.energy_mwh(subset).sum() / 1e3 for each in read_system(case).convolutions for subset in subsets]
+    most = [each.energy_mwh(subset).sum() / 1e3 for each in read_system(case).plants.convolutions for subset in subsets]
     heat = np.repeat(np.eye(4), 2, axis=1) / efficiency.ravel()
     best = linprog(
         np.tile(price @ heat - 1000, 2), np.vstack([np.kron(np.eye(2), members), np.tile(heat, 2)]), [*most, *limit]

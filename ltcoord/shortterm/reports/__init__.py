@@ -4,13 +4,13 @@ from pathlib import Path
 from types import ModuleType
 
 from ltcoord.report.view import View
-from ltcoord.shortterm.allocation import report as allocation_report
 from ltcoord.shortterm.allocation.result import Allocation
-from ltcoord.shortterm.market import report as bids_report
 from ltcoord.shortterm.market.result import Bids
-from ltcoord.shortterm.realtime import report as dispatch_report
 from ltcoord.shortterm.realtime.result import Dispatch
-from ltcoord.shortterm.scheduling import report as schedule_report
+from ltcoord.shortterm.reports import allocation as allocation_report
+from ltcoord.shortterm.reports import bids as bids_report
+from ltcoord.shortterm.reports import dispatch as dispatch_report
+from ltcoord.shortterm.reports import schedule as schedule_report
 from ltcoord.shortterm.scheduling.result import Schedule
 from ltcoord.shortterm.stored import ShortResult
 

@@ -4,12 +4,12 @@ from functools import partial
 
 import pandas as pd
 
+from ltcoord.case.base import describe
 from ltcoord.case.timeline import first_and_last_day
-from ltcoord.planning.digest import with_total_row
+from ltcoord.planning.budget_tables import with_total_row
 from ltcoord.report import figures
 from ltcoord.report.view import View, render_view
 from ltcoord.shortterm import plots
-from ltcoord.shortterm.case.case import describe
 from ltcoord.shortterm.scheduling.result import Schedule
 from ltcoord.text import figure, magnitude
 
@@ -51,7 +51,7 @@ def gap_words(schedule: Schedule, with_bound: bool = True) -> str:
 
 def render_page(schedule: Schedule) -> str:
     """Return report.html: the view, and charts of the plants, reserves, prices, lines and reservoirs."""
-    switching_plants = plots.switching(schedule).shape[1]
+    switching_plants = plots.changing_states(schedule).shape[1]
     with figures.page_style():
         charts = [figures.whole(partial(plots.generation, schedule), "The generation stack", (_WIDE_IN, 3.6))]
         if switching_plants:
