@@ -212,7 +212,8 @@ def _assert_water(plan, reservoir, size_gwh):
     ways = case.waterways
     spilling = ways["from"][ways.kind == "spill"]
     overflows = ways[(ways.kind == "turbine") & ~ways["from"].isin(spilling)].drop_duplicates("from")[["from", "to"]]
-    for _, way in pd.concat([ways, overflows.assign(waterway=overflows["from"] + "-overflow")]).iterrows():
+    overflows = overflows.assign(waterway=overflows["from"] + "-overflow", crest_hm3=reservoir.max_hm3)
+    for _, way in pd.concat([ways, overflows]).iterrows():
         rows = plan.flows[plan.flows.waterway == way.waterway]
         flow, up = grid(rows, "flow_m3s"), 1 - np.nan_to_num(way.forced_outage_rate)
         inflow += flow * (int(way["from"] == name) - int(way["to"] == name))
@@ -220,6 +221,8 @@ def _assert_water(plan, reservoir, size_gwh):
         assert_at_most(flow, up * way.max_m3s, size if up < 1 else 0)
         if way.kind != "pump":
             assert_at_most(flow[:-1] * hm3_per_m3s, flow[1:] * hm3_per_m3s, size)
+        if way["from"] == name and pd.notna(way.crest_hm3):
+            assert_at_most(np.minimum(flow * hm3_per_m3s, way.crest_hm3 - volume), 0, size)
         if way["from"] == name and way.kind in ("turbine", "pump"):
             energy = flow * hm3_per_m3s * _gwh_per_hm3(plan, way)
             assert_close(grid(rows, "energy_gwh"), energy, size_gwh)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from ltcoord.nlp import LinearProgramme, Nlp
+from ltcoord.nlp import LinearProgramme, Nlp, Task
 from ltcoord.nlp.mixed import Linear, run_highs
 
 
@@ -47,3 +47,12 @@ def test_ctrl_c_inside_highs_is_an_interrupt_and_not_a_solver_s_failure():
 def test_a_fault_in_the_caller_s_stop_comes_back_as_it_is():
     with pytest.raises(ZeroDivisionError):
         run_highs(knapsacks(), {}, stop=lambda: 1 / 0)
+
+
+def test_a_warm_start_with_an_unknown_name_is_an_error():
+    nlp = Nlp()
+    nlp.add_variables("volume", (["lake"],), 2)
+    values = {"volume": np.array([4.0]), "volme": np.array([6.0])}
+    with pytest.raises(KeyError, match="volme"):
+        Task(nlp, values)
+    assert list(nlp.point(nlp.shared(values))) == [2]

@@ -1,12 +1,20 @@
 """What happens when the smooth curve or the solver lets the plan down."""
 
+import logging
+import re
+
 import pytest
 
 import ltcoord
 from ltcoord.formulation.coverage import bezier
-from ltcoord.solve import methods
+from ltcoord.solve import driver, methods
 from pecurve import fit_curve
-from tests.cases import bundled, bundled_plan, solved
+from tests.cases import bundled, bundled_plan, intervals, lake, make_case, solved, thermal
+
+
+def small_case():
+    units = thermal(coal=(50, 0.1, 20), gas=(60, 0.1, 40), oil=(60, 0.1, 70))
+    return make_case(**intervals((140, 60), (120, 50)), **units, **lake(10, 20, max_m3s=30))
 
 
 @pytest.mark.slow
@@ -29,3 +37,34 @@ def test_an_answer_that_misses_the_demand_is_no_plan(monkeypatch):
     monkeypatch.setattr(methods, "_settle_fuel", spoilt)
     with pytest.raises(ltcoord.SolverError, match="misses the demand"):
         ltcoord.plan("nabona1995")
+
+
+@pytest.mark.parametrize("large", [driver.LARGE, 0])
+def test_an_audit_leaves_the_programme_that_it_audits_as_it_was(large, monkeypatch):
+    audit, sizes = driver.Driver._audit, []
+
+    def watched(self, solution):
+        before = solution.nlp.constraint_count
+        found = audit(self, solution)
+        sizes.append((solution.nlp.constraint_count, before))
+        assert found.nlp is not solution.nlp
+        return found
+
+    monkeypatch.setattr(driver.Driver, "_audit", watched)
+    monkeypatch.setattr(driver, "LARGE", large)
+    ltcoord.plan(small_case(), "exact")
+    assert sizes and all(after == before for after, before in sizes)
+
+
+def test_each_step_and_fallback_is_logged_and_kept_with_the_result(monkeypatch, caplog, tmp_path):
+    def no_fit(*_):
+        raise ValueError("too few points")
+
+    monkeypatch.setattr(bezier, "fit_curve", no_fit)
+    with caplog.at_level(logging.INFO, "ltcoord"):
+        plan = ltcoord.plan(small_case())
+    assert plan.log == caplog.messages
+    steps = ["Finding a starting point", "not bezier: no curve fits t1", "IPOPT ended after", "The solution stands"]
+    assert re.search(".*".join(steps), "\n".join(plan.log), re.DOTALL)
+    plan.save(tmp_path / "out")
+    assert ltcoord.load_plan(tmp_path / "out").log == plan.log
