@@ -11,7 +11,7 @@ from ltcoord.formulation.crests import Regime
 from ltcoord.log import note
 from ltcoord.nlp import LinearInfeasibility, NewBounds, Solution
 from ltcoord.nlp.disjunctions import cheapest_choice
-from ltcoord.solve.diagnosis import Elastic
+from ltcoord.solve.elastic_plan import ElasticPlan
 from ltcoord.solve.linear import LinearEngine
 from ltcoord.solve.tolerances import CREST_GAP, TANGENTS_SETTLED, VERTEX_NOISE
 
@@ -60,11 +60,11 @@ class Descent:
         values = {"live_hm3": by_row(self._model.system.reservoirs.initial_live_hm3)}
         for done in range(_MOST_PASSES // 2):
             self._programme.linearise(values)
-            elastic = Elastic(self._linear, self._within_reach(values, done) if done > 1 else {})
-            values = elastic.solve(elastic.figures, {})[0].values
+            elastic = ElasticPlan(self._linear, self._within_reach(values, done) if done > 1 else {})
+            values = elastic.nearest_solution().values
         self._programme.linearise(values)
         caveat = "This conflict depends on the heads, so it was found by a local search and is not proved."
-        return Elastic(self._linear, {}).verdict(caveat)
+        return ElasticPlan(self._linear, {}).diagnose(caveat)
 
     def _at_fixed_heads(self) -> Solution:
         """Solve at the initial heads. A proof of infeasibility needs the heads that favour the limits most.
@@ -91,8 +91,8 @@ class Descent:
                 needs_energy = error.proof and market_share and market_share.savings(error.proof).any()
             if not system.machines.heads_vary or (heads == "lowest" and not needs_energy):
                 break
-        verdict = Elastic(self._linear, bounds).verdict()
-        raise verdict or SolverError("HiGHS found no first plan, though no limit stands in the way.")
+        conflict = ElasticPlan(self._linear, bounds).diagnose()
+        raise conflict or SolverError("HiGHS found no first plan, though no limit stands in the way.")
 
     def _descend_from(self, values: Mapping[str, Floats]) -> Solution:
         self._programme.linearise(values)
@@ -183,4 +183,6 @@ class Descent:
         flow = self._model.water.flow_m3s
         self._programme.restrictions = {flow: crests.bounds(crests.routed_regime(relaxed, VERTEX_NOISE))[flow]}
         self._programme.linearise(relaxed.values)
-        return Elastic(self._linear, {}).verdict(reason) or InfeasibleError(f"No feasible plan was found. {reason}")
+        return ElasticPlan(self._linear, {}).diagnose(reason) or InfeasibleError(
+            f"No feasible plan was found. {reason}"
+        )

@@ -172,7 +172,7 @@ def _raise_if_infeasible(system: ShortSystem, method: str, options: MethodOption
     """After a method has failed, raise InfeasibleError if some limits can be proved to be in conflict."""
     options.progress("Looking for limits in conflict")
     can_search_states = method != "stations" or not is_too_large_for_milp(system)
-    error = conflicts.verdict(system, can_search_states)
+    error = conflicts.diagnose_schedule(system, can_search_states)
     if error:
         raise error from None
 
