@@ -1,9 +1,9 @@
-"""Running the policy through many years."""
+"""The replay: the policy is simulated through many years of inflows, one job a year."""
 
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,16 +17,26 @@ from ltcoord.nlp import Solution
 from ltcoord.planning import plan
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.runner import Job, run_jobs
-from ltcoord.studies import years as sources
+from ltcoord.studies.history_file import History, read_history, stated_code_page
 from ltcoord.studies.keys import job_key
 from ltcoord.studies.replay_result import Replay, gather_replay
 from ltcoord.studies.year import Year
+from ltcoord.studies.years import Years, fitted_without, from_record, synthetic
 from ltcoord.system import System, read_system
 from ltcoord.text import figure, span
 
-_KEPT = "finished-years"
-_DEFAULTS = {"seed": 1, "persistence": 0.6, "correlation": 0.8}
-_USUAL_YEARS, _MOST_YEARS = 30, 10_000
+_FINISHED_YEARS = "finished-years"  # the folder from which a replay resumes
+_SYNTHETIC_DEFAULTS = {"years": 30, "seed": 1, "persistence": 0.6, "correlation": 0.8}
+_SYNTHETIC_RANGES = {"years": (1, 10_000), "seed": (0, 2**32), "persistence": (0, 1), "correlation": (0, 1)}
+
+
+class _Sample(NamedTuple):
+    """The years that are to be simulated."""
+
+    inflows: Years
+    cases: dict[int, Case]  # the case as the planner knows it before each year
+    origin: str  # a note on where the years come from
+    warnings: list[str]
 
 
 def replay(
@@ -43,114 +53,144 @@ def replay(
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Replay:
-    """Live through each year of a record, or through synthetic years, planning again in every interval.
+    """Simulate each year of a record, or synthetic years, planning again in every interval.
 
     The record is `history`, or else the case's own. With neither, or with a number of `years`, they are synthetic.
     Years that the folder holds already are not repeated, and one that fails does not stop the others.
     """
-    out, case = (
-        None if folder is None else claim(folder, _KEPT, "replay"),
-        case if isinstance(case, Case) else load_case(case),
-    )
+    out = None if folder is None else claim(folder, _FINISHED_YEARS, "replay")
+    code_page = ""
+    if not isinstance(case, Case):
+        source = case
+        case = load_case(source)
+        code_page = stated_code_page(source)
     if case.reservoirs.empty:
         raise InputError.about(case.name, "has no reservoirs, so every year is its plan. Use ltcoord plan or sweep.")
-    system, drawing = read_system(case), {"seed": seed, "persistence": persistence, "correlation": correlation}
-    price = system.demand.emergency_price_per_gwh.max() / 1e3 if miss_price_per_mwh is None else miss_price_per_mwh
-    if miss_price_per_mwh is not None and not 0 < price < math.inf:
-        raise InputError.about("miss price", f"is {price}. Give a price for a MWh, above 0.")
-    price = float(price or system.scales.price_per_gwh / 1e3)
-    inflows, cases, origin = _years(case, system, history, years, drawing)
+    system = read_system(case)
+    price_per_mwh = _miss_price_per_mwh(system, miss_price_per_mwh)
+    options = {"years": years, "seed": seed, "persistence": persistence, "correlation": correlation}
+    given = {name: value for name, value in options.items() if value is not None}
+    sample = _sample(case, system, history, code_page, given)
+
     budget = plan(case, "exact")
-    key = job_key(case, price)
-    jobs = [
-        Job(
-            f"year {year}",
-            job_key(key, _blocks(cases[year]), flows.tolist()),
-            simulate_year,
-            (cases[year], flows, price),
-        )
-        for year, flows in inflows.items()
-    ]
-    outcomes = run_jobs(jobs, out and out / _KEPT, workers, progress, scheduler)
+    jobs = _jobs(case, sample, price_per_mwh)
+    outcomes = run_jobs(jobs, out / _FINISHED_YEARS if out else None, workers, progress, scheduler)
     if all(outcome.ending != "finished" for outcome in outcomes):
         raise SolverError(f"no year could be replayed. The first ended so: {outcomes[0].value}")
-    per_hm3 = water_prices_per_hm3(system, price)
-    penalty = (
-        f"A limit that has become unreachable is missed at {figure(price)} {case.currency} for each MWh that the water "
-        f"would give: {span(round(per_hm3.min()), round(per_hm3.max()))} {case.currency} a hm³."
-    )
-    result = gather_replay(budget, inflows, outcomes, [origin, penalty])
+    notes = [sample.origin, _note_on_misses(system, price_per_mwh, case.currency)]
+    result = gather_replay(budget, sample.inflows, outcomes, notes)
+    result.warnings.extend(sample.warnings)
     if out:
         result._write(out)
     return result
 
 
-def _years(
-    case: Case,
-    system: System,
-    history: str | Path | pd.DataFrame | None,
-    count: int | None,
-    drawing: Mapping[str, float | None],
-) -> tuple[sources.Years, dict[int, Case], str]:
-    """The inflows, the case as it is known before each year, and where the years come from, in words."""
-    given = {name: value for name, value in drawing.items() if value is not None}
-    if history is not None and count is not None:
+def _miss_price_per_mwh(system: System, stated: float | None) -> float:
+    """The price of missing a limit: the stated one, or the highest emergency price, or if that is 0 a typical one."""
+    if stated is None:
+        return float(system.demand.emergency_price_per_gwh.max() or system.scales.price_per_gwh) / 1e3
+    if not 0 < stated < math.inf:
+        raise InputError.about("miss price", f"is {stated}. Give a price for a MWh, above 0.")
+    return float(stated)
+
+
+def _note_on_misses(system: System, price_per_mwh: float, currency: str) -> str:
+    per_hm3 = water_prices_per_hm3(system, price_per_mwh)
+    return (
+        f"A limit that has become unreachable is missed at {figure(price_per_mwh)} {currency} for each MWh that the "
+        f"water would give: {span(round(per_hm3.min()), round(per_hm3.max()))} {currency} a hm³."
+    )
+
+
+def _sample(
+    case: Case, system: System, history: str | Path | pd.DataFrame | None, code_page: str, given: Mapping[str, float]
+) -> _Sample:
+    """Choose between recorded and synthetic years. `given` holds the options for synthetic years that the user set."""
+    if history is not None and "years" in given:
         raise InputError.about("years", "asks for synthetic years, and a history is given too. Keep one of them.")
-    if count is None and (history is not None or case.history_fit):
-        for name in given:
-            raise InputError.about(name, "is for synthetic years. Give their number too, or leave it out.")
-        years = sources.from_record(case, history)
-        origin = f"The years are the record's {len(years)} whole ones, from {min(years)} to {max(years)}."
-        origin += " Each is planned from blocks that are fitted without it." * bool(case.history_fit)
-        return years, {year: sources.unaware_of(case, year) for year in years}, origin
-    count, (seed, persistence, correlation) = _USUAL_YEARS if count is None else count, (_DEFAULTS | given).values()
-    ranges = {"years": (count, 1, _MOST_YEARS), "seed": (seed, 0, 2**32)}
-    ranges |= {"persistence": (persistence, 0, 1), "correlation": (correlation, 0, 1)}
-    for name, (value, least, most) in ranges.items():
-        if not least <= value <= most:
-            raise InputError.about(name, f"is {value}. Give a number from {least} to {most:,}.")
-    years = sources.synthetic(system, case, int(count), int(seed), persistence, correlation)
+    has_record = history is not None or case.history_fit is not None
+    if "years" in given or not has_record:
+        return _synthetic_sample(case, system, {**_SYNTHETIC_DEFAULTS, **given})
+    if given:
+        raise InputError.about(next(iter(given)), "is for synthetic years. Give their number too, or leave it out.")
+    if history is None:
+        return _recorded_sample(case, History(case.inflow_history, warnings=[]))
+    return _recorded_sample(case, read_history(history, case, system, code_page))
+
+
+def _recorded_sample(case: Case, history: History) -> _Sample:
+    inflows = from_record(case, history.flows)
+    origin = f"The years are the record's {len(inflows)} whole ones, from {min(inflows)} to {max(inflows)}."
+    if case.history_fit:
+        origin += " Each is planned from blocks that are fitted without it."
+    return _Sample(inflows, {year: fitted_without(case, year) for year in inflows}, origin, history.warnings)
+
+
+def _synthetic_sample(case: Case, system: System, options: Mapping[str, float]) -> _Sample:
+    for name, (least, most) in _SYNTHETIC_RANGES.items():
+        if not least <= options[name] <= most:
+            raise InputError.about(name, f"is {options[name]}. Give a number from {least} to {most:,}.")
+    count = options["years"]
+    seed = options["seed"]
+    persistence = options["persistence"]
+    correlation = options["correlation"]
+    inflows = synthetic(system, case, int(count), int(seed), persistence, correlation)
     origin = (
         f"The {count} years are synthetic, with seed {seed}. They assume a persistence of {persistence:g} from month "
         f"to month and a correlation of {correlation:g} between inflows. No flow lies outside its blocks."
     )
-    return years, dict.fromkeys(years, case), origin
+    return _Sample(inflows, dict.fromkeys(inflows, case), origin, warnings=[])
 
 
-def _blocks(case: Case) -> str:
-    return case.history_fit.inflows.to_csv() if case.history_fit else ""
+def _jobs(case: Case, sample: _Sample, miss_price_per_mwh: float) -> list[Job]:
+    """A job for each year. Its key covers all that its result depends on, so that a changed year is run again."""
+    shared_key = job_key(case, miss_price_per_mwh)
+    jobs = []
+    for year, inflow_m3s in sample.inflows.items():
+        known = sample.cases[year]
+        fitted_blocks = known.history_fit.inflows.to_csv() if known.history_fit else ""
+        key = job_key(shared_key, fitted_blocks, inflow_m3s.tolist())
+        jobs.append(Job(f"year {year}", key, simulate_year, (known, inflow_m3s, miss_price_per_mwh)))
+    return jobs
 
 
 def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> dict[str, Any]:
-    """One job."""
+    """Simulate one year's inflows, by reservoir and interval, under each of the three strategies.
+
+    Returns plain data that can be stored: every strategy's figures, and the policy's purchases, volumes and misses.
+    """
     system = read_system(case)
     year = Year(system, inflow_m3s, miss_price_per_mwh)
-    policy, mean_inflow = year.by_the_policy(), year.on_mean_inflows()
-    ways = {"": policy, "mean_inflow_": mean_inflow, "perfect_foresight_": year.with_foresight(policy, mean_inflow)}
-    accounts, floor_hm3 = Accounts(year.model, policy), by_row(system.reservoirs.min_hm3)
-    figures = {f"{way}{name}": value for way, each in ways.items() for name, value in _figures(year, each).items()}
+    policy = year.by_the_policy()
+    mean_inflow = year.on_mean_inflows()
+    foresight = year.with_foresight(policy, mean_inflow)
+    by_prefix = {"": policy, "mean_inflow_": mean_inflow, "perfect_foresight_": foresight}
+    figures = {}
+    for prefix, solution in by_prefix.items():
+        figures |= {prefix + name: value for name, value in _figures(year, solution).items()}
+    figures["inflow_hm3"] = float(HM3_PER_M3S_H * inflow_m3s.sum(axis=0) @ system.time.hours)
+    volume_hm3 = by_row(system.reservoirs.min_hm3) + policy[year.model.water.live_hm3][0]
     return {
-        "figures": figures | {"inflow_hm3": float(HM3_PER_M3S_H * inflow_m3s.sum(axis=0) @ system.time.hours)},
-        "purchases": accounts.purchases().to_dict("list"),
-        "volume_hm3": (floor_hm3 + policy[year.model.water.live_hm3][0]).tolist(),
-        "misses": _misses(year, policy),
+        "figures": figures,
+        "purchases": Accounts(year.model, policy).purchases().to_dict("list"),
+        "volume_hm3": volume_hm3.tolist(),
+        "misses": _missed_limits(year, policy),
     }
 
 
 def _figures(year: Year, solution: Solution) -> dict[str, float]:
-    accounts, model = Accounts(year.model, solution), year.model
-    penalty = solution.value(model.operation.penalty).item()
-    figures = accounts.headline()
-    return figures | {
-        "spent": figures["cost"],
-        "penalty": penalty + sum(row["penalty"] for row in _misses(year, solution)),
-    }
+    """A simulation's headline figures, with the money spent and the penalties for soft limits and for missed ones."""
+    figures = Accounts(year.model, solution).headline()
+    for_soft_limits = solution.value(year.model.operation.penalty).item()
+    for_missed_limits = sum(row["penalty"] for row in _missed_limits(year, solution))
+    return figures | {"spent": figures["cost"], "penalty": for_soft_limits + for_missed_limits}
 
 
-def _misses(year: Year, solution: Solution) -> list[dict[str, Any]]:
+def _missed_limits(year: Year, solution: Solution) -> list[dict[str, Any]]:
+    """A row of misses.csv for each limit that a simulation misses."""
     return [
-        {"limit": miss.limit, "name": name, "missed": float(missed), "unit": miss.unit, "penalty": float(penalty)}
-        for miss in year.slacks
-        for name, missed, penalty in zip(miss.names, *miss.by_name(solution), strict=True)
+        {"limit": slack.limit, "name": name, "missed": float(missed), "unit": slack.unit, "penalty": float(penalty)}
+        for slack in year.slacks
+        for name, missed, penalty in zip(slack.names, *slack.by_name(solution), strict=True)
         if missed
     ]

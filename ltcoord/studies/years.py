@@ -1,90 +1,84 @@
-"""The years that a replay lives through: those of a record, or synthetic ones."""
+"""The inflows of the years that a replay simulates: those of a record, or synthetic ones."""
 
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from ltcoord.arrays import Floats
-from ltcoord.case import Case, schema
-from ltcoord.case.checks import check_key
+from ltcoord.case import Case
 from ltcoord.case.findings import Findings
-from ltcoord.case.history import check_history, fit_history, recorded_years
-from ltcoord.case.reading import as_sheet, typed_tables
-from ltcoord.case.spelling import folded
+from ltcoord.case.history import fit_history, recorded_years
 from ltcoord.errors import InputError
-from ltcoord.files.cells import Conventions
-from ltcoord.files.sheets import read_sheet
 from ltcoord.system import System
 
-Years = dict[int, Floats]  # local inflows in m³/s, by reservoir and interval
-_HISTORY = "inflow_history"
+Years = dict[int, Floats]  # each year's local inflows in m³/s, by reservoir and interval
 _MONTH_H = 730
 
 
-def from_record(case: Case, history: str | Path | pd.DataFrame | None) -> Years:
-    """The whole years of the case's own record, or of another in the same form."""
-    frames = case._frames if history is None else case._frames | {_HISTORY: _read(case, history)}
-    if not (years := recorded_years(frames, case.inflow_history_is_total)):
+def from_record(case: Case, record: pd.DataFrame) -> Years:
+    """The years in which a record, in the form of inflow_history, covers all of the case's intervals."""
+    years = recorded_years(case._frames | {"inflow_history": record}, case.inflow_history_is_total)
+    if not years:
         raise InputError.about("history", "covers every interval and reservoir in no year. Give a longer record.")
     return years
 
 
-def synthetic(system: System, case: Case, count: int, seed: int, persistence: float, correlation: float) -> Years:
-    """Each flow has the distribution of its blocks. Their ranks come from normal series that are tied together.
-
-    A year depends only on the seed and its number, so a longer replay begins with the same years.
-    """
-    hours, edges_m3s = case.intervals.hours.to_numpy(), system.reservoirs.inflow_m3s
-    if case.history_fit and case.history_fit.shrink:  # that stood in for the lack of persistence, which is now drawn
-        mean_m3s = np.tensordot(system.wetness_weights, edges_m3s, 1)
-        edges_m3s = mean_m3s + (edges_m3s - mean_m3s) / case.history_fit.shrink
-    kept, chances = persistence ** ((hours[1:] + hours[:-1]) / 2 / _MONTH_H), np.array(case.inflow_probabilities)
-    years = {}
-    for year in range(1, count + 1):
-        noise = np.random.default_rng([seed, year]).standard_normal((1 + edges_m3s.shape[1], len(hours)))
-        normal = np.sqrt(correlation) * noise[0] + np.sqrt(1 - correlation) * noise[1:]
-        for interval, share in enumerate(kept, 1):
-            normal[:, interval] = share * normal[:, interval - 1] + np.sqrt(1 - share**2) * normal[:, interval]
-        filled = ((ndtr(normal)[..., None] - (chances.cumsum() - chances)) / chances).clip(0, 1)
-        years[year] = edges_m3s[0] + np.einsum("rik,kri->ri", filled, np.diff(edges_m3s, axis=0))
-    return years
-
-
-def unaware_of(case: Case, year: int) -> Case:
-    """With its blocks fitted to the rest of its record, so that the policy cannot see that year in them."""
+def fitted_without(case: Case, year: int) -> Case:
+    """The case with its blocks fitted to the other years of its record, so that the policy cannot foresee this one."""
     if not case.history_fit:
         return case
-    fit = fit_history(case._frames, case.inflow_probabilities, case.inflow_history_is_total, Findings(), year)
+    fit = fit_history(case._frames, case.inflow_probabilities, case.inflow_history_is_total, Findings(), unseen=year)
     if fit is None:
         message = f"has fewer than 2 whole years that do not overlap {year}, to plan that year from. Give more."
-        raise InputError.about(f"{_HISTORY}.csv", message)
+        raise InputError.about("inflow_history.csv", message)
     return replace(case, history_fit=fit)
 
 
-def _read(case: Case, history: str | Path | pd.DataFrame) -> pd.DataFrame:
-    findings, tables = Findings(), {_HISTORY: schema.tables()[_HISTORY]}
-    is_frame = isinstance(history, pd.DataFrame)
-    source = (lambda _: as_sheet(history)) if is_frame else partial(read_sheet, Path(history).expanduser())
-    frames = typed_tables({_HISTORY: source}, tables, Conventions(), findings)
-    spelling = {folded(name): name for name in case.reservoirs.reservoir}
-    renamed = {name: spelling.get(folded(name), name) for name in frames[_HISTORY].columns[1:]}
-    if len(set(renamed.values())) == len(renamed):
-        frames[_HISTORY] = frames[_HISTORY].rename(columns=renamed)
-    record, file = frames[_HISTORY], tables[_HISTORY].file
-    check_key(record, tables[_HISTORY], findings)
-    check_history(case._frames | frames | {"inflows": case.inflows[:0]}, findings)
-    if findings.sound(file):
-        for name in sorted({*case.inflows.reservoir, *case.inflow_history.columns[1:]} - set(record)):
-            findings.error(file, None, name, "this column is missing, and the case has an inflow there. Add it.")
-        if record.empty:
-            findings.error(file, None, None, "has no rows. Give it the flows.")
-    try:
-        findings.raise_errors()
-    except InputError as error:
-        name = "history" if is_frame else Path(history).name
-        raise InputError(replace(problem, file=name) for problem in error.problems) from None
-    return record
+def synthetic(system: System, case: Case, count: int, seed: int, persistence: float, correlation: float) -> Years:
+    """Draw years 1 to `count`, in which each inflow has the distribution of its blocks (a Gaussian copula).
+
+    A year depends only on the seed and its number, so a longer replay begins with the same years.
+    """
+    edges_m3s = _edges_at_full_spread(system, case)
+    probabilities = np.array(case.inflow_probabilities)
+    years = {}
+    for year in range(1, count + 1):
+        scores = _normal_scores(system, np.random.default_rng([seed, year]), persistence, correlation)
+        years[year] = _flows_at(ndtr(scores), edges_m3s, probabilities)
+    return years
+
+
+def _edges_at_full_spread(system: System, case: Case) -> Floats:
+    """The inflows in m³/s by wetness, reservoir and interval, without the narrowing of a fit to a record.
+
+    The fit narrows them because a wetness lasts all year. Synthetic years have a persistence of their own.
+    """
+    edges_m3s = system.reservoirs.inflow_m3s
+    if not (case.history_fit and case.history_fit.shrink):
+        return edges_m3s
+    mean_m3s = np.tensordot(system.wetness_weights, edges_m3s, 1)
+    return mean_m3s + (edges_m3s - mean_m3s) / case.history_fit.shrink
+
+
+def _normal_scores(system: System, random: np.random.Generator, persistence: float, correlation: float) -> Floats:
+    """Draw a standard normal score z for each reservoir r and interval t.
+
+    e[r, t] = √correlation · shared[t] + √(1 − correlation) · own[r, t]
+    z[r, t] = φ[t] · z[r, t-1] + √(1 − φ[t]²) · e[r, t], where φ is the persistence to the power of the months between
+    """
+    hours = system.time.hours
+    months_between = (hours[1:] + hours[:-1]) / 2 / _MONTH_H
+    noise = random.standard_normal((1 + len(system.reservoirs.names), len(hours)))
+    scores = np.sqrt(correlation) * noise[0] + np.sqrt(1 - correlation) * noise[1:]
+    for interval, phi in enumerate(persistence**months_between, 1):
+        scores[:, interval] = phi * scores[:, interval - 1] + np.sqrt(1 - phi**2) * scores[:, interval]
+    return scores
+
+
+def _flows_at(quantiles: Floats, edges_m3s: Floats, probabilities: Floats) -> Floats:
+    """The inflows at these quantiles, by reservoir and interval. A flow is uniform between the edges of each block."""
+    probability_below = probabilities.cumsum() - probabilities
+    share_of_block = ((quantiles[..., None] - probability_below) / probabilities).clip(0, 1)
+    return edges_m3s[0] + np.einsum("rik,kri->ri", share_of_block, np.diff(edges_m3s, axis=0))

@@ -6,10 +6,11 @@ from click.testing import CliRunner
 import ltcoord
 from ltcoord.cli import main
 from ltcoord.planning.fuel_tables import Accounts
-from ltcoord.studies import replay, replays, years
+from ltcoord.studies import reforecast, replay, replays, years
+from ltcoord.studies.history_file import read_history, stated_code_page
 from ltcoord.studies.year import Year
 from ltcoord.system import read_system
-from tests.cases import bundled, dry_or_wet, intervals, lake, make_case, thermal
+from tests.cases import bundled, dry_or_wet, intervals, lake, make_case, thermal, turbine
 from tests.random_cases import cost_floor
 from tests.random_features import featured_case
 
@@ -186,6 +187,102 @@ def test_a_record_is_replayed_unseen_and_resumed(tmp_path):
     assert not any("done before" in line for line in lines)
     january = "year == 2004 and interval == 'jan'"
     assert changed.query(january).volume_hm3.item() == pytest.approx(storage.query(january).volume_hm3.item(), abs=1e-9)
+
+
+def two_rivers_that_meet(are_totals, frequency):
+    """North and Süd run into a junction, and that into a mouth. The junction has no inflow, and so no column.
+
+    Returns the case, for January to March, and its invented local flows by year, month and reservoir with a column.
+    """
+    local_m3s = np.random.default_rng(0).uniform(5, 20, (4, 3, 3))
+    recorded_m3s = local_m3s.copy()
+    if are_totals:
+        recorded_m3s[..., 2] = local_m3s.sum(axis=2)
+    days = pd.date_range("2001-01-01", "2004-12-31", freq=frequency)
+    days = days[days.month <= 3]
+    history = pd.DataFrame(recorded_m3s[days.year - 2001, days.month - 1], columns=["North", "Süd", "mouth"])
+    months = [
+        {"interval": f"m{month}", "start": f"2027-{month:02}-01", "hours": hours, "energy_gwh": hours / 2}
+        | {"peak_mw": 500, "base_mw": 500}
+        for month, hours in enumerate([744, 672, 744], 1)
+    ]
+    downstream = {"North": "junction", "Süd": "junction", "junction": "mouth", "mouth": None}
+    case = make_case(
+        intervals=months,
+        inflow_history=history.assign(date=days)[["date", *history]],
+        inflow_history_is_total=are_totals,
+        reservoirs=[lake(max_hm3=0)["reservoirs"][0] | {"reservoir": name} for name in downstream],
+        waterways=[turbine(f"{name} turbine", name, 100, to) for name, to in downstream.items()],
+        **thermal(gas=(500, 0, 50)),
+    )
+    return case, local_m3s
+
+
+@pytest.mark.parametrize(
+    ("are_totals", "frequency"),
+    [
+        (False, "MS"),
+        *(pytest.param(*each, marks=pytest.mark.slow) for each in [(False, "D"), (True, "MS"), (True, "D")]),
+    ],
+)
+def test_the_rest_of_a_re_forecast_takes_the_budget_s_record(are_totals, frequency, tmp_path):
+    case, local_m3s = two_rivers_that_meet(are_totals, frequency)
+    case.save(tmp_path / "case")
+    purchases = pd.DataFrame([{"interval": "m1", "contract": "gas", "purchase_gwh_heat": 300}])
+    reforecast(ltcoord.plan(case, "exact"), {"purchases": purchases}).rest.case.save(tmp_path / "rest")
+    rest = ltcoord.load_case(tmp_path / "rest")
+    record = read_history(tmp_path / "case/inflow_history.csv", rest, read_system(rest)).flows
+    found = years.from_record(rest, record)
+    assert list(found) == [2001, 2002, 2003, 2004]
+    for flows, expected in zip(found.values(), local_m3s, strict=True):
+        by_name = pd.DataFrame(flows.T, columns=rest.reservoirs.reservoir)
+        np.testing.assert_allclose(by_name[["North", "Süd", "mouth"]], expected[1:])
+        np.testing.assert_allclose(by_name.junction, 0, atol=1e-9)
+    with pytest.raises(ltcoord.InputError, match="mouth: this column is missing"):
+        read_history(record.drop(columns="mouth"), rest, read_system(rest))
+
+
+@pytest.mark.slow
+def test_the_command_replays_the_rest_of_a_re_forecast_on_the_record(tmp_path):
+    """Nothing is stored, so a m³/s gives a MW at each turbine on its way: three from a source, one from the mouth."""
+    case, local_m3s = two_rivers_that_meet(True, "MS")
+    purchases = pd.DataFrame([{"interval": "m1", "contract": "gas", "purchase_gwh_heat": 300}])
+    reforecast(ltcoord.plan(case, "exact"), {"purchases": purchases}).save(tmp_path / "forecast")
+    case.inflow_history.to_csv(tmp_path / "record.csv", index=False, encoding="cp1252")
+    command = ["replay", str(tmp_path / "forecast/rest/case"), "--history", str(tmp_path / "record.csv")]
+    result = CliRunner().invoke(main, [*command, "--out", str(tmp_path / "out"), "--workers", "1"])
+    assert result.exit_code == 0, result.output
+    gas_mwh = (500 - local_m3s[:, 1:] @ [3, 3, 1]) @ [672, 744]
+    assert list(pd.read_csv(tmp_path / "out/years.csv").cost) == pytest.approx(50 * gas_mwh)
+    assert "read as cp1252" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_record_is_read_in_the_case_s_encoding_or_else_the_one_taken_is_named(tmp_path):
+    case = make_case(**intervals(100), **thermal(gas=(100, 0, 50)), **lake() | {"inflows": []})
+    case = case.replace(
+        reservoirs=case.reservoirs.assign(reservoir="Kaunų"), waterways=case.waterways.assign(**{"from": "Kaunų"})
+    )
+    system = read_system(case)
+    case.save(tmp_path / "case")
+    with (tmp_path / "case/case.toml").open("a") as file:
+        file.write('encoding = "windows-1257"\ndecimal_mark = ","\ndate_order = "day first"\n')
+    code_page = stated_code_page(tmp_path / "case")
+    record = tmp_path / "record.csv"
+    for encoding in ("cp1257", "utf-8"):
+        record.write_text("date,Kaunų\n2001-01-01,1.5\n", encoding)
+        flows, warnings = read_history(record, case, system, code_page)
+        assert (list(flows["Kaunų"]), warnings) == ([1.5], [])
+
+    record.write_text("date,Kaunų\n2001-01-01,1.5\n", "cp1257")
+    with pytest.raises(ltcoord.InputError, match=r"record\.csv: not in UTF-8, and read as cp125"):
+        read_history(record, case, system)
+    with pytest.raises(ltcoord.InputError, match="in no year"):  # so its column was known
+        replay(tmp_path / "case", history=record)
+
+    # A case's own record follows that case's settings, whichever case is replayed.
+    own = tmp_path / "case/inflow_history.csv"
+    own.write_text("date\tKaunų\n03/02/2001\t1,500\n", "cp1257")
+    assert read_history(own, case, system).flows.to_numpy().tolist() == [[pd.Timestamp("2001-02-03"), 1.5]]
 
 
 @pytest.mark.parametrize(
