@@ -31,7 +31,8 @@ __all__ = [
     "write_reports",
 ]
 
-_HOMES = {
+_SUBPACKAGES = ("corpus", "importers", "plots", "shortterm", "studies")
+_PACKAGE_OF_NAME = {
     "Case": "case",
     "load_case": "case",
     "Plan": "planning",
@@ -42,11 +43,11 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    # The numerical libraries take a second to import, and `ltcoord --help` should not wait for them.
-    if name in ("corpus", "importers", "plots", "shortterm", "studies"):
+    """Import a public name on its first use, so that `ltcoord --help` does not wait for the numerical libraries."""
+    if name in _SUBPACKAGES:
         return import_module(f"ltcoord.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"ltcoord.{_HOMES[name]}"), name)
+    if name in _PACKAGE_OF_NAME:
+        return getattr(import_module(f"ltcoord.{_PACKAGE_OF_NAME[name]}"), name)
     raise AttributeError(f"module 'ltcoord' has no attribute {name!r}")
 
 

@@ -1,4 +1,7 @@
-"""The result's tables of slices, and of the curves that they were cut from."""
+"""The result's tables of slices, and of the curves that they were cut from.
+
+A slice is the horizontal band of an interval's duration curve that one plant fills.
+"""
 
 import numpy as np
 import pandas as pd
@@ -6,16 +9,20 @@ import pandas as pd
 from ltcoord.solve.method import Answer
 from ltcoord.system import System
 
-NOISE = 1e-7  # of a mean interval's demand
+# An interior-point method leaves a little energy everywhere. These say what is too little to be a slice.
+_IDLE = 1e-8  # of a mean interval's demand: a plant that gives less does not run
+_SLIVER = 1e-3  # of its plant's energy
 
 
 def slices(answer: Answer) -> pd.DataFrame:
-    """From the bottom: the units' minimum outputs, and then the plants as the coverage stacks them."""
+    """Each interval's slices from the bottom: the units' minimum outputs, then the plants in the coverage's order."""
     system = answer.model.system
-    pieces = pd.concat([_minimum_outputs(system), _dispatched(answer)]).sort_values("interval", kind="stable")
-    interval, plant = (pieces[column].to_numpy(int) for column in ("interval", "plant"))
-    area_gwh = pieces.energy_gwh.to_numpy(float)
-    height_mw = pd.Series(np.maximum(pieces.height_mw.to_numpy(float), 1e3 * area_gwh / system.time.hours[interval]))
+    bands = pd.concat([_minimum_outputs(system), _dispatched(answer)]).sort_values("interval", kind="stable")
+    interval = bands.interval.to_numpy(int)
+    plant = bands.plant.to_numpy(int)
+    energy_gwh = bands.energy_gwh.to_numpy(float)
+    mean_mw = 1e3 * energy_gwh / system.time.hours[interval]
+    height_mw = pd.Series(np.maximum(bands.height_mw.to_numpy(float), mean_mw))  # so that none outlasts its interval
     upper_mw = height_mw.groupby(interval).cumsum()
     return pd.DataFrame(
         {
@@ -24,13 +31,14 @@ def slices(answer: Answer) -> pd.DataFrame:
             "kind": system.plants.kinds[plant],
             "lower_mw": upper_mw.groupby(interval).shift(fill_value=0),
             "upper_mw": upper_mw,
-            "energy_gwh": area_gwh,
-            "duration_h": 1e3 * area_gwh / height_mw,
+            "energy_gwh": energy_gwh,
+            "duration_h": 1e3 * energy_gwh / height_mw,
         }
     )
 
 
 def curves(answer: Answer) -> pd.DataFrame:
+    """A row for each control point of each interval's power-energy curve."""
     system = answer.model.system
     return pd.DataFrame(
         {
@@ -48,23 +56,33 @@ def curves(answer: Answer) -> pd.DataFrame:
 
 
 def _minimum_outputs(system: System) -> pd.DataFrame:
+    """A band for each plant that must run in an interval. Its energy is the part that the load can use."""
     plant, interval = np.nonzero(system.plants.must_run_gwh)
-    gwh = system.plants.must_run_gwh[plant, interval]
-    height_mw, used_gwh = 1e3 * gwh / system.time.hours[interval], gwh * system.plants.must_run_share_used[interval]
-    return pd.DataFrame({"interval": interval, "plant": plant, "height_mw": height_mw, "energy_gwh": used_gwh})
+    must_run_gwh = system.plants.must_run_gwh[plant, interval]
+    return pd.DataFrame(
+        {
+            "interval": interval,
+            "plant": plant,
+            "height_mw": 1e3 * must_run_gwh / system.time.hours[interval],
+            "energy_gwh": must_run_gwh * system.plants.must_run_share_used[interval],
+        }
+    )
 
 
 def _dispatched(answer: Answer) -> pd.DataFrame | None:
-    """Each plant's slices share its energy, so that the tables agree to rounding."""
+    """The coverage's bands without slivers, or None if it has none. Those of a plant add up to its energy."""
     model = answer.model
-    if not (found := model.coverage.slices(answer.solution)):
+    found = model.coverage.slices(answer.solution)
+    if not found:
         return None
-    pieces = pd.DataFrame(map(vars, found))
-    pieces["plant_gwh"] = answer.solution[model.dispatch.energy_gwh][pieces.plant, pieces.interval]
-    # An interior-point method leaves slivers. Without them, some of a plant's slices touch and become one.
-    runs = pieces.plant_gwh > 0.1 * NOISE * model.system.scales.energy_gwh
-    pieces = pieces[runs & (pieces.energy_gwh > 1e-3 * pieces.plant_gwh)]
-    is_new = (pieces[["interval", "plant"]].diff() != 0).any(axis=1).cumsum()
-    pieces = pieces.assign(number=is_new).groupby(["number", "interval", "plant", "plant_gwh"], as_index=False).sum()
-    share = pieces.energy_gwh / pieces.groupby(["interval", "plant"]).energy_gwh.transform("sum")
-    return pieces.assign(energy_gwh=pieces.plant_gwh * share)[["interval", "plant", "height_mw", "energy_gwh"]]
+    bands = pd.DataFrame(map(vars, found))
+    bands["plant_gwh"] = answer.solution[model.dispatch.energy_gwh][bands.plant, bands.interval]
+    runs = bands.plant_gwh > _IDLE * model.system.scales.energy_gwh
+    bands = bands[runs & (bands.energy_gwh > _SLIVER * bands.plant_gwh)]
+
+    # Without the slivers between them, some bands of one plant touch, and become one.
+    begins_slice = (bands[["interval", "plant"]].diff() != 0).any(axis=1)
+    bands = bands.assign(number=begins_slice.cumsum())
+    bands = bands.groupby(["number", "interval", "plant", "plant_gwh"], as_index=False).sum()
+    share = bands.energy_gwh / bands.groupby(["interval", "plant"]).energy_gwh.transform("sum")
+    return bands.assign(energy_gwh=bands.plant_gwh * share)[["interval", "plant", "height_mw", "energy_gwh"]]
