@@ -1,6 +1,6 @@
 """The re-forecast: what has happened, and a plan for the rest of the year, against the budget."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ltcoord.case import Case, load_case
-from ltcoord.errors import Conflict, InfeasibleError, InputError
+from ltcoord.errors import InputError
 from ltcoord.files.folders import claim
-from ltcoord.planning import Plan, budget_tables, load_plan, plan
+from ltcoord.planning import Plan, budget_tables, load_plan
 from ltcoord.planning.result import save_plan
 from ltcoord.plots.style import FUELS, add_legend, label, time_axes
 from ltcoord.report import figures, render_reports
@@ -19,49 +19,47 @@ from ltcoord.report.view import View, write
 from ltcoord.studies.actuals import read_actuals
 from ltcoord.studies.differences import Difference, compare
 from ltcoord.studies.remainder import remainder
+from ltcoord.studies.targets import plan_within_reach
 from ltcoord.studies.to_date import completed
 from ltcoord.system import read_system
-from ltcoord.text import amount, figure, magnitude
+from ltcoord.text import amount, magnitude
 
-_MARK = "forecast.csv"
-# The limits that the past can put out of reach, in the order in which they give way.
-_TARGETS = {
-    "reservoirs": ("final_hm3",),
-    "stockpiles": ("final_gwh_heat", "final_quantity", "min_gwh_heat", "min_quantity"),
-    "contract_intervals": ("firm_gwh_heat",),
-    "trade_intervals": ("min_gwh",),
-    "contracts": ("min_gwh_heat", "min_quantity"),
-    "trades": ("min_gwh",),
-    "intervals": ("market_share",),
-    "water_limits": ("min_hm3", "max_hm3", "min_m3s"),
-    "waterways": ("min_m3s",),
+_FILE = "forecast.csv"
+# A comparison speaks of A and B. Here they are the budget and the forecast.
+_COLUMNS = {
+    "purchase_gwh_heat_a": "budget_purchase_gwh_heat",
+    "purchase_gwh_heat_b": "forecast_purchase_gwh_heat",
+    "cost_a": "budget_cost",
+    "cost_b": "forecast_cost",
 }
-_SIDES = ("a", "budget"), ("b", "forecast")
-_MOST_MOVES = 50
+_HEADINGS = {"A": "Budget", "B": "Forecast", "B − A": "Difference"}
+_NOTABLE_CHANGE = 1e-4  # of the budget's turnover: a smaller change in the final value is within the solver's noise
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Get one from `reforecast`."""
+    """The year to date and a plan for its rest, beside the budget. Get one from `reforecast`."""
 
     budget: Plan
     rest: Plan  # of the intervals that are left
     warnings: list[str]
-    _difference: Difference  # whose B is the whole year
+    _difference: Difference  # its A is the budget, and its B the whole year as it is now forecast
 
     @property
     def cost(self) -> float:
-        """Of the whole year: to date, and to come."""
+        """The cost of the whole year: to date, and to come."""
         return self._difference.b.cost
 
     @property
     def table(self) -> pd.DataFrame:
-        """As forecast.csv."""
-        table = self._difference.table
-        names = {f"{each}_{side}": f"{way}_{each}" for each in ("purchase_gwh_heat", "cost") for side, way in _SIDES}
-        starts, now = budget_tables.months(self.budget)[0], self.rest.case.intervals.start.iloc[0]
-        status = np.select([starts.shift(-1) <= now, starts < now], ["actual", "partly actual"], "forecast")
-        return table.rename(columns=names).assign(status=table.period.map(pd.Series(status, starts.index)))
+        """The comparison with the budget, as in forecast.csv. Its `status` says whether a period has passed."""
+        starts = budget_tables.months(self.budget)[0]
+        now = self.rest.case.intervals.start.iloc[0]
+        has_ended = starts.shift(-1) <= now
+        has_begun = starts < now
+        status = pd.Series(np.select([has_ended, has_begun], ["actual", "partly actual"], "forecast"), starts.index)
+        table = self._difference.table.rename(columns=_COLUMNS)
+        return table.assign(status=table.period.map(status))
 
     def save(self, folder: str | Path) -> None:
         """Write forecast.csv, report.html and the result rest/, to a new folder or over an earlier re-forecast."""
@@ -69,43 +67,49 @@ class Forecast:
         with figures.page_style():
             chart = figures.whole(self.plot_spending, "Spending against the budget", (7.5, 3))
         reports = render_reports(self.rest)
-        write(folder, {_MARK: self.table}, self._view(), [chart])
+        write(folder, {_FILE: self.table}, self._view(), [chart])
         save_plan(self.rest, folder / "rest", reports)
 
     def plot_spending(self, ax: Axes | None = None) -> Axes:
-        """The spending above the budget, added up through the year."""
-        intervals, now = self.budget.case.intervals.interval, -len(self.rest.case.intervals)
-        cost, budgeted = (
-            each.costs.groupby("interval").cost.sum()[intervals] for each in (self._difference.b, self.budget)
-        )
-        above = np.append(0, (cost - budgeted).cumsum())
+        """Draw the spending above the budget, added up through the year."""
+        intervals = self.budget.case.intervals.interval
+        forecast = self._difference.b.costs.groupby("interval").cost.sum()[intervals]
+        budgeted = self.budget.costs.groupby("interval").cost.sum()[intervals]
+        above = np.append(0, (forecast - budgeted).cumsum())  # at the start, and at the end of each interval
         size, word = magnitude(100 * np.abs(above).max())
         ax, days = time_axes(self.budget.case, ax, f"Above the budget ({word}{label(self.budget.currency)})")
+        now = len(intervals) - len(self.rest.case.intervals)
         entries = [
-            ("To date", ax.plot(days[:now], above[:now] / size, color=FUELS[0])[0]),
-            ("To come", ax.plot(days[now - 1 :], above[now - 1 :] / size, "--", color=FUELS[0])[0]),
+            ("To date", ax.plot(days[: now + 1], above[: now + 1] / size, color=FUELS[0])[0]),
+            ("To come", ax.plot(days[now:], above[now:] / size, "--", color=FUELS[0])[0]),
         ]
         ax.axhline(0, color="black", linewidth=0.8)
         add_legend(ax, entries)
         return ax
 
     def _view(self) -> View:
-        budget, rest, headings = self.budget, self.rest, {"A": "Budget", "B": "Forecast", "B − A": "Difference"}
-        tables = {title: each.rename(columns=headings) for title, each in self._difference._view().tables.items()}
-        spent, above = (
-            amount(each, budget.currency, budget.cost) for each in (self.cost - rest.cost, abs(self.cost - budget.cost))
+        """What the terminal and the page show: the comparison's tables, and the range of the rest's cost."""
+        tables = {title: table.rename(columns=_HEADINGS) for title, table in self._difference._view().tables.items()}
+        notes = []
+        if len(self.rest.extremes):
+            notes.append(f"The rest of the year: {budget_tables.range_of_cost(self.rest)}")
+        return View(f"Re-forecast: {self.budget.case.name}", self._lead(), tables, self.warnings, notes)
+
+    def _lead(self) -> str:
+        def money(value: float) -> str:
+            return amount(value, self.budget.currency, like=self.budget.cost)
+
+        side = "under" if self.cost < self.budget.cost else "over"
+        return (
+            f"The year now comes to {money(self.cost)}, which is {money(abs(self.cost - self.budget.cost))} {side} "
+            f"the budget. Of that, {money(self.cost - self.rest.cost)} was spent before "
+            f"{self.rest.case.intervals.interval[0]}, and the rest is at expected hydro."
         )
-        lead = (
-            f"The year now comes to {amount(self.cost, budget.currency, budget.cost)}, which is {above} "
-            f"{'under' if self.cost < budget.cost else 'over'} the budget. Of that, {spent} was spent before "
-            f"{rest.case.intervals.interval[0]}, and the rest is at expected hydro."
-        )
-        notes = [f"The rest of the year: {budget_tables.range_of_cost(rest)}"] * bool(len(rest.extremes))
-        return View(f"Re-forecast: {budget.case.name}", lead, tables, self.warnings, notes)
 
 
 def destination(folder: str | Path) -> Path:
-    return claim(folder, _MARK, "re-forecast")
+    """The folder to save in; or InputError, unless it is new, empty or an earlier re-forecast."""
+    return claim(folder, _FILE, "re-forecast")
 
 
 def reforecast(
@@ -119,52 +123,32 @@ def reforecast(
 
     `case` is the whole year as it is now foreseen, with other prices or inflows, say. By default it is the budget's.
     """
-    budget = budget if isinstance(budget, Plan) else load_plan(budget)
-    case = budget.case if case is None else case if isinstance(case, Case) else load_case(case)
+    if not isinstance(budget, Plan):
+        budget = load_plan(budget)
+    if case is None:
+        case = budget.case
+    elif not isinstance(case, Case):
+        case = load_case(case)
     times = ["interval", "start", "hours"]
     if case.currency != budget.currency or not case.intervals[times].equals(budget.case.intervals[times]):
         raise InputError.about("case", "differs from the budget in its intervals or currency. Give the whole year's.")
+
     system = read_system(case)
-    known, assumed = completed(read_actuals(actuals, case), case, system, budget)
-    left, overruns = remainder(case, system, budget, known)
-    rest, lowered = _planned(left, "exact" if budget.coverage == "exact" else "bezier", progress)
-    costs = pd.concat([known.costs, rest.costs], ignore_index=True)
-    purchases = pd.concat([known.purchases, rest.purchases], ignore_index=True)
-    year = replace(budget, case=case, costs=costs, purchases=purchases, cost=float(costs.cost.sum()))
-    warnings = [*lowered, *overruns, *assumed, *rest.warnings]
-    if abs(change := rest.final_value - budget.final_value) > 1e-4 * budget_tables.turnover(budget):
-        worth = f"{amount(abs(change), case.currency)} {'less' if change < 0 else 'more'}"
-        warnings.insert(0, f"What is left at the end is worth {worth} than in the budget. That is not in the cost.")
-    return Forecast(budget, replace(rest, warnings=warnings), warnings, compare(budget, year))
+    to_date, assumptions = completed(read_actuals(actuals, case), case, system, budget)
+    rest_case, overruns = remainder(case, system, budget, to_date)
+    coverage = "exact" if budget.coverage == "exact" else "bezier"
+    rest, moves = plan_within_reach(rest_case, coverage, progress)
+
+    costs = pd.concat([to_date.costs, rest.costs], ignore_index=True)
+    purchases = pd.concat([to_date.purchases, rest.purchases], ignore_index=True)
+    whole_year = replace(budget, case=case, costs=costs, purchases=purchases, cost=float(costs.cost.sum()))
+    warnings = [*_change_in_final_value(budget, rest), *moves, *overruns, *assumptions, *rest.warnings]
+    return Forecast(budget, replace(rest, warnings=warnings), warnings, compare(budget, whole_year))
 
 
-def _planned(case: Case, coverage: str, progress: Callable[[str], None] | None) -> tuple[Plan, list[str]]:
-    """A limit that is out of reach is moved to what can be reached, and that is said."""
-    moves: list[str] = []
-    while True:
-        try:
-            return plan(case, coverage, progress=progress), moves
-        except InfeasibleError as error:
-            enough = [each for each in error.conflicts if each.needed is not None]
-            targets = [
-                each for table in _TARGETS for each in enough if each.table == table and each.column in _TARGETS[table]
-            ]
-            if not targets or len(moves) >= _MOST_MOVES:
-                raise
-            case, target = _moved(case, targets[0]), targets[0]
-            moves.append(
-                f'"{target.name}" can no longer be sure of its {target.column}. The rest of the year is planned for '
-                f"{figure(target.needed or 0, 6)} in place of {figure(target.value, 6)}, which is not costed."
-            )
-
-
-def _moved(case: Case, target: Conflict) -> Case:
-    frame = getattr(case, target.table)
-    names = frame.iloc[:, int(target.table.endswith("_intervals"))]
-    if target.table == "stockpiles":
-        names += " / " + frame.fuel
-    is_its = np.isclose(frame[target.column], target.value, 1e-9, 0) & (
-        (names == target.name) | (target.table == "intervals")
-    )
-    changed = frame.assign(**{target.column: frame[target.column].mask(is_its, target.needed)})
-    return replace(case.replace(**{target.table: changed}), warnings=case.warnings)
+def _change_in_final_value(budget: Plan, rest: Plan) -> Iterator[str]:
+    """Warn if the water and the fuel that are left at the end are worth more or less than in the budget."""
+    change = rest.final_value - budget.final_value
+    if abs(change) > _NOTABLE_CHANGE * budget_tables.turnover(budget):
+        worth = f"{amount(abs(change), budget.currency)} {'less' if change < 0 else 'more'}"
+        yield f"What is left at the end is worth {worth} than in the budget. That is not in the cost."

@@ -165,7 +165,7 @@ def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> 
     mean_inflow = year.on_mean_inflows()
     foresight = year.with_foresight(policy, mean_inflow)
     by_prefix = {"": policy, "mean_inflow_": mean_inflow, "perfect_foresight_": foresight}
-    figures = {}
+    figures: dict[str, float] = {}
     for prefix, solution in by_prefix.items():
         figures |= {prefix + name: value for name, value in _figures(year, solution).items()}
     figures["inflow_hm3"] = float(HM3_PER_M3S_H * inflow_m3s.sum(axis=0) @ system.time.hours)

@@ -1,40 +1,36 @@
 """Cost by wetness: the reservoirs and the commitments, chosen for what each wetness would then cost."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ltcoord.arrays import Floats
 from ltcoord.case import Case, load_case
-from ltcoord.errors import InfeasibleError, InputError
+from ltcoord.errors import InputError
 from ltcoord.files.folders import claim
 from ltcoord.formulation import Scenarios
 from ltcoord.formulation.coverage import CutPool
-from ltcoord.nlp import LinearInfeasibility, Solution
 from ltcoord.planning import budget_tables
 from ltcoord.planning.fuel_tables import Accounts
-from ltcoord.planning.water_tables import WaterAccounts
 from ltcoord.plots.style import FUELS, HYDRO, add_legend, label, plain_axes
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
-from ltcoord.solve.descent import Descent
 from ltcoord.solve.linear import LinearEngine, exact_model
-from ltcoord.solve.tolerances import TANGENTS_SETTLED_FINALLY
-from ltcoord.system import read_system
+from ltcoord.studies.wetness_solves import JointPlan, OrdinaryPlan, plan_at_expected_hydro, plan_jointly
+from ltcoord.system import System, read_system
 from ltcoord.text import amount, magnitude
 
 _KEYS = ["wetness", "weight", "interval"]
-_TABLES = "wetness", "costs", "purchases", "generation", "stocks", "trades", "storage", "flows"
+_TABLES = ("wetness", "costs", "purchases", "generation", "stocks", "trades", "storage", "flows")
+_BAR_WIDTH = 0.4  # of the step from one wetness to the next
 
 
 @dataclass(frozen=True, eq=False)
 class WetnessPlan:
-    """Get one from `plan_by_wetness`. Each table has a `wetness` and its `weight`."""
+    """A plan with a dispatch for each wetness, from `plan_by_wetness`. Each table has a `wetness` and its `weight`."""
 
     case: Case
     cvar_weight: float
@@ -48,6 +44,7 @@ class WetnessPlan:
     trades: pd.DataFrame
     storage: pd.DataFrame
     flows: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def cost(self) -> float:
@@ -57,10 +54,9 @@ class WetnessPlan:
     @property
     def cvar(self) -> float:
         """The mean objective over the dearest `cvar_tail` of the weight."""
-        rows = self.wetness.sort_values("objective", ascending=False)
-        return float(
-            np.diff(rows.weight.cumsum().clip(upper=self.cvar_tail), prepend=0) @ rows.objective / self.cvar_tail
-        )
+        dearest_first = self.wetness.sort_values("objective", ascending=False)
+        weight_in_tail = np.diff(dearest_first.weight.cumsum().clip(upper=self.cvar_tail), prepend=0)
+        return float(weight_in_tail @ dearest_first.objective / self.cvar_tail)
 
     def save(self, folder: str | Path) -> None:
         """Write the tables and report.html, to a new or empty folder or over an earlier plan by wetness."""
@@ -69,55 +65,64 @@ class WetnessPlan:
         write(destination(folder), {f"{name}.csv": getattr(self, name) for name in _TABLES}, self._view(), [chart])
 
     def plot_costs(self, ax: Axes | None = None) -> Axes:
-        """Each wetness's cost, beside what it costs under the ordinary plan."""
-        table, (size, word) = self.wetness, magnitude(self.wetness.cost.abs().max())
+        """Draw each wetness's cost, beside what it costs under the ordinary plan."""
+        table = self.wetness
+        size, word = magnitude(table.cost.abs().max())
         ax = plain_axes(ax, "Wetness", f"Cost ({word}{label(self.case.currency)})")
-        entries = [
-            ("Planned by wetness", ax.bar(table.wetness + 0.2, table.cost / size, 0.4, color=FUELS[0])),
-            ("The ordinary plan", ax.bar(table.wetness - 0.2, table.ordinary_plan_cost / size, 0.4, color=HYDRO)),
-            ("At expected hydro", ax.axhline(self.expected_hydro_cost / size, color="black", linewidth=0.8)),
-        ]
+        by_wetness = ax.bar(table.wetness + _BAR_WIDTH / 2, table.cost / size, _BAR_WIDTH, color=FUELS[0])
+        ordinary = ax.bar(table.wetness - _BAR_WIDTH / 2, table.ordinary_plan_cost / size, _BAR_WIDTH, color=HYDRO)
+        expected = ax.axhline(self.expected_hydro_cost / size, color="black", linewidth=0.8)
         ax.set_xticks(table.wetness)
+        entries = [("Planned by wetness", by_wetness), ("The ordinary plan", ordinary), ("At expected hydro", expected)]
         add_legend(ax, entries)
         return ax
 
     def _view(self) -> View:
-        table, currency, (size, word) = self.wetness, self.case.currency, magnitude(self.wetness.cost.abs().max())
-        labels = pd.Index([f"{row.wetness}, of weight {row.weight:.3g}" for row in table.itertuples()], name="Wetness")
-
-        def with_mean(frame: pd.DataFrame) -> pd.DataFrame:
-            mean = pd.DataFrame([table.weight.to_numpy() @ frame.to_numpy()], ["Weighted mean"], frame.columns)
-            return pd.concat([frame.set_axis(labels), mean]).rename_axis("Wetness")
-
-        money = {"Planned by wetness": table.cost, "The ordinary plan": table.ordinary_plan_cost}
-        money |= {"With penalties and final values": table.objective} if (table.objective != table.cost).any() else {}
+        """What the terminal and the page show: the cost and the energies of each wetness, and the mean spending."""
+        table = self.wetness
+        size, word = magnitude(table.cost.abs().max())
+        money = f"{word}{self.case.currency}"
+        costs = pd.DataFrame({"Planned by wetness": table.cost, "The ordinary plan": table.ordinary_plan_cost})
+        if (table.objective != table.cost).any():
+            costs["With penalties and final values"] = table.objective
         heat = self.purchases.pivot_table("purchase_gwh_heat", "wetness", "fuel", "sum", sort=False)
         energy = pd.concat([heat, table.hydro_gwh.rename("Hydro"), table.emergency_gwh.rename("Emergency")], axis=1)
-        spent = self.purchases.assign(cost=self.purchases.weight * self.purchases.cost / size)
+        weighted = self.purchases.assign(cost=self.purchases.weight * self.purchases.cost / size)
+        spending = weighted.pivot_table("cost", "interval", "fuel", "sum", sort=False).rename_axis("Interval")
+        tables = {
+            f"Cost, {money}": self._with_mean(costs / size),
+            "Heat bought, hydro and emergency energy, GWh": self._with_mean(energy),
+            f"Mean spending on fuel, {money}": budget_tables.with_totals(spending),
+        }
+        notes = [
+            budget_tables.NOT_A_QUANTILE,
+            "Each wetness buys as if it knew its year, but for what is marked committed.",
+        ]
+        return View(f"Cost by wetness: {self.case.name}", self._lead(), tables, self.warnings, notes)
+
+    def _lead(self) -> str:
+        currency = self.case.currency
         lead = (
             f"The mean cost over the wetnesses is {amount(self.cost, currency)}, against "
             f"{amount(self.expected_hydro_cost, currency, like=self.cost)} at expected hydro."
         )
         if self.cvar_weight:
-            lead += f" The CVaR of the dearest {self.cvar_tail:.0%} has a weight of {self.cvar_weight:g}, and is "
-            lead += f"{amount(self.cvar, currency)}."
-        tables = {
-            f"Cost, {word}{currency}": with_mean(pd.DataFrame(money) / size),
-            "Heat bought, hydro and emergency energy, GWh": with_mean(energy),
-            f"Mean spending on fuel, {word}{currency}": budget_tables.with_totals(
-                spent.pivot_table("cost", "interval", "fuel", "sum", sort=False).rename_axis("Interval")
-            ),
-        }
-        warnings = ["The ordinary plan cannot keep every limit at a wetness that has no cost for it."]
-        warnings *= bool(table.ordinary_plan_cost.isna().any())
-        notes = [
-            budget_tables.NOT_A_QUANTILE,
-            "Each wetness buys as if it knew its year, but for what is marked committed.",
-        ]
-        return View(f"Cost by wetness: {self.case.name}", lead, tables, [*warnings, *self.case.warnings], notes)
+            lead += (
+                f" The CVaR of the dearest {self.cvar_tail:.0%} has a weight of {self.cvar_weight:g}, and is "
+                f"{amount(self.cvar, currency)}."
+            )
+        return lead
+
+    def _with_mean(self, by_wetness: pd.DataFrame) -> pd.DataFrame:
+        """A table that has a row for each wetness, with those rows labelled and their weighted mean below."""
+        labels = [f"{row.wetness}, of weight {row.weight:.3g}" for row in self.wetness.itertuples()]
+        mean = self.wetness.weight.to_numpy() @ by_wetness.to_numpy()
+        last_row = pd.DataFrame([mean], index=["Weighted mean"], columns=by_wetness.columns)
+        return pd.concat([by_wetness.set_axis(labels), last_row]).rename_axis("Wetness")
 
 
 def destination(folder: str | Path) -> Path:
+    """The folder to save in; or InputError, unless it is new, empty or an earlier plan by wetness."""
     return claim(folder, "wetness.csv", "plan by wetness")
 
 
@@ -137,60 +142,59 @@ def plan_by_wetness(
     if not 0 < cvar_tail < 1:
         raise InputError.about("CVaR tail", f"is {cvar_tail}. Give a share between 0 and 1, such as 0.15.")
     say = progress or (lambda _: None)
-    case = case if isinstance(case, Case) else load_case(case)
+    if not isinstance(case, Case):
+        case = load_case(case)
     system = read_system(case)
-    weights = system.wetness_weights
-    pool = CutPool(system)
 
     say("Planning at expected hydro")
-    linear = LinearEngine(exact_model(pool))
-    water = linear.model.water
-    ordinary = Descent(linear, TANGENTS_SETTLED_FINALLY).from_fixed_heads()
-    ordinary_cost = np.full(len(weights), np.nan)
-    start = ordinary.values
-    for wetness in range(len(weights)):
-        with suppress(LinearInfeasibility):
-            found = _dispatched(linear, water.all_as_at(wetness, ordinary), ordinary.values)
-            ordinary_cost[wetness] = found.headline()["cost"]
-            start |= {f"{name}@{wetness}": values for name, values in found.solution.values.items()}
-
+    linear = LinearEngine(exact_model(CutPool(system)))
+    ordinary = plan_at_expected_hydro(linear)
     say("Planning for each wetness")
-    model = exact_model(pool, scenarios=Scenarios.by_wetness(system, cvar_weight, cvar_tail))
-    try:
-        joint = Descent(LinearEngine(model), TANGENTS_SETTLED_FINALLY).from_values(model.nlp.shared(start))
-        # The commitments are the same in every scenario, so the first one's will do.
-        committed = linear.model.nlp.shared({name.removesuffix("@0"): values for name, values in joint.values.items()})
-        accounts = [_dispatched(linear, model.water.all_as_at(k, joint), committed) for k in range(len(weights))]
-    except LinearInfeasibility:
-        raise InfeasibleError(
-            "No plan keeps every limit at each wetness, though one does at expected hydro. "
-            "Check market_share, which the driest may not reach."
-        ) from None
+    joint = plan_jointly(linear, Scenarios.by_wetness(system, cvar_weight, cvar_tail), ordinary)
+    warnings = [*_warnings(ordinary, joint, case.currency), *case.warnings]
+    tables = _tables(system, ordinary, joint)
+    return WetnessPlan(case, cvar_weight, cvar_tail, expected_hydro_cost=ordinary.cost, warnings=warnings, **tables)
 
-    def stacked(table: Callable[[Accounts], pd.DataFrame]) -> pd.DataFrame:
-        parts = [table(each).assign(wetness=k, weight=weights[k]) for k, each in enumerate(accounts)]
-        return _keys_first(pd.concat(parts))
 
-    table = stacked(lambda each: pd.DataFrame([each.headline()]))
-    table["penalty"] = [joint.value(operation.penalty).item() for operation in model.operations]
-    table = table.assign(objective=table.cost + table.penalty - table.final_value, ordinary_plan_cost=ordinary_cost)
-    rivers = WaterAccounts(linear.model, Solution.of(linear.model.nlp, committed, {}))
-    storage = rivers.storage(np.nan * water.balance.scale).drop(columns="water_value_per_hm3")
-    return WetnessPlan(
-        case,
-        cvar_weight,
-        cvar_tail,
-        expected_hydro_cost=Accounts(linear.model, ordinary).headline()["cost"],
-        wetness=table,
-        storage=_keys_first(storage),
-        flows=_keys_first(rivers.flows()),
-        **{name: stacked(getattr(Accounts, name)) for name in ("costs", "purchases", "generation", "stocks", "trades")},
-    )
+def _tables(system: System, ordinary: OrdinaryPlan, joint: JointPlan) -> dict[str, pd.DataFrame]:
+    """The tables of a plan by wetness, by their names."""
+
+    def stacked(table_of: Callable[[Accounts], pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(
+            table_of(joint.accounts[wetness]).assign(wetness=wetness, weight=weight)
+            for wetness, weight in enumerate(system.wetness_weights)
+        )
+
+    summary = stacked(lambda accounts: pd.DataFrame([accounts.headline()])).reset_index(drop=True)
+    summary["penalty"] = joint.penalties
+    summary["objective"] = summary.cost + summary.penalty - summary.final_value
+    summary["ordinary_plan_cost"] = ordinary.cost_by_wetness
+    no_water_values = np.full(system.reservoirs.inflow_m3s.shape, np.nan)
+    tables = {
+        "wetness": summary,
+        "costs": stacked(Accounts.costs),
+        "purchases": stacked(Accounts.purchases),
+        "generation": stacked(Accounts.generation),
+        "stocks": stacked(Accounts.stocks),
+        "trades": stacked(Accounts.trades),
+        "storage": joint.rivers.storage(no_water_values).drop(columns="water_value_per_hm3"),
+        "flows": joint.rivers.flows(),
+    }
+    return {name: _keys_first(table) for name, table in tables.items()}
 
 
 def _keys_first(table: pd.DataFrame) -> pd.DataFrame:
-    return table[[*table.filter(_KEYS), *table.columns.drop(_KEYS, errors="ignore")]].reset_index(drop=True)
+    keys = [key for key in _KEYS if key in table]
+    return table[[*keys, *table.columns.drop(keys)]].reset_index(drop=True)
 
 
-def _dispatched(linear: LinearEngine, water: Mapping[str, Floats], committed: Mapping[str, Floats]) -> Accounts:
-    return Accounts(linear.model, linear.audit({**committed, **water}, linear.model.commitments_as_in(committed)))
+def _warnings(ordinary: OrdinaryPlan, joint: JointPlan, currency: str) -> Iterator[str]:
+    if np.isnan(ordinary.cost_by_wetness).any():
+        yield "The ordinary plan cannot keep every limit at a wetness that has no cost for it."
+    gaps = {"the plan by wetness": joint.crest_gap, "the ordinary plan": ordinary.crest_gap}
+    savings = [f"{name} up to {amount(gap, currency)} cheaper" for name, gap in gaps.items() if gap]
+    if savings:
+        yield (
+            "Water passes a crest only while the lake is at it, and not every timing of that was tried. Another could "
+            f"make {', and '.join(savings)}. A reservoir with a gate needs a spill."
+        )

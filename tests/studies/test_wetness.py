@@ -1,12 +1,16 @@
+import re
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import ltcoord
 from ltcoord.cli import main
+from ltcoord.solve import descent
 from ltcoord.studies import plan_by_wetness
-from tests.cases import bundled, bundled_plan, dry_or_wet, thermal
+from tests.cases import bundled, bundled_plan, dry_or_wet, make_case, thermal
 from tests.random_features import featured_case
 
 
@@ -81,3 +85,64 @@ def test_the_command_saves_its_tables_and_refuses_bad_options(tmp_path):
     assert "<svg" in (tmp_path / "out/report.html").read_text("utf-8")
     for option in (["--cvar-weight", "2"], ["--cvar-tail", "0"], ["--out", str(tmp_path / "case")]):
         assert CliRunner().invoke(main, command + option).exit_code == 2
+
+
+def test_an_unfinished_search_among_the_crests_is_warned_of_with_its_gap(monkeypatch):
+    """A pond holds 10 GWh below its crest. If they could pass it, they would save gas at 50 in either wetness."""
+    case = dry_or_wet().change("units", "gas", capacity_mw=100)
+    pond = {"reservoir": "pond", "min_hm3": 0, "max_hm3": 100, "initial_hm3": 36, "final_hm3": 0}
+    weir = {"waterway": "weir", "kind": "spill", "from": "pond", "to": "lake", "crest_hm3": 50}
+    case = case.replace(
+        reservoirs=pd.concat([case.reservoirs, pd.DataFrame([pond])]),
+        waterways=pd.concat([case.waterways, pd.DataFrame([weir])]),
+    )
+    proved = plan_by_wetness(case)
+    assert list(proved.wetness.cost) == pytest.approx([80e3 * 50, 40e3 * 50])
+    assert not any("crest" in warning for warning in proved.warnings)
+
+    monkeypatch.setattr(descent, "_MOST_REGIMES", 0)
+    warning = plan_by_wetness(case)._view().warnings[0]
+    for name in ("the plan by wetness", "the ordinary plan"):
+        assert f"{name} up to 500.00 thousand EUR cheaper" in warning
+
+
+def certain_inflows(has_pump):
+    """Three months in which nothing is uncertain: a lake that is worth using only in June, or pumped storage."""
+    months = pd.DataFrame(
+        {
+            "interval": ["Apr", "May", "Jun"],
+            "start": ["2027-04-01", "2027-05-01", "2027-06-01"],
+            "hours": [720, 744, 720],
+        }
+    )
+    months = months.assign(peak_mw=200, energy_gwh=0.15 * months.hours)
+    turbine = {"waterway": "Turbine", "kind": "turbine", "from": "Lake", "mw_per_m3s": 0.9}
+    if has_pump:
+        parts = thermal(coal=(150, 0, 25), gas=(100, 0, 100))
+        lakes = pd.DataFrame({"reservoir": ["Lake", "Pond"], "min_hm3": 5, "max_hm3": 60, "initial_hm3": 30})
+        pump = {"waterway": "Pump", "kind": "pump", "from": "Pond", "to": "Lake", "max_m3s": 30, "mw_per_m3s": 1.2}
+        waterways = [turbine | {"to": "Pond", "max_m3s": 40}, pump]
+    else:
+        parts = thermal(gas=(250, 0, 60))
+        parts["contract_intervals"] = months[["interval"]].assign(contract="gas", price_per_mwh_heat=[40, 60, 80])
+        lakes = pd.DataFrame([{"reservoir": "Lake", "min_hm3": 50, "max_hm3": 600, "initial_hm3": 300}])
+        waterways = [turbine | {"max_m3s": 80}, {"waterway": "Gate", "kind": "spill", "from": "Lake"}]
+    inflows = months[["interval"]].merge(lakes[["reservoir"]], how="cross")
+    inflows = inflows.assign(mean_m3s=0 if has_pump else 20, sd_m3s=0)
+    return make_case(intervals=months, reservoirs=lakes, waterways=waterways, inflows=inflows, **parts)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_pump", [False, True])
+def test_where_nothing_is_uncertain_no_report_speaks_of_dry_years(has_pump, tmp_path):
+    certain_inflows(has_pump).save(tmp_path / "case")
+    result = CliRunner().invoke(main, ["plan", str(tmp_path / "case"), "--out", str(tmp_path / "out")])
+    assert result.exit_code == 0, result.output
+    book = openpyxl.load_workbook(tmp_path / "out/budget.xlsx")
+    cells = [str(cell) for sheet in book for row in sheet.values for cell in row]
+    for text in (result.stdout, (tmp_path / "out/report.html").read_text("utf-8"), *book.sheetnames, *cells):
+        assert not re.search(r"dry years|dry and wet|driest", " ".join(text.split()), re.IGNORECASE)
+    if not has_pump:
+        hydro_mwh = 20 * 0.9 * 2184
+        cost = 108e3 * 40 + 111.6e3 * 60 + (108e3 - hydro_mwh) * 80
+        assert ltcoord.load_plan(tmp_path / "out").cost == pytest.approx(cost, rel=1e-6)
