@@ -46,6 +46,18 @@ class Statement(NamedTuple):
     price_factor: float  # from a saving for one of the block's units to the price
 
 
+class KnockOn(NamedTuple):
+    """What relaxing a limit by one unit adds to the left side of other constraints, by wetness, name and interval."""
+
+    block: Block
+    change: ca.MX
+
+    def savings(self, solution: Solution) -> Floats:
+        """What that saves, by name and interval."""
+        multipliers = solution.multipliers(self.block)
+        return (multipliers * solution.value(self.change).reshape(multipliers.shape)).sum(axis=0)
+
+
 @dataclass(frozen=True)
 class Limit:
     """One column of a case table. Its block's axes are the names; or the names and periods; or wetness and those."""
@@ -63,6 +75,7 @@ class Limit:
     owners: list[str] | None = None  # by name: the row of the case, where several names share one
     per_unit: ca.MX | None = None  # like the values: the units of the block in one of the limit, if not 1
     peak_mw: Floats | None = None  # names × machines: the capacity that one more unit of the limit gives each
+    knock_on: KnockOn | None = None
     direct_saving: Floats | None = None  # like the values: what relaxing saves by itself, beside moving the bound
 
     @property

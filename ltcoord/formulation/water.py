@@ -8,7 +8,7 @@ import numpy as np
 from ltcoord.arrays import Flags, Floats, above_zero, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.formulation.builder import TIE_BREAK, Builder
-from ltcoord.formulation.limits import FLOW, VOLUME, Limit, LimitUnit
+from ltcoord.formulation.limits import FLOW, VOLUME, KnockOn, Limit, LimitUnit
 from ltcoord.nlp import Axes, Block, Parameters, Solution, Variables, sparse
 from ltcoord.nlp.matrices import at_end, over_rows, previous, times
 from ltcoord.system import System
@@ -49,7 +49,8 @@ def add_water_network(builder: Builder) -> Water:
     inflow_scale_m3s = by_row(builder.system.scales.passing_hm3) / HM3_PER_M3S_H / builder.system.time.hours
     inflow = builder.nlp.add_parameters("inflow_m3s", live.axes, inflow_scale_m3s, reservoirs.inflow_m3s)
     withdrawal = _add_withdrawals(builder, inflow_scale_m3s)
-    evaporation_hm3 = _evaporation_hm3(builder, (live_before + live.symbol) / 2)
+    mean_live_hm3 = (live_before + live.symbol) / 2
+    evaporation_hm3 = _evaporation_hm3(builder, mean_live_hm3)
 
     gained_hm3 = live.symbol - live_before
     balance = _add_water_balance(builder, gained_hm3, inflow.symbol - withdrawal, flow, evaporation_hm3, live.axes)
@@ -57,6 +58,7 @@ def add_water_network(builder: Builder) -> Water:
         _add_wetter_is_more(builder, live, np.ones(len(reservoirs.names), bool)),
         _add_wetter_is_more(builder, flow, ~builder.system.waterways.is_pump),  # a dry year may well pump more
     ]
+    _declare_volume_limits(builder, live, mean_live_hm3, balance)
     _add_final_volumes(builder, live)
     _add_flow_while_available(builder, flow)
     return Water(inflow, live, live_before, flow, steady, evaporation_hm3, balance, commodities)
@@ -119,17 +121,6 @@ def _add_volumes(builder: Builder) -> tuple[Variables, ca.MX]:
     weights = builder.wetness.weights[:, None, None]
     builder.nlp.break_ties(live, -TIE_BREAK * weights / scale_hm3 / max(len(reservoirs.names), 1))
 
-    # What is left at the end is valued from min_hm3 upward, so lowering that makes one more hm³ count.
-    value_per_hm3 = np.outer(
-        reservoirs.final_price_per_hm3, system.time.number_in_horizon == system.time.horizon.stop - 1
-    )
-    peak_mw = (
-        system.waterways.drains[:, system.machines.waterway] * _flow_sets_capacity(system) * system.machines.mw_per_hm3
-    )
-    builder.declare(
-        Limit("reservoirs", "min_hm3", live, "lower", reservoirs.min_hm3, VOLUME, direct_saving=value_per_hm3),
-        Limit("reservoirs", "max_hm3", live, "upper", reservoirs.max_hm3, VOLUME, peak_mw=peak_mw),
-    )
     return live, previous(live.symbol, first=opening.symbol)
 
 
@@ -193,14 +184,59 @@ def _add_withdrawals(builder: Builder, scale_m3s: Floats) -> ca.MX:
 
 def _evaporation_hm3(builder: Builder, mean_live_hm3: ca.MX) -> ca.MX:
     """depth × the surface at the interval's mean volume. The surface grows in a straight line from empty to full."""
-    reservoirs = builder.system.reservoirs
+    when_empty_hm3, per_live_hm3 = _evaporation_line(builder.system)
+    return sparse(builder.wetness.repeat(when_empty_hm3)) + builder.wetness.times(per_live_hm3, mean_live_hm3)
+
+
+def _evaporation_line(system: System) -> tuple[Floats, Floats]:
+    """By reservoir and interval: the hm³ that evaporate from the empty lake, and what each live hm³ adds to that."""
+    reservoirs = system.reservoirs
     storage_hm3 = reservoirs.active_storage_hm3
     has_storage = storage_hm3 > 0
     empty_km2 = np.where(has_storage, reservoirs.min_area_km2, reservoirs.max_area_km2)
     km2_per_hm3 = (reservoirs.max_area_km2 - empty_km2) / np.where(has_storage, storage_hm3, 1)
-    hm3_per_km2 = _HM3_PER_MM_KM2 * reservoirs.evaporation_mm_per_day * builder.system.time.hours / 24
-    when_empty_hm3 = sparse(builder.wetness.repeat(hm3_per_km2 * by_row(empty_km2)))
-    return when_empty_hm3 + builder.wetness.times(hm3_per_km2 * by_row(km2_per_hm3), mean_live_hm3)
+    hm3_per_km2 = _HM3_PER_MM_KM2 * reservoirs.evaporation_mm_per_day * system.time.hours / 24
+    return hm3_per_km2 * by_row(empty_km2), hm3_per_km2 * by_row(km2_per_hm3)
+
+
+def _declare_volume_limits(builder: Builder, live: Variables, mean_live_hm3: ca.MX, balance: Block) -> None:
+    """List `min_hm3` and `max_hm3`, with all that moving them changes besides the bounds on the volumes.
+
+    The stated surfaces are those at these two volumes, so either limit tilts the line that evaporation follows.
+    What is left at the end is valued from `min_hm3` upward. A fuller lake gives its turbines more capacity.
+    """
+    system = builder.system
+    reservoirs = system.reservoirs
+    wetness = builder.wetness
+    _, per_live_hm3 = _evaporation_line(system)
+    storage_hm3 = np.where(reservoirs.active_storage_hm3 > 0, reservoirs.active_storage_hm3, 1)
+    for_higher_max = -wetness.times(per_live_hm3 / by_row(storage_hm3), mean_live_hm3)
+    for_lower_min = for_higher_max + sparse(wetness.repeat(per_live_hm3))
+
+    is_last = system.time.number_in_horizon == system.time.horizon.stop - 1
+    lake_of_machine = system.waterways.drains[:, system.machines.waterway]
+    builder.declare(
+        Limit(
+            "reservoirs",
+            "min_hm3",
+            live,
+            "lower",
+            reservoirs.min_hm3,
+            VOLUME,
+            knock_on=KnockOn(balance, for_lower_min),
+            direct_saving=np.outer(reservoirs.final_price_per_hm3, is_last),
+        ),
+        Limit(
+            "reservoirs",
+            "max_hm3",
+            live,
+            "upper",
+            reservoirs.max_hm3,
+            VOLUME,
+            knock_on=KnockOn(balance, for_higher_max),
+            peak_mw=lake_of_machine * _flow_sets_capacity(system) * system.machines.mw_per_hm3,
+        ),
+    )
 
 
 def _add_water_balance(

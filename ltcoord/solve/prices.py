@@ -127,17 +127,24 @@ def _prices(model: Model[Coverage], audit: Solution, readings: _Readings) -> Pri
 def _shadow_prices(
     model: Model[Coverage], limit: Limit, audit: Solution, looser: Solution, readings: _Readings
 ) -> ShadowPrices:
-    """What relaxing a limit saves: by its bound, by the peak capacity that it adds, and by itself."""
+    """What relaxing a limit saves: by its bound, by itself, and through peak capacity or other constraints."""
     is_reached = limit.is_reached(audit)
     savings = limit.savings(looser) * is_reached
-    if limit.peak_mw is not None and limit.peak_mw.any():
-        at_peak = limit.peak_mw @ CapacityPrices(model, looser).of_machines()
-        # A turbine meets its limits at the peak, whatever its mean flow. A reservoir meets its own only when full.
-        if limit.table == "reservoirs":
-            at_peak = is_reached * at_peak.sum(axis=1, keepdims=True) / is_reached.sum(axis=1, keepdims=True).clip(1)
-        savings = np.maximum(savings + at_peak, 0)
+    is_felt = is_reached
     if limit.direct_saving is not None:
         savings = savings + limit.direct_saving
+        is_felt = is_reached | (limit.direct_saving > 0)
+
+    indirect = np.zeros_like(savings)
+    if limit.peak_mw is not None and limit.peak_mw.any():
+        indirect += limit.peak_mw @ CapacityPrices(model, looser).of_machines()
+    if limit.knock_on:
+        indirect += limit.knock_on.savings(looser)
+    # A turbine meets its limits at every peak, whatever its mean flow. A reservoir's are listed only where it meets them.
+    if limit.table == "reservoirs":
+        indirect = is_felt * indirect.sum(axis=1, keepdims=True) / is_felt.sum(axis=1, keepdims=True).clip(1)
+    savings = np.maximum(savings + indirect, 0)
+
     # Of two limits that bind together, neither saves alone, but each has a multiplier once the other moves.
     has_multiplier = np.any([limit.savings(other) for other in (readings.unmoved, *readings.looser)], axis=0)
     return ShadowPrices(limit, savings, (is_reached & has_multiplier) | (savings > 0))
