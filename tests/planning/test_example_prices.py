@@ -18,7 +18,8 @@ from tests.cases import bundled
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("example prices")]
 
-STEP = 1e-3  # of a figure
+# Shares of a figure. The convolution's grid blurs a small change in MW, and a month's gas has a kink close by.
+STEP, STEPS = 1e-3, {"max_mw": 1e-2, "min_mw": 1e-2, "monthly_max_quantity": 1e-4}
 
 
 @cache
@@ -36,10 +37,6 @@ def plan():
     return ltcoord.plan(example(), "exact")
 
 
-def by_wetness(table, name, column):
-    return table.pivot_table(column, ["wetness", name], "interval", sort=False), table[name].unique()
-
-
 def objective(case):
     system = read_system(case)
     linear = LinearEngine(exact_model(CutPool(system)))
@@ -52,8 +49,13 @@ def objective(case):
     volume_hm3 = grid(plan().storage, "reservoir", "volume_hm3", system.reservoirs.names)
     flow_m3s = grid(plan().flows, "waterway", "flow_m3s", system.waterways.names)
     values = {"live_hm3": volume_hm3 - system.reservoirs.min_hm3[:, None], "flow_m3s": flow_m3s}
-    values["steady_m3s"] = np.array([12.0, 18, 18, 18])[:, None, None]
-    values["total_gwh"] = plan().trades.groupby("trade").energy_gwh.sum()[system.trades.names[system.trades.is_concave]].to_numpy()[:, None]
+    values["steady_m3s"] = np.array([12.0, 18, 18, 18])[:, None, None]  # the river's least flows
+    values["total_gwh"] = (
+        plan()
+        .trades.groupby("trade")
+        .energy_gwh.sum()[system.trades.names[system.trades.is_concave]]
+        .to_numpy()[:, None]
+    )
     linear.programme.linearise(values, with_tie_breaks=False)
     return linear.solve_for_prices().cost - system.initial_value
 
@@ -63,18 +65,57 @@ def unchanged_objective():
     return objective(example())
 
 
-def figures():
+FIGURES = [
+    ("contracts", "Coal term", "max_quantity"),
+    ("contracts", "Gas pipeline", "monthly_max_quantity"),
+    ("contracts", "Gas pipeline", "monthly_min_quantity"),
+    ("deliveries", "Oil tankers", "cargo_quantity"),
+    ("stockpiles", "Coal yard", "final_quantity"),
+    ("stockpiles", "Coal yard", "min_quantity"),
+    ("stockpiles", "Oil tank", "max_quantity"),
+    ("trades", "Market purchases", "max_mw"),
+    ("units", "Coal 1", "min_mw"),
+    ("unit_intervals", "Coal 1", "max_energy_gwh"),
+    ("reservoirs", "High Lake", "final_hm3"),
+    ("reservoirs", "High Lake", "max_hm3"),
+    ("reservoirs", "Long Reach", "min_hm3"),
+    ("reservoirs", "Long Reach", "withdrawal_m3s"),
+    ("water_limits", "Flood control", "max_hm3"),
+    ("water_limits", "Summer level", "min_hm3"),
+    ("water_limits", "River flow", "min_m3s"),
+    ("waterways", "High Lake 1", "capacity_mw"),
+    ("waterways", "High Lake 1", "max_m3s"),
+    ("waterways", "Side Valley weir", "min_m3s"),
+]
+
+
+def saving(**tables):
+    return unchanged_objective() - objective(example().replace(**tables))
+
+
+@pytest.mark.parametrize(("table", "name", "column"), FIGURES)
+def test_shadow_price(table, name, column):
     limits = plan().limits
-    limits = limits.assign(name=limits.name.str.partition(", wetness")[0])
-    keys = ["table", "limit", "name", "side", "value", "price_unit"]
-    return limits.groupby(keys, as_index=False).shadow_price.sum().query("shadow_price > 0")
+    limits = limits[(limits.table == table) & (limits.limit == column) & limits.name.str.startswith(name)]
+    limits = limits[limits.value == limits.value.max()]
+    value, side, unit = limits.iloc[0][["value", "side", "price_unit"]]
+    rows, step = getattr(example(), table), STEPS.get(column, STEP) * value
+    is_moved = (rows.iloc[:, int(table.endswith("_intervals"))] == name) & np.isclose(rows[column], value)
+    rows.loc[is_moved, column] += step if side == "upper" else -step
+    expected = saving(**{table: rows}) / step / (1e3 if unit == "MWh" else 1)
+    assert limits.shadow_price.sum() == pytest.approx(expected, rel=0.01)
 
 
-def saving(figure):
-    table = getattr(example(), figure.table)
-    names = table.iloc[:, int(figure.table.endswith("_intervals"))]
-    is_moved = (names == figure.name) & np.isclose(table[figure.limit], figure.value)
-    step = STEP * figure.value
-    table.loc[is_moved, figure.limit] += step if figure.side == "upper" else -step
-    change = unchanged_objective() - objective(example().replace(**{figure.table: table}))
-    return change / step / (1e3 if figure.price_unit.startswith("MWh") else 1)
+def test_water_value():
+    """A tenth of a m³/s less is withdrawn in July, at every wetness."""
+    rows = example().reservoir_intervals
+    rows.loc[(rows.reservoir == "Long Reach") & (rows.interval == "2027-07"), "withdrawal_m3s"] -= 0.1
+    values = plan().storage.query("reservoir == 'Long Reach' and interval == '2027-07'")
+    expected = saving(reservoir_intervals=rows) / (0.1 * 744 * 0.0036)
+    assert values.weight @ values.water_value_per_hm3 == pytest.approx(expected, rel=0.01)
+
+
+def test_marginal_cost():
+    load = example().load
+    load.loc[load.time.dt.month == 2, "load_mw"] += 1
+    assert plan().balance.marginal_cost_per_mwh[1] == pytest.approx(-saving(load=load) / 672, rel=0.01)
