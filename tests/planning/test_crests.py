@@ -16,7 +16,7 @@ HM3_PER_GWH = 3.6  # through a turbine of 1 MW for a m³/s
 
 
 def two_lakes(inflow_m3s, prices=None, initial_gwh=0, max_gwh=50, spill=None):
-    """A lake with a turbine of 10 m³/s and no power, above a run-of-river plant of 1 MW for a m³/s. Gas does the rest."""
+    """A lake with a turbine of 10 m³/s and no power, above a run-of-river plant of 1 MW for a m³/s; and gas."""
     count = len(inflow_m3s)
     ways = [
         {"waterway": "small", "kind": "turbine", "from": "high", "to": "low", "max_m3s": 10, "mw_per_m3s": 0},

@@ -18,8 +18,8 @@ from tests.cases import bundled
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("example prices")]
 
-# Shares of a figure. The convolution's grid blurs a small change in MW, and a month's gas has a kink close by.
-STEP, STEPS = 1e-3, {"max_mw": 1e-2, "min_mw": 1e-2, "monthly_max_quantity": 1e-4}
+# Shares of a figure. The convolution's grid blurs a small change in a trade's MW, and a month's gas has a kink close by.
+STEP, STEPS = 1e-3, {"max_mw": 1e-2, "monthly_max_quantity": 1e-4}
 
 
 @cache
@@ -50,7 +50,8 @@ def objective(case):
     flow_m3s = grid(plan().flows, "waterway", "flow_m3s", system.waterways.names)
     values = {"live_hm3": volume_hm3 - system.reservoirs.min_hm3[:, None], "flow_m3s": flow_m3s}
     values["steady_m3s"] = np.array([12.0, 18, 18, 18])[:, None, None]  # the river's least flows
-    values["total_gwh"] = (
+    traded_gwh = plan().trades.groupby("trade").energy_gwh.sum()
+    values["total_gwh"] = traded_gwh[system.trades.names[system.trades.is_concave]].to_numpy()[:, None]
         plan()
         .trades.groupby("trade")
         .energy_gwh.sum()[system.trades.names[system.trades.is_concave]]
