@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Floats, membership
+from ltcoord.case import Case
 from ltcoord.case.case import with_defaults
 from ltcoord.case.measures import HEAT
 from ltcoord.case.schema import block_columns
@@ -245,14 +246,16 @@ def horizon(plan: PlanFields) -> tuple[pd.Timestamp, pd.Timestamp]:
     return first_and_last_day(plan.case.intervals)
 
 
-def hydro_is_uncertain(plan: PlanFields) -> bool:
-    """Return whether the inflows differ by wetness, and the wetter ones give more hydro energy."""
-    case = plan.case
+def has_uncertain_inflows(case: Case) -> bool:
     inflows = case.history_fit.inflows if case.history_fit else case.inflows
     added_blocks = inflows[block_columns(len(case.inflow_probabilities))[1:]]
-    inflows_differ = (inflows.sd_m3s > 0).any() or (added_blocks.fillna(0) != 0).any(axis=None)
+    return bool((inflows.sd_m3s > 0).any() or (added_blocks.fillna(0) != 0).any(axis=None))
+
+
+def hydro_is_uncertain(plan: PlanFields) -> bool:
+    """Return whether the inflows differ by wetness, and the wetter ones give more hydro energy."""
     beyond_firm_gwh = (plan.balance.hydro_gwh - plan.balance.firm_hydro_gwh).sum()
-    return bool(inflows_differ and beyond_firm_gwh > _SOLVER_NOISE * plan.balance.demand_gwh.sum())
+    return bool(has_uncertain_inflows(plan.case) and beyond_firm_gwh > _SOLVER_NOISE * plan.balance.demand_gwh.sum())
 
 
 def range_of_cost(plan: PlanFields) -> str:

@@ -63,10 +63,9 @@ def extremes(linear: LinearEngine, audit: Solution, is_large: bool, currency: st
 
 
 def _trajectories_differ(linear: LinearEngine, audit: Solution) -> bool:
-    """Whether the inflows differ by wetness, and so do the plan's volumes or flows."""
-    inflows_differ = np.ptp(linear.system.reservoirs.inflow_m3s, axis=0).any()
+    """Whether the plan's volumes or flows differ by wetness."""
     spread = max(np.ptp(audit[block] / block.scale, axis=0).max(initial=0) for block in linear.model.water.variables)
-    return bool(inflows_differ and spread >= _SAME_TRAJECTORY)
+    return bool(spread >= _SAME_TRAJECTORY)
 
 
 def _dispatch(engine: LinearEngine, values: Mapping[str, Floats], is_large: bool) -> tuple[Solution | None, str]:

@@ -100,8 +100,10 @@ def _planned(
     warnings = [*case.warnings, *driver.warnings, *plan_warnings(case, driver, answer.audit, tables["balance"])]
     if prices is None:
         warnings.insert(0, _STOPPED)
-    with stages("extremes", "Costing the driest and the wettest trajectory" if len(case.reservoirs) else None):
-        edges = extremes(linear, answer.audit, driver.is_large, case.currency) if prices else Extremes.unknown()
+    edges = Extremes.unknown()
+    if prices and system.reservoirs.inflows_are_uncertain:
+        with stages("extremes", "Costing the driest and the wettest trajectory"):
+            edges = extremes(linear, answer.audit, driver.is_large, case.currency)
 
     cost = float(tables["costs"].cost.sum())
     penalty = float(tables["penalties"].weight @ tables["penalties"].penalty)

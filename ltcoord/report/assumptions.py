@@ -70,7 +70,7 @@ def _of_rivers(case: Case) -> list[Assumption]:
     if len(case.reservoirs):
         blocks = ", ".join(f"{probability:g}" for probability in case.inflow_probabilities)
         inflows = f"A firm flow and blocks of probability {blocks}. All rivers and intervals are wet or dry together."
-        rows.append(("Inflows", inflows))
+        rows.append(("Inflows", inflows if budget_tables.has_uncertain_inflows(case) else "They are taken as certain."))
         rows.append(("Hydro", _turbine_statement(case)))
     if case.history_fit:
         rows.append(("Inflow history", str(case.history_fit)))

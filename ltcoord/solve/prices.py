@@ -140,7 +140,7 @@ def _shadow_prices(
         indirect += limit.peak_mw @ CapacityPrices(model, looser).of_machines()
     if limit.knock_on:
         indirect += limit.knock_on.savings(looser)
-    # A turbine meets its limits at every peak, whatever its mean flow. A reservoir's are listed only where it meets them.
+    # A turbine meets its limits at every peak, whatever its mean flow. A reservoir's are listed where it meets them.
     if limit.table == "reservoirs":
         indirect = is_felt * indirect.sum(axis=1, keepdims=True) / is_felt.sum(axis=1, keepdims=True).clip(1)
     savings = np.maximum(savings + indirect, 0)

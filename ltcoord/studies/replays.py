@@ -18,10 +18,10 @@ from ltcoord.planning import plan
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.runner import Job, run_jobs
 from ltcoord.studies.history_file import History, read_history, stated_code_page
+from ltcoord.studies.inflow_years import Years, fitted_without, from_record, synthetic
 from ltcoord.studies.keys import job_key
 from ltcoord.studies.replay_result import Replay, gather_replay
 from ltcoord.studies.year import Year
-from ltcoord.studies.years import Years, fitted_without, from_record, synthetic
 from ltcoord.system import System, read_system
 from ltcoord.text import figure, span
 

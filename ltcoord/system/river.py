@@ -40,6 +40,10 @@ class Reservoirs(Arrays):
         return self.max_hm3 - self.min_hm3
 
     @property
+    def inflows_are_uncertain(self) -> bool:
+        return bool(np.ptp(self.inflow_m3s, axis=0).any())
+
+    @property
     def initial_live_hm3(self) -> Floats:
         return self.initial_hm3 - self.min_hm3
 

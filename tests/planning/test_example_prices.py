@@ -18,7 +18,7 @@ from tests.cases import bundled
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("example prices")]
 
-# Shares of a figure. The convolution's grid blurs a small change in a trade's MW, and a month's gas has a kink close by.
+# Shares of a figure. The convolution's grid blurs a small change in a trade's MW, and a month's gas has a kink near.
 STEP, STEPS = 1e-3, {"max_mw": 1e-2, "monthly_max_quantity": 1e-4}
 
 
@@ -52,11 +52,6 @@ def objective(case):
     values["steady_m3s"] = np.array([12.0, 18, 18, 18])[:, None, None]  # the river's least flows
     traded_gwh = plan().trades.groupby("trade").energy_gwh.sum()
     values["total_gwh"] = traded_gwh[system.trades.names[system.trades.is_concave]].to_numpy()[:, None]
-        plan()
-        .trades.groupby("trade")
-        .energy_gwh.sum()[system.trades.names[system.trades.is_concave]]
-        .to_numpy()[:, None]
-    )
     linear.programme.linearise(values, with_tie_breaks=False)
     return linear.solve_for_prices().cost - system.initial_value
 

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 import ltcoord
 from ltcoord.cli import main
 from ltcoord.planning.fuel_tables import Accounts
-from ltcoord.studies import reforecast, replay, replays, years
+from ltcoord.studies import inflow_years, reforecast, replay, replays
 from ltcoord.studies.history_file import read_history, stated_code_page
 from ltcoord.studies.year import Year
 from ltcoord.system import read_system
@@ -110,7 +110,7 @@ def test_with_no_variance_the_replay_reproduces_the_plan(seed):
 def test_on_nabona_foresight_is_the_certain_plan_and_later_inflows_change_nothing_earlier():
     case = bundled("nabona1995")
     system = read_system(case)
-    inflow_m3s = years.synthetic(system, case, 1, 3, 0.6, 0.8)[1]
+    inflow_m3s = inflow_years.synthetic(system, case, 1, 3, 0.6, 0.8)[1]
     year, drier = (Year(system, each, 3e4) for each in (inflow_m3s, inflow_m3s * np.where(np.arange(12) < 5, 1, 0.4)))
     usual, changed = year.by_the_policy(), drier.by_the_policy()
     best = ltcoord.plan(certain(case, inflow_m3s), "exact").cost
@@ -130,7 +130,7 @@ def test_on_nabona_foresight_is_the_certain_plan_and_later_inflows_change_nothin
 def test_synthetic_years_have_the_case_s_moments_and_the_ties_that_are_asked_for():
     case = bundled("nabona1995")
     system = read_system(case)
-    flows = np.array(list(years.synthetic(system, case, 3000, 1, 0.5, 0.7).values()))
+    flows = np.array(list(inflow_years.synthetic(system, case, 3000, 1, 0.5, 0.7).values()))
     mean, deviation = (
         case.inflows.pivot(index="reservoir", columns="interval", values=column)
         .loc[case.reservoirs.reservoir]
@@ -141,7 +141,7 @@ def test_synthetic_years_have_the_case_s_moments_and_the_ties_that_are_asked_for
     np.testing.assert_allclose(flows.std(axis=0), deviation, rtol=0.05)
     ranks = pd.DataFrame({"now": flows[:, 0, 3], "next": flows[:, 0, 4], "other": flows[:, 1, 3]}).corr("spearman").now
     assert list(2 * np.sin(np.pi / 6 * ranks[1:])) == pytest.approx([0.5, 0.7], abs=0.04)
-    np.testing.assert_array_equal(years.synthetic(system, case, 2, 1, 0.5, 0.7)[2], flows[1])
+    np.testing.assert_array_equal(inflow_years.synthetic(system, case, 2, 1, 0.5, 0.7)[2], flows[1])
 
 
 def recorded(*flows_m3s):
@@ -232,7 +232,7 @@ def test_the_rest_of_a_re_forecast_takes_the_budget_s_record(are_totals, frequen
     reforecast(ltcoord.plan(case, "exact"), {"purchases": purchases}).rest.case.save(tmp_path / "rest")
     rest = ltcoord.load_case(tmp_path / "rest")
     record = read_history(tmp_path / "case/inflow_history.csv", rest, read_system(rest)).flows
-    found = years.from_record(rest, record)
+    found = inflow_years.from_record(rest, record)
     assert list(found) == [2001, 2002, 2003, 2004]
     for flows, expected in zip(found.values(), local_m3s, strict=True):
         by_name = pd.DataFrame(flows.T, columns=rest.reservoirs.reservoir)

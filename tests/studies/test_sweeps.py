@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import ltcoord
 from ltcoord.cli import main
 from ltcoord.studies.variations import read_variants
-from ltcoord.system import System
+from ltcoord.system import read_system
 from tests.cases import bundled, intervals, lake, make_case, thermal
 
 FILE = """
@@ -65,7 +65,7 @@ def test_a_factor_reaches_every_way_of_giving_the_figure():
     """The invented utility has prices by interval and by the tonne, and an hourly load."""
     case = bundled("example-utility")
     variations = {name: {"vary": name, "times": 1.05} for name in ("price", "demand", "inflows")}
-    base, dear, loaded, wet = map(System, [case, *(each.case for each in read_variants(case, variations))])
+    base, dear, loaded, wet = map(read_system, [case, *(each.case for each in read_variants(case, variations))])
     np.testing.assert_allclose(loaded.demand.gross_gwh, 1.05 * base.demand.gross_gwh)
     np.testing.assert_allclose(wet.reservoirs.inflow_m3s, 1.05 * base.reservoirs.inflow_m3s, rtol=1e-6)
     for table in ("contracts", "contract_intervals"):

@@ -140,7 +140,7 @@ def test_where_nothing_is_uncertain_no_report_speaks_of_dry_years(has_pump, tmp_
     assert result.exit_code == 0, result.output
     book = openpyxl.load_workbook(tmp_path / "out/budget.xlsx")
     cells = [str(cell) for sheet in book for row in sheet.values for cell in row]
-    for text in (result.stdout, (tmp_path / "out/report.html").read_text("utf-8"), *book.sheetnames, *cells):
+    for text in (result.output, (tmp_path / "out/report.html").read_text("utf-8"), *book.sheetnames, *cells):
         assert not re.search(r"dry years|dry and wet|driest", " ".join(text.split()), re.IGNORECASE)
     if not has_pump:
         hydro_mwh = 20 * 0.9 * 2184
