@@ -1,16 +1,31 @@
-"""The global optimum of a linear programme with concave purchase costs, by branch and bound on their secants."""
+"""The global optimum of a linear programme with concave purchase costs, by branch and bound on their secants.
+
+Between two totals, the secant of β·E² has the slope of the tangent at their middle, and lies below the curve by
+|β|·(E − low)·(high − E). So the optimum on the secants is a lower bound for all the totals in between.
+"""
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
+from ltcoord.arrays import Floats
 from ltcoord.formulation.trades import Trading
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution
 from ltcoord.nlp.blocks import NewBounds
 
-_MOST_BOXES = 400
+_MOST_BOXES = 400  # each takes a solve
+
+
+class _Box(NamedTuple):
+    """A range for the total of each concave purchase. Boxes sort by their lower bound, and then by age."""
+
+    least_cost: float  # no solution in the box is cheaper
+    serial_number: int
+    low_gwh: Floats
+    high_gwh: Floats
 
 
 def search(
@@ -21,31 +36,46 @@ def search(
 ) -> tuple[Solution, float]:
     """The best solution, and how much cheaper another could be: 0 unless the search was cut short.
 
-    A secant of β·E² has the slope of the tangent at its middle, and lies below the curve by |β|·(E − low)·(high − E).
+    `solve` solves the programme within further bounds. `tolerance` gives, for a cost, the saving too small to seek.
     """
-    total, turn = trades.total_gwh, count()
-    boxes = [(-np.inf, next(turn), total.lower, total.upper)]
-    found: list[Solution] = []
-    for _ in range(_MOST_BOXES):
-        if not boxes or (found and boxes[0][0] >= found[0].cost - tolerance(found[0].cost)):
+    total = trades.total_gwh
+    serial_numbers = count()
+
+    def solve_on_secants(box: _Box) -> Solution:
+        programme.linearise_cost(total, (box.low_gwh + box.high_gwh) / 2)
+        return solve({total: (box.low_gwh, box.high_gwh)})
+
+    whole = _Box(-np.inf, next(serial_numbers), total.lower, total.upper)
+    best = solve_on_secants(whole)
+    boxes = _split(whole, best, trades, serial_numbers)  # a heap
+    for _ in range(_MOST_BOXES - 1):
+        if not boxes or boxes[0].least_cost >= best.cost - tolerance(best.cost):
             boxes.clear()
             break
-        _, _, low, high = heapq.heappop(boxes)
-        programme.linearise_cost(total, (low + high) / 2)
+        box = heapq.heappop(boxes)
         try:
-            solution = solve({total: (low, high)})
+            solution = solve_on_secants(box)
         except LinearInfeasibility:
-            if found:
-                continue
-            raise
-        found = [min([*found, solution], key=lambda each: each.cost)]
-        gwh = solution[total].clip(low, high)
-        gap = -trades.curvature_per_gwh2 * (gwh - low) * (high - gwh)
-        is_split = np.arange(len(gap))[:, None] == gap.argmax()
-        for box in ((low, np.where(is_split, gwh, high)), (np.where(is_split, gwh, low), high)):
-            heapq.heappush(boxes, (solution.cost - float(gap.sum()), next(turn), box[0], box[1]))
+            continue
+        if solution.cost < best.cost:
+            best = solution
+        for smaller_box in _split(box, solution, trades, serial_numbers):
+            heapq.heappush(boxes, smaller_box)
 
-    # On the tangent there, with no box, the cost is no higher and the multipliers are the problem's own.
-    programme.linearise_cost(total, found[0][total])
+    # On the tangents at the best totals, with no box, the cost is no higher and the multipliers are the problem's own.
+    programme.linearise_cost(total, best[total])
     best = solve({})
-    return best, max(best.cost - boxes[0][0], 0) if boxes else 0.0
+    possible_saving = max(best.cost - boxes[0].least_cost, 0) if boxes else 0.0
+    return best, possible_saving
+
+
+def _split(box: _Box, solution: Solution, trades: Trading, serial_numbers: Iterator[int]) -> list[_Box]:
+    """Cut a box in two at its solution, across the purchase whose secant lies farthest below its cost there."""
+    total_gwh = solution[trades.total_gwh].clip(box.low_gwh, box.high_gwh)
+    below_curve = -trades.curvature_per_gwh2 * (total_gwh - box.low_gwh) * (box.high_gwh - total_gwh)
+    least_cost = solution.cost - float(below_curve.sum())
+    is_cut = np.arange(len(below_curve))[:, None] == below_curve.argmax()
+    return [
+        _Box(least_cost, next(serial_numbers), box.low_gwh, np.where(is_cut, total_gwh, box.high_gwh)),
+        _Box(least_cost, next(serial_numbers), np.where(is_cut, total_gwh, box.low_gwh), box.high_gwh),
+    ]

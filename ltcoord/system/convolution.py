@@ -1,6 +1,9 @@
-"""The convolution of one interval, in which the fleet can change from day to day."""
+"""The convolution of the plants' outages with the load of one interval, in which the fleet can change from day to day.
 
-import copy
+An `order` lists plants by number, as they are loaded. Its prefixes are no plant, the first plant, the first two, and so
+on, so an array by prefix is one longer than the order.
+"""
+
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
 from itertools import islice
@@ -13,11 +16,12 @@ from ltcoord.arrays import Floats, Indices
 from pecurve import Convolution, Fleet, LoadDurationCurve
 from pecurve.convolution import Residual
 
-_SLIVER = 1e-7  # of the peak
+_LEAST_CAPACITY = 1e-7  # of the peak: a plant with less would lose its place in an order, and its slope
+_LEAST_CAPACITY_MW = 1e-100  # keeps that capacity above 0 in an interval with no load
 
 
 class Part(NamedTuple):
-    """The spans of an interval that have the same fleet, and that fleet against their load."""
+    """The spans of an interval that have the same fleet, and the convolution of that fleet with their load."""
 
     spans: Indices
     span_h: Floats
@@ -25,65 +29,75 @@ class Part(NamedTuple):
 
 
 class IntervalConvolution:
-    """The sum over an interval's parts. Their fleets are the plants, and then the minimum outputs of units.
+    """The expected energies and hours of an interval, each summed over its parts.
 
-    Those are loaded before any order of plants, so "the load" here is what they leave.
+    A part's fleet lists the plants, and then the minimum outputs of units. Those minima are loaded before any order of
+    plants, so "the load" here is what they leave.
     """
 
-    def __init__(self, parts: list[Part], plant_count: int, varying: Indices, varying_mw: Floats) -> None:
-        """The capacity of some plants varies with the plan. Here it is `varying_mw`, less any maintenance."""
-        self.parts, self.varying, self.varying_mw = parts, varying, varying_mw
-        convolutions = [part.convolution for part in parts]
-        self.must_run: Indices = np.arange(plant_count, len(convolutions[0].fleet))
-        hours = [each.load.hours for each in convolutions]
-        self.hours, self.peak_mw = sum(hours), max(each.load.peak_mw for each in convolutions)
-        self.outage_rate = convolutions[0].fleet.outage_rate[:plant_count]
-        self.capacity_mw: Floats = np.max([each.fleet.capacity_mw for each in convolutions], axis=0)[:plant_count]
-        mean_mw = np.divide(hours, self.hours) @ [each.fleet.available_mw for each in convolutions]
-        self.available_mw: Floats = mean_mw[:plant_count]
-        self.must_run_mw: Floats = mean_mw[plant_count:]
+    def __init__(
+        self,
+        parts: list[Part],
+        plant_count: int,
+        varying: Indices,
+        varying_mw: Floats,
+        *,
+        minima_are_loaded: bool = False,
+    ) -> None:
+        """`varying` are the plants whose capacity depends on the plan. Here it is `varying_mw`, less any maintenance.
+
+        If `minima_are_loaded`, the parts' convolutions already begin behind the minimum outputs.
+        """
+        loads = [part.convolution.load for part in parts]
+        fleets = [part.convolution.fleet for part in parts]
+        part_h = [load.hours for load in loads]
+        self.parts = parts
+        self.varying = varying
+        self.varying_mw = varying_mw
+        self.hours = sum(part_h)
+        self.peak_mw = max(load.peak_mw for load in loads)
+        self.outage_rate = fleets[0].outage_rate[:plant_count]
+        self.capacity_mw: Floats = np.max([fleet.capacity_mw for fleet in fleets], axis=0)[:plant_count]
+
+        mean_available_mw = np.divide(part_h, self.hours) @ [fleet.available_mw for fleet in fleets]
+        self.available_mw: Floats = mean_available_mw[:plant_count]
+        self.must_run_mw: Floats = mean_available_mw[plant_count:]
+        # The minimum outputs that are loaded before each order, by their numbers in the fleet.
+        self.must_run: Indices = np.arange(plant_count, plant_count if minima_are_loaded else len(fleets[0]))
+        self._minima_are_loaded = minima_are_loaded
 
     def resized(self, varying_mw: Floats) -> "IntervalConvolution":
-        """A capacity of 0 becomes a sliver, so that the plant keeps its place and its slope."""
+        """The convolution with other capacities of the varying plants. A capacity of 0 is raised to a sliver."""
         if not self.varying.size:
             return self
-        varying_mw = np.maximum(varying_mw, _SLIVER * self.peak_mw + 1e-100)
-        factor = np.ones(len(self.capacity_mw) + len(self.must_run))
+        varying_mw = np.maximum(varying_mw, _LEAST_CAPACITY * self.peak_mw + _LEAST_CAPACITY_MW)
+        factor = np.ones(len(self.parts[0].convolution.fleet))
         factor[self.varying] = varying_mw / self.varying_mw
         parts = [
             part._replace(convolution=part.convolution.resized(factor * part.convolution.fleet.capacity_mw))
             for part in self.parts
         ]
-        return IntervalConvolution(parts, len(self.capacity_mw), self.varying, varying_mw)
+        return self._with(parts, varying_mw, self._minima_are_loaded)
 
     def within(self, spans: Indices) -> "IntervalConvolution":
-        """The parts that lie in these spans."""
+        """The convolution of only those parts that lie in these spans."""
         parts = [part for part in self.parts if part.spans[0] in spans]
-        return IntervalConvolution(parts, len(self.capacity_mw), self.varying, self.varying_mw)
+        return self._with(parts, self.varying_mw, self._minima_are_loaded)
 
     def alone(self) -> list["IntervalConvolution"]:
-        """For each plant, a convolution for an order of that plant alone. Most share the loading of the minima."""
-        behind, unit = copy.copy(self), self.parts[0].convolution.fleet.unit
-        behind.parts = [part._replace(convolution=part.convolution.behind(self.must_run)) for part in self.parts]
-        behind.must_run = self.must_run[:0]
-        return [self if has_minimum else behind for has_minimum in np.isin(unit, unit[self.must_run])]
+        """For each plant, a convolution that is quick for an order of that plant alone.
 
-    def gains_h(self, order: Indices) -> Floats:
-        """Prefixes × the varying plants: how much more the prefix would serve for one more MW of each."""
-        gains_h, whole = np.zeros((len(order) + 1, len(self.varying))), self._whole(order)
-        numbers = np.flatnonzero(np.isin(self.varying, order))
-        places = [
-            (number, plant, np.argmax(order == plant) + 1) for number in numbers for plant in [self.varying[number]]
-        ]
-        for convolution in (part.convolution for part in self.parts):
-            marginal_h = cache(partial(convolution.marginal_h, whole))
-            for number, plant, place in places:
-                hours = marginal_h(plant if self.outage_rate[plant] else None)[len(self.must_run) + place :]
-                gains_h[place:, number] += hours * convolution.fleet.capacity_mw[plant] / self.varying_mw[number]
-        return gains_h
+        Most plants share one in which the minimum outputs are loaded once and for all. A plant that fails together
+        with one of the minima cannot.
+        """
+        parts = [part._replace(convolution=part.convolution.behind(self.must_run)) for part in self.parts]
+        behind_minima = self._with(parts, self.varying_mw, minima_are_loaded=True)
+        unit = self.parts[0].convolution.fleet.unit
+        return [self if has_minimum else behind_minima for has_minimum in np.isin(unit, unit[self.must_run])]
 
     @cached_property
     def load_mwh(self) -> float:
+        """The energy of the load that the minimum outputs leave."""
         return float(self.unserved_mwh([])[0])
 
     @cached_property
@@ -93,58 +107,93 @@ class IntervalConvolution:
 
     @cached_property
     def must_run_served_mwh(self) -> float:
+        """The energy of the minimum outputs that the load takes."""
         return sum(part.convolution.load.energy_mwh for part in self.parts) - self.load_mwh
 
     @cached_property
     def mean(self) -> Convolution:
         """The whole load against the mean fleet, minimum outputs last. It is exact only if there is one part."""
-        convolutions, fleet = [part.convolution for part in self.parts], self.parts[0].convolution.fleet
-        hours = [each.load.hours for each in convolutions]
-        mean_mw = np.average([each.fleet.capacity_mw for each in convolutions], axis=0, weights=hours)
-        return Convolution(
-            LoadDurationCurve.joined(each.load for each in convolutions), Fleet(mean_mw, fleet.outage_rate, fleet.unit)
-        )
+        loads = [part.convolution.load for part in self.parts]
+        fleets = [part.convolution.fleet for part in self.parts]
+        part_h = [load.hours for load in loads]
+        mean_mw = np.average([fleet.capacity_mw for fleet in fleets], axis=0, weights=part_h)
+        return Convolution(LoadDurationCurve.joined(loads), Fleet(mean_mw, fleets[0].outage_rate, fleets[0].unit))
 
     def unserved_mwh(self, order: ArrayLike) -> Floats:
-        """Before the first plant and after each one, as are the hours below."""
-        return self._sum(Convolution.unserved_mwh, order)
+        """By prefix: the expected unserved energy."""
+        return self._sum_over_parts(Convolution.unserved_mwh, order)
 
     def energy_mwh(self, order: ArrayLike) -> Floats:
+        """The expected energy of each plant in the order."""
         return -np.diff(self.unserved_mwh(order))
 
     def hours_without_spare(self, order: ArrayLike) -> Floats:
-        return self._sum(Convolution.hours_without_spare, order)
+        """By prefix: the expected hours in which one more MW of load would go unserved."""
+        return self._sum_over_parts(Convolution.hours_without_spare, order)
 
     def hours_short(self, order: ArrayLike) -> Floats:
-        return self._sum(Convolution.hours_short, order)
+        """By prefix: the expected hours in which some load goes unserved, so that one more firm MW would run."""
+        return self._sum_over_parts(Convolution.hours_short, order)
 
-    def hours_run(self, order: ArrayLike, plant: int, weights: Floats) -> Floats:
-        """The hours for which one more MW of a plant would run behind each prefix, with a weight on each span."""
-        return self._sum(lambda each, units: each.hours_short(units, plant), order, weights)
+    def hours_run(self, order: ArrayLike, plant: int, span_weights: Floats) -> Floats:
+        """By prefix: the weighted hours in which the plant is available and some load goes unserved."""
 
-    def hours_idle(self, order: ArrayLike, plant: int, weights: Floats) -> Floats:
-        """Likewise, the hours in which the plant is available and the prefix has a MW to spare."""
-        up = 1 - self.outage_rate[plant]
-        return self._sum(
-            lambda each, units: up * each.load.hours - each.hours_without_spare(units, plant), order, weights
-        )
+        def run_h(convolution: Convolution, whole_order: Indices) -> Floats:
+            return convolution.hours_short(whole_order, while_up=plant)
+
+        return self._sum_over_parts(run_h, order, span_weights)
+
+    def hours_idle(self, order: ArrayLike, plant: int, span_weights: Floats) -> Floats:
+        """By prefix: the weighted hours in which the plant is available and the prefix has a MW to spare."""
+
+        def idle_h(convolution: Convolution, whole_order: Indices) -> Floats:
+            available_h = (1 - self.outage_rate[plant]) * convolution.load.hours
+            return available_h - convolution.hours_without_spare(whole_order, while_up=plant)
+
+        return self._sum_over_parts(idle_h, order, span_weights)
+
+    def gains_h(self, order: Indices) -> Floats:
+        """By prefix and varying plant: how many more MWh the prefix would serve for one more MW of that plant."""
+        gains_h = np.zeros((len(order) + 1, len(self.varying)))
+        whole_order = self._after_minima(order)
+        columns = np.flatnonzero(np.isin(self.varying, order))
+        plants = self.varying[columns]
+        first_prefixes = [np.argmax(order == plant) + 1 for plant in plants]  # the shortest that holds each
+        for part in self.parts:
+            capacity_mw = part.convolution.fleet.capacity_mw
+            marginal_h = cache(partial(part.convolution.marginal_h, whole_order))
+            for column, plant, first in zip(columns, plants, first_prefixes, strict=True):
+                while_up = plant if self.outage_rate[plant] else None  # plants that never fail share one convolution
+                run_h = marginal_h(while_up)[len(self.must_run) + first :]
+                gains_h[first:, column] += run_h * capacity_mw[plant] / self.varying_mw[column]
+        return gains_h
 
     def shortfall_h(self) -> float:
+        """The loss-of-load expectation: the hours in which all the available capacity is below the load."""
         return sum(part.convolution.shortfall_h() for part in self.parts)
 
     def residuals(self, order: ArrayLike) -> Iterator[tuple[Residual, ...]]:
-        """Those of the parts, before the first plant and after each one."""
-        every = zip(*(part.convolution.residuals(self._whole(order)) for part in self.parts), strict=True)
-        return islice(every, len(self.must_run), None)
+        """By prefix and part: the unserved energy, as a function of further firm power."""
+        by_part = [part.convolution.residuals(self._after_minima(order)) for part in self.parts]
+        return islice(zip(*by_part, strict=True), len(self.must_run), None)
 
-    def _whole(self, order: ArrayLike) -> Indices:
+    def _with(self, parts: list[Part], varying_mw: Floats, minima_are_loaded: bool) -> "IntervalConvolution":
+        """A convolution of the same plants, from other parts."""
+        plant_count = len(self.capacity_mw)
+        return IntervalConvolution(parts, plant_count, self.varying, varying_mw, minima_are_loaded=minima_are_loaded)
+
+    def _after_minima(self, order: ArrayLike) -> Indices:
+        """The whole order that a part loads: the minimum outputs, and then these plants."""
         return np.append(self.must_run, np.asarray(order, dtype=np.intp))
 
-    def _sum(
-        self, along: Callable[[Convolution, Indices], Floats], order: ArrayLike, weights: Floats | None = None
+    def _sum_over_parts(
+        self, quantity: Callable[[Convolution, Indices], Floats], order: ArrayLike, span_weights: Floats | None = None
     ) -> Floats:
-        total = np.zeros(len(self.must_run) + np.size(order) + 1)
-        for spans, span_h, convolution in self.parts:
-            if weight := 1.0 if weights is None else np.average(weights[spans], weights=span_h):
-                total += weight * along(convolution, self._whole(order))
+        """By prefix: the sum of the parts' quantities, each times the mean weight of its spans."""
+        whole_order = self._after_minima(order)
+        total = np.zeros(len(whole_order) + 1)
+        for part in self.parts:
+            weight = 1.0 if span_weights is None else np.average(span_weights[part.spans], weights=part.span_h)
+            if weight:
+                total += weight * quantity(part.convolution, whole_order)
         return total[len(self.must_run) :]

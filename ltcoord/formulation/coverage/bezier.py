@@ -1,12 +1,12 @@
 """The `bezier` coverage: the plants take slices of a smoothed generation duration curve (1995, eq. 9–14).
 
-The curve is fitted to the convolution in the order of a nearby solution. The variables are the powers at the
-slices' edges: with energies as the variables, as in the papers, the slope dP/dE explodes in the tail.
+The variables are the powers at the slices' edges: with energies as the variables, as in the papers, the slope dP/dE
+explodes in the tail.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -19,79 +19,105 @@ from ltcoord.formulation.coverage.exact import Exact
 from ltcoord.formulation.coverage.loading import Loading, PlacedCurve, Slice
 from ltcoord.formulation.coverage.pool import CutPool
 from ltcoord.formulation.dispatch import LoadDispatch
-from ltcoord.nlp import Nlp, Solution, Variables, sparse
+from ltcoord.nlp import Solution, Variables, sparse
 from ltcoord.nlp.matrices import sum_by, times
 from ltcoord.system import System
 from pecurve import EmergencyTail, PowerEnergyCurve, fit_curve
 
+_EDGE_TIE_BREAK = 10 * TIE_BREAK  # it outweighs the tie-breaks on the plants' energies
+_FULL_POWER = 1 - 1e-6  # of a plant's available power: slices that are together higher use all of it
+_BEYOND_NEIGHBOUR = 1.25  # places in the stack: past the next slice, and short of the one after it
+
+# How far the fitted curve may miss a point.
+_MISS_FOR_COST = 2e-6  # of the load, where the price steps by one typical price; a larger step allows less
+_LEAST_PRICE_STEP = 1e-9  # of the typical price: that miss is divided by no less
+_MISS_OF_UNSERVED = 2e-3  # of the point's unserved energy: a larger miss would spoil the curve's shape
+_MISS_IN_TAIL = 1e-6  # of the load: it is added to that, as the unserved energy falls to 0
+_FINEST_MISS = 1e-9  # of the load: no point is fitted more closely, and a smaller area is hardly corrected
+
+# The range of the factor on a plant's area. The ratio of two tiny energies could be anything.
+_LEAST_CORRECTION = 0.5
+_MOST_CORRECTION = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """One interval's curve, and the slices on it from the bottom."""
+    """One interval's curve, fitted to a nearby solution, and the slices on it from the bottom."""
 
     interval: int
     curve: PowerEnergyCurve
-    owners: list[int]
-    edge_mw: Floats  # the top of each slice, in a nearby solution
+    owners: list[int]  # the plant of each slice
+    edge_mw: Floats  # the top of each slice, in the nearby solution
     corrections: Floats  # by plant: a factor on its area
 
+    @property
+    def difference(self) -> Floats:
+        """The matrix that takes a quantity at each slice's top edge, and gives its rise over that slice."""
+        count = len(self.owners)
+        return np.eye(count) - np.eye(count, k=-1)
+
     def as_row(self) -> list[Any]:
-        """Fit for JSON."""
+        """The fields as a list for JSON, in the order in which `from_row` takes them."""
         curve = self.curve
-        arrays = curve.control_mw, curve.control_mwh, astuple(curve.tail), self.edge_mw, self.corrections
-        return [self.interval, self.owners, *(np.asarray(each, float).tolist() for each in arrays)]
+        arrays = [curve.control_mw, curve.control_mwh, astuple(curve.tail), self.edge_mw, self.corrections]
+        return [self.interval, self.owners, *(np.asarray(array, float).tolist() for array in arrays)]
 
     @classmethod
-    def from_row(cls, interval: int, owners: list[int], *arrays: Any) -> "Stack":
-        control_mw, control_mwh, tail, edge_mw, corrections = map(np.array, arrays)
-        curve = PowerEnergyCurve(control_mw, control_mwh, EmergencyTail(*tail))
-        return cls(interval, curve, owners, edge_mw, corrections)
+    def from_row(
+        cls,
+        interval: int,
+        owners: list[int],
+        control_mw: list[list[float]],
+        control_mwh: list[list[float]],
+        tail: list[float],
+        edge_mw: list[float],
+        corrections: list[float],
+    ) -> "Stack":
+        """The stack that `as_row` gave these items for."""
+        curve = PowerEnergyCurve(np.array(control_mw), np.array(control_mwh), EmergencyTail(*np.array(tail)))
+        return cls(interval, curve, owners, np.array(edge_mw), np.array(corrections))
 
 
 class Bezier:
+    """The slices' edges in each interval that has a stack, and the constraints that tie the energies to them."""
+
     name = "bezier"
 
     def __init__(
         self, builder: Builder, dispatch: LoadDispatch, stacks: Iterable[Stack], pool: CutPool, cuts: Iterable[Cut] = ()
     ) -> None:
         """`cuts` are inequalities of `exact` that an earlier curve let a plan violate."""
-        nlp = builder.nlp
-        system = builder.system
-        self._system = system
+        self._nlp = builder.nlp
+        self._system = builder.system
+        self._dispatch = dispatch
         self.stacks = {stack.interval: stack for stack in stacks}
-        self.start: dict[str, Floats] = {}
-        self.edges: dict[int, Variables] = {}
-        columns = [
-            self._add_stack(nlp, self.stacks[interval], dispatch.capacity_mw.symbol)
-            if interval in self.stacks
-            else ca.MX(len(system.plants.names), 1)
-            for interval in range(len(system.time.intervals))
-        ]
-        # A plant's energy is the area of its slices  (1995, eq. 11 and 14).
-        nlp.equal(
-            "slice_areas",
-            dispatch.energy_gwh.symbol - ca.horzcat(*columns),
-            0,
-            dispatch.energy_gwh.axes,
-            system.scales.energy_gwh,
-        )
+        self.edges: dict[int, Variables] = {}  # by interval
+        self.start: dict[str, Floats] = {}  # its own variables' values in the nearby solution
+
+        area_gwh = [self._add_stack(interval) for interval in range(len(builder.intervals))]
+        self._add_slice_areas(ca.horzcat(*area_gwh))
         self.exact = Exact(builder, dispatch, pool, cuts)
 
-    def multipliers(self, saving: Floats) -> dict[str, Floats]:
-        """Those of its own constraints at `start`, if one more GWh of each plant would save so much."""
-        system = self._system
-        found = {"slice_areas": -saving}
+    def multipliers(self, saving_per_gwh: Floats) -> dict[str, Floats]:
+        """The multipliers of its own constraints at `start`, from what one more GWh of each plant would save."""
+        multipliers = {"slice_areas": -saving_per_gwh}
         for interval, stack in self.stacks.items():
-            # One more MW of a slice lifts its edge and all above it.
-            owners = stack.owners
-            by_edge = -np.diff(saving[owners, interval], append=0) * stack.curve.duration_h(stack.edge_mw)
-            by_slice, by_plant = np.cumsum(by_edge[::-1])[::-1] / 1e3, np.zeros(len(saving))
-            np.maximum.at(by_plant, owners, by_slice)
-            name = system.time.intervals[interval]
-            found |= {f"plant_power[{name}]": -by_plant, f"slice_height[{name}]": by_plant[owners] - by_slice}
-        return found
+            # Lifting an edge gives energy to the slice below it, and takes as much from the slice above.
+            duration_h = stack.curve.duration_h(stack.edge_mw)
+            edge_saving_per_gw = -np.diff(saving_per_gwh[stack.owners, interval], append=0) * duration_h
+            # One more MW of a slice lifts its own edge and all those above it.
+            slice_saving_per_mw = np.cumsum(edge_saving_per_gw[::-1])[::-1] / 1e3
+            # One more MW of a plant goes to its best slice.
+            plant_saving_per_mw = np.zeros(len(saving_per_gwh))
+            np.maximum.at(plant_saving_per_mw, stack.owners, slice_saving_per_mw)
+            multipliers[self._block_name("plant_power", stack)] = -plant_saving_per_mw
+            multipliers[self._block_name("slice_height", stack)] = (
+                plant_saving_per_mw[stack.owners] - slice_saving_per_mw
+            )
+        return multipliers
 
     def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
+        """The fitted curves, by interval. Each stands on the units' minimum outputs."""
         convolutions = self._system.plants.convolutions
         return {
             interval: PlacedCurve(stack.curve, convolutions[interval].must_run_mw.sum())
@@ -99,68 +125,128 @@ class Bezier:
         }
 
     def slices(self, solution: Solution) -> list[Slice]:
+        """A solution's slices, each interval's from the bottom. Their areas are those under the curve, uncorrected."""
         slices = []
         for interval, stack in self.stacks.items():
             edge_mw = np.maximum.accumulate(np.append(0, solution[self.edges[interval]]))
+            height_mw = np.diff(edge_mw)
             area_gwh = np.diff(stack.curve.energy_mwh(edge_mw)) / 1e3
-            slices += [Slice(interval, *piece) for piece in zip(stack.owners, np.diff(edge_mw), area_gwh, strict=True)]
+            for plant, mw, gwh in zip(stack.owners, height_mw, area_gwh, strict=True):
+                slices.append(Slice(interval, plant, mw, gwh))
         return slices
 
-    def _add_stack(self, nlp: Nlp, stack: Stack, varying_mw: ca.MX) -> ca.MX:
-        """One interval's slices. Returns their areas in GWh, by plant."""
-        system, owners, interval = self._system, stack.owners, self._system.time.intervals[stack.interval]
-        names, plants = [system.plants.names[owner] for owner in owners], range(len(system.plants.names))
-        convolution = system.plants.convolutions[stack.interval]
-        scale_mw = convolution.peak_mw
-        edges = nlp.add_variables(f"edge_mw[{interval}]", (names,), scale_mw, lower=-np.inf)
-        self.edges[stack.interval], self.start[edges.name] = edges, stack.edge_mw
+    def _add_slice_areas(self, area_gwh: ca.MX) -> None:
+        """Each plant gives the energy of its slices (1995, eq. 11 and 14).
 
-        difference = np.eye(len(owners)) - np.eye(len(owners), k=-1)
-        heights = sparse(difference) @ edges.symbol.T
-        nlp.constrain(f"slice_height[{interval}]", heights, (names,), scale_mw, lower=0)
-        # A plant's slices are together at most its available power high  (1995, eq. 3 and 12).
-        available_mw = system.plants.available_mw[:, stack.interval]
-        share = np.eye(len(plants))[:, system.plants.varying] * by_row(available_mw) / convolution.varying_mw
-        power_mw = sum_by(plants, owners, heights) - sparse(share) @ varying_mw[:, stack.interval]
-        fixed_mw = np.where(np.isin(plants, system.plants.varying), 0, available_mw)
-        nlp.constrain(f"plant_power[{interval}]", power_mw, (list(system.plants.names),), scale_mw, upper=fixed_mw)
+        energy = the area of its slices, by plant and interval
+        """
+        energy = self._dispatch.energy_gwh
+        self._nlp.equal("slice_areas", energy.symbol - area_gwh, 0, energy.axes, self._system.scales.energy_gwh)
 
+    def _add_stack(self, interval: int) -> ca.MX:
+        """Add one interval's slices, if it has a stack. Returns each plant's area in GWh.
+
+        area = correction × Σ over its slices of (energy below the top edge − energy below the bottom edge)
+        """
+        plant_count = len(self._system.plants.names)
+        if interval not in self.stacks:
+            return ca.MX(plant_count, 1)
+        stack = self.stacks[interval]
+        edges = self._add_edges(stack)
+        height_mw = self._add_slice_heights(stack, edges)
+        self._add_plant_powers(stack, height_mw)
+        self._break_ties(stack, edges)
+        slice_gwh = sparse(stack.difference) @ self._gwh_below(stack, edges)
+        return times(by_row(stack.corrections), sum_by(range(plant_count), stack.owners, slice_gwh))
+
+    def _add_edges(self, stack: Stack) -> Variables:
+        """The power at the top of each slice."""
+        names = [self._system.plants.names[owner] for owner in stack.owners]
+        edges = self._nlp.add_variables(self._block_name("edge_mw", stack), (names,), self._peak_mw(stack), -np.inf)
+        self.edges[stack.interval] = edges
+        self.start[edges.name] = stack.edge_mw
+        return edges
+
+    def _add_slice_heights(self, stack: Stack, edges: Variables) -> ca.MX:
+        """The edges keep their order. Returns the slices' heights in MW.
+
+        height = top edge − bottom edge ≥ 0
+        """
+        height_mw = sparse(stack.difference) @ edges.symbol.T
+        self._nlp.constrain(self._block_name("slice_height", stack), height_mw, edges.axes, edges.scale, lower=0)
+        return height_mw
+
+    def _add_plant_powers(self, stack: Stack, height_mw: ca.MX) -> None:
+        """Keep each plant within its available power (1995, eq. 3 and 12).
+
+        Σ the heights of its slices ≤ availability × capacity, where the capacity is a variable if it varies
+        """
+        plants = self._system.plants
+        numbers = range(len(plants.names))
+        available_mw = plants.available_mw[:, stack.interval]
+        largest_mw = plants.convolutions[stack.interval].varying_mw
+        availability = np.eye(len(numbers))[:, plants.varying] * by_row(available_mw) / largest_mw
+        varying_available_mw = sparse(availability) @ self._dispatch.capacity_mw.symbol[:, stack.interval]
+        self._nlp.constrain(
+            self._block_name("plant_power", stack),
+            sum_by(numbers, stack.owners, height_mw) - varying_available_mw,
+            axes=(list(plants.names),),
+            scale=self._peak_mw(stack),
+            upper=np.where(np.isin(numbers, plants.varying), 0, available_mw),
+        )
+
+    def _break_ties(self, stack: Stack, edges: Variables) -> None:
+        """Among equally cheap stacks, keep units at their full power, and stay near the stack that was fitted."""
+        plants = self._system.plants
+        difference = stack.difference
         # Where capacity is plentiful, nothing else stops a unit from ceding part of its power to a like one above it.
-        near_mw = np.bincount(owners, difference @ stack.edge_mw, len(plants))
-        is_full = ~system.plants.is_river & (near_mw > (1 - 1e-6) * available_mw)
-        nlp.break_ties(edges, -10 * TIE_BREAK / scale_mw * (is_full[owners] @ difference))
+        nearby_mw = np.bincount(stack.owners, difference @ stack.edge_mw, len(plants.names))
+        is_full = ~plants.is_river & (nearby_mw > _FULL_POWER * plants.available_mw[:, stack.interval])
+        self._nlp.break_ties(edges, -_EDGE_TIE_BREAK / self._peak_mw(stack) * (is_full[stack.owners] @ difference))
+        self._nlp.stay_near(edges, stack.edge_mw, _EDGE_TIE_BREAK)  # or IPOPT wanders among them
 
-        # Many stacks cost the same. Stay by the one that the curve was fitted to, or IPOPT wanders among them.
-        nlp.stay_near(edges, stack.edge_mw, 10 * TIE_BREAK)
+    def _gwh_below(self, stack: Stack, edges: Variables) -> ca.MX:
+        """The energy under the curve up to each edge, as a column (1995, eq. 9–10)."""
+        return self._nlp.apply(lambda power_mw: stack.curve.energy_mwh(power_mw) / 1e3, [edges.symbol.T])
 
-        area_gwh = sum_by(plants, owners, sparse(difference) @ self._gwh_below(nlp, stack, edges))
-        return times(by_row(stack.corrections), area_gwh)
+    def _peak_mw(self, stack: Stack) -> float:
+        return self._system.plants.convolutions[stack.interval].peak_mw
 
-    def _gwh_below(self, nlp: Nlp, stack: Stack, edges: Variables) -> ca.MX:
-        return nlp.apply(lambda power_mw: stack.curve.energy_mwh(power_mw) / 1e3, [edges.symbol.T])
+    def _block_name(self, family: str, stack: Stack) -> str:
+        return f"{family}[{self._system.time.intervals[stack.interval]}]"
 
 
 def fit_stacks(system: System, loadings: Iterable[Loading], corrected: bool = False) -> Iterator[Stack]:
-    """If `corrected`, each plant's area is scaled so that the nearby solution's slices give its energy exactly.
+    """Fit a stack to each loading that has any plants.
 
-    No one curve does that where the fleet changes within the interval.
+    If `corrected`, each plant's area is scaled so that the nearby solution's slices give its energy exactly. No one
+    curve does that where the fleet changes within the interval.
     """
-    for loading in (loading for loading in loadings if loading.order.size):
-        curve, (owners, height_mw), count = _fit(system, loading), _layout(system, loading), len(system.plants.names)
-        edge_mw, corrections = np.cumsum(height_mw), np.ones(count)
+    plant_count = len(system.plants.names)
+    for loading in loadings:
+        if not loading.order.size:
+            continue
+        curve = _fitted_curve(system, loading)
+        slices = _starting_slices(system, loading)
+        owners = [each.plant for each in slices]
+        edge_mw = np.cumsum([each.height_mw for each in slices])
+        corrections = np.ones(plant_count)
         if corrected:
-            near_mwh = np.bincount(owners, np.diff(curve.energy_mwh(edge_mw), prepend=0), count)
-            exact_mwh, floor_mwh = np.bincount(loading.order, loading.energy_mwh, count), 1e-9 * loading.unserved_mwh[0]
-            corrections = np.clip((exact_mwh + floor_mwh) / (near_mwh + floor_mwh), 0.5, 2)
+            area_mwh = np.bincount(owners, np.diff(curve.energy_mwh(edge_mw), prepend=0), plant_count)
+            corrections = _corrections(loading, area_mwh)
         yield Stack(loading.interval, curve, owners, edge_mw, corrections)
 
 
-def _fit(system: System, loading: Loading) -> PowerEnergyCurve:
-    """An error in the curve costs in proportion to the step in price where it is, so those points count most."""
-    demand_mwh = loading.unserved_mwh[0]
-    for_cost_mwh = 2e-6 * demand_mwh / np.maximum(loading.price_step, 1e-9)
-    for_shape_mwh = 2e-3 * loading.unserved_mwh + 1e-6 * demand_mwh
-    tolerance_mwh = np.clip(for_cost_mwh, 1e-9 * demand_mwh, for_shape_mwh)
+def _fitted_curve(system: System, loading: Loading) -> PowerEnergyCurve:
+    """Fit a curve to a loading's points.
+
+    A miss costs in proportion to the step in price where it is, so the points at large steps are fitted most closely.
+    """
+    load_mwh = loading.unserved_mwh[0]
+    for_cost_mwh = _MISS_FOR_COST * load_mwh / np.maximum(loading.price_step, _LEAST_PRICE_STEP)
+    for_shape_mwh = _MISS_OF_UNSERVED * loading.unserved_mwh + _MISS_IN_TAIL * load_mwh
+    tolerance_mwh = np.clip(for_cost_mwh, _FINEST_MISS * load_mwh, for_shape_mwh)
+
     # A surplus leaves hours with no load, so even the first MW may run for less than the interval.
     chord_h = -np.diff(loading.unserved_mwh) / np.diff(loading.power_mw)
     convolution = system.plants.convolutions[loading.interval]
@@ -171,21 +257,38 @@ def _fit(system: System, loading: Loading) -> PowerEnergyCurve:
         raise SolverError(f"no curve fits {system.time.intervals[loading.interval]} ({error}).") from None
 
 
-def _layout(system: System, loading: Loading) -> tuple[list[int], list[float]]:
-    """The plant and the starting height of each slice, from the bottom.
+def _corrections(loading: Loading, area_mwh: Floats) -> Floats:
+    """By plant: its energy in the loading, divided by the area of its slices under the fitted curve."""
+    energy_mwh = np.bincount(loading.order, loading.energy_mwh, len(area_mwh))
+    floor_mwh = _FINEST_MISS * loading.unserved_mwh[0]
+    return np.clip((energy_mwh + floor_mwh) / (area_mwh + floor_mwh), _LEAST_CORRECTION, _MOST_CORRECTION)
 
-    They are the nearby solution's slices, and empty ones: on top for the plants that have none, and beyond each
-    hydro plant's two neighbours, so that it can gain and lose energy at full power.
+
+class _StartingSlice(NamedTuple):
+    """A slice before IPOPT moves its edges. Slices sort by their place."""
+
+    place: float  # in the stack, from 0 at the bottom
+    plant: int
+    height_mw: float = 0.0
+
+
+def _starting_slices(system: System, loading: Loading) -> list[_StartingSlice]:
+    """The nearby solution's slices and some empty ones, from the bottom.
+
+    A plant that has no slice gets an empty one on top. Each peaking river plant gets one beyond either neighbour, so
+    that it can gain and lose energy at full power.
     """
-    stack = [(piece.plant, piece.height_mw) for piece in loading.slices]
-    running = [plant for plant, _ in stack]
-    stack += [(plant, 0.0) for plant in loading.order.tolist() if plant not in running]
-    places = [(float(place), plant, height_mw) for place, (plant, height_mw) in enumerate(stack)]
+    slices = [_StartingSlice(place, each.plant, each.height_mw) for place, each in enumerate(loading.slices)]
+    running = {each.plant for each in slices}
+    for plant in loading.order.tolist():
+        if plant not in running:
+            slices.append(_StartingSlice(len(slices), plant))
+
+    beyond_neighbours = []
     for plant in np.flatnonzero(system.plants.is_river & ~system.plants.runs_flat).tolist():
-        own = [place for place, (owner, _) in enumerate(stack) if owner == plant]
-        if own and own[0] > 0:
-            places.append((own[0] - 1.25, plant, 0.0))
-        if own and own[-1] < len(stack) - 1:
-            places.append((own[-1] + 1.25, plant, 0.0))
-    places.sort()
-    return [plant for _, plant, _ in places], [height_mw for _, _, height_mw in places]
+        places = [each.place for each in slices if each.plant == plant]
+        if places and places[0] > 0:
+            beyond_neighbours.append(_StartingSlice(places[0] - _BEYOND_NEIGHBOUR, plant))
+        if places and places[-1] < len(slices) - 1:
+            beyond_neighbours.append(_StartingSlice(places[-1] + _BEYOND_NEIGHBOUR, plant))
+    return sorted(slices + beyond_neighbours)
