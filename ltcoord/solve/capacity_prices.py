@@ -55,9 +55,9 @@ class CapacityPrices:
         units = self._system.units
         must_run = self._system.blocks.must_run_gwh > 0
         savings = np.zeros_like(self._price_per_mwh)
-        for unit in np.flatnonzero(units.must_run_mw.any(axis=1)):
+        for unit in np.flatnonzero(units.must_run_mw.any(axis=1)).tolist():
             blocks = np.flatnonzero(self._system.blocks.unit == unit)
-            for interval in np.flatnonzero(must_run[blocks].any(axis=0)):
+            for interval in np.flatnonzero(must_run[blocks].any(axis=0)).tolist():
                 top = blocks[must_run[blocks, interval]][-1]
                 is_available = self._system.plants.available_mw[blocks, interval] > 0
                 savings[top, interval] = self._of_minimum(unit, interval, top, blocks[(blocks > top) & is_available])

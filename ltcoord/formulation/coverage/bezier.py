@@ -232,8 +232,8 @@ def fit_stacks(system: System, loadings: Iterable[Loading], corrected: bool = Fa
         edge_mw = np.cumsum([each.height_mw for each in slices])
         corrections = np.ones(plant_count)
         if corrected:
-            area_mwh = np.bincount(owners, np.diff(curve.energy_mwh(edge_mw), prepend=0), plant_count)
-            corrections = _corrections(loading, area_mwh)
+            slice_mwh = np.diff(curve.energy_mwh(edge_mw), prepend=0)
+            corrections = _corrections(loading, owners, slice_mwh, plant_count)
         yield Stack(loading.interval, curve, owners, edge_mw, corrections)
 
 
@@ -257,9 +257,10 @@ def _fitted_curve(system: System, loading: Loading) -> PowerEnergyCurve:
         raise SolverError(f"no curve fits {system.time.intervals[loading.interval]} ({error}).") from None
 
 
-def _corrections(loading: Loading, area_mwh: Floats) -> Floats:
+def _corrections(loading: Loading, owners: list[int], slice_mwh: Floats, plant_count: int) -> Floats:
     """By plant: its energy in the loading, divided by the area of its slices under the fitted curve."""
-    energy_mwh = np.bincount(loading.order, loading.energy_mwh, len(area_mwh))
+    energy_mwh = np.bincount(loading.order, loading.energy_mwh, plant_count)
+    area_mwh = np.bincount(owners, slice_mwh, plant_count)
     floor_mwh = _FINEST_MISS * loading.unserved_mwh[0]
     return np.clip((energy_mwh + floor_mwh) / (area_mwh + floor_mwh), _LEAST_CORRECTION, _MOST_CORRECTION)
 
