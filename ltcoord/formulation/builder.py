@@ -97,6 +97,8 @@ class Builder:
         bound = np.where(np.isnan(values), -np.inf if side == "lower" else np.inf, values)
         if len(axes) > 1 and bound.ndim == 1:
             bound = by_row(bound)
+        if not np.isfinite(bound).any():  # most limits are not set, and rows of zeros take no time
+            expression = ca.MX(*expression.shape)
         block = self.nlp.constrain(f"{table}.{column}", expression, axes, scale, **{side: bound})
         self.declare(Limit(table, column, block, side, values, unit, **details))
         return self.limits[-1]

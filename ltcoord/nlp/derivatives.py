@@ -63,7 +63,6 @@ class Linearisation:
     def __init__(self, families: Sequence[Terms], x: Floats) -> None:
         self._x = x
         self._families = list(families)
-        self._arguments = stack([terms.arguments for terms in families], len(x))
 
     def value(self, rows: Affine) -> Floats:
         """The value of each row at the point."""
@@ -84,7 +83,8 @@ class Linearisation:
     @cached_property
     def _term_values_and_jacobian(self) -> tuple[Floats, sp.csr_matrix]:
         """The terms' values at the point, and their Jacobian J with respect to the scaled variables."""
-        arguments = self._arguments.of_variables @ self._x + self._arguments.constant
+        of_arguments = stack([terms.arguments for terms in self._families], len(self._x))
+        arguments = of_arguments.of_variables @ self._x + of_arguments.constant
         family_ends = np.cumsum([len(terms.arguments.constant) for terms in self._families])
         values = []
         slopes = []
@@ -96,7 +96,7 @@ class Linearisation:
             argument_counts += [len(own_arguments) // terms.count] * terms.count
         row_starts = np.cumsum([0, *argument_counts])
         by_argument = sp.csr_matrix((np.concatenate(slopes), np.arange(len(arguments)), row_starts))
-        return np.concatenate(values), by_argument @ self._arguments.of_variables
+        return np.concatenate(values), by_argument @ of_arguments.of_variables
 
 
 class _SymbolicRows:

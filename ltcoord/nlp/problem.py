@@ -55,6 +55,7 @@ class Nlp:
         self._rows: list[Affine] = []  # scaled, an item for each block of constraints
         self._cost: list[Affine] = []
         self._tie_breaks: list[Affine] = []
+        self._objectives: dict[tuple[int, ...], Affine] = {}  # sums of those two, by the programme's size at the time
         self._places: dict[str, _SymbolPlace] = {}  # by the symbol's name
         self._coefficients: dict[str, Coefficients] = {}  # by the symbol's name
         self._updates: list[Callable[[], None]] = []  # each works out again some rows that hold coefficients
@@ -76,9 +77,11 @@ class Nlp:
         """Within it, new variables and coefficients are called "own@name", and `break_ties` applies this weight."""
         self._scenario_suffix = f"@{name}"
         self._scenario_weight = weight
-        yield
-        self._scenario_suffix = ""
-        self._scenario_weight = 1.0
+        try:
+            yield
+        finally:
+            self._scenario_suffix = ""
+            self._scenario_weight = 1.0
 
     def add_variables(
         self, name: str, axes: Axes, scale: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf
@@ -114,6 +117,7 @@ class Nlp:
         """Change some data, with nothing built again. A linear programme follows when it is next linearised."""
         data.values[...] = values
         if isinstance(data, Coefficients):
+            self._objectives.clear()
             for update in self._updates:
                 update()
 
@@ -168,6 +172,7 @@ class Nlp:
     def minimise(self, cost: ca.MX, scale: float) -> None:
         """Make this the whole cost. The solvers see it divided by the scale."""
         self._cost = []
+        self._objectives.clear()
         self.cost_scale = scale
         self.add_cost(cost)
 
@@ -263,9 +268,13 @@ class Nlp:
 
     def objective(self, with_tie_breaks: bool) -> Affine:
         """The scaled cost as one row, with or without the tie-breaks."""
-        parts = self.stack(self._cost + self._tie_breaks if with_tie_breaks else self._cost)
-        ones = sp.csr_matrix(np.ones(len(parts.constant)))
-        return Affine(ones @ parts.of_variables, ones @ parts.of_terms, ones @ parts.constant)
+        parts = self._cost + self._tie_breaks if with_tie_breaks else self._cost
+        key = len(self._cost), len(parts), self.variable_count, self.term_count
+        if key not in self._objectives:
+            rows = self.stack(parts)
+            ones = sp.csr_matrix(np.ones(len(rows.constant)))
+            self._objectives[key] = Affine(ones @ rows.of_variables, ones @ rows.of_terms, ones @ rows.constant)
+        return self._objectives[key]
 
     def stack(self, parts: Sequence[Affine]) -> Affine:
         """These rows one above the other, with a column for every variable and term that the programme has."""

@@ -98,7 +98,7 @@ def _stacked(matrices: list[sp.csr_matrix], width: int) -> sp.csr_matrix:
     # SciPy's vstack would need each one widened first, which takes longer than a small programme's solve.
     data = np.concatenate([np.zeros(0), *(matrix.data for matrix in matrices)])
     columns = np.concatenate([np.zeros(0, np.int32), *(matrix.indices for matrix in matrices)])
-    row_starts = np.concatenate([[0], *(np.diff(matrix.indptr) for matrix in matrices)]).cumsum()
+    row_starts = np.concatenate([[0], *(matrix.indptr[1:] - matrix.indptr[:-1] for matrix in matrices)]).cumsum()
     return sp.csr_matrix((data, columns, row_starts), (len(row_starts) - 1, width))
 
 

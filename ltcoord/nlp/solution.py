@@ -122,9 +122,10 @@ class Solution:
     @cached_property
     def _within_bounds(self) -> Floats:
         """The scaled point, with each variable that a solver left a hair outside its bounds put back on them."""
-        x = self.x.copy()
-        for block in self.nlp.decisions:
-            x[block.span] = x[block.span].clip(*scaled_bounds([block]))
+        x = self.x.clip(*scaled_bounds(self.nlp.variables))
+        for block in self.nlp.variables:
+            if isinstance(block, Parameters):  # they may have been given other values since
+                x[block.span] = self.x[block.span]
         return x
 
     @cached_property
