@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ltcoord.arrays import Floats
 from ltcoord.nlp.expressions import sparse
-from ltcoord.nlp.rows import Affine, Terms, family_of_each_term, stack
+from ltcoord.nlp.rows import Affine, Terms, family_of_each_term, no_entries, stack
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,9 @@ class Linearisation:
             return rows
         values, jacobian = self._term_values_and_jacobian
         constant = rows.constant + rows.of_terms @ (values - jacobian @ self._x)
-        return Affine(rows.of_variables + rows.of_terms @ jacobian, 0 * rows.of_terms, np.asarray(constant))
+        return Affine(
+            rows.of_variables + rows.of_terms @ jacobian, no_entries(rows.of_terms.shape), np.asarray(constant)
+        )
 
     @cached_property
     def _term_values_and_jacobian(self) -> tuple[Floats, sp.csr_matrix]:

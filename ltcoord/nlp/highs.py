@@ -61,8 +61,7 @@ class LinearProgramme:
         self._highs.addVars(nlp.variable_count, *scaled_bounds(nlp.variables))
         self._objective = nlp.objective(with_tie_breaks)
         self._set_cost(self._linearisation)
-        self._matrix = sp.csr_matrix((0, nlp.variable_count))
-        self._constant = np.zeros(0)
+        self._rows = nlp.stack([])  # the tangents that HiGHS holds
         self._loaded_blocks = 0
         self._add_new_rows()
         if last_basis.valid and blocks_in_last_basis == self._loaded_blocks:
@@ -84,7 +83,7 @@ class LinearProgramme:
         if is_held.any():
             lower[is_held] = self._x[is_held]
             upper[is_held] = self._x[is_held]
-            is_constant_row = abs(self._matrix) @ (lower < upper) == 0
+            is_constant_row = abs(self._rows.of_variables) @ (lower < upper) == 0
             row_lower[is_constant_row] = -np.inf
             row_upper[is_constant_row] = np.inf
         self._highs.changeColsBounds(len(lower), np.arange(len(lower)), lower, upper)
@@ -104,7 +103,7 @@ class LinearProgramme:
     def inequalities(self, new_bounds: NewBounds) -> tuple[sp.csr_matrix, Floats, Floats]:
         """The matrix and the bounds of lower ≤ matrix·x ≤ upper, scaled: first the variables, then the constraints."""
         (lower, upper), (row_lower, row_upper) = self._bounds(new_bounds)
-        matrix = sp.vstack([sp.eye(self.nlp.variable_count), self._matrix], format="csr")
+        matrix = sp.vstack([sp.eye(self.nlp.variable_count), self._rows.of_variables], format="csr")
         return matrix, np.append(lower, row_lower), np.append(upper, row_upper)
 
     def _bounds(self, new_bounds: NewBounds) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
@@ -112,7 +111,10 @@ class LinearProgramme:
         self._add_new_rows()
         new_bounds = narrowed({**self.standing_bounds, **new_bounds}, self.restrictions)
         row_lower, row_upper = scaled_bounds(self.nlp.constraints, new_bounds)
-        return scaled_bounds(self.nlp.variables, new_bounds), (row_lower - self._constant, row_upper - self._constant)
+        return scaled_bounds(self.nlp.variables, new_bounds), (
+            row_lower - self._rows.constant,
+            row_upper - self._rows.constant,
+        )
 
     def _is_held(self, held: Iterable[Variables]) -> Flags:
         """For each variable, whether it is in one of these blocks or is always held."""
@@ -166,7 +168,7 @@ class LinearProgramme:
         if not has_ray:
             return None
         ray = np.asarray(ray) / np.abs(ray).max()
-        return Solution(self.nlp, np.zeros(self.nlp.variable_count), -self._matrix.T @ ray, ray)
+        return Solution(self.nlp, np.zeros(self.nlp.variable_count), -self._rows.of_variables.T @ ray, ray)
 
     def _add_new_rows(self) -> None:
         """Give HiGHS the tangents of the constraints that it lacks. Their bounds are set at each solve."""
@@ -175,8 +177,7 @@ class LinearProgramme:
         rows = self._linearisation.tangent(self.nlp.rows(self._loaded_blocks))
         infinite = np.full(len(rows.constant), np.inf)
         add_rows(self._highs, rows.of_variables, -infinite, infinite)
-        self._matrix = sp.vstack([self._matrix, rows.of_variables], format="csr")
-        self._constant = np.append(self._constant, rows.constant)
+        self._rows = self.nlp.stack([self._rows, rows]) if self._loaded_blocks else rows
         self._loaded_blocks = len(self.nlp.constraints)
 
 

@@ -25,7 +25,7 @@ from ltcoord.nlp.blocks import (
     columns_of,
 )
 from ltcoord.nlp.expressions import LinearEntries, flat, linear_entries
-from ltcoord.nlp.rows import Affine, Terms, stack
+from ltcoord.nlp.rows import Affine, Terms, no_entries, stack
 
 # A tie-break on passing a soft bound, as a share of its price: where the cost is equal, the bound is kept.
 _SOFT_BOUND_TIE_BREAK = 1e-3
@@ -204,8 +204,10 @@ class Nlp:
 
     def break_ties(self, variables: Variables, weight: ArrayLike) -> None:
         """Add a linear tie-break. The weight is a share of the cost's scale, for each unit of the variables."""
-        row = np.append(np.zeros(variables.start), variables.scale * np.asarray(weight) * self._scenario_weight)
-        self._tie_breaks.append(Affine(sp.csr_matrix(row), sp.csr_matrix((1, 0)), np.zeros(1)))
+        weights = np.ravel(variables.scale * np.asarray(weight) * self._scenario_weight)
+        places = np.flatnonzero(weights)
+        row = sp.csr_matrix((weights[places], variables.start + places, [0, len(places)]), (1, variables.span.stop))
+        self._tie_breaks.append(Affine(row, no_entries((1, 0)), np.zeros(1)))
 
     def stay_near(self, variables: Variables, values: Floats, weight: float) -> None:
         """Add a tie-break of this weight on the squared distance, in scaled units, from some values."""
@@ -222,7 +224,7 @@ class Nlp:
         symbols = [symbol for symbol in ca.symvar(expression) if symbol.numel()] if size else []
         if not symbols:
             constant = ca.evalf(expression).full().ravel() if size else np.zeros(0)
-            return Affine(sp.csr_matrix(variables_shape), sp.csr_matrix(terms_shape), constant)
+            return Affine(no_entries(variables_shape), no_entries(terms_shape), constant)
         entries = linear_entries(flat(expression), ca.vertcat(*symbols))
         columns, is_term = self._columns_of_symbols(symbols)
         is_of_term = is_term[entries.columns]
@@ -357,6 +359,8 @@ def _scalar_function(function: Callable[..., ca.SX], argument_count: int, consta
 def _matrix_of(entries: LinearEntries, chosen: Flags, shape: tuple[int, int]) -> sp.csr_matrix:
     """The matrix of the chosen entries, without zeros and with the columns of each row in order."""
     kept = np.flatnonzero(chosen & (entries.values != 0))
+    if not kept.size:
+        return no_entries(shape)
     kept = kept[np.lexsort((entries.columns[kept], entries.rows[kept]))]
     row_starts = np.searchsorted(entries.rows[kept], np.arange(shape[0] + 1))
     return sp.csr_matrix((entries.values[kept], entries.columns[kept], row_starts), shape)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -94,7 +94,15 @@ def stack(parts: Sequence[Affine], variable_count: int, term_count: int = 0) -> 
     )
 
 
+@lru_cache(maxsize=256)
+def no_entries(shape: tuple[int, int]) -> sp.csr_matrix:
+    """A matrix of zeros. Most rows have no terms, and SciPy is slow to make a matrix, so these are shared."""
+    return sp.csr_matrix(shape)
+
+
 def _stacked(matrices: list[sp.csr_matrix], width: int) -> sp.csr_matrix:
+    if not any(matrix.data.size for matrix in matrices):
+        return no_entries((sum(matrix.shape[0] for matrix in matrices), width))
     # SciPy's vstack would need each one widened first, which takes longer than a small programme's solve.
     data = np.concatenate([np.zeros(0), *(matrix.data for matrix in matrices)])
     columns = np.concatenate([np.zeros(0, np.int32), *(matrix.indices for matrix in matrices)])
@@ -103,6 +111,8 @@ def _stacked(matrices: list[sp.csr_matrix], width: int) -> sp.csr_matrix:
 
 
 def _rows_divided(matrix: sp.csr_matrix, scale: Floats) -> sp.csr_matrix:
+    if not matrix.data.size:
+        return matrix
     data = matrix.data * np.repeat(1 / scale, np.diff(matrix.indptr))
     divided = sp.csr_matrix((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
     divided.eliminate_zeros()
