@@ -123,10 +123,9 @@ class Year:
         return Solution.of(whole.model.nlp, carried_out, {})
 
     def _rest_from(self, first: int) -> RestOfYear:
-        """The model from this interval onward. It is built once, and given every cut that has been found since."""
+        """The model from this interval onward. It is built once, with every cut that has been found so far."""
         if first not in self._rests:
             self._rests[first] = RestOfYear(self._pool, first, self._miss_price_per_mwh)
-        self._rests[first].model.coverage.extend(self._pool.cuts)
         return self._rests[first]
 
     def _carry_out(self, solution: Solution, now: int, carried_out: Mapping[str, Floats]) -> None:
