@@ -54,6 +54,6 @@ def test_each_equation_is_where_the_docs_say():
     places = re.findall(r"`([\w/]+\.py)`: ((?:`[\w.]+`(?:, )?)+)", PAGES["equations.md"])
     assert len(places) > 20
     for file, names in places:
-        (path,) = (path for home in ("", "ltcoord", "ltcoord/model") if (path := ROOT / home / file).exists())
+        (path,) = (path for home in ("", "ltcoord") if (path := ROOT / home / file).exists())
         for name in re.findall(r"\w+", names):
             assert re.search(rf"(def|class) {name}\b", path.read_text("utf-8")), name

@@ -134,11 +134,13 @@ def _planned(
 
 
 def versions(binding: str) -> dict[str, str]:
+    """The versions of Python and of the libraries that a result depends on."""
     libraries = (*_LIBRARIES, "cyipopt") if binding == "cyipopt" else _LIBRARIES
     return {"python": platform.python_version()} | {library: version(library) for library in libraries}
 
 
 def with_deadline(stop: Callable[[], bool] | None, time_limit_s: float | None) -> Callable[[], bool] | None:
+    """A `stop` that is also true once the time limit has passed, counted from now."""
     if time_limit_s is None:
         return stop
     if not time_limit_s >= 0:
@@ -149,9 +151,8 @@ def with_deadline(stop: Callable[[], bool] | None, time_limit_s: float | None) -
 
 def _verify_balance(balance: pd.DataFrame, system: System) -> None:
     """The tables take hydro from the flows and thermal energy from the fuel, so their sum tests the whole solve."""
-    sources, uses = (
-        balance[list(terms)].sum(axis=1, skipna=False) for terms in (budget_tables.SOURCES, budget_tables.USES)
-    )
-    error_gwh = (sources - uses).abs().max(skipna=False)
+    sources_gwh = balance[list(budget_tables.SOURCES)].sum(axis=1, skipna=False)
+    uses_gwh = balance[list(budget_tables.USES)].sum(axis=1, skipna=False)
+    error_gwh = (sources_gwh - uses_gwh).abs().max(skipna=False)
     if not error_gwh <= _BALANCE_TOLERANCE * system.scales.energy_gwh:
         raise SolverError(f"the solver's answer misses the demand by {error_gwh:.3g} GWh, so it is no plan.")
