@@ -12,11 +12,12 @@ from ltcoord.case.schema import Column, Table
 from ltcoord.files.cells import looks_like_number, looks_like_time
 from ltcoord.files.sheets import Sheet
 
-_RULE = re.compile(r"[-=_*+` ]{3,}")
-_COMMENT = re.compile(r"#+(\s|$)|//")
-_CREDIT = re.compile(r"(sources?|notes?):", re.IGNORECASE)
+_RULE = re.compile(r"[-=_*+` ]{3,}")  # -----
+_COMMENT = re.compile(r"#+(\s|$)|//")  # "# checked", "// checked"
+_CREDIT = re.compile(r"(sources?|notes?):", re.IGNORECASE)  # "Source: the operator"
+# "* estimated", "(1) provisional", "Exported on Monday"
 _FOOTNOTE = re.compile(r"#\D|[*©†]|\(\d\)|.*:$|(generated|exported|created|printed)\b", re.IGNORECASE)
-_CLOSING = re.compile(r"\W*(end|eof|\d+ (rows|records)( \w+)?)\W*", re.IGNORECASE)
+_CLOSING = re.compile(r"\W*(end|eof|\d+ (rows|records)( \w+)?)\W*", re.IGNORECASE)  # "END", "12 rows selected"
 _PROSE = re.compile(r"\D.*: |\D\S*( \S+){2}")  # a label with a colon, or three words
 _YEAR = re.compile(r"(19|20)\d\d\.?")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|suma|soma|gesamt|average|mean)\W*", re.IGNORECASE)

@@ -19,7 +19,7 @@ class Comparison:
     profiles: pd.DataFrame  # Dolan and Moré's: the share that a solver solved within a ratio of the fastest's time
 
 
-def judged(runs: pd.DataFrame, tolerance: float, gap: float, time_limit_s: float) -> pd.DataFrame:
+def judged(runs: pd.DataFrame, tolerance: float, largest_gap: float, time_limit_s: float) -> pd.DataFrame:
     """The runs with their gaps, and with a verdict as the outcome of each that finished.
 
     gap = (objective − best) / |best|, where the best is the best known, or else the best feasible one of these runs.
@@ -30,7 +30,7 @@ def judged(runs: pd.DataFrame, tolerance: float, gap: float, time_limit_s: float
     best = runs.best_known.astype(float).fillna(best_here)
     runs["gap"] = ((runs.objective - best) / best.abs().clip(lower=_LEAST_OBJECTIVE)).where(is_feasible)
     verdict = np.select(
-        [runs.seconds > time_limit_s, runs.gap <= gap, is_feasible],
+        [runs.seconds > time_limit_s, runs.gap <= largest_gap, is_feasible],
         ["time limit", "solved", "feasible"],
         default="not feasible",
     )

@@ -34,11 +34,12 @@ class Crests:
     def __bool__(self) -> bool:
         return bool(self.waterways.size)
 
-    def are_passed_from_below(self, solution: Solution, noise: float) -> Flags:
-        """By crest: whether water ever passes it from a lower lake. `noise` is a share of each quantity's scale."""
+    def lakes_passed_from_below(self, solution: Solution, noise: float) -> list[str]:
+        """The lakes whose water passes a crest while they are below it. `noise` is a share of each quantity's scale."""
         flow = self._water.flow_m3s
         runs = solution[flow][:, self.waterways] > noise * flow.scale[:, self.waterways]
-        return (runs & ~self._is_at_crest(solution, noise)).sum(axis=(0, 2)) > 0
+        is_passed = (runs & ~self._is_at_crest(solution, noise)).any(axis=(0, 2))
+        return list(dict.fromkeys(self._system.reservoirs.names[self.lakes[is_passed]]))
 
     def routed_regime(self, solution: Solution, noise: float) -> Regime:
         """The regime if each lake held back what the solution lets over its crest, until it reached that crest.
@@ -86,6 +87,15 @@ class Crests:
         """
         trickle_m3s = trickle * self._water.flow_m3s.scale[:, self.waterways] * self._is_at_crest(solution, noise)
         return self.bounds(self.routed_regime(solution, noise), trickle_m3s)
+
+    def costs_of_raising(self, solution: Solution, noise: float) -> Floats:
+        """By waterway and interval: what one more hm³ of its crest would cost, from a solution's multipliers."""
+        live = self._water.live_hm3
+        above_crest_hm3 = solution[live][:, self.lakes] - self._crest_live_hm3
+        is_held_at_crest = np.abs(above_crest_hm3) <= noise * live.scale[:, self.lakes]
+        costs = np.zeros(self._water.flow_m3s.scale.shape[1:])
+        costs[self.waterways] = (solution.multipliers(live)[:, self.lakes].clip(0) * is_held_at_crest).sum(axis=0)
+        return costs
 
     def disjunctions(self) -> Disjunctions:
         """The rule, for branch and bound. The pairs are in the order of a flattened regime."""

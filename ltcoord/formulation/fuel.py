@@ -15,7 +15,9 @@ from ltcoord.nlp.matrices import at_end, columns_of, over_rows, previous, sum_by
 from ltcoord.system.axes import Names
 
 _MONTH_H = 730
-_FIT_SLACK = 1e-7  # of a mean interval's demand: a fitted curve can promise a plant that always runs so much too much
+_BASE_LOAD_SLACK = (
+    1e-7  # of a mean interval's demand: a fitted curve can promise a plant that always runs so much too much
+)
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def _add_subperiod_bounds(builder: Builder, firing: Variables) -> None:
             axes=(groups, list(np.array(builder.subperiods, dtype=object)[is_bounded])),
             scale=scale,
             lower=bounds.least_gwh[:, is_bounded],
-            upper=bounds.most_gwh[:, is_bounded] + _FIT_SLACK * scale,
+            upper=bounds.most_gwh[:, is_bounded] + _BASE_LOAD_SLACK * scale,
         )
 
 

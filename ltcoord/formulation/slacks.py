@@ -10,7 +10,7 @@ import numpy as np
 from ltcoord.arrays import Flags, Floats
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.formulation.build import Model
-from ltcoord.formulation.limits import FLOW, SHARE, Limit, Side
+from ltcoord.formulation.limits import ENERGY, FLOW, SHARE, WATER_TABLES, Limit, Side
 from ltcoord.nlp import Solution, Variables
 from ltcoord.system import System
 
@@ -45,9 +45,10 @@ def water_prices_per_hm3(system: System, price_per_mwh: float) -> Floats:
 
 
 def add_violation_slacks(model: Model[object], price_per_mwh: float) -> list[ViolationSlack]:
-    """Let the final volumes, the least flows, the withdrawals, the hard water limits and the market share be missed."""
+    """Let the rivers' targets, least flows, withdrawals, hard limits and totals be missed, and the market share."""
     price_by_reservoir = water_prices_per_hm3(model.system, price_per_mwh)
     highest_price = np.array(price_by_reservoir.max())
+    per_gwh = np.array(1e3 * price_per_mwh)
     slacks = [
         _soften_balance(model, "water lacking", "upper", _LAST_RESORT * highest_price),
         _soften_balance(model, "overflow", "lower", _LAST_RESORT * highest_price),
@@ -58,11 +59,14 @@ def add_violation_slacks(model: Model[object], price_per_mwh: float) -> list[Vio
             slacks.append(_soften_limit(model, limit, np.isfinite(limit.block.lower), price_by_reservoir))
         elif where in (("waterways", "min_m3s"), ("reservoirs", "withdrawal_m3s")) and (limit.block.lower > 0).any():
             slacks.append(_soften_limit(model, limit, limit.block.lower > 0, highest_price))
+        elif limit.is_on_horizon and limit.table in WATER_TABLES:
+            price = per_gwh if limit.unit == ENERGY else highest_price
+            slacks.append(_soften_limit(model, limit, np.isfinite(limit.values), price))
     for water_limit in model.water_limits:
         slacks.append(_soften_limit(model, water_limit.limit, water_limit.is_hard, highest_price))
     market_share = model.dispatch.market_share
     if market_share:
-        slacks.append(_soften_limit(model, market_share, market_share.is_set, np.array(1e3 * price_per_mwh)))
+        slacks.append(_soften_limit(model, market_share, market_share.is_set, per_gwh))
     return slacks
 
 
@@ -75,14 +79,13 @@ def _soften_balance(model: Model[object], words: str, side: Side, price_per_hm3:
 
 
 def _soften_limit(model: Model[object], limit: Limit, chosen: Flags, price: Floats) -> ViolationSlack:
-    """Let the chosen bounds of a limit be passed, at a price for a hm³, or for a GWh of a market share."""
+    """Let the chosen bounds of a limit be passed, at a price for a hm³, or for a GWh."""
     system = model.system
     size = system.wetness_weights[:, None, None] if chosen.ndim == 3 else np.ones(1)
-    unit = "hm³"
+    unit = "GWh" if limit.unit in (ENERGY, SHARE) else "hm³"
     if limit.unit == FLOW:
         size = size * HM3_PER_M3S_H * system.time.hours
     elif limit.unit == SHARE:
         size = size * system.demand.cumulative_gwh
-        unit = "GWh"
     amount = model.nlp.soften(limit.block, limit.side, chosen, size * price)
     return ViolationSlack(f"{limit.table}.{limit.column}", limit.owners or limit.names, unit, amount, size, price)

@@ -14,7 +14,7 @@ from ltcoord.nlp.matrices import at_end, over_rows, previous, times
 from ltcoord.system import System
 
 _HM3_PER_MM_KM2 = 1e-3
-_LEAST_AVAILABILITY = 1e-12  # a machine that is never available is divided by this
+_NEVER_AVAILABLE = 1e-12  # a machine that is never available is divided by this
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def add_limit_while_available(
     mean ≤ limit × availability
     """
     machines = builder.system.machines
-    availability = np.maximum(machines.availability, _LEAST_AVAILABILITY)
+    availability = np.maximum(machines.availability, _NEVER_AVAILABLE)
     while_available = builder.wetness.times(1 / availability, mean)
     axes = builder.wetness.axis, list(machines.names), builder.intervals
     return builder.add_limit(

@@ -65,6 +65,7 @@ _LIMIT_WORDS = {
     "min_hm3": "least volume",
     "max_hm3": "largest volume",
     "final_hm3": "final volume",
+    "crest_hm3": "crest",
     "min_m3s": "least flow",
     "max_m3s": "largest flow",
     "capacity_mw": "capacity",

@@ -137,7 +137,7 @@ class Descent:
         """
         crests = self._model.crests
         self.crest_gap = 0.0
-        if not crests.are_passed_from_below(relaxed, VERTEX_NOISE).any():
+        if not crests.lakes_passed_from_below(relaxed, VERTEX_NOISE):
             return relaxed
         note("Water passes a crest from a lower lake, so it is held back until the lake is at the crest.")
         best = self._under(crests.routed_regime(relaxed, VERTEX_NOISE), relaxed)
@@ -174,8 +174,7 @@ class Descent:
     def _conflict_at_crests(self, relaxed: Solution) -> InfeasibleError:
         """Name the limits that conflict once the lakes hold back what this solution lets over their crests."""
         crests = self._model.crests
-        lakes = crests.lakes[crests.are_passed_from_below(relaxed, VERTEX_NOISE)]
-        names = ", ".join(f'"{name}"' for name in dict.fromkeys(self._model.system.reservoirs.names[lakes]))
+        names = ", ".join(f'"{name}"' for name in crests.lakes_passed_from_below(relaxed, VERTEX_NOISE))
         reason = (
             f"The limits could be kept if water left {names} from below the crest. A reservoir with no spill "
             "overflows only when it is full. If it has a gate, add a spill; or lower the spill's crest_hm3."

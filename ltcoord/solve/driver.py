@@ -160,6 +160,7 @@ class Driver:
         interior.adopt(earlier)
         perturbations = every_perturbation(interior.model)
         try:
+            # This solve begins before the crests have a regime, so its bound on the cost refutes a stale one.
             with interior.perturbing(self._ipopt, perturbations) as perturbed:
                 answer = self._solve_audit_refine(self._method_again(coverage, earlier, interior))
                 with self._stages("prices", "Pricing water, load and limits"):
@@ -197,7 +198,7 @@ class Driver:
         model = self.linear.model
         excess = model.hydro.excess_mw
         has_excess = (audit[excess] > FEASIBLE * excess.scale).any()
-        passes_a_crest = model.crests.are_passed_from_below(audit, FEASIBLE).any()
+        passes_a_crest = model.crests.lakes_passed_from_below(audit, FEASIBLE)
         if not has_excess and not passes_a_crest and audit.violation(model.nlp.variables) <= FEASIBLE:
             self._best_audit = audit
 

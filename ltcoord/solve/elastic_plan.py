@@ -13,6 +13,7 @@ from ltcoord.nlp.elastic import Bounds, Stretch, Stretched, least_stretch, moved
 from ltcoord.solve.case_limits import CaseLimit, case_limits_of, scaled_multipliers
 from ltcoord.solve.diagnosis import MOVE_MARGIN, Depth, diagnose, first_few, losses_in_words
 from ltcoord.solve.linear import LinearEngine
+from ltcoord.solve.tolerances import VERTEX_NOISE
 
 _DEPTH = Depth(conflicts=3, trials=8)
 _PLANT_TABLES = {"intervals", "trades", "units", "unit_intervals", "emission_rules"}
@@ -31,7 +32,7 @@ class ElasticPlan:
 
     def diagnose(self, caveat: str = "") -> InfeasibleError | None:
         """The error that names the limits in conflict and ends with the caveat; or None, if no limit has to move."""
-        return diagnose(self, _DEPTH, caveat)
+        return diagnose(self, _DEPTH, " ".join(filter(None, [caveat, self._caveat_on_crests()])))
 
     def nearest_solution(self) -> Solution:
         """The solution that passes the limits least."""
@@ -83,6 +84,20 @@ class ElasticPlan:
         if losses:
             return f"{names} would run dry{losses}. Check those figures, and the initial volumes."
         return f"{names} would have less water at a higher wetness. Check the inflows' blocks."
+
+    def _caveat_on_crests(self) -> str:
+        """A sentence for when the least moves let water pass a crest from below, which a linear model cannot forbid."""
+        crests = self._model.crests
+        if not crests:
+            return ""
+        try:
+            lakes = crests.lakes_passed_from_below(self.nearest_solution(), VERTEX_NOISE)
+        except LinearInfeasibility:
+            return ""
+        if not lakes:
+            return ""
+        names = first_few([f'"{name}"' for name in lakes])
+        return f"These figures let water pass the crest of {names} at any level, so larger changes may be needed."
 
     def _reservoirs_in(self, proof: Solution) -> str:
         """The names of the reservoirs whose balance has a multiplier. It is blank if none has."""

@@ -16,12 +16,13 @@ from ltcoord.arrays import Flags, Floats
 from ltcoord.errors import SolverError
 from ltcoord.formulation import Model
 from ltcoord.formulation.coverage import Coverage
-from ltcoord.formulation.limits import Limit
+from ltcoord.formulation.limits import VOLUME, Limit
 from ltcoord.log import note
 from ltcoord.nlp import Ipopt, LinearInfeasibility, NewBounds, Solution
 from ltcoord.solve.capacity_prices import CapacityPrices
 from ltcoord.solve.interior import InteriorExact
 from ltcoord.solve.linear import LinearEngine
+from ltcoord.solve.tolerances import BARRIER_NOISE
 
 _PERTURBATION = 1e-6  # of a block's scale
 _INTERIOR_PERTURBATION = 1e-5  # of a block's scale, and far above what IPOPT's barrier keeps clear
@@ -121,6 +122,7 @@ def _prices(model: Model[Coverage], audit: Solution, readings: _Readings) -> Pri
         for limit, looser in zip(model.limits, readings.looser, strict=True)
     ]
     shadow_prices += _capacity_prices(model, readings.unmoved)
+    shadow_prices.append(_crest_prices(model, readings.unmoved))
     return Prices(water_value + 0.0, marginal_cost + 0.0, shadow_prices)  # adding 0.0 turns −0.0 into 0.0
 
 
@@ -135,19 +137,45 @@ def _shadow_prices(
         savings = savings + limit.direct_saving
         is_felt = is_reached | (limit.direct_saving > 0)
 
-    indirect = np.zeros_like(savings)
-    if limit.peak_mw is not None and limit.peak_mw.any():
-        indirect += limit.peak_mw @ CapacityPrices(model, looser).of_machines()
-    if limit.knock_on:
-        indirect += limit.knock_on.savings(looser)
-    # A turbine meets its limits at every peak, whatever its mean flow. A reservoir's are listed where it meets them.
+    indirect = _indirect_savings(model, limit, looser)
     if limit.table == "reservoirs":
-        indirect = is_felt * indirect.sum(axis=1, keepdims=True) / is_felt.sum(axis=1, keepdims=True).clip(1)
-    savings = np.maximum(savings + indirect, 0)
+        savings = _with_indirect_savings(savings, indirect.sum(axis=1, keepdims=True), is_felt)
+    else:  # a turbine meets its limits at every peak, whatever its mean flow
+        savings = np.maximum(savings + indirect, 0)
 
     # Of two limits that bind together, neither saves alone, but each has a multiplier once the other moves.
     has_multiplier = np.any([limit.savings(other) for other in (readings.unmoved, *readings.looser)], axis=0)
     return ShadowPrices(limit, savings, (is_reached & has_multiplier) | (savings > 0))
+
+
+def _indirect_savings(model: Model[Coverage], limit: Limit, looser: Solution) -> Floats:
+    """What relaxing a limit saves through peak capacity and other constraints. It may be negative."""
+    savings = np.zeros(limit.figures.shape)
+    if limit.peak_mw is not None and limit.peak_mw.any():
+        savings += limit.peak_mw @ CapacityPrices(model, looser).of_machines()
+    if limit.knock_on:
+        savings += limit.knock_on.savings(looser)
+    if (limit.table, limit.column) == ("reservoirs", "max_hm3"):  # it is the crest of the lake's overflow too
+        ways = model.system.waterways
+        savings -= (ways.drains * ways.is_overflow) @ model.crests.costs_of_raising(looser, BARRIER_NOISE)
+    return savings
+
+
+def _with_indirect_savings(savings: Floats, indirect: Floats, is_felt: Flags) -> Floats:
+    """List a reservoir's indirect saving in the intervals where it meets the limit. A loss shrinks its savings."""
+    gain = is_felt * indirect.clip(0) / is_felt.sum(axis=1, keepdims=True).clip(1)
+    total = savings.sum(axis=1, keepdims=True)
+    share_lost = np.divide((-indirect).clip(0), total, out=np.zeros_like(total), where=total > 0)
+    return savings * (1 - share_lost).clip(0) + gain
+
+
+def _crest_prices(model: Model[Coverage], solution: Solution) -> ShadowPrices:
+    """What lowering the crest of each stated spill would save."""
+    ways = model.system.waterways
+    crest_hm3 = np.where(ways.is_overflow, np.nan, ways.crest_hm3)
+    limit = Limit("waterways", "crest_hm3", model.water.flow_m3s, "lower", crest_hm3, VOLUME)
+    savings = model.crests.costs_of_raising(solution, BARRIER_NOISE) * limit.is_set
+    return ShadowPrices(limit, savings, savings > 0)
 
 
 def _capacity_prices(model: Model[Coverage], solution: Solution) -> list[ShadowPrices]:

@@ -14,7 +14,7 @@ from ltcoord.case.case import with_defaults
 from ltcoord.case.schema import TABLE_NAMES, measure_column
 from ltcoord.errors import LtcoordError
 from ltcoord.formulation import State
-from ltcoord.formulation.limits import Limit
+from ltcoord.formulation.limits import WATER_TABLES, Limit
 from ltcoord.planning import Plan
 from ltcoord.studies.actuals import Actuals, grid_of
 from ltcoord.studies.state_to_date import state_to_date
@@ -33,7 +33,7 @@ _LEAST_DEMAND_GWH = 1e-9  # a divisor in place of 0, for the intervals that have
 def remainder(case: Case, system: System, budget: Plan, actuals: Actuals) -> tuple[Case, list[str]]:
     """The case of the intervals that are left, in which each limit has lost what the completed actuals used of it.
 
-    Also returns a warning for each maximum that is already passed.
+    Also returns warnings: of each maximum that is already passed, and of what was taken from the budget.
     """
     tables = {name: getattr(case, name) for name in TABLE_NAMES}
     if case.history_fit:  # a fit to fewer intervals would give other blocks
@@ -47,7 +47,10 @@ def remainder(case: Case, system: System, budget: Plan, actuals: Actuals) -> tup
     for limit in horizon_limits:
         used = state.get(f"{limit.table}.{limit.column}")
         if used is not None:
-            warnings += _deduct(tables[limit.table], case, limit, used.ravel())
+            frame = tables[limit.table]
+            warnings += _deduct(frame, case, limit, used.ravel()[: len(frame)])  # overflows come after the stated ways
+            if limit.table in WATER_TABLES:
+                warnings.append(f"Volumes and flows to date count toward {limit.column}, and are taken as budgeted.")
     _carry_monthly_limits(tables["contracts"], case, system, len(actuals.past), state)
     _carry_discounts(tables, actuals)
     _fix_commitments(tables, "contract", budget.purchases, "purchase_gwh_heat", "firm_gwh_heat", "max_gwh_heat")
@@ -87,7 +90,7 @@ def _deduct(frame: pd.DataFrame, case: Case, limit: Limit, used: Floats) -> list
     share_left = (1 - used / whole.where(whole > 0)).clip(lower=0).fillna(0)
     for spelling in {column, measure_column(column)}:
         frame[spelling] *= share_left
-    if not column.startswith("max"):
+    if limit.side == "lower":
         return []
     return [
         f'"{name}" is already past its {column}: {figure(amount)} against {figure(most)}. No more is planned.'

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Floats, by_row, membership
+from ltcoord.arrays import Floats, by_row
 from ltcoord.formulation import Model, Scenarios, State, build
 from ltcoord.formulation.limits import Limit
 from ltcoord.planning import Plan
@@ -23,12 +23,12 @@ def state_to_date(system: System, budget: Plan, actuals: Actuals) -> ToDate:
     window = Window(0, len(actuals.past))
     model = build(system, window, Scenarios.at_expected_hydro(system), coverage=lambda *_: None)
     unknown = {block.name: np.array(np.nan) for block in model.nlp.decisions}
-    point = model.nlp.point(unknown | _fuel_and_trade(model, actuals) | _rivers(model, budget))
+    point = model.nlp.point(unknown | _fuel_and_trade(model, budget, actuals) | _rivers(model, budget))
     return ToDate(model.closing_state(point), [limit for limit in model.limits if limit.is_on_horizon])
 
 
-def _fuel_and_trade(model: Model[None], actuals: Actuals) -> dict[str, Floats]:
-    """Share an interval's purchases among its open subperiods by their hours, and a burn among its unit's blocks."""
+def _fuel_and_trade(model: Model[None], budget: Plan, actuals: Actuals) -> dict[str, Floats]:
+    """The variables of fuel and trade. An interval's amounts are shared among its open subperiods by their hours."""
     system = model.system
     time = system.time
     burns = system.burns
@@ -46,15 +46,40 @@ def _fuel_and_trade(model: Model[None], actuals: Actuals) -> dict[str, Floats]:
     burnt_gwh_heat = by_subperiod(
         actuals.generation, {"unit": burns.unit_names, "fuel": burns.fuels.names}, "burn_gwh_heat", time.subperiod_h
     )
-    firings_of_burn = membership(range(len(burns.unit_names)), burns.burn_of_firing).sum(axis=1)
-    firing_gwh_heat = (burnt_gwh_heat / by_row(firings_of_burn))[burns.burn_of_firing]
+    gwh_per_gwh_heat = _firing_per_heat_burnt(system, budget)[:, time.interval_of_subperiod]
     trades = pd.DataFrame({"trade": system.trades.names})
     return {
         purchases.taken_gwh_heat.name: by_subperiod(actuals.purchases, contracts, "purchase_gwh_heat", open_h),
         purchases.shortfall_gwh_heat.name: by_subperiod(actuals.purchases, contracts, "shortfall_gwh_heat", open_h),
-        model.fuel.firing_gwh.name: firing_gwh_heat / burns.heat_rate[:, time.interval_of_subperiod],
+        model.fuel.firing_gwh.name: burnt_gwh_heat[burns.burn_of_firing] * gwh_per_gwh_heat,
         model.trades.traded_gwh.name: grid_of(actuals.trades, trades, actuals.past, "energy_gwh"),
     }
+
+
+def _firing_per_heat_burnt(system: System, budget: Plan) -> Floats:
+    """By firing and interval: its energy for each GWh of heat that its unit burns of its fuel.
+
+    The actuals do not say which blocks ran. The heat is split between the best and the worst, so that the unit's
+    efficiency is the budget's; or evenly, where the budget burnt none.
+    """
+    burns = system.burns
+    past = list(system.time.intervals)
+    rows = budget.generation[budget.generation.interval.isin(past)]
+    names = pd.DataFrame({"unit": burns.unit_names, "fuel": burns.fuels.names})
+    energy_gwh = grid_of(rows, names, past, "energy_gwh")
+    heat_gwh = grid_of(rows, names, past, "burn_gwh_heat")
+    efficiency = 1 / burns.heat_rate
+    share_of_heat = np.zeros_like(efficiency)
+    for burn, interval in np.ndindex(heat_gwh.shape):
+        firings = np.flatnonzero(burns.burn_of_firing == burn)
+        own = efficiency[firings, interval]
+        share_on_best = 0.5
+        if heat_gwh[burn, interval] > 0 and own.max() > own.min():
+            budgeted = energy_gwh[burn, interval] / heat_gwh[burn, interval]
+            share_on_best = float(np.interp(budgeted, [own.min(), own.max()], [0, 1]))
+        share_of_heat[firings[own.argmax()], interval] += share_on_best
+        share_of_heat[firings[own.argmin()], interval] += 1 - share_on_best
+    return share_of_heat * efficiency
 
 
 def _rivers(model: Model[None], budget: Plan) -> dict[str, Floats]:

@@ -32,6 +32,7 @@ class RestOfYear:
         water = self.model.water
         self.model.nlp.set_values(water.inflow_m3s, inflow_m3s)
         bounds = {block: (block.lower, np.where(is_known, 0, block.upper)) for block in water.commodities}
+        # Where the inflow is known, only the nearest wetness's own limits apply, and none on a commodity.
         is_other_wetness = ~self._is_nearest_wetness(water.inflow_m3s.values[0])[:, None]
         for water_limit in self.model.water_limits:
             block = water_limit.limit.block
@@ -110,6 +111,7 @@ class Year:
             rest = self._rest_from(now)
             if state:
                 rest.model.open_with(state)
+                # Tolerances are shares of the whole year's cost. Both models' objectives count the initial value.
                 so_far = Solution.of(whole.model.nlp, carried_out, {})
                 rest.linear.cost_before_window = so_far.cost - self._system.initial_value
             is_now = rest.model.system.time.number_in_horizon == now

@@ -56,6 +56,7 @@ class Waterways(Arrays):
     is_turbine: Annotated[Flags, "waterway"]
     is_pump: Annotated[Flags, "waterway"]
     is_spill: Annotated[Flags, "waterway"]
+    is_overflow: Annotated[Flags, "waterway"]  # a spill that the case does not state, whose crest is the full lake
     drains: Annotated[Floats, "reservoir", "waterway"]  # 1 where it takes its water
     fills: Annotated[Floats, "reservoir", "waterway"]  # 1 where it leads
     min_m3s: Annotated[Floats, "waterway"]
@@ -118,6 +119,7 @@ def read_waterways(case: Case, table: pd.DataFrame) -> Waterways:
         is_turbine=kinds == "turbine",
         is_pump=kinds == "pump",
         is_spill=kinds == "spill",
+        is_overflow=np.arange(len(table)) >= len(case.waterways),
         drains=membership(reservoirs, table["from"]),
         fills=membership(reservoirs, table["to"]),
         min_m3s=numbers_in(table.min_m3s),

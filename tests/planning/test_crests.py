@@ -127,3 +127,33 @@ def test_a_large_case_keeps_the_rule_and_says_what_another_timing_could_be_worth
 def test_a_crest_out_of_place_is_refused(row, words):
     with pytest.raises(ltcoord.InputError, match=words):
         two_lakes([30], spill=row)
+
+
+@pytest.mark.parametrize(("prices", "saving"), [([50, 50, 50], 0), ([30, 30, 90], 60e3 / HM3_PER_GWH)])
+def test_the_price_of_a_larger_lake_is_net_of_its_higher_crest(prices, saving):
+    """The lake overflows in the second interval. Its turbine can empty it in the third only if that is wide enough."""
+    case = two_lakes([50, 50, 0], prices, max_gwh=8 if saving else 50)
+    plan, larger = (
+        solved(case.change("reservoirs", "high", max_hm3=case.reservoirs.max_hm3[0] + step), "exact") for step in (0, 1)
+    )
+    price = plan.limits.query("limit == 'max_hm3' and name == 'high'").shadow_price.sum()
+    assert price == pytest.approx(max(plan.cost - larger.cost, 0), rel=1e-4, abs=1e-2)
+    assert price == pytest.approx(saving, rel=1e-4, abs=1e-2)
+
+
+def test_a_crest_is_worth_the_water_that_it_holds_back():
+    limits = solved(two_lakes([30, 30], spill={"crest_hm3": 72}), "exact").limits
+    assert limits.query("limit == 'crest_hm3'").shadow_price.sum() == pytest.approx(50e3 / HM3_PER_GWH, rel=1e-4)
+
+
+def test_advice_that_takes_no_account_of_a_crest_says_so():
+    with pytest.raises(ltcoord.InfeasibleError, match='pass the crest of "high" at any level'):
+        ltcoord.plan(two_lakes([60, 60], spill={"crest_hm3": 170, "max_m3s": 5}))
+
+
+@pytest.mark.slow
+def test_a_replan_of_a_large_case_does_not_keep_a_timing_that_no_longer_suits(monkeypatch):
+    monkeypatch.setattr(driver, "LARGE", 0)
+    earlier = ltcoord.plan(two_lakes([50, 50], max_gwh=50), "exact")
+    wetter = two_lakes([70, 50], max_gwh=50)
+    assert ltcoord.plan(wetter, "exact", start=earlier).cost == pytest.approx(130e3 * 50, rel=1e-5)

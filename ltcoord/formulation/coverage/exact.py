@@ -47,11 +47,12 @@ class Exact:
         return {block.name: np.array([by_cut.get(cut, 0) for cut in cuts]) for block, cuts in self.blocks.items()}
 
     def other_multipliers(self, solution: Solution) -> dict[str, Floats]:
-        """All the multipliers but the cuts', whose blocks' names another programme gives to other rows."""
+        """The multipliers by block, without the cuts'. Another programme has other cuts under the same names."""
         names = {block.name for block in self.blocks}
         return {name: each for name, each in solution.all_multipliers.items() if name not in names}
 
     def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
+        """None: this coverage fits no curve."""
         return {}
 
     def slices(self, solution: Solution) -> list[Slice]:
