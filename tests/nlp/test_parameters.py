@@ -40,13 +40,13 @@ def knapsacks():
 def test_ctrl_c_inside_highs_is_an_interrupt_and_not_a_solver_s_failure():
     handler = signal.getsignal(signal.SIGINT)
     with pytest.raises(KeyboardInterrupt):
-        run_highs(knapsacks(), {}, stop=lambda: signal.raise_signal(signal.SIGINT))
+        run_highs(knapsacks(), {"mip_max_nodes": 100}, stop=lambda: signal.raise_signal(signal.SIGINT))
     assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_a_fault_in_the_caller_s_stop_comes_back_as_it_is():
     with pytest.raises(ZeroDivisionError):
-        run_highs(knapsacks(), {}, stop=lambda: 1 / 0)
+        run_highs(knapsacks(), {"mip_max_nodes": 100}, stop=lambda: 1 / 0)
 
 
 def test_a_warm_start_with_an_unknown_name_is_an_error():
