@@ -43,12 +43,11 @@ def read_text(path: Path, encoding: str | None = None) -> Decoded:
     """Read a text file. Its `encoding` is detected unless it is given."""
     data = _read_bytes(path)
     taken = codec_name(encoding or _detect(data))
+    _refuse_nul(path, data.decode(taken, errors="replace"))
     try:
         text = data.decode(taken)
     except UnicodeError:
         raise _not_text(path, encoding) from None
-    if "\0" in text:
-        raise _not_text(path, encoding)
     note = None
     if not encoding and not is_utf8(taken):
         note = f"{path.name} is not in UTF-8, and was read as {taken}. If letters look wrong, give its encoding."
@@ -93,6 +92,18 @@ def _read_bytes(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError.about(path.name, f"cannot be read: {error.strerror}.") from None
+
+
+def _refuse_nul(path: Path, text: str) -> None:
+    """Refuse a NUL character: it is a stray one, or the file is not text in the encoding in which it was read."""
+    before, nul, _ = text.partition("\0")
+    if nul:
+        row = len(re.split(r"\r*\n|\r", before))
+        message = (
+            f"is not a text file as it stands: row {row} has a NUL character (a byte of 0), which an editor may not "
+            "show. Type that row again. If the file is of another kind, or in UTF-16, save it as CSV in UTF-8."
+        )
+        raise InputError.about(path.name, message)
 
 
 def _not_text(path: Path, encoding: str | None) -> InputError:

@@ -22,6 +22,8 @@ _MERGED = re.compile(rb'mergeCell ref="(?P<range>[A-Z]+(?P<top>\d+):[A-Z]+(?P<bo
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
 _CALCULATION_TAG = re.compile(rb"<(\w+:)?calcPr\b[^>]*>")
 _CALCULATION_IS_DUE = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcCompleted=["'](0|false)""")
+_CALCULATES_BY_HAND = re.compile(rb"""calcMode=["']manual""")
+_SAVES_UNCALCULATED = re.compile(rb"""calcOnSave=["'](0|false)""")
 _PLACEHOLDERS = (None, 0, "", "0")  # what programs store for a formula that they cannot calculate
 
 # A Strict workbook is an ordinary one under other namespaces, which openpyxl does not know.
@@ -118,6 +120,7 @@ def _refuse_uncalculated(
 
     A spreadsheet always records how it calculates. A stored 0 or blank is a placeholder where that record asks for a
     calculation, as XlsxWriter's does; and where there is no record and no formula has any other value.
+    Where the record says that the workbook is calculated only by hand, and not on saving, no stored value is trusted.
     """
     stored = {
         (title, cell.row, cell.coordinate): values[title].get(place)
@@ -130,12 +133,18 @@ def _refuse_uncalculated(
     record = _CALCULATION_TAG.search(b"".join(text for name, text in parts.items() if name.endswith("workbook.xml")))
     is_calculated = not _CALCULATION_IS_DUE.search(record[0]) if record else len(doubtful) < len(stored)
 
-    problems = []
-    for title, row, coordinate in valueless if is_calculated else doubtful:
-        message = (
-            f"has a formula in {coordinate} that was never calculated. Open the workbook in a spreadsheet, "
-            "and save it. In LibreOffice, first recalculate it with Ctrl+Shift+F9."
+    refused = valueless if is_calculated else doubtful
+    cause = "that was never calculated. Open the workbook in a spreadsheet, and save it."
+    if record and _CALCULATES_BY_HAND.search(record[0]) and _SAVES_UNCALCULATED.search(record[0]):
+        refused = list(stored)
+        cause = (
+            "whose value may never have been calculated, as the workbook's calculation is manual. In Excel, set "
+            "Formulas > Calculation Options to Automatic, recalculate with Ctrl+Alt+F9, and save it."
         )
+
+    problems = []
+    for title, row, coordinate in refused:
+        message = f"has a formula in {coordinate} {cause} In LibreOffice, first recalculate it with Ctrl+Shift+F9."
         problems.append(Problem(f"{path.name}, sheet {title}", row, None, message))
     if problems:
         raise InputError(problems)

@@ -84,3 +84,10 @@ def test_files_that_belong_together_share_a_code_page(saved):
     ]
     assert list(encodings_of(paths).values()) == ["cp1250", "cp1250", "utf-8"]
     assert list(encodings_of(paths, "iso8859-2").values()) == ["iso8859-2", "iso8859-2", "utf-8"]
+
+
+@pytest.mark.parametrize("encoding", [None, "cp1252", "utf-8"])
+@pytest.mark.parametrize("name", ["G\0x", "Á\0guas"])
+def test_a_nul_is_named_with_its_row(saved, name, encoding):
+    with pytest.raises(InputError, match="row 2 has a NUL character"):
+        read_text(saved(f"unit,capacity_mw\n{name},150\n", "utf-8"), encoding)

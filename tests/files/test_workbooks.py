@@ -27,8 +27,9 @@ def rewrite(path, *changes):
     return path
 
 
-def with_formulas(folder, *stored_values, number_format="General"):
+def with_formulas(folder, *stored_values, number_format="General", mode="auto"):
     with xlsxwriter.Workbook(folder / "book.xlsx") as book:
+        book.set_calc_mode(mode)
         sheet = book.add_worksheet("prices")
         for column, value in enumerate(stored_values):
             sheet.write_formula(0, column, "=Z1*2", book.add_format({"num_format": number_format}), value)
@@ -86,3 +87,14 @@ def test_a_strict_workbook(tmp_path):
         (rb'(<c r="C1" s="\d+")><v>[\d.]+', rb'\1 t="d"><v>2027-01-31T11:59:59.99999979045242400'),
     )
     assert read_workbook(tmp_path / "book.xlsx") == {"load": {1: ["Peña", "2.5", "2027-01-31 12:00"]}}
+
+
+@pytest.mark.parametrize(("mode", "stored"), [("manual", 0), ("manual", 24), ("auto_except_tables", 0)])
+def test_no_mode_of_calculation_lets_an_uncalculated_formula_pass(tmp_path, mode, stored):
+    with pytest.raises(InputError, match=r"formula in A1 .*never .*calculated"):
+        read_workbook(with_formulas(tmp_path, stored, mode=mode))
+
+
+@pytest.mark.parametrize("setting", [b' calcMode="manual"', b' calcOnSave="0"'])
+def test_a_workbook_that_calculates_by_itself_or_on_saving_is_read(tmp_path, setting):
+    assert read_workbook(rewrite(with_formulas(tmp_path, 0, mode="manual"), (setting, b""))) == {"prices": {1: ["0"]}}
