@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ltcoord.files.cells import number_readers
+from ltcoord.files.decoding import read_text
 from ltcoord.files.sheets import Sheet, heading, read_sheet, write_sheet
 
 SUMMARY = "summary.json"
@@ -43,6 +44,13 @@ def as_cell(value: object) -> str:
 def write_table(path: Path, table: pd.DataFrame, text_columns: Collection[str]) -> None:
     rows = (list(map(as_cell, row)) for row in table.itertuples(index=False))
     write_sheet(path, list(table), rows, text_columns)
+
+
+def count_rows(path: Path) -> int:
+    """Return the most rows that a table can have: its filled lines, less the header. A missing file has none."""
+    lines = read_text(path).text.split("\n") if path.exists() else []
+    filled = [line for line in lines if line.strip(",;\t ")]
+    return len(filled[1:])
 
 
 def read_table(

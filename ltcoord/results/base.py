@@ -15,6 +15,7 @@ from ltcoord.files.results import (
     SUMMARY,
     DamagedTableError,
     as_cell,
+    count_rows,
     read_summary,
     read_table,
     write_summary,
@@ -196,12 +197,27 @@ class Result:
         parts = cls._summary_entries(folder, summary)
         parts |= {name: cls._read_table(folder, name, summary) for name in cls._layout.tables}
         parts |= {name: kind._load(folder / name) for name, kind in cls._inner_results.items()}
-        result = cls(case=cls._read_case(folder / CASE), **parts, **cls._read_other_files(folder))
+        result = cls(case=cls._stored_case(folder, summary), **parts, **cls._read_other_files(folder))
         case_rows = result._case_rows()
         for name, written in summary.get("rows", {}).items():
             if name.startswith(f"{CASE}/") and case_rows.get(name, 0) < written:
                 raise cls._refusal(folder, Fault(f"{name}.csv", _count_words(case_rows.get(name, 0), written)))
         return result._in_order(folder)._checked(folder, has_counts="rows" in summary)
+
+    @classmethod
+    def _stored_case(cls, folder: Path, summary: Mapping[str, Any]) -> Any:
+        """Read the result's case. If that fails, blame a table that was cut, and not the others that refer to it."""
+        try:
+            return cls._read_case(folder / CASE)
+        except InputError as error:
+            problems = error.problems
+        for file in cls._case_files:
+            written = summary.get("rows", {}).get(f"{CASE}/{file.removesuffix('.csv')}", 0)
+            found = count_rows(folder / CASE / file) if written else 0
+            if found < written:
+                raise cls._refusal(folder, Fault(f"{CASE}/{file}", _count_words(found, written)))
+        damage = cls._refusal(folder, Fault(CASE, "it cannot be read as a case, for the reasons below"))
+        raise InputError([*damage.problems, *problems])
 
     def _in_order(self, folder: Path) -> Self:
         """Return the result with its rows in order. Raise InputError if they are not those that its case implies."""
@@ -261,7 +277,9 @@ class Result:
     @classmethod
     def _refusal(cls, folder: Path, fault: Fault) -> InputError:
         remedy = f"Restore it in {folder} from a copy, or run ltcoord {cls._layout.command} again."
-        return InputError.about(fault.file, f"is not as ltcoord wrote it: {fault.words}. {remedy}")
+        return InputError.about(
+            fault.file, f"is not as ltcoord wrote it: {fault.words}. The result is damaged. {remedy}"
+        )
 
 
 def save_with_pages(result: Result, folder: Path, render_pages: Callable[[], Mapping[str, bytes]]) -> None:

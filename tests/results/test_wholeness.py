@@ -200,3 +200,18 @@ def test_an_allocation_s_limits_may_be_edited(released, tmp_path):
     shortterm.load_allocation(released / "allocation").save(tmp_path, report=False)
     edit(tmp_path / "unit_hours.csv", "4,tarn-1,cycling,3.75,2.0,9.0\n", "4,tarn-1,off,0,,12\n")
     assert shortterm.load_allocation(tmp_path).unit_hours.max_on_h.iloc[-1] == 12
+
+
+def test_a_cut_table_of_the_case_is_blamed_and_not_those_that_refer_to_it(tmp_path):
+    case = make_case(**intervals(50, 60), **thermal(a=(100, 0, 20)))
+    changes = pd.DataFrame({"interval": case.intervals.interval, "unit": "a", "capacity_mw": [90, 80]})
+    ltcoord.plan(case.replace(unit_intervals=changes), "exact").save(tmp_path)
+    path = tmp_path / "case/intervals.csv"
+    path.write_bytes(CUTS["by a row"](path.read_bytes().splitlines(keepends=True)))
+    with pytest.raises(
+        InputError, match=r"^case/intervals\.csv: .* 1 row, where ltcoord wrote 2\. The result is damaged"
+    ):
+        ltcoord.load_plan(tmp_path)
+    without_counts(tmp_path)
+    with pytest.raises(InputError, match=r"^case: is not as ltcoord wrote it.* The result is damaged"):
+        ltcoord.load_plan(tmp_path)
