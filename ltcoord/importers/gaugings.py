@@ -10,6 +10,7 @@ import pandas as pd
 
 from ltcoord.errors import InputError
 from ltcoord.importers import quantities
+from ltcoord.importers.doubts import check_brackets, check_scale
 from ltcoord.importers.flow_columns import column_of_units, columns_of_values, label_columns, station_column
 from ltcoord.importers.flow_dates import Calendar
 from ltcoord.importers.flow_units import FLOW_UNITS
@@ -56,7 +57,7 @@ def find_gaugings(
         for gauging in _split_by_labels(records, dates, heading, source, labels | {"station": station}):
             try:
                 _check_quantity(gauging, is_asked=bool(asked), has_unit=unit is not None)
-                flows.append(replace(gauging, unit=unit or _stated_unit(gauging)))
+                flows.append(replace(gauging, unit=unit or _checked_unit(gauging, is_asked=bool(asked))))
             except InputError as refusal:
                 refusals.append(refusal)
     if not asked:
@@ -106,6 +107,8 @@ def _check_quantity(gauging: Gauging, is_asked: bool, has_unit: bool) -> None:
         quantity = quantities.other_quantity(text)
         if quantity:
             raise records.error(f"{gauging.source} holds {quantity}, not flow.")
+        if quantities.is_running_total(text):
+            raise records.error(f"{gauging.source} holds a running total, not each step's flow. Take its differences.")
     with suppress(UnclearUnitError):  # --unit settles an unclear unit, but does not make a depth a flow
         FLOW_UNITS.stated_in(records, [gauging.heading, caption, gauging.unit_label])
     if not is_asked and (quantities.is_extreme(gauging.statistic) or quantities.is_extreme(gauging.heading)):
@@ -118,6 +121,23 @@ def _check_quantity(gauging: Gauging, is_asked: bool, has_unit: bool) -> None:
     if said:
         quantity, line = said
         raise records.error(f'"{line[:100]}" says that the file holds {quantity}, not flow. If not so, give --unit.')
+
+
+def _checked_unit(gauging: Gauging, is_asked: bool) -> Unit | None:
+    """Return the unit that the file states for a record. Raise an error if something else in it casts doubt on that."""
+    records = gauging.records
+    column = next(iter(gauging.dates))
+    unit = _stated_unit(gauging)
+    check_scale(records, column, unit, FLOW_UNITS)
+    if unit is None:
+        check_brackets(records, column, FLOW_UNITS)
+    elif unit.period == "step" and not is_asked:
+        own = " ".join([gauging.heading, gauging.parameter, records.captions.get(column, "")])
+        titles = [line for line in records.metadata if not quantities.is_running_total(line)]
+        if "volum" in own.casefold() and not any(map(quantities.says_flow, [own, *titles])):
+            message = f"{gauging.source} may be storage. If it is the inflow of each step, give --unit or --column."
+            raise records.error(message)
+    return unit
 
 
 def _stated_unit(gauging: Gauging) -> Unit | None:

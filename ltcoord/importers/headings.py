@@ -21,6 +21,10 @@ UNIT_KEY = (
     r"units?(?:[ _]of[ _]measure(?:ment)?|[ _]?(?:short[ _]?)?(?:name|symbol))?|uom"
     r"|unidad(?:es?)?|unités?|unità|einheit|enhet|単位"
 )
+SCALE_KEY = (
+    r"(?:(?:units?|values?|data)[ _])?(?:multiplier|mult|multiplicador|multiplicateur|divisor|scale|scaling|fa[ck]tor"
+    r"|(?:scale|scaling|scalar|multiplication|multiplying|conversion)[ _-]?factor)"
+)
 QUANTITY_KEY = (
     r"param(?:eters?|[eè]tre|[aâá]metro)?(?:[ _]?(?:cd|code|id|name|type(?:[ _]name)?))?|vari[aá](?:ble|vel)|quantity"
     r"|data[ _]?(?:type|set content)|observed[ _]?property|grandeur"

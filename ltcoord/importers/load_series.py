@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ltcoord.importers.doubts import check_brackets, check_scale
 from ltcoord.importers.load_columns import SAYS_REGION, load_column, one_row_a_step, region_column, total_among
 from ltcoord.importers.load_units import LOAD_UNITS, MW
 from ltcoord.importers.numbers import NO_VALUE
+from ltcoord.importers.quantities import is_running_total
 from ltcoord.importers.records import Records, quoted
 from ltcoord.importers.stamps import CLOCK_CHANGE_MONTHS, HOUR, Stamps, read_stamps, step_of
 from ltcoord.importers.units import Unit, unit_column
@@ -37,7 +39,7 @@ def read_series(records: Records, options: LoadOptions) -> tuple[pd.Series, str]
     region = region_column(records, stamps.start, taken=[*stamps.columns, *columns])
     if not columns:
         columns = [load_column(records, taken=[*stamps.columns, region or ""])]
-    units = {column: options.unit or _stated_unit(records, column) for column in columns}
+    units = {column: options.unit or _checked_unit(records, column) for column in columns}
     # 15.117 may well be 15,117 kW or MW, but no system has so many GW.
     are_gigawatts = all(unit and unit.amount >= 1e3 for unit in units.values())
     values = _values(records, columns, fixed_decimals=are_gigawatts)
@@ -95,6 +97,17 @@ def _checked_step(records: Records, start: pd.Series) -> pd.Timedelta:
         message = f"has a time that is off the file's steps of {60 * (step / HOUR):g} minutes."
         raise records.error(message, is_stray.idxmax())
     return step
+
+
+def _checked_unit(records: Records, column: str) -> Unit | None:
+    """Return the unit that the file states for a column. Raise an error if something else in it casts doubt on that."""
+    if is_running_total(column):
+        raise records.error(f'column "{column}" holds a running total, not the load of a step. Take its differences.')
+    unit = _stated_unit(records, column)
+    check_scale(records, column, unit, LOAD_UNITS)
+    if unit is None:
+        check_brackets(records, column, LOAD_UNITS)
+    return unit
 
 
 def _stated_unit(records: Records, column: str) -> Unit | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ltcoord.importers.flow_units import FLOW_UNITS
-from ltcoord.importers.headings import DATE_PARTS, QUANTITY_KEY, UNNAMED, with_words_apart
+from ltcoord.importers.headings import DATE_PARTS, QUANTITY_KEY, SCALE_KEY, UNNAMED, with_words_apart
 from ltcoord.importers.records import Records
 
 
@@ -38,6 +38,9 @@ _OTHER_QUANTITIES = {
     "velocity": _words(r"velocity|speed"),
     "water quality": _words(r"conduct\w+|turbidity|ph|oxygen|salinity|sediment|nitrate|concentration"),
 }
+_SAYS_RUNNING_TOTAL = _words(
+    r"(?:ac|a|)[ck]umul\w*|cum(?=[ ._]+(?:in)?(?:flow|vol))|running[ _](?:total|sum)|(?:year|month)[ _-]to[ _-]date|ytd"
+)
 _SAYS_CODE = _words(
     r"id|no|nr|num|number|cd|nu|codes?|c[oó]digo|flags?|status|quality|qualifiers?|qual|qcode|qc|grade|sym|symbol"
     r"|approval|type|method|huc|count|index|korrigert|kontrollert|param|parameter|statistic"
@@ -136,6 +139,11 @@ def other_quantity_of_file(records: Records) -> tuple[str, str] | None:
     return None
 
 
+def is_running_total(text: str) -> bool:
+    """Tell whether a text is such as "Cumulative inflow"."""
+    return bool(_SAYS_RUNNING_TOTAL.search(with_words_apart(text)))
+
+
 def is_extreme(text: str) -> bool:
     """Tell whether a heading or a label is such as "Max flow" or "minimum", and not a name such as "Peak Creek"."""
     return bool(_SAYS_EXTREME.search(text)) and (is_generic(text) or is_generic(_SAYS_EXTREME.sub("", text)))
@@ -151,7 +159,7 @@ def is_code(heading: str, cells: pd.Series) -> bool:
         return True
     if _SAYS_PLACE.fullmatch(heading) and (len(heading) > 1 or cells.nunique() <= len(cells) / 3):
         return True
-    return bool(_SAYS_CALENDAR.fullmatch(heading))
+    return bool(_SAYS_CALENDAR.fullmatch(heading) or re.fullmatch(SCALE_KEY, heading, re.IGNORECASE))
 
 
 def counts_rows(cells: pd.Series) -> bool:
