@@ -49,9 +49,10 @@ def check_scale(records: Records, column: str, unit: Unit | None, system: UnitSy
         factors = [cell for cell in records.cells[name].unique() if not NO_VALUE.fullmatch(cell)]
         statements += [f'{factor} in column "{name}"' for factor in factors if not _NO_SCALE.fullmatch(factor)]
     if statements:
+        unit_name = (unit or system.default).name
         error = records.error(
-            f"{statements[0]} gives a scale apart from the unit. Give the two as one, such as "
-            f'--unit "1000 {(unit or system.default).name}", or the unit alone if the numbers need no scaling. '
+            f"{statements[0]} gives a scale apart from the unit. Give the two as one --unit, such as "
+            f'"1000 {unit_name}" for thousands or "0.01 {unit_name}" for hundredths, or the unit alone for no scale. '
             "If the scale changes from row to row, multiply it out first."
         )
         raise UnclearUnitError(error.problems)
