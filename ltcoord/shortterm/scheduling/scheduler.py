@@ -22,6 +22,7 @@ from ltcoord.shortterm.methods.dispatch import NEGLIGIBLE_HYDRO_ERROR
 from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
 from ltcoord.shortterm.methods.stations import is_too_large_for_milp
 from ltcoord.shortterm.scheduling import conflicts
+from ltcoord.shortterm.scheduling.overflows import overflow_warnings
 from ltcoord.shortterm.scheduling.result import Schedule, load_schedule
 from ltcoord.shortterm.scheduling.tables import ScheduleAccounts
 from ltcoord.shortterm.system.system import ShortSystem
@@ -190,6 +191,7 @@ def _checked_schedule(outcome: MethodOutcome, method: str, options: MethodOption
         *case.warnings,
         *outcome.warnings,
         *accounts.soft_limit_warnings(),
+        *overflow_warnings(case, tables["storage"], tables["flows"]),
         *_balance_warnings(outcome, tables["balance"], tolerance),
         *_search_warnings(outcome, method, is_optimal),
     ]
