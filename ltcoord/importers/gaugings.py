@@ -10,7 +10,7 @@ import pandas as pd
 
 from ltcoord.errors import InputError
 from ltcoord.importers import quantities
-from ltcoord.importers.doubts import check_brackets, check_scale
+from ltcoord.importers.ambiguities import check_brackets, check_scale
 from ltcoord.importers.flow_columns import column_of_units, columns_of_values, label_columns, station_column
 from ltcoord.importers.flow_dates import Calendar
 from ltcoord.importers.flow_units import FLOW_UNITS

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ltcoord.importers.doubts import check_brackets, check_scale
+from ltcoord.importers.ambiguities import check_brackets, check_scale
 from ltcoord.importers.load_columns import SAYS_REGION, load_column, one_row_a_step, region_column, total_among
 from ltcoord.importers.load_units import LOAD_UNITS, MW
 from ltcoord.importers.numbers import NO_VALUE
