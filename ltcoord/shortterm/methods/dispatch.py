@@ -41,7 +41,8 @@ def by_nlp(
         programme = LinearProgramme(model.nlp)
         programme.linearise({})
         return MethodOutcome(commitment, model, programme.solve())
-    start = {name: values for name, values in (near or {}).items() if name.endswith(("_m3s", "_hm3"))}
+    shared = model.nlp.shared(near or {})
+    start = {name: values for name, values in shared.items() if name.endswith(("_m3s", "_hm3"))}
     strategies = _STRATEGIES[:1] if is_a_trial else _STRATEGIES
     task = Task(model.nlp, start or _unequal_flows(model), strategies)
     return MethodOutcome(commitment, model, options.ipopt.solve(task))
