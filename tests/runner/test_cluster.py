@@ -110,8 +110,9 @@ def test_workers_with_another_ltcoord_are_named_and_given_no_job(dask, tmp_path,
     for package in ("ltcoord", "pecurve"):
         shutil.copytree(ROOT / package, tmp_path / "edited" / package, ignore=shutil.ignore_patterns("stored"))
     (tmp_path / "edited/ltcoord/one_more.py").write_text("# another version")
-    (tmp_path / "empty/ltcoord").mkdir(parents=True)
-    (tmp_path / "empty/ltcoord/__init__.py").touch()
+    (tmp_path / "empty").mkdir()
+    # Not a package, to which an editable install would lend the checkout's runner.
+    (tmp_path / "empty/ltcoord.py").touch()
     dask.start_worker("outdated", code=tmp_path / "edited")
     dask.start_worker("without the runner", code=tmp_path / "empty")
     jobs = [Job("", str(key), os.getenv, ("WORKER_NAME",)) for key in range(20)]

@@ -65,15 +65,16 @@ def test_a_factor_reaches_every_way_of_giving_the_figure():
     """The invented utility has prices by interval and by the tonne, and an hourly load."""
     case = bundled("example-utility")
     variations = {name: {"vary": name, "times": 1.05} for name in ("price", "demand", "inflows")}
-    base, dear, loaded, wet = map(read_system, [case, *(each.case for each in read_variants(case, variations))])
+    dear_case, loaded_case, wet_case = (each.case for each in read_variants(case, variations))
+    base, dear, loaded, wet = map(read_system, [case, dear_case, loaded_case, wet_case])
     np.testing.assert_allclose(loaded.demand.gross_gwh, 1.05 * base.demand.gross_gwh)
     np.testing.assert_allclose(wet.reservoirs.inflow_m3s, 1.05 * base.reservoirs.inflow_m3s, rtol=1e-6)
     for table in ("contracts", "contract_intervals"):
         before, after = (
-            getattr(each.case, table)[["price_per_mwh_heat", "price_per_measure"]] for each in (base, dear)
+            getattr(each, table)[["price_per_mwh_heat", "price_per_measure"]] for each in (case, dear_case)
         )
         np.testing.assert_allclose(after, 1.05 * before)
-    np.testing.assert_array_equal(dear.trade_price_per_mwh, base.trade_price_per_mwh)
+    np.testing.assert_array_equal(dear.trades.price_per_mwh, base.trades.price_per_mwh)
 
 
 @pytest.mark.slow
