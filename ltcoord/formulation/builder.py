@@ -95,9 +95,10 @@ class Builder:
         A value that is NaN or infinite sets no limit. The details are further fields of the `Limit`.
         """
         bound = np.where(np.isnan(values), -np.inf if side == "lower" else np.inf, values)
-        if len(axes) > 1 and bound.ndim == 1:
+        is_by_period = len(axes) > 1
+        if is_by_period and bound.ndim == 1:
             bound = by_row(bound)
-        if not np.isfinite(bound).any():  # most limits are not set, and rows of zeros take no time
+        if is_by_period and not np.isfinite(bound).any():  # these rows are many, and rows of zeros take no time
             expression = ca.MX(*expression.shape)
         block = self.nlp.constrain(f"{table}.{column}", expression, axes, scale, **{side: bound})
         self.declare(Limit(table, column, block, side, values, unit, **details))
