@@ -78,6 +78,23 @@ def best_rates(reservoirs: pd.DataFrame, waterways: pd.DataFrame) -> Floats:
     return rates.max(axis=1) if rates.any() else np.ones(len(reservoirs))
 
 
+def downstream_mwh_per_hm3(reservoirs: pd.DataFrame, waterways: pd.DataFrame) -> Floats:
+    """What a hm³ of each reservoir gives on its best way to the sea, through every plant on it, with all lakes full."""
+    downhill = waterways[waterways.kind != "pump"]
+    is_turbine = (downhill.kind == "turbine").to_numpy()
+    own_mwh = np.zeros(len(downhill))
+    own_mwh[is_turbine] = turbine_rates(downhill[is_turbine], reservoirs)[:, -1] / HM3_PER_M3S_H
+    drains = membership(reservoirs.reservoir, downhill["from"])
+    fills = membership(reservoirs.reservoir, downhill["to"])
+    mwh = np.zeros(len(reservoirs))
+    for _ in range(len(reservoirs)):  # each round reaches one reservoir further down
+        before = mwh
+        mwh = (drains * (own_mwh + before @ fills)).max(axis=1, initial=0)
+        if np.array_equal(mwh, before):
+            break
+    return mwh
+
+
 def heads_m(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:
     """Each turbine's net head at FILLING_STEPS volumes of its reservoir, from empty to full."""
     return _while_filling(_head_coefficients(turbines, reservoirs), turbines["from"], reservoirs)

@@ -41,7 +41,8 @@ class ViolationSlack:
 def water_prices_per_hm3(system: System, price_per_mwh: float) -> Floats:
     """By reservoir: the price of the energy that a hm³ gives from there down, or the highest one if it gives none."""
     mwh = system.reservoirs.downstream_mwh_per_hm3
-    return price_per_mwh * np.where(mwh > 0, mwh, mwh.max())
+    most_mwh = mwh.max() or 1 / HM3_PER_M3S_H  # with no turbine anywhere, a m³/s counts as a MW
+    return price_per_mwh * np.where(mwh > 0, mwh, most_mwh)
 
 
 def add_violation_slacks(model: Model[object], price_per_mwh: float) -> list[ViolationSlack]:

@@ -9,7 +9,7 @@ import pandas as pd
 from ltcoord.arrays import Flags, Floats, membership
 from ltcoord.case.case import Case, with_defaults
 from ltcoord.case.inflows import local_inflow_m3s
-from ltcoord.case.river import HM3_PER_M3S_H, best_rates, catchments, level_coefficients, with_overflows
+from ltcoord.case.river import catchments, downstream_mwh_per_hm3, level_coefficients, with_overflows
 from ltcoord.case.timeline import Timeline
 from ltcoord.system.axes import Arrays, Names, names_in, numbers_in
 
@@ -46,6 +46,10 @@ class Reservoirs(Arrays):
     @property
     def initial_live_hm3(self) -> Floats:
         return self.initial_hm3 - self.min_hm3
+
+    def stored_gwh(self, live_hm3: Floats) -> Floats:
+        """The total energy in store, through all the plants downstream. The volumes' last axis is the reservoirs'."""
+        return live_hm3 @ self.downstream_mwh_per_hm3 / 1e3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,7 +90,6 @@ def read_reservoirs(case: Case, timeline: Timeline, waterways: pd.DataFrame) -> 
     names = list(reservoirs.reservoir)
     inflows = case.history_fit.inflows if case.history_fit else case.inflows
     withdrawal_m3s = timeline.grid(reservoirs, changes, "withdrawal_m3s")
-    catchment = catchments(names, waterways)
     return Reservoirs(
         names=names_in(reservoirs.reservoir),
         min_hm3=numbers_in(reservoirs.min_hm3),
@@ -95,8 +98,8 @@ def read_reservoirs(case: Case, timeline: Timeline, waterways: pd.DataFrame) -> 
         final_hm3=numbers_in(reservoirs.final_hm3),
         final_price_per_hm3=numbers_in(reservoirs.final_price_per_hm3),
         level_m=level_coefficients(reservoirs.reservoir, reservoirs),
-        catchment=catchment,
-        downstream_mwh_per_hm3=catchment.T @ best_rates(reservoirs, waterways) / HM3_PER_M3S_H,
+        catchment=catchments(names, waterways),
+        downstream_mwh_per_hm3=downstream_mwh_per_hm3(reservoirs, waterways),
         inflow_m3s=local_inflow_m3s(inflows, names, timeline.intervals, case.inflow_probabilities),
         withdrawal_m3s=withdrawal_m3s,
         withdrawal_is_by_interval=np.isfinite(timeline.grid(reservoirs, changes, "withdrawal_m3s", np.nan)),
