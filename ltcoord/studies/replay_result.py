@@ -17,7 +17,7 @@ from ltcoord.report.view import View, write
 from ltcoord.runner import Outcome
 from ltcoord.studies import replay_plots
 from ltcoord.studies.inflow_years import Years
-from ltcoord.text import amount, magnitude
+from ltcoord.text import amount, figure, magnitude
 
 # The three ways in which each year is run, by the prefix of their columns in years.csv.
 _STRATEGIES = {
@@ -26,12 +26,20 @@ _STRATEGIES = {
     "mean_inflow_": "Planning on mean inflows",
 }
 _FIGURES_OF_A_STRATEGY = ("spent", "penalty", "final_value", "emergency_gwh")
+# The parts of the policy's cost, by their columns in years.csv. The worth of the storage is taken off the others.
+_PARTS_OF_THE_COST = {
+    "money_spent": "The policy: money spent",
+    "lost_load_cost": "The policy: lost load",
+    "other_penalty": "The policy: other penalties",
+    "storage_worth": "The policy: worth of storage gained",
+}
+_FINAL_VOLUME = "reservoirs.final_hm3"  # as misses.csv names it
 _QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 _TABLES = ("years", "statistics", "contract_risk", "bands", "purchases", "storage", "misses")
 _HEAT_SUFFIX = "_gwh_heat"
 _FEW_YEARS = 20
 _MOST_CHARTED = 6
-_ROUNDING = 1e-9  # of the budget's turnover: a cost that is nearer to the money spent is the same figure
+_ROUNDING = 1e-9  # of the budget's turnover: a smaller part of the cost is 0
 _SOLVER_NOISE = 1e-6  # of a mean interval's demand: a purchase so near its limit is at it
 
 
@@ -73,8 +81,7 @@ class Replay:
         budget = self.budget
         size, word = magnitude(budget_tables.turnover(budget))
         costs = {f"{prefix}cost": title for prefix, title in _STRATEGIES.items()}
-        if (self.years.cost - self.years.spent).abs().max() > _ROUNDING * budget_tables.turnover(budget):
-            costs |= {"spent": "The policy: money spent", "penalty": "The policy: penalties"}
+        costs |= {part: title for part, title in _PARTS_OF_THE_COST.items() if self._has(part)}
         heats = [name for name in self.statistics.quantity if name.endswith(_HEAT_SUFFIX)]
         energies = {name: name.removesuffix(_HEAT_SUFFIX) for name in heats} | {"emergency_gwh": "Emergency energy"}
         risk = 100 * self.contract_risk.set_index("contract").filter(like="chance").dropna(how="all")
@@ -94,17 +101,44 @@ class Replay:
         chosen = self.statistics.set_index("quantity").loc[list(labels), list(headings)]
         return chosen.rename(index=labels, columns=headings)
 
+    def _has(self, part: str) -> bool:
+        """Return whether any year has this part of the cost."""
+        return bool(self.years[part].abs().max() > _ROUNDING * budget_tables.turnover(self.budget))
+
     def _lead(self) -> str:
-        """Return the headline: the budget, the mean and the worst year, and what planning on mean inflows costs."""
+        """Return the headline: the mean year's money, lost load and storage, each apart; and then their sum."""
         in_words = partial(amount, unit=self.budget.currency, like=self.budget.cost)
-        cost = self.statistics.iloc[0]
+        statistics = self.statistics.set_index("quantity")
+        mean = statistics["mean"]
+        cost = statistics.loc["cost"]
+        sentences = [
+            f"The budget is {in_words(self.budget.cost)}.",
+            f"In the mean year, the money spent is {in_words(mean.money_spent)}.",
+            f"The lost load is {figure(mean.emergency_gwh)} GWh, priced at {in_words(mean.lost_load_cost)}.",
+            f"The lakes end {figure(abs(mean.storage_gain_gwh))} GWh "
+            f"{'below' if mean.storage_gain_gwh < 0 else 'above'} where they began.",
+        ]
+        if self._has("storage_worth"):
+            sentences.append(
+                f"Beside the budget's end, the storage {'lost' if mean.storage_worth < 0 else 'gained'} is worth "
+                f"{in_words(abs(mean.storage_worth))}, at final prices and at the penalty on missed final volumes. "
+                "No one pays that sum."
+            )
+        else:
+            sentences.append("Beside the budget's end, no worth of storage is gained or lost.")
+        if self._has("other_penalty"):
+            sentences.append(f"Penalties on other limits come to {in_words(mean.other_penalty)}.")
+        sentences.append(
+            f"With all of these, the mean year costs {in_words(cost['mean'])}, and the worst, "
+            f"year {int(cost.worst_year)}, {in_words(cost.worst)}."
+        )
         gain = (self.years.mean_inflow_cost - self.years.cost).dropna()
         error = f", with a standard error of {in_words(gain.sem())}" if len(gain) > 1 else ""
-        return (
-            f"The budget is {in_words(self.budget.cost)}. The mean year costs {in_words(cost['mean'])}, and the worst, "
-            f"year {cost.worst_year}, {in_words(cost.worst)}. Planning on mean inflows alone costs "
-            f"{in_words(abs(gain.mean()))} {'less' if gain.mean() < 0 else 'more'} a year{error}."
+        sentences.append(
+            f"Planning on mean inflows alone costs {in_words(abs(gain.mean()))} "
+            f"{'less' if gain.mean() < 0 else 'more'} a year{error}."
         )
+        return " ".join(sentences)
 
 
 def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], notes: list[str]) -> Replay:
@@ -119,12 +153,13 @@ def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], not
         [{"year": year} | row for year, each in finished.items() for row in each["misses"]],
         columns=["year", "limit", "name", "missed", "unit", "penalty"],
     )
-    finished_years = _years(budget, {year: each["figures"] for year, each in finished.items()}, purchases)
+    finished_years = _years(budget, {year: each["figures"] for year, each in finished.items()}, purchases, misses)
     years = finished_years.reindex(list(by_year)).rename_axis("year").reset_index()
     years["outcome"] = np.where(years.year.isin(finished), "finished", "failed")
     years["message"] = [failed.get(year, "") for year in years.year]
     definitions = (
-        "A cost is the money spent, plus penalties, less the value of what is left at the end beyond the budget's. "
+        "A cost is the money spent, plus lost load and other penalties, less the worth of the storage gained. That "
+        "worth is the value of the water and fuel left beyond the budget's, less the penalty on missed final volumes. "
         "A tenth of the years lie below P10, and a tenth above P90. The load and the prices are as in the case."
     )
     return Replay(
@@ -163,22 +198,30 @@ def _bands(storage: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).add_suffix("_hm3").reset_index()
 
 
-def _years(budget: Plan, figures: dict[int, dict[str, float]], purchases: pd.DataFrame) -> pd.DataFrame:
+def _years(
+    budget: Plan, figures: dict[int, dict[str, float]], purchases: pd.DataFrame, misses: pd.DataFrame
+) -> pd.DataFrame:
     """Return a row for each year that finished: the cost by each strategy, its parts, and the heat bought by fuel."""
     table = pd.DataFrame.from_dict(figures, orient="index")
     for prefix in _STRATEGIES:
         value_beyond_budget = table[f"{prefix}final_value"] - budget.final_value
         table[f"{prefix}cost"] = table[f"{prefix}spent"] + table[f"{prefix}penalty"] - value_beyond_budget
+    for_final_volumes = misses[misses.limit == _FINAL_VOLUME].groupby("year").penalty.sum().astype(float)
+    for_final_volumes = for_final_volumes.reindex(table.index, fill_value=0.0)
+    table["money_spent"] = table.spent - table.lost_load_cost
+    table["other_penalty"] = table.penalty - for_final_volumes
+    table["storage_worth"] = table.final_value - budget.final_value - for_final_volumes
     heat = purchases.pivot_table("purchase_gwh_heat", "year", "fuel", "sum", sort=False).add_suffix(_HEAT_SUFFIX)
     costs = [f"{prefix}cost" for prefix in _STRATEGIES]
     of_the_policy = [*_FIGURES_OF_A_STRATEGY, "hydro_gwh", "inflow_hm3"]
     of_the_others = [prefix + name for prefix in _STRATEGIES if prefix for name in _FIGURES_OF_A_STRATEGY]
-    return pd.concat([table[costs], table[of_the_policy], heat, table[of_the_others]], axis=1)
+    parts = [*_PARTS_OF_THE_COST, "storage_gain_gwh"]
+    return pd.concat([table[costs], table[of_the_policy], heat, table[of_the_others], table[parts]], axis=1)
 
 
 def _statistics(years: pd.DataFrame) -> pd.DataFrame:
-    """Return each column's mean, quantiles and worst year: the highest, but the lowest of water and of final value."""
-    sign = np.where(years.columns.str.contains("^hydro_gwh$|^inflow_hm3$|final_value$"), -1, 1)
+    """Return each column's mean, quantiles and worst year: the highest, but the lowest of water and of what is left."""
+    sign = np.where(years.columns.str.contains("^hydro_gwh$|^inflow_hm3$|final_value$|^storage_"), -1, 1)
     columns = {
         "mean": years.mean(),
         **{name: years.quantile(share) for name, share in _QUANTILES.items()},

@@ -169,7 +169,10 @@ def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> 
     for prefix, solution in by_prefix.items():
         figures |= {prefix + name: value for name, value in _figures(year, solution).items()}
     figures["inflow_hm3"] = float(HM3_PER_M3S_H * inflow_m3s.sum(axis=0) @ system.time.hours)
-    volume_hm3 = by_row(system.reservoirs.min_hm3) + policy[year.model.water.live_hm3][0]
+    live_hm3 = policy[year.model.water.live_hm3][0]
+    gain_hm3 = live_hm3[:, -1] - system.reservoirs.initial_live_hm3
+    figures["storage_gain_gwh"] = float(system.reservoirs.stored_gwh(gain_hm3))
+    volume_hm3 = by_row(system.reservoirs.min_hm3) + live_hm3
     return {
         "figures": figures,
         "purchases": Accounts(year.model, policy).purchases().to_dict("list"),
@@ -180,7 +183,9 @@ def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> 
 
 def _figures(year: Year, solution: Solution) -> dict[str, float]:
     """A simulation's headline figures, with the money spent and the penalties for soft limits and for missed ones."""
-    figures = Accounts(year.model, solution).headline()
+    accounts = Accounts(year.model, solution)
+    figures = accounts.headline()
+    figures["lost_load_cost"] = float(accounts.costs().query("category == 'emergency'").cost.sum())
     for_soft_limits = solution.value(year.model.operation.penalty).item()
     for_missed_limits = sum(row["penalty"] for row in _missed_limits(year, solution))
     return figures | {"spent": figures["cost"], "penalty": for_soft_limits + for_missed_limits}

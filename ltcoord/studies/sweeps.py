@@ -1,5 +1,6 @@
 """A sweep: a plan of a case and of each of its variations, and a table of how their costs differ."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from ltcoord.case import Case, load_case
 from ltcoord.errors import InfeasibleError, InputError
 from ltcoord.files.folders import claim
-from ltcoord.planning import plan
+from ltcoord.planning import budget_tables, plan
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
 from ltcoord.runner import Job, Outcome, run_jobs
@@ -23,6 +24,7 @@ from ltcoord.text import amount, magnitude
 _KEPT_FOLDER = "finished-plans"
 _FIGURE_COLUMNS = ["cost", "difference", "objective", "emergency_gwh"]
 _HEAT_SUFFIX = "_gwh_heat"
+_NO_DIFFERENCE = 1e-4  # of the turnover: a smaller difference is within what the heads' tangents leave open
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,8 @@ def _plan_figures(case: Case, coverage: str) -> dict[str, Any]:
         "emergency_gwh": float(found.balance.audited_emergency_gwh.sum()),
         "heat": heat.add_suffix(_HEAT_SUFFIX).to_dict(),
         "warnings": found.warnings,
+        "turnover": budget_tables.turnover(found),
+        "driest_cost": float(found.extremes.set_index("trajectory").cost.get("driest", math.nan)),
     }
 
 
@@ -128,7 +132,10 @@ def _table(variants: list[Variant], outcomes: list[Outcome]) -> pd.DataFrame:
     heat = heat.fillna(0).where(table.outcome == "optimal", axis=0)
 
     base_warnings = runs[0].get("warnings", [])
-    messages = [_message(runs[0], [])] + [_message(run, base_warnings) for run in runs[1:]]
+    messages = [_message(runs[0], [])]
+    for variant, run in zip(variants[1:], runs[1:], strict=True):
+        on_zero = _warning_on_zero(variants[0].case, runs[0], variant.case, run)
+        messages.append(f"{on_zero} {_message(run, base_warnings)}".strip())
     return pd.concat([table, heat], axis=1).assign(message=messages)
 
 
@@ -144,3 +151,21 @@ def _message(run: dict[str, Any], known_warnings: list[str]) -> str:
     if "message" in run:
         return run["message"]
     return " ".join(warning for warning in run["warnings"] if warning not in known_warnings)
+
+
+def _warning_on_zero(base_case: Case, base: dict[str, Any], case: Case, run: dict[str, Any]) -> str:
+    """A warning if a change costs nothing at expected hydro, as it well may in a dry or a wet year; or else blank."""
+    if "cost" not in base or "cost" not in run or case == base_case or not budget_tables.has_uncertain_inflows(case):
+        return ""
+    noise = _NO_DIFFERENCE * base["turnover"]
+    if abs(run["cost"] - base["cost"]) > noise:
+        return ""
+    at_driest = run["driest_cost"] - base["driest_cost"]
+    evidence = ""
+    if abs(at_driest) > noise:
+        evidence = (
+            f": the driest wetness costs {amount(abs(at_driest), case.currency)} {'more' if at_driest > 0 else 'less'}"
+        )
+    return (
+        f"This zero is only that of expected hydro{evidence}. ltcoord sweep --policy costs it over wet and dry years."
+    )

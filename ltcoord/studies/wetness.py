@@ -1,5 +1,6 @@
 """Cost by wetness: the reservoirs and the commitments, chosen for what each wetness would then cost."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,7 +22,7 @@ from ltcoord.report.view import View, write
 from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.studies.wetness_solves import JointPlan, OrdinaryPlan, plan_at_expected_hydro, plan_jointly
 from ltcoord.system import System, read_system
-from ltcoord.text import amount, magnitude
+from ltcoord.text import amount, figure, magnitude
 
 _KEYS = ["wetness", "weight", "interval"]
 _TABLES = ("wetness", "costs", "purchases", "generation", "stocks", "trades", "storage", "flows")
@@ -108,8 +109,8 @@ class WetnessPlan:
         )
         if self.cvar_weight:
             lead += (
-                f" The CVaR of the dearest {self.cvar_tail:.0%} has a weight of {self.cvar_weight:g}, and is "
-                f"{amount(self.cvar, currency)}."
+                f" The CVaR of the dearest {_percent(_resolved_tail(self.wetness, self.cvar_tail))} has a weight of "
+                f"{self.cvar_weight:g}, and is {amount(self.cvar, currency)}."
             )
         return lead
 
@@ -153,6 +154,8 @@ def plan_by_wetness(
     joint = plan_jointly(linear, Scenarios.by_wetness(system, cvar_weight, cvar_tail), ordinary)
     warnings = [*_warnings(ordinary, joint, case.currency), *case.warnings]
     tables = _tables(system, ordinary, joint)
+    if cvar_weight:
+        warnings += _warn_of_a_thin_tail(tables["wetness"], cvar_tail)
     return WetnessPlan(case, cvar_weight, cvar_tail, expected_hydro_cost=ordinary.cost, warnings=warnings, **tables)
 
 
@@ -198,3 +201,22 @@ def _warnings(ordinary: OrdinaryPlan, joint: JointPlan, currency: str) -> Iterat
             "Water passes a crest only while the lake is at it, and not every timing of that was tried. Another could "
             f"make {', and '.join(savings)}. A reservoir with a gate needs a spill."
         )
+
+
+def _resolved_tail(wetnesses: pd.DataFrame, tail: float) -> float:
+    """The share of the weight that a CVaR stands for. No tail is thinner than the dearest wetness."""
+    return max(tail, float(wetnesses.weight.to_numpy()[wetnesses.objective.argmax()]))
+
+
+def _warn_of_a_thin_tail(wetnesses: pd.DataFrame, tail: float) -> Iterator[str]:
+    resolved = _resolved_tail(wetnesses, tail)
+    if not math.isclose(resolved, tail):
+        yield (
+            f"A CVaR tail of {tail:g} is too thin for these wetnesses: the dearest alone has {_percent(resolved)} of "
+            f"the weight. So the plan and its CVaR are those of a tail of {figure(resolved)}. For a thinner one, use "
+            "ltcoord policy, or inflow_probabilities that give the driest wetness less weight."
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{figure(100 * share, 3)}%"

@@ -305,3 +305,22 @@ def test_bad_input_is_named(options, words):
 def test_a_case_with_no_river_has_nothing_to_replay():
     with pytest.raises(ltcoord.InputError, match="no reservoirs"):
         replay(make_case(**intervals(100), **thermal(gas=(100, 0, 50))))
+
+
+@pytest.mark.slow
+def test_the_headline_keeps_money_lost_load_and_storage_apart():
+    """The lake starts with 20 GWh and is to end so. In t1 the policy lends the 10 that gas cannot give, and no more.
+
+    In t2 nothing comes. 30 GWh of load are lost, at 1,000, and the target is missed by 10, at 2,000.
+    """
+    case = dry_or_wet(2, max_hm3=720, initial_hm3=72)
+    days = pd.date_range("2001-01-01", periods=84)
+    record = pd.DataFrame({"date": days, "lake": np.repeat([20, 0], 42)})
+    found = replay(case, history=record, miss_price_per_mwh=2000, workers=1)
+    year = found.years.iloc[0]
+    parts = year[["money_spent", "lost_load_cost", "other_penalty", "storage_worth", "storage_gain_gwh"]]
+    assert list(parts) == pytest.approx([7e6, 30e6, 0, -20e6, -10], abs=1e-3)
+    assert year.cost == pytest.approx(57e6)
+    lead = found._view().lead
+    for words in ("spent is 7,000.0 thousand", "30 GWh, priced at 30.000 million", "lost is worth 20.000 million"):
+        assert words in lead

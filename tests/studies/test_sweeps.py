@@ -9,9 +9,10 @@ from click.testing import CliRunner
 
 import ltcoord
 from ltcoord.cli import main
+from ltcoord.studies import sweep
 from ltcoord.studies.variations import read_variants
 from ltcoord.system import read_system
-from tests.cases import bundled, intervals, lake, make_case, thermal
+from tests.cases import bundled, dry_or_wet, intervals, lake, make_case, thermal
 
 FILE = """
 ["Gas $price$"]
@@ -104,3 +105,16 @@ def test_a_slip_is_named_before_anything_is_planned(terms, message, tmp_path):
     with pytest.raises(ltcoord.InputError, match=message):
         ltcoord.studies.sweep(small_case(), {"x": terms}, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_a_zero_that_is_only_that_of_expected_hydro_is_warned_of(tmp_path):
+    """Expected hydro leaves 60 GWh, which coal can give. The driest wetness leaves 80, so it needs 10 of gas."""
+    case = dry_or_wet().replace(**{k: pd.DataFrame(v) for k, v in thermal(coal=(70, 0, 20), gas=(50, 0, 50)).items()})
+    variations = {name: {"vary": "price", "of": name, "times": [1, 1.5]} for name in ("gas", "coal")}
+    table = sweep(case, variations, tmp_path / "uncertain", workers=1).table
+    assert list(table.difference) == pytest.approx([0, 0, 0, 0, 600e3], abs=1)
+    assert list(table.message.str.contains("sweep --policy")) == [False, False, True, False, False]
+    assert "the driest wetness costs 250.00 thousand EUR more" in table.message[2]
+    certain = case.replace(inflows=case.inflows.assign(block_1_m3s=0, block_0_m3s=40))
+    assert not sweep(certain, {"gas": variations["gas"]}, tmp_path / "certain", workers=1).table.message[1:].any()

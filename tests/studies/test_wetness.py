@@ -146,3 +146,10 @@ def test_where_nothing_is_uncertain_no_report_speaks_of_dry_years(has_pump, tmp_
         hydro_mwh = 20 * 0.9 * 2184
         cost = 108e3 * 40 + 111.6e3 * 60 + (108e3 - hydro_mwh) * 80
         assert ltcoord.load_plan(tmp_path / "out").cost == pytest.approx(cost, rel=1e-6)
+
+
+@pytest.mark.parametrize(("tail", "is_too_thin"), [(0.05, True), (0.5, False)])
+def test_a_tail_thinner_than_the_dearest_wetness_is_called_what_it_is(tail, is_too_thin):
+    found = plan_by_wetness(with_a_term_contract(), cvar_weight=0.1, cvar_tail=tail)
+    assert "dearest 50%" in found._view().lead
+    assert any("too thin" in warning for warning in found.warnings) == is_too_thin
