@@ -12,6 +12,7 @@ from ltcoord.arrays import Floats
 from ltcoord.case.base import BaseCase
 from ltcoord.case.checks import check_tables, warn_outside_horizon
 from ltcoord.case.demand import check_demand
+from ltcoord.case.final_value_checks import check_final_values, warn_of_final_values
 from ltcoord.case.findings import Findings
 from ltcoord.case.format import CaseFormat
 from ltcoord.case.fuel_checks import check_fuels
@@ -102,6 +103,7 @@ class Case(BaseCase):
     waterways = _TableCopy()
     waterway_maintenance = _TableCopy()
     water_limits = _TableCopy()
+    final_values = _TableCopy()
     inflows = _TableCopy()
     inflow_history = _TableCopy()
 
@@ -133,9 +135,11 @@ class Case(BaseCase):
         check_fuels(frames, in_model_units, findings)
         check_machines(frames, findings)
         check_river(frames, probabilities, findings)
+        check_final_values(frames, findings)
         check_history(frames, findings)
         findings.raise_errors()
         warn_of_the_unlikely(in_model_units, schema, emergency_price, findings)
+        warn_of_final_values(frames, emergency_price, findings)
 
         ordered = in_one_order(frames, schema)
         fit = fit_history(ordered, probabilities, settings["inflow_history_is_total"], findings)
@@ -168,7 +172,10 @@ def new_case(settings: Mapping[str, Any], frames: Mapping[str, pd.DataFrame | No
 def with_defaults(case: Case, table: str) -> pd.DataFrame:
     """A table in the model's units, whose blank numbers hold the schema's defaults."""
     if table not in case._filled:
-        case._filled[table] = filled(converted(case._frames, table), case._tables[table])
+        given = converted(case._frames, table)
+        if table == "reservoirs" and len(case._frames["final_values"]):  # the curve stands in for the targets
+            given = given.fillna({"final_hm3": 0})
+        case._filled[table] = filled(given, case._tables[table])
     return case._filled[table].copy()
 
 

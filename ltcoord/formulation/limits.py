@@ -1,5 +1,6 @@
 """A case's limits, tied to the bounds that hold them, so that prices and conflicts carry the user's names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -76,7 +77,8 @@ class Limit:
     per_unit: ca.MX | None = None  # like the values: the units of the block in one of the limit, if not 1
     peak_mw: Floats | None = None  # names × machines: the capacity that one more unit of the limit gives each
     knock_on: KnockOn | None = None
-    direct_saving: Floats | None = None  # like the values: what relaxing saves by itself, beside moving the bound
+    # By name and period: what relaxing saves by itself, beside moving the bound.
+    direct_saving: Callable[[Solution], Floats] | None = None
 
     @property
     def is_by_interval(self) -> bool:

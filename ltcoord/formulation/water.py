@@ -8,9 +8,10 @@ import numpy as np
 from ltcoord.arrays import Flags, Floats, above_zero, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.formulation.builder import TIE_BREAK, Builder
+from ltcoord.formulation.final_value import WaterLeft, add_water_left
 from ltcoord.formulation.limits import FLOW, VOLUME, KnockOn, Limit, LimitUnit
 from ltcoord.nlp import Axes, Block, Parameters, Solution, Variables, sparse
-from ltcoord.nlp.matrices import at_end, over_rows, previous, times
+from ltcoord.nlp.matrices import at_end, previous, times
 from ltcoord.system import System
 
 _HM3_PER_MM_KM2 = 1e-3
@@ -29,6 +30,7 @@ class Water:
     evaporation_hm3: ca.MX
     balance: Block
     commodities: list[Block]  # what each wetness adds to the one below, of the volumes and of the flows
+    left: WaterLeft
 
     @property
     def variables(self) -> list[Variables]:
@@ -58,16 +60,16 @@ def add_water_network(builder: Builder) -> Water:
         _add_wetter_is_more(builder, live, np.ones(len(reservoirs.names), bool)),
         _add_wetter_is_more(builder, flow, ~builder.system.waterways.is_pump),  # a dry year may well pump more
     ]
-    _declare_volume_limits(builder, live, mean_live_hm3, balance)
+    left = add_water_left(builder, live)
+    _declare_volume_limits(builder, live, mean_live_hm3, balance, left)
     _add_final_volumes(builder, live)
     _add_flow_while_available(builder, flow)
-    return Water(inflow, live, live_before, flow, steady, evaporation_hm3, balance, commodities)
+    return Water(inflow, live, live_before, flow, steady, evaporation_hm3, balance, commodities, left)
 
 
 def value_of_water_left(builder: Builder, water: Water) -> ca.MX:
-    """Σ final price × the expected live volume at the window's end."""
-    left_hm3 = at_end(builder.wetness.mean(water.live_hm3.symbol))
-    return over_rows(times(by_row(builder.system.reservoirs.final_price_per_hm3), left_hm3))
+    """The weighted mean of what the wetnesses leave at the window's end."""
+    return builder.wetness.mean(water.left.value)
 
 
 def add_limit_while_available(
@@ -199,7 +201,9 @@ def _evaporation_line(system: System) -> tuple[Floats, Floats]:
     return hm3_per_km2 * by_row(empty_km2), hm3_per_km2 * by_row(km2_per_hm3)
 
 
-def _declare_volume_limits(builder: Builder, live: Variables, mean_live_hm3: ca.MX, balance: Block) -> None:
+def _declare_volume_limits(
+    builder: Builder, live: Variables, mean_live_hm3: ca.MX, balance: Block, left: WaterLeft
+) -> None:
     """List `min_hm3` and `max_hm3`, with all that moving them changes besides the bounds on the volumes.
 
     The stated surfaces are those at these two volumes, so either limit tilts the line that evaporation follows.
@@ -213,7 +217,6 @@ def _declare_volume_limits(builder: Builder, live: Variables, mean_live_hm3: ca.
     for_higher_max = -wetness.times(per_live_hm3 / by_row(storage_hm3), mean_live_hm3)
     for_lower_min = for_higher_max + sparse(wetness.repeat(per_live_hm3))
 
-    is_last = system.time.number_in_horizon == system.time.horizon.stop - 1
     lake_of_machine = system.waterways.drains[:, system.machines.waterway]
     builder.declare(
         Limit(
@@ -224,7 +227,7 @@ def _declare_volume_limits(builder: Builder, live: Variables, mean_live_hm3: ca.
             reservoirs.min_hm3,
             VOLUME,
             knock_on=KnockOn(balance, for_lower_min),
-            direct_saving=np.outer(reservoirs.final_price_per_hm3, is_last),
+            direct_saving=left.price_per_hm3,
         ),
         Limit(
             "reservoirs",

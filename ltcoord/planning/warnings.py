@@ -74,9 +74,11 @@ def _drained_reservoirs(model: Model[object], audit: Solution) -> Iterator[str]:
     nearly_empty_hm3 = _NEARLY_EMPTY * reservoirs.active_storage_hm3
     began_with_water = reservoirs.initial_live_hm3 > nearly_empty_hm3
     is_drained = left_hm3 < np.minimum(nearly_empty_hm3, reservoirs.initial_live_hm3 / 2)
-    for row in np.flatnonzero(began_with_water & is_drained & (reservoirs.final_price_per_hm3 == 0)):
+    is_on_curve = (reservoirs.downstream_mwh_per_hm3 > 0) & model.system.final_values.price_per_mwh.any()
+    is_valued = is_on_curve | (reservoirs.final_price_per_hm3 > 0)
+    for row in np.flatnonzero(began_with_water & is_drained & ~is_valued):
         yield (
             f'"{reservoirs.names[row]}" is drained from {reservoirs.initial_hm3[row]:g} to '
             f"{figure(reservoirs.min_hm3[row] + left_hm3[row])} hm³ only because the horizon ends, which flatters "
-            "the cost. Give it a higher final_hm3, or a final_price_per_hm3."
+            "the cost. Give it a higher final_hm3 or a final_price_per_hm3, or give final_values.csv."
         )

@@ -72,6 +72,13 @@ def _of_rivers(case: Case) -> list[Assumption]:
         inflows = f"A firm flow and blocks of probability {blocks}. All rivers and intervals are wet or dry together."
         rows.append(("Inflows", inflows if budget_tables.has_uncertain_inflows(case) else "They are taken as certain."))
         rows.append(("Hydro", _turbine_statement(case)))
+    if len(case.final_values):
+        prices = span(case.final_values.price_per_mwh.min(), case.final_values.price_per_mwh.max())
+        statement = (
+            f"The total energy that each wetness leaves in the lakes is worth {prices} {case.currency}/MWh, on the "
+            "falling curve of final_values.csv. A hm³ counts as what it gives downstream with all lakes full."
+        )
+        rows.append(("Water left", statement))
     if case.history_fit:
         rows.append(("Inflow history", str(case.history_fit)))
     return rows

@@ -134,8 +134,9 @@ def _shadow_prices(
     savings = limit.savings(looser) * is_reached
     is_felt = is_reached
     if limit.direct_saving is not None:
-        savings = savings + limit.direct_saving
-        is_felt = is_reached | (limit.direct_saving > 0)
+        direct_savings = limit.direct_saving(looser)
+        savings = savings + direct_savings
+        is_felt = is_reached | (direct_savings > 0)
 
     indirect = _indirect_savings(model, limit, looser)
     if limit.table == "reservoirs":

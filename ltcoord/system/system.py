@@ -9,6 +9,7 @@ from ltcoord.case.inflows import wetness_weights
 from ltcoord.system.axes import Arrays
 from ltcoord.system.contracts import Contracts, read_contracts
 from ltcoord.system.demand import Demand, read_demand, read_load
+from ltcoord.system.final_values import FinalValues, read_final_values
 from ltcoord.system.fuels import Emissions, Stockpiles, read_emissions, read_stockpiles
 from ltcoord.system.machines import Machines, RiverPlants, read_machines, river_plants
 from ltcoord.system.plants import Plants, read_plants
@@ -36,6 +37,7 @@ class System(Arrays):
     trades: Trades
     wetness_weights: Annotated[Floats, "wetness"]
     reservoirs: Reservoirs
+    final_values: FinalValues
     waterways: Waterways
     machines: Machines
     river_plants: RiverPlants
@@ -55,7 +57,8 @@ class System(Arrays):
         """What the water and the fuel in store at the horizon's start are worth at their final prices."""
         fuel = 1e3 * self.stockpiles.initial_gwh_heat @ self.stockpiles.final_price_per_mwh_heat
         water = self.reservoirs.initial_live_hm3 @ self.reservoirs.final_price_per_hm3
-        return float(fuel + water)
+        energy = self.final_values.value(self.reservoirs.stored_gwh(self.reservoirs.initial_live_hm3))
+        return float(fuel + water + energy)
 
 
 def read_system(case: Case) -> System:
@@ -93,6 +96,7 @@ def read_system(case: Case) -> System:
         trades=trades,
         wetness_weights=weights,
         reservoirs=reservoirs,
+        final_values=read_final_values(case),
         waterways=waterways,
         machines=machines,
         river_plants=on_rivers,

@@ -315,7 +315,7 @@ def test_the_headline_keeps_money_lost_load_and_storage_apart():
     """
     case = dry_or_wet(2, max_hm3=720, initial_hm3=72)
     days = pd.date_range("2001-01-01", periods=84)
-    record = pd.DataFrame({"date": days, "lake": np.repeat([20, 0], 42)})
+    record = pd.DataFrame({"date": days, "lake": np.repeat([20 * 42 / 41, 0], [41, 43])})  # day 42 is in both
     found = replay(case, history=record, miss_price_per_mwh=2000, workers=1)
     year = found.years.iloc[0]
     parts = year[["money_spent", "lost_load_cost", "other_penalty", "storage_worth", "storage_gain_gwh"]]

@@ -32,6 +32,14 @@ _RESERVOIR_INTERVALS = (
     optional("withdrawal_m3s", "Default: as in `reservoirs.csv`."),
     optional("evaporation_mm_per_day", "Default: as in `reservoirs.csv`.", least=-math.inf),
 )
+_FINAL_VALUES = (
+    Column(
+        "up_to_gwh",
+        "The step's end. It begins where the one below ends, or at 0. Energy beyond the last has no value.",
+        above_least=True,
+    ),
+    Column("price_per_mwh", "The value of each MWh in the step. It must not rise from one step to the next."),
+)
 _WATERWAYS = (
     name("waterway", "Its name."),
     Column(
@@ -157,6 +165,15 @@ def tables(blocks: int) -> tuple[Table, ...]:
             key_length=4,
             required=False,
             columns=_limits(blocks),
+        ),
+        Table(
+            "final_values",
+            "A falling curve that values the total energy left in the lakes at the end. With it, a blank `final_hm3` "
+            "is 0.",
+            key_length=1,
+            required=False,
+            columns=_FINAL_VALUES,
+            most_rows=1000,
         ),
         Table(
             "inflows", "Each reservoir's local inflow in each interval.", key_length=2, required=False, columns=inflows
