@@ -55,8 +55,8 @@ def _print_cost(console: Console, plan: Plan) -> None:
     print_heading(console, f"Cost: {amount(plan.cost, plan.currency)}")
     if beyond_cost := budget_tables.beyond_cost(plan):
         _print_paragraph(console, beyond_cost)
-    if budget_tables.hydro_is_uncertain(plan):
-        _print_paragraph(console, budget_tables.AT_EXPECTED_HYDRO)
+    if beyond_expected_hydro := budget_tables.beyond_expected_hydro(plan):
+        _print_paragraph(console, beyond_expected_hydro)
 
 
 def _print_purchases(console: Console, plan: Plan, money: _Money) -> None:

@@ -35,7 +35,7 @@ SOURCES = {
 }
 AT_EXPECTED_HYDRO = (
     "This is the cost at expected hydro. The mean cost over wet and dry years is higher, "
-    "and much higher where hydro is a large share."
+    "and much higher where hydro is a large share. ltcoord policy budgets for those years."
 )
 NOT_A_QUANTILE = "A wetness has every river equally wet or dry in every interval. It is not a quantile of the year."
 
@@ -266,6 +266,20 @@ def range_of_cost(plan: PlanFields) -> str:
         for row in plan.extremes.itertuples()
     ]
     return f"With the reservoirs run as planned, {', and '.join(costs)}." if costs else ""
+
+
+def beyond_expected_hydro(plan: PlanFields) -> str:
+    """Say what the cost leaves out: the driest wetness's cost and the mean over all, if known. Blank if nothing."""
+    driest = plan.extremes.cost[plan.extremes.trajectory == "driest"]
+    if driest.empty:
+        return AT_EXPECTED_HYDRO if hydro_is_uncertain(plan) else ""
+    costs = f"the driest wetness costs {amount(driest.item(), plan.currency, like=plan.cost)}"
+    if plan.mean_cost is not None:
+        costs += f", and the mean over the wetnesses is {amount(plan.mean_cost, plan.currency, like=plan.cost)}"
+    return (
+        f"This is the cost at expected hydro. With the reservoirs run as planned, {costs}. "
+        "ltcoord policy budgets for real years."
+    )
 
 
 def dry_and_wet(plan: PlanFields) -> pd.DataFrame:

@@ -102,7 +102,7 @@ def _planned(
         warnings.insert(0, _STOPPED)
     edges = Extremes.unknown()
     if prices and system.reservoirs.inflows_are_uncertain:
-        with stages("extremes", "Costing the driest and the wettest trajectory"):
+        with stages("extremes", "Costing each wetness"):
             edges = extremes(linear, answer.audit, driver.is_large, case.currency)
 
     cost = float(tables["costs"].cost.sum())
@@ -116,6 +116,7 @@ def _planned(
         penalty=penalty,
         final_value=accounts.final_value,
         audited_cost=float(audited.costs().cost.sum()),
+        mean_cost=edges.mean_cost,
         coverage=answer.model.coverage.name,
         solver=ipopt.binding,
         iterations=ipopt.iterations,

@@ -48,7 +48,7 @@ class Plan(PlanFields):
             f"The audit differs by {budget_tables.audit_difference(self)}."
         ]
         if len(self.extremes):
-            lines.append(budget_tables.range_of_cost(self))
+            lines.append(budget_tables.beyond_expected_hydro(self))
         lines.append(" ".join(budget_tables.lost_load(self)))
         lines += [f"Warning: {warning}" for warning in self.warnings]
         lines.append(f"Spending, {word}{self.currency}:")

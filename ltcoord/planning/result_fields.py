@@ -24,6 +24,7 @@ class PlanFields(Result):
     penalty: float
     final_value: float
     audited_cost: float
+    mean_cost: float | None = None  # over the wetnesses, where each is costed
     coverage: str
     solver: str
     iterations: int

@@ -248,7 +248,8 @@ class Result:
                 entries[each.name] = summary.get(each.name)
             elif each.default is MISSING and each.default_factory is MISSING:
                 raise cls._refusal(folder, Fault(SUMMARY, f"it has no {each.name}"))
-            if each.type is float and not _is_finite(entries.get(each.name, 0)):
+            is_a_figure = each.type is float or (each.type == float | None and entries.get(each.name) is not None)
+            if is_a_figure and not _is_finite(entries.get(each.name, 0)):
                 raise cls._refusal(folder, Fault(SUMMARY, f"{each.name} is not a number"))
         for name, kind in (("rows", int), ("last_cells", str)):
             record = summary.get(name, {})
