@@ -16,8 +16,17 @@ def elementwise(function: ca.Function, *arguments: Value) -> Value:
     if symbols:
         shape = max(symbols, key=lambda symbol: symbol.numel()).shape
         return ca.reshape(function(*(ca.vec(argument).T for argument in arguments)), *shape)
-    arrays = np.broadcast_arrays(*(np.asarray(argument, dtype=float) for argument in arguments))
-    if arrays[0].size == 0:
-        return arrays[0].copy()
-    rows = [array.reshape(1, -1) for array in arrays]
-    return function.map(arrays[0].size)(*rows).full().reshape(arrays[0].shape)[()]
+    shape = np.broadcast_shapes(*map(np.shape, arguments))
+    rows = np.empty((len(arguments) + 1, *shape))  # the arguments, and then the result
+    for place, argument in enumerate(arguments):
+        rows[place] = argument
+    if rows.size:
+        # Through a buffer, CasADi works on the arrays themselves. Converting them would take most of the time.
+        *inputs, result = rows.reshape(len(rows), -1)
+        mapped = function.map(result.size)
+        buffer, evaluate = mapped.buffer()
+        for place, values in enumerate(inputs):
+            buffer.set_arg(place, values.data)
+        buffer.set_res(0, result.data)
+        evaluate()
+    return rows[-1]

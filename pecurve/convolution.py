@@ -3,16 +3,16 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from pecurve._values import Floats
 from pecurve.duration import LoadDurationCurve
+from pecurve.residual import Residual, Steps
 
 _LEAST_STEPS = 4096
 _MOST_STEPS = 65536
@@ -57,71 +57,6 @@ class Fleet:
         runs = self.available_mw > 0
         groups = [self.capacity_mw[runs], self.capacity_mw[runs & (self.outage_rate > 0)]]
         return [divisor for group in groups if (divisor := _common_divisor(group))]
-
-
-@dataclass(frozen=True)
-class Residual:
-    """The expected unserved energy (or time) behind the units loaded so far, as a function of further firm power."""
-
-    step_mw: float
-    values: Floats
-    firm_mw: float = 0.0
-
-    def at(self, power_mw: ArrayLike = 0.0) -> Floats:
-        last = len(self.values) - 1
-        if isinstance(power_mw, float | int):  # the usual call, for which NumPy is ten times slower
-            place = min((self.firm_mw + power_mw) / self.step_mw, last)
-            point = min(int(place), last - 1)
-            return self.values[point] + (place - point) * (self.values[point + 1] - self.values[point])
-        position = np.minimum((self.firm_mw + np.asarray(power_mw, dtype=float)) / self.step_mw, last)
-        below = np.minimum(position.astype(int), last - 1)
-        return self.values[below] + (position - below) * (self.values[below + 1] - self.values[below])
-
-    def fall_at(self, power_mw: ArrayLike = 0.0) -> Floats:
-        """How fast it falls with further power."""
-        position = (self.firm_mw + np.asarray(power_mw, dtype=float)) / self.step_mw
-        below = np.minimum(position + 1e-9, len(self.values) - 2).astype(int)
-        return (self.values[below] - self.values[below + 1]) / self.step_mw
-
-    def after(self, capacity_mw: float, outage_rate: float) -> "Residual":
-        """Load one more unit: R'(x) = q·R(x) + (1 − q)·R(x + capacity)."""
-        if outage_rate == 0 or capacity_mw == 0:
-            return Residual(self.step_mw, self.values, self.firm_mw + capacity_mw)
-        # A capacity between two grid points is shared between them, which keeps its mean.
-        whole, part = divmod(round(capacity_mw / self.step_mw, 7), 1)
-        values = outage_rate * self.values
-        for shift, share in ((int(whole), 1 - part), (int(whole) + 1, part)):
-            if share and shift < len(values):
-                values[: len(values) - shift] += (1 - outage_rate) * share * self.values[shift:]
-        return Residual(self.step_mw, values, self.firm_mw)
-
-
-class _Stay(NamedTuple):
-    """A unit has this much loaded from one step of an order up to, but not at, another."""
-
-    first: int
-    stop: int
-    capacity_mw: float
-    outage_rate: float
-
-
-def _each_step(residual: Residual, stays: list[_Stay], first: int, stop: int) -> Iterator[Residual]:
-    """Taking a unit out of a convolution is unstable. Halving the steps instead loads each stay about log(n) times."""
-    partial = []
-    for stay in stays:
-        if stay.first <= first and stop <= stay.stop:
-            residual = residual.after(stay.capacity_mw, stay.outage_rate)
-        elif stay.first < stop and first < stay.stop:
-            partial.append(stay)
-    if all(stay.stop >= stop for stay in partial):
-        joining = {stay.first: stay for stay in partial}
-        for step in range(first, stop):
-            if step in joining:
-                residual = residual.after(joining[step].capacity_mw, joining[step].outage_rate)
-            yield residual
-    else:
-        yield from _each_step(residual, partial, first, (first + stop) // 2)
-        yield from _each_step(residual, partial, (first + stop) // 2, stop)
 
 
 class Convolution:
@@ -176,6 +111,18 @@ class Convolution:
         """Nearly the same hours, but exactly the slope of `unserved_mwh` on its grid: for tangents."""
         return self._while_up(self._unloaded, self._units(order), while_up, Residual.fall_at)
 
+    def marginal_h_of_each(self, units: Iterable[int], order: Iterable[int] | None = None) -> Floats:
+        """`marginal_h` with each of these units as `while_up`, in a column of its own. This is quicker."""
+        fleet, chosen, loaded = self.fleet, self._units(units), self._units(order)
+        can_fail = fleet.outage_rate[chosen] > 0
+        hours = np.empty((len(loaded) + 1, len(chosen)))
+        if can_fail.any():
+            failing, column = np.unique(fleet.unit[chosen[can_fail]], return_inverse=True)
+            hours[:, can_fail] = self._falls_if_up(failing, loaded)[:, column]
+        if not can_fail.all():
+            hours[:, ~can_fail] = self.marginal_h(loaded)[:, None]
+        return hours * (1 - fleet.outage_rate[chosen])
+
     def generation_duration(self, order: Iterable[int] | None = None, points: int = 20) -> tuple[Floats, Floats]:
         """The generation duration curve (1995, Fig. 1b): installed MW, and the expected hours for which that MW runs.
 
@@ -195,9 +142,12 @@ class Convolution:
         units = self._units(order)
         return np.append(0, np.cumsum(self.fleet.available_mw[units])), self.unserved_mwh(units)
 
-    def residuals(self, order: Iterable[int] | None = None) -> Iterator[Residual]:
-        """The unserved energy as a function of further power, before the first unit and after each one."""
-        return self._residuals(self._unloaded, self._units(order))
+    def residuals(self, order: Iterable[int] | None = None, reach_mw: float = math.inf) -> Iterator[Residual]:
+        """The unserved energy as a function of further power, before the first unit and after each one.
+
+        They are found sooner if they need hold only for powers up to `reach_mw`.
+        """
+        return self._residuals(self._unloaded, self._units(order), reach_mw)
 
     @cached_property
     def _unloaded(self) -> Residual:
@@ -216,10 +166,12 @@ class Convolution:
         return Residual(self._step_mw, curve(grid_mw + shift_mw))
 
     def _units(self, order: Iterable[int] | None) -> NDArray[np.intp]:
+        if isinstance(order, np.ndarray):
+            return order.astype(np.intp, copy=False)
         return np.fromiter(range(len(self.fleet)) if order is None else order, np.intp)
 
     def _along(self, residual: Residual, order: Iterable[int] | None) -> Floats:
-        return np.array([each.at() for each in self._residuals(residual, self._units(order))])
+        return self._steps(self._units(order)).values(residual)
 
     def _while_up(
         self,
@@ -230,25 +182,42 @@ class Convolution:
     ) -> Floats:
         fleet = self.fleet
         if unit is None or fleet.outage_rate[unit] == 0:
-            return np.array([read(each, 0) for each in self._residuals(residual, units)])
+            return np.array([read(each, 0) for each in self._residuals(residual, units, reach_mw=0)])
         is_own = fleet.unit[units] == fleet.unit[unit]
-        own_mw = np.cumsum([0, *(fleet.capacity_mw[units] * is_own)])
-        others = list(self._residuals(residual, units[~is_own]))
-        values = [read(others[count], mw) for count, mw in zip(np.cumsum([0, *~is_own]), own_mw, strict=True)]
-        return (1 - fleet.outage_rate[unit]) * np.array(values)
+        own_mw = np.append(0, np.cumsum(fleet.capacity_mw[units] * is_own)).tolist()
+        others = self._steps(units, ~is_own).residuals(residual, reach_mw=own_mw[-1])
+        return (1 - fleet.outage_rate[unit]) * np.array(list(map(read, others, own_mw)))
 
-    def _residuals(self, residual: Residual, units: NDArray[np.intp]) -> Iterator[Residual]:
-        fleet, stop = self.fleet, len(units) + 1
-        ended: list[_Stay] = []
-        latest: dict[int, _Stay] = {}
-        entries = (array[units].tolist() for array in (fleet.unit, fleet.capacity_mw, fleet.outage_rate))
-        for step, (unit, capacity_mw, outage_rate) in enumerate(zip(*entries, strict=True), 1):
-            if capacity_mw > 0:
-                if unit in latest:
-                    ended.append(latest[unit]._replace(stop=step))
-                    capacity_mw += latest[unit].capacity_mw
-                latest[unit] = _Stay(step, stop, capacity_mw, outage_rate)
-        return _each_step(residual, [*ended, *latest.values()], 0, stop)
+    def _falls_if_up(self, failing: NDArray[np.intp], units: NDArray[np.intp]) -> Floats:
+        """By step, and by each of some failing units: how fast the unserved energy falls if that unit is up.
+
+        All the rest are convolved with the load once. The slope of that is weighted by the chances of these units.
+        """
+        is_own = self.fleet.unit[units, None] == failing
+        is_among = is_own.any(axis=1)
+        own_mw = np.cumsum(np.vstack([np.zeros(len(failing)), is_own * self.fleet.capacity_mw[units, None]]), axis=0)
+        reach_mw = own_mw[-1].sum() + len(failing) * self._step_mw
+        residuals = self._steps(units, ~is_among).residuals(self._unloaded, reach_mw)
+        chances = self._steps(units, is_among).chances_without(failing, len(self._unloaded.values))
+
+        fall_mwh = np.zeros(2 * len(self._unloaded.values))  # from each point to the next, with room to look ahead
+        fall_ahead_mwh = sliding_window_view(fall_mwh, len(self._unloaded.values))
+        mean_fall_mwh = np.empty_like(own_mw)
+        for step, (residual, chance) in enumerate(zip(residuals, chances, strict=True)):
+            points = residual.point_below(own_mw[step])
+            values = residual.values[: points.max() + chance.shape[1] + 1]
+            fall_mwh[: len(values) - 1] = values[:-1] - values[1:]
+            fall_mwh[len(values) - 1 : len(values) + chance.shape[1]] = 0
+            mean_fall_mwh[step] = np.vecdot(chance, fall_ahead_mwh[points, : chance.shape[1]])
+        return mean_fall_mwh / self._step_mw
+
+    def _residuals(self, residual: Residual, units: NDArray[np.intp], reach_mw: float = math.inf) -> Iterator[Residual]:
+        return self._steps(units).residuals(residual, reach_mw)
+
+    def _steps(self, units: NDArray[np.intp], counts: NDArray[np.bool_] | bool = True) -> Steps:
+        """The steps of an order, in which an entry has no capacity unless it `counts`."""
+        fleet = self.fleet
+        return Steps(fleet.unit[units], fleet.capacity_mw[units] * counts, fleet.outage_rate[units], self._step_mw)
 
 
 def _common_divisor(values: Floats) -> float | None:

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lstsq
 from scipy.optimize import nnls
 
 from pecurve._values import Floats
@@ -26,7 +25,7 @@ def fit_emergency_tail(
     weight = np.ones_like(power) if tolerance_mwh is None else unserved / np.asarray(tolerance_mwh, dtype=float)
     start_mw, span_mw = power.min(), np.ptp(power)
     design = np.column_stack([weight, weight * (start_mw - power) / span_mw])
-    (log_energy, rate), *_ = lstsq(design, weight * np.log(unserved))
+    (log_energy, rate), *_ = np.linalg.lstsq(design, weight * np.log(unserved))
     if not rate > 0:
         raise ValueError("the unserved energy must fall as the power rises")
     return EmergencyTail(float(start_mw), float(np.exp(log_energy)), float(span_mw / rate))
@@ -60,13 +59,15 @@ def fit_curve(
     energy = unserved[0] - np.append(unserved[:-1], tail.energy_mwh)
     straight = np.abs(energy - hours * power) <= 1e-9 * unserved[0]
     knots = [int(np.flatnonzero(straight[:last])[-1]), last]
+    free = list(range(knots[0] + 1, last))
+    slope_h = np.gradient(energy, power)
     while True:
-        curve, fitted = _fit_chain(power, energy, tolerance, hours, knots, tail)
+        knot_h = _knot_slopes(slope_h[knots], hours, tail)
+        curve, fitted = _fit_chain(power, energy, tolerance, knots, knot_h, hours, tail)
         misfit = np.abs(fitted - energy) / tolerance
-        free = np.setdiff1d(np.arange(knots[0], last), knots)
-        if misfit.max() <= 1 or len(knots) > most_segments or not free.size:
+        if misfit.max() <= 1 or len(knots) > most_segments or not free:
             return curve
-        knots = sorted([*knots, int(free[np.argmax(misfit[free])])])
+        knots = sorted([*knots, free.pop(np.argmax(misfit[free]))])
 
 
 def _with_corner_cut(power: Floats, unserved: Floats, tolerance: Floats, hours: float) -> tuple[Floats, Floats, Floats]:
@@ -109,7 +110,13 @@ def _longest_tail(power: Floats, unserved: Floats, tolerance: Floats, hours: flo
 
 
 def _fit_chain(
-    power: Floats, energy: Floats, tolerance: Floats, hours: float, knots: list[int], tail: EmergencyTail
+    power: Floats,
+    energy: Floats,
+    tolerance: Floats,
+    knots: list[int],
+    knot_h: Floats,
+    hours: float,
+    tail: EmergencyTail,
 ) -> tuple[PowerEnergyCurve, Floats]:
     """The best concave chain that joins at these points, and its energy at every point.
 
@@ -118,7 +125,6 @@ def _fit_chain(
     """
     tail_h = tail.energy_mwh / tail.decay_mw
     demand_mwh = energy[-1] + tail.energy_mwh
-    knot_h = _knot_slopes(power, energy, knots, hours, tail_h)
     control_mw = _control_powers(power[knots], energy[knots], knot_h)
     corner_mw = control_mw[:, 1:3].ravel()
     control_basis = np.minimum(control_mw[..., None], corner_mw)
@@ -149,10 +155,10 @@ def _fit_chain(
     return PowerEnergyCurve(control_mw, shrink * control_mwh, tail), shrink * (tail_h * power + basis @ drop_h)
 
 
-def _knot_slopes(power: Floats, energy: Floats, knots: list[int], hours: float, tail_h: float) -> Floats:
-    slope_h = np.gradient(energy, power)[knots]
-    slope_h[[0, -1]] = hours, tail_h
-    return np.maximum(np.minimum.accumulate(slope_h), tail_h)
+def _knot_slopes(estimated_h: Floats, hours: float, tail: EmergencyTail) -> Floats:
+    """The slopes at the knots, which fall from the period's length to the tail's first slope."""
+    tail_h = tail.energy_mwh / tail.decay_mw
+    return np.maximum(np.minimum.accumulate([hours, *estimated_h[1:-1], tail_h]), tail_h)
 
 
 def _control_powers(knot_mw: Floats, knot_mwh: Floats, knot_h: Floats) -> Floats:

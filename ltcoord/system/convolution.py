@@ -4,8 +4,9 @@ An `order` lists plants by number, as they are loaded. Its prefixes are no plant
 on, so an array by prefix is one longer than the order.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property, partial
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats, Indices
 from pecurve import Convolution, Fleet, LoadDurationCurve
-from pecurve.convolution import Residual
+from pecurve.residual import Residual
 
 _LEAST_CAPACITY = 1e-7  # of the peak: a plant with less would lose its place in an order, and its slope
 _LEAST_CAPACITY_MW = 1e-100  # keeps that capacity above 0 in an interval with no load
@@ -154,27 +155,24 @@ class IntervalConvolution:
 
     def gains_h(self, order: Indices) -> Floats:
         """By prefix and varying plant: how many more MWh the prefix would serve for one more MW of that plant."""
-        gains_h = np.zeros((len(order) + 1, len(self.varying)))
-        whole_order = self._after_minima(order)
-        columns = np.flatnonzero(np.isin(self.varying, order))
+        is_loaded = np.cumsum(np.append(-1, order)[:, None] == self.varying, axis=0) > 0
+        columns = np.flatnonzero(is_loaded[-1])
         plants = self.varying[columns]
-        first_prefixes = [np.argmax(order == plant) + 1 for plant in plants]  # the shortest that holds each
+        gains_h = np.zeros(is_loaded.shape)
+        if not plants.size:
+            return gains_h
         for part in self.parts:
-            capacity_mw = part.convolution.fleet.capacity_mw
-            marginal_h = cache(partial(part.convolution.marginal_h, whole_order))
-            for column, plant, first in zip(columns, plants, first_prefixes, strict=True):
-                while_up = plant if self.outage_rate[plant] else None  # plants that never fail share one convolution
-                run_h = marginal_h(while_up)[len(self.must_run) + first :]
-                gains_h[first:, column] += run_h * capacity_mw[plant] / self.varying_mw[column]
-        return gains_h
+            run_h = part.convolution.marginal_h_of_each(plants, self._after_minima(order))[len(self.must_run) :]
+            gains_h[:, columns] += run_h * part.convolution.fleet.capacity_mw[plants] / self.varying_mw[columns]
+        return gains_h * is_loaded
 
     def shortfall_h(self) -> float:
         """The loss-of-load expectation: the hours in which all the available capacity is below the load."""
         return sum(part.convolution.shortfall_h() for part in self.parts)
 
-    def residuals(self, order: ArrayLike) -> Iterator[tuple[Residual, ...]]:
-        """By prefix and part: the unserved energy, as a function of further firm power."""
-        by_part = [part.convolution.residuals(self._after_minima(order)) for part in self.parts]
+    def residuals(self, order: ArrayLike, reach_mw: float = math.inf) -> Iterator[tuple[Residual, ...]]:
+        """By prefix and part: the unserved energy, as a function of further firm power up to `reach_mw`."""
+        by_part = [part.convolution.residuals(self._after_minima(order), reach_mw) for part in self.parts]
         return islice(zip(*by_part, strict=True), len(self.must_run), None)
 
     def _with(self, parts: list[Part], varying_mw: Floats, minima_are_loaded: bool) -> "IntervalConvolution":

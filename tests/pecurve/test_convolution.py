@@ -81,3 +81,36 @@ def test_blocks_that_fail_together_match_every_state_of_their_units(seed):
         short_while_up_h += chance * is_up[unit[0]] * (left_mw > 0).sum(axis=0)
     np.testing.assert_allclose(convolution.unserved_mwh(order), unserved_mwh, atol=1e-8)
     np.testing.assert_allclose(convolution.hours_short(order, while_up=0), short_while_up_h, atol=1e-8)
+
+
+def awkward(seed):
+    """Blocks off the grid, of which some never fail, some are empty or tiny, and some pass the peak; and an order."""
+    rng = np.random.default_rng(seed)
+    unit = rng.integers(0, 8, 16)
+    rates = rng.choice([0, 0.03, 0.2, 0.6, 1], 8, p=[0.3, 0.3, 0.2, 0.15, 0.05])
+    capacity_mw = rng.uniform(1, 30, 16) * rng.choice([0, 1e-4, 1, 20], 16, p=[0.1, 0.1, 0.75, 0.05])
+    load = LoadDurationCurve.from_samples(rng.uniform(0, rng.choice([40, 200, 900]), 50))
+    return Convolution(load, Fleet(capacity_mw, rates[unit], unit)), rng.permutation(16)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_step_of_an_order_is_as_if_its_units_were_loaded_afresh_on_the_whole_grid(seed):
+    convolution, order = awkward(seed)
+    fleet, powers_mw, expected = convolution.fleet, np.array([0, 3.3, 25]), []
+    for step in range(len(order) + 1):
+        residual = next(convolution.residuals([]))
+        for unit, loaded_mw in enumerate(np.bincount(fleet.unit[order[:step]], fleet.capacity_mw[order[:step]])):
+            residual = residual.after(loaded_mw, fleet.outage_rate[fleet.unit == unit][0])
+        expected.append(residual.at(powers_mw))
+    np.testing.assert_allclose(convolution.unserved_mwh(order), np.array(expected)[:, 0], atol=1e-9)
+    for reach_mw in (25, np.inf):
+        found = [residual.at(powers_mw) for residual in convolution.residuals(order, reach_mw)]
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_marginal_hours_of_several_units_together_are_those_of_each(seed):
+    convolution, order = awkward(seed)
+    units = [0, 3, 4, 9, 15]
+    one_by_one = [convolution.marginal_h(order[:13], while_up=unit) for unit in units]
+    np.testing.assert_allclose(convolution.marginal_h_of_each(units, order[:13]).T, one_by_one, atol=1e-8)
