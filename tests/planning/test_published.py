@@ -114,3 +114,13 @@ def test_the_invented_utility_is_sound_and_survives_saving(coverage, tmp_path):
     again = ltcoord.load_plan(tmp_path / "result")
     assert again.case == plan.case
     assert all(getattr(again, name).equals(getattr(plan, name)) for name in TABLES)
+
+
+def test_hydro_island_is_mostly_hydro_and_its_dry_spells_last():
+    case = bundled("hydro-island")
+    flows_m3s = case.inflow_history.set_index("date")
+    mw = flows_m3s[["Long Lake", "Gorge", "Tarn"]] @ [2.26, 0.8, 2.6]
+    yearly_gwh = 8.76 * mw.groupby(mw.index.year).mean()
+    assert (len(yearly_gwh), "invented" in case.name) == (40, True)
+    assert yearly_gwh.mean() > 0.75 * case.intervals.energy_gwh.sum()
+    assert yearly_gwh.autocorr() > 0.3

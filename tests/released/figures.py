@@ -69,6 +69,7 @@ RUNS = {
     "plan ieee-rts79 paper": partial(yearly_plan, "ieee-rts79", "paper"),
     "plan example-utility bezier": partial(yearly_plan, "example-utility", "bezier"),
     "plan example-utility exact": partial(yearly_plan, "example-utility", "exact"),
+    "plan hydro-island exact": partial(yearly_plan, "hydro-island", "exact"),
     "wetness nabona1995": partial(plan_by_wetness, "nabona1995"),
     "wetness nabona1995 averse to risk": partial(plan_by_wetness, "nabona1995", cvar_weight=0.5),
     "replay nabona1995": partial(replay, "nabona1995", years=2),
