@@ -49,6 +49,7 @@ _SETTINGS = (
         default=False,
         stores_default=True,
     ),
+    Setting("discount_rate", "A yearly one, such as 0.08. Only `policy` discounts.", NUMBER, default=0.0),
 )
 
 
@@ -118,6 +119,10 @@ class Case(BaseCase):
     @property
     def inflow_history_is_total(self) -> bool:
         return self._settings["inflow_history_is_total"]
+
+    @property
+    def discount_rate(self) -> float:
+        return self._settings.get("discount_rate", 0.0)
 
     @classmethod
     def _checked(cls, settings: dict[str, Any], frames: dict[str, pd.DataFrame], findings: Findings) -> Self:

@@ -81,6 +81,19 @@ def recorded_years(frames: Frames, are_totals: bool) -> dict[int, Floats]:
     return {year: flows.T for year, flows in zip(record.years, local_m3s, strict=True) if np.isfinite(flows).all()}
 
 
+def months_before(frames: Frames, are_totals: bool, count: int) -> tuple[range, Floats]:
+    """The local flows of the months before the horizon's first day, by year, month and reservoir; NaN in a gap.
+
+    The years come first. Each is named as the horizon that follows those months would be.
+    """
+    first_day = frames["intervals"].start.min()
+    edges = pd.Series([first_day - pd.DateOffset(months=back) for back in range(count, -1, -1)])
+    months = pd.DataFrame({"start": edges, "hours": edges.diff().shift(-1) / pd.Timedelta(hours=1)}).dropna()
+    record = _record({**frames, "intervals": months}, are_totals)
+    later = first_day.year - edges[0].year
+    return range(record.years.start + later, record.years.stop + later), _local_flows(record.total_m3s(), frames)
+
+
 def fit_history(
     frames: Frames, probabilities: Sequence[float], are_totals: bool, findings: Findings, unseen: int | None = None
 ) -> HistoryFit | None:

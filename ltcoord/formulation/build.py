@@ -16,7 +16,7 @@ from ltcoord.formulation.hydro import Hydro, add_hydro
 from ltcoord.formulation.limits import WATER_TABLES, Limit
 from ltcoord.formulation.scenarios import Scenarios, Wetnesses
 from ltcoord.formulation.trades import Trading, add_trades
-from ltcoord.formulation.water import Water, add_water_network, value_of_water_left
+from ltcoord.formulation.water import Water, add_water_network, spare_inflow_m3s, value_of_water_left
 from ltcoord.formulation.water_limits import WaterLimit, add_water_limit
 from ltcoord.nlp import NewBounds, Nlp, Solution, Variables
 from ltcoord.nlp.matrices import over_horizon
@@ -84,6 +84,11 @@ class Model(Generic[C_co]):
         """Begin the window from this state, which is the closing state of the intervals before it."""
         for carried in self.carried:
             self.nlp.set_values(carried.opening, state[carried.name])
+
+    def set_inflows(self, inflow_m3s: Floats) -> None:
+        """Change the local inflows, by wetness, reservoir and interval, and with them what pumps can draw on."""
+        self.nlp.set_values(self.water.inflow_m3s, inflow_m3s)
+        self.nlp.set_values(self.water.spare_inflow_m3s, spare_inflow_m3s(self.system, inflow_m3s))
 
     def closing_state(self, x: Floats, interval: int = -1) -> State:
         """The state after the window's last interval, or after the one in this place. `x` is a solution's point."""

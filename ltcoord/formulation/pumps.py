@@ -9,7 +9,7 @@ from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.case.river import HM3_PER_M3S_H, mean_level_m
 from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.limits import VOLUME
-from ltcoord.formulation.water import Water, machine_flows_m3s
+from ltcoord.formulation.water import Water, is_lower_pond, machine_flows_m3s
 from ltcoord.nlp import Variables, sparse
 from ltcoord.nlp.matrices import times
 from ltcoord.system import System
@@ -110,15 +110,13 @@ def _waiting_hm3(builder: Builder, water: Water, ponds: _Ponds) -> ca.MX:
         1.0 * ponds.pumps - (ponds.others & ~ways.follows_peak), water.flow_m3s.symbol
     )
 
-    withdrawn_m3s = system.reservoirs.withdrawal_m3s[ponds.reservoir]
-    owed_m3s = by_row(ways.drains[ponds.reservoir] @ (ways.min_m3s * ~ways.is_pump)) + withdrawn_m3s
-    # This is the case's own inflow, not the parameter: only what is beyond the compulsory outflow can be pumped.
-    spare_inflow_m3s = np.maximum(system.reservoirs.inflow_m3s[:, ponds.reservoir] - owed_m3s, 0)
-    direct_m3s = np.where(is_upper, withdrawn_m3s, spare_inflow_m3s).reshape(-1, len(builder.intervals))
+    of_pond = np.eye(len(system.reservoirs.names))[ponds.reservoir]
+    withdrawn_m3s = sparse(builder.wetness.repeat(system.reservoirs.withdrawal_m3s[ponds.reservoir] * is_upper))
+    of_lower_pond = (of_pond * (1 - is_upper))[:, is_lower_pond(system)]
+    direct_m3s = withdrawn_m3s + builder.wetness.combine(of_lower_pond, water.spare_inflow_m3s.symbol)
 
-    of_upper_pond = np.eye(len(system.reservoirs.names))[ponds.reservoir] * is_upper
-    evaporated_hm3 = builder.wetness.combine(of_upper_pond, water.evaporation_hm3)
-    return times(HM3_PER_M3S_H * system.time.hours, through_waterways_m3s - sparse(direct_m3s)) - evaporated_hm3
+    evaporated_hm3 = builder.wetness.combine(of_pond * is_upper, water.evaporation_hm3)
+    return times(HM3_PER_M3S_H * system.time.hours, through_waterways_m3s - direct_m3s) - evaporated_hm3
 
 
 def _cycles(system: System, ponds: _Ponds) -> Floats:

@@ -15,7 +15,7 @@ from ltcoord.nlp import Solution, Variables
 from ltcoord.system import System
 
 _NOISE = 1e-7  # of a block's scale
-_LAST_RESORT = 10  # times the highest price of water: less, and water that is not there could pay for itself
+LAST_RESORT = 10  # times the highest price of water: less, and water that is not there could pay for itself
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ def add_violation_slacks(model: Model[object], price_per_mwh: float) -> list[Vio
     highest_price = np.array(price_by_reservoir.max())
     per_gwh = np.array(1e3 * price_per_mwh)
     slacks = [
-        _soften_balance(model, "water lacking", "upper", _LAST_RESORT * highest_price),
-        _soften_balance(model, "overflow", "lower", _LAST_RESORT * highest_price),
+        _soften_balance(model, "water lacking", "upper", LAST_RESORT * highest_price),
+        _soften_balance(model, "overflow", "lower", LAST_RESORT * highest_price),
     ]
     for limit in model.limits:
         where = limit.table, limit.column

@@ -23,6 +23,7 @@ class Water:
     """Blocks are by wetness, reservoir or waterway, and interval."""
 
     inflow_m3s: Parameters
+    spare_inflow_m3s: Parameters  # of each pond that a pump draws from: what is beyond its compulsory outflow
     live_hm3: Variables  # the volume above the minimum, at the interval's end
     live_before_hm3: ca.MX  # at its start
     flow_m3s: Variables
@@ -50,6 +51,13 @@ def add_water_network(builder: Builder) -> Water:
     steady = _add_steady_flows(builder, flow)
     inflow_scale_m3s = by_row(builder.system.scales.passing_hm3) / HM3_PER_M3S_H / builder.system.time.hours
     inflow = builder.nlp.add_parameters("inflow_m3s", live.axes, inflow_scale_m3s, reservoirs.inflow_m3s)
+    is_pond = is_lower_pond(builder.system)
+    spare_inflow = builder.nlp.add_parameters(
+        "spare_inflow_m3s",
+        (builder.wetness.axis, list(reservoirs.names[is_pond]), builder.intervals),
+        inflow_scale_m3s[is_pond],
+        spare_inflow_m3s(builder.system, reservoirs.inflow_m3s),
+    )
     withdrawal = _add_withdrawals(builder, inflow_scale_m3s)
     mean_live_hm3 = (live_before + live.symbol) / 2
     evaporation_hm3 = _evaporation_hm3(builder, mean_live_hm3)
@@ -64,7 +72,7 @@ def add_water_network(builder: Builder) -> Water:
     _declare_volume_limits(builder, live, mean_live_hm3, balance, left)
     _add_final_volumes(builder, live)
     _add_flow_while_available(builder, flow)
-    return Water(inflow, live, live_before, flow, steady, evaporation_hm3, balance, commodities, left)
+    return Water(inflow, spare_inflow, live, live_before, flow, steady, evaporation_hm3, balance, commodities, left)
 
 
 def value_of_water_left(builder: Builder, water: Water) -> ca.MX:
@@ -104,6 +112,21 @@ def has_steady_part(system: System) -> Flags:
     """Whether each waterway is a turbine whose compulsory flow runs flat."""
     steady_turbines = system.machines.waterway[system.machines.has_steady_part]
     return np.isin(np.arange(len(system.waterways.names)), steady_turbines)
+
+
+def is_lower_pond(system: System) -> Flags:
+    """Whether a pump draws from each reservoir."""
+    return system.waterways.drains @ system.waterways.is_pump > 0
+
+
+def spare_inflow_m3s(system: System, inflow_m3s: Floats) -> Floats:
+    """What can be pumped of each lower pond's inflow as it comes. The last axes are the reservoirs and the intervals.
+
+    spare inflow = max(inflow − least outflows − withdrawal, 0)
+    """
+    ways = system.waterways
+    owed_m3s = by_row(ways.drains @ (ways.min_m3s * ~ways.is_pump)) + system.reservoirs.withdrawal_m3s
+    return np.maximum(inflow_m3s - owed_m3s, 0)[..., is_lower_pond(system), :]
 
 
 def _add_volumes(builder: Builder) -> tuple[Variables, ca.MX]:

@@ -174,7 +174,7 @@ class Result:
         summary = read_summary(folder)
         if summary is None:
             return False
-        kind = summary.get("kind", "schedule") if "horizon" in summary else "plan"
+        kind = summary.get("kind", "schedule" if "horizon" in summary else "plan")
         return kind == cls._layout.kind
 
     @classmethod

@@ -16,7 +16,7 @@ from ltcoord.report import figures
 from ltcoord.report.view import View, write
 from ltcoord.runner import Outcome
 from ltcoord.studies import replay_plots
-from ltcoord.studies.inflow_years import Years
+from ltcoord.system.inflow_years import Years
 from ltcoord.text import amount, figure, magnitude
 
 # The three ways in which each year is run, by the prefix of their columns in years.csv.

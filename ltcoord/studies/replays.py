@@ -9,6 +9,7 @@ import pandas as pd
 
 from ltcoord.arrays import Floats, by_row
 from ltcoord.case import Case, load_case
+from ltcoord.case.keys import job_key
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError, SolverError
 from ltcoord.files.folders import claim
@@ -18,11 +19,10 @@ from ltcoord.planning import plan
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.runner import Job, run_jobs
 from ltcoord.studies.history_file import History, read_history, stated_code_page
-from ltcoord.studies.inflow_years import Years, fitted_without, from_record, synthetic
-from ltcoord.studies.keys import job_key
 from ltcoord.studies.replay_result import Replay, gather_replay
 from ltcoord.studies.year import Year
 from ltcoord.system import System, read_system
+from ltcoord.system.inflow_years import Years, fitted_without, from_record, synthetic
 from ltcoord.text import figure, span
 
 _FINISHED_YEARS = "finished-years"  # the folder from which a replay resumes

@@ -10,13 +10,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ltcoord.case import Case, load_case
+from ltcoord.case.keys import job_key
 from ltcoord.errors import InfeasibleError, InputError
 from ltcoord.files.folders import claim
 from ltcoord.planning import budget_tables, plan
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
 from ltcoord.runner import Job, Outcome, run_jobs
-from ltcoord.studies.keys import job_key
 from ltcoord.studies.tornado import plot_tornado, tornado_size_in
 from ltcoord.studies.variations import Variant, read_variants
 from ltcoord.text import amount, magnitude

@@ -15,7 +15,6 @@ from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.system import System, Window
 
 _NO_VIOLATION = 1e-9  # of a slack's scale
-_EQUALLY_NEAR = 1e-9  # of the inflows: two wetnesses whose distances differ by less are both the nearest
 
 
 class RestOfYear:
@@ -30,10 +29,10 @@ class RestOfYear:
     def expect(self, inflow_m3s: Floats, is_known: Flags) -> None:
         """Set the inflows, by wetness, reservoir and interval. In an interval that is known, all wetnesses are one."""
         water = self.model.water
-        self.model.nlp.set_values(water.inflow_m3s, inflow_m3s)
+        self.model.set_inflows(inflow_m3s)
         bounds = {block: (block.lower, np.where(is_known, 0, block.upper)) for block in water.commodities}
         # Where the inflow is known, only the nearest wetness's own limits apply, and none on a commodity.
-        is_other_wetness = ~self._is_nearest_wetness(water.inflow_m3s.values[0])[:, None]
+        is_other_wetness = ~self.model.system.reservoirs.is_nearest_wetness(water.inflow_m3s.values[0])[:, None]
         for water_limit in self.model.water_limits:
             block = water_limit.limit.block
             is_for_some_wetnesses = ~(np.isfinite(block.lower) | np.isfinite(block.upper)).all(axis=0)
@@ -54,12 +53,6 @@ class RestOfYear:
             with suppress(LinearInfeasibility):
                 return self.descent.from_values(solution.values)
         return solution
-
-    def _is_nearest_wetness(self, inflow_m3s: Floats) -> Flags:
-        """By wetness and interval: whether the limits that are stated for that wetness apply to these inflows."""
-        reservoirs = self.model.system.reservoirs
-        distance_m3s = np.abs(reservoirs.catchment @ (reservoirs.inflow_m3s - inflow_m3s)).sum(axis=1)
-        return distance_m3s <= distance_m3s.min(axis=0) + _EQUALLY_NEAR * np.abs(inflow_m3s).sum(axis=0)
 
 
 class Year:

@@ -13,6 +13,8 @@ from ltcoord.case.river import catchments, downstream_mwh_per_hm3, level_coeffic
 from ltcoord.case.timeline import Timeline
 from ltcoord.system.axes import Arrays, Names, names_in, numbers_in
 
+_EQUALLY_NEAR = 1e-9  # of the inflows: two wetnesses whose distances differ by less are both the nearest
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Reservoirs(Arrays):
@@ -46,6 +48,11 @@ class Reservoirs(Arrays):
     @property
     def initial_live_hm3(self) -> Floats:
         return self.initial_hm3 - self.min_hm3
+
+    def is_nearest_wetness(self, inflow_m3s: Floats) -> Flags:
+        """By wetness and interval: whether the limits that are stated for that wetness apply to these inflows."""
+        distance_m3s = np.abs(self.catchment @ (self.inflow_m3s - inflow_m3s)).sum(axis=1)
+        return distance_m3s <= distance_m3s.min(axis=0) + _EQUALLY_NEAR * np.abs(inflow_m3s).sum(axis=0)
 
     def stored_gwh(self, live_hm3: Floats) -> Floats:
         """The total energy in store, through all the plants downstream. The volumes' last axis is the reservoirs'."""

@@ -14,7 +14,8 @@ from ltcoord.solve.descent import Descent
 from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.system import Window, read_system
 from ltcoord.system.axes import Arrays
-from tests.cases import bundled, intervals, lake, make_case, thermal
+from tests.cases import bundled, inflows, intervals, lake, make_case, thermal
+from tests.planning.test_pumps import pumped
 from tests.random_features import featured_case
 
 
@@ -146,3 +147,12 @@ def test_every_array_of_a_system_is_frozen_and_fits_its_named_axes_in_any_window
             for axis, length in zip(axes, array.shape, strict=True):
                 # Each table has its own rows, and each column of water limits its own layers.
                 assert axis in ("row", "layer") or lengths.setdefault(axis, length) == length, (name, axis)
+
+
+def test_a_pump_draws_on_the_inflow_that_is_set_and_not_on_the_cases():
+    dry = pumped(lower_hm3=0.36)
+    wet = dry.replace(inflows=pd.DataFrame(inflows("lower", 5)).assign(interval=dry.intervals.interval[0]))
+    system = read_system(dry)
+    linear = LinearEngine(exact_model(CutPool(system)))
+    linear.model.set_inflows(read_system(wet).reservoirs.inflow_m3s)
+    assert Descent(linear).from_fixed_heads().cost == pytest.approx(ltcoord.plan(wet, "exact").objective, rel=1e-7)

@@ -6,10 +6,10 @@ from click.testing import CliRunner
 import ltcoord
 from ltcoord.cli import main
 from ltcoord.planning.fuel_tables import Accounts
-from ltcoord.studies import inflow_years, reforecast, replay, replays
+from ltcoord.studies import reforecast, replay, replays
 from ltcoord.studies.history_file import read_history, stated_code_page
 from ltcoord.studies.year import Year
-from ltcoord.system import read_system
+from ltcoord.system import inflow_years, read_system
 from tests.cases import bundled, dry_or_wet, intervals, lake, make_case, thermal, turbine
 from tests.random_cases import cost_floor
 from tests.random_features import featured_case

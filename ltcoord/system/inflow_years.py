@@ -1,4 +1,4 @@
-"""The inflows of the years that a replay simulates: those of a record, or synthetic ones."""
+"""The inflows of the years that a replay simulates or a policy draws on: those of a record, or synthetic ones."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from ltcoord.case import Case
 from ltcoord.case.findings import Findings
 from ltcoord.case.history import fit_history, recorded_years
 from ltcoord.errors import InputError
-from ltcoord.system import System
+from ltcoord.system.system import System
 
 Years = dict[int, Floats]  # each year's local inflows in m³/s, by reservoir and interval
 _MONTH_H = 730

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from ltcoord.case import Case
+from ltcoord.case.case import Case
 from ltcoord.case.schema import TABLE_NAMES
 from ltcoord.runner import code_digest
 
