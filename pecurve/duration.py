@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from pecurve._values import Floats
 
@@ -81,7 +81,8 @@ class LoadDurationCurve(ABC):
 
         if surplus_mwh(0.0) >= 0:
             return _Shaved(self, 0.0, capacity_mw)
-        return _Shaved(self, brentq(surplus_mwh, 0.0, self.peak_mw, xtol=1e-14 * self.peak_mw), capacity_mw)
+        level_mw = scipy.optimize.brentq(surplus_mwh, 0.0, self.peak_mw, xtol=1e-14 * self.peak_mw)
+        return _Shaved(self, level_mw, capacity_mw)
 
 
 class _Sampled(LoadDurationCurve):

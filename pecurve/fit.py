@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
 
 from pecurve._values import Floats
 from pecurve.cardano import bernstein, cardano_root
 from pecurve.curve import EmergencyTail, PowerEnergyCurve
+from pecurve.nonnegative import nonnegative_least_squares
 
 _NOTHING = 1e-11  # a share of the demand, or of the highest power, that is rounding alone
 _HANDLE = 0.7  # inner control points lie this far from a segment's ends toward where its tangents meet (1995, V)
@@ -144,7 +144,7 @@ def _fit_chain(
     point_weight = np.append(1 / tolerance[:-1], firm_weight)
     design = np.vstack([slope_weight[:, None] * slope_basis, point_weight[:, None] * basis])
     target = np.append(slope_weight * (knot_h[:-1] - tail_h), point_weight * (energy - tail_h * power))
-    drop_h, _ = nnls(design, target, maxiter=100 * len(corner_mw))
+    drop_h = nonnegative_least_squares(design, target)
 
     control_mwh = tail_h * control_mw + control_basis @ drop_h
     # Least squares holds those two only nearly. Neither the period nor the demand may be exceeded.

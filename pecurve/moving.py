@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
 from pecurve._values import Value
 from pecurve.cardano import bernstein, cardano_root
@@ -35,9 +35,10 @@ def fit_shortage(firm_mwh: ArrayLike, idle_mw: ArrayLike, values: ArrayLike) -> 
         return ShortageFit(most / idle.max() ** 2, (ratio - 1) / (firm.max() or 1), least)
 
     start = np.log([observed.max(), 1, observed.min()])
-    return fit(
-        least_squares(lambda logs: np.log(fit(logs).at(firm, idle) / observed), start, bounds=(start - 5, start + 5)).x
+    found = scipy.optimize.least_squares(
+        lambda logs: np.log(fit(logs).at(firm, idle) / observed), start, bounds=(start - 5, start + 5)
     )
+    return fit(found.x)
 
 
 @dataclass(frozen=True)

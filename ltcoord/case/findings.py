@@ -41,6 +41,8 @@ class Findings:
 
     def faulty(self, file: str, row: int | None = None, column: str | None = None) -> bool:
         """Whether this cell, or its whole row, column or file, has an error."""
+        if not self._errors:  # the usual case, which is asked about for many cells
+            return False
         places = ((file, row, column), (file, row, None), (file, None, column), (file, None, None))
         return any(place in self._errors for place in places)
 

@@ -34,12 +34,15 @@ def check_fuels(frames: Frames, in_model_units: Frames, findings: Findings) -> N
 def _check_supply(burns: pd.DataFrame, contracts: pd.DataFrame, stockpiles: pd.DataFrame, findings: Findings) -> None:
     """Check that each fuel that a unit burns has a contract or an initial stock, and a place in its stockpile."""
     sold = sorted(set(contracts.fuel))
+    initial_gwh: dict[str, dict[str, float]] = {}  # by stockpile and fuel
+    for pile, fuel, gwh in stockpiles[["stockpile", "fuel", "initial_gwh_heat"]].itertuples(index=False):
+        initial_gwh.setdefault(pile, {})[fuel] = gwh
     for burn in burns.itertuples():
-        pile = stockpiles[stockpiles.stockpile == burn.stockpile]
-        if burn.fuel not in sold and not (pile.initial_gwh_heat[pile.fuel == burn.fuel] > 0).any():
+        held_gwh = initial_gwh.get(burn.stockpile, {})
+        if burn.fuel not in sold and not held_gwh.get(burn.fuel, 0) > 0:
             advice = remedy(burn.fuel, sold, "Add a contract for it to contracts.csv.")
             findings.error("unit_fuels.csv", burn.Index, "fuel", f'nothing supplies "{burn.fuel}". {advice}')
-        elif len(pile) and burn.fuel not in set(pile.fuel):
+        elif held_gwh and burn.fuel not in held_gwh:
             message = f'"{burn.stockpile}" holds no "{burn.fuel}". Give it a row for that fuel in stockpiles.csv.'
             findings.error("unit_fuels.csv", burn.Index, "stockpile", message)
 

@@ -131,7 +131,7 @@ def fit_history(
             "years": year_counts.min(axis=0),
             "mean_m3s": wetness_weights(probabilities) @ fitted_m3s,
             "record_sd_m3s": yearly_m3s.std(axis=0, ddof=1),
-            "fitted_sd_m3s": [moments(edges, probabilities)[1] for edges in fitted_m3s.T],
+            "fitted_sd_m3s": moments(fitted_m3s, probabilities)[1],
             "driest_year_m3s": yearly_m3s.min(axis=0),
             "firm_m3s": fitted_m3s[0],
         }
@@ -159,10 +159,21 @@ def _spread_m3s(total_m3s: Floats, mean_m3s: Floats, probabilities: Sequence[flo
 
     Where they are flows of 0 or more, they are scaled to the record's mean, so that none turns negative.
     """
-    edges_m3s = np.nanquantile(total_m3s, edge_probabilities(probabilities), axis=0)
+    edges_m3s = _quantiles(total_m3s, edge_probabilities(probabilities))
     middle_m3s = np.tensordot(wetness_weights(probabilities), edges_m3s, 1)
     is_scaled = (edges_m3s[0] >= 0) & (middle_m3s > 0) & (mean_m3s > 0)
     return (edges_m3s - middle_m3s) * np.divide(mean_m3s, middle_m3s, out=np.ones_like(middle_m3s), where=is_scaled)
+
+
+def _quantiles(flow_m3s: Floats, probabilities: Floats) -> Floats:
+    """The quantiles over the years that have a flow. `np.nanquantile` would take one series at a time."""
+    year_counts = np.isfinite(flow_m3s).sum(axis=0)
+    rising_m3s = np.sort(flow_m3s, axis=0)  # with the gaps last
+    quantiles_m3s = np.empty((len(probabilities), *year_counts.shape))
+    for count in np.unique(year_counts):
+        alike = year_counts == count
+        quantiles_m3s[:, alike] = np.quantile(rising_m3s[:count, alike], probabilities, axis=0)
+    return quantiles_m3s
 
 
 def _shrink(frames: Frames, spread_m3s: Floats, whole_years_m3s: Floats, probabilities: Sequence[float]) -> float:
@@ -176,7 +187,7 @@ def _shrink(frames: Frames, spread_m3s: Floats, whole_years_m3s: Floats, probabi
     if not blocks_sd_mwh:
         return 1.0
     record_sd_mwh = float((hours @ whole_years_m3s @ mw_per_m3s).std(ddof=1))
-    return min(record_sd_mwh / blocks_sd_mwh, 1)
+    return min(record_sd_mwh / float(blocks_sd_mwh), 1)
 
 
 def _as_inflows(edges_m3s: Floats, frames: Frames) -> pd.DataFrame:
@@ -227,11 +238,13 @@ def _interval_means(daily_m3s: pd.DataFrame, intervals: pd.DataFrame, years: ran
     days_so_far = np.vstack([before_first_day, np.isfinite(flows).cumsum(axis=0)])
     starts = intervals.start.dt.floor("D")
     ends = (intervals.start + pd.to_timedelta(intervals.hours, unit="h")).dt.round("s").dt.ceil("D")
+    edges = pd.DatetimeIndex([*starts, *ends])
+    first_year = intervals.start.min().year
     means = []
     for year in years:
-        shift = pd.DateOffset(years=year - intervals.start.min().year)
-        start_day = (starts + shift - daily_m3s.index[0]).dt.days.to_numpy()
-        end_day = np.maximum((ends + shift - daily_m3s.index[0]).dt.days.to_numpy(), start_day + 1)
+        days = (edges + pd.DateOffset(years=year - first_year) - daily_m3s.index[0]).days.to_numpy()
+        start_day = days[: len(starts)]
+        end_day = np.maximum(days[len(starts) :], start_day + 1)
         start_row = start_day.clip(0, len(flows))
         end_row = end_day.clip(0, len(flows))
         recorded_days = days_so_far[end_row] - days_so_far[start_row]

@@ -1,18 +1,17 @@
 """Inflows as probability blocks (1995, Fig. 2). Wetness k is the sum of blocks 0 to k."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
-from scipy.special import ndtri
+from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats
 from ltcoord.case.schema import block_columns
 
 _WIDEST_SIGMA = 200.0  # by then the wettest edge holds all the flow
-_SIGMA_TOLERANCE = 1e-15  # so that the mean and the deviation are met to rounding
+_HALVINGS = 60  # of that range of σ, after which the mean and the deviation are met to rounding
 _TAIL_PROBABILITY = 0.025  # the outer edges stand this far inside the distribution, which has no ends
 
 
@@ -26,42 +25,40 @@ def edge_probabilities(probabilities: Sequence[float]) -> Floats:
     return np.clip(np.cumsum([0, *probabilities]), _TAIL_PROBABILITY, 1 - _TAIL_PROBABILITY)
 
 
-def moments(edges: Floats, probabilities: Sequence[float]) -> tuple[float, float]:
-    """The mean and standard deviation of a flow that is uniform between each two edges."""
+def moments(edges: Floats, probabilities: Sequence[float]) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of a flow that is uniform between each two edges, which are the first axis."""
     mean = wetness_weights(probabilities) @ edges
     low = edges[:-1] - mean
     high = edges[1:] - mean
-    variance = (low**2 + low * high + high**2) @ probabilities / (3 * sum(probabilities))
-    return float(mean), float(np.sqrt(variance))
+    variance = np.asarray(probabilities) @ (low**2 + low * high + high**2) / (3 * sum(probabilities))
+    return mean, np.sqrt(variance)
 
 
-def fit_edges(mean: float, deviation: float, probabilities: Sequence[float]) -> Floats:
-    """The flow at each wetness, a·exp(σ·z_k), whose block distribution has exactly this mean and deviation."""
-    if deviation == 0:
-        return np.full(len(probabilities) + 1, mean)
-    if mean <= 0:
-        raise ValueError("a deviation above 0 needs a mean above 0")
-    return mean * _unit_edges(deviation / mean, tuple(probabilities))
+def widest_deviation(probabilities: Sequence[float]) -> float:
+    """The deviation, in times the mean, that blocks of these probabilities cannot reach."""
+    edges = _unit_edges(np.array([_WIDEST_SIGMA]), probabilities)
+    return float(moments(edges, probabilities)[1][0])
 
 
-@lru_cache(maxsize=1 << 16)  # a case is fitted when it is checked, and again for each plan
-def _unit_edges(deviation: float, probabilities: tuple[float, ...]) -> Floats:
-    """The edges of blocks that have a mean of 1 and this deviation."""
-    quantiles = ndtri(edge_probabilities(probabilities))
-    weights = wetness_weights(probabilities)
+def fit_edges(mean: ArrayLike, deviation: ArrayLike, probabilities: Sequence[float]) -> Floats:
+    """The flow at each wetness, a·exp(σ·z_k), whose block distribution has exactly this mean and deviation.
 
-    def edges(sigma: float) -> Floats:
-        shape = np.exp(sigma * (quantiles - quantiles[-1]))
-        return shape / (weights @ shape)
+    It takes one flow, or a row of flows. A deviation above 0 needs a mean above 0, and is under `widest_deviation`.
+    """
+    is_uncertain = np.greater(deviation, 0)
+    wanted = np.ravel(deviation / np.where(is_uncertain, mean, 1))
+    sigma = np.zeros(len(wanted))
+    for step in _WIDEST_SIGMA / 2.0 ** np.arange(1, _HALVINGS + 1):
+        sigma += step * (moments(_unit_edges(sigma + step, probabilities), probabilities)[1] <= wanted)
+    edges = _unit_edges(sigma, probabilities).reshape(len(probabilities) + 1, *is_uncertain.shape)
+    return mean * np.where(is_uncertain, edges, 1)
 
-    def excess(sigma: float) -> float:
-        return moments(edges(sigma), probabilities)[1] - deviation
 
-    if excess(_WIDEST_SIGMA) <= 0:
-        raise ValueError(f"the deviation must be under {excess(_WIDEST_SIGMA) + deviation:.4g} times the mean")
-    if excess(0) >= 0:  # the deviation is within rounding of 0
-        return edges(0)
-    return edges(brentq(excess, 0, _WIDEST_SIGMA, xtol=_SIGMA_TOLERANCE))
+def _unit_edges(sigma: Floats, probabilities: Sequence[float]) -> Floats:
+    """By wetness and σ: the edges of blocks that have a mean of 1."""
+    quantiles = np.array([NormalDist().inv_cdf(below) for below in edge_probabilities(probabilities)])
+    shape = np.exp(np.outer(quantiles - quantiles[-1], sigma))
+    return shape / (wetness_weights(probabilities) @ shape)
 
 
 def local_inflow_m3s(
@@ -69,9 +66,10 @@ def local_inflow_m3s(
 ) -> Floats:
     """The flow by wetness, reservoir and interval. A reservoir with no rows gets none."""
     edges = inflows[block_columns(len(probabilities))].to_numpy(float).cumsum(axis=1)
-    for index, row in enumerate(inflows.itertuples()):
-        if not np.isnan(row.mean_m3s):
-            edges[index] = fit_edges(row.mean_m3s, row.sd_m3s, probabilities)
+    mean_m3s = inflows.mean_m3s.to_numpy(float)
+    has_mean = ~np.isnan(mean_m3s)
+    if has_mean.any():
+        edges[has_mean] = fit_edges(mean_m3s[has_mean], inflows.sd_m3s.to_numpy(float)[has_mean], probabilities).T
     flow = np.zeros((len(probabilities) + 1, len(reservoirs), len(intervals)))
     reservoir_index = pd.Index(reservoirs).get_indexer(inflows.reservoir)
     interval_index = pd.Index(intervals).get_indexer(inflows.interval)

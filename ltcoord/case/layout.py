@@ -46,6 +46,8 @@ def _check_rows(sheet: Sheet, names: list[str], file: str, findings: Findings) -
     notes = {index for index, name in enumerate(names) if name in NOTE_COLUMNS}
     named = {index for index, name in enumerate(names) if name}
     for row, cells in sheet.rows.items():
+        if len(cells) == len(names) == len(named) and "\n" not in "".join(cells):
+            continue
         if sheet.delimiter == SPACES and len(cells) != len(names):
             message = (
                 f"cannot be split at its spaces into the header's {len(names)} columns. "

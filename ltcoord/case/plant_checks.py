@@ -35,8 +35,10 @@ def check_units(frames: Frames, in_model_units: Frames, findings: Findings) -> N
 
 def blocks_of(blocks: pd.DataFrame, unit: str, fuel: str) -> pd.DataFrame:
     """The rows of unit_blocks.csv that hold for a unit on a fuel, from the lowest block up."""
-    own = blocks[blocks.unit == unit]
-    return own[own.fuel == (fuel if fuel in set(own.fuel) else "")].sort_values("up_to_mw")
+    own = np.flatnonzero(blocks.unit.to_numpy() == unit)
+    fuels = blocks.fuel.to_numpy()[own]
+    own = own[fuels == (fuel if fuel in fuels else "")]
+    return blocks.iloc[own[np.argsort(blocks.up_to_mw.to_numpy()[own], kind="stable")]]
 
 
 def check_trades(frames: Frames, emergency_price_per_mwh: float, findings: Findings) -> None:

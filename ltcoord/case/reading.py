@@ -20,6 +20,8 @@ from ltcoord.files.cells import Conventions
 from ltcoord.files.decoding import encodings_of, is_utf8
 from ltcoord.files.sheets import Sheet, clean, heading, read_sheet
 
+Row = dict[str, Any]
+
 _NONE_STATED = Conventions()
 _FIRST_ROW = 2  # under the header
 _BLANK: dict[str, Any] = {"number": math.nan, "name": "", "time": None}
@@ -178,6 +180,13 @@ def _empty_table(table: Table) -> pd.DataFrame:
 def numbered_as_in_a_file(frame: pd.DataFrame) -> pd.DataFrame:
     """A typed table whose index holds the numbers that its rows would have in a file, so it can be checked again."""
     return frame.set_axis(pd.Index(np.arange(len(frame)) + _FIRST_ROW))
+
+
+def rows_of(frame: pd.DataFrame) -> list[tuple[int, Row]]:
+    """Each row's number, and its cells by column. `iterrows` takes ten times as long."""
+    names = list(frame.columns)
+    cells = frame.to_numpy(object).tolist()
+    return [(number, dict(zip(names, row, strict=True))) for number, row in zip(frame.index, cells, strict=True)]
 
 
 def filled(given: pd.DataFrame, table: Table) -> pd.DataFrame:

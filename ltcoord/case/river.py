@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyval
-from scipy.sparse.csgraph import shortest_path
 
 from ltcoord.arrays import Flags, Floats, membership
 from ltcoord.case.schema.river import LEVEL_COLUMNS, PUMP_COLUMNS
@@ -30,8 +29,12 @@ def mean_level_m(coefficients: Sequence[Any], start_hm3: Any, end_hm3: Any) -> A
 def catchments(reservoirs: Sequence[str], waterways: pd.DataFrame) -> Flags:
     """[r, u] is true where reservoir u is reservoir r, or its water can run down to r."""
     downhill = waterways[waterways.kind != "pump"]
-    feeds = membership(reservoirs, downhill["to"]) @ membership(reservoirs, downhill["from"]).T
-    return np.isfinite(shortest_path(feeds, unweighted=True))
+    number = {name: index for index, name in enumerate(reservoirs)}
+    reaches = np.eye(len(number), dtype=bool)
+    for source, target in zip(downhill["from"], downhill["to"], strict=True):
+        if source in number and target in number:  # all that reaches the source now reaches all below the target
+            reaches[reaches[:, number[target]]] |= reaches[number[source]]
+    return reaches
 
 
 def overflow_name(reservoir: str) -> str:

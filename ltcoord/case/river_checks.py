@@ -7,7 +7,7 @@ import pandas as pd
 
 from ltcoord.case.checks import check_at_most
 from ltcoord.case.findings import Findings, quoted_list
-from ltcoord.case.inflows import fit_edges, local_inflow_m3s
+from ltcoord.case.inflows import local_inflow_m3s, widest_deviation
 from ltcoord.case.measures import Frames
 from ltcoord.case.river import catchments, overflow_name
 from ltcoord.case.schema import SETTINGS_FILE, block_columns
@@ -79,7 +79,7 @@ def check_limits(limits: pd.DataFrame, findings: Findings) -> None:
     check_at_most(limits, file, "min_hm3", "max_hm3", findings)
     check_at_most(limits, file, "min_m3s", "max_m3s", findings)
     is_elsewhere = (places != places.groupby(limits.limit).transform("first")).any(axis=1)
-    for limit in limits.itertuples():
+    for limit, is_of_another in zip(limits.itertuples(), is_elsewhere, strict=True):
         row = limit.Index
         given = [
             column
@@ -88,7 +88,7 @@ def check_limits(limits: pd.DataFrame, findings: Findings) -> None:
         ]
         if bool(limit.reservoir) == bool(limit.waterway):
             findings.error(file, row, "reservoir", "or else waterway must be given. Give just one of the two.")
-        elif is_elsewhere[row]:
+        elif is_of_another:
             findings.error(
                 file, row, "limit", f'"{limit.limit}" is already of another place. Give this row another name.'
             )
@@ -104,21 +104,21 @@ def check_topology(reservoirs: pd.DataFrame, waterways: pd.DataFrame, findings: 
     """Check that no water runs in a loop, and that each reservoir has one place to which it overflows."""
     names = list(reservoirs.reservoir)
     upstream = catchments(names, waterways)
-    for row, way in waterways[(waterways["to"] != "") & (waterways.kind != "pump")].iterrows():
-        if upstream[names.index(way["from"]), names.index(way["to"])]:
-            message = (
-                f'water that goes to "{way["to"]}" comes back to "{way["from"]}". Break the loop: rivers run downhill.'
-            )
+    outlets_of: dict[str, list[tuple[int, str, str]]] = {name: [] for name in names}
+    for row, kind, source, target in waterways[["kind", "from", "to"]].itertuples():
+        outlets_of[source].append((row, kind, target))
+        if target and kind != "pump" and upstream[names.index(source), names.index(target)]:
+            message = f'water that goes to "{target}" comes back to "{source}". Break the loop: rivers run downhill.'
             findings.error("waterways.csv", row, "to", message)
-    for name in names:
-        outlets = waterways[waterways["from"] == name]
-        if outlets.empty:
+    way_names = waterways.waterway.to_numpy()
+    for name, outlets in outlets_of.items():
+        if not outlets:
             findings.warn("waterways.csv", f'reservoir "{name}" has no outlet, so it is closed.')
-        elif "spill" not in set(outlets.kind):
-            if outlets["to"][outlets.kind == "turbine"].nunique() > 1:
+        elif all(kind != "spill" for _, kind, _ in outlets):
+            if len({target for _, kind, target in outlets if kind == "turbine"}) > 1:
                 message = f'the turbines of "{name}" lead to different places. Add a spill, to say where it overflows.'
-                findings.error("waterways.csv", outlets.index[-1], "to", message)
-            for row in waterways.index[waterways.waterway == overflow_name(name)]:
+                findings.error("waterways.csv", outlets[-1][0], "to", message)
+            for row in waterways.index[way_names == overflow_name(name)]:
                 findings.error(
                     "waterways.csv", row, "waterway", f'is the name of the overflow of "{name}". Choose another.'
                 )
@@ -129,6 +129,8 @@ def _check_inflow_rows(inflows: pd.DataFrame, probabilities: Sequence[float], fi
     moments = ["mean_m3s", "sd_m3s"]
     blocks = block_columns(len(probabilities))
     either = f"Give either mean_m3s and sd_m3s (0 for a certain flow), or all of {blocks[0]} to {blocks[-1]}."
+    instead = f"For such a flow, give {blocks[0]} to {blocks[-1]} instead."
+    widest = widest_deviation(probabilities)
     given = inflows[moments + blocks].notna()
     for inflow, has in zip(inflows.itertuples(), given.to_dict("records"), strict=True):
         row = inflow.Index
@@ -138,20 +140,20 @@ def _check_inflow_rows(inflows: pd.DataFrame, probabilities: Sequence[float], fi
             findings.error("inflows.csv", row, "mean_m3s", f"stands beside blocks. {either}")
         elif missing:
             findings.error("inflows.csv", row, missing[0], f"is missing. {either}")
-        elif not has_blocks:
-            try:
-                fit_edges(inflow.mean_m3s, inflow.sd_m3s, probabilities)
-            except ValueError as error:
-                findings.error(
-                    "inflows.csv", row, "sd_m3s", f"{error}. For such a flow, give {blocks[0]} to {blocks[-1]} instead."
-                )
+        elif inflow.sd_m3s > 0 and inflow.mean_m3s <= 0:
+            findings.error("inflows.csv", row, "sd_m3s", f"a deviation above 0 needs a mean above 0. {instead}")
+        elif inflow.sd_m3s > 0 and inflow.sd_m3s / inflow.mean_m3s >= widest:
+            message = f"the deviation must be under {widest:.4g} times the mean. {instead}"
+            findings.error("inflows.csv", row, "sd_m3s", message)
 
 
 def _check_inflows_complete(frames: Frames, findings: Findings) -> None:
     """Check that a reservoir with inflows has one in every interval, and warn of those that have none at all."""
     inflows = frames["inflows"]
     intervals = frames["intervals"].interval
-    for name, given in inflows.groupby("reservoir").interval:
+    counts = inflows[inflows.interval.isin(intervals)].groupby("reservoir").interval.nunique()
+    whole = counts.index[counts == len(intervals)]
+    for name, given in inflows[~inflows.reservoir.isin(whole)].groupby("reservoir").interval:
         missing = intervals[~intervals.isin(given)]
         if len(missing):
             message = (

@@ -1,5 +1,6 @@
 """The commands. Each imports the numerical libraries itself, so that --help is instant."""
 
+import gc
 import sys
 from functools import partial
 from pathlib import Path
@@ -21,9 +22,19 @@ from ltcoord.text import printable
 if TYPE_CHECKING:
     from ltcoord.planning import Plan
 
+_NEW_OBJECTS_PER_SEARCH = 200_000  # importing the libraries makes about so many, and they stay
+
 
 class _Commands(click.Group):
     """The group of all commands. It turns ltcoord's errors into messages and exit statuses."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as the process's program. Python's searches for garbage would take a tenth of a small plan's time."""
+        gc.set_threshold(_NEW_OBJECTS_PER_SEARCH)
+        try:
+            return super().__call__(*args, **kwargs)
+        finally:
+            gc.freeze()  # or the interpreter's exit would search all that is left, more than once
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):

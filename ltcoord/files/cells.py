@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
@@ -14,6 +15,7 @@ DECIMAL_MARKS = (".", ",")
 DATE_ORDERS = ("day first", "month first")
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_WITH_POINT = re.compile(r"-?\d+\.\d+", re.ASCII)
 _DECIMALS_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {  # by decimal mark: a number whose thousands are separated
     point: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{separators}])\d{{3}}(\1\d{{3}})*(\{point}\d*)?")
@@ -23,6 +25,7 @@ _CLOCK = (
     r"(?:(?:T|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)?"
     r"(?: ?(?P<half>[AaPp])[Mm])?)?"
 )
+_AS_WRITTEN = re.compile(r"(19|20)\d\d-\d\d-\d\d [0-2]\d:\d\d", re.ASCII)  # by ltcoord, and read ten times as fast
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.](\d{1,2})(?:[-/.](\d{1,2}))?|(?=[01]\d[0-3]\d)(\d\d)(\d\d))" + _CLOCK)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4})" + _CLOCK)
 _IN_WORDS = re.compile(
@@ -80,6 +83,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
     marks = set()
     for cell in map(_bare_number, cells):
+        if cell.isdigit() or ("." in marks and _WITH_POINT.fullmatch(cell)):  # the usual cells, which prove nothing new
+            continue
         readings = [point for point in DECIMAL_MARKS if _in_plain_notation(cell, point) is not None]
         if len(readings) == 1:
             marks.add(readings[0])
@@ -144,6 +149,9 @@ def read_time(cell: str, orders: set[str]) -> datetime:
 
     `orders` holds the orders of day and month that are known to be in use. Just one of them settles 03/04/2027.
     """
+    if _AS_WRITTEN.fullmatch(cell):
+        with suppress(ValueError):  # the cause is found below
+            return datetime.fromisoformat(cell)
     text = _IN_WORDS.sub(_month_in_digits, cell, count=1) if re.search(r"[^\W\d]{3}", cell) else cell
     if match := _YEAR_FIRST.fullmatch(text):
         year = int(match[1])

@@ -42,8 +42,8 @@ def as_cell(value: object) -> str:
 
 
 def write_table(path: Path, table: pd.DataFrame, text_columns: Collection[str]) -> None:
-    rows = (list(map(as_cell, row)) for row in table.itertuples(index=False))
-    write_sheet(path, list(table), rows, text_columns)
+    columns = [map(str, column.to_numpy(object, na_value="").tolist()) for _, column in table.items()]
+    write_sheet(path, list(table), zip(*columns, strict=True), text_columns)
 
 
 def count_rows(path: Path) -> int:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -107,12 +108,15 @@ def write_sheet(
     path: Path, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Collection[str]
 ) -> None:
     """Write a table that `read_sheet` reads back unchanged, and in whose text columns a spreadsheet sees no formula."""
-    is_text = [name in text_columns for name in header]
+    text_places = [place for place, name in enumerate(header) if name in text_columns]
+    guard = cache(guarded)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(guarded, header))
-        for row in rows:
-            writer.writerow(guarded(cell) if text else cell for cell, text in zip(row, is_text, strict=True))
+        for row in map(list, rows):
+            for place in text_places:
+                row[place] = guard(row[place])
+            writer.writerow(row)
 
 
 def _lines(path: Path, encoding: str | None) -> list[str]:
@@ -123,7 +127,7 @@ def _lines(path: Path, encoding: str | None) -> list[str]:
 
 def _count_known(cells: Iterable[str], known: Collection[str]) -> int:
     """How many of the `known` headings are among these cells."""
-    return len({heading(cell.strip(' "')) for cell in cells} & set(known))
+    return len({heading(cell.strip(' "')) for cell in cells}.intersection(known))
 
 
 def _looks_like_data(cells: list[str], data_rows: Iterable[list[str]]) -> bool:
@@ -141,15 +145,22 @@ def _looks_like_data(cells: list[str], data_rows: Iterable[list[str]]) -> bool:
 
 def _split_csv(lines: list[str], start: int, delimiter: str, file: str) -> Grid:
     """The cells of the lines from the index `start` on."""
-    reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=delimiter, skipinitialspace=True)
+    text = "\n".join(lines[start:])
+    tidied = str.strip if text.isascii() and "'" not in text else _as_meant  # the same, but quicker
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: Grid = {}
     try:
         for number, cells in enumerate(reader, start + 1):
-            rows[number] = [_GUARDED.sub("", clean(cell)) for cell in cells]
+            rows[number] = list(map(tidied, cells))
     except csv.Error as error:
         message = f"cannot be read as CSV ({error}). Look for a quotation mark that is never closed."
         raise InputError([Problem(file, start + len(rows) + 1, None, message)]) from None
     return rows
+
+
+def _as_meant(cell: str) -> str:
+    """A cell that is clean, and without the apostrophe that `guarded` adds."""
+    return _GUARDED.sub("", clean(cell))
 
 
 def _spaced_sheet(lines: list[str], known: Collection[str], file: str) -> Sheet | None:
@@ -164,7 +175,7 @@ def _spaced_sheet(lines: list[str], known: Collection[str], file: str) -> Sheet 
         return None
     start, headings = headers[counts.index(max(counts))]
     grid = {
-        number: [_GUARDED.sub("", clean(cell)) for cell in split_row(line, headings) or [line]]
+        number: [_as_meant(cell) for cell in split_row(line, headings) or [line]]
         for number, line in enumerate(lines, 1)
     }
     grid[start + 1] = [clean(found[0].strip('"')) for found in headings]

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
-from scipy.optimize import linprog
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import SolverError
@@ -61,7 +61,7 @@ def least_stretch(programme: LinearProgramme, stretches: Sequence[Stretch], new_
     has_upper = np.isfinite(upper)
     lower_rows = sp.hstack([-matrix, -slacks.down], "csr")[has_lower]
     upper_rows = sp.hstack([matrix, -slacks.up], "csr")[has_upper]
-    found = linprog(
+    found = scipy.optimize.linprog(
         c=np.append(np.zeros(count), slacks.prices),
         A_ub=sp.vstack([lower_rows, upper_rows]),
         b_ub=np.append(-lower[has_lower], upper[has_upper]),

@@ -26,20 +26,23 @@ def subperiod_bounds(time: Time, units: Units, blocks: Blocks, burns: Burns, pla
     shape = len(members), len(time.subperiod_h)
     least_gwh = np.full(shape, -np.inf)
     most_gwh = np.full(shape, np.inf)
+    blocks_of_group = [np.unique(burns.block_of_firing[firings]) for firings in members]
     shares_interval = np.bincount(time.interval_of_subperiod)[time.interval_of_subperiod] > 1
     for subperiod in np.flatnonzero(shares_interval):
         interval = time.interval_of_subperiod[subperiod]
         spans = np.flatnonzero(time.span_in_subperiod[:, subperiod])
         convolution = plants.convolutions[interval].within(spans)
+        alone = convolution.alone()
         availability = 1 - units.outage_rate[blocks.unit, interval]
         must_run_gwh = availability * (blocks.must_run_mw[:, spans] @ time.span_h[spans]) / 1e3
-        for group, firings in enumerate(members):
-            own_blocks = np.unique(burns.block_of_firing[firings])
+        for group, (firings, own_blocks) in enumerate(zip(members, blocks_of_group, strict=True)):
             own_must_run_gwh = must_run_gwh[own_blocks].sum()
             has_every_fuel = (firings == np.isin(burns.block_of_firing, own_blocks)).all()
             if has_every_fuel and own_must_run_gwh > 0:
                 least_gwh[group, subperiod] = own_must_run_gwh
-            most_gwh[group, subperiod] = own_must_run_gwh + convolution.energy_mwh(own_blocks).sum() / 1e3
+            is_one_unit = np.ptp(blocks.unit[own_blocks]) == 0
+            quickest = alone[own_blocks[0]] if is_one_unit else convolution
+            most_gwh[group, subperiod] = own_must_run_gwh + quickest.energy_mwh(own_blocks).sum() / 1e3
     return SubperiodBounds(members=members, least_gwh=least_gwh, most_gwh=most_gwh)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import isotonic_regression
+import scipy
 
 from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.case.case import Case, with_defaults
@@ -81,10 +81,8 @@ def read_units(case: Case, timeline: Timeline) -> Units:
 
 def read_blocks(case: Case, timeline: Timeline, units: Units) -> Blocks:
     curves = with_defaults(case, "unit_blocks")
-    edges_mw = [
-        _block_edges_mw(curves[curves.unit == name], min_mw)
-        for name, min_mw in zip(units.names, units.min_mw, strict=True)
-    ]
+    tops_mw = {name: rows.to_numpy() for name, rows in curves.groupby("unit").up_to_mw}
+    edges_mw = [_block_edges_mw(tops_mw.get(name), mw) for name, mw in zip(units.names, units.min_mw, strict=True)]
     unit = np.repeat(np.arange(len(edges_mw)), [len(edges) - 1 for edges in edges_mw])
     bottom_mw = by_row([mw for edges in edges_mw for mw in edges[:-1]])
     top_mw = by_row([mw for edges in edges_mw for mw in edges[1:]])
@@ -128,11 +126,11 @@ def read_burns(case: Case, timeline: Timeline, units: Units, blocks: Blocks) -> 
     )
 
 
-def _block_edges_mw(curves: pd.DataFrame, min_mw: Floats) -> Floats:
+def _block_edges_mw(tops_mw: Floats | None, min_mw: Floats) -> Floats:
     """Cut a unit where any fuel's heat rate changes, and at each minimum, since only blocks above it may be pooled."""
-    if curves.empty:
+    if tops_mw is None:
         return np.array([0, np.inf])
-    changes_mw = curves.up_to_mw[curves.up_to_mw < curves.up_to_mw.max()]
+    changes_mw = tops_mw[tops_mw < tops_mw.max()]
     return np.unique([0, *changes_mw, *min_mw, np.inf])
 
 
@@ -146,6 +144,6 @@ def _pooled_to_rise(heat_rates: Floats, free_mw: Floats) -> Floats:
     """A block cannot run without those below it. Where it is the cheaper, they run together, at their mean rate."""
     rates = heat_rates.copy()
     is_free = free_mw > 0
-    if is_free.any():
-        rates[is_free] = isotonic_regression(rates[is_free], weights=free_mw[is_free]).x
+    if (np.diff(rates[is_free]) < 0).any():
+        rates[is_free] = scipy.optimize.isotonic_regression(rates[is_free], weights=free_mw[is_free]).x
     return rates

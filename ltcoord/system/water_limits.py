@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from itertools import groupby
+from operator import attrgetter
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,7 +39,7 @@ class WaterLimits(Arrays):
 
 class _Layer(NamedTuple):
     label: str
-    rows: pd.DataFrame  # from the most general to the most particular
+    rows: list[Any]  # of the table, from the most general to the most particular
     limited_sum: Floats
 
 
@@ -50,7 +52,7 @@ def read_water_limits(case: Case, waterways: Names, wetness_count: int) -> Itera
         if not has_figure.any():
             continue
         layers = list(_layers(table[has_figure], wetness_count))
-        first_rows = pd.DataFrame([layer.rows.iloc[0] for layer in layers])
+        first_rows = pd.DataFrame([layer.rows[0] for layer in layers])
         yield WaterLimits(
             column=column,
             labels=np.array([layer.label for layer in layers], dtype=object),
@@ -68,25 +70,27 @@ def _layers(rows: pd.DataFrame, wetness_count: int) -> Iterator[_Layer]:
     """A commodity is what a wetness adds to the one below, so a limit on it is on the difference of two wetnesses."""
     each_wetness = np.eye(wetness_count)
     each_commodity = np.eye(wetness_count) - np.eye(wetness_count, k=-1)
-    for name, own in rows.sort_values(["interval", "wetness"]).groupby("limit"):
-        on_totals = own[own.commodity == ""]
-        differs_by_wetness = (on_totals.wetness != "").any()
-        if len(on_totals) and not differs_by_wetness:
+    in_order = sorted(rows.itertuples(index=False), key=attrgetter("limit", "interval", "wetness"))
+    for name, group in groupby(in_order, attrgetter("limit")):
+        own = list(group)
+        on_totals = [row for row in own if not row.commodity]
+        differs_by_wetness = any(row.wetness for row in on_totals)
+        if on_totals and not differs_by_wetness:
             yield _Layer(name, on_totals, each_wetness)
         for wetness in range(wetness_count):
             only_here = by_row(each_wetness[wetness])
-            at_wetness = on_totals[on_totals.wetness.isin(["", str(wetness)])]
-            if differs_by_wetness and len(at_wetness):
+            at_wetness = [row for row in on_totals if row.wetness in ("", str(wetness))]
+            if differs_by_wetness and at_wetness:
                 yield _Layer(f"{name}, wetness {wetness}", at_wetness, each_wetness * only_here)
-            on_commodity = own[own.commodity == str(wetness)]
-            if len(on_commodity):
+            on_commodity = [row for row in own if row.commodity == str(wetness)]
+            if on_commodity:
                 yield _Layer(f"{name}, commodity {wetness}", on_commodity, each_commodity * only_here)
 
 
-def _by_interval(rows: pd.DataFrame, column: str, intervals: list[str]) -> Floats:
+def _by_interval(rows: list[Any], column: str, intervals: list[str]) -> Floats:
     """A column's figure in each interval. A later row replaces an earlier one."""
     values = np.full(len(intervals), np.nan)
-    for interval, value in zip(rows.interval, rows[column], strict=True):
+    for interval, value in map(attrgetter("interval", column), rows):
         if interval:
             values[intervals.index(interval)] = value
         else:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+import scipy
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import InputError
@@ -137,14 +137,18 @@ def _most_idle_mw(simulator: _Simulator, firm_mwh: float, emergency_mwh: float) 
     reach_mwh = max(_LEAST_REACH * simulator.load.energy_mwh, 2 * emergency_mwh, 2 * unserved_mwh(0))
     if reach_mwh >= unserved_mwh(capacity_mw):
         raise simulator.refusal("has too much emergency energy")
-    return float(brentq(lambda mw: unserved_mwh(mw) - reach_mwh, 0, capacity_mw, xtol=_IDLE_PRECISION * capacity_mw))
+    return float(
+        scipy.optimize.brentq(
+            lambda mw: unserved_mwh(mw) - reach_mwh, 0, capacity_mw, xtol=_IDLE_PRECISION * capacity_mw
+        )
+    )
 
 
 def _straight_start(simulator: _Simulator) -> tuple[float, float]:
     """The base load P_G in MW, and the hours T_G for which the units under it are available."""
     load = simulator.load
     no_mw = _NO_POWER * load.peak_mw
-    base_mw = brentq(lambda mw: load.hours_above(mw) - _BASE_DURATION * load.hours, -no_mw, load.peak_mw)
+    base_mw = scipy.optimize.brentq(lambda mw: load.hours_above(mw) - _BASE_DURATION * load.hours, -no_mw, load.peak_mw)
     under_base_mw = np.diff(np.minimum(np.cumsum([0, *simulator.unit_mw]), max(base_mw, no_mw)))
     base_h = load.hours * (1 - np.average(simulator.outage_rate, weights=under_base_mw))
     return base_mw, base_h
@@ -171,5 +175,5 @@ def _with_best_handle(curve: MovingCurve, run: Convolution, firm_mwh: float, idl
         fitted_mwh = replace(curve, handle=handle).fixed(firm_mwh, idle_mw).energy_mwh(power_mw)
         return float(np.sum((fitted_mwh - served_mwh) ** 2))
 
-    best = minimize_scalar(misfit, bounds=_HANDLE_RANGE, options={"xatol": _HANDLE_PRECISION})
+    best = scipy.optimize.minimize_scalar(misfit, bounds=_HANDLE_RANGE, options={"xatol": _HANDLE_PRECISION})
     return replace(curve, handle=best.x)
