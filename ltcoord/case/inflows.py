@@ -51,7 +51,7 @@ def fit_edges(mean: ArrayLike, deviation: ArrayLike, probabilities: Sequence[flo
     for step in _WIDEST_SIGMA / 2.0 ** np.arange(1, _HALVINGS + 1):
         sigma += step * (moments(_unit_edges(sigma + step, probabilities), probabilities)[1] <= wanted)
     edges = _unit_edges(sigma, probabilities).reshape(len(probabilities) + 1, *is_uncertain.shape)
-    return mean * np.where(is_uncertain, edges, 1)
+    return np.multiply(mean, np.where(is_uncertain, edges, 1))
 
 
 def _unit_edges(sigma: Floats, probabilities: Sequence[float]) -> Floats:
