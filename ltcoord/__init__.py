@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ltcoord import corpus, importers, plots, shortterm, studies
     from ltcoord.case import Case, load_case
     from ltcoord.planning import Plan, load_plan, plan
+    from ltcoord.policies import Policy, load_policy, policy
     from ltcoord.report import write_reports
 
 __all__ = [
@@ -18,14 +19,17 @@ __all__ = [
     "InputError",
     "LtcoordError",
     "Plan",
+    "Policy",
     "Problem",
     "SolverError",
     "corpus",
     "importers",
     "load_case",
     "load_plan",
+    "load_policy",
     "plan",
     "plots",
+    "policy",
     "shortterm",
     "studies",
     "write_reports",
@@ -38,6 +42,9 @@ _PACKAGE_OF_NAME = {
     "Plan": "planning",
     "load_plan": "planning",
     "plan": "planning",
+    "Policy": "policies",
+    "load_policy": "policies",
+    "policy": "policies",
     "write_reports": "report",
 }
 

@@ -12,6 +12,7 @@ from ltcoord.cli.corpus import corpus_group
 from ltcoord.cli.imports import import_group
 from ltcoord.cli.interrupts import finish_despite_interrupt, stopping_the_search
 from ltcoord.cli.messages import tell, timed_progress, warn
+from ltcoord.cli.policy import policy
 from ltcoord.cli.shortterm import allocate, bids, dispatch, pglib_uc, schedule
 from ltcoord.cli.status import Status
 from ltcoord.cli.studies import compare, reforecast, replay, sweep, wetness
@@ -79,6 +80,7 @@ def main() -> None:
 
 
 for command in (
+    policy,
     import_group,
     corpus_group,
     sweep,

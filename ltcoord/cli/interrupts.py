@@ -14,6 +14,11 @@ def stopping_the_search() -> AbstractContextManager[Callable[[], bool]]:
     return _first_press_noted("Stopping with the best feasible plan, once there is one. Ctrl-C again abandons it.")
 
 
+def stopping_the_training() -> AbstractContextManager[Callable[[], bool]]:
+    """The same for a policy, whose cuts are kept either way."""
+    return _first_press_noted("Stopping after this iteration, to simulate the policy so far. Ctrl-C again skips that.")
+
+
 def finish_despite_interrupt() -> None:
     """Let the command run to its end through a first Ctrl-C. Call it when a result starts to replace an earlier one."""
     click.get_current_context().with_resource(_first_press_noted("Too late to stop: the result is being saved."))

@@ -3,16 +3,19 @@
 The limits on fuel and trade need none: whatever dispatch kept them before can still be had.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ltcoord.arrays import Flags, Floats
 from ltcoord.case.river import HM3_PER_M3S_H
+from ltcoord.errors import InputError
 from ltcoord.formulation.build import Model
 from ltcoord.formulation.limits import ENERGY, FLOW, SHARE, WATER_TABLES, Limit, Side
 from ltcoord.nlp import Solution, Variables
 from ltcoord.system import System
+from ltcoord.text import figure, span
 
 _NOISE = 1e-7  # of a block's scale
 LAST_RESORT = 10  # times the highest price of water: less, and water that is not there could pay for itself
@@ -43,6 +46,23 @@ def water_prices_per_hm3(system: System, price_per_mwh: float) -> Floats:
     mwh = system.reservoirs.downstream_mwh_per_hm3
     most_mwh = mwh.max() or 1 / HM3_PER_M3S_H  # with no turbine anywhere, a m³/s counts as a MW
     return price_per_mwh * np.where(mwh > 0, mwh, most_mwh)
+
+
+def miss_price_or_default(system: System, stated: float | None) -> float:
+    """The price of missing a limit: the stated one, or the highest emergency price, or if that is 0 a typical one."""
+    if stated is None:
+        return float(system.demand.emergency_price_per_gwh.max() or system.scales.price_per_gwh) / 1e3
+    if not 0 < stated < math.inf:
+        raise InputError.about("miss price", f"is {stated}. Give a price for a MWh, above 0.")
+    return float(stated)
+
+
+def note_on_misses(system: System, price_per_mwh: float, currency: str) -> str:
+    per_hm3 = water_prices_per_hm3(system, price_per_mwh)
+    return (
+        f"A limit that has become unreachable is missed at {figure(price_per_mwh)} {currency} for each MWh that the "
+        f"water would give: {span(round(per_hm3.min()), round(per_hm3.max()))} {currency} a hm³."
+    )
 
 
 def add_violation_slacks(model: Model[object], price_per_mwh: float) -> list[ViolationSlack]:

@@ -85,6 +85,11 @@ class Result:
         """Return the words that end "This is not a result of"."""
         return f"ltcoord {cls._layout.command}"
 
+    @classmethod
+    def _layout_of(cls, summary: Mapping[str, Any]) -> Layout:
+        """Return the layout of one result, where its summary decides some of the columns."""
+        return cls._layout
+
     @staticmethod
     def _read_case(folder: Path) -> Any:
         raise NotImplementedError
@@ -260,7 +265,7 @@ class Result:
     @classmethod
     def _read_table(cls, folder: Path, name: str, summary: Mapping[str, Any]) -> pd.DataFrame:
         """Read one table, and hold it to what the summary records of it."""
-        layout = cls._layout
+        layout = cls._layout_of(summary)
         file = f"{name}.csv"
         last_cell = summary.get("last_cells", {}).get(name)
         try:

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ltcoord.errors import InputError
 from ltcoord.runner.builds import code_digest
@@ -19,25 +19,42 @@ _OUTDATED = "has another ltcoord than this one, or none"
 _PROCESSES = Processes()
 
 
+class Cluster:
+    """A connection to a scheduler. Use it in a `with` block."""
+
+    def __init__(self, address: str, say: Callable[[str], None]) -> None:
+        self._client = _connect(address)
+        if not self._client.nthreads():
+            say(f"Waiting for a worker to join {address}")
+        self._workers = _Workers(self._client, say)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._client.close()
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+        """Run the jobs on the workers that have this very ltcoord, and yield each as it ends.
+
+        Workers may join and leave at any time. Dask gives the running jobs of one that dies to another.
+        """
+        queue = _Queue(self._client, jobs)
+        while queue.waiting or queue.running:
+            threads = self._workers.usable_threads()
+            queue.take_back_stranded(threads)
+            queue.submit(threads)
+            if self._workers.only_outdated_s > _ONLY_OUTDATED_S:
+                yield from queue.give_up(f"every worker {_OUTDATED}. Install the same on all.")
+            yield from queue.wait_for_endings()
+
+
 def run_on_cluster(
     jobs: Sequence[Job], address: str, say: Callable[[str], None]
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Run the jobs on the workers that have this very ltcoord, and yield each as it ends.
-
-    Workers may join and leave at any time. Dask gives the running jobs of one that dies to another.
-    """
-    with _connect(address) as client:
-        if not client.nthreads():
-            say(f"Waiting for a worker to join {address}")
-        workers = _Workers(client, say)
-        queue = _Queue(client, jobs)
-        while queue.waiting or queue.running:
-            threads = workers.usable_threads()
-            queue.take_back_stranded(threads)
-            queue.submit(threads)
-            if workers.only_outdated_s > _ONLY_OUTDATED_S:
-                yield from queue.give_up(f"every worker {_OUTDATED}. Install the same on all.")
-            yield from queue.wait_for_endings()
+    """`Cluster.run`, on a connection of its own."""
+    with Cluster(address, say) as cluster:
+        yield from cluster.run(jobs)
 
 
 def _connect(address: str) -> Any:

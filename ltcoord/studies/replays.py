@@ -1,6 +1,5 @@
 """The replay: the policy is simulated through many years of inflows, one job a year."""
 
-import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from ltcoord.case.keys import job_key
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError, SolverError
 from ltcoord.files.folders import claim
-from ltcoord.formulation.slacks import water_prices_per_hm3
+from ltcoord.formulation.slacks import miss_price_or_default, note_on_misses
 from ltcoord.nlp import Solution
 from ltcoord.planning import plan
 from ltcoord.planning.fuel_tables import Accounts
@@ -23,7 +22,6 @@ from ltcoord.studies.replay_result import Replay, gather_replay
 from ltcoord.studies.year import Year
 from ltcoord.system import System, read_system
 from ltcoord.system.inflow_years import Years, fitted_without, from_record, synthetic
-from ltcoord.text import figure, span
 
 _FINISHED_YEARS = "finished-years"  # the folder from which a replay resumes
 _SYNTHETIC_DEFAULTS = {"years": 30, "seed": 1, "persistence": 0.6, "correlation": 0.8}
@@ -67,7 +65,7 @@ def replay(
     if case.reservoirs.empty:
         raise InputError.about(case.name, "has no reservoirs, so every year is its plan. Use ltcoord plan or sweep.")
     system = read_system(case)
-    price_per_mwh = _miss_price_per_mwh(system, miss_price_per_mwh)
+    price_per_mwh = miss_price_or_default(system, miss_price_per_mwh)
     options = {"years": years, "seed": seed, "persistence": persistence, "correlation": correlation}
     given = {name: value for name, value in options.items() if value is not None}
     sample = _sample(case, system, history, code_page, given)
@@ -77,29 +75,12 @@ def replay(
     outcomes = run_jobs(jobs, out / _FINISHED_YEARS if out else None, workers, progress, scheduler)
     if all(outcome.ending != "finished" for outcome in outcomes):
         raise SolverError(f"no year could be replayed. The first ended so: {outcomes[0].value}")
-    notes = [sample.origin, _note_on_misses(system, price_per_mwh, case.currency)]
+    notes = [sample.origin, note_on_misses(system, price_per_mwh, case.currency)]
     result = gather_replay(budget, sample.inflows, outcomes, notes)
     result.warnings.extend(sample.warnings)
     if out:
         result._write(out)
     return result
-
-
-def _miss_price_per_mwh(system: System, stated: float | None) -> float:
-    """The price of missing a limit: the stated one, or the highest emergency price, or if that is 0 a typical one."""
-    if stated is None:
-        return float(system.demand.emergency_price_per_gwh.max() or system.scales.price_per_gwh) / 1e3
-    if not 0 < stated < math.inf:
-        raise InputError.about("miss price", f"is {stated}. Give a price for a MWh, above 0.")
-    return float(stated)
-
-
-def _note_on_misses(system: System, price_per_mwh: float, currency: str) -> str:
-    per_hm3 = water_prices_per_hm3(system, price_per_mwh)
-    return (
-        f"A limit that has become unreachable is missed at {figure(price_per_mwh)} {currency} for each MWh that the "
-        f"water would give: {span(round(per_hm3.min()), round(per_hm3.max()))} {currency} a hm³."
-    )
 
 
 def _sample(

@@ -1,0 +1,150 @@
+"""The whole problem: the signing of the commitments, and then each interval, with the state that links them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ltcoord.arrays import Floats, Indices
+from ltcoord.case import Case
+from ltcoord.formulation import Scenarios, build
+from ltcoord.formulation.coverage import CutPool
+from ltcoord.nlp.blocks import columns_of, scaled_bounds
+from ltcoord.policies.gauges import Gauges, read_gauges
+from ltcoord.policies.guide import Guide, with_one_wetness
+from ltcoord.policies.inflows import InflowModel
+from ltcoord.policies.interval import COMMITTED_CONTRACT, STORES, VOLUME, Commitment, Element, Interval
+from ltcoord.policies.programme import Linear, Rows
+from ltcoord.policies.search import CoverageSearch
+from ltcoord.policies.stage import Boundary, IntervalStage, Money, Stage, interval_stage, signing_stage
+from ltcoord.system import Window, read_system
+
+YEAR_H = 8760
+MEMORY = Element("inflow_memory", "all rivers")
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that a problem is made from. It is what travels to a worker."""
+
+    case: Case
+    inflows: InflowModel
+    guide: Guide
+    miss_price_per_mwh: float
+    repeats: bool
+
+
+class Problem:
+    """Stage 0 signs the commitments, and stage t + 1 runs interval t. Boundary s opens stage s."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self.inflows = recipe.inflows
+        self.system = read_system(recipe.case)
+        self._single = with_one_wetness(self.system, self.inflows.recorded_m3s.mean(axis=1).T, recipe.repeats)
+        pool = CutPool(self._single)
+        numbers = range(self.system.time.horizon.stop)
+        intervals = [Interval(pool, number, recipe.guide, recipe.miss_price_per_mwh) for number in numbers]
+        self.commitments: list[Commitment] = [each for interval in intervals for each in interval.commitments]
+        self.boundaries = self._boundaries(intervals)
+        self.search = CoverageSearch(pool)
+
+        discounts = (1 + recipe.case.discount_rate) ** -(self.system.time.hours / YEAR_H)
+        self.intervals: list[IntervalStage] = []
+        for interval, discount in zip(intervals, discounts.tolist(), strict=True):
+            money = Money(recipe.miss_price_per_mwh, discount, 0.0 if recipe.repeats else discount)
+            around = self.boundaries[interval.number + 1], self.boundaries[interval.number + 2]
+            self.intervals.append(interval_stage(interval, around, self.system, self.inflows, money))
+        around = self.boundaries[0], self.boundaries[1]
+        signing = signing_stage(around, self.commitments, self._commitments_limits(), self.inflows.first_memory.size)
+        self.stages: list[Stage] = [signing, *self.intervals]
+        self.present_value: Floats = np.cumprod([1.0, 1.0, *discounts])  # of money at each boundary
+
+        initial = dict(zip(intervals[0].elements, intervals[0].initial, strict=True))
+        stores = [initial[element] for element in self.boundaries[0].elements]
+        self.first_state: Floats = np.append(stores, self.inflows.first_memory)
+
+    @property
+    def path_count(self) -> int:
+        """The number of different years that the inflow model can draw."""
+        return int(self.inflows.draw_count ** len(self.intervals))
+
+    @cached_property
+    def gauges(self) -> list[Gauges]:
+        return [read_gauges(stage) for stage in self.intervals]
+
+    def after(self, stage: int) -> int | None:
+        """The stage that follows one, if any does."""
+        if stage + 1 < len(self.stages):
+            return stage + 1
+        return 0 if self.recipe.repeats else None
+
+    def elements(self, boundary: int) -> list[Element]:
+        """The whole state at a boundary."""
+        return self.boundaries[boundary].elements + [MEMORY] * self.inflows.first_memory.size
+
+    def state_scale(self, boundary: int) -> Floats:
+        return np.append(self.boundaries[boundary].scale, np.ones(self.inflows.first_memory.size))
+
+    @cached_property
+    def lakes(self) -> Indices:
+        """The reservoirs that can store water. Their volumes are the first elements of every state."""
+        names = [element.name for element in self.boundaries[0].elements if element.state == VOLUME]
+        return np.flatnonzero(np.isin(self.system.reservoirs.names, names))
+
+    @cached_property
+    def full(self) -> Floats:
+        """The scaled volumes of the full lakes."""
+        return (self.system.reservoirs.active_storage_hm3 / self.system.scales.volume_hm3)[self.lakes]
+
+    def _boundaries(self, intervals: list[Interval]) -> list[Boundary]:
+        """What the formulation carries, less what cannot move or matters to nothing later; and the commitments."""
+        elements = intervals[0].elements
+        scale = dict(zip(elements, intervals[0].state_scale, strict=True))
+        scale |= dict.fromkeys((each.element for each in self.commitments), self.system.scales.energy_gwh)
+        reservoirs = self.system.reservoirs
+        ponds = {Element(VOLUME, name) for name in reservoirs.names[reservoirs.active_storage_hm3 == 0]}
+        is_store = np.array([element.state in STORES and element not in ponds for element in elements])
+
+        constants = [{each: intervals[0].initial[place] for place, each in enumerate(elements) if not is_store[place]}]
+        for interval in intervals:
+            constants.append(interval.constants_after(constants[-1]))
+        is_needed = [is_store & self.recipe.repeats]
+        for interval in reversed(intervals):
+            is_needed.insert(0, is_store | interval.needed_before(is_needed[0]))
+
+        def boundary(number: int, with_commitments: bool) -> Boundary:
+            chosen = [each for place, each in enumerate(elements) if is_needed[number][place]]
+            chosen = [each for each in chosen if each not in constants[number]]
+            chosen.sort(key=lambda each: each.state != VOLUME)
+            if with_commitments:
+                chosen += [each.element for each in self.commitments if each.interval >= number]
+            return Boundary(chosen, np.array([scale[each] for each in chosen]), constants[number])
+
+        return [boundary(0, False), *(boundary(number, True) for number in range(len(intervals) + 1))]
+
+    def _commitments_limits(self) -> Rows:
+        """The horizon's constraints on the commitments alone. Other variables count at their most helpful bounds."""
+        if not self.commitments:
+            return Rows(sp.csr_matrix((0, 0)), np.zeros(0), np.zeros(0))
+        system = self._single
+        model = build(system, system.time.horizon, Scenarios.at_expected_hydro(system), coverage=lambda *_: None)
+        taken, traded = (columns_of([block]).reshape(block.scale.shape) for block in model.operation.commitments)
+        columns = []
+        for each in self.commitments:
+            first = system.time.slices(Window(each.interval, each.interval + 1))["subperiod"].start
+            is_contract = each.element.state == COMMITTED_CONTRACT
+            columns.append(taken[each.row, first + each.part] if is_contract else traded[each.row, each.interval])
+
+        lower, upper = scaled_bounds(model.nlp.variables)
+        is_other = ~np.isin(np.arange(len(lower)), columns)
+        rows = model.nlp.rows()
+        own = Linear(rows.of_variables[:, columns], rows.constant)
+        rising = rows.of_variables[:, is_other].maximum(0)
+        falling = rows.of_variables[:, is_other].minimum(0)
+        least_of_others = rising @ lower[is_other] + falling @ upper[is_other]
+        most_of_others = rising @ upper[is_other] + falling @ lower[is_other]
+        row_lower, row_upper = scaled_bounds(model.nlp.constraints)
+        limits = Rows.between(row_lower - most_of_others, own, row_upper - least_of_others)
+        return limits.chosen((own.matrix.getnnz(axis=1) > 0) & (rows.of_terms.getnnz(axis=1) == 0))

@@ -1,0 +1,97 @@
+"""What a policy rests on, and what is wrong with it, in words."""
+
+from collections.abc import Iterator
+
+from ltcoord.formulation.slacks import note_on_misses
+from ltcoord.policies.inflows import LEAST_YEARS_FOR_MEMORY, SYNTHETIC
+from ltcoord.policies.options import Options
+from ltcoord.policies.problem import Problem
+from ltcoord.policies.result import Policy, quantile_column
+from ltcoord.text import amount, figure
+
+_FEW_YEARS = 20
+_WIDE_GAP = 0.03  # of the cost
+_YEARS_BEYOND_A_QUANTILE = 5  # with fewer, it is little more than the most extreme year
+_MOST_MISSES_NAMED = 5
+_NARROW = 0.8  # of the record's deviation over the horizon: a model with less understates dry years
+
+
+def warnings_beforehand(problem: Problem, options: Options) -> Iterator[str]:
+    """Those that are known before training."""
+    inflows = problem.inflows
+    count = inflows.draw_count
+    if count == 1:
+        return
+    if inflows.is_synthetic:
+        yield (
+            f"The case has no inflow_history.csv, so the range of its costs rests on {count} synthetic years. They "
+            f"assume a persistence of {SYNTHETIC.persistence} from month to month and a correlation of "
+            f"{SYNTHETIC.correlation} between inflows. No flow of theirs lies outside its blocks."
+        )
+    if count < LEAST_YEARS_FOR_MEMORY and options.inflow_model is None:
+        yield (
+            f"The record has {count} whole years, which is too short to fit a memory to: that takes "
+            f"{LEAST_YEARS_FOR_MEMORY}. The inflows are taken as independent, which understates dry spells."
+        )
+    elif count < _FEW_YEARS:
+        yield f"The record is short, with {count} whole years, so it may well lack the driest that can come."
+    if options.cvar_weight and options.cvar_tail * count < 1:
+        yield (
+            f"A tail of {options.cvar_tail:g} is too thin for {count} draws. The CVaR is that of each interval's "
+            f"dearest draw, which is a tail of {1 / count:.3g}."
+        )
+
+
+def warnings_afterwards(policy: Policy) -> Iterator[str]:
+    if policy.status in ("time limit", "interrupted", "iteration limit"):
+        yield f"Training ended early ({policy.status}). Run it again on the same folder to go on from its cuts."
+    if policy.gap > _WIDE_GAP and not policy.cvar_weight:
+        yield f"The expected objective is {policy.gap:.1%} of the cost above the bound, so a better policy may exist."
+    misses = policy.misses.sort_values("mean_penalty", ascending=False)
+    for miss in misses.head(_MOST_MISSES_NAMED).itertuples():
+        yield (
+            f'"{miss.name}" misses {miss.limit} in {miss.chance:.1%} of the years, by up to {figure(miss.most_missed)} '
+            f"{miss.unit}. The mean penalty, {amount(miss.mean_penalty, policy.currency)}, is not in the cost."
+        )
+    if len(misses) > _MOST_MISSES_NAMED:
+        yield f"{len(misses) - _MOST_MISSES_NAMED} more limits are missed in some years. misses.csv lists them."
+    for share in policy.quantiles:
+        if policy.standard_error and min(share, 1 - share) * len(policy.years) < _YEARS_BEYOND_A_QUANTILE:
+            yield (
+                f"The tail beyond {quantile_column(share)} is too thin for {len(policy.years)} simulated years, so "
+                "that quantile is rough. Ask for more simulations."
+            )
+    horizon = policy.inflow_check[policy.inflow_check.interval == ""].set_index("statistic")
+    if horizon.model.sd_gwh < _NARROW * horizon.record.sd_gwh:
+        yield (
+            f"The model's inflows vary from year to year only {horizon.model.sd_gwh / horizon.record.sd_gwh:.0%} as "
+            "much as the record's, so real years may cost more. Check with ltcoord replay --policy."
+        )
+
+
+def notes(problem: Problem, policy: Policy) -> Iterator[str]:
+    inflows = problem.inflows
+    if inflows.draw_count == 1:
+        yield "The inflows are certain."
+    else:
+        origin = "synthetic years" if inflows.is_synthetic else f"years from {inflows.years[0]} to {inflows.years[-1]}"
+        memory = "scaled by how wet the last months were" if inflows.first_memory.size else "whatever came before"
+        yield f"Each interval draws the inflows of one of {inflows.draw_count} {origin}, {memory}."
+    if policy.recent_inflows:
+        yield f"The memory starts from the record's last months, which brought {inflows.first_memory[0]:.0%} of normal."
+    if any(stage.interval.curved.size or stage.interval.model.crests for stage in problem.intervals):
+        yield (
+            "The bound holds for planes that stand for the heads, and lets water pass a crest from any level. The "
+            f"simulation does neither, which moves the objective by {amount(policy.head_difference, policy.currency)}."
+        )
+    if problem.system.trades.is_concave.any():
+        yield "The bound holds for the tangents of the discounts for volume, at the plan for the mean inflows."
+    if policy.case.discount_rate:
+        yield f"The objective and its bound are discounted at {policy.case.discount_rate:.2%} a year. Costs are not."
+    if policy.repeat:
+        yield (
+            "The horizon repeats for ever, so final targets and final prices do not apply. The objective and its bound "
+            "are of all its rounds, the later ones by the cuts; all else is of the first."
+        )
+    if len(policy.misses):
+        yield note_on_misses(problem.system, policy.miss_price_per_mwh, policy.currency)

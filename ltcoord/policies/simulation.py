@@ -1,0 +1,122 @@
+"""Running a policy through many years: drawn from its inflow model, or recorded."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcoord.arrays import Floats, Indices
+from ltcoord.policies.gauges import Miss
+from ltcoord.policies.knowledge import Knowledge
+from ltcoord.policies.operation import Step, operate
+from ltcoord.policies.passes import luck
+from ltcoord.policies.problem import Problem
+from ltcoord.policies.solver import StageSolver
+from ltcoord.runner import Team
+
+_PATHS_IN_A_CALL = 50
+_DRAWS_STREAM = 2**32  # a pass's stream has its own number there
+
+
+class Rule(NamedTuple):
+    """All that it takes to operate."""
+
+    knowledge: list[Knowledge]
+    signed: Floats  # the first interval's opening state
+    iteration: int
+
+    def solvers(self, problem: Problem) -> list[StageSolver]:
+        """A new one for each interval. What they learn stays with them."""
+        knowledge = [each.copy() for each in self.knowledge]
+        return [StageSolver(problem, number, knowledge, self.iteration) for number in range(1, len(knowledge))]
+
+
+class Years(NamedTuple):
+    """Simulated years. Money is in the case's currency."""
+
+    figures: dict[str, Floats]  # each by year, interval and name
+    states: list[Floats]  # for each interval: its opening state by year, scaled
+    objective: Floats  # discounted. In a horizon that repeats, it includes the later rounds by the cuts.
+    luck: Floats  # the part of that which is due to the draws; its expectation is 0
+    misses: list[dict[Miss, tuple[float, float]]]  # by year: the amount and the penalty
+
+    @classmethod
+    def joined(cls, parts: Sequence["Years"]) -> "Years":
+        return cls(
+            figures={name: np.concatenate([part.figures[name] for part in parts]) for name in parts[0].figures},
+            states=[np.concatenate(each) for each in zip(*(part.states for part in parts), strict=True)],
+            objective=np.concatenate([part.objective for part in parts]),
+            luck=np.concatenate([part.luck for part in parts]),
+            misses=[each for part in parts for each in part.misses],
+        )
+
+    def total(self, name: str) -> Floats:
+        """By year: a figure's sum over the intervals and the names."""
+        return self.figures[name].sum(axis=(1, 2))
+
+
+def draws_for(problem: Problem, count: int, seed: int) -> Indices:
+    """Draws by year and interval: every path, if there are no more than so many.
+
+    Otherwise each interval has each draw equally often, as nearly as can be (a Latin hypercube).
+    """
+    draw_count = problem.inflows.draw_count
+    interval_count = len(problem.intervals)
+    if problem.path_count <= count:
+        return np.array(list(itertools.product(range(draw_count), repeat=interval_count)))
+    random = np.random.default_rng([seed, _DRAWS_STREAM])
+    rounds = -(-count // draw_count)
+    in_rounds = random.permuted(np.tile(np.arange(draw_count), (interval_count, rounds, 1)), axis=2)
+    return in_rounds.reshape(interval_count, -1)[:, :count].T
+
+
+def simulate(team: Team[Problem], rule: Rule, draws: Indices, at_true_heads: bool = True) -> Years:
+    calls = [
+        (rule, draws[first : first + _PATHS_IN_A_CALL], at_true_heads)
+        for first in range(0, len(draws), _PATHS_IN_A_CALL)
+    ]
+    return Years.joined(team.map(_drawn_years, calls))
+
+
+def recorded_year(problem: Problem, rule: Rule, inflow_m3s: Floats) -> Years:
+    """One year of these inflows, by reservoir and interval. Each decision depends only on the inflows until then."""
+    steps: list[Step] = []
+    for number, (stage, solver) in enumerate(zip(problem.intervals, rule.solvers(problem), strict=True)):
+        givens = stage.givens_for(steps[-1].closing if steps else rule.signed, inflow_m3s[:, number])
+        steps.append(operate(solver, problem.gauges[number], givens))
+    return _year(problem, rule, steps, 0.0)
+
+
+def _drawn_years(problem: Problem, rule: Rule, draws: Indices, at_true_heads: bool) -> Years:
+    """A year that begins with the same draws as the one before it shares those intervals."""
+    solvers = rule.solvers(problem)
+    years = []
+    steps: list[Step] = []
+    lucks: list[float] = []
+    for year, path in enumerate(draws):
+        shared = int(np.cumprod(path == draws[year - 1]).sum()) if year else 0
+        del steps[shared:], lucks[shared:]
+        for number in range(shared, len(path)):
+            givens = problem.intervals[number].givens(steps[-1].closing if steps else rule.signed)
+            lucks.append(luck(rule.knowledge[number + 1].planes, givens, path[number]))
+            steps.append(operate(solvers[number], problem.gauges[number], givens[path[number]], at_true_heads))
+        years.append(
+            _year(problem, rule, steps, float(problem.present_value[1:-1] @ lucks) * problem.system.scales.cost)
+        )
+    return Years.joined(years)
+
+
+def _year(problem: Problem, rule: Rule, steps: list[Step], luck: float) -> Years:
+    figures = {name: np.array([[step.figures[name] for step in steps]]) for name in steps[0].figures}
+    objectives = np.array([step.objective for step in steps])
+    weight = 0.0 if problem.recipe.repeats else problem.intervals[-1].discount
+    figures["penalty"] = objectives[None, :, None] - figures["cost"] + weight * figures["final_value"]
+    objectives[-1] += steps[-1].future
+    misses: dict[Miss, tuple[float, float]] = {}
+    for step in steps:
+        for miss, (amount, penalty) in step.misses.items():
+            before = misses.get(miss, (0.0, 0.0))
+            misses[miss] = before[0] + amount, before[1] + penalty
+    states = [rule.signed[None], *(step.closing[None] for step in steps[:-1])]
+    return Years(figures, states, np.array([problem.present_value[1:-1] @ objectives]), np.array([luck]), [misses])

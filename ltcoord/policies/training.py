@@ -1,0 +1,206 @@
+"""Training: iterations of a few passes each, whose cuts are taken in a fixed order, until the bound has been met."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ltcoord.arrays import Floats
+from ltcoord.formulation.coverage.cuts import Cut
+from ltcoord.policies.knowledge import Family, Knowledge
+from ltcoord.policies.passes import Lesson, Risk, Route, make_pass
+from ltcoord.policies.problem import Problem
+from ltcoord.policies.solver import StageSolver
+from ltcoord.runner import Team
+from ltcoord.solve.tolerances import cost_basis
+
+_MOST_PLANES = 1000  # of a stage
+_MOST_NUMBERS_IN_PLANES = 2_000_000  # of all stages, which travel with every pass
+_MOST_COVERAGE_ROWS = 1500  # of a stage
+_BOUNDLESS = 1e3  # scaled
+
+# The box around the commitments that were tried last. Its sides are shares of a mean interval's demand.
+_FIRST_STEP = 0.1
+_LEAST_STEP = 1e-4
+_GROWTH = 1.5  # of a side that is reached twice running
+_SHRINKING = 0.7  # of any other
+
+# When to stop. The gaps are shares of the cost.
+_SMALL_TREE = 20_000  # paths
+_GAP_IN_SMALL_TREE = 1e-5
+_GAP = 2e-3
+_PATIENT_WORK = 3e8  # about half a minute on one core. Beyond it, a wider gap is allowed.
+_LEAST_ITERATIONS = 20
+_LEAST_ITERATIONS_TO_STALL = 60
+_STALL = 0.5  # of the allowed gap: a bound that the last half of the iterations raised by less has stalled
+
+
+class Scheme(NamedTuple):
+    """With the problem, this decides the answer."""
+
+    risk: Risk
+    seed: int
+    passes: int  # in an iteration
+
+
+@dataclass(eq=False)
+class Progress:
+    """All that an iteration needs of the earlier ones. Money is scaled."""
+
+    knowledge: list[Knowledge]
+    signed: Floats  # the state after the commitments that are thought best
+    steps: Floats  # by commitment: how far the next may lie from those. Its sign is that of the last move.
+    reached: Floats  # by pass: the last state at the horizon's end, from which a horizon that repeats goes on
+    bounds: Floats = field(default_factory=lambda: np.zeros(0))  # by iteration
+    seconds: Floats = field(default_factory=lambda: np.zeros(0))
+    objectives: Floats = field(default_factory=lambda: np.zeros(0))  # by pass; NaN for one that was no fair sample
+    work: float = 0.0
+
+    @property
+    def iteration(self) -> int:
+        """How many have been made."""
+        return len(self.bounds)
+
+    def simulated(self, iteration: int) -> tuple[float, float]:
+        """The mean objective of the last third of the passes up to an iteration, and its standard error."""
+        count = len(self.objectives) * iteration // self.iteration
+        recent = self.objectives[count * 2 // 3 : count]
+        recent = recent[np.isfinite(recent)]
+        if len(recent) < 2:
+            return float(recent.mean()) if len(recent) else math.nan, math.inf
+        return float(recent.mean()), float(recent.std(ddof=1) / math.sqrt(len(recent)))
+
+
+def begin(problem: Problem, scheme: Scheme, coverage_cuts: Iterable[Cut] = ()) -> Progress:
+    """Progress before any iteration: the guide's commitments, and the coverage's cuts that bind in it."""
+    coverage_cuts = list(coverage_cuts)
+    knowledge = [
+        Knowledge(
+            cuts=Family.empty(len(problem.elements(number))),
+            planes=Family.empty(len(stage.given)),
+            coverage=Family.empty(len(stage.programme.lower), is_sparse=True),
+        )
+        for number, stage in enumerate(problem.stages)
+    ]
+    for stage, known in zip(problem.intervals, knowledge[1:], strict=True):
+        if problem.search.is_needed[stage.interval.number]:
+            rows = problem.search.rows(stage.interval.number, coverage_cuts).of(stage.programme.whole)
+            known.coverage.add(rows.matrix, rows.constant, 0)
+    if problem.recipe.repeats:
+        floor = _least_cost_for_ever(problem, knowledge)
+        knowledge[0].cuts.add(np.zeros((1, len(problem.first_state))), np.array([floor]), 0)
+
+    store_count = len(problem.boundaries[0].elements)
+    planned = [each.planned for each in problem.commitments]
+    return Progress(
+        knowledge=knowledge,
+        signed=np.concatenate([problem.first_state[:store_count], planned, problem.inflows.first_memory]),
+        steps=np.full(len(planned), _FIRST_STEP),
+        reached=np.tile(problem.first_state, (scheme.passes, 1)),
+    )
+
+
+def iterate(team: Team[Problem], scheme: Scheme, progress: Progress) -> None:
+    """Make one iteration, and add it to the progress, but for its seconds."""
+    problem = team.shared
+    iteration = progress.iteration + 1
+    numbers = range(progress.iteration * scheme.passes, iteration * scheme.passes)
+    routes = [_route(problem, progress, number) for number in numbers]
+    calls = [
+        (progress.knowledge, scheme.risk, route, iteration, [scheme.seed, number])
+        for route, number in zip(routes, numbers, strict=True)
+    ]
+    lessons: list[Lesson] = team.map(make_pass, calls)
+
+    most_planes = min(_MOST_PLANES, _MOST_NUMBERS_IN_PLANES // sum(len(stage.given) for stage in problem.stages))
+    for number, known in enumerate(progress.knowledge):
+        for lesson in lessons:
+            for family, news in zip(known, lesson.news[number], strict=True):
+                family.learn(news, iteration)
+        planes = known.planes.newest(most_planes)
+        progress.knowledge[number] = Knowledge(known.cuts, planes, known.coverage.newest(_MOST_COVERAGE_ROWS))
+    is_fair = [route.signed is not None and not (route.follows_record or route.jumps) for route in routes]
+    objectives = np.where(is_fair, [lesson.objective for lesson in lessons], np.nan)
+    progress.objectives = np.append(progress.objectives, objectives)
+    progress.work += sum(lesson.work for lesson in lessons)
+    if problem.recipe.repeats:
+        progress.reached = np.array([lesson.closing for lesson in lessons])
+    progress.bounds = np.append(progress.bounds, _sign(problem, progress, iteration))
+
+
+def allowed_gap(problem: Problem, progress: Progress) -> float:
+    """How far the simulated objective may lie above the bound, scaled. It widens as the work grows, so any run ends."""
+    overtime = max(progress.work / _PATIENT_WORK, 1)
+    share = _GAP * math.sqrt(overtime)
+    if problem.path_count <= _SMALL_TREE and not problem.recipe.repeats:
+        share = min(share, _GAP_IN_SMALL_TREE * overtime**3)
+    return share * size_of_cost(problem, progress.bounds[-1])
+
+
+def size_of_cost(problem: Problem, objective: float) -> float:
+    """What a gap is a share of: the objective counted from the value of what is in store at the start. Scaled."""
+    system = problem.system
+    initial_value = 0 if problem.recipe.repeats else system.initial_value
+    return cost_basis(system, objective * system.scales.cost + initial_value) / system.scales.cost
+
+
+def ending(problem: Problem, scheme: Scheme, progress: Progress) -> str | None:
+    """Why training is over, if it is: "converged" or "stalled".
+
+    Under CVaR the simulated mean is not what the bound is for, and in a horizon that repeats it rests on the cuts.
+    """
+    if progress.iteration < _LEAST_ITERATIONS:
+        return None
+    gap = allowed_gap(problem, progress)
+    mean, error = progress.simulated(progress.iteration)
+    if not (scheme.risk.weight or problem.recipe.repeats) and mean + 2 * error - progress.bounds[-1] <= gap:
+        return "converged"
+    rise = progress.bounds[-1] - progress.bounds[progress.iteration // 2]
+    if progress.iteration >= _LEAST_ITERATIONS_TO_STALL and rise <= _STALL * gap:
+        return "stalled"
+    return None
+
+
+def _route(problem: Problem, progress: Progress, number: int) -> Route:
+    """Of every four passes, one tries the commitments at which the bound is least, and so raises it."""
+    follows_record = number % 3 == 2 and problem.inflows.first_memory.size > 0
+    jumps = number % 8 == 7
+    if problem.recipe.repeats and number % 2:
+        return Route(progress.reached[number % len(progress.reached)], None, follows_record, jumps)
+    tries_the_least = bool(problem.commitments) and number % 4 == 2 and progress.iteration > 0
+    return Route(problem.first_state, None if tries_the_least else progress.signed, follows_record, jumps)
+
+
+def _sign(problem: Problem, progress: Progress, iteration: int) -> float:
+    """Move the commitments to the best by the cuts, within a box. Returns the bound, which is the best without one.
+
+    Far from where they were made, cuts promise too much, so the best of all would swing from one extreme to another.
+    """
+    solver = StageSolver(problem, 0, progress.knowledge, iteration)
+    stage = solver.stage
+    bound = solver.solve(stage.givens(problem.first_state)[0]).value
+    columns = np.arange(len(problem.commitments))
+    if columns.size:
+        before = progress.signed[len(problem.boundaries[0].elements) + columns]
+        reach = np.abs(progress.steps)
+        solver.bound(columns, np.maximum(before - reach, solver.lower[columns]), before + reach)
+        x = solver.solve().x
+        move = x[columns] - before
+        goes_on = np.isclose(move, progress.steps)
+        reach = np.maximum(reach * np.where(goes_on, _GROWTH, _SHRINKING), _LEAST_STEP)
+        progress.steps = np.copysign(reach, move)
+        progress.signed = stage.closing_state(x)
+    return float(bound)
+
+
+def _least_cost_for_ever(problem: Problem, knowledge: list[Knowledge]) -> float:
+    """A first bound for a horizon that repeats: each interval at its cheapest, with all the water and fuel it wants."""
+    least = 0.0
+    for number, stage in enumerate(problem.intervals, 1):
+        solver = StageSolver(problem, number, knowledge, 0)
+        solver.bound(stage.given, np.full(len(stage.given), -_BOUNDLESS), np.full(len(stage.given), _BOUNDLESS))
+        solver.bound(np.array([stage.future]), np.zeros(1), np.zeros(1))
+        least += problem.present_value[number] * solver.solve().value
+    return least / (1 - problem.present_value[-1])
