@@ -175,8 +175,8 @@ def write_case(case: BaseCase, folder: Path) -> None:
     """Write the case's files, in UTF-8, into a folder that exists."""
     (folder / SETTINGS_FILE).write_text(as_toml(case._format.file_keys | case._settings), encoding="utf-8")
     for name, table in case._tables.items():
-        sheet = as_sheet(without_blank_columns(case._frames[name], table))
-        if sheet.rows or table.required:
+        if len(case._frames[name]) or table.required:
+            sheet = as_sheet(without_blank_columns(case._frames[name], table))
             text_columns = [column.name for column in table.columns if column.kind == "name"]
             write_sheet(folder / table.file, sheet.header, sheet.rows.values(), text_columns)
 

@@ -38,9 +38,9 @@ def converted(frames: Frames, name: str) -> pd.DataFrame:
     if any(column.measure_power for column in table.columns):
         if "fuel" not in frame:
             frame["fuel"] = frame.contract.map(dict(frames["contracts"][["contract", "fuel"]].to_numpy()))
-        frame = frame.join(measures_of(frames, frame.fuel))
+        frame = pd.concat([frame, measures_of(frames, frame.fuel)], axis=1)
     for column in table.columns:
-        if column.instead_of and not np.isnan(frame[column.name].to_numpy(float)).all():
+        if column.instead_of and len(frame) and not np.isnan(frame[column.name].to_numpy(float)).all():
             value = column.factor * frame[column.name] ** column.power
             if column.measure_power:
                 value *= frame.heat_content_mwh**column.measure_power

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ltcoord.arrays import Floats
 from ltcoord.case.findings import Findings
 from ltcoord.case.measures import Frames
 from ltcoord.case.schema import Table
@@ -29,16 +30,22 @@ def warn_of_outliers(frames: Frames, tables: dict[str, Table], findings: Finding
 
 def _check_column(frame: pd.DataFrame, table: Table, column: str, findings: Findings) -> None:
     """Compare each figure with its neighbours. In a table by interval, those are the rows of the same name."""
-    token = max(_TOKEN_SHARE * frame[column].quantile(0.5, "lower"), 0)
-    values = frame[column][frame[column] > token]
-    if values.max() < _TIMES_THE_MEDIAN * values.min():
+    figures = frame[column].to_numpy(float)
+    is_sizeable = figures > max(_TOKEN_SHARE * np.nanquantile(figures, 0.5, method="lower"), 0)
+    if not _is_wide(figures[is_sizeable]):
         return
+    values = frame[column][is_sizeable]
     is_by_interval = table.key[0] == "interval" and len(table.key) > 1
     owner = table.key[1] if is_by_interval else _COMPARED_WITHIN.get(table.name)
     groups = [group for _, group in values.groupby(frame[owner])] if owner else [values]
     for group in groups:
-        if len(group) > 1:
+        if _is_wide(group.to_numpy()):
             _check_group(frame, table, group.sort_values(), findings)
+
+
+def _is_wide(figures: Floats) -> bool:
+    """Whether some figures above 0 span so much that they can hold an outlier."""
+    return bool(len(figures) and figures.max() >= _TIMES_THE_MEDIAN * figures.min())
 
 
 def _check_group(frame: pd.DataFrame, table: Table, ranked: pd.Series, findings: Findings) -> None:

@@ -138,14 +138,17 @@ def _typed(
 ) -> pd.DataFrame:
     """A table's values. The tables of the `whole_case` may settle a cell that can be read in two ways."""
     reader = CellReader(text, whole_case, conventions)
-    index = pd.Index(text.rows, int)
     columns = {
-        column.name: pd.Series(_column_values(text, column, reader, findings), index, dtype=_DTYPE[column.kind])
-        for column in text.table.columns
+        column.name: _array(_column_values(text, column, reader, findings), column) for column in text.table.columns
     }
     for warning in reader.warnings.values():
         findings.warn(text.table.file, warning)
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, pd.Index(text.rows, int))
+
+
+def _array(values: list[Any], column: Column) -> Any:
+    """A column's values in its type. Numbers do without pandas, which is slow to make many small columns."""
+    return np.array(values, float) if column.kind == "number" else pd.Series(values, dtype=_DTYPE[column.kind]).array
 
 
 def _column_values(text: TextTable, column: Column, reader: CellReader, findings: Findings) -> list[Any]:
@@ -174,7 +177,7 @@ def empty_table(table: Table) -> pd.DataFrame:
 
 @cache
 def _empty_table(table: Table) -> pd.DataFrame:
-    return pd.DataFrame({column.name: pd.Series([], dtype=_DTYPE[column.kind]) for column in table.columns})
+    return pd.DataFrame({column.name: _array([], column) for column in table.columns})
 
 
 def numbered_as_in_a_file(frame: pd.DataFrame) -> pd.DataFrame:
@@ -206,24 +209,28 @@ def filled(given: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 def without_blank_columns(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     """A typed table with only the columns that hold something, or that its file must have."""
-    is_used = (frame.notna() & (frame != "")).any()
-    needed = [
-        column.name for column in table.columns if column.required and not is_used[table.spellings(column.name)].any()
-    ]
-    return frame[[name for name in frame if is_used[name] or name in needed]]
+    cells = frame.to_numpy(object)
+    used = set(frame.columns[(pd.notna(cells) & (cells != "")).any(axis=0)])
+    needed = {
+        column.name for column in table.columns if column.required and used.isdisjoint(table.spellings(column.name))
+    }
+    return frame[[name for name in frame if name in used | needed]]
 
 
 def as_sheet(frame: pd.DataFrame) -> Sheet:
     """A DataFrame as text that reads back to the same values."""
-    rows = {number: list(map(_as_text, row)) for number, row in enumerate(frame.itertuples(index=False), _FIRST_ROW)}
+    columns = [map(_as_text, cells.tolist()) for _, cells in frame.items()]
+    rows = {number: list(row) for number, row in enumerate(zip(*columns, strict=True), _FIRST_ROW)}
     return Sheet([str(name) for name in frame.columns], rows)
 
 
 def _as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return clean(value)
     if pd.isna(value):
         return ""
     if isinstance(value, datetime):
         return value.isoformat(" ").removesuffix(":00")
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, float | Real) and not isinstance(value, bool):
         return repr(float(value)).removesuffix(".0")
     return clean(str(value))

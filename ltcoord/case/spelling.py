@@ -1,5 +1,6 @@
 """Names that differ only in letter case or spacing are one name."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 import pandas as pd
@@ -62,11 +63,12 @@ def respelt(
 
 
 def _respell(names: pd.Series, spellings: Mapping[str, str]) -> pd.Series:
-    return names.map(lambda name: spellings.get(folded(name), name)).astype(str)
+    spelling_of = {name: spellings.get(folded(name), name) for name in set(names.tolist())}
+    return names if list(spelling_of) == list(spelling_of.values()) else names.map(spelling_of).astype(str)
 
 
 def _spellings(names: pd.Series) -> dict[str, str]:
     """These names by their folded form, but for those that share one."""
-    keys = names.map(folded)
-    is_unique = ~keys.duplicated(keep=False)
-    return dict(zip(keys[is_unique], names[is_unique], strict=True))
+    keys = [folded(name) for name in names.tolist()]
+    counts = Counter(keys)
+    return {key: name for key, name in zip(keys, names.tolist(), strict=True) if counts[key] == 1}

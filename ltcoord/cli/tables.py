@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from ltcoord.cli.messages import warn
 from ltcoord.text import decimals, printable
@@ -47,17 +44,22 @@ def print_table(
     lines = [header, *rows, total] if total else [header, *rows]
     cells = [[printable(cell) for cell in line] for line in lines]
     widths = [max(map(cell_len, column)) + _GAP for column in zip(*cells, strict=True)]
-    body = cells[1:-1] if total else cells[1:]
+    rule = "-" if console.options.ascii_only else "─"
+
+    def padded(cell: str, column: int) -> str:
+        room = " " * (widths[column] - _GAP - cell_len(cell))
+        return cell + room if column < labels else room + cell
+
     for number, columns in enumerate(_columns_that_fit(widths, labels, console.width)):
-        table = Table(box=box.SIMPLE, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), show_footer=bool(total))
-        for column in columns:
-            justify: Literal["left", "right"] = "left" if column < labels else "right"
-            table.add_column(Text(cells[0][column]), Text(cells[-1][column]), justify=justify, no_wrap=True)
-        for line in body:
-            table.add_row(*(Text(line[column]) for column in columns))
+        heading, *body = [(" " * _GAP).join(padded(line[column], column) for column in columns) for line in cells]
+        footer = body.pop() if total else None
         if number:
             console.print()
-        console.print(table, width=sum(widths[column] for column in columns) - _GAP, crop=False)
+        console.out(heading, style="bold")
+        console.out(rule * cell_len(heading), *body, sep="\n")
+        if footer:
+            console.out(rule * cell_len(heading))
+            console.out(footer, style="bold")
 
 
 def _columns_that_fit(widths: Sequence[int], labels: int, console_width: int) -> list[list[int]]:

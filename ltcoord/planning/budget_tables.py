@@ -215,9 +215,8 @@ def binding_limits(plan: PlanFields) -> pd.DataFrame:
     First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts something off, it leads.
     """
     keys = ["table", "limit", "side", "name", "fuel", "value", "value_unit", "price_unit"]
-    groups = plan.limits.groupby(keys, sort=False)
-    limits = groups.agg(intervals=("interval", lambda names: (names != "").sum()), shadow_price=("shadow_price", "sum"))
-    limits = limits.reset_index()
+    rows = plan.limits.assign(intervals=(plan.limits.interval != "").astype(int))
+    limits = rows.groupby(keys, sort=False, as_index=False)[["intervals", "shadow_price"]].sum()
     limits["name"] += limits.pop("fuel").map(lambda fuel: f" / {fuel}" if fuel else "").astype(str)
     limits["words"] = [_limit_words(row.table, row.limit) + _WAY_TO_RELAX[row.side] for row in limits.itertuples()]
 

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,17 @@ _LABEL_POINTS = 7
 _LETTER_WIDTH = 0.65  # as a share of the font's size
 
 
+class _Slice(NamedTuple):
+    kind: str
+    name: str
+    fuel: str  # or else its kind in words
+    colour: str
+    lower_mw: float
+    upper_mw: float
+    energy_gwh: float
+    duration_h: float
+
+
 def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float | None = None) -> Axes:
     """The smoothed generation duration curve, cut into the plants' slices (1995, Fig. 6). An area is an energy.
 
@@ -38,7 +49,7 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
     stack = _coloured_slices(plan, interval)
-    grid_mw = np.unique(np.concatenate([np.linspace(0, top_mw, _GRID_POINTS), stack.lower_mw, stack.upper_mw]))
+    grid_mw = np.union1d(np.linspace(0, top_mw, _GRID_POINTS), [(each.lower_mw, each.upper_mw) for each in stack])
     curve = stored_curve(plan, interval)
     grid_h = None
     if curve:
@@ -49,12 +60,12 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
     colours = []
     fuel_of_colour = {}
     # Hydro slices that touch are drawn as one.
-    for (_, name, fuel, colour), group in groupby(stack.itertuples(), attrgetter("kind", "unit", "fuel", "colour")):
+    for (_, name, fuel, colour), group in groupby(stack, attrgetter("kind", "name", "fuel", "colour")):
         touching = list(group)
         if touching[0].lower_mw >= top_mw:
             break
         power_mw, edge_h = _right_edge(touching, grid_mw, grid_h)
-        outlines.append([(0, power_mw[0]), *zip(edge_h, power_mw, strict=True), (0, power_mw[-1])])
+        outlines.append(np.vstack([(0, power_mw[0]), np.column_stack([edge_h, power_mw]), (0, power_mw[-1])]))
         colours.append(colour)
         fuel_of_colour[colour] = fuel
         _label_slice(ax, name, colour, power_mw, edge_h)
@@ -66,21 +77,26 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
     return ax
 
 
-def _coloured_slices(plan: Plan, interval: str) -> pd.DataFrame:
+def _coloured_slices(plan: Plan, interval: str) -> list[_Slice]:
     """The interval's slices that have a height, with the fuel and the colour under which each is shown."""
-    stack = plan.slices[plan.slices.interval == interval]
-    generation = plan.generation[plan.generation.interval == interval]
-    is_thermal = stack.kind == "thermal"
-    main_fuel = stack.unit.map(generation.sort_values("energy_gwh").groupby("unit").fuel.last()).astype(object)
-    kind_name = stack.kind.map({kind: name for kind, (name, _) in KINDS.items()})
-    kind_colour = stack.kind.map({kind: colour for kind, (_, colour) in KINDS.items()})
-    colour = main_fuel.map(fuel_colours(plan)).astype(object).where(is_thermal, kind_colour)
-    fuel = main_fuel.mask(colour == OTHER_FUELS, "Other fuels").where(is_thermal, kind_name)
-    stack = stack.assign(unit=stack.unit.mask(stack.kind == "hydro", "Hydro"), fuel=fuel, colour=colour)
-    return stack[stack.upper_mw > stack.lower_mw]
+    generation = plan.generation[plan.generation.interval == interval].sort_values("energy_gwh")
+    main_fuel = dict(zip(generation.unit.tolist(), generation.fuel.tolist(), strict=True))
+    colours = fuel_colours(plan)
+    stack = []
+    for row in plan.slices[plan.slices.interval == interval].itertuples():
+        if row.upper_mw <= row.lower_mw:
+            continue
+        if row.kind == "thermal":
+            colour = colours[main_fuel[row.unit]]
+            fuel = "Other fuels" if colour == OTHER_FUELS else main_fuel[row.unit]
+        else:
+            fuel, colour = KINDS[row.kind]
+        name = "Hydro" if row.kind == "hydro" else row.unit
+        stack.append(_Slice(row.kind, name, fuel, colour, row.lower_mw, row.upper_mw, row.energy_gwh, row.duration_h))
+    return stack
 
 
-def _right_edge(touching: list[Any], grid_mw: Floats, grid_h: Floats | None) -> tuple[Floats, Floats]:
+def _right_edge(touching: list[_Slice], grid_mw: Floats, grid_h: Floats | None) -> tuple[Floats, Floats]:
     """The powers and durations along the right edge of some touching slices. `grid_h` is the curve, if there is one."""
     if grid_h is None:
         power_mw = np.ravel([(row.lower_mw, row.upper_mw) for row in touching])

@@ -24,6 +24,8 @@ _TOP_IN = 0.08
 _AXIS_LABEL_IN = 0.3
 _FURTHER_LINE_IN = 0.14
 _DIGIT_IN = 0.072
+_TICK_AND_PADS_IN = 0.15  # between an axis and its label, besides the ticks' labels
+_TICK_LABEL_IN = 0.11  # their height
 _RIVER_LEGEND_IN = 0.3
 _PIXELS_PER_POINT = 1.45
 _STYLE = {"font.size": 8, "axes.titlesize": 9, "svg.fonttype": "none", "svg.hashsalt": "ltcoord"}
@@ -38,28 +40,44 @@ def page_style() -> Iterator[None]:
         yield
 
 
-def panel(
-    draw: Callable[[Axes], Axes], description: str, size_in: tuple[float, float], bottom_in: float = 0.25
-) -> Markup:
-    """The SVG of one of a row of small plots, without its legend and title, which the page gives."""
-    figure = Figure(size_in)
-    width_in, height_in = size_in
+class Panels:
+    """Small plots of one size, without their legends and titles, which the page gives.
 
-    def frame(left_in: float) -> tuple[float, float, float, float]:
+    All are drawn on the same axes, as Matplotlib takes longer to make axes and their ticks than to draw on them.
+    So each plot must set its own labels, limits and ticks.
+    """
+
+    def __init__(self, size_in: tuple[float, float], bottom_in: float = 0.25) -> None:
+        self._size_in = size_in
+        self._bottom_in = bottom_in
+        self._ax = Figure(size_in).add_axes(self._frame(_LEFT_IN))
+
+    def svg(self, draw: Callable[[Axes], Axes], description: str) -> Markup:
+        """The SVG of one plot."""
+        ax = self._ax
+        for artist in (*ax.lines, *ax.patches, *ax.collections, *ax.texts):
+            artist.remove()
+        ax.set_position(self._frame(_LEFT_IN))
+        draw(ax)
+        ax.set_title("", y=1)
+        _drop_legend(ax)
+
+        # The axes of panels line up, unless a label needs more room.
+        tick_labels = ax.yaxis.get_major_formatter().format_ticks(ax.yaxis.get_majorticklocs())
+        ticks_in = _DIGIT_IN * max(len(tick_label) for tick_label in tick_labels)
+        needed_in = _AXIS_LABEL_IN + ticks_in + _FURTHER_LINE_IN * ax.get_ylabel().count("\n")
+        ax.set_position(self._frame(max(_LEFT_IN, needed_in)))
+        width_in, height_in = ax.bbox.size / ax.figure.dpi
+        ax.yaxis.set_label_coords(-(_TICK_AND_PADS_IN + ticks_in) / width_in, 0.5)
+        ax.xaxis.set_label_coords(0.5, -(_TICK_AND_PADS_IN + _TICK_LABEL_IN) / height_in)
+        return _svg(ax.figure, description)
+
+    def _frame(self, left_in: float) -> tuple[float, float, float, float]:
         """The axes' left, bottom, width and height, as shares of the figure."""
+        width_in, height_in = self._size_in
         width = 1 - (left_in + _RIGHT_IN) / width_in
-        height = 1 - (bottom_in + _TOP_IN) / height_in
-        return left_in / width_in, bottom_in / height_in, width, height
-
-    ax = draw(figure.add_axes(frame(_LEFT_IN)))
-    ax.set_title("", y=1)
-    _drop_legend(ax)
-    # The axes of panels line up, unless a label needs more room.
-    tick_labels = ax.yaxis.get_major_formatter().format_ticks(list(ax.get_yticks()))
-    digits = max(len(tick_label) for tick_label in tick_labels)
-    needed_in = _AXIS_LABEL_IN + _DIGIT_IN * digits + _FURTHER_LINE_IN * ax.get_ylabel().count("\n")
-    ax.set_position(frame(max(_LEFT_IN, needed_in)))
-    return _svg(figure, description)
+        height = 1 - (self._bottom_in + _TOP_IN) / height_in
+        return left_in / width_in, self._bottom_in / height_in, width, height
 
 
 def whole(
@@ -90,10 +108,9 @@ def _drop_legend(ax: Axes) -> None:
 
 
 def _svg(figure: Figure, description: str) -> Markup:
-    """A figure as an element of the page, with a description for screen readers. The figure is cleared."""
+    """A figure as an element of the page, with a description for screen readers."""
     text = io.StringIO()
     figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    figure.clear()
     body = text.getvalue().partition("<svg")[2].partition(">")[2]
     # Matplotlib numbers its groups from 1 in each figure, and ids must be unique on a page. It has escaped the text.
     body = re.sub(r'<g id="\w+(\.\w+)?_\d+"', "<g", body)

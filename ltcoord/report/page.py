@@ -107,12 +107,14 @@ def _water_values(plan: Plan) -> dict[str, Any]:
     if plan.case.reservoirs.empty:
         return {"reservoirs": plan.case.reservoirs}
     reservoirs = _reservoir_table(plan)
+    panels = figures.Panels(_PANEL_IN)
+    charted = reservoirs.reservoir[:_MOST_CHARTED]
     return {
         "reservoirs": reservoirs,
         "wetness": [(name, to_hex(colour)) for name, colour in style.wetness_styles(plan)],
         "hydro_plants": _hydro_plant_table(plan),
         "river": figures.river(plan),
-        "reservoir_charts": {name: _reservoir_charts(plan, name) for name in reservoirs.reservoir[:_MOST_CHARTED]},
+        "reservoir_charts": {name: _reservoir_charts(plan, name, panels) for name in charted},
     }
 
 
@@ -136,12 +138,12 @@ def _reservoir_table(plan: Plan) -> pd.DataFrame:
     return table.sort_values(["live_hm3", "energy_gwh"], ascending=False, kind="stable")
 
 
-def _reservoir_charts(plan: Plan, name: str) -> list[Markup]:
+def _reservoir_charts(plan: Plan, name: str, panels: figures.Panels) -> list[Markup]:
     """A reservoir's row of panels. A plan whose search was stopped has no water values."""
     charts = {"Volume": plots.volume, "Discharge": plots.discharge, "Generation": plots.hydro_generation}
     if plan.status == "optimal":
         charts["Water value"] = plots.water_value
-    return [figures.panel(partial(draw, plan, name), f"{what} of {name}", _PANEL_IN) for what, draw in charts.items()]
+    return [panels.svg(partial(draw, plan, name), f"{what} of {name}") for what, draw in charts.items()]
 
 
 def _hydro_plant_table(plan: Plan) -> pd.DataFrame:
@@ -172,8 +174,9 @@ def _fuel_values(plan: Plan) -> dict[str, Any]:
     stocks = plan.stocks.groupby(["stockpile", "fuel"], sort=False).stock_quantity
     held = stocks.agg(lowest="min", highest="max", final="last")
     piles = with_defaults(plan.case, "stockpiles").merge(held.reset_index())
+    panels = figures.Panels(_PANEL_IN)
     stock_charts = {
-        name: figures.panel(partial(plots.stocks, plan, name), f"Stock of {name}", _PANEL_IN)
+        name: panels.svg(partial(plots.stocks, plan, name), f"Stock of {name}")
         for name in _fullest_stockpiles(plan, piles)
     }
     contracts = plan.contract_use.merge(with_defaults(plan.case, "contracts"))
@@ -209,8 +212,9 @@ def _slice_values(plan: Plan) -> dict[str, Any]:
         if (plan.slices.kind == kind).any():
             name_of_colour[colour] = name
     top_mw = visible_top_mw(plan)
+    panels = figures.Panels(_SLICE_PANEL_IN, bottom_in=0.42)
     charts = {}
     for interval in plan.balance.interval:
         draw = partial(plots.slices, plan, interval, top_mw=top_mw)
-        charts[interval] = figures.panel(draw, f"Slices of {interval}", _SLICE_PANEL_IN, bottom_in=0.42)
+        charts[interval] = panels.svg(draw, f"Slices of {interval}")
     return {"slice_keys": [(name, colour) for colour, name in name_of_colour.items()], "slice_charts": charts}

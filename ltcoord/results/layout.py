@@ -1,6 +1,7 @@
 """The declaration of a result's tables."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -26,10 +27,11 @@ class Layout:
         absent = [name for name in columns if name not in frame and name not in self.may_be_blank]
         if absent and not frame.empty:
             raise KeyError(f"{table} lacks the columns {absent}")
-        frame = frame.reindex(columns=columns)
-        return pd.DataFrame({name: frame[name].astype(self._type_of(name)).array for name in columns})
+        if not all(name in frame for name in columns):
+            frame = frame.reindex(columns=columns)
+        return pd.DataFrame({name: self._array(frame[name]) for name in columns})
 
-    def _type_of(self, column: str) -> type:
-        if column in self.text:
-            return str
-        return int if column in self.whole else float
+    def _array(self, column: pd.Series) -> Any:
+        if column.name in self.text:
+            return column.astype(str).array
+        return column.astype(int).array if column.name in self.whole else column.to_numpy(float)
