@@ -142,10 +142,14 @@ def plan(
     from ltcoord import planning
     from ltcoord.cli.budget import print_plan
     from ltcoord.cli.saving import save_and_show
+    from ltcoord.runner.forks import Fork
 
     if out:
         planning.Plan._check_destination(out)
     solver_options = _solver_options(settings)
+    # Another core loads the reports' libraries while this one solves.
+    reporter = Fork(_render_reports, prepare=_prepare_reports, is_wanted=bool(out) and not no_report)
+    click.get_current_context().with_resource(reporter)
     with stopping_the_search() as was_interrupted:
         result = planning.plan(
             case,
@@ -161,7 +165,7 @@ def plan(
     save_and_show(
         result,
         out,
-        render_pages=None if no_report else partial(_render_reports, result),
+        render_pages=None if no_report else partial(reporter.call, result),
         show=partial(print_plan, result),
         progress=progress,
         was_interrupted=was_interrupted(),
@@ -185,7 +189,13 @@ def _render_reports(result: "Plan") -> dict[str, bytes]:
     """Return a plan's page and workbook. Matplotlib is slow to import, so that waits until they are wanted."""
     from ltcoord.report import render_reports
 
-    return render_reports(result)
+    return render_reports(result, on_two_cores=True)
+
+
+def _prepare_reports() -> None:
+    from ltcoord.report.page import load_templates
+
+    load_templates()
 
 
 @main.command()

@@ -12,9 +12,9 @@ from ltcoord.results import PAGE
 __all__ = ["render_reports", "write_reports"]
 
 
-def render_reports(plan: Plan) -> dict[str, bytes]:
+def render_reports(plan: Plan, on_two_cores: bool = False) -> dict[str, bytes]:
     """Return the content of report.html and of budget.xlsx, by those names."""
-    return {PAGE: render_page(plan).encode(), WORKBOOK: render_workbook(plan)}
+    return {PAGE: render_page(plan, on_two_cores).encode(), WORKBOOK: render_workbook(plan)}
 
 
 def write_reports(plan: Plan, folder: str | Path) -> list[Path]:

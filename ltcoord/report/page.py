@@ -1,6 +1,6 @@
 """report.html: one file that needs no network and no script."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ltcoord.plots.fuel import MOST_CONTRACTS
 from ltcoord.plots.water import volumes_hm3
 from ltcoord.report import figures
 from ltcoord.report.assumptions import assumptions
+from ltcoord.runner.forks import Fork
 
 _MOST_CHARTED = 8  # of the reservoirs, and of the stockpiles; tables list them all
 _PANEL_IN = 2.7, 1.8
@@ -29,10 +30,11 @@ _NO_DECIMALS_FROM = 1e6
 _ROUNDING = 1e-9  # a plant that lacks a smaller share of its capacity has all of it
 
 
-def render_page(plan: Plan) -> str:
+def render_page(plan: Plan, on_two_cores: bool = False) -> str:
     """The HTML of a plan's report."""
-    with figures.page_style():
-        values = _budget_values(plan) | _water_values(plan) | _fuel_values(plan) | _slice_values(plan)
+    with figures.page_style(), Fork(lambda: _fuel_values(plan) | _slice_values(plan), is_wanted=on_two_cores) as half:
+        half.start()
+        values = _budget_values(plan) | _water_values(plan) | half.result()
     return render_template(
         "report.html", plan=plan, budget_tables=budget_tables, assumptions=assumptions(plan), **values
     )
@@ -40,6 +42,17 @@ def render_page(plan: Plan) -> str:
 
 def render_template(name: str, **values: Any) -> str:
     """Fill one of the templates. All text is escaped, and a value that is not given is an error."""
+    return text.printable(_environment().get_template(name).render(**values))
+
+
+def load_templates() -> None:
+    """Compile every template now, so that a page need not wait for that."""
+    for name in _environment().list_templates():
+        _environment().get_template(name)
+
+
+@cache
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("ltcoord.report"),
         autoescape=True,
@@ -48,7 +61,7 @@ def render_template(name: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"figure": text.figure, "amount": text.amount, "shortened": text.shortened, "fixed": _fixed}
-    return text.printable(environment.get_template(name).render(**values))
+    return environment
 
 
 def _fixed(value: float, largest: float, sign: str = "") -> str:

@@ -55,7 +55,7 @@ class Replacement:
         self.while_drawing(lambda: None)
 
     def while_drawing(self, happening):
-        def render(*_):
+        def render(*_, **__):
             happening()
             return {"report.html": b"new"} if self.command == "plan" else "new"
 
@@ -91,7 +91,8 @@ def refuse_renames(monkeypatch, is_locked):
 
 
 def test_ctrl_c_in_the_report_keeps_the_earlier_result_and_the_new_tables(job, tmp_path):
-    job.while_drawing(press_ctrl_c)
+    command = os.getpid()  # another process may be drawing
+    job.while_drawing(lambda: os.kill(command, signal.SIGINT))
     ended = job.run()
     assert (ended.exit_code, content(job.out), names(tmp_path)) == (130, job.earlier, ["out", "out-stopped"])
     assert job.load(tmp_path / "out-stopped").cost == job.result.cost
