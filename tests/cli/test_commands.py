@@ -182,3 +182,23 @@ def test_ctrl_c_keeps_the_best_plan_and_a_second_abandons_it(presses, status, tm
     assert (result.exit_code, (tmp_path / "out-stopped").exists()) == (status, status == 5)
     assert ltcoord.load_plan(tmp_path / "out").status == "optimal"
     assert signal.getsignal(signal.SIGINT) is handler
+
+
+@pytest.mark.slow
+def test_a_plain_plan_without_reports_loads_none_of_the_slow_libraries(tmp_path):
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "ltcoord",
+        "plan",
+        "nabona1995",
+        "--no-report",
+        "--out",
+        tmp_path,
+    ]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    loaded = {line.rpartition("|")[2].strip() for line in lines}
+    assert "pandas" in loaded
+    assert not loaded & {"scipy.optimize", "scipy.special", "matplotlib", "jinja2", "openpyxl", "loky"}
