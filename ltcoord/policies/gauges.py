@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-import scipy.sparse as sp
 
-from ltcoord.arrays import Floats, by_row
+from ltcoord.arrays import Floats, Indices, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
+from ltcoord.nlp.blocks import columns_of
 from ltcoord.nlp.matrices import over_horizon
 from ltcoord.policies.programme import Linear, widened
 from ltcoord.policies.stage import IntervalStage
@@ -27,7 +27,7 @@ class Gauges(NamedTuple):
     figures: Linear  # one kind after another
     places: dict[str, slice]
     misses: list[Miss]
-    missed: Linear  # scaled
+    miss_columns: Indices
     size: Floats  # of one scaled unit of each miss, in its own unit
     price: Floats  # for one of that unit
 
@@ -56,51 +56,32 @@ def read_gauges(stage: IntervalStage) -> Gauges:
     places = {name: slice(ends[number], ends[number + 1]) for number, name in enumerate(figures)}
     rows = interval.linear(ca.vertcat(*(ca.vec(each) for each in figures.values())))
 
-    misses: list[Miss] = []
-    missed = []
+    misses = []
+    columns = []
     sizes = []
     prices = []
-
-    def may_miss(limit: str, names: list[str], unit: str, amounts: Linear, size: Floats, price: Floats) -> None:
-        misses.extend(Miss(limit, name, unit) for name in names)
-        missed.append(widened(amounts.matrix, len(stage.programme.whole.constant)))
-        sizes.append(np.ravel(size))
-        prices.append(np.ravel(price * np.ones_like(size)))
-
     for slack in interval.slacks:
-        scale = slack.amount.scale
-        may_miss(
-            slack.limit,
-            slack.names,
-            slack.unit,
-            interval.of_block(slack.amount, 1 / scale),
-            scale * slack.size,
-            slack.price,
-        )
-    for element, row, scale in zip(stage.bent_elements, range(len(stage.bent_elements)), stage.bent_scale, strict=True):
-        price = np.array(stage.bending_price * system.scales.cost / scale)
-        may_miss(
-            element.state,
-            [element.name],
-            _unit_of(element.state),
-            stage.bent.chosen(np.array([row])),
-            np.array([scale]),
-            price,
-        )
-    matrix = sp.vstack(missed, format="csr")
+        size = np.ravel(slack.amount.scale * slack.size)
+        misses += [Miss(slack.limit, name, slack.unit) for name in slack.names]
+        columns += list(columns_of([slack.amount]))
+        sizes += list(size)
+        prices += list(np.ravel(slack.price * np.ones_like(slack.amount.scale)))
+    for limit in model.water_limits:
+        if limit.breach is not None:
+            misses += [Miss(f"water_limits.{limit.stated.column}", name, "hm³") for name in limit.stated.names]
+            columns += list(columns_of([limit.breach]))
+            sizes += list(np.ravel(limit.breach.scale * limit.hm3_per_unit))
+            prices += list(np.ravel(limit.price_per_hm3))
+    for each in stage.last_resorts:
+        misses.append(Miss(each.limit, each.name, each.unit))
+        columns.append(each.column)
+        sizes.append(each.size)
+        prices.append(each.price * system.scales.cost / each.size)
     return Gauges(
-        figures=rows._replace(matrix=widened(rows.matrix, matrix.shape[1])),
+        figures=rows._replace(matrix=widened(rows.matrix, len(stage.programme.whole.constant))),
         places=places,
         misses=misses,
-        missed=Linear(matrix, np.zeros(len(misses))),
-        size=np.concatenate(sizes),
-        price=np.concatenate(prices),
+        miss_columns=np.array(columns),
+        size=np.array(sizes),
+        price=np.array(prices),
     )
-
-
-def _unit_of(state: str) -> str:
-    """The unit of a kind of state, which ends its name. A market share is counted in energy."""
-    for ending, unit in (("gwh_heat", "GWh heat"), ("_t", "t"), ("hm3", "hm³")):
-        if state.endswith(ending):
-            return unit
-    return "GWh"

@@ -7,13 +7,11 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.formulation import Model
 from ltcoord.formulation.coverage import CutPool, Exact
 from ltcoord.formulation.slacks import add_violation_slacks
-from ltcoord.nlp import Variables
 from ltcoord.nlp.blocks import columns_of, scaled_bounds
 from ltcoord.nlp.derivatives import Linearisation
 from ltcoord.nlp.rows import Affine
@@ -101,11 +99,6 @@ class Interval:
         x = x[: self.nlp.variable_count]
         beyond = self._tangents_at(x).at(x) - self._tangents.at(x)
         return float((self.nlp.objective(with_tie_breaks=False).of_terms @ beyond)[0])
-
-    def of_block(self, block: Variables, factors: ArrayLike = 1.0) -> Linear:
-        """A block's elements in its own units, times some factors."""
-        values = np.ravel(block.scale * np.asarray(factors))
-        return Linear(picking(columns_of([block]), self.width, values), np.zeros(len(values)))
 
     @cached_property
     def commitments(self) -> list[Commitment]:

@@ -47,7 +47,7 @@ def operate(solver: StageSolver, gauges: Gauges, givens: Floats, at_true_heads: 
     beyond_tangent = interval.cost_beyond_tangent(x) * scales.cost
     figures["cost"] = figures["cost"] + beyond_tangent
     figures["price_per_mwh"] = np.array([price_per_mwh])
-    missed = gauges.missed.at(x)
+    missed = x[gauges.miss_columns]
     misses: dict[Miss, tuple[float, float]] = {}
     for row in np.flatnonzero(missed > _NOISE):
         amount, penalty = misses.get(gauges.misses[row], (0.0, 0.0))

@@ -25,14 +25,19 @@ _OPTIONS = {
     "primal_feasibility_tolerance": _TOLERANCE,
     "dual_feasibility_tolerance": _TOLERANCE,
     "small_matrix_value": SMALLEST_COEFFICIENT,
+    # These three take almost half off the time of a large system's solves. The programme is scaled already.
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
     "simplex_iteration_limit": 20_000,  # a warm basis can stall among cuts that are nearly parallel
 }
 # Tried in turn, each from nothing, when the last basis leads to no optimum.
+_DEFAULTS = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0}
 _RESTARTS: tuple[dict[str, object], ...] = (
-    {},
-    {"presolve": "on"},
-    {"presolve": "on", "primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-6},
-    {"solver": "ipm"},
+    {**_DEFAULTS},
+    {**_DEFAULTS, "presolve": "on"},
+    {**_DEFAULTS, "presolve": "on", "primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-6},
+    {**_DEFAULTS, "solver": "ipm"},
 )
 _LEAST_FUTURE = (
     -1e4

@@ -4,6 +4,7 @@ The givens are columns that are held at a value: the opening state, the inflows 
 reduced costs are the slopes of the stage's cost. All is scaled, and money is that of the stage's own start.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from ltcoord.policies.interval import VOLUME, Commitment, Element, Interval
 from ltcoord.policies.programme import Linear, Reduced, Rows, picking, reduced, widened
 from ltcoord.system import System
 
+_UNITS = {"gwh_heat": "GWh heat", "_t": "t", "hm3": "hm³"}  # by the end of a state's name. Any other is in GWh.
 _OUT_OF_THE_WAY = 1e3  # scaled: a limit that is moved so far cannot bind
 _UNBACKED_POWER = 2  # times the price of a miss: power that the water does not give is dearer than emergency energy
 
@@ -32,6 +34,17 @@ class Boundary(NamedTuple):
     elements: list[Element]
     scale: Floats  # of each
     constants: dict[Element, float]  # the elements that can have only one value there, scaled
+
+
+class LastResort(NamedTuple):
+    """A way past a limit, which is there so that a stage has a solution from any state."""
+
+    limit: str
+    name: str
+    unit: str
+    column: int  # among the whole columns
+    size: float  # of one scaled unit
+    price: float  # for one scaled unit, itself scaled
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,10 +84,7 @@ class IntervalStage(Stage):
     rivers: "Rivers"
     heads: "Heads"
     head_rows: Indices
-    bent: Linear  # of the whole columns: by how much each of `bent_elements` is taken to differ from what it is
-    bent_elements: list[Element]
-    bent_scale: Floats
-    bending_price: float  # scaled
+    last_resorts: list[LastResort]
     extra_load: int  # the column whose reduced cost is the marginal cost
 
     def givens_for(self, state: Floats, inflow_m3s: Floats) -> Floats:
@@ -169,8 +179,9 @@ class Heads:
 
     def __init__(self, draft: Draft, interval: Interval) -> None:
         self._interval = interval
-        self.unbacked = draft.add_columns(len(interval.curved))
-        self.forgone = draft.add_columns(len(interval.curved))
+        is_power = interval.nlp.rows_of(interval.model.dispatch.supply).of_terms.getnnz(axis=0)[interval.curved] > 0
+        self.unbacked = draft.add_columns(len(is_power), upper=np.where(is_power, np.inf, 0))
+        self.forgone = draft.add_columns(len(is_power), upper=np.where(is_power, np.inf, 0))
         machines = interval.system.machines
         of_terms = interval.nlp.affine(interval.model.hydro.turbine_mw).of_terms[:, interval.curved]
         turbines, terms = of_terms.nonzero()
@@ -183,6 +194,20 @@ class Heads:
         best = np.maximum(when_full / interval.term_scale[terms], as_planned)
         beyond_best = picking(interval.term_columns[terms], draft.width) - picking(flows, draft.width, best)
         draft.add_rows(Rows(beyond_best, np.full(len(terms), -np.inf), np.zeros(len(terms))))
+
+    def last_resorts(self, money: "Money") -> Iterator[LastResort]:
+        """Unbacked power; a pump's or a steady flow's that is forgone; and the formulation's own excess."""
+        interval = self._interval
+        scales = interval.system.scales
+        gwh_per_mw = interval.system.time.hours[0] / 1e3
+        sizes_gwh = gwh_per_mw * np.append(interval.term_scale, interval.term_scale[~self.is_turbine])
+        price_per_gwh = _UNBACKED_POWER * 1e3 * money.miss_price_per_mwh / scales.cost
+        for column, size in zip(np.append(self.unbacked, self.forgone[~self.is_turbine]), sizes_gwh, strict=True):
+            yield LastResort("power at the true head", "the rivers", "GWh", column, size, price_per_gwh * size)
+        excess = interval.model.hydro.excess_mw
+        cost = interval.nlp.affine(interval.model.hydro.excess_cost).of_variables.toarray()[0] / scales.cost
+        for name, column in zip(excess.axes[0], columns_of([excess]), strict=True):
+            yield LastResort("waterways.capacity_mw", name, "GWh", column, gwh_per_mw * scales.power_mw, cost[column])
 
     def rows(self, x: Floats) -> Rows:
         """The terms' equations, on their tangents at a point of the whole columns."""
@@ -257,14 +282,15 @@ def interval_stage(
     head_rows = heads.rows(interval.planned).of(programme.whole)
     first_head_row = len(programme.rows.lower)
 
-    per_mw = money.miss_price_per_mwh * interval.system.time.hours[0] / scales.cost
-    unbacked_price = _UNBACKED_POWER * per_mw * interval.term_scale
-    bending_price = LAST_RESORT * 1e3 * money.miss_price_per_mwh * scales.energy_gwh / scales.cost
+    bent_scale = before.scale[[before.elements.index(each) for each in bent_elements]]
+    last_resorts = [
+        *_bends(interval, money, bent_elements, bent_scale, raised),
+        *_bends(interval, money, bent_elements, bent_scale, lowered),
+        *heads.last_resorts(money),
+    ]
     own_cost = _own_cost(interval, money)
     cost = widened(own_cost.matrix, draft.width).toarray()[0]
-    cost[np.append(raised, lowered)] = bending_price
-    cost[heads.unbacked] = unbacked_price
-    cost[heads.forgone] = unbacked_price * ~heads.is_turbine
+    cost[[each.column for each in last_resorts]] = [each.price for each in last_resorts]
     with_ties, without = (interval.linear(interval.nlp.objective(flag)).matrix for flag in (True, False))
     tie_breaks = widened(with_ties - without, draft.width).toarray()[0]
     tie_breaks[heads.forgone] = TIE_BREAK * interval.term_scale / scales.power_mw
@@ -285,12 +311,19 @@ def interval_stage(
         rivers=rivers,
         heads=heads,
         head_rows=first_head_row + np.arange(len(interval.curved)),
-        bent=Linear(picking(raised, draft.width) + picking(lowered, draft.width), np.zeros(len(raised))),
-        bent_elements=bent_elements,
-        bent_scale=before.scale[[before.elements.index(each) for each in bent_elements]],
-        bending_price=bending_price,
+        last_resorts=last_resorts,
         extra_load=int(programme.place[extra_load[0]]),
     )
+
+
+def _bends(
+    interval: Interval, money: Money, elements: list[Element], scales: Floats, columns: Indices
+) -> Iterator[LastResort]:
+    """Each element's scale is about what goes with a mean interval's demand, so all have one price."""
+    price = LAST_RESORT * 1e3 * money.miss_price_per_mwh / interval.system.scales.price_per_gwh
+    for element, scale, column in zip(elements, scales.tolist(), columns.tolist(), strict=True):
+        unit = next((unit for ending, unit in _UNITS.items() if element.state.endswith(ending)), "GWh")
+        yield LastResort(element.state, element.name, unit, column, scale, price)
 
 
 def _own_cost(interval: Interval, money: Money) -> Linear:
