@@ -60,9 +60,10 @@ def policy(
     from ltcoord.case import load_case
     from ltcoord.cli.saving import save_and_show
     from ltcoord.files.folders import expanded
-    from ltcoord.policies.maker import Run, make_policy
+    from ltcoord.policies.maker import make_policy
     from ltcoord.policies.options import Options
     from ltcoord.policies.result import QUANTILES, Policy
+    from ltcoord.policies.trainer import Run
 
     if out:
         Policy._check_destination(out)

@@ -11,11 +11,14 @@ from ltcoord.cli.status import Status
 from ltcoord.files.folders import NotReplacedError, expanded, vacant_beside
 
 if TYPE_CHECKING:
-    from ltcoord.studies import Difference, Forecast, Replay, Sweep, WetnessPlan
+    from ltcoord.studies import Difference, Forecast, PolicyForecast, Replay, Sweep, WetnessPlan
 
 _PATH = click.Path(path_type=Path)
 _workers_option = click.option("--workers", type=int, help="Runs at a time.  [default: one for each core]")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+_policy_option = click.option(
+    "--policy", type=_PATH, metavar="DIR", help="Answer by this result of ltcoord policy, over wet and dry years."
+)
 _out_option = click.option("--out", type=_PATH, metavar="DIR", help="Save the tables and the page here.")
 
 
@@ -23,6 +26,7 @@ _out_option = click.option("--out", type=_PATH, metavar="DIR", help="Save the ta
 @click.argument("case")
 @click.argument("file", type=_PATH)
 @click.option("--out", required=True, type=_PATH, metavar="DIR", help="For the table and the page.")
+@_policy_option
 @click.option("--coverage", type=click.Choice(["exact", "bezier"]), default="exact", show_default=True)
 @_workers_option
 @scheduler_option
@@ -67,6 +71,7 @@ def wetness(case: str, out: Path | None, **options: float) -> None:
 @click.command()
 @click.argument("case")
 @click.option("--out", type=_PATH, metavar="DIR", help="For the tables and the page. Given again, it resumes.")
+@_policy_option
 @click.option("--history", type=_PATH, metavar="FILE", help="A record to use in place of inflow_history.csv.")
 @click.option("--years", type=int, help="So many synthetic years.  [default: the record's years, or else 30]")
 @click.option("--seed", type=int, help="Of the synthetic years.  [default: 1]")
@@ -98,26 +103,30 @@ def replay(case: str, out: Path | None, **options: Any) -> None:
 @click.argument("actuals", type=_PATH)
 @_out_option
 @click.option("--case", metavar="CASE", help="The whole year as it is now foreseen.  [default: the budget's case]")
-def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None) -> None:
+@_policy_option
+def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None, policy: Path | None) -> None:
     """Plan the rest of the year, and show it against the budget.
 
     BUDGET is a result folder. ACTUALS is a folder with purchases.csv (interval, contract, purchase_gwh_heat, cost),
     storage.csv (reservoir, volume_hm3) and stocks.csv (stockpile, fuel, stock_gwh_heat).
     """
-    from ltcoord.studies import forecasts
+    from ltcoord.studies import forecasts, policy_forecast
 
     if out:
         forecasts.destination(out)
-    _show_and_save(forecasts.reforecast(budget, actuals, case=case, progress=tell), out)
+    if policy:
+        _show_and_save(policy_forecast.reforecast_by_policy(budget, actuals, policy, case=case, progress=tell), out)
+    else:
+        _show_and_save(forecasts.reforecast(budget, actuals, case=case, progress=tell), out)
 
 
-def _show(result: "Difference | Forecast | Replay | Sweep | WetnessPlan") -> None:
+def _show(result: "Difference | Forecast | PolicyForecast | Replay | Sweep | WetnessPlan") -> None:
     from ltcoord.cli.tables import print_view
 
     print_view(result._view())
 
 
-def _show_and_save(result: "Difference | Forecast | WetnessPlan", out: Path | None) -> None:
+def _show_and_save(result: "Difference | Forecast | PolicyForecast | WetnessPlan", out: Path | None) -> None:
     """Print a study, and save it in `out` if that is given. A first Ctrl-C no longer stops it, so it is not lost."""
     finish_despite_interrupt()
     _show(result)

@@ -6,7 +6,7 @@ import pandas as pd
 from ltcoord.arrays import Floats
 from ltcoord.errors import InputError
 from ltcoord.policies.interval import Element
-from ltcoord.policies.knowledge import Family
+from ltcoord.policies.knowledge import NEVER, Family
 from ltcoord.policies.problem import Problem
 
 
@@ -39,7 +39,7 @@ def read_cuts(problem: Problem, number: int, cuts: pd.DataFrame, slopes: pd.Data
     money = problem.system.scales.cost
     matrix = np.zeros((len(cuts), len(place)))
     matrix[rows, columns] = slopes.slope.to_numpy() * problem.state_scale(number)[columns] / money
-    return Family(matrix, cuts.constant.to_numpy() / money, np.full(len(cuts), np.iinfo(np.int32).min, np.intp))
+    return Family(matrix, cuts.constant.to_numpy() / money, np.full(len(cuts), NEVER))
 
 
 def first_state_table(problem: Problem, signed: Floats) -> pd.DataFrame:

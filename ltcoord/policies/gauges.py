@@ -44,6 +44,7 @@ def read_gauges(stage: IntervalStage) -> Gauges:
         "cost": spent,
         "final_value": model.operation.final_value,
         "emergency_gwh": model.dispatch.emergency_gwh.symbol,
+        "lost_load_cost": model.dispatch.emergency_cost,
         "hydro_gwh": ca.DM(1.0 * (system.river_plants.roles != "pump")).T @ model.hydro.given_gwh,
         "purchase_gwh_heat": ca.sum2(fuel.purchases.taken_gwh_heat.symbol),
         "shortfall_gwh_heat": ca.sum2(fuel.purchases.shortfall_gwh_heat.symbol),
@@ -58,8 +59,8 @@ def read_gauges(stage: IntervalStage) -> Gauges:
 
     misses = []
     columns = []
-    sizes = []
-    prices = []
+    sizes: list[float] = []
+    prices: list[float] = []
     for slack in interval.slacks:
         size = np.ravel(slack.amount.scale * slack.size)
         misses += [Miss(slack.limit, name, slack.unit) for name in slack.names]

@@ -59,6 +59,15 @@ class Guide:
                 x[block.span] = flat[block.name] / block.scale.ravel()
         return x
 
+    def with_rivers_of(self, other: "Guide") -> "Guide":
+        """This guide, with the rivers run as in another."""
+        return Guide(
+            [
+                own | {name: values for name, values in others.items() if name.endswith(("live_hm3", "_m3s"))}
+                for own, others in zip(self.by_interval, other.by_interval, strict=True)
+            ]
+        )
+
     def table(self, intervals: list[str]) -> pd.DataFrame:
         rows = [
             (interval, quantity, number, value)

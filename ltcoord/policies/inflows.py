@@ -78,6 +78,17 @@ class InflowModel:
         wetness = _wetness(inflow_m3s @ self.mwh_per_hm3, self._mean_energy[interval])
         return self.kept[interval] * memory + (1 - self.kept[interval]) * wetness[..., None]
 
+    def since(self, interval: int, memory: Floats) -> "InflowModel":
+        """The model of the intervals from this one onward, which opens with this memory."""
+        return replace(
+            self,
+            recorded_m3s=self.recorded_m3s[interval:],
+            residual_m3s=self.residual_m3s[interval:],
+            persistence=self.persistence[interval:],
+            kept=self.kept[interval:],
+            first_memory=memory,
+        )
+
     def paths_m3s(self, draws: Indices) -> Floats:
         """The inflows by path, interval and reservoir, of draws by path and interval."""
         memory = np.tile(self.first_memory, (len(draws), 1))

@@ -8,6 +8,8 @@ import scipy.sparse as sp
 
 from ltcoord.arrays import Flags, Floats, Indices
 
+NEVER = -1000  # the last iteration in which something mattered, if it has not
+
 
 @dataclass(eq=False)
 class Family:

@@ -7,7 +7,9 @@ from numbers import Integral
 from ltcoord.case import Case
 from ltcoord.errors import InputError
 from ltcoord.policies.inflows import MODELS
+from ltcoord.policies.passes import Risk
 from ltcoord.policies.result import QUANTILES
+from ltcoord.policies.training import Scheme
 
 _WHOLE_NUMBERS = {"seed": (0, 2**32 - 1), "passes": (1, 1000), "iterations": (1, 10**6), "simulations": (2, 10**5)}
 _YEAR_DAYS = 365.25
@@ -28,6 +30,10 @@ class Options:
     iterations: int | None = None
     time_limit_s: float | None = None
     simulations: int | None = None
+
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme(Risk(self.cvar_weight, self.cvar_tail), self.seed, self.passes)
 
 
 def check(case: Case, options: Options) -> None:

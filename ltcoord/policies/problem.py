@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,6 +25,13 @@ YEAR_H = 8760
 MEMORY = Element("inflow_memory", "all rivers")
 
 
+class Outset(NamedTuple):
+    """Where a year that has begun now stands. Its commitments are signed."""
+
+    interval: int  # the first that is still to come
+    state: dict[Element, float]  # in the case's units
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """All that a problem is made from. It is what travels to a worker."""
@@ -33,6 +41,7 @@ class Recipe:
     guide: Guide
     miss_price_per_mwh: float
     repeats: bool
+    outset: Outset | None = None
 
 
 class Problem:
@@ -56,14 +65,16 @@ class Problem:
             money = Money(recipe.miss_price_per_mwh, discount, 0.0 if recipe.repeats else discount)
             around = self.boundaries[interval.number + 1], self.boundaries[interval.number + 2]
             self.intervals.append(interval_stage(interval, around, self.system, self.inflows, money))
-        around = self.boundaries[0], self.boundaries[1]
-        signing = signing_stage(around, self.commitments, self._commitments_limits(), self.inflows.first_memory.size)
-        self.stages: list[Stage] = [signing, *self.intervals]
-        self.present_value: Floats = np.cumprod([1.0, 1.0, *discounts])  # of money at each boundary
 
         initial = dict(zip(intervals[0].elements, intervals[0].initial, strict=True))
         stores = [initial[element] for element in self.boundaries[0].elements]
         self.first_state: Floats = np.append(stores, self.inflows.first_memory)
+        if recipe.outset:
+            self._drop_the_past(recipe.outset)
+        around = self.boundaries[0], self.boundaries[1]
+        signing = signing_stage(around, self.commitments, self._commitments_limits(), self.inflows.first_memory.size)
+        self.stages: list[Stage] = [signing, *self.intervals]
+        self.present_value: Floats = np.append(1.0, [stage.discount for stage in self.stages]).cumprod()  # by boundary
 
     @property
     def path_count(self) -> int:
@@ -97,6 +108,16 @@ class Problem:
     def full(self) -> Floats:
         """The scaled volumes of the full lakes."""
         return (self.system.reservoirs.active_storage_hm3 / self.system.scales.volume_hm3)[self.lakes]
+
+    def _drop_the_past(self, outset: Outset) -> None:
+        """Keep the later intervals as they are in the whole year, so that its cuts apply to them."""
+        first = outset.interval
+        self.system = self.system.during(Window(first, self.system.time.horizon.stop))
+        self.intervals = self.intervals[first:]
+        self.boundaries = [self.boundaries[first + 1], *self.boundaries[first + 1 :]]
+        self.commitments = []
+        self.first_state = np.array([outset.state[element] for element in self.elements(0)]) / self.state_scale(0)
+        self.inflows = self.inflows.since(first, memory=self.first_state[len(self.boundaries[0].elements) :])
 
     def _boundaries(self, intervals: list[Interval]) -> list[Boundary]:
         """What the formulation carries, less what cannot move or matters to nothing later; and the commitments."""

@@ -75,6 +75,7 @@ class Policy(Result):
     expected_cost: float  # the money spent
     gap: float  # the expected objective less the bound, as a share of the cost
     head_difference: float  # what the true heads and the crests add to the expected objective on the planes
+    first_interval: str  # the case's first, unless this is the rest of a re-forecast
     iterations: int
     seconds: float
     inflow_model: str

@@ -59,16 +59,22 @@ class Years(NamedTuple):
 def draws_for(problem: Problem, count: int, seed: int) -> Indices:
     """Draws by year and interval: every path, if there are no more than so many.
 
-    Otherwise each interval has each draw equally often, as nearly as can be (a Latin hypercube).
+    Otherwise each interval has each draw equally often, as nearly as can be (a Latin hypercube). The rest of a year
+    gets the last columns of the whole year's draws.
     """
     draw_count = problem.inflows.draw_count
-    interval_count = len(problem.intervals)
-    if problem.path_count <= count:
-        return np.array(list(itertools.product(range(draw_count), repeat=interval_count)))
+    first, interval_count = problem.system.time.window
+    if draw_count**interval_count <= count:
+        return np.array(list(itertools.product(range(draw_count), repeat=interval_count)))[:, first:]
     random = np.random.default_rng([seed, _DRAWS_STREAM])
     rounds = -(-count // draw_count)
     in_rounds = random.permuted(np.tile(np.arange(draw_count), (interval_count, rounds, 1)), axis=2)
-    return in_rounds.reshape(interval_count, -1)[:, :count].T
+    return in_rounds.reshape(interval_count, -1)[first:, :count].T
+
+
+def is_whole_tree(problem: Problem, draws: Indices) -> bool:
+    """Whether `draws_for` gave every path."""
+    return bool(len(draws) == problem.inflows.draw_count**problem.system.time.window.stop)
 
 
 def simulate(team: Team[Problem], rule: Rule, draws: Indices, at_true_heads: bool = True) -> Years:
@@ -113,6 +119,9 @@ def _year(problem: Problem, rule: Rule, steps: list[Step], luck: float) -> Years
     weight = 0.0 if problem.recipe.repeats else problem.intervals[-1].discount
     figures["penalty"] = objectives[None, :, None] - figures["cost"] + weight * figures["final_value"]
     objectives[-1] += steps[-1].future
+    if problem.recipe.repeats:  # what is left is worth what it saves the later rounds, beside the initial state
+        from_initial = rule.knowledge[0].cuts.at(problem.first_state).max() * problem.system.scales.cost
+        figures["final_value"][0, -1] = from_initial - steps[-1].future / problem.intervals[-1].discount
     misses: dict[Miss, tuple[float, float]] = {}
     for step in steps:
         for miss, (amount, penalty) in step.misses.items():

@@ -81,6 +81,8 @@ class Stage:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IntervalStage(Stage):
     interval: Interval
+    draft: "Draft"  # the programme before it was reduced
+    whole_cost: Linear
     rivers: "Rivers"
     heads: "Heads"
     head_rows: Indices
@@ -203,7 +205,7 @@ class Heads:
         sizes_gwh = gwh_per_mw * np.append(interval.term_scale, interval.term_scale[~self.is_turbine])
         price_per_gwh = _UNBACKED_POWER * 1e3 * money.miss_price_per_mwh / scales.cost
         for column, size in zip(np.append(self.unbacked, self.forgone[~self.is_turbine]), sizes_gwh, strict=True):
-            yield LastResort("power at the true head", "the rivers", "GWh", column, size, price_per_gwh * size)
+            yield LastResort("power at the true head", "the rivers", "GWh", int(column), size, price_per_gwh * size)
         excess = interval.model.hydro.excess_mw
         cost = interval.nlp.affine(interval.model.hydro.excess_cost).of_variables.toarray()[0] / scales.cost
         for name, column in zip(excess.axes[0], columns_of([excess]), strict=True):
@@ -291,6 +293,7 @@ def interval_stage(
     own_cost = _own_cost(interval, money)
     cost = widened(own_cost.matrix, draft.width).toarray()[0]
     cost[[each.column for each in last_resorts]] = [each.price for each in last_resorts]
+    whole_cost = Linear(sp.csr_matrix(cost), own_cost.constant)
     with_ties, without = (interval.linear(interval.nlp.objective(flag)).matrix for flag in (True, False))
     tie_breaks = widened(with_ties - without, draft.width).toarray()[0]
     tie_breaks[heads.forgone] = TIE_BREAK * interval.term_scale / scales.power_mw
@@ -299,7 +302,7 @@ def interval_stage(
     data = np.stack([rivers.of_draws(memory) for memory in memories], axis=2)
     return IntervalStage(
         programme=programme.with_rows(head_rows),
-        cost=Linear(sp.csr_matrix(cost), own_cost.constant).of(programme.whole),
+        cost=whole_cost.of(programme.whole),
         tie_breaks=programme.whole.matrix.T @ tie_breaks,
         discount=money.discount,
         given=programme.place[given],
@@ -308,6 +311,8 @@ def interval_stage(
         data=data[:, :, 0],
         data_per_memory=data[:, :, 1:] - data[:, :, :1],
         interval=interval,
+        draft=draft,
+        whole_cost=whole_cost,
         rivers=rivers,
         heads=heads,
         head_rows=first_head_row + np.arange(len(interval.curved)),

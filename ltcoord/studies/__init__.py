@@ -2,6 +2,7 @@
 
 from ltcoord.studies.differences import Difference, compare
 from ltcoord.studies.forecasts import Forecast, reforecast
+from ltcoord.studies.policy_forecast import PolicyForecast, reforecast_by_policy
 from ltcoord.studies.replay_result import Replay
 from ltcoord.studies.replays import replay
 from ltcoord.studies.sweeps import Sweep, sweep
@@ -10,12 +11,14 @@ from ltcoord.studies.wetness import WetnessPlan, plan_by_wetness
 __all__ = [
     "Difference",
     "Forecast",
+    "PolicyForecast",
     "Replay",
     "Sweep",
     "WetnessPlan",
     "compare",
     "plan_by_wetness",
     "reforecast",
+    "reforecast_by_policy",
     "replay",
     "sweep",
 ]

@@ -125,14 +125,7 @@ def reforecast(
     """
     if not isinstance(budget, Plan):
         budget = load_plan(budget)
-    if case is None:
-        case = budget.case
-    elif not isinstance(case, Case):
-        case = load_case(case)
-    times = ["interval", "start", "hours"]
-    if case.currency != budget.currency or not case.intervals[times].equals(budget.case.intervals[times]):
-        raise InputError.about("case", "differs from the budget in its intervals or currency. Give the whole year's.")
-
+    case = foreseen_case(budget.case, case)
     system = read_system(case)
     to_date, assumptions = completed(read_actuals(actuals, case), case, system, budget)
     rest_case, overruns = remainder(case, system, budget, to_date)
@@ -144,6 +137,18 @@ def reforecast(
     whole_year = replace(budget, case=case, costs=costs, purchases=purchases, cost=float(costs.cost.sum()))
     warnings = [*_change_in_final_value(budget, rest), *moves, *overruns, *assumptions, *rest.warnings]
     return Forecast(budget, replace(rest, warnings=warnings), warnings, compare(budget, whole_year))
+
+
+def foreseen_case(budgeted: Case, case: Case | str | Path | None) -> Case:
+    """The whole year as it is now foreseen. Raises InputError if it is not the budget's year."""
+    if case is None:
+        case = budgeted
+    elif not isinstance(case, Case):
+        case = load_case(case)
+    times = ["interval", "start", "hours"]
+    if case.currency != budgeted.currency or not case.intervals[times].equals(budgeted.intervals[times]):
+        raise InputError.about("case", "differs from the budget in its intervals or currency. Give the whole year's.")
+    return case
 
 
 def _change_in_final_value(budget: Plan, rest: Plan) -> Iterator[str]:

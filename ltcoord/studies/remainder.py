@@ -42,7 +42,7 @@ def remainder(case: Case, system: System, budget: Plan, actuals: Actuals) -> tup
     _start_reservoirs(tables["reservoirs"], case, actuals)
     _start_stockpiles(tables["stockpiles"], case, actuals)
 
-    state, horizon_limits = state_to_date(system, budget, actuals)
+    state, horizon_limits, _ = state_to_date(system, budget, actuals)
     warnings = []
     for limit in horizon_limits:
         used = state.get(f"{limit.table}.{limit.column}")
@@ -159,11 +159,11 @@ def _market_shares_left(case: Case, system: System, budget: Plan, past: list[str
         return shares
     demand_gwh = system.demand.gross_gwh
     is_to_come = ~np.isin(system.time.intervals, past)
-    owed_gwh = shares * demand_gwh.cumsum() - _own_generation_gwh(budget, past)
+    owed_gwh = shares * demand_gwh.cumsum() - own_generation_gwh(budget, past)
     return (owed_gwh / (demand_gwh * is_to_come).cumsum().clip(_LEAST_DEMAND_GWH)).clip(0, 1)
 
 
-def _own_generation_gwh(budget: Plan, intervals: list[str]) -> float:
+def own_generation_gwh(budget: Plan, intervals: list[str]) -> float:
     """The budget's thermal and expected hydro energy in these intervals, without the competitors'."""
     units = budget.case.units
     waterways = budget.case.waterways

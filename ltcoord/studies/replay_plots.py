@@ -20,12 +20,12 @@ _COLOURS = (FUELS[0], FUELS[5], FUELS[3])
 def costs(years: pd.DataFrame, ways: Mapping[str, str], budget: Plan, ax: Axes | None) -> Axes:
     """Plot each replayed year's cost against its inflow, with the budget's cost as a line.
 
-    `ways` has the title of each of the three ways of operating, by the prefix of its columns in `years`.
+    `ways` has the title of each of up to three ways of operating, by the prefix of its columns in `years`.
     """
     money_unit, unit_word = magnitude(budget_tables.turnover(budget))
     ax = plain_axes(ax, "The year's inflow (hm³)", f"Cost ({unit_word}{label(budget.currency)})")
     entries: list[tuple[str, Artist]] = []
-    for (prefix, title), marker, colour in zip(ways.items(), _MARKERS, _COLOURS, strict=True):
+    for (prefix, title), marker, colour in zip(ways.items(), _MARKERS, _COLOURS, strict=False):
         (points,) = ax.plot(years.inflow_hm3, years[f"{prefix}cost"] / money_unit, marker, color=colour, markersize=5)
         entries.append((title, points))
     entries.append(("The budget", ax.axhline(budget.cost / money_unit, color="black", linewidth=0.8)))

@@ -1,7 +1,7 @@
 """What a replay found: its tables, and how they are shown."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ltcoord.case.case import with_defaults
+from ltcoord.errors import SolverError
 from ltcoord.planning import Plan, budget_tables
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
@@ -57,10 +58,16 @@ class Replay:
     misses: pd.DataFrame
     notes: list[str]  # the assumptions on which it rests
     warnings: list[str]
+    prices: pd.DataFrame = field(default_factory=pd.DataFrame)  # only of a trained policy
+
+    @property
+    def _strategies(self) -> dict[str, str]:
+        """Those that were run. Beside a trained policy, some are not."""
+        return {prefix: title for prefix, title in _STRATEGIES.items() if self.years[f"{prefix}cost"].notna().any()}
 
     def plot_costs(self, ax: Axes | None = None) -> Axes:
         """Each year's cost against its inflow: by the policy, with foresight, and on mean inflows."""
-        return replay_plots.costs(self.years, _STRATEGIES, self.budget, ax)
+        return replay_plots.costs(self.years, self._strategies, self.budget, ax)
 
     def plot_band(self, reservoir: str, ax: Axes | None = None) -> Axes:
         """The range of a reservoir's volume over the years."""
@@ -74,13 +81,18 @@ class Replay:
             charts = [figures.whole(self.plot_costs, "Each year's cost", (7.5, 3.2))]
             for name in largest:
                 charts.append(figures.whole(partial(self.plot_band, name), f"The volume of {name}", (4.4, 2.2)))
-        write(folder, {f"{name}.csv": getattr(self, name) for name in _TABLES}, self._view(), charts)
+        tables = {f"{name}.csv": getattr(self, name) for name in _TABLES}
+        if len(self.prices):
+            tables["prices.csv"] = self.prices
+        else:
+            (folder / "prices.csv").unlink(missing_ok=True)  # an earlier replay's would be out of date
+        write(folder, tables, self._view(), charts)
 
     def _view(self) -> View:
         """Return the spread over the years of the cost and the fuel, and how often contracts and limits give out."""
         budget = self.budget
         size, word = magnitude(budget_tables.turnover(budget))
-        costs = {f"{prefix}cost": title for prefix, title in _STRATEGIES.items()}
+        costs = {f"{prefix}cost": title for prefix, title in self._strategies.items()}
         costs |= {part: title for part, title in _PARTS_OF_THE_COST.items() if self._has(part)}
         heats = [name for name in self.statistics.quantity if name.endswith(_HEAT_SUFFIX)]
         energies = {name: name.removesuffix(_HEAT_SUFFIX) for name in heats} | {"emergency_gwh": "Emergency energy"}
@@ -134,10 +146,11 @@ class Replay:
         )
         gain = (self.years.mean_inflow_cost - self.years.cost).dropna()
         error = f", with a standard error of {in_words(gain.sem())}" if len(gain) > 1 else ""
-        sentences.append(
-            f"Planning on mean inflows alone costs {in_words(abs(gain.mean()))} "
-            f"{'less' if gain.mean() < 0 else 'more'} a year{error}."
-        )
+        if len(gain):
+            sentences.append(
+                f"Planning on mean inflows alone costs {in_words(abs(gain.mean()))} "
+                f"{'less' if gain.mean() < 0 else 'more'} a year{error}."
+            )
         return " ".join(sentences)
 
 
@@ -146,6 +159,8 @@ def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], not
     by_year = dict(zip(inflows, outcomes, strict=True))
     finished = {year: outcome.value for year, outcome in by_year.items() if outcome.ending == "finished"}
     failed = {year: str(outcome.value) for year, outcome in by_year.items() if year not in finished}
+    if not finished:
+        raise SolverError(f"no year could be replayed. The first ended so: {outcomes[0].value}")
 
     purchases = pd.concat([pd.DataFrame({"year": year, **each["purchases"]}) for year, each in finished.items()])
     storage = _storage(budget, inflows, finished)
@@ -165,7 +180,7 @@ def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], not
     return Replay(
         budget=budget,
         years=years,
-        statistics=_statistics(finished_years),
+        statistics=_statistics(finished_years.dropna(axis=1, how="all")),
         contract_risk=_contract_risk(budget, purchases),
         bands=_bands(storage),
         purchases=purchases.reset_index(drop=True),
@@ -203,6 +218,8 @@ def _years(
 ) -> pd.DataFrame:
     """Return a row for each year that finished: the cost by each strategy, its parts, and the heat bought by fuel."""
     table = pd.DataFrame.from_dict(figures, orient="index")
+    of_the_others = [prefix + name for prefix in _STRATEGIES if prefix for name in _FIGURES_OF_A_STRATEGY]
+    table = table.reindex(columns=table.columns.union(of_the_others))  # blank for a strategy that was not run
     for prefix in _STRATEGIES:
         value_beyond_budget = table[f"{prefix}final_value"] - budget.final_value
         table[f"{prefix}cost"] = table[f"{prefix}spent"] + table[f"{prefix}penalty"] - value_beyond_budget
@@ -214,7 +231,6 @@ def _years(
     heat = purchases.pivot_table("purchase_gwh_heat", "year", "fuel", "sum", sort=False).add_suffix(_HEAT_SUFFIX)
     costs = [f"{prefix}cost" for prefix in _STRATEGIES]
     of_the_policy = [*_FIGURES_OF_A_STRATEGY, "hydro_gwh", "inflow_hm3"]
-    of_the_others = [prefix + name for prefix in _STRATEGIES if prefix for name in _FIGURES_OF_A_STRATEGY]
     parts = [*_PARTS_OF_THE_COST, "storage_gain_gwh"]
     return pd.concat([table[costs], table[of_the_policy], heat, table[of_the_others], table[parts]], axis=1)
 

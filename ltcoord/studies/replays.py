@@ -10,16 +10,19 @@ from ltcoord.arrays import Floats, by_row
 from ltcoord.case import Case, load_case
 from ltcoord.case.keys import job_key
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.errors import InputError, SolverError
-from ltcoord.files.folders import claim
+from ltcoord.errors import InputError
+from ltcoord.files.folders import claim, replace_file
 from ltcoord.formulation.slacks import miss_price_or_default, note_on_misses
-from ltcoord.nlp import Solution
-from ltcoord.planning import plan
+from ltcoord.planning import Plan, plan
 from ltcoord.planning.fuel_tables import Accounts
+from ltcoord.policies import Policy
+from ltcoord.policies.stored import INFLOWS, policy_for
+from ltcoord.policies.trainer import Run
 from ltcoord.runner import Job, run_jobs
 from ltcoord.studies.history_file import History, read_history, stated_code_page
+from ltcoord.studies.policy_replay import replay_by_policy
 from ltcoord.studies.replay_result import Replay, gather_replay
-from ltcoord.studies.year import Year
+from ltcoord.studies.year import Year, missed_limits, year_figures
 from ltcoord.system import System, read_system
 from ltcoord.system.inflow_years import Years, fitted_without, from_record, synthetic
 
@@ -32,7 +35,7 @@ class _Sample(NamedTuple):
     """The years that are to be simulated."""
 
     inflows: Years
-    cases: dict[int, Case]  # the case as the planner knows it before each year
+    is_recorded: bool
     origin: str  # a note on where the years come from
     warnings: list[str]
 
@@ -41,6 +44,7 @@ def replay(
     case: Case | str | Path,
     folder: str | Path | None = None,
     *,
+    policy: Policy | str | Path | None = None,
     history: str | Path | pd.DataFrame | None = None,
     years: int | None = None,
     seed: int | None = None,
@@ -51,7 +55,7 @@ def replay(
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Replay:
-    """Simulate each year of a record, or synthetic years, planning again in every interval.
+    """Simulate each year of a record, or synthetic years, planning again in every interval, or by a trained `policy`.
 
     The record is `history`, or else the case's own. With neither, or with a number of `years`, they are synthetic.
     Years that the folder holds already are not repeated, and one that fails does not stop the others.
@@ -64,6 +68,9 @@ def replay(
         code_page = stated_code_page(source)
     if case.reservoirs.empty:
         raise InputError.about(case.name, "has no reservoirs, so every year is its plan. Use ltcoord plan or sweep.")
+    trained = None if policy is None else policy_for(case, policy, may_differ=INFLOWS)
+    if trained and miss_price_per_mwh not in (None, trained.miss_price_per_mwh):
+        raise InputError.about("miss price", "is not the one that the policy was trained with. Leave it out.")
     system = read_system(case)
     price_per_mwh = miss_price_or_default(system, miss_price_per_mwh)
     options = {"years": years, "seed": seed, "persistence": persistence, "correlation": correlation}
@@ -71,16 +78,32 @@ def replay(
     sample = _sample(case, system, history, code_page, given)
 
     budget = plan(case, "exact")
-    jobs = _jobs(case, sample, price_per_mwh)
-    outcomes = run_jobs(jobs, out / _FINISHED_YEARS if out else None, workers, progress, scheduler)
-    if all(outcome.ending != "finished" for outcome in outcomes):
-        raise SolverError(f"no year could be replayed. The first ended so: {outcomes[0].value}")
-    notes = [sample.origin, note_on_misses(system, price_per_mwh, case.currency)]
-    result = gather_replay(budget, sample.inflows, outcomes, notes)
+    if trained:
+        run = Run(None, workers, scheduler, progress or Run.say)
+        result = replay_by_policy(budget, trained, sample.inflows, sample.origin, run)
+        if out:
+            replace_file(out / _FINISHED_YEARS / "README.txt", b"A replay by a policy is quick, and keeps no years.\n")
+    else:
+        result = _replay_by_plans(
+            budget, sample, system, price_per_mwh, Run(out, workers, scheduler, progress or Run.say)
+        )
     result.warnings.extend(sample.warnings)
     if out:
         result._write(out)
     return result
+
+
+def _replay_by_plans(budget: Plan, sample: _Sample, system: System, miss_price_per_mwh: float, run: Run) -> Replay:
+    case = budget.case
+    origin = sample.origin
+    cases = dict.fromkeys(sample.inflows, case)  # as the planner knows it before each year
+    if sample.is_recorded and case.history_fit:
+        origin += " Each is planned from blocks that are fitted without it."
+        cases = {year: fitted_without(case, year) for year in sample.inflows}
+    jobs = _jobs(case, sample.inflows, cases, miss_price_per_mwh)
+    outcomes = run_jobs(jobs, run.folder and run.folder / _FINISHED_YEARS, run.workers, run.say, run.scheduler)
+    notes = [origin, note_on_misses(system, miss_price_per_mwh, case.currency)]
+    return gather_replay(budget, sample.inflows, outcomes, notes)
 
 
 def _sample(
@@ -102,9 +125,7 @@ def _sample(
 def _recorded_sample(case: Case, history: History) -> _Sample:
     inflows = from_record(case, history.flows)
     origin = f"The years are the record's {len(inflows)} whole ones, from {min(inflows)} to {max(inflows)}."
-    if case.history_fit:
-        origin += " Each is planned from blocks that are fitted without it."
-    return _Sample(inflows, {year: fitted_without(case, year) for year in inflows}, origin, history.warnings)
+    return _Sample(inflows, True, origin, history.warnings)
 
 
 def _synthetic_sample(case: Case, system: System, options: Mapping[str, float]) -> _Sample:
@@ -120,15 +141,15 @@ def _synthetic_sample(case: Case, system: System, options: Mapping[str, float]) 
         f"The {count} years are synthetic, with seed {seed}. They assume a persistence of {persistence:g} from month "
         f"to month and a correlation of {correlation:g} between inflows. No flow lies outside its blocks."
     )
-    return _Sample(inflows, dict.fromkeys(inflows, case), origin, warnings=[])
+    return _Sample(inflows, False, origin, warnings=[])
 
 
-def _jobs(case: Case, sample: _Sample, miss_price_per_mwh: float) -> list[Job]:
+def _jobs(case: Case, inflows: Years, cases: Mapping[int, Case], miss_price_per_mwh: float) -> list[Job]:
     """A job for each year. Its key covers all that its result depends on, so that a changed year is run again."""
     shared_key = job_key(case, miss_price_per_mwh)
     jobs = []
-    for year, inflow_m3s in sample.inflows.items():
-        known = sample.cases[year]
+    for year, inflow_m3s in inflows.items():
+        known = cases[year]
         fitted_blocks = known.history_fit.inflows.to_csv() if known.history_fit else ""
         key = job_key(shared_key, fitted_blocks, inflow_m3s.tolist())
         jobs.append(Job(f"year {year}", key, simulate_year, (known, inflow_m3s, miss_price_per_mwh)))
@@ -148,7 +169,7 @@ def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> 
     by_prefix = {"": policy, "mean_inflow_": mean_inflow, "perfect_foresight_": foresight}
     figures: dict[str, float] = {}
     for prefix, solution in by_prefix.items():
-        figures |= {prefix + name: value for name, value in _figures(year, solution).items()}
+        figures |= {prefix + name: value for name, value in year_figures(year, solution).items()}
     figures["inflow_hm3"] = float(HM3_PER_M3S_H * inflow_m3s.sum(axis=0) @ system.time.hours)
     live_hm3 = policy[year.model.water.live_hm3][0]
     gain_hm3 = live_hm3[:, -1] - system.reservoirs.initial_live_hm3
@@ -158,25 +179,5 @@ def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> 
         "figures": figures,
         "purchases": Accounts(year.model, policy).purchases().to_dict("list"),
         "volume_hm3": volume_hm3.tolist(),
-        "misses": _missed_limits(year, policy),
+        "misses": missed_limits(year, policy),
     }
-
-
-def _figures(year: Year, solution: Solution) -> dict[str, float]:
-    """A simulation's headline figures, with the money spent and the penalties for soft limits and for missed ones."""
-    accounts = Accounts(year.model, solution)
-    figures = accounts.headline()
-    figures["lost_load_cost"] = float(accounts.costs().query("category == 'emergency'").cost.sum())
-    for_soft_limits = solution.value(year.model.operation.penalty).item()
-    for_missed_limits = sum(row["penalty"] for row in _missed_limits(year, solution))
-    return figures | {"spent": figures["cost"], "penalty": for_soft_limits + for_missed_limits}
-
-
-def _missed_limits(year: Year, solution: Solution) -> list[dict[str, Any]]:
-    """A row of misses.csv for each limit that a simulation misses."""
-    return [
-        {"limit": slack.limit, "name": name, "missed": float(missed), "unit": slack.unit, "penalty": float(penalty)}
-        for slack in year.slacks
-        for name, missed, penalty in zip(slack.names, *slack.by_name(solution), strict=True)
-        if missed
-    ]

@@ -16,6 +16,7 @@ from ltcoord.system import System, Window
 class ToDate(NamedTuple):
     state: State  # NaN where it depends on something that neither the actuals nor the budget tell
     horizon_limits: list[Limit]  # each has what has been used of it in the state
+    names: dict[str, list[str]]  # of the rows of each array of the state
 
 
 def state_to_date(system: System, budget: Plan, actuals: Actuals) -> ToDate:
@@ -24,7 +25,8 @@ def state_to_date(system: System, budget: Plan, actuals: Actuals) -> ToDate:
     model = build(system, window, Scenarios.at_expected_hydro(system), coverage=lambda *_: None)
     unknown = {block.name: np.array(np.nan) for block in model.nlp.decisions}
     point = model.nlp.point(unknown | _fuel_and_trade(model, budget, actuals) | _rivers(model, budget))
-    return ToDate(model.closing_state(point), [limit for limit in model.limits if limit.is_on_horizon])
+    names = {carried.name: list(carried.opening.axes[-2]) for carried in model.carried}
+    return ToDate(model.closing_state(point), [limit for limit in model.limits if limit.is_on_horizon], names)
 
 
 def _fuel_and_trade(model: Model[None], budget: Plan, actuals: Actuals) -> dict[str, Floats]:

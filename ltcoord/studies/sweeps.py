@@ -14,9 +14,12 @@ from ltcoord.case.keys import job_key
 from ltcoord.errors import InfeasibleError, InputError
 from ltcoord.files.folders import claim
 from ltcoord.planning import budget_tables, plan
+from ltcoord.policies import Policy
+from ltcoord.policies.stored import policy_for
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
 from ltcoord.runner import Job, Outcome, run_jobs
+from ltcoord.studies.policy_sweep import NOTE, policy_job
 from ltcoord.studies.tornado import plot_tornado, tornado_size_in
 from ltcoord.studies.variations import Variant, read_variants
 from ltcoord.text import amount, magnitude
@@ -33,6 +36,7 @@ class Sweep:
 
     case: Case
     table: pd.DataFrame  # as sweep.csv. The first row is the case as it is.
+    by_policy: bool = False  # if so, each figure is a mean over the same simulated years
 
     def plot_tornado(self, ax: Axes | None = None) -> Axes:
         """Draw the range of each variation's change in cost, the widest on top."""
@@ -46,8 +50,12 @@ class Sweep:
 
         money_scale, scale_word = magnitude(table.cost.abs().max())
         money = pd.DataFrame({"Cost": table.cost, "Difference": table.difference})
+        if self.by_policy:
+            money["± error"] = table.standard_error
         if (table.objective - table.cost).abs().max() > 0:
             money["With penalties and final values"] = table.objective - table.objective[0]
+            if self.by_policy:
+                money["± its error"] = table.objective_standard_error
         heat = table.filter(regex=f"{_HEAT_SUFFIX}$").rename(columns=lambda name: name.removesuffix(_HEAT_SUFFIX))
         energy = pd.concat([heat, table.emergency_gwh.rename("Emergency energy")], axis=1)
         tables = {
@@ -56,11 +64,12 @@ class Sweep:
         }
 
         if table.outcome[0] == "optimal":
-            lead = f"As it is, the case costs {amount(table.cost[0], currency)}, at expected hydro."
+            basis = "on average over the years that its policy simulates" if self.by_policy else "at expected hydro"
+            lead = f"As it is, the case costs {amount(table.cost[0], currency)}, {basis}."
         else:
             lead = "As it is, the case has no plan."
         warnings = [f"{label}: {message}" for label, message in zip(labels, table.message, strict=True) if message]
-        return View(f"Variations of {self.case.name}", lead, tables, warnings)
+        return View(f"Variations of {self.case.name}", lead, tables, warnings, [NOTE] if self.by_policy else [])
 
 
 def sweep(
@@ -68,6 +77,7 @@ def sweep(
     variations: str | Path | Mapping[str, Mapping[str, Any]],
     folder: str | Path,
     *,
+    policy: Policy | str | Path | None = None,
     coverage: str = "exact",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -76,6 +86,7 @@ def sweep(
     """Plan a case and each of its variations, given as a TOML file or as its content. Write sweep.csv and report.html.
 
     Plans that the folder holds already are not made again, and one that fails does not stop the others.
+    With the case's `policy`, each variation gets a policy of its own, which is run through the same years.
     """
     if coverage not in ("bezier", "exact"):
         raise InputError.about("coverage", f'"{coverage}" is not for a sweep. Choose exact or bezier.')
@@ -83,9 +94,15 @@ def sweep(
     if not isinstance(case, Case):
         case = load_case(case)
     variants = [Variant("Base", "", case), *read_variants(case, variations)]
-    jobs = [_job(variant, coverage) for variant in variants]
-    outcomes = run_jobs(jobs, folder / _KEPT_FOLDER, workers, progress, scheduler)
-    result = Sweep(case, _table(variants, outcomes))
+    if policy is None:
+        jobs = [_job(variant, coverage) for variant in variants]
+        outcomes = run_jobs(jobs, folder / _KEPT_FOLDER, workers, progress, scheduler)
+        result = Sweep(case, _table(variants, outcomes))
+    else:
+        trained = policy_for(case, policy)
+        jobs = [policy_job(_run_name(each.variation, each.setting), each.case, trained) for each in variants]
+        outcomes = run_jobs(jobs, folder / _KEPT_FOLDER, workers, progress, scheduler)
+        result = Sweep(case, _table(variants, outcomes), by_policy=True)
     with figures.page_style():
         chart = figures.whole(result.plot_tornado, "The change in cost by variation", tornado_size_in(result.table))
     write(folder, {"sweep.csv": result.table}, result._view(), [chart])
@@ -127,6 +144,7 @@ def _table(variants: list[Variant], outcomes: list[Outcome]) -> pd.DataFrame:
     table.insert(0, "variation", [variant.variation for variant in variants])
     table.insert(1, "setting", [variant.setting for variant in variants])
     table["difference"] = table.cost - table.cost[0]
+    paired = pd.DataFrame([run.get("paired", {}) for run in runs], table.index)
 
     heat = pd.DataFrame([run.get("heat", {}) for run in runs], table.index, dtype=float)
     heat = heat.fillna(0).where(table.outcome == "optimal", axis=0)
@@ -136,7 +154,7 @@ def _table(variants: list[Variant], outcomes: list[Outcome]) -> pd.DataFrame:
     for variant, run in zip(variants[1:], runs[1:], strict=True):
         on_zero = _warning_on_zero(variants[0].case, runs[0], variant.case, run)
         messages.append(f"{on_zero} {_message(run, base_warnings)}".strip())
-    return pd.concat([table, heat], axis=1).assign(message=messages)
+    return pd.concat([table, paired, heat], axis=1).assign(message=messages)
 
 
 def _run_figures(outcome: Outcome) -> dict[str, Any]:
@@ -155,7 +173,9 @@ def _message(run: dict[str, Any], known_warnings: list[str]) -> str:
 
 def _warning_on_zero(base_case: Case, base: dict[str, Any], case: Case, run: dict[str, Any]) -> str:
     """A warning if a change costs nothing at expected hydro, as it well may in a dry or a wet year; or else blank."""
-    if "cost" not in base or "cost" not in run or case == base_case or not budget_tables.has_uncertain_inflows(case):
+    if "driest_cost" not in base or "driest_cost" not in run:
+        return ""
+    if case == base_case or not budget_tables.has_uncertain_inflows(case):
         return ""
     noise = _NO_DIFFERENCE * base["turnover"]
     if abs(run["cost"] - base["cost"]) > noise:

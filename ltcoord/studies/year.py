@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ltcoord.formulation import State
 from ltcoord.formulation.coverage import CutPool
 from ltcoord.formulation.slacks import add_violation_slacks
 from ltcoord.nlp import Axis, Block, LinearInfeasibility, NewBounds, Solution
+from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.solve.descent import Descent
 from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.system import System, Window
@@ -149,3 +151,23 @@ def _axis_of_time(block: Block) -> Axis | None:
     """A block's axis of intervals or of subperiods, which is its last; or None if it is for the whole horizon."""
     axis = block.axes[-1]
     return axis if isinstance(axis, Axis) and axis.name in ("interval", "subperiod") else None
+
+
+def year_figures(year: Year | RestOfYear, solution: Solution) -> dict[str, float]:
+    """A simulation's headline figures, with the money spent and the penalties for soft limits and for missed ones."""
+    accounts = Accounts(year.model, solution)
+    figures = accounts.headline()
+    figures["lost_load_cost"] = float(accounts.costs().query("category == 'emergency'").cost.sum())
+    for_soft_limits = solution.value(year.model.operation.penalty).item()
+    for_missed_limits = sum(row["penalty"] for row in missed_limits(year, solution))
+    return figures | {"spent": figures["cost"], "penalty": for_soft_limits + for_missed_limits}
+
+
+def missed_limits(year: Year | RestOfYear, solution: Solution) -> list[dict[str, Any]]:
+    """A row of misses.csv for each limit that a simulation misses."""
+    return [
+        {"limit": slack.limit, "name": name, "missed": float(missed), "unit": slack.unit, "penalty": float(penalty)}
+        for slack in year.slacks
+        for name, missed, penalty in zip(slack.names, *slack.by_name(solution), strict=True)
+        if missed
+    ]
