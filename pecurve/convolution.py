@@ -123,6 +123,19 @@ class Convolution:
             hours[:, ~can_fail] = self.marginal_h(loaded)[:, None]
         return hours * (1 - fleet.outage_rate[chosen])
 
+    def weighted_hours_run(self, weights: ArrayLike, order: Iterable[int] | None = None) -> Floats:
+        """By place in the order: Σ weight × `hours_short` while that unit is up, over the steps from its loading on.
+
+        There is a weight for each step: before the first unit, and after each one.
+        """
+        return self._weighted_while_up(self._unloaded_short_hours, np.asarray(weights, float), self._units(order))[1]
+
+    def weighted_hours_idle(self, weights: ArrayLike, order: Iterable[int] | None = None) -> Floats:
+        """Likewise: Σ weight × the hours in which that unit is up and there is a MW to spare, over the steps before."""
+        units, weight = self._units(order), np.asarray(weights, float)
+        up_h = (1 - self.fleet.outage_rate[units]) * self.load.hours
+        return up_h * weight.cumsum()[:-1] - self._weighted_while_up(self._unloaded_hours, weight, units)[0]
+
     def generation_duration(self, order: Iterable[int] | None = None, points: int = 20) -> tuple[Floats, Floats]:
         """The generation duration curve (1995, Fig. 1b): installed MW, and the expected hours for which that MW runs.
 
@@ -187,6 +200,22 @@ class Convolution:
         own_mw = np.append(0, np.cumsum(fleet.capacity_mw[units] * is_own)).tolist()
         others = self._steps(units, ~is_own).residuals(residual, reach_mw=own_mw[-1])
         return (1 - fleet.outage_rate[unit]) * np.array(list(map(read, others, own_mw)))
+
+    def _weighted_while_up(self, residual: Residual, weights: Floats, units: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """By place in the order: Σ weight × the residual while that unit is up, before its loading and from then on."""
+        unit, rate = self.fleet.unit[units], self.fleet.outage_rate[units]
+        steps = Steps(unit, self.fleet.capacity_mw[units], rate, self._step_mw, skips_empty=False)
+        weighted, of_stay = steps.weighted_while_up(residual, weights)
+        before = (1 - rate) * weighted.cumsum()[:-1]  # which holds until a unit that can fail is first loaded
+        after = weighted[::-1].cumsum()[::-1][1:]
+        places_of: dict[int, list[int]] = {}
+        for place in np.flatnonzero(rate).tolist():
+            places_of.setdefault(unit[place], []).append(place)
+        for places in places_of.values():
+            stays = of_stay[1:][places]
+            after[places] = stays[::-1].cumsum()[::-1]
+            before[places] = before[places[0]] + stays.cumsum() - stays
+        return before, after
 
     def _falls_if_up(self, failing: NDArray[np.intp], units: NDArray[np.intp]) -> Floats:
         """By step, and by each of some failing units: how fast the unserved energy falls if that unit is up.

@@ -95,13 +95,45 @@ def _loaded(stretch: _Stretch, stay: Stay, start: int, stop: int) -> _Stretch:
     return offset + start, loaded
 
 
+class _Link:
+    """A residual, the one that it came from by loading a stay, and the weight with which each of its points is read."""
+
+    def __init__(self, stretch: _Stretch, origin: "tuple[_Link, Stay] | None" = None) -> None:
+        self.stretch = stretch
+        self.origin = origin
+        self.weights = np.zeros(len(stretch[1]))
+
+    def read(self, position: float, weight: float) -> float:
+        """The value at a position on the grid, whose two points take this weight."""
+        offset, values = self.stretch
+        point, part = divmod(max(position - offset, 0), 1)
+        if point < len(values) - 1:
+            self.weights[int(point)] += weight * (1 - part)
+            self.weights[int(point) + 1] += weight * part
+        return float(_between_points(values, point + part))
+
+    def hand_back(self) -> tuple[Stay, float]:
+        """Add the weights to the origin's. Returns the stay, and the part of the weighted sum in which it is up."""
+        assert self.origin
+        parent, stay = self.origin
+        start = self.stretch[0] - parent.stretch[0]
+        parent.weights[start : start + len(self.weights)] += stay.outage_rate * self.weights
+        while_up = np.convolve(self.weights, stay.up_chances)
+        ahead = slice(start + stay.points, start + stay.points + len(while_up))
+        while_up = while_up[: len(parent.weights[ahead])]
+        parent.weights[ahead] += while_up
+        return stay, float(while_up @ parent.stretch[1][ahead])
+
+
 class Steps:
     """The steps of a loading order: before its first entry, and after each one.
 
     A unit that never fails only moves the power at which a residual is read. Each entry of another unit starts a stay.
     """
 
-    def __init__(self, unit: NDArray[np.intp], capacity_mw: Floats, outage_rate: Floats, step_mw: float) -> None:
+    def __init__(
+        self, unit: NDArray[np.intp], capacity_mw: Floats, outage_rate: Floats, step_mw: float, skips_empty: bool = True
+    ) -> None:
         """The arrays are by entry of the order. Entries of the same `unit` fail together."""
         self.step_mw = step_mw
         self.count = len(unit) + 1
@@ -113,7 +145,7 @@ class Steps:
         for step, (number, loaded_mw, rate) in enumerate(entries, 1):
             self._firm_mw.append(self._firm_mw[-1] + (0 if rate else loaded_mw))
             self._most_points.append(self._most_points[-1] + int(loaded_mw / step_mw) + 2)
-            if not (rate and loaded_mw):
+            if not rate or (skips_empty and not loaded_mw):
                 continue
             if number in latest:
                 place, below_mw = latest[number]
@@ -133,6 +165,26 @@ class Steps:
         """By step: the residual, which holds for further powers from 0 up to `reach_mw`."""
         for (offset, stretch), firm_mw in zip(self._stretches(unloaded, reach_mw), self._firm_mw, strict=True):
             yield Residual(self.step_mw, stretch, unloaded.firm_mw + firm_mw - offset * self.step_mw)
+
+    def weighted_while_up(self, unloaded: Residual, weights: Floats) -> tuple[Floats, Floats]:
+        """By step: its weighted residual; and the sum of those over the stay that it starts, while that is up.
+
+        One pass back through the loads gives the sums of all the stays, as reverse differentiation does.
+        """
+        links: list[_Link] = []
+
+        def load(link: _Link, stay: Stay, start: int, stop: int) -> _Link:
+            links.append(_Link(_loaded(link.stretch, stay, start, stop), (link, stay)))
+            return links[-1]
+
+        by_step = self._walk(_Link((0, unloaded.values)), load, int(unloaded.firm_mw / self.step_mw))
+        positions = [(unloaded.firm_mw + firm_mw) / self.step_mw for firm_mw in self._firm_mw]
+        weighted = weights * list(map(_Link.read, by_step, positions, weights.tolist()))
+        while_up = np.zeros(self.count)
+        for link in reversed(links):
+            stay, weighted_sum = link.hand_back()
+            while_up[stay.first] += weighted_sum
+        return weighted, while_up
 
     def _stretches(self, unloaded: Residual, reach_mw: float) -> Iterator[_Stretch]:
         reach = int(min((unloaded.firm_mw + reach_mw) / self.step_mw, len(unloaded.values)))

@@ -213,6 +213,7 @@ def binding_limits(plan: PlanFields) -> pd.DataFrame:
     """Return a row for each limit that binds, with its price summed over the intervals.
 
     First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts something off, it leads.
+    The units' capacities come last: nearly all have a price, and they would hide what the planner can change.
     """
     keys = ["table", "limit", "side", "name", "fuel", "value", "value_unit", "price_unit"]
     rows = plan.limits.assign(intervals=(plan.limits.interval != "").astype(int))
@@ -226,7 +227,8 @@ def binding_limits(plan: PlanFields) -> pd.DataFrame:
     saving = 0.01 * limits.value / price_factor * limits.shadow_price
     limits["one_percent_saving"] = saving.where(limits.value > 0)
     shuts_off = (limits.value == 0) & (limits.shadow_price > 0) & (limits.side == "upper")
-    order = np.argsort(-saving.mask(shuts_off, np.inf).to_numpy(), kind="stable")
+    is_unit_capacity = (limits.limit == "capacity_mw") & (limits.table != "waterways")
+    order = np.lexsort((-saving.mask(shuts_off, np.inf), is_unit_capacity))
     return limits.iloc[order].reset_index(drop=True)
 
 

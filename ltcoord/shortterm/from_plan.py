@@ -249,7 +249,7 @@ def _shadow_prices(plan: Plan, year: System, tables: tuple[str, ...], names: Nam
 
     `fuels` has each name's fuel, whose heat content converts the price of a limit on its quantity.
     """
-    limits = plan.limits[plan.limits.table.isin(tables) & (plan.limits.limit != "min_mw")]
+    limits = plan.limits[plan.limits.table.isin(tables) & (plan.limits.value_unit != "MW")]
     time = year.time
     month_of_span = time.months[time.month_of_subperiod[time.span_in_subperiod.argmax(axis=1)]]
     mwh_per_quantity = 1 if fuels is None else fuels.heat_content_mwh

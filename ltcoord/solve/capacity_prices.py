@@ -4,12 +4,16 @@ With the plants in order of their prices λ, the cost of an interval is Σ (λ_k
 the unserved energy. One more MW changes each U by the hours for which it would run.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from ltcoord.arrays import Floats, Indices
+from ltcoord.arrays import Flags, Floats, Indices, above_zero, by_row, membership
 from ltcoord.formulation import Model
 from ltcoord.formulation.coverage import Coverage
+from ltcoord.formulation.limits import POWER, Limit
 from ltcoord.nlp import Solution
+from ltcoord.system.convolution import IntervalConvolution
 
 _LEAST_PRICE_STEP = 1e-11  # of the typical price of a GWh: a smaller step in the price of a MWh is rounding
 _SAME_PRICE = 1e-4  # blocks whose prices differ by a smaller share run together
@@ -27,28 +31,41 @@ class CapacityPrices:
         self._price_per_mwh = _plant_prices_per_mwh(model, solution)  # λ, by plant and interval
         self._merit_orders = np.argsort(self._price_per_mwh, axis=0, kind="stable").T  # by interval
         self._steps_per_mwh = self._price_steps_per_mwh()
-        self._hours_short: dict[int, Floats] = {}  # by interval: all plants that never fail run for these hours
+        self._firing_mwh = 1e3 * solution[model.fuel.firing_gwh]
 
     def of_machines(self) -> Floats:
         """By turbine or pump, and interval: the saving from one more MW of its plant, unless that runs flat."""
         river = self._system.river_plants
-        savings = np.zeros((len(river.names), len(self._intervals)))
-        for row, plant in enumerate(np.flatnonzero(self._system.plants.is_river).tolist()):
-            if river.roles[row] == "flat":
-                continue
-            in_service = np.ones(river.capacity_mw.shape[1])
-            if river.rated_mw[row]:
-                in_service = river.capacity_mw[row] / river.rated_mw[row]
-            savings[row] = self._of_plant(plant, in_service)
-        return river.members.T @ savings
+        rated_mw = by_row(river.rated_mw)
+        in_service = np.divide(river.capacity_mw, rated_mw, out=np.ones_like(river.capacity_mw), where=rated_mw != 0)
+        return river.members.T @ self._of_plants(
+            self._system.plants.is_river, in_service * by_row(river.roles != "flat")
+        )
 
     def of_trades(self) -> Floats:
         """By trade and interval: the saving from one more MW of its `max_mw`."""
-        trades = self._system.trades
-        savings = np.zeros((len(trades.names), len(self._intervals)))
-        for row, plant in enumerate(np.flatnonzero(self._system.plants.is_trade).tolist()):
-            savings[row] = self._of_plant(plant, trades.is_open[row].astype(float))
-        return savings
+        return self._of_plants(self._system.plants.is_trade, self._system.trades.is_open.astype(float))
+
+    def of_units(self) -> Floats:
+        """By unit and interval: the saving from one more MW of its `capacity_mw`, whenever it is in service.
+
+        That MW widens the highest block that is in service. It must run if the unit has less than its minimum.
+        """
+        system = self._system
+        units = system.units
+        blocks = system.blocks
+        is_block = system.plants.is_thermal
+        capacity_mw = units.capacity_mw[blocks.unit]
+        is_in_service = by_row(blocks.bottom_mw) < capacity_mw
+        is_highest = is_in_service.copy()
+        is_highest[:-1] &= ~(is_in_service[1:] & (blocks.unit[:-1] == blocks.unit[1:])[:, None])
+        must_run = is_highest & (capacity_mw < units.min_mw[blocks.unit][:, system.time.interval_of_span])
+
+        savings = self._of_plants(is_block, is_highest.astype(float))
+        savings += self._from_pooling() * system.time.mean(is_highest & ~must_run)
+        if must_run.any():
+            savings -= system.time.total(self._from_freedom[is_block] * must_run)
+        return membership(range(len(units.names)), blocks.unit) @ savings
 
     def of_minima(self) -> Floats:
         """By plant and interval: the saving from one MW less of a unit's minimum, at the block where it ends."""
@@ -70,10 +87,15 @@ class CapacityPrices:
         steps = np.diff(ladder, axis=0).T
         return np.where(np.abs(steps) > _LEAST_PRICE_STEP * self._system.scales.price_per_gwh, steps, 0)
 
-    def _of_plant(self, plant: int, mw_by_span: Floats) -> Floats:
-        """By interval: the saving from so many more MW of a plant. Those of a sale or a pump also raise the load."""
-        saving = self._saving_from_freedom if self._system.plants.is_sink[plant] else self._saving_from_capacity
-        return np.array([saving(plant, interval, mw_by_span) for interval in self._intervals])
+    def _of_plants(self, is_chosen: Flags, mw_by_span: Floats) -> Floats:
+        """By chosen plant and interval: the saving from so many more MW. A sale's or a pump's also raise the load."""
+        is_sink = self._system.plants.is_sink[is_chosen]
+        savings = np.zeros(mw_by_span.shape)
+        if is_sink.any():
+            savings[is_sink] = self._from_freedom[is_chosen][is_sink]
+        if not is_sink.all():
+            savings[~is_sink] = self._from_capacity[is_chosen][~is_sink]
+        return self._system.time.total(savings * mw_by_span)
 
     def _of_minimum(self, unit: int, interval: int, top: int, blocks_above: Indices) -> float:
         """The saving from freeing one MW of a unit's minimum, which ends in the block `top`."""
@@ -81,9 +103,10 @@ class CapacityPrices:
         units = system.units
         price = self._price_per_mwh[:, interval]
         # Where maintenance leaves the unit less than its minimum, a lower minimum frees nothing.
-        freed_mw = (units.must_run_mw[unit] == units.min_mw[unit, system.time.interval_of_span]).astype(float)
+        has_minimum = units.must_run_mw[unit] == units.min_mw[unit, interval]
+        freed_mw = (has_minimum & (system.time.interval_of_span == interval)).astype(float)
         if not (blocks_above.size and price[blocks_above[0]] < price[top]):
-            return self._saving_from_freedom(top, interval, freed_mw)
+            return float(self._from_freedom[top] @ freed_mw)
 
         # The freed MW joins the cheaper blocks above it, and stops only when they do. Then it saves its own price.
         cheaper = blocks_above[0]
@@ -91,33 +114,60 @@ class CapacityPrices:
         run_h = self._energy_mwh[joined, interval].sum() / system.plants.available_mw[joined, interval].sum()
         idle_h = (system.time.hours[interval] - run_h) * (1 - units.outage_rate[unit, interval])
         further_saving = (price[top] - price[cheaper]) * idle_h * system.time.mean(freed_mw)[interval]
-        return float(self._saving_from_freedom(cheaper, interval, freed_mw) + further_saving)
+        return float(self._from_freedom[cheaper] @ freed_mw + further_saving)
 
-    def _saving_from_capacity(self, plant: int, interval: int, mw_by_span: Floats) -> float:
-        """The saving from more capacity of a plant, which displaces dearer plants.
+    @cached_property
+    def _from_capacity(self) -> Floats:
+        """By plant and span: the saving from one more MW of it, which displaces dearer plants.
 
-        Σ over the prefixes that hold the plant of the price step × the hours for which that capacity would run
+        Σ over the prefixes that hold the plant of the price step × the hours for which that MW would run
         """
-        order = self._merit_orders[interval]
-        convolution = self._convolutions[interval]
-        if convolution.outage_rate[plant] == 0 and (mw_by_span == 1).all():
-            if interval not in self._hours_short:
-                self._hours_short[interval] = convolution.hours_short(order)
-            run_h = self._hours_short[interval]
-        else:
-            run_h = convolution.hours_run(order, plant, mw_by_span)
-        place = np.argmax(order == plant)
-        return float((self._steps_per_mwh[interval] * run_h)[place + 1 :].sum())
+        return np.hstack(
+            list(map(IntervalConvolution.hours_run, self._convolutions, self._merit_orders, self._steps_per_mwh))
+        )
 
-    def _saving_from_freedom(self, plant: int, interval: int, mw_by_span: Floats) -> float:
-        """The saving if a plant is free to give some power or not, where it had to give it. Cheaper plants then can.
+    @cached_property
+    def _from_freedom(self) -> Floats:
+        """By plant and span: the saving if it is free to give a MW or not, where it had to. Cheaper plants then can.
 
-        Σ over the prefixes before the plant of the price step × the hours in which the prefix has that power to spare
+        Σ over the prefixes before the plant of the price step × the hours in which the prefix has that MW to spare
         """
-        order = self._merit_orders[interval]
-        cheaper = order[: np.argmax(order == plant)]
-        idle_h = self._convolutions[interval].hours_idle(cheaper, plant, mw_by_span)
-        return float(self._steps_per_mwh[interval][: len(idle_h)] @ idle_h)
+        return np.hstack(
+            list(map(IntervalConvolution.hours_idle, self._convolutions, self._merit_orders, self._steps_per_mwh))
+        )
+
+    def _from_pooling(self) -> Floats:
+        """By block and interval: the saving in fuel from one more MW of a block that is pooled with dearer ones below.
+
+        The block is priced at the pool's heat rate, but that MW burns at its own:
+        (1 − own rate / pool's rate) × the price of the fuel in a MWh × the pool's energy for each of its MW
+        """
+        system = self._system
+        burns = system.burns
+        block = burns.block_of_firing
+        share_saved = 1 - by_row(burns.own_heat_rate) / burns.heat_rate
+        fuel_per_mwh = self._price_per_mwh[block] - system.units.variable_cost_per_mwh[system.blocks.unit[block]]
+        energy_mwh = self._firing_mwh @ system.time.subperiod_in_interval
+        free_mw = system.time.mean(system.blocks.free_mw)[block]
+        savings = np.zeros((len(system.blocks.unit), len(self._intervals)))
+        for firing, interval in np.argwhere(share_saved > 0):
+            is_same_burn = burns.burn_of_firing == burns.burn_of_firing[firing]
+            pool = is_same_burn & (burns.heat_rate[:, interval] == burns.heat_rate[firing, interval])
+            run_h = energy_mwh[pool, interval].sum() / free_mw[pool, interval].sum()
+            savings[block[firing], interval] += share_saved[firing, interval] * fuel_per_mwh[firing, interval] * run_h
+        return savings
+
+
+def capacity_limits(model: Model[Coverage], savings: Floats) -> tuple[list[Limit], Floats]:
+    """The units' `capacity_mw` as limits, and these savings by plant. Both stand at each unit's lowest block."""
+    system = model.system
+    energy = model.dispatch.energy_gwh
+    at_lowest_block = np.zeros((len(system.plants.names), len(system.units.names)))
+    at_lowest_block[np.unique(system.blocks.unit, return_index=True)[1], range(len(system.units.names))] = 1
+    stated_mw = above_zero(at_lowest_block @ system.units.stated_mw)
+    limit = Limit("units", "capacity_mw", energy, "upper", stated_mw, POWER)
+    is_by_interval = at_lowest_block @ system.units.stated_is_by_interval > 0
+    return limit.split("unit_intervals", is_by_interval), at_lowest_block @ savings
 
 
 def _plant_prices_per_mwh(model: Model[Coverage], solution: Solution) -> Floats:

@@ -19,7 +19,7 @@ from ltcoord.formulation.coverage import Coverage
 from ltcoord.formulation.limits import VOLUME, Limit
 from ltcoord.log import note
 from ltcoord.nlp import Ipopt, LinearInfeasibility, NewBounds, Solution
-from ltcoord.solve.capacity_prices import CapacityPrices
+from ltcoord.solve.capacity_prices import CapacityPrices, capacity_limits
 from ltcoord.solve.interior import InteriorExact
 from ltcoord.solve.linear import LinearEngine
 from ltcoord.solve.tolerances import BARRIER_NOISE
@@ -180,11 +180,15 @@ def _crest_prices(model: Model[Coverage], solution: Solution) -> ShadowPrices:
 
 
 def _capacity_prices(model: Model[Coverage], solution: Solution) -> list[ShadowPrices]:
-    """The prices of the trades' powers and of the units' minimum outputs, which act through the convolution."""
+    """The prices of the trades' powers and of the units' minima and capacities, which act through the convolution."""
     system = model.system
     capacity = CapacityPrices(model, solution)
     least_per_mw = _LEAST_CAPACITY_PRICE * system.scales.price_per_gwh * system.time.hours / 1e3
-    families = [(model.trades.power_limits, capacity.of_trades()), (model.dispatch.min_outputs, capacity.of_minima())]
+    families = [
+        (model.trades.power_limits, capacity.of_trades()),
+        (model.dispatch.min_outputs, capacity.of_minima()),
+        capacity_limits(model, capacity.of_units()),
+    ]
     return [
         ShadowPrices(limit, per_mw, limit.is_set & (per_mw > least_per_mw))
         for limits, per_mw in families

@@ -136,22 +136,16 @@ class IntervalConvolution:
         """By prefix: the expected hours in which some load goes unserved, so that one more firm MW would run."""
         return self._sum_over_parts(Convolution.hours_short, order)
 
-    def hours_run(self, order: ArrayLike, plant: int, span_weights: Floats) -> Floats:
-        """By prefix: the weighted hours in which the plant is available and some load goes unserved."""
+    def hours_run(self, order: Indices, weights: Floats) -> Floats:
+        """By plant and span: Σ weight × the hours in which it is up and some load goes unserved.
 
-        def run_h(convolution: Convolution, whole_order: Indices) -> Floats:
-            return convolution.hours_short(whole_order, while_up=plant)
+        The weights are by prefix, and the sum is over the prefixes that hold the plant. The order has every plant.
+        """
+        return self._by_plant_and_span(Convolution.weighted_hours_run, order, weights)
 
-        return self._sum_over_parts(run_h, order, span_weights)
-
-    def hours_idle(self, order: ArrayLike, plant: int, span_weights: Floats) -> Floats:
-        """By prefix: the weighted hours in which the plant is available and the prefix has a MW to spare."""
-
-        def idle_h(convolution: Convolution, whole_order: Indices) -> Floats:
-            available_h = (1 - self.outage_rate[plant]) * convolution.load.hours
-            return available_h - convolution.hours_without_spare(whole_order, while_up=plant)
-
-        return self._sum_over_parts(idle_h, order, span_weights)
+    def hours_idle(self, order: Indices, weights: Floats) -> Floats:
+        """Likewise: Σ weight × the hours in which it is up and the prefix has a MW to spare, over the others."""
+        return self._by_plant_and_span(Convolution.weighted_hours_idle, order, weights)
 
     def gains_h(self, order: Indices) -> Floats:
         """By prefix and varying plant: how many more MWh the prefix would serve for one more MW of that plant."""
@@ -184,14 +178,22 @@ class IntervalConvolution:
         """The whole order that a part loads: the minimum outputs, and then these plants."""
         return np.append(self.must_run, np.asarray(order, dtype=np.intp))
 
-    def _sum_over_parts(
-        self, quantity: Callable[[Convolution, Indices], Floats], order: ArrayLike, span_weights: Floats | None = None
-    ) -> Floats:
-        """By prefix: the sum of the parts' quantities, each times the mean weight of its spans."""
+    def _sum_over_parts(self, quantity: Callable[[Convolution, Indices], Floats], order: ArrayLike) -> Floats:
+        """By prefix: the sum of the parts' quantities."""
         whole_order = self._after_minima(order)
         total = np.zeros(len(whole_order) + 1)
         for part in self.parts:
-            weight = 1.0 if span_weights is None else np.average(span_weights[part.spans], weights=part.span_h)
-            if weight:
-                total += weight * quantity(part.convolution, whole_order)
+            total += quantity(part.convolution, whole_order)
         return total[len(self.must_run) :]
+
+    def _by_plant_and_span(
+        self, hours: Callable[[Convolution, Floats, Indices], Floats], order: Indices, weights: Floats
+    ) -> Floats:
+        """Each part's weighted hours of each plant, shared among its spans by their lengths."""
+        spans = np.sort(np.concatenate([part.spans for part in self.parts]))
+        whole_weights = np.append(np.zeros(len(self.must_run)), weights)
+        by_place = np.zeros((len(order), len(spans)))
+        for part in self.parts:
+            part_h = hours(part.convolution, whole_weights, self._after_minima(order))[len(self.must_run) :]
+            by_place[:, spans.searchsorted(part.spans)] = np.outer(part_h, part.span_h / part.span_h.sum())
+        return by_place[np.argsort(order)]

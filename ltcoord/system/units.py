@@ -19,6 +19,8 @@ from ltcoord.system.fuels import Fuels, is_given, read_fuels
 class Units(Arrays):
     names: Annotated[Names, "unit"]
     rated_mw: Annotated[Floats, "unit"]
+    stated_mw: Annotated[Floats, "unit", "interval"]  # its capacity before maintenance
+    stated_is_by_interval: Annotated[Flags, "unit", "interval"]  # it is from unit_intervals.csv
     is_competitor: Annotated[Flags, "unit"]
     stated_order: Annotated[Floats, "unit"]  # its loading_order, or NaN
     stated_variable_cost_per_mwh: Annotated[Floats, "unit"]  # before any change by interval
@@ -55,17 +57,21 @@ class Burns(Arrays):
     burn_of_firing: Annotated[Indices, "firing"]
     block_of_firing: Annotated[Indices, "firing"]
     heat_rate: Annotated[Floats, "firing", "interval"]  # GWh of heat for a GWh of electricity
+    own_heat_rate: Annotated[Floats, "firing"]  # before any pooling with the blocks below
 
 
 def read_units(case: Case, timeline: Timeline) -> Units:
     units = with_defaults(case, "units")
     changes = case.unit_intervals
     min_mw = timeline.grid(units, changes, "min_mw")
-    rated_mw = timeline.grid(units, changes, "capacity_mw")[:, timeline.interval_of_span]
+    stated_mw = timeline.grid(units, changes, "capacity_mw")
+    rated_mw = stated_mw[:, timeline.interval_of_span]
     capacity_mw = timeline.in_service_mw(units.unit, rated_mw, case.maintenance) * timeline.within(units)
     return Units(
         names=names_in(units.unit),
         rated_mw=numbers_in(units.capacity_mw),
+        stated_mw=stated_mw,
+        stated_is_by_interval=np.isfinite(timeline.grid(units, changes, "capacity_mw", np.nan)),
         is_competitor=is_yes(units.competitor),
         stated_order=numbers_in(units.loading_order),
         stated_variable_cost_per_mwh=numbers_in(units.variable_cost_per_mwh),
@@ -105,13 +111,16 @@ def read_burns(case: Case, timeline: Timeline, units: Units, blocks: Blocks) -> 
     burn_of_firing, block_of_firing = np.nonzero(unit_of_burn[:, None] == blocks.unit)
     mean_free_mw = timeline.mean(blocks.free_mw)
     heat_rate = np.zeros((len(burn_of_firing), len(timeline.hours)))
+    own_heat_rate = np.zeros(len(burn_of_firing))
     for number, burn in enumerate(burns.itertuples()):
         firings = burn_of_firing == number
         if np.isnan(burn.efficiency):
             own = block_of_firing[firings]
             rates = _incremental_heat_rates(blocks_of(curves, burn.unit, burn.fuel), blocks.bottom_mw[own])
+            own_heat_rate[firings] = rates
             heat_rate[firings] = np.transpose([_pooled_to_rise(rates, free_mw) for free_mw in mean_free_mw[own].T])
         else:
+            own_heat_rate[firings] = 1 / burn.efficiency
             heat_rate[firings] = 1 / burn.efficiency
     return Burns(
         unit_names=names_in(burns.unit),
@@ -123,6 +132,7 @@ def read_burns(case: Case, timeline: Timeline, units: Units, blocks: Blocks) -> 
         burn_of_firing=burn_of_firing,
         block_of_firing=block_of_firing,
         heat_rate=heat_rate,
+        own_heat_rate=own_heat_rate,
     )
 
 

@@ -114,3 +114,19 @@ def test_the_marginal_hours_of_several_units_together_are_those_of_each(seed):
     units = [0, 3, 4, 9, 15]
     one_by_one = [convolution.marginal_h(order[:13], while_up=unit) for unit in units]
     np.testing.assert_allclose(convolution.marginal_h_of_each(units, order[:13]).T, one_by_one, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_weighted_hours_of_all_units_together_are_those_of_each(seed):
+    rng = np.random.default_rng(seed)
+    unit, rates = rng.integers(0, 6, 12), rng.choice([0, 0.05, 0.3, 1], 6, p=[0.3, 0.3, 0.3, 0.1])
+    load = LoadDurationCurve.from_samples(rng.integers(-20, 150, 50))
+    convolution = Convolution(load, Fleet(rng.integers(0, 4, 12) * 9, rates[unit], unit))
+    order, weights = rng.permutation(12), rng.uniform(size=13)
+    run_h, idle_h = [], []
+    for loaded, entry in enumerate(order, 1):
+        run_h.append(weights[loaded:] @ convolution.hours_short(order, while_up=entry)[loaded:])
+        spare_h = 50 * (1 - rates[unit[entry]]) - convolution.hours_without_spare(order, while_up=entry)
+        idle_h.append(weights[:loaded] @ spare_h[:loaded])
+    np.testing.assert_allclose(convolution.weighted_hours_run(weights, order), run_h, atol=1e-7)
+    np.testing.assert_allclose(convolution.weighted_hours_idle(weights, order), idle_h, atol=1e-7)

@@ -71,6 +71,7 @@ FIGURES = [
     ("stockpiles", "Oil tank", "max_quantity"),
     ("trades", "Market purchases", "max_mw"),
     ("units", "Coal 1", "min_mw"),
+    ("units", "Combined cycle 3", "capacity_mw"),
     ("unit_intervals", "Coal 1", "max_energy_gwh"),
     ("reservoirs", "High Lake", "final_hm3"),
     ("reservoirs", "High Lake", "max_hm3"),

@@ -110,6 +110,39 @@ def test_shadow_price_of_a_limit_in_mw(table, name, column):
     )
 
 
+def with_capacity(case, step, unit, min_mw, out_mw):
+    """The unit is larger by a step, and so is its top block. It has this minimum, and so much out for ten days."""
+    blocks = case.unit_blocks
+    work = pd.DataFrame([{"unit": unit, "first_day": "2027-03-05", "last_day": "2027-03-14", "out_mw": out_mw}])
+    units = case.change("units", unit, min_mw=min_mw).units
+    return case.replace(
+        units=units.assign(capacity_mw=units.capacity_mw + step * (units.unit == unit)),
+        unit_blocks=blocks.assign(up_to_mw=blocks.up_to_mw + step * ((blocks.unit == unit) & (blocks.up_to_mw == 60))),
+        maintenance=pd.concat([case.maintenance, work]),
+    )
+
+
+@pytest.mark.parametrize(
+    ("unit", "min_mw", "out_mw"),
+    [
+        pytest.param("coal", 0, None, id="plain"),
+        pytest.param("wood", 0, 5, id="short of fuel"),
+        pytest.param("gas", 20, 10, id="in blocks"),
+        pytest.param("gas", 0, 10, id="pooled with a dear lowest block"),
+        pytest.param("oil", 15, 72, id="held under its minimum"),
+    ],
+)
+@pytest.mark.slow
+def test_shadow_price_of_a_unit_s_capacity(unit, min_mw, out_mw):
+    resized = partial(with_capacity, unit=unit, min_mw=min_mw, out_mw=out_mw)
+    case = trading_case()
+    saving = -slope(case, resized, 0.01)
+    limits = ltcoord.plan(resized(case, 0), "exact").limits
+    assert saving > 100
+    price = limits.shadow_price[(limits.limit == "capacity_mw") & (limits.name == unit)].sum()
+    assert price == pytest.approx(saving, rel=2e-3)
+
+
 @pytest.mark.parametrize(
     ("terms", "column", "value"),
     [

@@ -25,7 +25,9 @@ def test_a_purchase_takes_its_place_in_the_order_interval_by_interval(coverage):
     plan = solved(make_case(**parts, trades=[trade("purchase", 20, 25)], trade_intervals=changes), coverage)
     assert list(plan.balance.purchased_gwh) == near([8, 4.5, 0])
     assert_cost(plan, 1e3 * (3 * 87.5 * 10 + 12.5 * 25 + 25 * 30))
-    assert by_name(plan.limits, "shadow_price", "table") == near({"trades": 300 * 5, "trade_intervals": 400 * 5})
+    larger_a = 500 * (15 + 15 + 20) + (300 + 400) * 5  # it displaces the next plant, and that one displaces b
+    savings = {"trades": 300 * 5, "trade_intervals": 400 * 5, "units": larger_a}
+    assert by_name(plan.limits, "shadow_price", "table") == near(savings)
 
 
 def test_a_sale_is_made_only_from_capacity_that_is_cheap_and_idle(coverage):
@@ -33,7 +35,7 @@ def test_a_sale_is_made_only_from_capacity_that_is_cheap_and_idle(coverage):
     plan = solved(make_case(**intervals((150, 50)), **thermal(**PAIR), trades=[trade("sale", 20, 25)]), coverage)
     assert plan.balance.sold_gwh[0] == near(8)
     assert by_name(plan.costs, "cost") == near({"fuel": 1e3 * (95.5 * 10 + 12.5 * 30), "sold": -200e3, "emergency": 0})
-    assert by_name(plan.limits, "shadow_price") == near({"max_mw": 300 * 15})
+    assert by_name(plan.limits, "shadow_price") == near({"max_mw": 300 * 15, "capacity_mw": 200 * 15 + 500 * 20})
 
 
 def test_a_sale_never_causes_lost_load_and_may_outweigh_the_costs(coverage):

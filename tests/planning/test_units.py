@@ -46,7 +46,8 @@ def test_outage_rate_capacity_and_energy_by_interval(coverage):
     plan = solved(make_case(**intervals(80, 80, 80), **thermal(**PAIR), unit_intervals=changes), coverage)
     assert energy(plan, "a") == near([60, 20, 50])
     assert_cost(plan, 1e3 * (130 * 10 + 110 * 30))
-    assert by_name(plan.limits, "shadow_price") == {"max_energy_gwh": pytest.approx(20)}
+    assert by_name(plan.limits, "shadow_price") == pytest.approx({"max_energy_gwh": 20, "capacity_mw": 1000 * 20})
+    assert list(plan.limits.table[plan.limits.limit == "capacity_mw"]) == ["unit_intervals"]
 
 
 def test_a_minimum_runs_in_the_valley_too(coverage):
@@ -57,7 +58,9 @@ def test_a_minimum_runs_in_the_valley_too(coverage):
     assert energy(plan, "b") == near([20 + peak_gwh])
     assert_cost(plan, 1e3 * (22 * 30 + 68 * 10))
     # One MW less lets a take over whenever the load is under 120 MW.
-    assert by_name(plan.limits, "shadow_price") == {"min_mw": pytest.approx(800 * 20, rel=1e-3)}
+    assert by_name(plan.limits, "shadow_price") == pytest.approx(
+        {"min_mw": 800 * 20, "capacity_mw": 200 * 20}, rel=1e-3
+    )
 
 
 def test_a_minimum_fails_with_its_unit_and_may_exceed_the_load(coverage):
