@@ -28,6 +28,9 @@ class Stay(NamedTuple):
     up_chances: Floats
 
 
+_Load: TypeAlias = Callable[[_State, Stay, int, int], _State]
+
+
 @lru_cache(maxsize=4096)  # the same units are loaded in many orders
 def _spread(steps: float, outage_rate: float) -> tuple[int, Floats]:
     """The `points` and `up_chances` of a capacity of so many steps. Two points share it, to keep its mean."""
@@ -153,6 +156,7 @@ class Steps:
                 loaded_mw += below_mw
             latest[number] = len(self.stays), loaded_mw
             self.stays.append(Stay(step, self.count, number, rate, *_spread(loaded_mw / step_mw, rate)))
+        self._least_points = [int(firm_mw / step_mw) for firm_mw in self._firm_mw]
 
     def values(self, unloaded: Residual) -> Floats:
         """By step: the residual with no further power."""
@@ -190,38 +194,37 @@ class Steps:
         reach = int(min((unloaded.firm_mw + reach_mw) / self.step_mw, len(unloaded.values)))
         return self._walk((0, unloaded.values), _loaded, reach)
 
-    def _walk(
-        self, start: _State, load: Callable[[_State, Stay, int, int], _State], reach: int = 0
-    ) -> Iterator[_State]:
+    def _walk(self, start: _State, load: _Load[_State], reach: int = 0) -> Iterator[_State]:
         """By step: what becomes of a state when all that step's stays are loaded.
 
         Taking a unit out of a convolution is unstable. Halving the steps instead loads each stay about log(n) times.
         `load` is also told from which point and up to which its result is needed, to be read `reach` points ahead.
         """
-        least = [int(firm_mw / self.step_mw) for firm_mw in self._firm_mw]
-        most = self._most_points
+        return self._between(start, load, reach + _POINTS_READ, self.stays, 0, self.count)
 
-        def between(state: _State, ahead: int, stays: list[Stay], first: int, stop: int) -> Iterator[_State]:
-            partial = []
-            for stay in stays:
-                if stay.first <= first and stop <= stay.stop:
-                    ahead -= stay.points + 1
-                    state = load(state, stay, least[first], most[stop - 1] + ahead)
-                elif stay.first < stop and first < stay.stop:
-                    partial.append(stay)
-            if ends := sorted(stay.stop for stay in partial if stay.stop < stop):
-                middle = ends[len(ends) // 2]
-                yield from between(state, ahead, partial, first, middle)
-                yield from between(state, ahead, partial, middle, stop)
-                return
-            joining = {stay.first: stay for stay in partial}
-            for step in range(first, stop):
-                if step in joining:
-                    ahead -= joining[step].points + 1
-                    state = load(state, joining[step], least[step], most[stop - 1] + ahead)
-                yield state
-
-        return between(start, reach + _POINTS_READ, self.stays, 0, self.count)
+    def _between(
+        self, state: _State, load: _Load[_State], ahead: int, stays: list[Stay], first: int, stop: int
+    ) -> Iterator[_State]:
+        """The states of some steps. They are read up to `ahead` points beyond the most that those steps load."""
+        least_points, most_points = self._least_points, self._most_points[stop - 1]
+        partial = []
+        for stay in stays:
+            if stay.first <= first and stop <= stay.stop:
+                ahead -= stay.points + 1
+                state = load(state, stay, least_points[first], most_points + ahead)
+            elif stay.first < stop and first < stay.stop:
+                partial.append(stay)
+        if ends := sorted(stay.stop for stay in partial if stay.stop < stop):
+            middle = ends[len(ends) // 2]
+            yield from self._between(state, load, ahead, partial, first, middle)
+            yield from self._between(state, load, ahead, partial, middle, stop)
+            return
+        joining = {stay.first: stay for stay in partial}
+        for step in range(first, stop):
+            if step in joining:
+                ahead -= joining[step].points + 1
+                state = load(state, joining[step], least_points[step], most_points + ahead)
+            yield state
 
     def chances_without(self, units: NDArray[np.intp], most_points: int) -> Iterator[Floats]:
         """By step, by each of these units, and by point of the grid: the chance that the others have so much up."""
