@@ -22,8 +22,7 @@ HOSTILE = [
 ]
 
 
-@cache
-def hostile_plan():
+def hostile_case():
     """Every kind of thing is named from HOSTILE."""
     script, formula, maths, *_ = HOSTILE
     parts = intervals((100, 40), (120, 60)) | thermal(**{name: (14, 0.05, 10 + i) for i, name in enumerate(HOSTILE)})
@@ -36,7 +35,12 @@ def hostile_plan():
     parts["stockpiles"] = [{"stockpile": maths, "fuel": maths, "max_gwh_heat": 9, "initial_gwh_heat": 5}]
     parts["contracts"][0]["max_gwh_heat"] = 10
     parts["contracts"][1] |= {"min_gwh_heat": 50, "shortfall_price_per_mwh_heat": 5}
-    return ltcoord.plan(make_case(**parts, name=formula + script, currency="$<b>$"))
+    return make_case(**parts, name=formula + script, currency="$<b>$")
+
+
+@cache
+def hostile_plan():
+    return ltcoord.plan(hostile_case())
 
 
 @cache

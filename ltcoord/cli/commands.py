@@ -22,6 +22,7 @@ from ltcoord.text import printable
 
 if TYPE_CHECKING:
     from ltcoord.planning import Plan
+    from ltcoord.policies import Policy
 
 _NEW_OBJECTS_PER_SEARCH = 200_000  # importing the libraries makes about so many, and they stay
 
@@ -185,8 +186,8 @@ def _solver_options(settings: tuple[str, ...]) -> dict[str, str]:
     return options
 
 
-def _render_reports(result: "Plan") -> dict[str, bytes]:
-    """Return a plan's page and workbook. Matplotlib is slow to import, so that waits until they are wanted."""
+def _render_reports(result: "Plan | Policy") -> dict[str, bytes]:
+    """Return a result's page and workbook. Matplotlib is slow to import, so that waits until they are wanted."""
     from ltcoord.report import render_reports
 
     return render_reports(result, on_two_cores=True)
@@ -201,13 +202,17 @@ def _prepare_reports() -> None:
 @main.command()
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def report(folder: Path) -> None:
-    """Write report.html and budget.xlsx for a saved result, without solving."""
+    """Write report.html, and a plan's budget.xlsx, for a saved result, without solving."""
     from ltcoord.planning import load_plan
+    from ltcoord.policies import Policy, load_policy
     from ltcoord.shortterm.reports import load_short_result
 
     folder = expanded(folder)
     short_result = load_short_result(folder)
-    pages = short_result._render_pages() if short_result else _render_reports(load_plan(folder))
+    if short_result:
+        pages = short_result._render_pages()
+    else:
+        pages = _render_reports(load_policy(folder) if Policy._is_in(folder) else load_plan(folder))
     finish_despite_interrupt()
     replace_files({folder / name: content for name, content in pages.items()})
     for name in pages:

@@ -76,7 +76,7 @@ def policy(
     save_and_show(
         result,
         out,
-        render_pages=None,
+        render_pages=partial(_render_reports, result),
         show=partial(_show, result),
         progress=progress,
         is_unfinished=result.status == "interrupted",
@@ -88,3 +88,9 @@ def _show(result: "Policy") -> None:
     from ltcoord.report.policy_view import policy_view
 
     print_view(policy_view(result))
+
+
+def _render_reports(result: "Policy") -> dict[str, bytes]:
+    from ltcoord.report import render_reports
+
+    return render_reports(result)

@@ -19,6 +19,7 @@ from ltcoord.policies.problem import MEMORY, Outset
 from ltcoord.policies.result import quantile_column
 from ltcoord.policies.stored import INFLOWS, HeadStart, options_of, policy_for, recipe_like
 from ltcoord.policies.trainer import Run
+from ltcoord.report import write_reports
 from ltcoord.report.view import View, write
 from ltcoord.studies.actuals import Actuals, read_actuals
 from ltcoord.studies.forecasts import destination, foreseen_case
@@ -48,6 +49,7 @@ class PolicyForecast:
         Policy._check_destination(folder / "rest")
         write(folder, {"forecast.csv": self.table}, self._view())
         self.rest.save(folder / "rest")
+        write_reports(self.rest, folder / "rest")
 
     def _view(self) -> View:
         currency = self.budget.currency

@@ -1,11 +1,6 @@
 """report.html, as headless Chromium lays it out and prints it."""
 
-import html
-import json
-import os
 import re
-import subprocess
-from pathlib import Path
 
 import pytest
 
@@ -13,40 +8,7 @@ import ltcoord
 from ltcoord.report.page import render_page
 from tests.cases import bundled, bundled_plan
 from tests.plans_to_show import HOSTILE, bare_plans, hostile_plan, large_plan
-
-FIRST_SCREEN_PX = 720
-
-
-@pytest.fixture
-def browse(chromium, tmp_path):
-    def run(page, *options):
-        (tmp_path / "page.html").write_text(page, "utf-8")
-        quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-        command = [chromium, "--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet), *options]
-        command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-        command += [
-            f"--user-data-dir={tmp_path / 'profile'}",
-            "--window-size=1280,800",
-            (tmp_path / "page.html").as_uri(),
-        ]
-        return subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
-
-    return run
-
-
-def inspected(browse, page):
-    """The findings of inspect_page.js, once they show a page that can be read."""
-    # The page's own policy forbids scripts, and would hide one that a name had smuggled in.
-    page = re.sub(r'<meta http-equiv="Content-Security-Policy".*?>', "", page)
-    script = Path(__file__).with_name("inspect_page.js").read_text()
-    dom = browse(page.replace("</body>", f"<script>{script}</script></body>"), "--dump-dom")
-    found = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
-    assert found["answersBottom"] <= FIRST_SCREEN_PX
-    assert (found["overflow"], found["scrolling"], found["deadLinks"], found["foreign"]) == (0, 0, 0, 0)
-    assert (found["clipped"], found["overlapping"]) == ([], [])
-    assert found["smallestText"] >= 8
-    assert not re.search(r"\b(nan|inf|None)\b(?!\.)", found["text"])
-    return found
+from tests.report.inspection import inspected
 
 
 def test_the_first_screen_answers_the_four_questions(browse, tmp_path):
