@@ -30,7 +30,7 @@ def lasting_noise(random: np.random.Generator, months: int, deviation: float, co
 
 def invent_record(seed: int = 1) -> pd.DataFrame:
     random = np.random.default_rng(seed)
-    dates = pd.date_range("1986-01-01", "2025-12-01", freq="MS", name="date")
+    dates = pd.date_range("1987-01-01", "2026-12-01", freq="MS", name="date")
     shared = lasting_noise(random, len(dates), *CLIMATE) + lasting_noise(random, len(dates), *WEATHER)
     record = pd.DataFrame(index=dates)
     for reservoir, by_month in MEAN_M3S.items():
