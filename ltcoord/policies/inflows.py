@@ -27,7 +27,8 @@ LEAST_YEARS_FOR_MEMORY = 10  # a correlation from fewer years is mostly chance
 _MONTH_H = 730
 _KEPT_A_MONTH = 0.5
 _MONTHS_REMEMBERED = 6  # earlier ones would have less than 2% of the weight
-_POOLED_MONTHS = 1.0  # the deviation of the bell by which neighbouring intervals share in a fit of the persistence
+_POOLED_MONTHS = 0.7  # the deviation of the bell by which neighbouring intervals share in a fit of the persistence
+_DRY_BED = 0.6  # of the lowest memory on record: only below this may a draw come to nothing
 _LEAST_DIVISOR = 0.05  # a year that follows months with next to no flow must not get a boundless residual
 
 
@@ -161,7 +162,8 @@ def _independent(case: Case, system: System) -> InflowModel:
 def _with_memory(model: InflowModel, hours: Floats, first_memory_by_year: Floats) -> InflowModel:
     """Regress each reservoir's inflow, as a share of its mean, on the memory that each recorded year had by then.
 
-    The persistence is kept between 0 and 1, so that no draw changes its sign. The residuals keep the record's means.
+    The persistence is capped, so that no river runs dry but far below the lowest memory on record.
+    The residuals keep the record's means.
     """
     memories = [first_memory_by_year[:, None]]
     for interval, recorded_m3s in enumerate(model.recorded_m3s[:-1]):
@@ -175,7 +177,8 @@ def _with_memory(model: InflowModel, hours: Floats, first_memory_by_year: Floats
     covariance = nearness @ (anomaly * (share_of_mean - 1)).sum(axis=1)
     variance = nearness @ (anomaly**2).sum(axis=1)
     is_known = anomaly.any(axis=1) & (variance > 0)
-    persistence = np.divide(covariance, variance, out=np.zeros_like(covariance), where=is_known).clip(0, 1)
+    persistence = np.divide(covariance, variance, out=np.zeros_like(covariance), where=is_known)
+    persistence = persistence.clip(0, 1 / (1 - _DRY_BED * max(1 + anomaly.min(), 0)))
 
     residual_m3s = model.recorded_m3s / np.maximum(1 + persistence[:, None] * anomaly, _LEAST_DIVISOR)
     return replace(

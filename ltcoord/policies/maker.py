@@ -120,7 +120,7 @@ def follow_recipe(
             run.say(f"Warning: {warning}")
         trainer = Trainer(team, options, run, coverage_cuts)
         progress, status = trainer.train(options.scheme, checkpoint.FILE, head_start)
-        rule = final_rule(progress)
+        rule = final_rule(team, options.scheme, progress)
         draws = draws_for(problem, options.simulations or _year_count(problem), options.seed)
         is_exact = is_whole_tree(problem, draws)
         run.say(f"Simulating {len(draws)} years")
@@ -132,8 +132,9 @@ def follow_recipe(
             needed_gwh = needed_storage_gwh(team, rule, draws if is_exact else draws[:count], years)
         if options.cvar_weight and not is_brief:
             run.say("Training a policy without CVaR, to show the cost of caution")
-            neutral, _ = trainer.train(options.scheme._replace(risk=Risk()), checkpoint.NEUTRAL_FILE)
-            by_policy["neutral"] = tables.simulated_years(problem, simulate(team, final_rule(neutral), draws))
+            scheme = options.scheme._replace(risk=Risk())
+            neutral = final_rule(team, scheme, trainer.train(scheme, checkpoint.NEUTRAL_FILE)[0])
+            by_policy["neutral"] = tables.simulated_years(problem, simulate(team, neutral, draws))
             by_policy["cautious"] = tables.simulated_years(problem, years)
 
     system = problem.system

@@ -40,6 +40,7 @@ class Route(NamedTuple):
     signed: Floats | None  # the state after that, or None for the best by the cuts
     follows_record: bool  # a recorded year reaches droughts that draws seldom do
     jumps: bool  # to other storages now and then, so that the cuts cover each lake's range
+    shares: Floats | None = None  # of each lake's range, or NaN: where to make the cuts, if not where the pass went
 
 
 class Lesson(NamedTuple):
@@ -48,7 +49,7 @@ class Lesson(NamedTuple):
     news: list[tuple[News, ...]]  # by stage and family
     objective: float  # of its year, less the luck of its draws
     closing: Floats  # the state at the horizon's end
-    work: float
+    work_s: float
 
 
 def make_pass(
@@ -58,6 +59,10 @@ def make_pass(
     knowledge = [each.copy() for each in known]
     solvers = [StageSolver(problem, number, knowledge, iteration) for number in range(len(problem.stages))]
     states, objective = _forward(problem, solvers, knowledge, route, random)
+    if route.shares is not None:
+        for state in states[:-1]:
+            volumes = state[: len(problem.full)]
+            volumes[:] = np.where(np.isnan(route.shares), volumes, route.shares * problem.full)
     for number in reversed(range(0 if problem.recipe.repeats else 1, len(solvers))):
         order = problem.inflows.driest_first[number - 1] if number else np.zeros(1, np.intp)
         add_cut(solvers[number], knowledge[number], states[number], _some_of(order, random), risk, iteration)
@@ -65,7 +70,7 @@ def make_pass(
         tuple(new.news_since(old) for new, old in zip(now, before, strict=True))
         for now, before in zip(knowledge, known, strict=True)
     ]
-    return Lesson(news, objective, states[-1], sum(solver.work for solver in solvers))
+    return Lesson(news, objective, states[-1], sum(solver.work_s for solver in solvers))
 
 
 def luck(planes: Family, givens: Floats, draw: int) -> float:
@@ -88,7 +93,7 @@ def _forward(
     if signed is None:
         signing = solvers[0]
         signed = signing.solve(signing.stage.givens(route.opening)[0]).x[signing.stage.closing]
-    states = [route.opening, signed]
+    states = [route.opening.copy(), signed.copy()]
     objective = 0.0
     year = random.integers(inflows.draw_count)
     for number, solver in enumerate(solvers[1:], 1):
@@ -152,6 +157,9 @@ def add_cut(
     planes.last_used[highest] = iteration
     costs = heights[np.arange(len(givens)), highest]
     weights = risk.weights(costs)
-    if weights @ costs > knowledge.cuts.at(state).max(initial=-np.inf) + _NEW:
+    heights = knowledge.cuts.at(state)
+    if weights @ costs > heights.max(initial=-np.inf) + _NEW:
         state_slopes = stage.state_slopes(planes.matrix[highest], weights)
         knowledge.cuts.add(state_slopes[None], np.array([weights @ costs - state_slopes @ state]), iteration)
+    else:
+        knowledge.cuts.last_used[heights.argmax()] = iteration

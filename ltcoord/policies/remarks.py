@@ -45,6 +45,8 @@ def warnings_beforehand(problem: Problem, options: Options) -> Iterator[str]:
 def warnings_afterwards(policy: Policy) -> Iterator[str]:
     if policy.status in ("time limit", "interrupted", "iteration limit"):
         yield f"Training ended early ({policy.status}). Run it again on the same folder to go on from its cuts."
+    if policy.status == "work limit":
+        yield "Training reached its limit of work. To go on, run it on the same folder with more --iterations."
     if policy.gap > _WIDE_GAP and not policy.cvar_weight:
         yield f"The expected objective is {policy.gap:.1%} of the cost above the bound, so a better policy may exist."
     misses = policy.misses.sort_values("mean_penalty", ascending=False)

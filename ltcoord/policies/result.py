@@ -68,7 +68,7 @@ class Policy(Result):
     _other_files = (PAGE, *_CHECKPOINTS)
 
     case: Case
-    status: str  # "converged", "stalled", "iteration limit", "time limit" or "interrupted"
+    status: str  # "converged", "stalled", "work limit", "iteration limit", "time limit" or "interrupted"
     lower_bound: float
     expected_objective: float
     standard_error: float  # of the expected objective

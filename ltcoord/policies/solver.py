@@ -46,6 +46,12 @@ _LATELY = 2  # iterations
 _MOST_TAKEN_IN = 30  # of one family, after one solve
 _MEMORY = 0.7  # the weight of the earlier rounds in the mean of their energies, which guides the search
 
+# Work is counted in nominal seconds, about those of one core. Unlike the clock, they are the same in every run.
+_SOLVE_S = 2.5e-4
+_SOLVE_S_PER_ENTRY = 3e-7
+_SEARCH_S = 1.5e-3
+_SEARCH_S_PER_PLANT = 6e-5
+
 
 class Outcome(NamedTuple):
     """A stage's solution."""
@@ -75,7 +81,7 @@ class StageSolver:
         self._held_coverage: set[int] = set()
         self._given = self.stage.given.astype(np.int32)
         self._has_tie_breaks = False
-        self.work = 0  # the size of the programme, summed over its solves
+        self.work_s = 0.0
 
         stage = self.stage
         self._cost = stage.cost.matrix.toarray()[0]
@@ -142,7 +148,7 @@ class StageSolver:
             guide_gwh = output.energy_gwh if guide_gwh is None else guide_gwh
             rows = rows.of(stage.programme.whole)
             rows = rows.chosen(rows.at(outcome.x) > _TOLERANCE)
-            self.work += len(output.energy_gwh) ** 2 * 10
+            self.work_s += _SEARCH_S + _SEARCH_S_PER_PLANT * len(output.energy_gwh)
             if not rows.constant.size:
                 break
             self._coverage.add(rows.matrix, rows.constant, self._iteration - 1)
@@ -201,7 +207,7 @@ class StageSolver:
     def _optimum(self) -> highspy.HighsSolution:
         highs = self._highs
         highs.run()
-        self.work += self._size
+        self.work_s += _SOLVE_S + _SOLVE_S_PER_ENTRY * self._size
         for options in _RESTARTS:
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break

@@ -21,6 +21,7 @@ from ltcoord.policies.guide import limits_that_apply
 from ltcoord.policies.inflows import InflowModel
 from ltcoord.policies.interval import VOLUME, Commitment, Element, Interval
 from ltcoord.policies.programme import Linear, Reduced, Rows, picking, reduced, widened
+from ltcoord.policies.reserves import Reserve
 from ltcoord.system import System
 
 _UNITS = {"gwh_heat": "GWh heat", "_t": "t", "hm3": "hm³"}  # by the end of a state's name. Any other is in GWh.
@@ -234,6 +235,7 @@ def interval_stage(
     whole: System,
     inflows: InflowModel,
     money: Money,
+    reserves: list[Reserve],
 ) -> IntervalStage:
     """The stage of an interval between two boundaries.
 
@@ -273,6 +275,7 @@ def interval_stage(
     draft.equal(interval.closing.chosen(places), (1, carried_columns))
     closing_column |= dict(zip(carried, carried_columns.tolist(), strict=True))
     future = draft.add_columns(1, lower=-np.inf)
+    shortfalls, shortfall_prices = _add_reserves(draft, interval, reserves)
 
     given = np.array([*(given_column[each] for each in before.elements), *rivers.columns], dtype=np.intp)
     closing = np.array([*(closing_column[each] for each in after.elements), *rivers.memory], dtype=np.intp)
@@ -296,6 +299,7 @@ def interval_stage(
     whole_cost = Linear(sp.csr_matrix(cost), own_cost.constant)
     with_ties, without = (interval.linear(interval.nlp.objective(flag)).matrix for flag in (True, False))
     tie_breaks = widened(with_ties - without, draft.width).toarray()[0]
+    tie_breaks[shortfalls] = shortfall_prices
     tie_breaks[heads.forgone] = TIE_BREAK * interval.term_scale / scales.power_mw
 
     memories = np.vstack([np.zeros(len(rivers.memory)), np.eye(len(rivers.memory))])
@@ -319,6 +323,24 @@ def interval_stage(
         last_resorts=last_resorts,
         extra_load=int(programme.place[extra_load[0]]),
     )
+
+
+def _add_reserves(draft: Draft, interval: Interval, reserves: list[Reserve]) -> tuple[Indices, Floats]:
+    """The columns of the reserves' shortfalls, and their scaled prices.
+
+    Σ the catchment's live volumes + Σ the shortfall in each step ≥ the top of the reserve
+    """
+    scales = interval.system.scales
+    live = columns_of([interval.model.water.live_hm3])
+    first = draft.width
+    prices = [np.zeros(0)]
+    for reserve in reserves:
+        shortfalls = draft.add_columns(len(reserve.step_hm3), upper=reserve.step_hm3 / reserve.top_hm3)
+        values = np.append(scales.volume_hm3[reserve.lakes] / reserve.top_hm3, np.ones(len(shortfalls)))
+        row = sp.csr_matrix((values, np.append(live[reserve.lakes], shortfalls), [0, len(values)]), (1, draft.width))
+        draft.add_rows(Rows(row, np.ones(1), np.full(1, np.inf)))
+        prices.append(reserve.price_per_hm3 * reserve.top_hm3 / scales.cost)
+    return np.arange(first, draft.width), np.concatenate(prices)
 
 
 def _bends(

@@ -132,10 +132,10 @@ class Trainer:
         self._run.say(f"Iteration {progress.iteration}: bound {money(progress.bounds[-1])}{simulated}{ending}")
 
 
-def final_rule(progress: Progress) -> Rule:
-    """The policy is the cuts that mattered in the last half of the training."""
+def final_rule(team: Team[Problem], scheme: Scheme, progress: Progress) -> Rule:
+    """The policy is the cuts that mattered in the last half of the training, or in a survey after it."""
     knowledge = []
-    for known in progress.knowledge:
+    for known in training.surveyed(team, scheme, progress):
         since = min(progress.iteration // 2, known.cuts.last_used.max(initial=0))
         knowledge.append(known._replace(cuts=known.cuts.chosen(known.cuts.last_used >= since)))
     return Rule(knowledge, progress.signed, progress.iteration)

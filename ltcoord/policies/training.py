@@ -19,6 +19,9 @@ from ltcoord.solve.tolerances import cost_basis
 _MOST_PLANES = 1000  # of a stage
 _MOST_NUMBERS_IN_PLANES = 2_000_000  # of all stages, which travel with every pass
 _MOST_COVERAGE_ROWS = 1500  # of a stage
+_SHARES_TOGETHER = np.linspace(0, 1, 9)
+_SHARES_ALONE = np.linspace(0, 1, 4)
+_LAKES_ALONE = 4
 _BOUNDLESS = 1e3  # scaled
 
 # The box around the commitments that were tried last. Its sides are shares of a mean interval's demand.
@@ -31,7 +34,9 @@ _SHRINKING = 0.7  # of any other
 _SMALL_TREE = 20_000  # paths
 _GAP_IN_SMALL_TREE = 1e-5
 _GAP = 2e-3
-_PATIENT_WORK = 3e8  # about half a minute on one core. Beyond it, a wider gap is allowed.
+_PATIENT_S = 100  # of nominal work. Beyond it, the gap that is allowed widens in proportion.
+_PATIENT_S_IN_SMALL_TREE = 60
+_MOST_WORK_S = 1200
 _LEAST_ITERATIONS = 20
 _LEAST_ITERATIONS_TO_STALL = 60
 _STALL = 0.5  # of the allowed gap: a bound that the last half of the iterations raised by less has stalled
@@ -56,7 +61,7 @@ class Progress:
     bounds: Floats = field(default_factory=lambda: np.zeros(0))  # by iteration
     seconds: Floats = field(default_factory=lambda: np.zeros(0))
     objectives: Floats = field(default_factory=lambda: np.zeros(0))  # by pass; NaN for one that was no fair sample
-    work: float = 0.0
+    work_s: float = 0.0  # nominal
 
     @property
     def iteration(self) -> int:
@@ -115,27 +120,47 @@ def iterate(team: Team[Problem], scheme: Scheme, progress: Progress) -> None:
     lessons: list[Lesson] = team.map(make_pass, calls)
 
     most_planes = min(_MOST_PLANES, _MOST_NUMBERS_IN_PLANES // sum(len(stage.given) for stage in problem.stages))
-    for number, known in enumerate(progress.knowledge):
-        for lesson in lessons:
-            for family, news in zip(known, lesson.news[number], strict=True):
-                family.learn(news, iteration)
-        planes = known.planes.newest(most_planes)
-        progress.knowledge[number] = Knowledge(known.cuts, planes, known.coverage.newest(_MOST_COVERAGE_ROWS))
+    _learn(progress.knowledge, lessons, iteration)
+    progress.knowledge = [
+        Knowledge(known.cuts, known.planes.newest(most_planes), known.coverage.newest(_MOST_COVERAGE_ROWS))
+        for known in progress.knowledge
+    ]
     is_fair = [route.signed is not None and not (route.follows_record or route.jumps) for route in routes]
     objectives = np.where(is_fair, [lesson.objective for lesson in lessons], np.nan)
     progress.objectives = np.append(progress.objectives, objectives)
-    progress.work += sum(lesson.work for lesson in lessons)
+    progress.work_s += sum(lesson.work_s for lesson in lessons)
     if problem.recipe.repeats:
         progress.reached = np.array([lesson.closing for lesson in lessons])
     progress.bounds = np.append(progress.bounds, _sign(problem, progress, iteration))
 
 
+def surveyed(team: Team[Problem], scheme: Scheme, progress: Progress) -> list[Knowledge]:
+    """The knowledge with cuts from empty to full: of all lakes together, and of the largest few alone.
+
+    Training makes its cuts where the policy goes. Water values and risk curves are asked for everywhere.
+    """
+    problem = team.shared
+    count = len(problem.lakes)
+    reservoirs = problem.system.reservoirs
+    largest = np.argsort(-(reservoirs.active_storage_hm3 * reservoirs.downstream_mwh_per_hm3)[problem.lakes])
+    shares = [np.full(count, share) for share in _SHARES_TOGETHER if count]
+    for lake in largest[:_LAKES_ALONE] if count > 1 else []:
+        shares += [np.where(np.arange(count) == lake, share, np.nan) for share in _SHARES_ALONE]
+    route = Route(problem.first_state, progress.signed, follows_record=False, jumps=False)
+    calls = [
+        (progress.knowledge, scheme.risk, route._replace(shares=each), progress.iteration, [scheme.seed, number, 1])
+        for number, each in enumerate(shares)
+    ]
+    knowledge = [known.copy() for known in progress.knowledge]
+    _learn(knowledge, team.map(make_pass, calls), progress.iteration)
+    return knowledge
+
+
 def allowed_gap(problem: Problem, progress: Progress) -> float:
-    """How far the simulated objective may lie above the bound, scaled. It widens as the work grows, so any run ends."""
-    overtime = max(progress.work / _PATIENT_WORK, 1)
-    share = _GAP * math.sqrt(overtime)
+    """How far the simulated objective may lie above the bound, scaled. A long run asks for less."""
+    share = _GAP * max(progress.work_s / _PATIENT_S, 1)
     if problem.path_count <= _SMALL_TREE and not problem.recipe.repeats:
-        share = min(share, _GAP_IN_SMALL_TREE * overtime**3)
+        share = min(share, _GAP_IN_SMALL_TREE * max(progress.work_s / _PATIENT_S_IN_SMALL_TREE, 1) ** 4)
     return share * size_of_cost(problem, progress.bounds[-1])
 
 
@@ -147,7 +172,7 @@ def size_of_cost(problem: Problem, objective: float) -> float:
 
 
 def ending(problem: Problem, scheme: Scheme, progress: Progress) -> str | None:
-    """Why training is over, if it is: "converged" or "stalled".
+    """Why training is over, if it is: "converged", "stalled" or "work limit".
 
     Under CVaR the simulated mean is not what the bound is for, and in a horizon that repeats it rests on the cuts.
     """
@@ -160,7 +185,14 @@ def ending(problem: Problem, scheme: Scheme, progress: Progress) -> str | None:
     rise = progress.bounds[-1] - progress.bounds[progress.iteration // 2]
     if progress.iteration >= _LEAST_ITERATIONS_TO_STALL and rise <= _STALL * gap:
         return "stalled"
-    return None
+    return "work limit" if progress.work_s >= _MOST_WORK_S else None
+
+
+def _learn(knowledge: list[Knowledge], lessons: list[Lesson], iteration: int) -> None:
+    for lesson in lessons:
+        for known, of_stage in zip(knowledge, lesson.news, strict=True):
+            for family, news in zip(known, of_stage, strict=True):
+                family.learn(news, iteration)
 
 
 def _route(problem: Problem, progress: Progress, number: int) -> Route:
