@@ -1,7 +1,9 @@
 """Cutting the smoothed generation duration curve into the units' slices."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+
+from pecurve._values import Floats
 
 
 def stack_slices(
@@ -21,11 +23,11 @@ def stack_slices(
         free = owner < 0
         if energy <= noise_mwh or not free.any():
             continue
-        free_mw = np.append(0, np.cumsum(np.diff(power) * free))
-        free_mwh = np.append(0, np.cumsum(np.diff(served) * free))
-        bottoms = np.unique(np.maximum(np.append(free_mw, free_mw - height), 0))
+        free_mw, free_mwh = _free_so_far(power, free), _free_so_far(served, free)
+        bottoms = np.maximum(np.concatenate([free_mw, free_mw - height]), 0)
+        bottoms.sort(kind="stable")  # which merges two rising runs quickly
         held = np.interp(bottoms + height, free_mw, free_mwh) - np.interp(bottoms, free_mw, free_mwh)
-        first = int(np.argmax(held <= energy + noise_mwh))
+        first = int((held <= energy + noise_mwh).argmax())
         bottom = bottoms[first]
         if first and held[first] < energy - noise_mwh:
             bottom = np.interp(energy, held[[first, first - 1]], bottoms[[first, first - 1]])
@@ -47,3 +49,10 @@ def stack_slices(
     rising = np.append(True, rises)
     sunk_mw = np.diff(np.interp(np.append(0, np.cumsum(slice_mwh)), served[rising], power[rising]))
     return list(zip(owner[starts].tolist(), np.minimum(slice_mw, sunk_mw).tolist(), slice_mwh.tolist(), strict=True))
+
+
+def _free_so_far(rising: Floats, is_free: NDArray[np.bool_]) -> Floats:
+    """At each point: how much of the rise up to it lies in free pieces."""
+    so_far = np.zeros(len(rising))
+    ((rising[1:] - rising[:-1]) * is_free).cumsum(out=so_far[1:])
+    return so_far

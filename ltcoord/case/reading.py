@@ -227,10 +227,12 @@ def as_sheet(frame: pd.DataFrame) -> Sheet:
 def _as_text(value: Any) -> str:
     if isinstance(value, str):
         return clean(value)
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
     if pd.isna(value):
         return ""
     if isinstance(value, datetime):
         return value.isoformat(" ").removesuffix(":00")
-    if isinstance(value, float | Real) and not isinstance(value, bool):
-        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return _as_text(float(value))
     return clean(str(value))
