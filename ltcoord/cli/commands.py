@@ -24,15 +24,16 @@ if TYPE_CHECKING:
     from ltcoord.planning import Plan
     from ltcoord.policies import Policy
 
-_NEW_OBJECTS_PER_SEARCH = 200_000  # importing the libraries makes about so many, and they stay
+_RARER = 10  # than Python's full searches for garbage. Its quick ones stay, as young garbage can hold large arrays.
 
 
 class _Commands(click.Group):
     """The group of all commands. It turns ltcoord's errors into messages and exit statuses."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        """Run as the process's program. Python's searches for garbage would take a tenth of a small plan's time."""
-        gc.set_threshold(_NEW_OBJECTS_PER_SEARCH)
+        """Run as the process's program. Searching the libraries for garbage would take a tenth of a small plan."""
+        young, middle, full = gc.get_threshold()
+        gc.set_threshold(young, middle, _RARER * full)
         try:
             return super().__call__(*args, **kwargs)
         finally:
