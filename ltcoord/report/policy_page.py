@@ -18,7 +18,8 @@ from ltcoord.report.page import render_template
 from ltcoord.report.policy_view import policy_view
 
 _MOST_CHARTED = 8  # of the reservoirs
-_MOST_CONTRACTS = 12  # that get a table by interval
+_MOST_LISTED = 25  # of the contracts and trades
+_MOST_DETAILED = 12  # of those, each with a table by interval
 _PANEL_IN = 2.7, 1.8
 _CURVE_PANEL_IN = 2.7, 2.1
 _UNUSED = 1e-4  # of the dearest year's cost: a contract that costs less gets no table
@@ -61,7 +62,8 @@ def _budget_values(policy: Policy) -> dict[str, Any]:
         "chance_of_shortage": (policy.years.intervals_short > 0).mean(),
         "parts": [(name, colour, mean.sum() / size) for name, colour, mean in plots.mean_costs(policy)],
         "purchases": purchases,
-        "detailed": used[:_MOST_CONTRACTS],
+        "most_listed": _MOST_LISTED,
+        "detailed": used[:_MOST_DETAILED],
         "commitments": commitments,
         "spending_chart": figures.whole(
             partial(plots.spending, policy), "The mean cost by interval and fuel", (6, 2.8), with_legend=False
@@ -74,15 +76,16 @@ def _budget_values(policy: Policy) -> dict[str, Any]:
 def _purchases(policy: Policy, size: float) -> list[_Purchases]:
     """Each contract's, in its fuel's measure if it has one; and each trade's."""
     rows = policy.budget[policy.budget.contract != ""]
+    measures = fuel_measures(policy.case, policy.case.contracts.fuel).measure
+    measure_of_fuel = dict(zip(policy.case.contracts.fuel, measures, strict=True))
     purchases = []
     for (name, fuel), own in rows.groupby(["contract", "fuel"], sort=False):
-        measure = fuel_measures(policy.case, pd.Series([fuel])).measure.iloc[0]
         if not fuel:
             quantity, unit = "energy_gwh", "GWh"
-        elif measure == HEAT:
+        elif measure_of_fuel[fuel] == HEAT:
             quantity, unit = "purchase_gwh_heat", "GWh of heat"
         else:
-            quantity, unit = "quantity", measure
+            quantity, unit = "quantity", measure_of_fuel[fuel]
         purchases.append(_Purchases(name, unit, _spread(policy, own, quantity), _spread(policy, own, "cost") / size))
     return purchases
 
