@@ -50,7 +50,7 @@ _MOST_CURVES = 4  # of a reservoir's water values, evenly through the horizon
 _BAR_WIDTH = 0.8  # of an interval
 _ROOM_FOR_A_LABEL = 0.06  # of a lake's range, to the right of its last tick
 _STEEP = 10  # times its median: a water value that rises so high gets a logarithmic axis
-_SETTLING = 0.2  # of the iterations: the first bounds lie so far below that they would flatten the rest
+_SETTLING = 0.5  # of the iterations: the first bounds lie so far below that they would flatten the rest
 _INFLOW_STATISTICS = {
     "mean_gwh": "Mean inflow (GWh)",
     "sd_gwh": "Its deviation (GWh)",
