@@ -19,7 +19,6 @@ from ltcoord.formulation.slacks import water_prices_per_hm3
 from ltcoord.policies.inflows import InflowModel
 from ltcoord.system import System
 
-
 _MANY_LAKES = 8  # with fewer, the cuts learn the sum soon enough
 _WEIGHT = 0.5  # the cuts know a part of the same risk
 _PATHS = 400
