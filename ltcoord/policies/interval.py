@@ -44,6 +44,17 @@ class Commitment(NamedTuple):
     planned: float  # by the guide, scaled
 
 
+class LastResort(NamedTuple):
+    """A way past a limit, which is there so that a stage has a solution from any state."""
+
+    limit: str
+    name: str
+    unit: str
+    column: int  # among the whole columns
+    size: float  # of one scaled unit
+    price: float  # for one scaled unit, itself scaled
+
+
 class Interval:
     """The programme of one interval, all scaled. Columns beyond the `Nlp`'s own stand for its curved terms."""
 

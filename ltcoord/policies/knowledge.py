@@ -1,5 +1,6 @@
 """What training has learnt of each stage: three families of linear functions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,8 +32,7 @@ class Family:
         return self.matrix @ x + self.constant
 
     def add(self, matrix: Any, constant: Floats, iteration: int) -> None:
-        stack = sp.vstack if sp.issparse(self.matrix) else np.vstack
-        self.matrix = stack([self.matrix, matrix])
+        self.matrix = _stacked([self.matrix, matrix])
         self.constant = np.append(self.constant, constant)
         self.last_used = np.append(self.last_used, np.full(len(constant), iteration))
 
@@ -50,14 +50,16 @@ class Family:
         return Family(self.matrix, self.constant, self.last_used.copy())
 
     def news_since(self, earlier: "Family") -> "News":
-        return News(self.last_used[: len(earlier)], self.chosen(slice(len(earlier), None)))
+        added = self.chosen(slice(len(earlier), None)) if len(self) > len(earlier) else Family.empty(0)
+        return News(self.last_used[: len(earlier)], added)
 
-    def learn(self, news: "News", iteration: int) -> None:
-        """Take in what a copy has found."""
-        known = slice(len(news.last_used))
-        self.last_used[known] = np.maximum(self.last_used[known], news.last_used)
-        if len(news.added):
-            self.add(news.added.matrix, news.added.constant, iteration)
+    def learn(self, news: "Sequence[News]", iteration: int) -> None:
+        """Take in what some copies have found, in their order."""
+        self.last_used = np.max([each.last_used for each in news], axis=0)
+        added = [each.added for each in news if len(each.added)]
+        if added:
+            matrix = _stacked([each.matrix for each in added])
+            self.add(matrix, np.concatenate([each.constant for each in added]), iteration)
 
 
 class News(NamedTuple):
@@ -76,3 +78,7 @@ class Knowledge(NamedTuple):
 
     def copy(self) -> "Knowledge":
         return Knowledge(*(family.copy() for family in self))
+
+
+def _stacked(matrices: list[Any]) -> Any:
+    return sp.vstack(matrices) if sp.issparse(matrices[0]) else np.vstack(matrices)

@@ -27,7 +27,7 @@ from ltcoord.policies.risk_curves import needed_storage_gwh
 from ltcoord.policies.simulation import Rule, Years, draws_for, is_whole_tree, simulate
 from ltcoord.policies.trainer import Run, Trainer, final_rule
 from ltcoord.policies.training import Progress
-from ltcoord.runner import Team
+from ltcoord.runner.team import Team, on_one_thread
 from ltcoord.system import read_system
 
 _MOST_YEARS = 1000  # that are simulated by default
@@ -191,7 +191,8 @@ def recipe_for(case: Case, options: Options, say: Callable[[str], None]) -> tupl
     inflows = fit_inflows(case, system, options.inflow_model, options.repeat, options.recent_inflows)
     price_per_mwh = miss_price_or_default(system, options.miss_price_per_mwh)
     say("Planning for the mean inflows")
-    guide, coverage_cuts = plan_for_mean(system, inflows.recorded_m3s.mean(axis=1).T, price_per_mwh)
+    mean_m3s = inflows.recorded_m3s.mean(axis=1).T
+    guide, coverage_cuts = on_one_thread(plan_for_mean, system, mean_m3s, price_per_mwh)
     return Recipe(case, inflows, guide, price_per_mwh, options.repeat), coverage_cuts
 
 

@@ -19,7 +19,8 @@ from ltcoord.policies.interval import COMMITTED_CONTRACT, STORES, VOLUME, Commit
 from ltcoord.policies.programme import Linear, Rows
 from ltcoord.policies.reserves import reserves
 from ltcoord.policies.search import CoverageSearch
-from ltcoord.policies.stage import Boundary, IntervalStage, Money, Stage, interval_stage, signing_stage
+from ltcoord.policies.stage import Boundary, IntervalStage, Stage
+from ltcoord.policies.staging import Money, interval_stage, signing_stage
 from ltcoord.system import Window, read_system
 
 YEAR_H = 8760

@@ -74,6 +74,36 @@ class Reduced:
         return replace(self, rows=Rows.stacked([self.rows, more], len(self.lower)))
 
 
+class Draft:
+    """A programme that is being put together."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self.lower = lower.copy()
+        self.upper = upper.copy()
+        self._rows: list[Rows] = []
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    @property
+    def rows(self) -> Rows:
+        return Rows.stacked(self._rows, self.width)
+
+    def add_columns(self, count: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Indices:
+        self.lower = np.append(self.lower, np.broadcast_to(lower, count))
+        self.upper = np.append(self.upper, np.broadcast_to(upper, count))
+        return np.arange(self.width - count, self.width)
+
+    def add_rows(self, rows: Rows) -> None:
+        self._rows.append(rows)
+
+    def add_row(self, columns: ArrayLike, factors: ArrayLike, lower: float, upper: float) -> None:
+        values = np.asarray(factors, dtype=float)
+        row = sp.csr_matrix((values, columns, [0, len(values)]), (1, self.width))
+        self.add_rows(Rows(row, np.full(1, lower, float), np.full(1, upper, float)))
+
+
 def widened(matrix: sp.csr_matrix, width: int) -> sp.csr_matrix:
     return sp.csr_matrix((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
 

@@ -129,6 +129,8 @@ class Policy(Result):
         low, high = self.years.cost.quantile([0.1, 0.9])
         error = f", with a standard error of {money(self.standard_error)}" if self.standard_error else ""
         bound = f"No policy can do better than {money(self.lower_bound)}"
+        if self.head_difference:
+            bound = f"On the planes that stand for the heads, no policy can do better than {money(self.lower_bound)}"
         if self.cvar_weight:
             bound = f"The bound on its mix of mean and CVaR is {money(self.lower_bound)}"
         return (

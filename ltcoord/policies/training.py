@@ -189,10 +189,9 @@ def ending(problem: Problem, scheme: Scheme, progress: Progress) -> str | None:
 
 
 def _learn(knowledge: list[Knowledge], lessons: list[Lesson], iteration: int) -> None:
-    for lesson in lessons:
-        for known, of_stage in zip(knowledge, lesson.news, strict=True):
-            for family, news in zip(known, of_stage, strict=True):
-                family.learn(news, iteration)
+    for stage, known in enumerate(knowledge if lessons else []):
+        for place, family in enumerate(known):
+            family.learn([lesson.news[stage][place] for lesson in lessons], iteration)
 
 
 def _route(problem: Problem, progress: Progress, number: int) -> Route:

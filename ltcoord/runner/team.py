@@ -71,7 +71,7 @@ class Team(Generic[S]):
         while len(results) < len(calls) and not self._cluster and (self._workers == 1 or self._alone_s > 0):
             shared = self.shared
             began = time.perf_counter()
-            results.append(_on_one_thread(function, shared, *calls[len(results)]))
+            results.append(on_one_thread(function, shared, *calls[len(results)]))
             self._alone_s -= time.perf_counter() - began
         jobs = [
             Job(function.__name__, str(number), _call, (self._digest, self._recipe, function, call))
@@ -98,15 +98,15 @@ def _call(digest: str, recipe: bytes, function: Callable[..., T], call: tuple[An
     if digest not in _MADE:
         _MADE.clear()
         _MADE[digest] = _made_from(recipe)
-    return _on_one_thread(function, _MADE[digest], *call)
+    return on_one_thread(function, _MADE[digest], *call)
 
 
 def _made_from(recipe: bytes) -> Any:
     make, arguments = pickle.loads(recipe)
-    return _on_one_thread(make, *arguments)
+    return on_one_thread(make, *arguments)
 
 
-def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
+def on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
     """Make a call with BLAS held to one thread, since the number of its threads can change its rounding."""
     with _thread_pools().limit(limits=1):
         return function(*arguments)

@@ -147,11 +147,9 @@ def _physical_state(system: System, budget: Plan, actuals: Actuals) -> Iterator[
         if limit.side == "upper" and name in state:
             state[name] = np.where(state[name] > limit.values, limit.values, state[name])
     for name, values in state.items():
-        yield from (
-            (Element(name, each), value)
-            for each, value in zip(to_date.names[name], values, strict=True)
-            if np.isfinite(value)
-        )
+        for row, value in zip(to_date.names[name], values, strict=True):
+            if np.isfinite(value):
+                yield Element(name, row), value
     reservoirs = system.reservoirs
     volume_hm3 = actuals.storage.set_index("reservoir").volume_hm3
     for name, min_hm3, initial_hm3 in zip(reservoirs.names, reservoirs.min_hm3, reservoirs.initial_hm3, strict=True):
