@@ -57,12 +57,12 @@ def warnings_afterwards(policy: Policy) -> Iterator[str]:
         )
     if len(misses) > _MOST_MISSES_NAMED:
         yield f"{len(misses) - _MOST_MISSES_NAMED} more limits are missed in some years. misses.csv lists them."
-    for share in policy.quantiles:
-        if policy.standard_error and min(share, 1 - share) * len(policy.years) < _YEARS_BEYOND_A_QUANTILE:
-            yield (
-                f"The tail beyond {quantile_column(share)} is too thin for {len(policy.years)} simulated years, so "
-                "that quantile is rough. Ask for more simulations."
-            )
+    thin = [share for share in policy.quantiles if min(share, 1 - share) * len(policy.years) < _YEARS_BEYOND_A_QUANTILE]
+    if thin and policy.standard_error:
+        yield (
+            f"The tail beyond {', '.join(map(quantile_column, thin))} is too thin for {len(policy.years)} simulated "
+            "years, so such a quantile is rough. Ask for more simulations."
+        )
     horizon = policy.inflow_check[policy.inflow_check.interval == ""].set_index("statistic")
     if horizon.model.sd_gwh < _NARROW * horizon.record.sd_gwh:
         yield (

@@ -139,4 +139,4 @@ def final_rule(team: Team[Problem], scheme: Scheme, progress: Progress) -> Rule:
     for known in training.surveyed(team, scheme, progress):
         since = min(progress.iteration // 2, known.cuts.last_used.max(initial=0))
         knowledge.append(known._replace(cuts=known.cuts.chosen(known.cuts.last_used >= since)))
-    return Rule(knowledge, progress.signed, progress.iteration)
+    return Rule(knowledge, training.finally_signed(team.shared, progress), progress.iteration)

@@ -34,9 +34,9 @@ _SHRINKING = 0.7  # of any other
 _SMALL_TREE = 20_000  # paths
 _GAP_IN_SMALL_TREE = 1e-5
 _GAP = 2e-3
-_PATIENT_S = 100  # of nominal work. Beyond it, the gap that is allowed widens in proportion.
+_PATIENT_S = 80  # of nominal work. Beyond it, the gap that is allowed widens in proportion.
 _PATIENT_S_IN_SMALL_TREE = 60
-_MOST_WORK_S = 1200
+_MOST_WORK_S = 800
 _LEAST_ITERATIONS = 20
 _LEAST_ITERATIONS_TO_STALL = 60
 _STALL = 0.5  # of the allowed gap: a bound that the last half of the iterations raised by less has stalled
@@ -58,6 +58,7 @@ class Progress:
     signed: Floats  # the state after the commitments that are thought best
     steps: Floats  # by commitment: how far the next may lie from those. Its sign is that of the last move.
     reached: Floats  # by pass: the last state at the horizon's end, from which a horizon that repeats goes on
+    signings: Floats  # by iteration: `signed` after it
     bounds: Floats = field(default_factory=lambda: np.zeros(0))  # by iteration
     seconds: Floats = field(default_factory=lambda: np.zeros(0))
     objectives: Floats = field(default_factory=lambda: np.zeros(0))  # by pass; NaN for one that was no fair sample
@@ -99,9 +100,11 @@ def begin(problem: Problem, scheme: Scheme, coverage_cuts: Iterable[Cut] = ()) -
 
     store_count = len(problem.boundaries[0].elements)
     planned = [each.planned for each in problem.commitments]
+    signed = np.concatenate([problem.first_state[:store_count], planned, problem.inflows.first_memory])
     return Progress(
         knowledge=knowledge,
-        signed=np.concatenate([problem.first_state[:store_count], planned, problem.inflows.first_memory]),
+        signed=signed,
+        signings=np.zeros((0, len(signed))),
         steps=np.full(len(planned), _FIRST_STEP),
         reached=np.tile(problem.first_state, (scheme.passes, 1)),
     )
@@ -132,6 +135,18 @@ def iterate(team: Team[Problem], scheme: Scheme, progress: Progress) -> None:
     if problem.recipe.repeats:
         progress.reached = np.array([lesson.closing for lesson in lessons])
     progress.bounds = np.append(progress.bounds, _sign(problem, progress, iteration))
+    progress.signings = np.vstack([progress.signings, progress.signed])
+
+
+def finally_signed(problem: Problem, progress: Progress) -> Floats:
+    """The state after the commitments that are to be signed.
+
+    Only in a small tree do they settle. Otherwise they keep probing around the best, and their late mean is nearer it.
+    """
+    if _is_small_tree(problem):
+        return progress.signed
+    late = progress.signings[progress.iteration * 3 // 4 :]
+    return progress.signed + (late - progress.signed).mean(axis=0)  # this leaves what has not moved exactly as it is
 
 
 def surveyed(team: Team[Problem], scheme: Scheme, progress: Progress) -> list[Knowledge]:
@@ -146,7 +161,7 @@ def surveyed(team: Team[Problem], scheme: Scheme, progress: Progress) -> list[Kn
     shares = [np.full(count, share) for share in _SHARES_TOGETHER if count]
     for lake in largest[:_LAKES_ALONE] if count > 1 else []:
         shares += [np.where(np.arange(count) == lake, share, np.nan) for share in _SHARES_ALONE]
-    route = Route(problem.first_state, progress.signed, follows_record=False, jumps=False)
+    route = Route(problem.first_state, finally_signed(problem, progress), follows_record=False, jumps=False)
     calls = [
         (progress.knowledge, scheme.risk, route._replace(shares=each), progress.iteration, [scheme.seed, number, 1])
         for number, each in enumerate(shares)
@@ -159,7 +174,7 @@ def surveyed(team: Team[Problem], scheme: Scheme, progress: Progress) -> list[Kn
 def allowed_gap(problem: Problem, progress: Progress) -> float:
     """How far the simulated objective may lie above the bound, scaled. A long run asks for less."""
     share = _GAP * max(progress.work_s / _PATIENT_S, 1)
-    if problem.path_count <= _SMALL_TREE and not problem.recipe.repeats:
+    if _is_small_tree(problem):
         share = min(share, _GAP_IN_SMALL_TREE * max(progress.work_s / _PATIENT_S_IN_SMALL_TREE, 1) ** 4)
     return share * size_of_cost(problem, progress.bounds[-1])
 
@@ -186,6 +201,10 @@ def ending(problem: Problem, scheme: Scheme, progress: Progress) -> str | None:
     if progress.iteration >= _LEAST_ITERATIONS_TO_STALL and rise <= _STALL * gap:
         return "stalled"
     return "work limit" if progress.work_s >= _MOST_WORK_S else None
+
+
+def _is_small_tree(problem: Problem) -> bool:
+    return problem.path_count <= _SMALL_TREE and not problem.recipe.repeats
 
 
 def _learn(knowledge: list[Knowledge], lessons: list[Lesson], iteration: int) -> None:
@@ -216,7 +235,8 @@ def _sign(problem: Problem, progress: Progress, iteration: int) -> float:
     if columns.size:
         before = progress.signed[len(problem.boundaries[0].elements) + columns]
         reach = np.abs(progress.steps)
-        solver.bound(columns, np.maximum(before - reach, solver.lower[columns]), before + reach)
+        least, most = np.clip([before - reach, before + reach], solver.lower[columns], solver.upper[columns])
+        solver.bound(columns, least, most)
         x = solver.solve().x
         move = x[columns] - before
         goes_on = np.isclose(move, progress.steps)

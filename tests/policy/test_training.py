@@ -83,3 +83,9 @@ def test_the_cuts_of_another_case_are_not_resumed(case, alone, tmp_path):
     ltcoord.policy(cheaper, tmp_path, iterations=1, simulations=2, progress=lines.append)
     assert any("another case" in line for line in lines)
     assert ltcoord.load_policy(tmp_path).iterations == 1
+
+
+def test_commitments_at_their_limits_do_not_swing_away():
+    """Coal is booked at up to 140 GWh a month, and nearly all of that pays."""
+    policy = ltcoord.policy("hydro-island", iterations=30, simulations=2, workers=1)
+    assert policy.commitments.amount.between(100, 140 + 1e-6).all()

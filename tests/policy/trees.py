@@ -20,7 +20,7 @@ LAKES = {"upper": 1.2, "lower": 0.8}  # MW per m³/s
 STATES = (
     *("stock", "yearly maximum", "take or pay", "firm minimum", "monthly maximum", "monthly minimum", "burn limit"),
     *("emission cap", "trade maximum", "trade minimum", "market share", "committed contract", "committed trade"),
-    *("final target", "final curve"),
+    *("final target", "final curve", "committed maximum"),
 )
 
 
@@ -60,6 +60,8 @@ class Tree:
         self.share = 0.985 if "market share" in states else None
         self.import_price = 200.0 if "trade minimum" in states else 60.0
         self.target_hm3 = limit("final target", 90)
+        self.firm_monthly_max = limit("committed maximum", 120)
+        self.firm_is_committed = "committed contract" in states or "committed maximum" in states
         self.curve = [(30, 120), (70, 40)] if "final curve" in states else []
         if self.target_hm3 or self.curve:
             self.final_price = dict.fromkeys(LAKES, 0.0)
@@ -74,7 +76,10 @@ class Tree:
                 record += [{"date": day, "upper": upper, "lower": lower} for day in days]
         terms = {
             "coal": {"max_gwh_heat": self.coal_max, "monthly_max_gwh_heat": self.coal_monthly_max},
-            "firm": {"committed": "yes" if "committed contract" in self.states else "no"},
+            "firm": {
+                "committed": "yes" if self.firm_is_committed else "no",
+                "monthly_max_gwh_heat": self.firm_monthly_max,
+            },
             "spot": {"min_gwh_heat": self.spot_min, "monthly_min_gwh_heat": self.spot_monthly_min},
             "oil": {"min_gwh_heat": self.oil_min, "shortfall_price_per_mwh_heat": self.oil_min and 30},
         }
@@ -147,7 +152,7 @@ class Tree:
         hm3_per_m3s = 0.0036 * hours
 
         def bought(contract, at):
-            is_committed = contract == "firm" and "committed contract" in self.states
+            is_committed = contract == "firm" and self.firm_is_committed
             return contract + " bought", len(at) if is_committed else at
 
         def energy(plant, at):
@@ -183,6 +188,7 @@ class Tree:
 
         month = past[:2] if now == 1 else past[2:]
         lp.add({bought("coal", at): 1 for at in month}, upper=self.coal_monthly_max if month else None)
+        lp.add({bought("firm", at): 1 for at in month}, upper=self.firm_monthly_max if month else None)
         lp.add({bought("spot", at): 1 for at in month}, lower=self.spot_monthly_min if month else None)
         discount = (1 + self.discount_rate) ** (-hours / 8760)
         cost = {bought(contract, node): self.price[contract][now] for contract in CONTRACTS}
