@@ -8,7 +8,7 @@ import click
 
 from ltcoord.cli.interrupts import stopping_the_training
 from ltcoord.cli.messages import timed_progress
-from ltcoord.cli.studies import scheduler_option
+from ltcoord.cli.studies import miss_price_option, scheduler_option
 
 if TYPE_CHECKING:
     from ltcoord.policies import Policy
@@ -32,13 +32,7 @@ if TYPE_CHECKING:
 @click.option(
     "--quantile", "quantiles", type=float, multiple=True, metavar="SHARE", help="Beside P10, P50 and P90: 0.95, say."
 )
-@click.option(
-    "--miss-price",
-    "miss_price_per_mwh",
-    type=float,
-    metavar="PRICE",
-    help="For a missed limit, per MWh that the water would give.  [default: the highest emergency price]",
-)
+@miss_price_option
 @click.option("--iterations", type=int, help="Make so many.  [default: until it converges]")
 @click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="For the training.")
 @click.option("--simulations", type=int, help="The years to simulate.  [default: 200 to 1000, by the case's size]")

@@ -19,6 +19,13 @@ scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on t
 _policy_option = click.option(
     "--policy", type=_PATH, metavar="DIR", help="Answer by this result of ltcoord policy, over wet and dry years."
 )
+miss_price_option = click.option(
+    "--miss-price",
+    "miss_price_per_mwh",
+    type=float,
+    metavar="PRICE",
+    help="For a missed limit, per MWh that the water would give.  [default: the highest emergency price]",
+)
 _out_option = click.option("--out", type=_PATH, metavar="DIR", help="Save the tables and the page here.")
 
 
@@ -77,13 +84,7 @@ def wetness(case: str, out: Path | None, **options: float) -> None:
 @click.option("--seed", type=int, help="Of the synthetic years.  [default: 1]")
 @click.option("--persistence", type=float, help="Their correlation from month to month.  [default: 0.6]")
 @click.option("--correlation", type=float, help="That between their reservoirs' inflows.  [default: 0.8]")
-@click.option(
-    "--miss-price",
-    "miss_price_per_mwh",
-    type=float,
-    metavar="PRICE",
-    help="For a missed limit, per MWh that the water would give.  [default: the highest emergency price]",
-)
+@miss_price_option
 @_workers_option
 @scheduler_option
 def replay(case: str, out: Path | None, **options: Any) -> None:

@@ -214,7 +214,8 @@ def _head_difference(team: Team[Problem], rule: Rule, draws: Indices, years: Yea
 def _figures(problem: Problem, progress: Progress, years: Years, is_exact: bool) -> dict[str, Any]:
     scale = problem.system.scales.cost
     bound = float(scale * progress.bounds[-1])
-    objectives = pd.Series(years.objective if is_exact else years.objective - years.luck)
+    by_year = years.objective if is_exact else years.objective - years.luck
+    objectives = pd.Series(training.of_all_rounds(problem, by_year, bound) if problem.recipe.repeats else by_year)
     return {
         "lower_bound": bound,
         "expected_objective": float(objectives.mean()),

@@ -93,7 +93,7 @@ def notes(problem: Problem, policy: Policy) -> Iterator[str]:
     if policy.repeat:
         yield (
             "The horizon repeats for ever, so final targets and final prices do not apply. The objective and its bound "
-            "are of all its rounds, the later ones by the cuts; all else is of the first."
+            "are of all its rounds; all else is of the first."
         )
     if len(policy.misses):
         yield note_on_misses(problem.system, policy.miss_price_per_mwh, policy.currency)

@@ -130,12 +130,22 @@ def iterate(team: Team[Problem], scheme: Scheme, progress: Progress) -> None:
     ]
     is_fair = [route.signed is not None and not (route.follows_record or route.jumps) for route in routes]
     objectives = np.where(is_fair, [lesson.objective for lesson in lessons], np.nan)
+    if problem.recipe.repeats:
+        objectives = of_all_rounds(problem, objectives, progress.bounds[-1] if progress.iteration else np.nan)
     progress.objectives = np.append(progress.objectives, objectives)
     progress.work_s += sum(lesson.work_s for lesson in lessons)
     if problem.recipe.repeats:
         progress.reached = np.array([lesson.closing for lesson in lessons])
     progress.bounds = np.append(progress.bounds, _sign(problem, progress, iteration))
     progress.signings = np.vstack([progress.signings, progress.signed])
+
+
+def of_all_rounds(problem: Problem, first_round: Floats, bound: float) -> Floats:
+    """The objectives of a horizon that repeats, from those of one round that end on the cuts.
+
+    The cuts promise too much of each later round too, and are taken to do so by as much as of this one.
+    """
+    return bound + (first_round - bound) / (1 - problem.present_value[-1])
 
 
 def finally_signed(problem: Problem, progress: Progress) -> Floats:
@@ -189,7 +199,7 @@ def size_of_cost(problem: Problem, objective: float) -> float:
 def ending(problem: Problem, scheme: Scheme, progress: Progress) -> str | None:
     """Why training is over, if it is: "converged", "stalled" or "work limit".
 
-    Under CVaR the simulated mean is not what the bound is for, and in a horizon that repeats it rests on the cuts.
+    Under CVaR the simulated mean is not what the bound is for, and in a horizon that repeats it is only an estimate.
     """
     if progress.iteration < _LEAST_ITERATIONS:
         return None
@@ -217,7 +227,7 @@ def _route(problem: Problem, progress: Progress, number: int) -> Route:
     """Of every four passes, one tries the commitments at which the bound is least, and so raises it."""
     follows_record = number % 3 == 2 and problem.inflows.first_memory.size > 0
     jumps = number % 8 == 7
-    if problem.recipe.repeats and number % 2:
+    if problem.recipe.repeats and number % 4:
         return Route(progress.reached[number % len(progress.reached)], None, follows_record, jumps)
     tries_the_least = bool(problem.commitments) and number % 4 == 2 and progress.iteration > 0
     return Route(problem.first_state, None if tries_the_least else progress.signed, follows_record, jumps)

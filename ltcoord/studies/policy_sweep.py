@@ -9,6 +9,7 @@ from ltcoord.case.keys import job_key
 from ltcoord.errors import InfeasibleError
 from ltcoord.policies import Policy
 from ltcoord.policies.maker import follow_recipe
+from ltcoord.policies.problem import YEAR_H
 from ltcoord.policies.stored import HeadStart, options_of, recipe_like
 from ltcoord.policies.trainer import Run
 from ltcoord.runner import Job
@@ -41,6 +42,7 @@ def _policy_figures(case: Case, base: Policy) -> dict[str, Any]:
             return {"outcome": "infeasible", "message": str(error)}
 
     differences = found.years - base.years
+    rounds = 1 / (1 - (1 + base.case.discount_rate) ** -(case.intervals.hours.sum() / YEAR_H)) if base.repeat else 1
     totals = found.budget.query("interval == '' and contract == '' and quantity == 'purchase_gwh_heat'")
     return {
         "outcome": "optimal",
@@ -51,7 +53,7 @@ def _policy_figures(case: Case, base: Policy) -> dict[str, Any]:
         "warnings": found.warnings,
         "paired": {
             "standard_error": paired_error(differences.cost, found),
-            "objective_standard_error": paired_error(differences.objective - differences.luck, found),
+            "objective_standard_error": rounds * paired_error(differences.objective - differences.luck, found),
             "p90_cost": float(found.years.cost.quantile(0.9)),
             "chance_of_shortage": float((found.years.intervals_short > 0).mean()),
             "gap": found.gap,
