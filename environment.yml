@@ -12,6 +12,7 @@ dependencies:
   - matplotlib-base>=3.8.4
   - numpy>=2.0
   - pandas>=2.2.2
+  - qdldl-python>=0.1.7
   - scipy>=1.15
   - pip
   - pip:

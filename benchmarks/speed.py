@@ -1,10 +1,11 @@
-"""The speed targets, side by side in one run. It rewrites the tables of docs/speed.md, and takes about an hour.
+"""Whole commands, beside the released commit in the same run. It rewrites its rows of docs/speed.md.
 
-python -m benchmarks.speed [--newave DECK] [--pypsa-python PYTHON]
+python -m benchmarks.speed [PART ...] [--newave DECK]
 """
 
 import argparse
 import json
+import os
 import re
 import statistics
 import subprocess
@@ -13,218 +14,215 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
-from benchmarks.yardstick import interior_point_seconds
-from ltcoord import corpus
-from ltcoord.corpus.systems import SIZES, invent_system
+from benchmarks.scaled_cases import in_weeks, times_over
+from ltcoord import corpus, load_case
+from ltcoord.corpus.systems import SIZES
 from ltcoord.runner.process import resident_mb
 
 ROOT = Path(__file__).parents[1]
-SEEDS, COMPARED_SEEDS = range(1, 6), (1, 2)
-UP_TO_AA = [size for size in SIZES if size != "AA5"]
-AA = SIZES["AA"]
-HALVES = {
-    "intervals": AA._replace(intervals=16),
-    "units": AA._replace(units=35),
-    "reservoirs": AA._replace(reservoirs=20, discharges=42),
-}
+PAGE = ROOT / "docs/speed.md"
+RELEASE = "15283c7e0a8e268b98c0798d5503eb37b0ce2b23"
+SEEDS = range(1, 6)
+SHORT_RUNS = 5  # of a command that takes seconds; the median counts
+INFEASIBLE = 3  # the command's exit status
 
 
 class Run(NamedTuple):
     seconds: float
     mb: float  # the peak of all its processes together
-    summary: dict  # empty if there is no optimal plan
-    out: Path | None
+    status: int
+    out: Path
 
+    @property
+    def summary(self):
+        return json.loads((self.out / "summary.json").read_text())
 
-def measure(*command):
-    began, mb = time.perf_counter(), 0
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        mb = max(mb, resident_mb(psutil.Process(process.pid)))
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(0.25)
-    return time.perf_counter() - began, mb, process.returncode
+    @property
+    def audited(self):
+        """The objective, with the audit's cost in place of the plan's."""
+        return self.summary["objective"] - self.summary["cost"] + self.summary["audited_cost"]
+
+    def __str__(self):
+        return f"{self.seconds:.{int(self.seconds < 20)}f} s, {self.mb:,.0f} MB"
 
 
 class Bench:
-    def __init__(self, scratch):
+    """Makes each case once, and plans it once with default settings."""
+
+    def __init__(self, scratch, deck):
         self.scratch = scratch
+        self.deck = deck
+        self.case = cache(self._case)
+        self.plan = cache(self._plan)
+        self.release = scratch / "release"
+        subprocess.run(["git", "clone", "-q", ROOT, self.release], check=True)
+        subprocess.run(["git", "-C", self.release, "checkout", "-q", RELEASE], check=True)
 
-    def saved(self, name, case):
-        case.save(self.scratch / name)
-        return self.scratch / name
-
-    def plan(self, case, *options):
-        out = Path(tempfile.mkdtemp(dir=self.scratch))
-        seconds, mb, status = measure(
-            sys.executable, "-m", "ltcoord", "plan", case, "--no-report", "--out", out, *options
+    def run(self, *arguments, code=ROOT, status=0):
+        """One command in a new process. It runs in the folder of the code, and so imports that."""
+        out = Path(tempfile.mkdtemp(dir=self.scratch)) / "out"
+        command = [sys.executable, "-m", "ltcoord", *map(str, arguments), "--out", str(out)]
+        environment = os.environ | {"PYTHONPATH": str(code), "PYTHONDONTWRITEBYTECODE": ""}
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            command, cwd=code, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
-        summary = {} if status else json.loads((out / "summary.json").read_text())
-        print(
-            Path(case).name,
-            *options,
-            f"{seconds:.1f} s {mb:.0f} MB",
-            summary.get("coverage"),
-            audited(summary),
-            file=sys.stderr,
-        )
-        return Run(seconds, mb, summary, out)
+        mb = 0
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                mb = max(mb, resident_mb(psutil.Process(process.pid)))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.1)
+        run = Run(time.perf_counter() - began, mb, process.returncode, out)
+        print(code.name, *arguments, run, file=sys.stderr, flush=True)
+        if status is not None and run.status != status:
+            sys.exit(f"This ended with status {run.status}: {' '.join(command)}")
+        return run
+
+    def saved(self, case):
+        folder = Path(tempfile.mkdtemp(dir=self.scratch)) / "case"
+        case.save(folder)
+        return folder
+
+    def _case(self, name):
+        if name in SIZES:
+            return self.saved(corpus.invented_case(name))
+        if months := re.fullmatch(r"Brazil, (\d+) months", name):
+            return self.run("import", "newave", self.deck, "--months", months[1]).out
+        if times := re.fullmatch(r"example-utility × (\d+)", name):
+            return self.saved(times_over(int(times[1]), load_case("example-utility")))
+        return self.saved(in_weeks() if name == "example-utility, 52 weeks" else load_case(name))
+
+    def _plan(self, name):
+        run = self.run("plan", self.case(name), "--no-report")
+        if run.summary["coverage"] != "bezier":
+            print(f"{name} was finished by exact, not bezier.", file=sys.stderr)
+        return run
 
 
-def audited(summary):
-    """The objective, with the audit's cost in place of the plan's."""
-    return summary["objective"] - summary["cost"] + summary["audited_cost"] if summary else float("inf")
+def against_the_release(bench):
+    for name in ("AA", "Brazil, 12 months", "example-utility × 3"):
+        new = bench.plan(name)
+        old = bench.run("plan", bench.case(name), "--no-report", code=bench.release)
+        above = (new.audited - old.audited) / old.summary["cost"]
+        yield name, new, f"{old.seconds / new.seconds:.1f}× faster than the release ({old}); its cost {above:+z.4%}"
 
 
-def row(measure, target, found, is_met):
-    line = f"| {measure} | {target} | {found} | {'met' if is_met else '**missed**'} |"
-    print(line, file=sys.stderr)
-    return line
+def small(bench):
+    for name, options in (("nabona1995", ["--no-report"]), ("nabona1995, with reports", [])):
+        rounds = [
+            [bench.run("plan", bench.case("nabona1995"), *options, code=code) for code in (ROOT, bench.release)]
+            for _ in range(1 + SHORT_RUNS)
+        ]
+        new, old = (statistics.median_low(runs) for runs in zip(*rounds[1:], strict=True))  # the first round compiles
+        yield name, new, f"{old.seconds / new.seconds:.1f}× faster than the release ({old})"
 
 
-def kept(*measures):
-    lines = (ROOT / "docs/speed.md").read_text("utf-8").splitlines()
-    return [line for line in lines if line.removeprefix("| ").startswith(measures)]
+def growth(bench, pairs):
+    for name, base_name, size in pairs:
+        run, base = bench.plan(name), bench.plan(base_name)
+        ratios = f"{run.seconds / base.seconds:.1f}× its time and {run.mb / base.mb:.1f}× its memory"
+        yield name, run, f"{size:.1f}× the size of {base_name}: {ratios}; finished by `{run.summary['coverage']}`"
 
 
-def reliability(bench, cases, first):
-    """These are not timed, so they run two at a time."""
-    others = [key for key in cases if key not in first]
-    compared = [key for key in cases if key[1] in COMPARED_SEEDS]
+def wider(bench):
+    return growth(bench, [("AA5", "AA", 5), ("example-utility × 10", "example-utility", 10)])
+
+
+def longer(bench):
+    pairs = ("Brazil, 60 months", "Brazil, 12 months", 5), ("example-utility, 52 weeks", "example-utility", 52 / 12)
+    return growth(bench, pairs)
+
+
+def replans(bench):
+    case = corpus.invented_case("AA")
+    coal_price = case.contracts.set_index("contract").price_per_mwh_heat["coal"]
+    wetter = {column: 1.02 * case.inflows[column] for column in case.inflows if column.endswith("m3s")}
+    changes = {
+        "coal 2% dearer": case.change("contracts", "coal", price_per_mwh_heat=1.02 * coal_price),
+        "2% more water": case.replace(inflows=case.inflows.assign(**wetter)),
+    }
+    for words, changed in changes.items():
+        folder = bench.saved(changed)
+        cold = bench.run("plan", folder, "--no-report")
+        warm = bench.run("plan", folder, "--no-report", "--start", bench.plan("AA").out)
+        found = f"{cold.seconds / warm.seconds:.1f}× faster than cold; its cost {warm.audited / cold.audited - 1:+z.4%}"
+        yield f"AA again, with {words}", warm, found
+
+
+def studies(bench):
+    name = "Brazil, 12 months"
+    commands = {"`wetness`": ["wetness"], "one replayed year": ["replay", "--years", 1]}
+    for words, (command, *options) in commands.items():
+        run = bench.run(command, bench.case(name), *options)
+        yield f"Brazil, {words}", run, f"{run.seconds / bench.plan(name).seconds:.1f}× its plan's time"
+
+
+def conflicts(bench):
+    case = corpus.invented_case("AA")
+    spill = case.waterways.waterway[case.waterways.kind == "spill"].iloc[0]
+    changes = {
+        "more coal than it can burn": case.change("contracts", "coal", min_gwh_heat=1e7),
+        "a least flow that the river lacks": case.change("waterways", spill, min_m3s=1e4),
+    }
+    for words, changed in changes.items():
+        run = bench.run("plan", bench.saved(changed), "--no-report", status=INFEASIBLE)
+        yield f"AA, with {words}", run, f"Explained in {run.seconds / bench.plan('AA').seconds:.1f}× its plan's time"
+
+
+def seeds(bench):
+    """These are not timed, so they run two at a time. The best known costs are those of seed 1's stored instances."""
+    keys = [(size, seed) for size in SIZES if size != "AA5" for seed in SEEDS]
+
+    def plan(key):
+        return bench.run("plan", bench.saved(corpus.invented_case(*key)), "--no-report", status=None)
+
     with ThreadPoolExecutor(2) as pool:
-        defaults = pool.map(bench.plan, (cases[key] for key in others))
-        exact = pool.map(lambda key: bench.plan(cases[key], "--coverage", "exact"), compared)
-        runs, exact = first | dict(zip(others, defaults, strict=True)), dict(zip(compared, exact, strict=True))
-    solved, by_bezier = (
-        sum(run.summary.get("coverage") in names for run in runs.values())
-        for names in (("bezier", "exact"), ("bezier",))
-    )
-    found = f"{solved} of {len(runs)}; {by_bezier} by `bezier` itself"
-    yield row("Cases solved with default settings: five seeds of each size up to AA", "all", found, solved == len(runs))
-    best = {key: min(audited(runs[key].summary), audited(run.summary)) for key, run in exact.items()}
-    for size in UP_TO_AA:
-        instance = corpus.load_instance(size, "exact")
-        best[size, 1] = min(best[size, 1], instance.best_known * instance.cost_scale)
-    worst = max(audited(runs[key].summary) / cost - 1 for key, cost in best.items())
-    yield row(
-        "Audited cost above the best known", "within 0.02%", f"{worst:.4%}, the worst of {len(best)}", worst <= 2e-4
+        runs = {key: run for key, run in zip(keys, pool.map(plan, keys), strict=True) if not run.status}
+    by_bezier = sum(run.summary["coverage"] == "bezier" for run in runs.values())
+    by_simplex = sum("simplex method" in " ".join(run.summary["log"]) for run in runs.values())
+    above = []
+    for (size, seed), run in runs.items():
+        if seed == 1:
+            instance = corpus.load_instance(f"{size}-v1", "exact")
+            above.append(run.audited / (instance.best_known * instance.cost_scale) - 1)
+    solved = f"{len(runs)} of {len(keys)} solved, {by_bezier} by `bezier` itself; the steps stalled in {by_simplex}"
+    yield (
+        "Five seeds of each size up to AA",
+        "",
+        f"{solved}. Seed 1 is at most {max(above):.4%} above the best known",
     )
 
 
-def against_its_lp(bench, aa):
-    lp_s = interior_point_seconds(invent_system(AA))
-    found = f"{aa.seconds / lp_s:.1f}× ({aa.seconds:.0f} s against {lp_s:.1f} s); {aa.mb:.0f} MB"
-    target, is_met = "at most 10×, aiming at 5×; under 1.5 GB", aa.seconds <= 10 * lp_s and aa.mb < 1500
-    yield row("AA, against one interior-point solve of its linear programme", target, found, is_met)
+PARTS = {
+    part.__name__: part for part in (against_the_release, small, wider, longer, replans, studies, conflicts, seeds)
+}
 
 
-def against_cold_ipopt(bench, aa):
-    limit_s = 5.5 * aa.seconds
-    comparison = corpus.compare_solvers(
-        [corpus.load_instance("AA")], ["casadi"], bench.scratch / "cold", time_limit_s=limit_s
-    )
-    cold = comparison.runs.iloc[0]
-    if cold.outcome == "time limit":
-        ratio, found = limit_s / aa.seconds, f"over 5.5×: IPOPT was stopped after {limit_s:.0f} s"
-    else:
-        ratio = cold.seconds / aa.seconds
-        found = f"{ratio:.1f}× (IPOPT took {cold.seconds:.0f} s and {cold.iterations} iterations: {cold.outcome})"
-    yield row("AA, against its NLP given to IPOPT cold with default options", "at least 5× faster", found, ratio >= 5)
-
-
-def national(bench, aa, deck):
-    measure(
-        sys.executable, "-m", "ltcoord", "import", "newave", deck, "--out", bench.scratch / "brazil", "--months", 12
-    )
-    run = bench.plan(bench.scratch / "brazil")
-    error, ratio = abs(run.summary["cost"] / run.summary["audited_cost"] - 1), run.seconds / aa.seconds
-    found = f"{error:.4%}, by `{run.summary['coverage']}`; {ratio:.1f}× ({run.seconds:.0f} s); {run.mb:.0f} MB"
-    target = "within 0.2% of its audit; at most twice AA's time; under 2 GB"
-    yield row("Brazil 2018, 12 months", target, found, error <= 2e-3 and ratio <= 2 and run.mb < 2000)
-
-
-def growth(bench, aa):
-    seconds = aa.summary["seconds"]
-    shares = (seconds["build"] + seconds["derivatives"]) / aa.seconds, seconds["audit"] / aa.seconds
-    found = "{:.0%}; {:.0%}".format(*shares)
-    yield row(
-        "Building the models and their derivatives; the audits", "each under 15% of AA's run", found, max(shares) < 0.15
-    )
-    ratios = [aa.seconds / bench.plan(bench.saved(name, invent_system(size))).seconds for name, size in HALVES.items()]
-    found = "; ".join(f"{ratio:.1f}×" for ratio in ratios)
-    yield row("Twice the intervals; units; reservoirs", "at most 2.6× the time", found, max(ratios) <= 2.6)
-
-
-def replanning(bench, aa):
-    case = invent_system(AA)
-    price = case.contracts.set_index("contract").price_per_mwh_heat["coal"]
-    changed = bench.saved("dearer", case.change("contracts", "coal", price_per_mwh_heat=1.02 * price))
-    cold, warm = bench.plan(changed), bench.plan(changed, "--start", aa.out)
-    ratio, error = cold.seconds / warm.seconds, audited(warm.summary) / audited(cold.summary) - 1
-    found = f"{ratio:.1f}× ({warm.seconds:.0f} s against {cold.seconds:.0f} s; cost {error:+z.4%})"
-    yield row(
-        "A re-plan of AA with coal 2% dearer, from the earlier plan", "at least 3× faster than cold", found, ratio >= 3
-    )
-
-
-def against_pypsa(bench, python):
-    pairs = [(bench.plan("nabona1995").seconds, measure(python, ROOT / "benchmarks/pypsa_nabona.py")) for _ in range(5)]
-    if any(status for _, (_, _, status) in pairs):
-        sys.exit("The PyPSA model failed. Run benchmarks/pypsa_nabona.py to see why.")
-    own_s, other_s = statistics.median(own for own, _ in pairs), statistics.median(other[0] for _, other in pairs)
-    found = f"{other_s / own_s:.1f}× faster ({own_s:.1f} s against {other_s:.1f} s)"
-    yield row("`nabona1995`, against PyPSA with HiGHS", "faster", found, own_s < other_s)
-
-
-def by_size(first):
-    yield "| size | intervals × units × reservoirs | variables | IPOPT's iterations | seconds | peak MB |"
-    yield "|---|---|---|---|---|---|"
-    for (size, _), run in first.items():
-        figures = f"{run.summary['variables']:,} | {run.summary['iterations']} | {run.seconds:.1f} | {run.mb:.0f}"
-        yield f"| {size} | {SIZES[size].dimensions.replace('x', ' × ')} | {figures} |"
+def write_row(work, run, comparison):
+    """Put a row in the page's table, in place of any for the same work."""
+    line = f"| {work} | {run} | {comparison} |\n"
+    print(line, end="", flush=True)
+    page, count = re.subn(rf"(?m)^\| {re.escape(work)} \|.*\n", lambda _: line, PAGE.read_text("utf-8"))
+    PAGE.write_text(page if count else page.replace("<!-- end -->", f"{line}<!-- end -->"), "utf-8")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--newave", type=Path, default=ROOT.parent / "shared/data/newave_2018_01/deck")
-    parser.add_argument("--pypsa-python", default=sys.executable, help="an interpreter that has PyPSA")
-    parser.add_argument("--skip", nargs="*", default=[], choices=["seeds", "cold-ipopt"], help="keep these rows")
     given = parser.parse_args()
-    if not given.newave.is_dir():
-        sys.exit(f"The NEWAVE deck of January 2018 is not at {given.newave}.")
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch))
-        last = list(against_pypsa(bench, given.pypsa_python))
-        cases = {
-            (size, seed): bench.saved(f"{size}-{SIZES[size].dimensions}-{seed}", corpus.invented_case(size, seed))
-            for size in UP_TO_AA
-            for seed in SEEDS[: 1 if "seeds" in given.skip else None]
-        }
-        first = {key: bench.plan(case) for key, case in cases.items() if key[1] == 1}
-        aa = first["AA", 1]
-        timed = [
-            *against_its_lp(bench, aa),
-            *(kept("AA, against its NLP") if "cold-ipopt" in given.skip else against_cold_ipopt(bench, aa)),
-            *national(bench, aa, given.newave),
-            *growth(bench, aa),
-            *replanning(bench, aa),
-        ]
-        rows = [
-            "| measure | target | measured | |\n|---|---|---|---|",
-            *(kept("Cases solved", "Audited cost") if "seeds" in given.skip else reliability(bench, cases, first)),
-            *timed,
-            *last,
-        ]
-    tables, page = "\n".join([*rows, "", *by_size(first)]), ROOT / "docs/speed.md"
-    page.write_text(
-        re.sub(r"(?s)(?<=<!-- measured -->\n).*(?=\n<!-- end -->)", lambda _: tables, page.read_text("utf-8")), "utf-8"
-    )
-    print(tables)
+        bench = Bench(Path(scratch), given.newave.resolve())
+        for name in given.parts or PARTS:
+            for row in PARTS[name](bench):
+                write_row(*row)
 
 
 if __name__ == "__main__":

@@ -89,6 +89,15 @@ class Convolution:
         """The expected energy of each unit, in the order of loading."""
         return -np.diff(self.unserved_mwh(order))
 
+    def each_first(self) -> tuple[Floats, Floats, Floats]:
+        """For each unit, if it were loaded first: its energy in MWh, the hours in which it could serve one more MW of
+        load, and the MWh that one more MW of it would add."""
+        capacity_mw = self.fleet.capacity_mw
+        availability = 1 - self.fleet.outage_rate
+        energy_mwh = self._unloaded.at() - self._unloaded.at(capacity_mw)
+        spare_h = self._unloaded_hours.at() - self._unloaded_hours.at(capacity_mw)
+        return availability * energy_mwh, availability * spare_h, availability * self._unloaded.fall_at(capacity_mw)
+
     def shortfall_h(self) -> float:
         """The loss-of-load expectation: the hours in which available capacity is strictly below the load."""
         firm = self.fleet.outage_rate == 0

@@ -40,6 +40,7 @@ class LoadDispatch:
     extra_load_mw: Variables  # in every hour. It is held at 0, so its multiplier is the marginal cost.
     supply: Block  # its multipliers are what each plant's energy costs, with every limit priced in
     balance: Block
+    surplus: Block | None  # the limit on what sales and pumps curtail
     emergency_cost: ca.MX  # by interval
     market_share: Limit | None
     min_outputs: list[Limit]  # the convolution holds these, but the energies' bounds stand for them in a proof
@@ -67,7 +68,7 @@ def add_dispatch(builder: Builder, given_gwh: ca.MX, hydro: Hydro) -> LoadDispat
     used_gwh = given_gwh - sum_by(range(len(plants.names)), np.flatnonzero(plants.may_curtail), curtailed.symbol)
     supply = nlp.equal("supply", used_gwh - energy.symbol, plants.must_run_gwh, energy.axes, scale)
     balance = _add_energy_balance(builder, energy, emergency, extra_load)
-    unsold_minima_gwh = _add_surplus_limit(builder, curtailed)
+    surplus, unsold_minima_gwh = _add_surplus_limit(builder, curtailed)
     market_share = None
     if system.demand.has_market_share:
         market_share = _add_market_share(builder, _own_gwh(system, given_gwh, used_gwh, unsold_minima_gwh), extra_load)
@@ -81,6 +82,7 @@ def add_dispatch(builder: Builder, given_gwh: ca.MX, hydro: Hydro) -> LoadDispat
         extra_load_mw=extra_load,
         supply=supply,
         balance=balance,
+        surplus=surplus,
         emergency_cost=times(system.demand.emergency_price_per_gwh, emergency.symbol),
         market_share=market_share,
         min_outputs=_min_output_limits(system, energy),
@@ -99,11 +101,11 @@ def _add_energy_balance(builder: Builder, energy: Variables, emergency: Variable
     return builder.nlp.equal("energy_balance", served_gwh, load_gwh, emergency.axes, builder.system.scales.energy_gwh)
 
 
-def _add_surplus_limit(builder: Builder, curtailed: Variables) -> ca.MX:
+def _add_surplus_limit(builder: Builder, curtailed: Variables) -> tuple[Block | None, ca.MX]:
     """The load that sales and pumps raise hides any surplus of renewables and minimum outputs. They need not take it.
 
     Σ curtailed by sales and pumps ≤ that hidden surplus
-    Returns the part of what they curtail that is minimum output, and not renewable.
+    Returns that limit, and the part of what they curtail that is minimum output, and not renewable.
     """
     system = builder.system
     plants = system.plants
@@ -111,17 +113,18 @@ def _add_surplus_limit(builder: Builder, curtailed: Variables) -> ca.MX:
     sinks = np.flatnonzero(plants.is_sink)
     untaken_gwh = over_rows(rows_of(plants.is_sink[plants.may_curtail], curtailed.symbol))
     if not sinks.size:
-        return untaken_gwh
+        return None, untaken_gwh
     raised_gwh = plants.available_mw[sinks].sum(axis=0) * system.time.hours / 1e3
     hidden_gwh = raised_gwh - np.array([each.energy_mwh(sinks).sum() for each in plants.convolutions]) / 1e3
-    builder.nlp.constrain("surplus", untaken_gwh, (builder.intervals,), scale, upper=hidden_gwh + _FIT_SLACK * scale)
+    most_gwh = hidden_gwh + _FIT_SLACK * scale
+    limit = builder.nlp.constrain("surplus", untaken_gwh, (builder.intervals,), scale, upper=most_gwh)
 
     without_minima_mwh = [
         sum(part.convolution.energy_mwh(sinks).sum() for part in each.parts) for each in plants.convolutions
     ]
     hidden_renewable_gwh = raised_gwh - np.array(without_minima_mwh) / 1e3
     renewable_share = hidden_renewable_gwh / np.maximum(hidden_gwh, _LEAST_SURPLUS * scale)
-    return times(np.clip(1 - renewable_share, 0, 1), untaken_gwh)
+    return limit, times(np.clip(1 - renewable_share, 0, 1), untaken_gwh)
 
 
 def _own_gwh(system: System, given_gwh: ca.MX, used_gwh: ca.MX, unsold_minima_gwh: ca.MX) -> ca.MX:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import casadi as ca
@@ -88,7 +89,7 @@ class Limit:
     def names(self) -> list[str]:
         return list(self.block.axes[-2 if self.is_by_interval else 0])
 
-    @property
+    @cached_property
     def figures(self) -> Floats:
         """The values by name and period. A limit that has no periods has one column, as in all the arrays below."""
         return self._spread(self.values)

@@ -48,6 +48,11 @@ class Variables(Block):
 
     symbol: ca.MX  # a matrix with a column for each label of the last axis
 
+    @property
+    def columns(self) -> Indices:
+        """The position of each element among all the programme's variables, in the shape of the block."""
+        return np.arange(self.span.start, self.span.stop).reshape(self.scale.shape)
+
 
 @dataclass(frozen=True, eq=False)
 class Parameters(Variables):

@@ -92,9 +92,9 @@ class Linearisation:
         slopes = []
         argument_counts = []  # of each term
         for terms, own_arguments in zip(self._families, np.split(arguments, family_ends[:-1]), strict=True):
-            value, gradient = terms.value_and_gradient(own_arguments.reshape(terms.count, -1).T, terms.constants)
-            values.append(value.full().ravel())
-            slopes.append(gradient.full().T.ravel())
+            value, slope = terms.values_and_slopes(own_arguments)
+            values.append(value)
+            slopes.append(slope)
             argument_counts += [len(own_arguments) // terms.count] * terms.count
         row_starts = np.cumsum([0, *argument_counts])
         by_argument = sp.csr_matrix((np.concatenate(slopes), np.arange(len(arguments)), row_starts))

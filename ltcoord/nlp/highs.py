@@ -1,12 +1,12 @@
 """A programme linearised at a point, solved by HiGHS's simplex method from the last basis."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Flags, Floats
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.errors import SolverError
 from ltcoord.log import note
 from ltcoord.nlp.blocks import NewBounds, Variables, narrowed, scaled_bounds
@@ -39,7 +39,8 @@ class LinearInfeasibility(SolverError):
 class LinearProgramme:
     """A programme with each nonlinear term replaced by its tangent. Call `linearise` first, and then `solve`.
 
-    Constraints that are added to the `Nlp` later join at the next solve.
+    Constraints that are added to the `Nlp` later join at the next solve. HiGHS is given a variable only once some solve
+    has left it free, and a row once it has had a bound, so a solve that holds most variables is a small one.
     """
 
     def __init__(self, nlp: Nlp) -> None:
@@ -48,23 +49,26 @@ class LinearProgramme:
         self.restrictions: NewBounds = {}  # these narrow whatever bounds a solve has
         self.always_held: Mapping[Variables, Flags] = {}  # every solve holds these at the point of linearisation
         self._highs = _new_highs()
-        self._loaded_blocks = 0  # how many of the programme's blocks of constraints HiGHS has been given
+        self._loaded_columns = np.zeros(0, np.intp)  # the variables that HiGHS has, in its order
+        self._loaded_rows = np.zeros(0, np.intp)
 
     def linearise(self, values: Mapping[str, Floats], with_tie_breaks: bool = True) -> None:
-        """Replace each nonlinear term by its tangent at these values. The last basis is kept if it still fits."""
+        """Replace each nonlinear term by its tangent at these values. The last basis is kept."""
         nlp = self.nlp
-        last_basis = self._highs.getBasis()
-        blocks_in_last_basis = self._loaded_blocks
         self._x = nlp.point(values)
         self._linearisation = Linearisation(nlp.terms, self._x)
+        self._rows = self._linearisation.tangent(nlp.rows())
+        self._linearised_blocks = len(nlp.constraints)
+
+        last_basis = self._highs.getBasis()
+        columns = self._loaded_columns
+        rows = self._loaded_rows
         self._highs = _new_highs()
-        self._highs.addVars(nlp.variable_count, *scaled_bounds(nlp.variables))
+        self._loaded_columns = self._loaded_rows = np.zeros(0, np.intp)
         self._objective = nlp.objective(with_tie_breaks)
         self._set_cost(self._linearisation)
-        self._rows = nlp.stack([])  # the tangents that HiGHS holds
-        self._loaded_blocks = 0
-        self._add_new_rows()
-        if last_basis.valid and blocks_in_last_basis == self._loaded_blocks:
+        self._load(columns, rows)
+        if last_basis.valid:
             self._highs.setBasis(last_basis)
 
     def linearise_cost(self, variables: Variables, values: Floats) -> None:
@@ -86,9 +90,31 @@ class LinearProgramme:
             is_constant_row = abs(self._rows.of_variables) @ (lower < upper) == 0
             row_lower[is_constant_row] = -np.inf
             row_upper[is_constant_row] = np.inf
-        self._highs.changeColsBounds(len(lower), np.arange(len(lower)), lower, upper)
-        self._highs.changeRowsBounds(len(row_lower), np.arange(len(row_lower)), row_lower, row_upper)
-        return self._optimum()
+
+        lacks_column = lower != upper
+        lacks_column[self._loaded_columns] = False
+        lacks_row = np.isfinite(row_lower) | np.isfinite(row_upper)
+        lacks_row[self._loaded_rows] = False
+        self._load(np.flatnonzero(lacks_column), np.flatnonzero(lacks_row))
+
+        columns = self._loaded_columns
+        rows = self._loaded_rows
+        fixed_x = lower.copy()
+        fixed_x[columns] = 0
+        fixed_part = (self._rows.of_variables @ fixed_x)[rows]
+        self._highs.changeColsBounds(len(columns), np.arange(len(columns)), lower[columns], upper[columns])
+        self._highs.changeRowsBounds(
+            len(rows), np.arange(len(rows)), row_lower[rows] - fixed_part, row_upper[rows] - fixed_part
+        )
+        return self._optimum(fixed_x)
+
+    def bounds_in_force(self, new_bounds: NewBounds, values: Mapping[str, Floats]) -> NewBounds:
+        """The bounds of a solve that is given these, where the point of linearisation has these values."""
+        bounds = dict(narrowed({**self.standing_bounds, **new_bounds}, self.restrictions))
+        for block, is_held in self.always_held.items():
+            lower, upper = bounds.get(block, (block.lower, block.upper))
+            bounds[block] = np.where(is_held, values[block.name], lower), np.where(is_held, values[block.name], upper)
+        return bounds
 
     @property
     def point(self) -> Solution:
@@ -108,7 +134,7 @@ class LinearProgramme:
 
     def _bounds(self, new_bounds: NewBounds) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         """The scaled bounds on x and those on matrix·x, once any new constraints have joined."""
-        self._add_new_rows()
+        self._linearise_new_rows()
         new_bounds = narrowed({**self.standing_bounds, **new_bounds}, self.restrictions)
         row_lower, row_upper = scaled_bounds(self.nlp.constraints, new_bounds)
         return scaled_bounds(self.nlp.variables, new_bounds), (
@@ -125,7 +151,7 @@ class LinearProgramme:
             is_held[variables.span] = True
         return is_held
 
-    def _optimum(self) -> Solution:
+    def _optimum(self, fixed_x: Floats) -> Solution:
         """Run HiGHS from the last basis, and then from nothing with each of the restarts, until there is an optimum."""
         highs = self._highs
         highs.run()
@@ -133,8 +159,7 @@ class LinearProgramme:
         for next_restart in (*_RESTARTS, None):
             status = highs.getModelStatus()
             if status == _Status.kOptimal:
-                found = highs.getSolution()
-                return Solution(self.nlp, np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+                return self._solution(fixed_x)
             if status == _Status.kInfeasible:
                 proofs.append(self._proof_of_infeasibility())
             if len(proofs) == _INFEASIBLE_RUNS or next_restart is None:
@@ -147,11 +172,27 @@ class LinearProgramme:
             raise LinearInfeasibility(first_proof)
         raise SolverError(f"HiGHS found no optimum. Its last word: {highs.modelStatusToString(status)}")
 
+    def _solution(self, fixed_x: Floats) -> Solution:
+        """HiGHS's optimum, with the variables that it was not given. Their multipliers are their reduced costs."""
+        found = self._highs.getSolution()
+        x = fixed_x.copy()
+        x[self._loaded_columns] = found.col_value
+        of_rows = self._by_row(found.row_dual)
+        of_variables = self._cost - of_rows @ self._rows.of_variables
+        of_variables[self._loaded_columns] = found.col_dual
+        return Solution(self.nlp, x, of_variables, of_rows)
+
+    def _by_row(self, by_loaded_row: Sequence[float]) -> Floats:
+        by_row = np.zeros(len(self._rows.constant))
+        by_row[self._loaded_rows] = by_loaded_row
+        return by_row
+
     def _set_cost(self, linearisation: Linearisation) -> None:
         """Give HiGHS the objective's tangent at the point of this linearisation."""
         self._cost_row = linearisation.tangent(self._objective)
-        cost = self._cost_row.of_variables.toarray().ravel()
-        self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        self._cost = self._cost_row.of_variables.toarray().ravel()
+        columns = self._loaded_columns
+        self._highs.changeColsCost(len(columns), np.arange(len(columns)), self._cost[columns])
 
     def _restart(self, options: Mapping[str, str]) -> None:
         """Run HiGHS once from no basis with these options, which then return to their defaults."""
@@ -167,18 +208,35 @@ class LinearProgramme:
         _, has_ray, ray = self._highs.getDualRay()
         if not has_ray:
             return None
-        ray = np.asarray(ray) / np.abs(ray).max()
-        return Solution(self.nlp, np.zeros(self.nlp.variable_count), -self._rows.of_variables.T @ ray, ray)
+        of_rows = self._by_row(ray) / np.abs(ray).max()
+        return Solution(self.nlp, np.zeros(self.nlp.variable_count), -(of_rows @ self._rows.of_variables), of_rows)
 
-    def _add_new_rows(self) -> None:
-        """Give HiGHS the tangents of the constraints that it lacks. Their bounds are set at each solve."""
-        if self._loaded_blocks == len(self.nlp.constraints):
-            return
-        rows = self._linearisation.tangent(self.nlp.rows(self._loaded_blocks))
-        infinite = np.full(len(rows.constant), np.inf)
-        add_rows(self._highs, rows.of_variables, -infinite, infinite)
-        self._rows = self.nlp.stack([self._rows, rows]) if self._loaded_blocks else rows
-        self._loaded_blocks = len(self.nlp.constraints)
+    def _linearise_new_rows(self) -> None:
+        if self._linearised_blocks < len(self.nlp.constraints):
+            new_rows = self._linearisation.tangent(self.nlp.rows(self._linearised_blocks))
+            self._rows = self.nlp.stack([self._rows, new_rows])
+            self._linearised_blocks = len(self.nlp.constraints)
+
+    def _load(self, columns: Indices, rows: Indices) -> None:
+        """Give HiGHS more variables and rows. Their bounds are set at each solve."""
+        if columns.size:
+            entries = self._rows.of_variables[self._loaded_rows][:, columns].tocsc()
+            zeros = np.zeros(len(columns))
+            self._highs.addCols(
+                len(columns),
+                self._cost[columns],
+                zeros,
+                zeros,
+                entries.nnz,
+                entries.indptr[:-1],
+                entries.indices,
+                entries.data,
+            )
+            self._loaded_columns = np.append(self._loaded_columns, columns)
+        if rows.size:
+            infinite = np.full(len(rows), np.inf)
+            add_rows(self._highs, self._rows.of_variables[rows][:, self._loaded_columns], -infinite, infinite)
+            self._loaded_rows = np.append(self._loaded_rows, rows)
 
 
 def add_rows(highs: highspy.Highs, matrix: sp.csr_matrix, lower: Floats, upper: Floats) -> None:

@@ -2,8 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
-from functools import partial
+from contextlib import redirect_stdout, suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +10,11 @@ from numpy.typing import ArrayLike
 from ltcoord.arrays import Floats
 from ltcoord.errors import InputError, SolverError
 from ltcoord.log import note
-from ltcoord.nlp.bindings import IpoptRun, Multipliers, Options, Stop, run_ipopt
+from ltcoord.nlp.bindings import IpoptRun, Options, run_ipopt
 from ltcoord.nlp.blocks import NewBounds, Variables
 from ltcoord.nlp.problem import Nlp
 from ltcoord.nlp.solution import Solution
 from ltcoord.nlp.standard import StandardForm
-from ltcoord.runner import Process, Unfinished, cores
 
 _OPTIONS: Options = {
     "print_level": 0,
@@ -33,7 +31,7 @@ _OPTIONS: Options = {
     "max_iter": 500,
     "mumps_mem_percent": 50,  # the default, 1,000, is paid for at every factorisation
 }
-_LARGE_MULTIPLIER = 10  # scaled: a start's multipliers are cut to this, or to the largest cost coefficient if more
+_LARGE_MULTIPLIER = 1e3  # scaled: a start's multipliers are cut to this, or to the largest cost coefficient if more
 # Strategies: sets of options, tried in turn until one gives an optimum.
 # The first trusts the starting point; the others leave it further and further behind.
 FROM_A_VERTEX: tuple[Options, ...] = (
@@ -116,8 +114,7 @@ class Ipopt:
     def __init__(self, binding: str, options: Mapping[str, float | int | str] | None = None, verbose: bool = False):
         self.binding = binding
         self.iterations = 0
-        # Asked at each iterate whether to end the solve. It is given None while the solve is in another process.
-        self.stop: Callable[[Solution | None], bool] | None = None
+        self.stop: Callable[[Solution], bool] | None = None  # asked at each iterate whether to end the solve
         self._options: Options = {"print_level": 5} if verbose else {}
         self._options |= checked_options(options or {}, binding)
 
@@ -125,34 +122,15 @@ class Ipopt:
         """A local optimum. Raises SolverError if no strategy finds one, and Stopped if `stop` ends the solve."""
         stop = self.stop
         stop_at_point = (lambda x: stop(Solution.at(task.nlp, x))) if stop else None
-        return self._solution(task, _try_strategies(*self._arguments(task), stop_at_point))
-
-    @contextmanager
-    def solving_aside(self, task: Task) -> Iterator[Callable[[], Solution]]:
-        """Begin a solve on another core, if there is one and no log is shown. Yields the call that waits for it."""
-        if cores() == 1 or self._options.get("print_level"):
-            yield partial(self.solve, task)
-            return
-
-        def should_stop() -> bool:
-            return bool(self.stop and self.stop(None))
-
-        def answer() -> Solution:
-            try:
-                return self._solution(task, process.result(stop=should_stop))
-            except Unfinished as unfinished:
-                if unfinished.ending == "stopped":
-                    raise Stopped from None
-                note(f"The solve on a second core ended early ({unfinished.ending}), so it is repeated on this one.")
-                return self.solve(task)
-
-        with Process(_try_strategies, *self._arguments(task)) as process:
-            yield answer
-
-    def _arguments(self, task: Task) -> tuple[str, StandardForm, list[Options], Multipliers]:
-        """The arguments of `_try_strategies`, all of which can be sent to another process."""
-        strategies = [_OPTIONS | strategy | self._options for strategy in task.strategies]
-        return self.binding, task.form, strategies, task.multipliers
+        runs = []
+        for strategy in task.strategies:
+            run = run_ipopt(
+                self.binding, task.form, _OPTIONS | strategy | self._options, task.multipliers, stop_at_point
+            )
+            runs.append(run)
+            if run.solved or run.was_stopped:
+                break
+        return self._solution(task, runs)
 
     def _solution(self, task: Task, runs: list[IpoptRun]) -> Solution:
         """Log and count these runs, and return the last one's optimum or raise the reason why it has none."""
@@ -170,19 +148,6 @@ class Ipopt:
         constraint_multipliers = np.zeros(task.nlp.constraint_count)
         constraint_multipliers[task.form.rows] = -of_kept_rows
         return Solution(task.nlp, run.x, -of_variables, constraint_multipliers)
-
-
-def _try_strategies(
-    binding: str, form: StandardForm, strategies: list[Options], multipliers: Multipliers, stop: Stop | None = None
-) -> list[IpoptRun]:
-    """Run IPOPT with each set of options in turn, until a run finds an optimum or is stopped. Returns every run."""
-    runs = []
-    for options in strategies:
-        run = run_ipopt(binding, form, options, multipliers, stop)
-        runs.append(run)
-        if run.solved or run.was_stopped:
-            break
-    return runs
 
 
 def checked_options(options: Mapping[str, float | int | str], binding: str) -> Options:

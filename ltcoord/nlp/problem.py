@@ -4,6 +4,7 @@ Keeping the terms apart means that CasADi differentiates one scalar function for
 the model is. Callers work in their own units; the solvers see everything divided by its scale.
 """
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -71,6 +72,14 @@ class Nlp:
     def decision_count(self) -> int:
         """The number of variables that are not parameters."""
         return sum(block.scale.size for block in self.decisions)
+
+    def branch(self) -> "Nlp":
+        """A programme with the same blocks and parameters. What is added to either later is unknown to the other."""
+        other = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, list | dict):
+                setattr(other, name, value.copy())
+        return other
 
     @contextmanager
     def scenario(self, name: str, weight: float) -> Iterator[None]:

@@ -53,6 +53,20 @@ class Terms:
         arguments = matrix @ x[: matrix.shape[1]] + self.arguments.constant
         return self.value(arguments.reshape(self.count, -1).T, self.constants).full().ravel()
 
+    def values_and_slopes(self, arguments: Floats) -> tuple[Floats, Floats]:
+        """The function's value at each point, and its slope for each argument, in the order of `self.arguments`."""
+        values = np.empty(self.count)
+        slopes = np.empty(len(arguments))
+        constants = np.ascontiguousarray(self.constants.T, float)
+        # Buffers spare CasADi's slow conversions to and from NumPy.
+        buffer, evaluate = self.value_and_gradient.buffer()
+        buffer.set_arg(0, arguments.data)
+        buffer.set_arg(1, constants.data)
+        buffer.set_res(0, values.data)
+        buffer.set_res(1, slopes.data)
+        evaluate()
+        return values, slopes
+
     @cached_property
     def value(self) -> ca.Function:
         """The function (arguments, constants) -> values."""

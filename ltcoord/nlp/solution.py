@@ -16,7 +16,7 @@ from ltcoord.nlp.problem import Nlp
 _ACTIVE_SLACK_RATIO = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Solution:
     """A point of a programme, with its multipliers. The fields are scaled; the methods answer in the caller's units.
 
@@ -72,17 +72,6 @@ class Solution:
     def cost(self) -> float:
         """The objective without its tie-breaks."""
         return float(self._linearisation.value(self.nlp.objective(with_tie_breaks=False))[0] * self.nlp.cost_scale)
-
-    def cost_at_own_bounds(self, new_bounds: NewBounds) -> float:
-        """For an optimum found under these new bounds: the cost, to first order, under the blocks' own bounds."""
-        cost = self.cost
-        for block, (lower, upper) in new_bounds.items():
-            slope = self.multipliers(block)
-            new_bound = np.where(slope > 0, lower, upper)
-            own_bound = np.where(slope > 0, block.lower, block.upper)
-            is_finite = np.isfinite(own_bound)
-            cost -= float(slope[is_finite] @ (new_bound[is_finite] - own_bound[is_finite]))
-        return cost
 
     @property
     def values(self) -> dict[str, Floats]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.nlp.blocks import NewBounds, Variables, scaled_bounds
-from ltcoord.nlp.derivatives import Derivatives, derivatives
+from ltcoord.nlp.derivatives import Derivatives, Linearisation, derivatives
 from ltcoord.nlp.problem import Nlp
 from ltcoord.nlp.rows import Affine, Terms, family_of_each_term, stack
 
@@ -91,9 +91,19 @@ class StandardForm:
             rows=self.rows[rows],
         )
 
+    def reduced_costs(self, x: Floats, row_multipliers: Floats) -> Floats:
+        """The slope of the Lagrangian with respect to each variable, where the multipliers are as in a `Solution`."""
+        linearisation = Linearisation(self.terms, x)
+        gradient = linearisation.tangent(self.objective).of_variables.toarray().ravel()
+        return gradient - row_multipliers @ linearisation.tangent(self.constraints).of_variables
+
     def __getstate__(self) -> dict[str, object]:
         """The fields to pickle. The cached functions are left out, as they are quicker to make again than to send."""
         return {name: value for name, value in vars(self).items() if name not in ("functions", "callbacks")}
+
+    def differentiate(self) -> Derivatives:
+        """Make `functions` now, and not at their first use."""
+        return self.functions
 
     @cached_property
     def functions(self) -> Derivatives:

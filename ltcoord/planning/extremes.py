@@ -11,7 +11,7 @@ from ltcoord.arrays import Floats
 from ltcoord.nlp import LinearInfeasibility, Solution
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.result_schema import typed
-from ltcoord.solve.linear import LinearEngine, exact_model
+from ltcoord.solve.linear import LinearEngine
 from ltcoord.solve.tolerances import cost_basis
 from ltcoord.system import System
 from ltcoord.text import amount, decimals, figure
@@ -48,12 +48,12 @@ class _Costed(NamedTuple):
     caveat: str
 
 
-def extremes(linear: LinearEngine, audit: Solution, is_large: bool, currency: str) -> Extremes:
+def extremes(linear: LinearEngine, audit: Solution, currency: str) -> Extremes:
     """Cost each wetness's trajectory, with its own dispatch and its own uncommitted purchases."""
     if not _trajectories_differ(linear, audit):
         return Extremes.unknown()
     weights = linear.system.wetness_weights
-    costed = list(_cost_each_wetness(linear, audit, is_large))
+    costed = list(_cost_each_wetness(linear, audit))
     rows = []
     fuels = []
     warnings = []
@@ -84,18 +84,16 @@ def _trajectories_differ(linear: LinearEngine, audit: Solution) -> bool:
     return bool(spread >= _SAME_TRAJECTORY)
 
 
-def _cost_each_wetness(linear: LinearEngine, audit: Solution, is_large: bool) -> Iterator[_Costed]:
+def _cost_each_wetness(linear: LinearEngine, audit: Solution) -> Iterator[_Costed]:
     """From the driest upward, so that each solve starts near the last. One that only spills more needs no solve."""
-    # A large case's own cuts are for expected hydro, and would only slow the simplex method.
-    engine = LinearEngine(exact_model(linear.pool, cuts=linear.pool.first_cuts)) if is_large else linear
     costed = None
     for wetness in range(len(linear.system.wetness_weights)):
         if costed is None or not _only_spills_more(linear, audit, wetness):
             values = audit.values | linear.model.water.all_as_at(wetness, audit)
-            solution, caveat = _dispatch(engine, values, is_large)
+            solution, caveat = _dispatch(linear, values)
             costed = _Costed({}, pd.DataFrame(), caveat)
             if solution:
-                accounts = Accounts(engine.model, solution)
+                accounts = Accounts(linear.model, solution)
                 costed = _Costed(accounts.headline(), accounts.by_fuel(), caveat)
         yield costed
 
@@ -112,9 +110,9 @@ def _only_spills_more(linear: LinearEngine, audit: Solution, wetness: int) -> bo
     return True
 
 
-def _dispatch(engine: LinearEngine, values: Mapping[str, Floats], is_large: bool) -> tuple[Solution | None, str]:
+def _dispatch(engine: LinearEngine, values: Mapping[str, Floats]) -> tuple[Solution | None, str]:
     """The cheapest dispatch with the rivers and the commitments as in these values, or None; and a caveat, if any."""
-    audit = engine.rough_audit if is_large else engine.audit
+    audit = engine.rough_audit if engine.is_large else engine.audit
     commitments = engine.model.commitments_as_in(values)
     with suppress(LinearInfeasibility):
         return audit(values, commitments), ""

@@ -103,7 +103,7 @@ def _planned(
     edges = Extremes.unknown()
     if prices and system.reservoirs.inflows_are_uncertain:
         with stages("extremes", "Costing each wetness"):
-            edges = extremes(linear, answer.audit, driver.is_large, case.currency)
+            edges = extremes(linear, answer.audit, case.currency)
 
     cost = float(tables["costs"].cost.sum())
     penalty = float(tables["penalties"].weight @ tables["penalties"].penalty)
@@ -126,7 +126,7 @@ def _planned(
         warnings=[*warnings, *edges.warnings],
         log=log,
         versions=versions(ipopt.binding),
-        _restart=driver.restart(answer),
+        _restart=driver.restart(),
         emergency=emergency,
         extremes=edges.extremes,
         extreme_fuels=edges.extreme_fuels,

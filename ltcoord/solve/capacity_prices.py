@@ -33,6 +33,14 @@ class CapacityPrices:
         self._steps_per_mwh = self._price_steps_per_mwh()
         self._firing_mwh = 1e3 * solution[model.fuel.firing_gwh]
 
+    def of_load(self) -> Floats:
+        """By interval: the cost of one more MW of load in every hour.
+
+        Σ over the prefixes of the price step × the hours in which the prefix has no MW to spare
+        """
+        by_interval = zip(self._steps_per_mwh, self._convolutions, self._merit_orders, strict=True)
+        return np.array([steps @ convolution.hours_without_spare(order) for steps, convolution, order in by_interval])
+
     def of_machines(self) -> Floats:
         """By turbine or pump, and interval: the saving from one more MW of its plant, unless that runs flat."""
         river = self._system.river_plants

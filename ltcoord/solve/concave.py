@@ -10,10 +10,12 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats
+from ltcoord.formulation import Model
 from ltcoord.formulation.trades import Trading
-from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution
+from ltcoord.nlp import LinearInfeasibility, LinearProgramme, Solution, Variables
 from ltcoord.nlp.blocks import NewBounds
 
 _MOST_BOXES = 400  # each takes a solve
@@ -67,6 +69,17 @@ def search(
     best = solve({})
     possible_saving = max(best.cost - boxes[0].least_cost, 0) if boxes else 0.0
     return best, possible_saving
+
+
+def tangent_anchors(model: Model[object]) -> dict[Variables, ArrayLike]:
+    """The anchor that turns each concave cost into its tangent at a solve's start.
+
+    A model with several scenarios gets none. Its audits make no search, so its solves may follow the curves.
+    """
+    if len(model.operations) > 1:
+        return {}
+    total = model.trades.total_gwh
+    return {total: -model.trades.curvature_per_gwh2 * total.scale**2 / model.nlp.cost_scale}
 
 
 def _split(box: _Box, solution: Solution, trades: Trading, serial_numbers: Iterator[int]) -> list[_Box]:

@@ -1,11 +1,13 @@
 """The one loop of cuts: solve a linear programme, add the cuts that its solution violates, and solve again."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Protocol
 
 from ltcoord.arrays import Floats
 from ltcoord.formulation import Model
 from ltcoord.formulation.coverage import Exact
+from ltcoord.formulation.coverage.cuts import slacks_gwh
 from ltcoord.nlp import Solution
 from ltcoord.solve.tolerances import NO_GAIN, ROUGH_AUDIT, cost_basis
 
@@ -78,6 +80,6 @@ class Roughly:
         output = self._model.dispatch.output(solution)
         cuts = exact.pool.find_along_prices(solution.multipliers(self._model.dispatch.supply), output)
         if len(self._costs) > 1:
-            cuts = [cut for cut in exact.pool.find_violated(output) + cuts if cut.slack_gwh(output) < 0]
+            cuts = exact.pool.find_violated(output) + list(compress(cuts, slacks_gwh(cuts, output) < 0))
         exact.extend(cuts)
         return True

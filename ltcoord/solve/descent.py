@@ -1,23 +1,24 @@
-"""A local optimum by the linear engine alone: at fixed heads first, then on their tangents in shrinking steps."""
+"""A local optimum of the `exact` model, in which water passes no crest from below."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import numpy as np
 
-from ltcoord.arrays import Floats, by_row
+from ltcoord.arrays import Floats
 from ltcoord.errors import InfeasibleError, SolverError
 from ltcoord.formulation.crests import Regime
 from ltcoord.log import note
-from ltcoord.nlp import LinearInfeasibility, NewBounds, Solution
+from ltcoord.nlp import LinearInfeasibility, Solution
 from ltcoord.nlp.disjunctions import cheapest_choice
 from ltcoord.solve.elastic_plan import ElasticPlan
+from ltcoord.solve.interior import InteriorRoute
 from ltcoord.solve.linear import LinearEngine
-from ltcoord.solve.tolerances import CREST_GAP, TANGENTS_SETTLED, VERTEX_NOISE
+from ltcoord.solve.restart import Restart
+from ltcoord.solve.route import Route
+from ltcoord.solve.simplex import SimplexRoute
+from ltcoord.solve.tolerances import CREST_GAP, TANGENTS_SETTLED
 
-_MOST_PASSES = 14
-_FIRST_REACH = 0.5  # of a volume's range: how far the first pass may move it
-_SHRINK = 0.6  # of that reach, from one pass to the next
 _MOST_REGIMES = 4  # that branch and bound may propose
 _MOST_NODES = 300  # in each of its searches
 
@@ -31,104 +32,39 @@ class CrestInfeasibility(LinearInfeasibility):
 
 
 class Descent:
-    """Finds audited plans near a local optimum, in which water passes no crest from below."""
+    """Finds audited plans near a local optimum, by the route that is quicker at the model's size."""
 
-    def __init__(self, linear: LinearEngine, settled: float = TANGENTS_SETTLED) -> None:
-        """A pass that changes the cost by less than the share `settled` is the last."""
+    def __init__(
+        self,
+        linear: LinearEngine,
+        settled: float = TANGENTS_SETTLED,
+        *,
+        is_final: bool = True,
+        watch: Callable[[Solution], None] | None = None,
+    ) -> None:
+        """`settled` is for the simplex route; `is_final` and `watch` are for the interior one."""
         self._linear = linear
         self._model = linear.model
         self._programme = linear.programme
-        self._settled = settled
+        self.simplex = SimplexRoute(linear, settled)
+        self.route: Route = InteriorRoute(linear, self.simplex, watch, is_final) if linear.is_large else self.simplex
         self.crest_gap = 0.0  # by so much the last search among the crests' regimes may have missed the cheapest
 
-    def from_fixed_heads(self) -> Solution:
-        """A plan from nothing. Raises InfeasibleError, which names the limits in conflict, if there is none."""
+    def from_fixed_heads(self, earlier: Restart | None = None) -> Solution:
+        """A plan from nothing, or with an earlier plan's last point as a hint.
+
+        Raises InfeasibleError, which names the limits in conflict, if there is none.
+        """
         self._programme.restrictions = {}
         try:
-            return self._keeping_crests(self._descend(self._at_fixed_heads()))
+            return self._keeping_crests(self.route.from_nothing(earlier))
         except CrestInfeasibility as error:
             raise self._conflict_at_crests(error.relaxed) from None
 
     def from_values(self, values: Mapping[str, Floats]) -> Solution:
         """A plan after a change of data, beginning on the tangents at an earlier one. Raises LinearInfeasibility."""
         self._programme.restrictions = {}
-        return self._keeping_crests(self._descend_from(values))
-
-    def conflict_at_real_heads(self) -> InfeasibleError | None:
-        """After a solver's failure: the limits that still conflict at the heads that suit them best, if any do."""
-        self._programme.restrictions = {}
-        values = {"live_hm3": by_row(self._model.system.reservoirs.initial_live_hm3)}
-        for done in range(_MOST_PASSES // 2):
-            self._programme.linearise(values)
-            elastic = ElasticPlan(self._linear, self._within_reach(values, done) if done > 1 else {})
-            values = elastic.nearest_solution().values
-        self._programme.linearise(values)
-        caveat = "This conflict depends on the heads, so it was found by a local search and is not proved."
-        return ElasticPlan(self._linear, {}).diagnose(caveat)
-
-    def _at_fixed_heads(self) -> Solution:
-        """Solve at the initial heads. A proof of infeasibility needs the heads that favour the limits most.
-
-        Generators' limits are easiest to keep with empty lakes, and a market share with full ones.
-        """
-        system = self._model.system
-        storage_hm3 = system.reservoirs.active_storage_hm3
-        generator = self._model.hydro.generator_limit.block
-        when_empty_mw = np.where(by_row(system.machines.head_is_least_when_empty), generator.upper, np.inf)
-        market_share = self._model.dispatch.market_share
-        attempts = {
-            "initial": (system.reservoirs.initial_live_hm3, generator.upper),
-            "lowest": (np.zeros_like(storage_hm3), when_empty_mw),
-            "highest": (storage_hm3, np.full_like(when_empty_mw, np.inf)),
-        }
-        for heads, (live_hm3, most_mw) in attempts.items():
-            self._programme.linearise({"live_hm3": by_row(live_hm3)})
-            bounds: NewBounds = {generator: (generator.lower, most_mw)}
-            try:
-                return self._linear.cheapest(bounds)
-            except LinearInfeasibility as error:
-                note(f"No plan keeps the limits at the {heads} heads.")
-                needs_energy = error.proof and market_share and market_share.savings(error.proof).any()
-            if not system.machines.heads_vary or (heads == "lowest" and not needs_energy):
-                break
-        conflict = ElasticPlan(self._linear, bounds).diagnose()
-        raise conflict or SolverError("HiGHS found no first plan, though no limit stands in the way.")
-
-    def _descend_from(self, values: Mapping[str, Floats]) -> Solution:
-        self._programme.linearise(values)
-        return self._descend(self._linear.cheapest())
-
-    def _descend(self, solution: Solution) -> Solution:
-        """Move to the tangents at each solution in turn, until the cost settles and its audit agrees."""
-        linear = self._linear
-        if not self._model.system.machines.heads_vary:
-            return solution
-        try:
-            for done in range(_MOST_PASSES):
-                before = solution
-                self._programme.linearise(before.values)
-                solution = linear.solve(self._within_reach(before.values, done))
-                # Two passes can agree by chance, both on tangents that promise too much. The audit tells.
-                small = linear.share_of_cost(self._settled, solution.cost)
-                if abs(before.cost - solution.cost) < small:
-                    audit = linear.audit(solution.values)
-                    if audit.cost - solution.cost < small:
-                        return audit
-            note(f"The heads' tangents had not settled after {_MOST_PASSES} passes, so the last pass stands.")
-        except LinearInfeasibility:
-            note("A pass on the heads' tangents had no solution, so the one before it stands.")
-        try:
-            return linear.audit(solution.values)
-        except LinearInfeasibility:
-            note("The last pass fails its audit, so it serves only as a starting point.")
-            return solution
-
-    def _within_reach(self, values: Mapping[str, Floats], passes_done: int) -> NewBounds:
-        """Bounds that keep each volume near these values, where its tangents can be trusted."""
-        live = self._model.water.live_hm3
-        volume_hm3 = values[live.name]
-        step_hm3 = _FIRST_REACH * _SHRINK**passes_done * np.minimum(live.upper, 2 * live.scale)
-        return {live: (np.maximum(volume_hm3 - step_hm3, 0), np.minimum(volume_hm3 + step_hm3, live.upper))}
+        return self._keeping_crests(self.route.from_values(values))
 
     def _keeping_crests(self, relaxed: Solution) -> Solution:
         """The cheapest plan that can be found in which no water passes a crest from below.
@@ -137,13 +73,13 @@ class Descent:
         """
         crests = self._model.crests
         self.crest_gap = 0.0
-        if not crests.lakes_passed_from_below(relaxed, VERTEX_NOISE):
+        if not crests.lakes_passed_from_below(relaxed, self.route.noise):
             return relaxed
         note("Water passes a crest from a lower lake, so it is held back until the lake is at the crest.")
-        best = self._under(crests.routed_regime(relaxed, VERTEX_NOISE), relaxed)
+        best = self._under(crests.routed_regime(relaxed, self.route.noise), relaxed)
         gap = best.cost - relaxed.cost if best else np.inf
         for _ in range(_MOST_REGIMES):
-            if gap <= self._linear.share_of_cost(CREST_GAP, relaxed.cost):
+            if gap <= self._linear.share_of_cost(CREST_GAP, relaxed.cost) or not self.route.can_branch:
                 break
             self._programme.restrictions = {}
             self._programme.linearise((best or relaxed).values, with_tie_breaks=False)
@@ -168,19 +104,19 @@ class Descent:
         """The plan under a regime of the crests, or None if the limits cannot be kept under it."""
         self._programme.restrictions = self._model.crests.bounds(regime)
         with suppress(LinearInfeasibility):
-            return self._descend_from(near.values)
+            return self.route.from_values(near.values)
         return None
 
     def _conflict_at_crests(self, relaxed: Solution) -> InfeasibleError:
         """Name the limits that conflict once the lakes hold back what this solution lets over their crests."""
         crests = self._model.crests
-        names = ", ".join(f'"{name}"' for name in crests.lakes_passed_from_below(relaxed, VERTEX_NOISE))
+        names = ", ".join(f'"{name}"' for name in crests.lakes_passed_from_below(relaxed, self.route.noise))
         reason = (
             f"The limits could be kept if water left {names} from below the crest. A reservoir with no spill "
             "overflows only when it is full. If it has a gate, add a spill; or lower the spill's crest_hm3."
         )
         flow = self._model.water.flow_m3s
-        self._programme.restrictions = {flow: crests.bounds(crests.routed_regime(relaxed, VERTEX_NOISE))[flow]}
+        self._programme.restrictions = {flow: crests.bounds(crests.routed_regime(relaxed, self.route.noise))[flow]}
         self._programme.linearise(relaxed.values)
         return ElasticPlan(self._linear, {}).diagnose(reason) or InfeasibleError(
             f"No feasible plan was found. {reason}"

@@ -1,249 +1,214 @@
-"""The `exact` model of a large case, by IPOPT. Its time grows in step with the size, unlike the simplex method's."""
+"""The `exact` model by interior-point steps on its sparse form, with the heads as they are."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from numpy.typing import ArrayLike
-
 from ltcoord.arrays import Floats, by_row
 from ltcoord.formulation import Model
-from ltcoord.formulation.coverage import Bezier, Coverage
-from ltcoord.formulation.crests import Regime
-from ltcoord.nlp import Ipopt, NewBounds, Solution, Task, Variables, narrowed
+from ltcoord.formulation.coverage import Bezier, Exact
+from ltcoord.log import note
+from ltcoord.nlp import LinearInfeasibility, NewBounds, Solution, Task
 from ltcoord.nlp.bindings import Options
+from ltcoord.nlp.central_path import CentralPath, LostPath
 from ltcoord.nlp.ipopt import ending_at_barrier, warm_start_at_barrier
-from ltcoord.solve.linear import LinearEngine, exact_model
-from ltcoord.solve.method import Answer, Method
+from ltcoord.solve.concave import tangent_anchors
+from ltcoord.solve.interior_prices import solving_for_prices
+from ltcoord.solve.linear import LinearEngine
+from ltcoord.solve.perturbations import Readings
 from ltcoord.solve.restart import Restart
-from ltcoord.solve.tolerances import FAIR_BARRIER, FINE_BARRIER, NEAR_CUT_IN_LARGE_CASE, ROUGH_BARRIER, cost_basis
+from ltcoord.solve.route import Route
+from ltcoord.solve.simplex import SimplexRoute
+from ltcoord.solve.sparse_model import SparseModel, barrier_to_reach
+from ltcoord.solve.tolerances import BARRIER_NOISE, SPARSE_FROM_ITS_AUDIT
 
-# Shares of the cost.
-_SAME_PURCHASES = 1e-6
-_FAR_FROM_ITS_AUDIT = 5e-4  # a solve that misses no cut and is further off has gone wrong
-_CONFIRMED = 5e-5  # a re-plan that is this near to its lower bound is the optimum
-_SMALL_CHANGE = 0.02
+# Shares of the cost that the barrier adds.
+_STAGES = 1.5e-3, 1.5e-4  # at each, the model gains the rows along the prices that the steps have reached
+_LAST_STAGE = 3e-5
+_IPOPT_BEGINS = 1e-4
+_IPOPT_ENDS = 1e-5
+_PRICES_END = 1e-6
 
-_WASTED_HYDRO = 1e-6  # of a mean interval's demand
-_HEAD_ANCHOR = 1e-5  # outweighs the heads' curvature, for which IPOPT would factorise again and again
+_SAME_PURCHASES = 1e-6  # of the cost
+_MOST_AUDITS = 8
+
+# In the programme's scaled units.
+_FIRST_BARRIER = 1e-6  # from here on, prices give a useful order of the plants
+_REPLAN_BARRIER = 3e-8
+_SMALL_CHANGE = 0.06  # from further off, the steps from an earlier point can be more than those from nothing
+_LEAST_BARRIER = 1e-11
+_ROUGH_VIOLATION = 1e-2
+_START_VIOLATION = 2e-5  # IPOPT mends so much
+_FINAL_VIOLATION = 1e-7
+_WATER_ANCHOR = 1e-4  # outweighs the heads' curvature, for which IPOPT would factorise again and again
+_EDGE_ANCHOR = 2e-2  # and this outweighs that of a slice which is out of the order of prices
 _AFRESH: Options = {"mu_strategy": "adaptive", "max_iter": 300}
-# The errors at which IPOPT ends: in the constraints, and in the gradient.
-_ROUGH_ERRORS = 1e-6, 1e-2
-_FAIR_ERRORS = 1e-6, 1e-5
-_FINE_ERRORS = 1e-9, 1e-5
 
 
-class InteriorExact:
-    """A model of its own, with the heads as they are and only the cuts that have mattered; and IPOPT's last point.
+class InteriorRoute(Route):
+    """Its time grows in step with the model. Where its steps stall without a proof, the simplex method takes over.
 
-    A concave purchase cost would trap IPOPT. It is given the secant at first, and then the tangent at what the last
-    audit bought, as the audits search those costs globally.
+    A concave purchase cost would trap the steps. They are given its secant at first, and then a tangent, until they
+    buy as the audit does, which searches those costs globally.
     """
 
-    def __init__(self, linear: LinearEngine) -> None:
-        system = linear.system
-        self.linear = linear
-        self.model = exact_model(linear.pool, cuts=linear.pool.first_cuts)
-        self.solution = Solution.of(self.model.nlp, {"live_hm3": by_row(system.reservoirs.initial_live_hm3)}, {})
-        self.regime: Regime | None = None  # of the crests. None lets water pass them at any level.
-        self.cost_basis = system.scales.cost * len(system.time.intervals) / 3  # a guess, until an audit tells the cost
-        self._barrier_reached = FAIR_BARRIER  # from which the next solve can go on
-        self._tangent_gwh = self.model.trades.total_gwh.upper / 2
-        self._perturbed: Solution | None = None
-
-    def adopt(self, earlier: Restart) -> None:
-        """Go on from where an earlier plan of the same load and plants ended, with its cuts."""
-        by_cut = earlier.cuts()
-        self.linear.model.coverage.extend(by_cut)
-        self.model.coverage.extend(by_cut)
-        last = earlier.solution(self.model)
-        multipliers = last.all_multipliers | self.model.coverage.multipliers_by_block(by_cut)
-        self.solution = Solution.of(self.model.nlp, last.values, multipliers)
-        self.cost_basis = cost_basis(self.linear.system, last.cost)
-        self._barrier_reached = FINE_BARRIER
-        self._tangent_gwh = last[self.model.trades.total_gwh]
-
-    def restart(self, audit: Solution) -> Restart:
-        """What a later plan needs to go on from here."""
-        if self._perturbed and self.buy_alike(self._perturbed, audit):
-            return Restart.of(self.model, self._perturbed)
-        return Restart.of(self.model, self.solution)
-
-    def prepare_audit(self, solution: Solution) -> None:
-        """Take this as the last point, and give the linear engine the cuts along its prices."""
-        self.solution = solution
-        dispatch = self.model.dispatch
-        cuts = self.linear.pool.find_along_prices(solution.multipliers(dispatch.supply), dispatch.output(solution))
-        self.linear.model.coverage.extend(cuts)
-
-    def learn_from(self, audit: Solution, moves_tangent: bool = True) -> bool:
-        """Take on the cuts that an audit comes near, or that the last point violates. Returns whether any was new."""
-        linear = self.linear
-        self.cost_basis = cost_basis(linear.system, audit.cost)
-        if moves_tangent:
-            self._tangent_gwh = audit[linear.model.trades.total_gwh]
-        violated = linear.pool.find_violated(self.model.dispatch.output(self.solution))
-        linear.model.coverage.extend(violated)
-        near = linear.pool.tighter_than(NEAR_CUT_IN_LARGE_CASE, linear.model.dispatch.output(audit))
-        return self.model.coverage.extend(near + violated)
-
-    def buy_alike(self, own: Solution, audit: Solution, share: float = FAIR_BARRIER) -> bool:
-        """Whether the concave costs of a solution are within this share of the cost of their tangents at an audit."""
-        apart_gwh = own[self.model.trades.total_gwh] - audit[self.linear.model.trades.total_gwh]
-        return bool(-(self.model.trades.curvature_per_gwh2 * apart_gwh**2).sum() <= share * self.cost_basis)
-
-    def confirms(self, audit: Solution, perturbed: Solution, perturbations: NewBounds, earlier_cost: float) -> bool:
-        """Whether a re-plan found the optimum. With only the earlier cuts, the perturbed solve is a relaxation.
-
-        A concave cost keeps a search by the earlier optimum, which after a large change may not be the best.
-        """
-        is_tight = audit.cost - perturbed.cost_at_own_bounds(perturbations) <= _CONFIRMED * self.cost_basis
-        has_moved = abs(audit.cost - earlier_cost) > _SMALL_CHANGE * self.cost_basis
-        may_be_trapped = has_moved and self._tangent_gwh.size > 0
-        return is_tight and self.buy_alike(perturbed, audit) and not may_be_trapped
-
-    @contextmanager
-    def perturbing(self, ipopt: Ipopt, perturbations: NewBounds) -> Iterator[Callable[[], Solution]]:
-        """Begin on the optimum under slightly other bounds, so near to them that its multipliers are prices.
-
-        Yields the call that gives that solution.
-        """
-        bounds = self._within_regime(self.model, perturbations)
-        with ipopt.solving_aside(self.resumed(self._barrier_reached, FINE_BARRIER / 10, new_bounds=bounds)) as answer:
-
-            def perturbed() -> Solution:
-                self._perturbed = self._perturbed or answer()
-                return self._perturbed
-
-            yield perturbed
-
-    def in_audited_model(self, perturbed: Solution, perturbations: NewBounds) -> Solution:
-        """A perturbed solution in the linear engine's model, with multipliers only on the bounds that it reaches."""
-        on_bounds = perturbed.with_active_multipliers(self._within_regime(self.model, perturbations))
-        return Solution.of(self.linear.model.nlp, on_bounds.values, self.model.coverage.other_multipliers(on_bounds))
-
-    def first_task(self) -> Task:
-        """A rough solve from lakes that stay as they began."""
-        options = ending_at_barrier(self._barrier(ROUGH_BARRIER), *_ROUGH_ERRORS) | _AFRESH
-        return Task(self.model.nlp, self._values(), [options], anchors=_straightening_anchor(self.model))
-
-    def resumed(
-        self,
-        first_barrier: float,
-        last_barrier: float,
-        multipliers: Mapping[str, Floats] | None = None,
-        new_bounds: NewBounds | None = None,
-    ) -> Task:
-        """A solve from the last point and its multipliers; or, if that fails, from the point alone."""
-        end = self._ending(last_barrier) | _AFRESH
-        return Task(
-            self.model.nlp,
-            self._values(),
-            [end | warm_start_at_barrier(self._barrier(first_barrier)), end],
-            multipliers={**self.solution.all_multipliers, **(multipliers or {})},
-            new_bounds=self._within_regime(self.model, new_bounds or {}),
-            anchors=_anchors(self.model),
-        )
-
-    def task_for(self, model: Model[Bezier]) -> Task:
-        """The solve of a model with fitted curves, from the last point and its multipliers."""
-        dispatch = self.model.dispatch
-        saving_per_gwh = self.solution.multipliers(dispatch.balance) - self.solution.multipliers(dispatch.supply)
-        multipliers = self.model.coverage.other_multipliers(self.solution)
-        multipliers |= model.coverage.multipliers(saving_per_gwh.clip(0))
-        multipliers[dispatch.energy_gwh.name] = (-saving_per_gwh).clip(0)
-        options = self._ending(FINE_BARRIER) | warm_start_at_barrier(self._barrier(FAIR_BARRIER)) | {"max_iter": 150}
-        values = self._values() | model.coverage.start
-        return Task(model.nlp, values, [options], multipliers, self._within_regime(model, {}), _anchors(model))
-
-    def task_again(self, model: Model[Bezier], earlier: Solution) -> Task:
-        """The solve of such a model from its own earlier point. If that takes long, the change was not a small one."""
-        options = self._ending(FINE_BARRIER) | warm_start_at_barrier(self._barrier(FINE_BARRIER)) | {"max_iter": 60}
-        values = earlier.values | {"total_gwh": self._tangent_gwh}
-        bounds = self._within_regime(model, {})
-        return Task(model.nlp, values, [options], earlier.all_multipliers, bounds, _anchors(model))
-
-    def _values(self) -> dict[str, Floats]:
-        return self.solution.values | {"total_gwh": self._tangent_gwh}
-
-    def _within_regime(self, model: Model[Coverage], new_bounds: NewBounds) -> NewBounds:
-        return new_bounds if self.regime is None else narrowed(new_bounds, model.crests.bounds(self.regime))
-
-    def _barrier(self, share: float) -> float:
-        """The barrier parameter that adds about this share of the cost."""
-        return share * self.cost_basis / self.model.nlp.cost_scale / self.model.nlp.decision_count
-
-    def _ending(self, share: float) -> Options:
-        return ending_at_barrier(self._barrier(share), *(_FINE_ERRORS if share < FAIR_BARRIER else _FAIR_ERRORS))
-
-
-class RoughMethod(Method):
-    """One rough solve, whose water is run as if the first cuts were all."""
-
-    coverage = "exact"
-
-    def __init__(self, interior: InteriorExact) -> None:
-        self._interior = interior
-
-    def task(self) -> Task:
-        return self._interior.first_task()
-
-    def prepare_audit(self, solution: Solution) -> None:
-        self._interior.prepare_audit(solution)
-
-    def judge(self, solution: Solution, audit: Solution) -> Answer:
-        self._interior.learn_from(audit)
-        return Answer.as_audited(self._interior.linear.model, audit)
-
-
-class SettlingMethod(Method):
-    """Add cuts and solve again, down to a barrier, until the audit agrees to within what that barrier adds."""
-
-    coverage = "exact"
-    most_rounds = 25
-    failure = f"the exact coverage still differed from its audit after {most_rounds} rounds."
+    can_branch = False
+    noise = BARRIER_NOISE
 
     def __init__(
-        self,
-        interior: InteriorExact,
-        first_barrier: float,
-        barrier: float,
-        multipliers: Mapping[str, Floats] | None = None,
+        self, linear: LinearEngine, simplex: SimplexRoute, watch: Callable[[Solution], None] | None, is_final: bool
     ) -> None:
-        """The first round begins at its own barrier, with these multipliers in place of the last point's."""
-        self._interior = interior
-        self._next_barrier = first_barrier
-        self._barrier = barrier
-        self._multipliers = multipliers
+        """`watch` is shown each point, and may raise. If `is_final`, no solve by IPOPT follows to mend violations."""
+        self._linear = linear
+        self._simplex = simplex
+        self._watch = watch
+        self._totals = list(tangent_anchors(linear.model))  # of the concave purchases
+        self.point: Solution | None = None  # the last, unless the simplex method took over
+        self._violation = _FINAL_VIOLATION if is_final else _START_VIOLATION
 
-    def task(self) -> Task:
-        task = self._interior.resumed(self._next_barrier, self._barrier, self._multipliers)
-        self._next_barrier = self._barrier
-        self._multipliers = None
-        return task
+    def from_nothing(self, earlier: Restart | None = None) -> Solution:
+        values = {"live_hm3": by_row(self._linear.system.reservoirs.initial_live_hm3)}
+        try:
+            return self._settle((earlier and self._resume(values, earlier)) or self._approach(values))
+        except (LostPath, LinearInfeasibility) as error:  # a proof holds only at the heads that the steps had reached
+            self._give_way(error)
+            return self._simplex.from_nothing()
 
-    def prepare_audit(self, solution: Solution) -> None:
-        self._interior.prepare_audit(solution)
+    def from_values(self, values: Mapping[str, Floats]) -> Solution:
+        try:
+            return self._settle(self._approach(values))
+        except LostPath as error:
+            self._give_way(error)
+            return self._simplex.from_values(values)
 
-    def judge(self, solution: Solution, audit: Solution) -> Answer | None:
-        interior = self._interior
-        audited_model = interior.linear.model
-        has_grown = interior.learn_from(audit)
-        above = (audit.cost - solution.cost) / interior.cost_basis
-        wasted_gwh = audit[audited_model.dispatch.curtailed_gwh] - solution[interior.model.dispatch.curtailed_gwh]
-        is_final = self._barrier <= FINE_BARRIER
-        wastes_hydro = is_final and wasted_gwh.max(initial=0) >= _WASTED_HYDRO * audited_model.system.scales.energy_gwh
-        agrees = above <= self._barrier and not wastes_hydro
-        has_every_cut = not has_grown and above <= _FAR_FROM_ITS_AUDIT
-        if (agrees or has_every_cut) and interior.buy_alike(solution, audit, _SAME_PURCHASES):
-            return Answer.as_audited(audited_model, audit)
-        return None
+    def exact_model(self, start: Solution) -> Model[Exact]:
+        return self._sparse.model if self.point else self._simplex.exact_model(start)
 
+    def tighten(self, model: Model[Exact], solution: Solution, audit: Solution) -> bool:
+        if not self.point:
+            return self._simplex.tighten(model, solution, audit)
+        if self._agree(solution, audit):
+            return False
+        row_count = model.nlp.constraint_count
+        self.point, _ = self._sparse.tighten(solution, audit)
+        return model.nlp.constraint_count > row_count
 
-def _straightening_anchor(model: Model[Coverage]) -> dict[Variables, ArrayLike]:
-    """The anchor that turns each concave cost into its tangent at the start."""
-    total = model.trades.total_gwh
-    return {total: -model.trades.curvature_per_gwh2 * total.scale**2 / model.nlp.cost_scale}
+    def task(self, model: Model[Exact] | Model[Bezier], near: Solution, new_bounds: NewBounds) -> Task:
+        """It begins at the last point and its multipliers; or, if that fails, at the point alone."""
+        point = self.point
+        if not point:
+            return self._simplex.task(model, near, new_bounds)
+        values = point.values | self._tangent_gwh
+        multipliers = point.all_multipliers
+        anchors = tangent_anchors(model) | dict.fromkeys(model.water.variables, _WATER_ANCHOR)
+        if isinstance(model.coverage, Bezier):
+            values = model.nlp.shared(values) | model.coverage.start
+            multipliers = self._sparse.model.coverage.other_multipliers(point)
+            multipliers |= model.coverage.multipliers_as_in(point, self._sparse.model.dispatch)
+            anchors |= dict.fromkeys(model.coverage.edges.values(), _EDGE_ANCHOR)
+        ending = ending_at_barrier(self._barrier(point, _IPOPT_ENDS), violation=1e-9, slope=1e-5) | _AFRESH
+        warm = ending | warm_start_at_barrier(self._barrier(point, _IPOPT_BEGINS)) | {"max_iter": 150}
+        return Task(model.nlp, values, [warm, ending], multipliers, new_bounds, anchors)
 
+    @contextmanager
+    def pricing(self) -> Iterator[Callable[[Solution], Readings]]:
+        """The steps go on from the last point, on a second core, while the plan is being finished."""
+        point = self.point
+        if not point:
+            yield self._simplex.readings
+            return
+        barriers = self._barrier(point, _LAST_STAGE), self._barrier(point, _PRICES_END)
+        with solving_for_prices(self._sparse, point, self._tangent_gwh, barriers) as perturbed:
 
-def _anchors(model: Model[Coverage]) -> dict[Variables, ArrayLike]:
-    return _straightening_anchor(model) | dict.fromkeys(model.water.variables, _HEAD_ANCHOR)
+            def readings(audit: Solution) -> Readings:
+                try:
+                    solution = perturbed()
+                except (LostPath, LinearInfeasibility) as error:
+                    note(f"The simplex method finds the prices, which is slow at this size: {error}.")
+                    return self._simplex.readings(audit)
+                return Readings(solution, solution, solution, [solution] * len(self._linear.model.limits))
+
+            yield readings
+
+    def restart(self) -> Restart | None:
+        return Restart.of(self._sparse, self.point) if self.point else None
+
+    def _approach(self, values: Mapping[str, Floats]) -> Solution:
+        """Follow the central path from these values in stages, with more rows after each."""
+        self._sparse = SparseModel(self._linear, values)
+        self._tangent_gwh = {total.name: total.upper / 2 for total in self._totals}
+        point = self._follow(self._sparse.path(self._tangent_gwh), _FIRST_BARRIER, _ROUGH_VIOLATION)
+        for share in _STAGES:
+            # The first stage is never left out, as it alone has the secants.
+            if share == _STAGES[0] or self._barrier(point, share) < self._barrier_reached:
+                point = self._go_on(point, None, share, _ROUGH_VIOLATION)
+                self._tangent_gwh = {total.name: point[total] for total in self._totals}
+        return point
+
+    def _resume(self, values: Mapping[str, Floats], earlier: Restart) -> Solution | None:
+        """The end of those stages, from an earlier plan's last point. None where beginning afresh is quicker."""
+        self._sparse = SparseModel(self._linear, values)
+        point = earlier.restore(self._sparse)
+        if point is None:
+            note("The earlier plan has no last point for this load and these plants, so the steps begin afresh.")
+            return None
+        self._tangent_gwh = {total.name: point[total] for total in self._totals}
+        path = self._sparse.path(self._tangent_gwh, point, _REPLAN_BARRIER)
+        if path.distance > _SMALL_CHANGE:
+            note("The change is too large for the earlier plan to help, so the steps begin afresh.")
+            return None
+        self._side_count = path.side_count
+        return self._follow(path, self._barrier(point, _STAGES[-1]), _ROUGH_VIOLATION)
+
+    def _settle(self, point: Solution) -> Solution:
+        """Follow the path to its last stage, and again with the cuts of each audit, until one agrees."""
+        linear = self._linear
+        audit = None
+        for _ in range(_MOST_AUDITS):
+            point = self._go_on(point, audit, _LAST_STAGE, self._violation)
+            linear.expect_prices(point)
+            audit = linear.audit(linear.model.nlp.shared(point.values))
+            note(f"The sparse form costs {point.cost:.9g}, and {audit.cost:.9g} by the audit.")
+            buys_alike = self._buys_as(audit)
+            self._tangent_gwh = {total.name: audit[total] for total in self._totals}
+            if buys_alike and self._agree(point, audit):
+                break
+        else:
+            note(f"The sparse form had not settled after {_MOST_AUDITS} audits, so the last one stands.")
+        self.point = point
+        assert audit is not None
+        return audit
+
+    def _go_on(self, point: Solution, audit: Solution | None, share: float, violation: float) -> Solution:
+        """Add the rows that a point, and its audit if any, call for. Then step down to a share of the cost."""
+        point, new_violation = self._sparse.tighten(point, audit)
+        barrier = barrier_to_reach(new_violation, self._barrier_reached)
+        path = self._sparse.path(self._tangent_gwh, point, barrier)
+        self._side_count = path.side_count
+        return self._follow(path, self._barrier(point, share), violation)
+
+    def _follow(self, path: CentralPath, barrier: float, violation: float) -> Solution:
+        path.follow(barrier, violation, self._watch)
+        self._barrier_reached = path.barrier
+        self._side_count = path.side_count
+        note(f"{path.steps} interior-point steps reached a barrier parameter of {path.barrier:.1e}.")
+        return path.solution()
+
+    def _barrier(self, point: Solution, share: float) -> float:
+        """The barrier parameter that adds about this share of a point's cost."""
+        money = self._linear.share_of_cost(share, point.cost)
+        return max(money / point.nlp.cost_scale / self._side_count, _LEAST_BARRIER)
+
+    def _agree(self, solution: Solution, audit: Solution) -> bool:
+        return audit.cost - solution.cost <= self._linear.share_of_cost(SPARSE_FROM_ITS_AUDIT, audit.cost)
+
+    def _buys_as(self, audit: Solution) -> bool:
+        """Whether the concave costs, at what an audit bought, are near the tangents that the steps had."""
+        trades = self._linear.model.trades
+        bought_gwh = audit[trades.total_gwh]
+        apart_gwh = self._tangent_gwh.get(trades.total_gwh.name, bought_gwh) - bought_gwh
+        below_tangents = -(trades.curvature_per_gwh2 * apart_gwh**2).sum()
+        return bool(below_tangents <= self._linear.share_of_cost(_SAME_PURCHASES, audit.cost))
+
+    def _give_way(self, error: Exception) -> None:
+        note(f"The simplex method takes over: {error}.")
+        self.point = None

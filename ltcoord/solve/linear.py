@@ -1,6 +1,7 @@
 """The linear engine: the `exact` model on its tangents, by the simplex method. It starts, audits and prices plans."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from ltcoord.arrays import Floats
@@ -13,16 +14,32 @@ from ltcoord.solve.cut_loop import Roughly, UntilNoneIsViolated, WhileTheCostRis
 from ltcoord.solve.tolerances import CONCAVE_GAP, VERTEX_NOISE, cost_basis
 from ltcoord.system import Window
 
+LARGE = 4000  # variables. With more, the simplex method is too slow for more than audits.
 _TRICKLE = 1e-4  # of a flow's scale: well above what a perturbation for a price adds
 
 
 def exact_model(
     pool: CutPool, window: Window | None = None, scenarios: Scenarios | None = None, cuts: Iterable[Cut] | None = None
 ) -> Model[Exact]:
-    """The `exact` model. By default: the whole horizon, at expected hydro, with all the pool's cuts."""
+    """The `exact` model. By default: the whole horizon, at expected hydro, with all the pool's cuts.
+
+    A large model takes only the first cuts by default. The others would slow it more than finding its own does.
+    """
     system = pool.system
-    coverage = partial(Exact, pool=pool, cuts=pool.cuts if cuts is None else list(cuts))
-    return build(system, window or system.time.horizon, scenarios or Scenarios.at_expected_hydro(system), coverage)
+    coverage = partial(Exact, pool=pool, cuts=pool.first_cuts if cuts is None else list(cuts))
+    model = build(system, window or system.time.horizon, scenarios or Scenarios.at_expected_hydro(system), coverage)
+    if cuts is None and model.nlp.decision_count <= LARGE:
+        inherited = pool.cuts
+        for operation in model.operations:
+            operation.coverage.extend(inherited)
+    return model
+
+
+def branch_of(model: Model[Exact]) -> Model[Exact]:
+    """A model with the same blocks. What either gains later is unknown to the other."""
+    nlp = model.nlp.branch()
+    operations = [replace(each, coverage=each.coverage.in_branch(nlp)) for each in model.operations]
+    return replace(model, nlp=nlp, operations=operations)
 
 
 class LinearEngine:
@@ -33,8 +50,14 @@ class LinearEngine:
         self.system = model.system
         self.pool = model.coverage.pool
         self.programme = LinearProgramme(model.nlp)
+        self.is_large = model.nlp.decision_count > LARGE
+        self._as_built = branch_of(model)
         self.cost_before_window = 0.0  # tolerances are shares of the whole horizon's cost
         self.concave_gap = 0.0  # by so much the last search among concave costs may have missed the cheapest
+
+    def fresh_model(self) -> Model[Exact]:
+        """A branch of the model without the cuts that the engine has found."""
+        return branch_of(self._as_built)
 
     def share_of_cost(self, share: float, cost: float) -> float:
         """A tolerance in money, where the window costs so much."""
@@ -53,11 +76,22 @@ class LinearEngine:
         self.programme.linearise(values)
         return self.cheapest(new_bounds, self.model.water.variables)
 
+    def expect_prices(self, solution: Solution) -> None:
+        """Add the cuts that an audit of another programme's solution will need if the plants' prices are right."""
+        for operation in self.model.operations:
+            dispatch = operation.dispatch
+            price = solution.multipliers(dispatch.supply)
+            operation.coverage.extend(self.pool.find_along_prices(price, dispatch.output(solution)))
+
     def rough_audit(self, values: Mapping[str, Floats], new_bounds: NewBounds | None = None) -> Solution:
-        """An audit whose search for cuts ends early, so that its cost is a little too low."""
-        self.programme.linearise(values)
-        solve = partial(self._over_concave_costs, self.programme.solve, new_bounds, self.model.water.variables)
-        return solve_with_cuts(solve, Roughly(self.model))
+        """An audit whose search for cuts ends early, so that its cost is a little too low.
+
+        It is for water unlike that of the other audits, whose cuts would only slow it. So it has a model of its own.
+        """
+        own = LinearEngine(self.fresh_model())
+        own.programme.linearise(values)
+        solve = partial(own._over_concave_costs, own.programme.solve, new_bounds, self.model.water.variables)
+        return solve_with_cuts(solve, Roughly(own.model))
 
     def linearise_for_prices(self, audit: Solution) -> None:
         """Linearise at a plan, without tie-breaks. They are used once first, or the simplex method would roam."""

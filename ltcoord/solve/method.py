@@ -15,7 +15,6 @@ class Answer:
     audit: Solution  # of the linear engine's model
     variables: int  # in the programme that IPOPT solved
     constraints: int
-    unsettled: Solution | None = None  # IPOPT's own point with its multipliers, where the solution is not the audit
 
     @classmethod
     def as_audited(cls, model: Model[Coverage], audit: Solution) -> "Answer":
@@ -33,9 +32,6 @@ class Method(ABC):
     @abstractmethod
     def task(self) -> Task:
         """The programme of the next round, and where to start it."""
-
-    def prepare_audit(self, solution: Solution) -> None:  # noqa: B027
-        """Give the linear engine any cuts that would speed the audit of this solution."""
 
     @abstractmethod
     def judge(self, solution: Solution, audit: Solution) -> Answer | None:

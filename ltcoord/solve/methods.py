@@ -1,32 +1,24 @@
 """The ways in which IPOPT finishes a plan. Each gives the driver its next programme, and judges the audit of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
-from ltcoord.arrays import Floats
 from ltcoord.formulation import Model, Scenarios, build
 from ltcoord.formulation.coverage import Bezier, Coverage, CutPool, Paper
 from ltcoord.formulation.coverage.bezier import Stack, fit_stacks
 from ltcoord.formulation.coverage.cuts import Cut
 from ltcoord.formulation.coverage.loading import loadings
 from ltcoord.formulation.coverage.paper_constants import fit_all_constants
-from ltcoord.formulation.coverage.pool import VIOLATED
 from ltcoord.log import note
 from ltcoord.nlp import LinearInfeasibility, LinearProgramme, NewBounds, Solution, Task, narrowed
-from ltcoord.nlp.bindings import Options
-from ltcoord.nlp.ipopt import FROM_A_VERTEX, FROM_AFAR
+from ltcoord.nlp.ipopt import FROM_AFAR
 from ltcoord.solve import tolerances
-from ltcoord.solve.interior import InteriorExact
-from ltcoord.solve.linear import LinearEngine, exact_model
+from ltcoord.solve.linear import LinearEngine
 from ltcoord.solve.method import Answer, Method
+from ltcoord.solve.route import Route
 from ltcoord.solve.stages import Stages
 
-_WORTHLESS = 1e-3  # of the typical price
-_WATER_ANCHOR = 1e-4  # enough to outweigh the curvature that the tie-breaks bring
-_WASTED_HYDRO = 1e-7  # of a mean interval's demand
 _SUPPLY_SLACK = 1e-8  # of a mean interval's demand: by so much IPOPT may have passed a limit on fuel
 
 
@@ -36,25 +28,12 @@ class Start:
 
     audit: Solution
     linear: LinearEngine
-    interior: InteriorExact | None  # in a large case
+    route: Route
     stages: Stages
-
-    def task(
-        self, near: Solution, model: Model[Coverage], more: Mapping[str, Floats], options: Sequence[Options]
-    ) -> Task:
-        """IPOPT's task for another model, from an audited plan and some further values, under that plan's regime.
-
-        Where water is to spare, countless ways to run it cost the same. IPOPT is then held near one, or it wanders.
-        """
-        system = model.system
-        value_per_gwh = near.multipliers(self.linear.model.dispatch.supply)[system.plants.is_hydro]
-        is_spare = value_per_gwh.size and np.median(value_per_gwh) < _WORTHLESS * system.scales.price_per_gwh
-        anchors = dict.fromkeys(model.water.variables, _WATER_ANCHOR if is_spare else 0.0)
-        return Task(model.nlp, {**near.values, **more}, options, new_bounds=self.crest_bounds(model), anchors=anchors)
 
     def crest_bounds(self, model: Model[Coverage]) -> NewBounds:
         """Another model's bounds under the regime that this plan's crests have."""
-        regime = self.linear.model.crests.routed_regime(self.audit, tolerances.VERTEX_NOISE)
+        regime = self.linear.model.crests.routed_regime(self.audit, self.route.noise)
         return narrowed({}, model.crests.bounds(regime))
 
 
@@ -65,7 +44,7 @@ def bezier_model(pool: CutPool, stacks: Sequence[Stack], cuts: Sequence[Cut]) ->
 
 
 class ExactMethod(Method):
-    """The `exact` coverage of a small case, with the cuts near the start and any that a solve then violates."""
+    """The `exact` coverage, with the cuts that matter near the start and any that a solve then violates."""
 
     coverage = "exact"
     most_rounds = 50
@@ -73,28 +52,17 @@ class ExactMethod(Method):
 
     def __init__(self, start: Start) -> None:
         self._start = start
-        linear = start.linear
         with start.stages("build", "Building the model with the inequalities that matter"):
-            cuts = linear.pool.tighter_than(tolerances.NEAR_CUT, linear.model.dispatch.output(start.audit))
-            self._model = exact_model(linear.pool, cuts=cuts)
+            self.model = start.route.exact_model(start.audit)
 
     def task(self) -> Task:
-        return self._start.task(self._start.audit, self._model, {}, FROM_A_VERTEX + FROM_AFAR)
+        return self._start.route.task(self.model, self._start.audit, self._start.crest_bounds(self.model))
 
     def judge(self, solution: Solution, audit: Solution) -> Answer | None:
-        linear = self._start.linear
-        model = self._model
+        nlp = self.model.nlp
         # The audit keeps IPOPT's water, and its dispatch is a vertex, on which the ties are broken.
-        answer = Answer(linear.model, audit, audit, model.nlp.decision_count, model.nlp.constraint_count)
-        wasted_gwh = audit[linear.model.dispatch.curtailed_gwh] - solution[model.dispatch.curtailed_gwh]
-        wastes_hydro = wasted_gwh.max(initial=0) >= _WASTED_HYDRO * model.system.scales.energy_gwh
-        agrees = audit.cost - solution.cost <= linear.share_of_cost(tolerances.EXACT_FROM_ITS_AUDIT, audit.cost)
-        if agrees and not wastes_hydro:
-            return answer
-        output = model.dispatch.output(solution)
-        linear.model.coverage.extend(linear.pool.find_violated(output))
-        has_grown = model.coverage.extend(linear.pool.tighter_than(-VIOLATED, output))
-        return None if has_grown else answer
+        answer = Answer(self._start.linear.model, audit, audit, nlp.decision_count, nlp.constraint_count)
+        return None if self._start.route.tighten(self.model, solution, audit) else answer
 
 
 class BezierMethod(Method):
@@ -117,15 +85,12 @@ class BezierMethod(Method):
         dispatch = start.linear.model.dispatch
         if self._is_tied:
             self._cuts += pool.tighter_than(tolerances.BINDING_CUT, dispatch.output(self._near))
-            self._cuts += [cut for cut in pool.cuts if len(cut.plants) == 1]
+            self._cuts += [cut for cut in pool.cuts if cut.plant_bits.bit_count() == 1]
         with start.stages("fit", "Fitting the power-energy curves"):
             stacks = list(fit_stacks(pool.system, loadings(pool.system, dispatch, self._near), self._is_tied))
         with start.stages("build", "Building the model with the curves"):
             self._model = bezier_model(pool, stacks, self._cuts)
-        if start.interior:
-            return start.interior.task_for(self._model)
-        # Where IPOPT struggles with the curves, exact finishes sooner than IPOPT's last resorts would.
-        return start.task(self._near, self._model, self._model.coverage.start, FROM_A_VERTEX)
+        return start.route.task(self._model, self._near, start.crest_bounds(self._model))
 
     def judge(self, solution: Solution, audit: Solution) -> Answer | None:
         linear = self._start.linear
@@ -136,26 +101,6 @@ class BezierMethod(Method):
         self._cuts += linear.pool.find_violated(output) + linear.pool.tighter_than(-tolerances.BINDING_CUT, output)
         self._near = min(self._near, audit, key=lambda plan: plan.cost)
         self._is_tied = True
-        return None
-
-
-class BezierAgainMethod(Method):
-    """One solve on the curves of an earlier plan, from where that plan ended."""
-
-    coverage = "bezier"
-    failure = "the earlier curves failed their audit."
-
-    def __init__(self, linear: LinearEngine, model: Model[Bezier], task: Task) -> None:
-        self._linear = linear
-        self._model = model
-        self._task = task
-
-    def task(self) -> Task:
-        return self._task
-
-    def judge(self, solution: Solution, audit: Solution) -> Answer | None:
-        if _agree(self._linear, solution, audit):
-            return _answer_with_fuel_settled(self._model, solution, audit)
         return None
 
 
@@ -187,7 +132,7 @@ def _agree(linear: LinearEngine, solution: Solution, audit: Solution) -> bool:
 
 def _answer_with_fuel_settled(model: Model[Coverage], solution: Solution, audit: Solution) -> Answer:
     settled = _settle_fuel(model, solution)
-    return Answer(model, settled, audit, model.nlp.decision_count, model.nlp.constraint_count, unsettled=solution)
+    return Answer(model, settled, audit, model.nlp.decision_count, model.nlp.constraint_count)
 
 
 def _settle_fuel(model: Model[Coverage], solution: Solution) -> Solution:

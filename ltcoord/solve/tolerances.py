@@ -6,6 +6,7 @@ from ltcoord.system import System
 BEZIER_FROM_ITS_AUDIT = 5e-4  # this and the next leave a margin under what the manual promises, 0.2% and 0.05%
 BEZIER_ABOVE_THE_START = 1e-4
 EXACT_FROM_ITS_AUDIT = 1e-7
+SPARSE_FROM_ITS_AUDIT = 6e-5  # the bands alone leave out about half of this
 TANGENTS_SETTLED = 3e-5  # a pass on the heads' tangents that changes the cost by less is the last; IPOPT goes on
 TANGENTS_SETTLED_FINALLY = 1e-6  # where no solve by IPOPT follows
 CONCAVE_GAP = 1e-6  # the search among concave purchase costs ends when no other choice could save more
@@ -14,15 +15,9 @@ GAP_WORTH_A_WARNING = 1e-4  # a smaller one is within what the heads' tangents l
 ROUGH_AUDIT = 1e-3  # a rough audit ends when a round of cuts adds less
 NO_GAIN = 1e-12  # rounds of cuts that add less change no price
 
-# Shares of the cost that IPOPT's barrier may add, in a large case.
-ROUGH_BARRIER = 3e-4
-FAIR_BARRIER = 2e-5
-FINE_BARRIER = 2e-6
-
 # Shares of a mean interval's demand.
 BINDING_CUT = 1e-6  # a cut with less slack binds
-NEAR_CUT = 0.02  # in a small case, a cut with more slack is left out of IPOPT's programme
-NEAR_CUT_IN_LARGE_CASE = 1e-4
+NEAR_CUT = 0.02  # on the simplex route, a cut with more slack is left out of IPOPT's programme
 
 # Shares of a block's scale.
 FEASIBLE = 1e-7  # a plan may pass a constraint by so much

@@ -96,6 +96,21 @@ class IntervalConvolution:
         unit = self.parts[0].convolution.fleet.unit
         return [self if has_minimum else behind_minima for has_minimum in np.isin(unit, unit[self.must_run])]
 
+    def each_first(self, plants: Indices) -> tuple[Floats, Floats, Floats]:
+        """For each of these plants, if it came first: its energy in MWh, its spare hours, and its own `gains_h`."""
+        alone = self.alone()
+        figures = np.zeros((3, len(self.capacity_mw)))
+        for convolution in set(alone) - {self}:
+            for part in convolution.parts:
+                of_part = np.array(part.convolution.each_first())[:, : len(self.capacity_mw)]
+                of_part[2, self.varying] *= part.convolution.fleet.capacity_mw[self.varying] / self.varying_mw
+                figures += of_part
+        for plant in plants:
+            if alone[plant] is self:  # a block of a unit with a minimum output, whose capacity never varies
+                figures[:2, plant] = self.energy_mwh([plant])[0], -np.diff(self.hours_without_spare([plant]))[0]
+        energy_mwh, spare_h, gain_h = figures[:, plants]
+        return energy_mwh, spare_h, gain_h
+
     @cached_property
     def load_mwh(self) -> float:
         """The energy of the load that the minimum outputs leave."""

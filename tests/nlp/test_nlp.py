@@ -73,15 +73,6 @@ def test_no_solution_is_an_error():
         programme.solve()
 
 
-def test_a_solve_on_another_core_gives_the_same_answer_and_counts_its_iterations():
-    nlp, side, area = fence(100)
-    ipopt = Ipopt(choose_binding("auto"))
-    with ipopt.solving_aside(Task(nlp, {"side": np.array([[30.0], [30.0]])})) as answer:
-        solution = answer()
-    np.testing.assert_allclose([*solution[side].ravel(), *solution.multipliers(area)], [20, 5, 0.2], rtol=1e-6)
-    assert ipopt.iterations > 0
-
-
 def test_stop_sees_each_iterate_and_may_end_the_solve_or_raise():
     nlp, side, _ = fence(100)
     ipopt, task, seen = Ipopt(choose_binding("auto")), Task(nlp, {"side": np.array([[30.0], [30.0]])}), []

@@ -108,7 +108,7 @@ PLANTED = {
 
 def has_a_first_plan(case):
     try:
-        return Descent(LinearEngine(exact_model(CutPool(read_system(case)))))._at_fixed_heads() is not None
+        return Descent(LinearEngine(exact_model(CutPool(read_system(case))))).simplex.at_fixed_heads() is not None
     except ltcoord.InfeasibleError:
         return False
 

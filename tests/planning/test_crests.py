@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 import ltcoord
-from ltcoord.solve import driver
+from ltcoord.solve import linear
 from ltcoord.studies import plan_by_wetness, replays
 from tests.cases import assert_cost, inflows, intervals, make_case, solved, thermal
 
@@ -110,9 +110,9 @@ def test_a_replay_and_a_plan_by_wetness_keep_the_rule():
 @pytest.mark.parametrize("coverage", ["bezier", pytest.param("exact", marks=pytest.mark.slow)])
 def test_a_large_case_keeps_the_rule_and_says_what_another_timing_could_be_worth(coverage, monkeypatch):
     """A gate would give the big plant the 50 GWh that stay in the lake."""
-    monkeypatch.setattr(driver, "LARGE", 0)
+    monkeypatch.setattr(linear, "LARGE", 0)
     plan = solved(two_lakes([50, 50]), coverage)
-    assert "start" not in plan.seconds
+    assert "interior-point steps" in " ".join(plan.log)
     assert plan.audited_cost == pytest.approx(150e3 * 50, rel=1e-5)
     assert any("up to 2,500.0 thousand EUR" in warning and "crest" in warning for warning in plan.warnings)
 
@@ -153,7 +153,7 @@ def test_advice_that_takes_no_account_of_a_crest_says_so():
 
 @pytest.mark.slow
 def test_a_replan_of_a_large_case_does_not_keep_a_timing_that_no_longer_suits(monkeypatch):
-    monkeypatch.setattr(driver, "LARGE", 0)
+    monkeypatch.setattr(linear, "LARGE", 0)
     earlier = ltcoord.plan(two_lakes([50, 50], max_gwh=50), "exact")
     wetter = two_lakes([70, 50], max_gwh=50)
     assert ltcoord.plan(wetter, "exact", start=earlier).cost == pytest.approx(130e3 * 50, rel=1e-5)

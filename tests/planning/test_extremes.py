@@ -6,7 +6,7 @@ import pytest
 import ltcoord
 from ltcoord.cli.budget import print_plan
 from ltcoord.planning import budget_tables
-from ltcoord.solve import driver
+from ltcoord.solve import linear
 from ltcoord.solve.linear import LinearEngine
 from tests.cases import bundled, bundled_plan, dry_or_wet, intervals, lake, make_case, thermal
 
@@ -84,5 +84,5 @@ def test_a_wetness_that_only_spills_more_is_not_solved_again(monkeypatch):
 @pytest.mark.slow
 def test_a_large_case_s_rough_figures_are_near_the_exact_ones(monkeypatch):
     expected = bundled_plan("nabona1995", "exact").extremes.cost
-    monkeypatch.setattr(driver, "LARGE", 0)
+    monkeypatch.setattr(linear, "LARGE", 0)
     assert list(ltcoord.plan(bundled("nabona1995"), "exact").extremes.cost) == pytest.approx(list(expected), rel=2e-3)

@@ -1,11 +1,11 @@
-"""The path that large cases take, tried on small ones, where the simplex method gives an independent answer."""
+"""The route that large cases take, tried on small ones, where the simplex method gives an independent answer."""
 
 import numpy as np
 import pytest
 
 import ltcoord
 from ltcoord.planning import budget_tables
-from ltcoord.solve import driver
+from ltcoord.solve import linear
 from tests.cases import bundled, bundled_plan, intervals, make_case, solved, thermal
 from tests.invariants import assert_sound
 from tests.random_cases import cost_floor
@@ -14,15 +14,20 @@ from tests.random_features import featured_case
 pytestmark = pytest.mark.solver
 
 
+def steps(plan):
+    return sum(int(line.split()[0]) for line in plan.log if "interior-point steps" in line)
+
+
 @pytest.fixture
 def as_large(monkeypatch):
-    """Returns a `plan` that takes that path. Other calls are left as they are."""
+    """Returns a `plan` that takes that route. Other calls are left as they are."""
 
     def plan(case, coverage="bezier", **options):
         with monkeypatch.context() as patch:
-            patch.setattr(driver, "LARGE", 0)
+            patch.setattr(linear, "LARGE", 0)
             found = ltcoord.plan(case, coverage, **options)
         assert_sound(found)
+        assert not [line for line in found.log if "simplex" in line]
         return found
 
     return plan
@@ -30,7 +35,6 @@ def as_large(monkeypatch):
 
 def test_the_plan_and_its_prices_are_those_of_the_simplex_method(as_large, coverage):
     plan, expected = as_large(bundled("nabona1995"), coverage), bundled_plan("nabona1995", "exact")
-    assert "start" not in plan.seconds
     assert (plan.coverage, plan.audited_cost) == (coverage, pytest.approx(expected.cost, rel=1e-5))
     np.testing.assert_allclose(plan.balance.marginal_cost_per_mwh, expected.balance.marginal_cost_per_mwh, rtol=1e-3)
     value, expected_value = (each.storage.water_value_per_hm3 for each in (plan, expected))
@@ -61,7 +65,6 @@ def test_a_concave_cost_traps_neither_a_plan_nor_its_prices_nor_a_replan(as_larg
 
     for start in (None, as_large(case(earlier_price), "exact")):
         plan = as_large(case(price), "exact", start=start)
-        assert "start" not in plan.seconds
         assert plan.cost == pytest.approx(200e3 * min(30, price - 20))
         assert list(plan.balance.marginal_cost_per_mwh) == pytest.approx(
             [30 if price > 50 else price - 40] * 2, rel=1e-3
@@ -75,18 +78,17 @@ def test_a_conflict_is_still_proved_and_named(as_large):
 
 
 @pytest.mark.slow
-def test_a_replan_from_a_saved_result_takes_fewer_iterations_to_the_same_cost(as_large, tmp_path):
+def test_a_replan_from_a_saved_result_takes_fewer_steps_to_the_same_cost(as_large, tmp_path):
     case = bundled("nabona1995")
     as_large(case).save(tmp_path / "earlier")
     changed = case.change("contracts", "gas", price_per_mwh_heat=1520)
-    # Other prices leave the curves as they were. Other plants do not.
-    for each, fits_again in ((changed, False), (case.change("units", "Th1", capacity_mw=500), True)):
+    for each in (changed, case.change("units", "Th1", capacity_mw=500)):
         cold, warm = as_large(each), as_large(each, start=tmp_path / "earlier")
         assert warm.audited_cost == pytest.approx(cold.audited_cost, rel=2e-5)
         np.testing.assert_allclose(warm.balance.marginal_cost_per_mwh, cold.balance.marginal_cost_per_mwh, rtol=2e-3)
-        assert (warm.iterations < cold.iterations, "fit" in warm.seconds) == (True, fits_again)
+        assert steps(warm) < steps(cold)
 
-    # The earlier curves hold the earlier loading order, which this overturns.
+    # This overturns the loading order.
     upset = case.change("contracts", "gas", price_per_mwh_heat=500)
     expected = solved(upset, "exact").cost
     assert as_large(upset, start=tmp_path / "earlier").audited_cost == pytest.approx(expected, rel=2e-5)

@@ -7,7 +7,7 @@ import pytest
 
 import ltcoord
 from ltcoord.formulation.coverage import bezier
-from ltcoord.solve import driver, methods
+from ltcoord.solve import driver, linear, methods
 from pecurve import fit_curve
 from tests.cases import bundled, bundled_plan, intervals, lake, make_case, solved, thermal
 
@@ -39,7 +39,7 @@ def test_an_answer_that_misses_the_demand_is_no_plan(monkeypatch):
         ltcoord.plan("nabona1995")
 
 
-@pytest.mark.parametrize("large", [driver.LARGE, 0])
+@pytest.mark.parametrize("large", [linear.LARGE, 0])
 def test_an_audit_leaves_the_programme_that_it_audits_as_it_was(large, monkeypatch):
     audit, sizes = driver.Driver._audit, []
 
@@ -51,7 +51,7 @@ def test_an_audit_leaves_the_programme_that_it_audits_as_it_was(large, monkeypat
         return found
 
     monkeypatch.setattr(driver.Driver, "_audit", watched)
-    monkeypatch.setattr(driver, "LARGE", large)
+    monkeypatch.setattr(linear, "LARGE", large)
     ltcoord.plan(small_case(), "exact")
     assert sizes and all(after == before for after, before in sizes)
 

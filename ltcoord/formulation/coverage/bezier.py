@@ -5,8 +5,8 @@ explodes in the tail.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -20,9 +20,9 @@ from ltcoord.formulation.coverage.loading import Loading, PlacedCurve, Slice
 from ltcoord.formulation.coverage.pool import CutPool
 from ltcoord.formulation.dispatch import LoadDispatch
 from ltcoord.nlp import Solution, Variables, sparse
-from ltcoord.nlp.matrices import sum_by, times
+from ltcoord.nlp.matrices import sum_by
 from ltcoord.system import System
-from pecurve import EmergencyTail, PowerEnergyCurve, fit_curve
+from pecurve import PowerEnergyCurve, fit_curve
 
 _EDGE_TIE_BREAK = 10 * TIE_BREAK  # it outweighs the tie-breaks on the plants' energies
 _FULL_POWER = 1 - 1e-6  # of a plant's available power: slices that are together higher use all of it
@@ -33,11 +33,7 @@ _MISS_FOR_COST = 2e-6  # of the load, where the price steps by one typical price
 _LEAST_PRICE_STEP = 1e-9  # of the typical price: that miss is divided by no less
 _MISS_OF_UNSERVED = 2e-3  # of the point's unserved energy: a larger miss would spoil the curve's shape
 _MISS_IN_TAIL = 1e-6  # of the load: it is added to that, as the unserved energy falls to 0
-_FINEST_MISS = 1e-9  # of the load: no point is fitted more closely, and a smaller area is hardly corrected
-
-# The range of the factor on a plant's area. The ratio of two tiny energies could be anything.
-_LEAST_CORRECTION = 0.5
-_MOST_CORRECTION = 2
+_FINEST_MISS = 1e-9  # of the load: no point is fitted more closely
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,34 +44,13 @@ class Stack:
     curve: PowerEnergyCurve
     owners: list[int]  # the plant of each slice
     edge_mw: Floats  # the top of each slice, in the nearby solution
-    corrections: Floats  # by plant: a factor on its area
+    corrections_gwh: Floats  # by plant: added to its area
 
     @property
     def difference(self) -> Floats:
         """The matrix that takes a quantity at each slice's top edge, and gives its rise over that slice."""
         count = len(self.owners)
         return np.eye(count) - np.eye(count, k=-1)
-
-    def as_row(self) -> list[Any]:
-        """The fields as a list for JSON, in the order in which `from_row` takes them."""
-        curve = self.curve
-        arrays = [curve.control_mw, curve.control_mwh, astuple(curve.tail), self.edge_mw, self.corrections]
-        return [self.interval, self.owners, *(np.asarray(array, float).tolist() for array in arrays)]
-
-    @classmethod
-    def from_row(
-        cls,
-        interval: int,
-        owners: list[int],
-        control_mw: list[list[float]],
-        control_mwh: list[list[float]],
-        tail: list[float],
-        edge_mw: list[float],
-        corrections: list[float],
-    ) -> "Stack":
-        """The stack that `as_row` gave these items for."""
-        curve = PowerEnergyCurve(np.array(control_mw), np.array(control_mwh), EmergencyTail(*np.array(tail)))
-        return cls(interval, curve, owners, np.array(edge_mw), np.array(corrections))
 
 
 class Bezier:
@@ -98,9 +73,14 @@ class Bezier:
         self._add_slice_areas(ca.horzcat(*area_gwh))
         self.exact = Exact(builder, dispatch, pool, cuts)
 
-    def multipliers(self, saving_per_gwh: Floats) -> dict[str, Floats]:
-        """The multipliers of its own constraints at `start`, from what one more GWh of each plant would save."""
-        multipliers = {"slice_areas": -saving_per_gwh}
+    def multipliers_as_in(self, solution: Solution, dispatch: LoadDispatch) -> dict[str, Floats]:
+        """The multipliers of its own constraints, and of the energies, at `start`; from another coverage's solution.
+
+        They follow from what one more GWh of each plant would save there.
+        """
+        gain_per_gwh = solution.multipliers(dispatch.balance) - solution.multipliers(dispatch.supply)
+        saving_per_gwh = gain_per_gwh.clip(0)
+        multipliers = {"slice_areas": -saving_per_gwh, dispatch.energy_gwh.name: (-gain_per_gwh).clip(0)}
         for interval, stack in self.stacks.items():
             # Lifting an edge gives energy to the slice below it, and takes as much from the slice above.
             duration_h = stack.curve.duration_h(stack.edge_mw)
@@ -146,7 +126,7 @@ class Bezier:
     def _add_stack(self, interval: int) -> ca.MX:
         """Add one interval's slices, if it has a stack. Returns each plant's area in GWh.
 
-        area = correction × Σ over its slices of (energy below the top edge − energy below the bottom edge)
+        area = correction + Σ over its slices of (energy below the top edge − energy below the bottom edge)
         """
         plant_count = len(self._system.plants.names)
         if interval not in self.stacks:
@@ -157,7 +137,7 @@ class Bezier:
         self._add_plant_powers(stack, height_mw)
         self._break_ties(stack, edges)
         slice_gwh = sparse(stack.difference) @ self._gwh_below(stack, edges)
-        return times(by_row(stack.corrections), sum_by(range(plant_count), stack.owners, slice_gwh))
+        return sum_by(range(plant_count), stack.owners, slice_gwh) + ca.DM(stack.corrections_gwh)
 
     def _add_edges(self, stack: Stack) -> Variables:
         """The power at the top of each slice."""
@@ -219,8 +199,9 @@ class Bezier:
 def fit_stacks(system: System, loadings: Iterable[Loading], corrected: bool = False) -> Iterator[Stack]:
     """Fit a stack to each loading that has any plants.
 
-    If `corrected`, each plant's area is scaled so that the nearby solution's slices give its energy exactly. No one
-    curve does that where the fleet changes within the interval.
+    If `corrected`, each plant's area gains what makes the nearby solution's slices give its energy exactly. No one
+    curve does that where the fleet changes within the interval. A factor on the area would not do: moving an edge
+    between two unlike factors would make energy from nothing, and be worth the price of emergency energy.
     """
     plant_count = len(system.plants.names)
     for loading in loadings:
@@ -230,11 +211,12 @@ def fit_stacks(system: System, loadings: Iterable[Loading], corrected: bool = Fa
         slices = _starting_slices(system, loading)
         owners = [each.plant for each in slices]
         edge_mw = np.cumsum([each.height_mw for each in slices])
-        corrections = np.ones(plant_count)
+        corrections_mwh = np.zeros(plant_count)
         if corrected:
             slice_mwh = np.diff(curve.energy_mwh(edge_mw), prepend=0)
-            corrections = _corrections(loading, owners, slice_mwh, plant_count)
-        yield Stack(loading.interval, curve, owners, edge_mw, corrections)
+            corrections_mwh[loading.order] = loading.energy_mwh
+            corrections_mwh -= np.bincount(owners, slice_mwh, plant_count)
+        yield Stack(loading.interval, curve, owners, edge_mw, corrections_mwh / 1e3)
 
 
 def _fitted_curve(system: System, loading: Loading) -> PowerEnergyCurve:
@@ -255,14 +237,6 @@ def _fitted_curve(system: System, loading: Loading) -> PowerEnergyCurve:
         return fit_curve(loading.power_mw, loading.unserved_mwh, first_h, tolerance_mwh)
     except (ValueError, RuntimeError) as error:
         raise SolverError(f"no curve fits {system.time.intervals[loading.interval]} ({error}).") from None
-
-
-def _corrections(loading: Loading, owners: list[int], slice_mwh: Floats, plant_count: int) -> Floats:
-    """By plant: its energy in the loading, divided by the area of its slices under the fitted curve."""
-    energy_mwh = np.bincount(loading.order, loading.energy_mwh, plant_count)
-    area_mwh = np.bincount(owners, slice_mwh, plant_count)
-    floor_mwh = _FINEST_MISS * loading.unserved_mwh[0]
-    return np.clip((energy_mwh + floor_mwh) / (area_mwh + floor_mwh), _LEAST_CORRECTION, _MOST_CORRECTION)
 
 
 class _StartingSlice(NamedTuple):

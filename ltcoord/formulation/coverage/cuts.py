@@ -4,12 +4,14 @@ Plants can give energies e exactly when, for every set S of them, Σ_S e ≤ U(�
 unserved energy with those plants alone.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import accumulate, islice
 
 import numpy as np
 
-from ltcoord.arrays import Floats, Indices
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.formulation.dispatch import Output
 from ltcoord.system import Window
 from ltcoord.system.convolution import IntervalConvolution
@@ -27,33 +29,34 @@ class Cut:
     """
 
     interval: int  # its number in the horizon
-    plants: tuple[int, ...]  # the set S
+    plant_bits: int  # the set S, with a bit for each plant
     gains_h: tuple[float, ...]  # by varying plant: the MWh that one more MW of it adds to the limit
     limit_gwh: float = field(compare=False)
     spare_h: float = field(compare=False)  # the hours in which these plants could serve one more MW
 
-    def slack_gwh(self, output: Output) -> float:
-        """How much more energy the cut would allow its plants. It is negative if the output violates the cut."""
-        column = self.interval - output.window.first
-        gain_gwh = output.capacity_mw[:, column] @ self.gains_h / 1e3 if self.gains_h else 0
-        return float(self.limit_gwh + gain_gwh - output.energy_gwh[list(self.plants), column].sum())
-
     def is_in(self, window: Window) -> bool:
         return window.first <= self.interval < window.stop
 
-    def as_row(self) -> list[Any]:
-        """The fields as a list for JSON. The plants become one hexadecimal number, with a bit for each."""
-        plant_bits = sum(1 << plant for plant in self.plants)
-        return [self.interval, f"{plant_bits:x}", list(self.gains_h), self.limit_gwh, self.spare_h]
 
-    @classmethod
-    def from_row(
-        cls, interval: int, plants_in_hex: str, gains_h: list[float], limit_gwh: float, spare_h: float = 0
-    ) -> "Cut":
-        """The cut that `as_row` gave these items for."""
-        lowest_bit_first = reversed(f"{int(plants_in_hex, 16):b}")
-        plants = tuple(plant for plant, bit in enumerate(lowest_bit_first) if bit == "1")
-        return cls(interval, plants, tuple(gains_h), limit_gwh, spare_h)
+def members(cuts: Sequence[Cut], plant_count: int) -> Flags:
+    """By cut and plant: whether the plant is in the cut's set."""
+    byte_count = plant_count // 8 + 1
+    packed = np.frombuffer(b"".join(cut.plant_bits.to_bytes(byte_count, "little") for cut in cuts), np.uint8)
+    return np.unpackbits(packed.reshape(-1, byte_count), axis=1, count=plant_count, bitorder="little").view(bool)
+
+
+def slacks_gwh(cuts: Sequence[Cut], output: Output) -> Floats:
+    """How much more energy each cut would allow its plants. It is negative if the output violates the cut."""
+    places_by_interval = defaultdict(list)
+    for place, cut in enumerate(cuts):
+        places_by_interval[cut.interval].append(place)
+    slack_gwh = np.array([cut.limit_gwh for cut in cuts])
+    for interval, places in places_by_interval.items():
+        column = interval - output.window.first
+        own = [cuts[place] for place in places]
+        slack_gwh[places] += np.array([cut.gains_h for cut in own]) @ output.capacity_mw[:, column] / 1e3
+        slack_gwh[places] -= members(own, len(output.energy_gwh)) @ output.energy_gwh[:, column]
+    return slack_gwh
 
 
 def prefix_cuts(interval: int, convolution: IntervalConvolution, order: Indices) -> list[Cut]:
@@ -63,18 +66,27 @@ def prefix_cuts(interval: int, convolution: IntervalConvolution, order: Indices)
     """
     unserved_mwh = convolution.unserved_mwh(order)
     without_spare_h = convolution.hours_without_spare(order)
-    gains_h = convolution.hours * (convolution.gains_h(order) / convolution.hours).round(_SHARE_DIGITS)
+    gains_h = _rounded(convolution, convolution.gains_h(order))
     limit_gwh = (unserved_mwh[0] - unserved_mwh - gains_h @ convolution.varying_mw) / 1e3
-    return [
-        Cut(
-            interval=interval,
-            plants=tuple(sorted(order[:count].tolist())),
-            gains_h=tuple(gains_h[count].tolist()),
-            limit_gwh=limit_gwh[count],
-            spare_h=without_spare_h[0] - without_spare_h[count],
-        )
-        for count in range(1, len(order) + 1)
-    ]
+    plant_bits = accumulate((1 << plant for plant in order.tolist()), initial=0)
+    return _cuts(interval, plant_bits, gains_h, limit_gwh, without_spare_h[0] - without_spare_h)[1:]
+
+
+def single_cuts(interval: int, convolution: IntervalConvolution, plants: Indices) -> list[Cut]:
+    """The cut of each of these plants alone."""
+    energy_mwh, spare_h, gain_h = convolution.each_first(plants)
+    gains_h = _rounded(convolution, gain_h[:, None] * (plants[:, None] == convolution.varying))
+    limit_gwh = (energy_mwh - gains_h @ convolution.varying_mw) / 1e3
+    return _cuts(interval, (1 << plant for plant in plants.tolist()), gains_h, limit_gwh, spare_h)
+
+
+def _rounded(convolution: IntervalConvolution, gains_h: Floats) -> Floats:
+    return convolution.hours * (gains_h / convolution.hours).round(_SHARE_DIGITS)
+
+
+def _cuts(interval: int, plant_bits: Iterable[int], gains_h: Floats, limit_gwh: Floats, spare_h: Floats) -> list[Cut]:
+    fields = zip(plant_bits, map(tuple, gains_h.tolist()), limit_gwh.tolist(), spare_h.tolist(), strict=True)
+    return [Cut(interval, *each) for each in fields]
 
 
 def violated_cuts(
@@ -113,16 +125,18 @@ def merit_cuts(
 ) -> list[Cut]:
     """A cut for each prefix of a merit order.
 
-    The `fixed` plants have a given energy and no place in the merit order. Each joins the first prefix behind which it
-    could no longer give that energy.
+    The `fixed` plants have a given energy and no place in the merit order. Each prefix is joined by those of the
+    highest load factors, as many as bring it nearest to violating its cut. For that choice they count as firm power.
     """
-    growing = _GrowingOrder(convolution)
-    last_places = []  # in the whole order, of each prefix of the merit order with the fixed plants that joined it
-    for plant in merit_order:
-        growing.add(plant)
-        fixed = growing.add_those_too_tight(fixed, 1e3 * energy_gwh)
-        last_places.append(len(growing.plants) - 1)
-    order = np.array(growing.plants, dtype=np.intp)
+    fixed = _order_by_load_factor(convolution, 1e3 * energy_gwh, fixed)
+    firm_mw = np.cumsum(np.append(0, convolution.available_mw[fixed]))
+    firm_mwh = np.cumsum(np.append(0, 1e3 * energy_gwh[fixed]))
+    residuals = islice(convolution.residuals(merit_order, firm_mw[-1]), 1, None)
+    joined = [np.argmax(firm_mwh + sum(part.at(firm_mw) for part in parts)) for parts in residuals]
+    joined_counts = np.maximum.accumulate(np.array(joined, np.intp))
+    prefix_of_fixed = np.searchsorted(joined_counts, np.arange(len(fixed)), side="right")
+    order = np.insert(merit_order, np.minimum(prefix_of_fixed + 1, len(merit_order)), fixed)
+    last_places = np.arange(len(merit_order)) + joined_counts
     cuts = prefix_cuts(interval, convolution, order)
 
     # Under the base load, the cuts of single plants say as much; and beyond the peak, the cut of all the plants does.
@@ -174,16 +188,6 @@ class _GrowingOrder:
             for residual, fleet in zip(self._residuals, self._fleets, strict=True)
         )
         self.plants.append(plant)
-
-    def add_those_too_tight(self, waiting: Indices, energy_mwh: Floats) -> Indices:
-        """Load the waiting plants that could not give their energy if they came next. Returns those that still wait."""
-        while True:
-            is_too_tight = self.tightness(waiting, energy_mwh) > 1
-            if not is_too_tight.any():
-                return waiting
-            for plant in waiting[is_too_tight]:
-                self.add(plant)
-            waiting = waiting[~is_too_tight]
 
     def tightness(self, plants: Indices, energy_mwh: Floats) -> Floats:
         """The energy of each of these plants, as a share of the most that it could give if it came next."""

@@ -1,17 +1,18 @@
 """The `exact` coverage: linear inequalities from the convolution, added as they are violated."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ltcoord.arrays import Floats
 from ltcoord.formulation.builder import Builder
-from ltcoord.formulation.coverage.cuts import Cut
+from ltcoord.formulation.coverage.cuts import Cut, members
 from ltcoord.formulation.coverage.loading import PlacedCurve, Slice, loadings
 from ltcoord.formulation.coverage.pool import CutPool
 from ltcoord.formulation.dispatch import LoadDispatch
-from ltcoord.nlp import Block, Solution
+from ltcoord.nlp import Block, Nlp, Solution
 
 
 class Exact:
@@ -36,15 +37,18 @@ class Exact:
             self.blocks[self._add_rows(new)] = new
         return bool(new)
 
+    def in_branch(self, branch: Nlp) -> "Exact":
+        """This coverage in a branch of its programme. It has a pool of its own, so another thread may extend it."""
+        other = Exact(replace(self._builder, nlp=branch), self._dispatch, self.pool.emptied(), cuts=[])
+        other.cuts = dict(self.cuts)
+        other.blocks = dict(self.blocks)
+        return other
+
     def multipliers_by_cut(self, solution: Solution) -> dict[Cut, float]:
         by_cut: dict[Cut, float] = {}
         for block, cuts in self.blocks.items():
             by_cut.update(zip(cuts, solution.multipliers(block), strict=True))
         return by_cut
-
-    def multipliers_by_block(self, by_cut: Mapping[Cut, float]) -> dict[str, Floats]:
-        """Multipliers that another programme found, as a start for this one. Other cuts get 0."""
-        return {block.name: np.array([by_cut.get(cut, 0) for cut in cuts]) for block, cuts in self.blocks.items()}
 
     def other_multipliers(self, solution: Solution) -> dict[str, Floats]:
         """The multipliers by block, without the cuts'. Another programme has other cuts under the same names."""
@@ -69,10 +73,11 @@ class Exact:
         place = np.array([cut.interval - dispatch.window.first for cut in cuts])
 
         # Blocks are flattened row by row, so row r in the interval at place p is column r × interval_count + p.
-        sizes = [len(cut.plants) for cut in cuts]
-        energy_columns = np.concatenate([cut.plants for cut in cuts]) * interval_count + np.repeat(place, sizes)
+        is_member = members(cuts, len(system.plants.names))
+        rows, plants = np.nonzero(is_member)
+        energy_columns = plants * interval_count + place[rows]
         of_energy = sp.csr_matrix(
-            (np.ones(len(energy_columns)), energy_columns, np.cumsum([0, *sizes])),
+            (np.ones(len(energy_columns)), energy_columns, np.append(0, is_member.sum(axis=1).cumsum())),
             shape=(len(cuts), dispatch.energy_gwh.scale.size),
         )
         hours = sp.coo_matrix(np.array([(cut.spare_h, *cut.gains_h) for cut in cuts]))

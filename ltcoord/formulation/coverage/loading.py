@@ -85,7 +85,7 @@ def _loading(
     runs = energy_mwh > _LEAST_ENERGY * convolution.load_mwh
     price = np.where(runs, np.minimum(price, emergency_price), emergency_price)
     price[system.plants.runs_flat] = price.min(initial=0) - _FLAT_DISCOUNT
-    order = _merit_order(system, convolution, price, energy_mwh)
+    order = merit_order(system, convolution, price, energy_mwh)
     step_after_plant = np.abs(np.diff(price[order], append=emergency_price))
 
     power_mw = [0.0]
@@ -114,7 +114,7 @@ def _loading(
     )
 
 
-def _merit_order(system: System, convolution: IntervalConvolution, price: Floats, energy_mwh: Floats) -> Indices:
+def merit_order(system: System, convolution: IntervalConvolution, price: Floats, energy_mwh: Floats) -> Indices:
     """The available plants by rising price; at the same price, by falling load factor, and then by size and number."""
     has_load = convolution.load_mwh > _LEAST_LOAD * 1e3 * system.scales.energy_gwh
     plants = np.flatnonzero((convolution.available_mw > 0) & has_load)

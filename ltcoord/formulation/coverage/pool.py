@@ -1,14 +1,15 @@
 """The pool of the `exact` coverage's cuts, and the searches that find more."""
 
+import copy
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
 from ltcoord.arrays import Floats
-from ltcoord.formulation.coverage.cuts import Cut, merit_cuts, prefix_cuts, violated_cuts
+from ltcoord.formulation.coverage.cuts import Cut, merit_cuts, prefix_cuts, single_cuts, slacks_gwh, violated_cuts
 from ltcoord.formulation.dispatch import Output
 from ltcoord.system import System
-from ltcoord.system.convolution import IntervalConvolution
 
 VIOLATED = 1e-8  # of a mean interval's demand: a cut that is passed by less counts as kept
 _DIGITS = 12  # of a mean interval's demand: outputs that agree so far are the same output
@@ -27,13 +28,21 @@ class CutPool:
     def cuts(self) -> list[Cut]:
         return list(self._cuts)
 
+    def emptied(self) -> "CutPool":
+        """Another pool of the same system, with only the first cuts."""
+        other = copy.copy(self)
+        other._cuts = dict.fromkeys(self.first_cuts)
+        other._sound_outputs = set()
+        return other
+
     def add(self, cuts: Iterable[Cut]) -> None:
         self._cuts |= dict.fromkeys(cuts)
 
     def tighter_than(self, slack: float, output: Output) -> list[Cut]:
         """The pool's cuts that this output leaves less slack than such a share of a mean interval's demand."""
         least_gwh = slack * self.system.scales.energy_gwh
-        return [cut for cut in self._cuts if cut.is_in(output.window) and cut.slack_gwh(output) < least_gwh]
+        cuts = [cut for cut in self._cuts if cut.is_in(output.window)]
+        return list(compress(cuts, slacks_gwh(cuts, output) < least_gwh))
 
     def find_violated(self, output: Output, guide_gwh: Floats | None = None) -> list[Cut]:
         """Search each interval for cuts that the output violates. The guide is a recent mean of its energies."""
@@ -79,13 +88,8 @@ def _first_cuts(system: System) -> list[Cut]:
     varying = system.plants.varying
     cuts = []
     for interval, convolution in enumerate(system.plants.convolutions):
-        cuts += _each_alone(interval, convolution, plants)
+        cuts += single_cuts(interval, convolution, plants)
         cuts += prefix_cuts(interval, convolution, plants)[-1:]
         if varying.size:
-            cuts += _each_alone(interval, convolution.resized(np.zeros(len(varying))), varying)
+            cuts += single_cuts(interval, convolution.resized(np.zeros(len(varying))), varying)
     return cuts
-
-
-def _each_alone(interval: int, convolution: IntervalConvolution, plants: Iterable[int]) -> list[Cut]:
-    alone = convolution.alone()
-    return [prefix_cuts(interval, alone[plant], np.array([plant]))[0] for plant in plants]
