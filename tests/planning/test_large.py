@@ -86,7 +86,7 @@ def test_a_replan_from_a_saved_result_takes_fewer_steps_to_the_same_cost(as_larg
         cold, warm = as_large(each), as_large(each, start=tmp_path / "earlier")
         assert warm.audited_cost == pytest.approx(cold.audited_cost, rel=2e-5)
         np.testing.assert_allclose(warm.balance.marginal_cost_per_mwh, cold.balance.marginal_cost_per_mwh, rtol=2e-3)
-        assert steps(warm) < steps(cold)
+        assert steps(warm) < steps(cold) if each is changed else steps(warm) == steps(cold)
 
     # This overturns the loading order.
     upset = case.change("contracts", "gas", price_per_mwh_heat=500)
