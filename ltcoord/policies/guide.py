@@ -10,12 +10,11 @@ import pandas as pd
 
 from ltcoord.arrays import Floats
 from ltcoord.formulation import Model
-from ltcoord.formulation.coverage import CutPool
 from ltcoord.formulation.coverage.cuts import Cut
 from ltcoord.formulation.slacks import add_violation_slacks
-from ltcoord.solve.descent import Descent
+from ltcoord.policies.search import descent_for, pool_for
 from ltcoord.solve.linear import LinearEngine, exact_model
-from ltcoord.solve.tolerances import BINDING_CUT, TANGENTS_SETTLED_FINALLY
+from ltcoord.solve.tolerances import BINDING_CUT
 from ltcoord.system import System, Window
 
 
@@ -92,10 +91,10 @@ def plan_for_mean(system: System, mean_m3s: Floats, miss_price_per_mwh: float) -
         replace(each, values=np.where(applies, each.values, np.nan))
         for each, applies in zip(single.water_limits, limits_that_apply(system, mean_m3s), strict=True)
     )
-    pool = CutPool(replace(single, water_limits=water_limits))
+    pool = pool_for(replace(single, water_limits=water_limits))
     model = exact_model(pool)
     add_violation_slacks(model, miss_price_per_mwh)
-    solution = Descent(LinearEngine(model), TANGENTS_SETTLED_FINALLY).from_fixed_heads()
+    solution = descent_for(LinearEngine(model)).from_fixed_heads()
 
     water = model.water
     total_gwh = solution[model.trades.traded_gwh][system.trades.is_concave].cumsum(axis=1)

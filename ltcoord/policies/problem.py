@@ -59,7 +59,7 @@ class Problem:
         intervals = [Interval(pool, number, recipe.guide, recipe.miss_price_per_mwh) for number in numbers]
         self.commitments: list[Commitment] = [each for interval in intervals for each in interval.commitments]
         self.boundaries = self._boundaries(intervals)
-        self.search = CoverageSearch(pool)
+        self.search = CoverageSearch(pool, [interval.model for interval in intervals])
 
         discounts = (1 + recipe.case.discount_rate) ** -(self.system.time.hours / YEAR_H)
         to_keep = reserves(self._single, self.inflows, recipe.miss_price_per_mwh)

@@ -10,22 +10,46 @@ from ltcoord.formulation import Model
 from ltcoord.formulation.coverage import CutPool, Exact
 from ltcoord.formulation.coverage.cuts import Cut
 from ltcoord.formulation.dispatch import Output
+from ltcoord.nlp import Nlp
 from ltcoord.nlp.blocks import scaled_bounds
 from ltcoord.policies.programme import Linear, widened
-from ltcoord.solve.linear import exact_model
-from ltcoord.system import Window
+from ltcoord.solve.descent import Descent
+from ltcoord.solve.linear import LinearEngine
+from ltcoord.solve.tolerances import TANGENTS_SETTLED_FINALLY
+from ltcoord.system import System
 from ltcoord.system.convolution import IntervalConvolution
 
-_MOST_CUTS_KEPT = 20_000  # the pool and the models are then made anew, to free what they have gathered
+_MOST_CUTS_KEPT = 5000  # the pool and the branches are then made anew, to free what they have gathered
 _FLAT = 1e-12  # of the peak: a load that varies by less is flat
+
+
+class WholePool(CutPool):
+    """The pool of a system in which no interval needs a search."""
+
+    def find_violated(self, output: Output, guide_gwh: Floats | None = None) -> list[Cut]:
+        return []
+
+
+def pool_for(system: System) -> CutPool:
+    return WholePool(system) if all(map(_is_certain, system.plants.convolutions)) else CutPool(system)
+
+
+def descent_for(linear: LinearEngine) -> Descent:
+    """With no cuts to find, the simplex method is the quicker route at any size."""
+    descent = Descent(linear, TANGENTS_SETTLED_FINALLY)
+    if isinstance(linear.pool, WholePool):
+        descent.route = descent.simplex
+    return descent
 
 
 class CoverageSearch:
     """It remembers nothing that changes an answer, so any worker finds the same rows."""
 
-    def __init__(self, pool: CutPool) -> None:
+    def __init__(self, pool: CutPool, models: list[Model[Exact]]) -> None:
+        """The models are those of the intervals, and stay as they are."""
         self._pool = pool
-        self._models: dict[int, Model[Exact]] = {}  # by interval: only to turn cuts into rows
+        self._models = models
+        self._branches: dict[int, tuple[Nlp, Exact]] = {}  # by interval: only to turn cuts into rows
         self._cut_count = 0
         self.is_needed = [not _is_certain(each) for each in pool.system.plants.convolutions]
 
@@ -36,13 +60,13 @@ class CoverageSearch:
     def rows(self, interval: int, cuts: Iterable[Cut]) -> Linear:
         """Those of some cuts that are an interval's, as rows that must be at most 0."""
         if self._cut_count > _MOST_CUTS_KEPT:
-            self._pool = CutPool(self._pool.system)
-            self._models.clear()
+            self._pool = self._pool.emptied()
+            self._branches.clear()
             self._cut_count = 0
-        if interval not in self._models:
-            self._models[interval] = exact_model(self._pool, Window(interval, interval + 1), cuts=[])
-        nlp = self._models[interval].nlp
-        coverage = self._models[interval].coverage
+        if interval not in self._branches:
+            branch = self._models[interval].nlp.branch()
+            self._branches[interval] = branch, self._models[interval].coverage.in_branch(branch)
+        nlp, coverage = self._branches[interval]
         first_block = len(nlp.constraints)
         coverage.cuts.clear()  # an equal cut from another order differs in its last digits
         if not coverage.extend(cuts):

@@ -9,12 +9,12 @@ import pandas as pd
 from ltcoord.arrays import Floats
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import SolverError
-from ltcoord.formulation.coverage import CutPool
 from ltcoord.formulation.slacks import note_on_misses
 from ltcoord.planning import Plan
 from ltcoord.policies import Policy, tables
 from ltcoord.policies.guide import with_one_wetness
 from ltcoord.policies.problem import Problem
+from ltcoord.policies.search import descent_for, pool_for
 from ltcoord.policies.simulation import Rule, recorded_year
 from ltcoord.policies.stored import recipe_of, rule_of
 from ltcoord.policies.trainer import Run
@@ -23,7 +23,7 @@ from ltcoord.studies.replay_result import Replay, gather_replay
 from ltcoord.studies.year import RestOfYear, year_figures
 from ltcoord.system.inflow_years import Years
 
-_YEARS_IN_A_CALL = 10  # they share a model for their foresight
+_YEARS_IN_A_CALL = 20  # they share a model for their foresight
 
 
 def replay_by_policy(budget: Plan, policy: Policy, inflows: Years, origin: str, run: Run) -> Replay:
@@ -126,10 +126,11 @@ class _Foresight:
         system = problem.system
         if all(each.limited_sum.any(axis=2).all() for each in system.water_limits):  # no limit tells wetnesses apart
             system = with_one_wetness(system, problem.inflows.recorded_m3s.mean(axis=1).T, repeats=False)
-        self._whole = RestOfYear(CutPool(system), 0, problem.recipe.miss_price_per_mwh)
+        self._whole = RestOfYear(pool_for(system), 0, problem.recipe.miss_price_per_mwh)
+        self._descent = descent_for(self._whole.linear)
 
     def figures(self, inflow_m3s: Floats) -> dict[str, float]:
         whole = self._whole
         whole.expect(np.broadcast_to(inflow_m3s, whole.model.water.inflow_m3s.scale.shape), is_known=np.array(True))
-        figures = year_figures(whole, whole.descent.from_fixed_heads())
+        figures = year_figures(whole, self._descent.from_fixed_heads())
         return {f"perfect_foresight_{name}": value for name, value in figures.items()}
