@@ -18,8 +18,7 @@ import numpy as np
 import pandas as pd
 
 import ltcoord
-from benchmarks.replay import two_cores_at_best
-from benchmarks.speed import measure
+from benchmarks.measuring import measure
 from ltcoord.case.case import new_case
 
 DATA = Path(os.environ.get("LTCOORD_SHARED", Path(__file__).parents[2] / "shared")).resolve() / "data"
@@ -216,7 +215,6 @@ def replay(scratch, options):
 
 def workers(scratch, _):
     """The training of the bundled hydro-island, without its first iteration, in which the workers start."""
-    print(f"Two cores give a bare loop {two_cores_at_best():.2f}×")
     policies = {}
     whole_s = {}
     for count in (1, 2):

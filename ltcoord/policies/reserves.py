@@ -20,7 +20,6 @@ from ltcoord.policies.inflows import InflowModel
 from ltcoord.system import System
 
 _MANY_LAKES = 8  # with fewer, the cuts learn the sum soon enough
-_WEIGHT = 0.5  # the cuts know a part of the same risk
 _PATHS = 400
 _CHANCES = np.array([0.005, 0.02, 0.06, 0.15, 0.4, 1.0])  # of needing more, where the price of a shortfall steps up
 
@@ -89,6 +88,6 @@ def _in_steps(system: System, need_hm3: Floats, price_per_hm3: Floats) -> Iterat
     chances = (_CHANCES + np.append(_CHANCES[1:], 1)) / 2
     for lake in np.flatnonzero((levels_hm3[0] > 0) & (price_per_hm3 > 0)):
         step_hm3 = -np.diff(levels_hm3[:, lake])
-        prices = _WEIGHT * price_per_hm3[lake] * chances
+        prices = price_per_hm3[lake] * chances
         is_step = step_hm3 > 0
         yield Reserve(system.reservoirs.catchment[lake], levels_hm3[0, lake], step_hm3[is_step], prices[is_step])
