@@ -50,6 +50,8 @@ def _table_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("--regions", metavar="COLUMN", help="Add up the rows that this column tells apart.")
 @click.option("--stamps", type=click.Choice(["start", "end"]), help="Which moment of its step a time marks.")
 @click.option("--add-files", is_flag=True, help="The files are regions to add up, not periods.")
+@click.option("--zones", is_flag=True, help="Keep the columns, regions or files apart, as zones.")
+@click.option("--name", "names", multiple=True, metavar="ZONE", help="The name of each zone, in their order.")
 @click.option("--fill-hours", type=float, default=1, show_default=True, help="Bridge gaps of up to so many hours.")
 @click.option("--year", type=int, help="Move the last 365 days to this year, keeping the weekdays.")
 @click.option("--peak-mw", type=float, help="Scale to this peak.")
@@ -69,7 +71,7 @@ def load(
     table, notes = read_load(*files, **{name: value for name, value in options.items() if value is not None})
     if (year, peak_mw, energy_gwh) != (None, None, None):
         table = scaled_load(table, year, peak_mw, energy_gwh)
-        notes.append(f"As a forecast. {describe_load(table)}")
+        notes += [f"As a forecast. {line}" for line in describe_load(table)]
     _write(table, "%Y-%m-%d %H:%M", out, files, notes)
 
 
@@ -109,6 +111,8 @@ def _write(table: "pd.DataFrame", time_format: str, out: Path, sources: Iterable
     out = out.expanduser()
     if out.exists() and any(out.samefile(source.expanduser()) for source in sources):
         raise InputError.about(out, "is one of the files to read, and would be lost. Choose another name.")
+    if "zone" in table.select_dtypes(exclude="number"):
+        table = table.assign(zone=table.zone.map(guarded))
     text = table.rename(columns=guarded).to_csv(
         index=False, date_format=time_format, float_format="%.10g", lineterminator="\n"
     )

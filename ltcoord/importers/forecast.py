@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.errors import InputError
+from ltcoord.importers.load import as_load_table, by_time_and_zone
 from ltcoord.importers.stamps import HOUR, step_of
 
 
@@ -13,25 +14,28 @@ def scaled_load(
     """Turn a history into a forecast. With both a peak and an energy, each load becomes a·load + b; with one, a·load.
 
     Each day of `year` takes the nearest day of the same weekday in the history's last 365.
+    The peak and the energy are those of all zones together, and each zone keeps its share of every step.
     """
     are_positive = all(value is None or 0 < value < np.inf for value in (peak_mw, energy_gwh))
     if not are_positive or (year is not None and not 1700 <= year <= 2200):
         raise InputError.about("The forecast", "needs a peak and an energy above 0, and a year of four digits.")
-    step = step_of(load.time)
-    mw = load.set_index("time").load_mw
+    by_zone = by_time_and_zone(load)
+    step = step_of(by_zone.index.to_series())
     if year is not None:
-        mw = _moved_to(year, mw, step)
-    elif len(mw) != (mw.index[-1] - mw.index[0]) / step + 1:
+        by_zone = _moved_to(year, by_zone, step)
+    elif len(by_zone) != (by_zone.index[-1] - by_zone.index[0]) / step + 1:
         raise InputError.about("The history", "has gaps, so its energy is not known. Fill them first.")
+    mw = by_zone.sum(axis=1, skipna=False)
+    shares = by_zone.div(mw, axis=0).fillna(1 / len(by_zone.columns))
     if energy_gwh:
         mean_mw = 1e3 * energy_gwh / (len(mw) * step / HOUR)
         mw = _stretched(mw, mean_mw, peak_mw) if peak_mw else mw * (mean_mw / mw.mean())
     elif peak_mw:
         mw = mw * (peak_mw / mw.max())
-    return pd.DataFrame({"time": mw.index, "load_mw": mw.to_numpy()})
+    return as_load_table(shares.mul(mw, axis=0))
 
 
-def _moved_to(year: int, mw: pd.Series, step: pd.Timedelta) -> pd.Series:
+def _moved_to(year: int, mw: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """Lay the last 365 whole days of a history on a year, keeping the weekdays."""
     first_day = (mw.index[-1] + step).normalize() - pd.Timedelta(days=365)
     times = pd.date_range(f"{year}", f"{year + 1}", freq=step, inclusive="left")
@@ -45,7 +49,7 @@ def _moved_to(year: int, mw: pd.Series, step: pd.Timedelta) -> pd.Series:
     if len(missing):
         message = f"has no load for {missing[0]:%Y-%m-%d %H:%M}. A year needs its last 365 days whole."
         raise InputError.about("The history", message)
-    return mw[source].set_axis(times)
+    return mw.loc[source].set_axis(times)
 
 
 def _stretched(mw: pd.Series, mean_mw: float, peak_mw: float) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Which column of a table holds the load, and which tells its regions apart."""
+"""Which columns of a table hold the load, and which tells its regions apart."""
 
 import re
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from ltcoord.importers.headings import DATE_PARTS, UNNAMED
 from ltcoord.importers.records import Records, quoted
 
 SAYS_REGION = re.compile(r"region|zone|area|subs[iy]st|submerc|state|province|utility", re.IGNORECASE)
+SAYS_TOTAL = re.compile(r"total|system|(?<![a-z])(all|iso|rto|sum)(?![a-z])", re.IGNORECASE)
 _SAYS_LOAD = re.compile(
     r"^(?!.*(pump\w*|battery|storage)[ _](load|demand|consum))"
     r".*(load|demand|consum|consomm|carga|verbrauch|netzlast|spot[rř]eba|zatížen|f[oö]rbru|zapotrzeb|需要|负荷)",
@@ -35,6 +36,7 @@ _STEPS_IN_A_DAY = (24, 25, 48, 50, 96, 100)  # with and without the hour that a 
 _SHARE_OF_DOUBLED_HOURS = 0.01  # a region may repeat a time where the clock goes back
 _SHARE_OF_SOUND_ROWS = 0.95  # a total may be off in a few
 _TOTAL_TOLERANCE = 2e-3  # a published total differs from the sum of its parts by their rounding
+_NEAR_TOTAL_TOLERANCE = 0.1  # and one that includes losses or exports by up to this
 # A column whose heading says nothing could be the load if it is this large beside it, or else moves with it.
 _RIVAL_SHARE = 0.5
 _LEAST_SHARE_OF_A_REGION = 0.05
@@ -72,31 +74,81 @@ def load_column(records: Records, taken: Sequence[str]) -> str:
     numeric = [name for name in records.numeric if name not in taken]
     candidates = _could_be_load(records, numeric)
     if len(candidates) > 1:
-        values = pd.concat([records.numbers([name]) for name in candidates], axis=1)
-        counts_rows = (values.diff().iloc[1:] == 1).all()
-        candidates = _narrowed(values.loc[:, ~counts_rows])
+        candidates = _narrowed(_without_counters(records, candidates))
     if len(candidates) > 1:
         raise records.error(
             f"has {len(candidates)} columns of numbers that could be the load. "
-            f"Choose one of {quoted(candidates)} with --column, or several to add them up."
+            f"Choose one of {quoted(candidates)} with --column, or several to add them up. "
+            "If each is the load of a zone, give --zones."
         )
     if not candidates:
         advice = f" If it is one of {quoted(numeric)}, name it with --column." if numeric else ""
         raise records.error(f"has no columns of numbers that could be the load.{advice}")
-    left_out = [name for name in numeric if name not in candidates]
-    if left_out:
-        records.note(f"other columns of numbers are left out: {quoted(left_out)}.")
+    _note_left_out(records, numeric, candidates)
     return candidates[0]
 
 
-def total_among(values: pd.DataFrame) -> str | None:
+def zone_columns(records: Records, taken: Sequence[str]) -> list[str]:
+    """Return the columns that each hold the load of a zone. If they may be anything else, ask the user."""
+    numeric = [name for name in records.numeric if name not in taken]
+    candidates = _could_be_load(records, numeric)
+    if len(candidates) < 2:
+        raise records.error(
+            "has neither a column of load for each zone nor a column that names the zone of each row. "
+            "If each file is a zone, give --add-files. Otherwise name each zone's --column, or leave out --zones."
+        )
+    values = _without_counters(records, candidates)
+    total = total_among(values)
+    zones = [name for name in values if name != total]
+    are_alike = len({bool(_SAYS_LOAD.search(name)) for name in zones}) == 1
+    # Only a total or the headings tell the loads of two zones from two measures of one load.
+    may_be_rivals = not total and any(_SAYS_LOAD.search(name) and not SAYS_REGION.search(name) for name in zones)
+    has_other_power = any(map(_SAYS_OTHER_POWER.search, zones))
+    if not are_alike or may_be_rivals or has_other_power or (not total and may_overlap(values)):
+        raise records.error(
+            f"has the columns {quoted(list(values))}, which may not each be the load of a separate zone. "
+            "Name each zone's column with --column."
+        )
+    if total:
+        records.note(f'"{total}" is the total of the zones.')
+    _note_left_out(records, numeric, zones)
+    return zones
+
+
+def may_overlap(values: pd.DataFrame) -> bool:
+    """Tell whether one of some loads may include others: by its name, as nearly their total, or as the sum of some."""
+    if any(map(SAYS_TOTAL.search, values)) or total_among(values, _NEAR_TOTAL_TOLERANCE):
+        return True
+    whole = values.dropna()
+    for name in whole:
+        others = whole.drop(columns=name)
+        weights = np.linalg.lstsq(others, whole[name])[0]
+        if total_among(whole[[name, *others.columns[weights.round() == 1]]]):
+            return True
+    return False
+
+
+def total_among(values: pd.DataFrame, tolerance: float = _TOTAL_TOLERANCE) -> str | None:
     """Return the column that is the sum of all the others, two or more, in nearly every row; or None."""
     whole = values.dropna()
     if len(values.columns) < 3 or whole.empty:
         return None
     largest = whole.mean().idxmax()
-    is_sum = np.isclose(whole.sum(axis=1), 2 * whole[largest], rtol=_TOTAL_TOLERANCE)
+    is_sum = np.isclose(whole.sum(axis=1), 2 * whole[largest], rtol=tolerance)
     return str(largest) if is_sum.mean() > _SHARE_OF_SOUND_ROWS else None
+
+
+def _without_counters(records: Records, columns: list[str]) -> pd.DataFrame:
+    """Read some columns as numbers, and drop those that count the rows."""
+    values = pd.concat([records.numbers([name]) for name in columns], axis=1)
+    counts_rows = (values.diff().iloc[1:] == 1).all()
+    return values.loc[:, ~counts_rows]
+
+
+def _note_left_out(records: Records, numeric: list[str], chosen: list[str]) -> None:
+    left_out = [name for name in numeric if name not in chosen]
+    if left_out:
+        records.note(f"other columns of numbers are left out: {quoted(left_out)}.")
 
 
 def _unfolded(records: Records, steps: dict[str, str], heading: str) -> Records:

@@ -1,4 +1,4 @@
-"""One table of load as a series in MW, by the start of each step."""
+"""One table of load as a series in MW for each zone, by the start of each step."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ltcoord.importers.ambiguities import check_brackets, check_scale
-from ltcoord.importers.load_columns import SAYS_REGION, load_column, one_row_a_step, region_column, total_among
+from ltcoord.importers.load_columns import (
+    SAYS_REGION,
+    SAYS_TOTAL,
+    load_column,
+    may_overlap,
+    one_row_a_step,
+    region_column,
+    total_among,
+    zone_columns,
+)
 from ltcoord.importers.load_units import LOAD_UNITS, MW
 from ltcoord.importers.numbers import NO_VALUE
 from ltcoord.importers.quantities import is_running_total
@@ -15,7 +24,8 @@ from ltcoord.importers.records import Records, quoted
 from ltcoord.importers.stamps import CLOCK_CHANGE_MONTHS, HOUR, Stamps, read_stamps, step_of
 from ltcoord.importers.units import Unit, unit_column
 
-_SAYS_TOTAL = re.compile(r"total|system|(?<![a-z])(all|iso|rto|sum)(?![a-z])", re.IGNORECASE)
+WHOLE = ""  # the name of the one zone of a load that is not split
+_UNIT_IN_HEADING = re.compile(r"[ _,]+[kmg]wh?$|\s*[(\[][kmg]wh?[)\]]", re.IGNORECASE)
 _SHARE_OF_LOST_ROWS = 0.01  # more long intervals than this show a change of step
 _ALL_NINES = (9999, 99999, 999999)
 _CLOCK_CHANGE_HOURS = (23, 0, 1, 2, 3)
@@ -29,16 +39,19 @@ class LoadOptions:
     unit: Unit | None
     stamps: str | None
     regions: str | None
+    zones: bool  # whether the zones within a file are kept apart
 
 
-def read_series(records: Records, options: LoadOptions) -> tuple[pd.Series, str]:
-    """Return a table's load in MW, with NaN for each gap, and a line that says how it was read."""
+def read_series(records: Records, options: LoadOptions) -> tuple[pd.DataFrame, str]:
+    """Return a table's load in MW by time and zone, with NaN for each gap, and a line that says how it was read."""
     records = one_row_a_step(records)
     stamps = read_stamps(records, options.stamps)
     columns = list(dict.fromkeys(map(records.column, options.columns)))
     region = region_column(records, stamps.start, taken=[*stamps.columns, *columns])
+    columns_are_zones = options.zones and not region
     if not columns:
-        columns = [load_column(records, taken=[*stamps.columns, region or ""])]
+        taken = [*stamps.columns, region or ""]
+        columns = zone_columns(records, taken) if columns_are_zones else [load_column(records, taken)]
     units = {column: options.unit or _checked_unit(records, column) for column in columns}
     # 15.117 may well be 15,117 kW or MW, but no system has so many GW.
     are_gigawatts = all(unit and unit.amount >= 1e3 for unit in units.values())
@@ -47,17 +60,36 @@ def read_series(records: Records, options: LoadOptions) -> tuple[pd.Series, str]
     step = _checked_step(records, start)
 
     factors = [_mw_per_unit(records, unit or MW, start, step) for unit in units.values()]
-    mw = (values.loc[start.index] * factors).sum(axis=1, skipna=False)
-    regions = records.cells[region][start.index] if region else ""
-    by_region = _by_region(records, pd.DataFrame({"start": start, "region": regions, "mw": mw}))
-    total = _total_of_regions(records, by_region, region, options.regions) if region else by_region[""]
+    mw = values.loc[start.index] * factors
+    if columns_are_zones:
+        parts = dict(zip(_zone_names(columns), (mw[column] for column in columns), strict=True))
+        rows = pd.concat(pd.DataFrame({"start": start, "region": zone, "mw": own}) for zone, own in parts.items())
+        by_zone = _by_region(records, rows)[list(parts)]
+    else:
+        regions = records.cells[region][start.index] if region else WHOLE
+        rows = pd.DataFrame({"start": start, "region": regions, "mw": mw.sum(axis=1, skipna=False)})
+        by_zone = _by_region(records, rows)
+    if region:
+        by_zone = _zones_of_regions(records, by_zone, region, options)
 
     unit_names = dict.fromkeys(unit.name if unit else "MW, assumed (--unit says otherwise)" for unit in units.values())
+    read = (
+        f"columns {quoted(columns)}"
+        if columns_are_zones
+        else f"column {' + '.join(quoted([name]) for name in columns)}"
+    )
     summary = (
-        f"{records.file}: column {' + '.join(quoted([name]) for name in columns)}, in {' and '.join(unit_names)}. "
+        f"{records.file}: {read}, in {' and '.join(unit_names)}. "
         f"Steps of {60 * (step / HOUR):g} minutes; {stamps.reading}."
     )
-    return total.where(total > 0).asfreq(step), summary  # a whole system's load of 0 is a gap
+    has_load = by_zone.sum(axis=1) > 0  # a whole system's load of 0 is a gap
+    return by_zone.where(has_load, axis=0).asfreq(step), summary
+
+
+def _zone_names(headings: list[str]) -> list[str]:
+    """Return the headings without their units, if they can still be told apart."""
+    names = [_UNIT_IN_HEADING.sub("", heading) for heading in headings]
+    return names if all(names) and len(set(names)) == len(names) else headings
 
 
 def _values(records: Records, columns: list[str], fixed_decimals: bool) -> pd.DataFrame:
@@ -149,19 +181,27 @@ def _by_region(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.groupby(["start", "region"]).mw.mean().unstack()
 
 
-def _total_of_regions(records: Records, by_region: pd.DataFrame, column: str, asked: str | None) -> pd.Series:
-    """Return the region that is the total of the others, or else their sum. If they may not be regions, ask."""
+def _zones_of_regions(records: Records, by_region: pd.DataFrame, column: str, options: LoadOptions) -> pd.DataFrame:
+    """Return the regions as zones, or their total as one. If they may not be separate regions, ask."""
     names = list(by_region)
     total = total_among(by_region)
-    are_regions = SAYS_REGION.search(column) and (total or not any(map(_SAYS_TOTAL.search, names)))
-    if not are_regions and not (asked and records.column(asked) == column):
-        message = (
-            f"has rows for {quoted(names)} at each time, which may not be regions to add up. "
-            f'Choose one with --where "{column}=…", or add them with --regions "{column}".'
-        )
-        raise records.error(message, column=column)
+    is_in_doubt = may_overlap(by_region) if options.zones else any(map(SAYS_TOTAL.search, names))
+    are_regions = SAYS_REGION.search(column) and (total or not is_in_doubt)
+    if not are_regions and not (options.regions and records.column(options.regions) == column):
+        doubt = f'regions to add up. Choose one with --where "{column}=…", or add them with --regions "{column}"'
+        if options.zones:
+            doubt = f'separate zones. If they are, give --regions "{column}". Otherwise remove the rows that are not'
+        raise records.error(f"has rows for {quoted(names)} at each time, which may not be {doubt}.", column=column)
+    if options.zones:
+        if WHOLE in names:
+            is_blank = records.cells[column] == WHOLE
+            raise records.error("names no zone. Give each row its zone.", is_blank.idxmax(), column)
+        if total:
+            records.note(f'"{total}" is the total of the zones, and is left out.')
+        records.note(f'the zones are those of "{column}".')
+        return by_region[[name for name in names if name != total]]
     if total:
         records.note(f'"{total}" is the total of the regions, and is taken alone.')
-        return by_region[total]
+        return by_region[total].to_frame(WHOLE)
     records.note(f'the regions of "{column}" are added up: {quoted(names)}.')
-    return by_region.sum(axis=1, skipna=False)
+    return by_region.sum(axis=1, skipna=False).to_frame(WHOLE)
