@@ -28,6 +28,7 @@ from ltcoord.case.schema import FORMAT, Table, tables
 from ltcoord.case.settings import CURRENCY, FLAG, NAME, NUMBER, PROBABILITIES, Setting
 from ltcoord.case.spelling import with_one_spelling
 from ltcoord.case.timeline import Timeline
+from ltcoord.case.zone_checks import check_zones, warn_of_dear_tiers
 from ltcoord.text import counted, figure
 
 _DEFAULT_PROBABILITIES = (0.3, 0.4, 0.3)
@@ -83,6 +84,8 @@ class Case(BaseCase):
 
     intervals = _TableCopy()
     load = _TableCopy()
+    load_blocks = _TableCopy()
+    zone_intervals = _TableCopy()
     renewables = _TableCopy()
     units = _TableCopy()
     unit_intervals = _TableCopy()
@@ -107,6 +110,10 @@ class Case(BaseCase):
     final_values = _TableCopy()
     inflows = _TableCopy()
     inflow_history = _TableCopy()
+    zones = _TableCopy()
+    ties = _TableCopy()
+    tie_intervals = _TableCopy()
+    shortage_tiers = _TableCopy()
 
     @property
     def emergency_price_per_mwh(self) -> float:
@@ -142,9 +149,11 @@ class Case(BaseCase):
         check_river(frames, probabilities, findings)
         check_final_values(frames, findings)
         check_history(frames, findings)
+        check_zones(frames, findings)
         findings.raise_errors()
         warn_of_the_unlikely(in_model_units, schema, emergency_price, findings)
         warn_of_final_values(frames, emergency_price, findings)
+        warn_of_dear_tiers(frames, emergency_price, findings)
 
         ordered = in_one_order(frames, schema)
         fit = fit_history(ordered, probabilities, settings["inflow_history_is_total"], findings)
@@ -153,6 +162,8 @@ class Case(BaseCase):
 
     def _describe(self) -> str:
         counts = {"interval": len(self.intervals), "thermal unit": len(self.units), "contract": len(self.contracts)}
+        if len(self.zones):
+            counts |= {"zone": len(self.zones), "tie": len(self.ties)}
         if len(self.trades):
             counts["trade"] = len(self.trades)
         counts["stockpile"] = self.stockpiles.stockpile.nunique()

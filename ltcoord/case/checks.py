@@ -63,9 +63,10 @@ def check_key(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
         first_row = (keys == key).all(axis=1).idxmax()
         name = ", ".join(filter(None, map(str, key)))
         message = f'"{name}" is already in row {first_row}. Remove or change one of the two.'
-        if table.key == ["time"]:
+        if table.key[0] == "time":
             message += " Times have no clock changes: give standard time all year."
-        findings.error(table.file, row, table.key[-1], message)
+        own_key = [column for column in table.key if column != "zone"] or table.key
+        findings.error(table.file, row, own_key[-1], message)
 
 
 def check_references(frames: Frames, table: Table, tables: dict[str, Table], findings: Findings) -> None:

@@ -7,28 +7,43 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Floats
-from ltcoord.case.findings import Findings
+from ltcoord.case.findings import Findings, quoted_list
 from ltcoord.case.measures import Frames
 from ltcoord.case.timeline import SLACK_H, hours_since
 from pecurve import LoadDurationCurve
 
 FORECAST_DEVIATIONS = 5  # the forecast's error is cut off this many deviations to either side
 _SHAPE_COLUMNS = ("peak_mw", "energy_gwh", "base_mw")
+_LOAD_TABLES = ("load", "load_blocks", "zone_intervals")
+_BLOCK_HOURS_TOLERANCE = 1e-3  # of an interval's hours: the blocks' hours are often rounded
 
 
 def check_demand(frames: Frames, findings: Findings) -> None:
-    """Check the intervals, and that their load is given once: as a series, or by each interval's peak and energy."""
+    """Check the intervals, and that their load is given once: as a series, as blocks, or by peak and energy."""
     intervals = frames["intervals"]
     check_intervals(intervals, findings)
     for row in intervals.index[intervals.load_forecast_sd >= 1 / FORECAST_DEVIATIONS]:
         message = f"is too large: the load could fall below 0. Give a share under {1 / FORECAST_DEVIATIONS:g}."
         findings.error("intervals.csv", row, "load_forecast_sd", message)
+    given = [table for table in _LOAD_TABLES if len(frames[table])]
+    for table in given[1:]:
+        findings.error(f"{table}.csv", None, None, f"gives the load, and so does {given[0]}.csv. Keep one of the two.")
+    if given:
+        _check_no_shapes(intervals, f"{given[0]}.csv", findings)
+    elif all(findings.sound(f"{table}.csv") for table in _LOAD_TABLES):
+        if len(frames["zones"]):
+            message = "needs each zone's load. Give a load.csv, a load_blocks.csv or a zone_intervals.csv."
+            findings.error("zones.csv", None, None, message)
+        else:
+            _check_shapes(intervals, findings)
+
     if len(frames["load"]):
         _check_series(frames, findings)
-    elif findings.sound("load.csv"):
-        _check_shapes(intervals, findings)
-        if len(frames["renewables"]):
-            findings.error("renewables.csv", None, None, "is taken off the load hour by hour. Give a load.csv too.")
+    elif findings.sound("load.csv") and len(frames["renewables"]):
+        findings.error("renewables.csv", None, None, "is taken off the load hour by hour. Give a load.csv too.")
+    if findings.sound("intervals.csv", "interval", "hours"):
+        _check_blocks(frames["load_blocks"], intervals, findings)
+        _check_zone_shapes(frames["zone_intervals"], intervals, findings)
 
 
 def shaped_load(interval: Any) -> LoadDurationCurve:
@@ -65,27 +80,77 @@ def _check_shapes(intervals: pd.DataFrame, findings: Findings) -> None:
         else:
             for row in missing:
                 findings.error("intervals.csv", row, column, message)
-    for interval in intervals.dropna(subset=["hours", "peak_mw", "energy_gwh"]).itertuples():
+    _check_curves(intervals, "intervals.csv", findings)
+
+
+def _check_curves(shapes: pd.DataFrame, file: str, findings: Findings) -> None:
+    """Check that a load-duration curve can be made of each row's hours, peak, energy and base."""
+    for interval in shapes.dropna(subset=["hours", "peak_mw", "energy_gwh"]).itertuples():
         try:
             shaped_load(interval)
         except ValueError as error:
             column = "base_mw" if interval.base_mw * interval.hours >= 1e3 * interval.energy_gwh else "energy_gwh"
             message = f"{error}. Check that the energy is in GWh, the powers in MW and the hours right."
-            findings.error("intervals.csv", interval.Index, column, message)
+            findings.error(file, interval.Index, column, message)
+
+
+def _check_zone_shapes(shapes: pd.DataFrame, intervals: pd.DataFrame, findings: Findings) -> None:
+    """Check that each zone with load has a peak and an energy in every interval."""
+    if shapes.empty or not findings.sound("zone_intervals.csv", "interval", "zone"):
+        return
+    hours = shapes.interval.map(intervals.set_index("interval").hours)
+    _check_curves(shapes.assign(hours=hours), "zone_intervals.csv", findings)
+    for zone, own in shapes.groupby("zone"):
+        missing = intervals.interval[~intervals.interval.isin(own.interval)]
+        if len(missing):
+            message = f'"{zone}" has no row for {quoted_list(missing)}. Give it one in every interval.'
+            findings.error("zone_intervals.csv", own.index[0], "zone", message)
+
+
+def _check_blocks(blocks: pd.DataFrame, intervals: pd.DataFrame, findings: Findings) -> None:
+    """Check that the blocks fill each interval, and that each is the same hours in every zone with load."""
+    file = "load_blocks.csv"
+    if blocks.empty or not findings.sound(file):
+        return
+    for row, name in intervals.interval[~intervals.interval.isin(blocks.interval)].items():
+        findings.error("intervals.csv", row, "interval", f'"{name}" has no load. Give it rows in {file}.')
+    zones = set(blocks.zone)
+    for (interval, block), own in blocks.groupby(["interval", "block"]):
+        first = own.index[0]
+        message = f"differs from the {own.hours[first]:g} h in row {first}. A block is the same hours in every zone."
+        findings.error_where(file, (own.hours - own.hours[first]).abs() > SLACK_H, "hours", message)
+        if "" not in zones and (missing := sorted(zones - set(own.zone))):
+            message = f'"{block}" of "{interval}" has no row for {quoted_list(missing)}. Give it one in every zone.'
+            findings.error(file, first, "block", message)
+    hours = intervals.set_index("interval").hours
+    for interval, own in blocks.drop_duplicates(["interval", "block"]).groupby("interval"):
+        if abs(own.hours.sum() / hours[interval] - 1) > _BLOCK_HOURS_TOLERANCE:
+            message = (
+                f'the blocks of "{interval}" add up to {own.hours.sum():g} h, and it lasts {hours[interval]:g} h. '
+                "Change their hours."
+            )
+            findings.error(file, own.index[-1], "hours", message)
+
+
+def _check_no_shapes(intervals: pd.DataFrame, file: str, findings: Findings) -> None:
+    """Check that the intervals have no peaks and energies, as this file gives the load."""
+    for column in _SHAPE_COLUMNS:
+        if intervals[column].notna().any():
+            message = f"is given, and so is {file}. Remove this column or that file."
+            findings.error("intervals.csv", intervals[column].first_valid_index(), column, message)
 
 
 def _check_series(frames: Frames, findings: Findings) -> None:
-    """Check that the series of the load and of the renewables cover the intervals, which must have no shapes."""
-    intervals = frames["intervals"]
-    for column in _SHAPE_COLUMNS:
-        if intervals[column].notna().any():
-            message = "is given, and so is load.csv. Remove this column or that file."
-            findings.error("intervals.csv", intervals[column].first_valid_index(), column, message)
+    """Check that each zone's series of the load and of the renewables cover the intervals."""
     if not findings.sound("intervals.csv", "start", "hours"):
         return
     for name, quantity in (("load", "load"), ("renewables", "output")):
-        if len(frames[name]) and findings.sound(f"{name}.csv", "time"):
-            _check_cover(intervals, frames[name].time.sort_values(), f"{name}.csv", quantity, findings)
+        zones = frames[name].zone
+        has_blank_zones = len(frames["zones"]) and (zones == "").any()  # which is reported
+        if findings.sound(f"{name}.csv", "time", "zone") and not has_blank_zones:
+            for zone, times in frames[name].time.groupby(zones):
+                whose = f'{quantity} of "{zone}"' if zone else quantity
+                _check_cover(frames["intervals"], times.sort_values(), f"{name}.csv", whose, findings)
 
 
 def _check_cover(intervals: pd.DataFrame, times: pd.Series, file: str, quantity: str, findings: Findings) -> None:

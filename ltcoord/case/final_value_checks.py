@@ -16,7 +16,10 @@ def check_final_values(frames: Frames, findings: Findings) -> None:
     steps = frames["final_values"].sort_values("up_to_gwh")
     if steps.empty or not findings.sound(_FILE):
         return
-    for lower, higher in pairwise(steps.itertuples()):
+    if (steps.zone != "").any():
+        message = "is blank, and other steps have a zone. Give a zone to every step, or to none."
+        findings.error_where(_FILE, steps.zone == "", "zone", message)
+    for lower, higher in (pair for _, curve in steps.groupby("zone") for pair in pairwise(curve.itertuples())):
         if higher.price_per_mwh > lower.price_per_mwh:
             message = (
                 f"{higher.price_per_mwh:g} is above the {lower.price_per_mwh:g} of the step up to "
@@ -37,7 +40,7 @@ def warn_of_final_values(frames: Frames, emergency_price: float, findings: Findi
     mwh_per_hm3 = downstream_mwh_per_hm3(reservoirs, frames["waterways"])
     full_gwh = (reservoirs.max_hm3 - reservoirs.min_hm3) @ mwh_per_hm3 / 1e3
     first_gwh = steps.up_to_gwh.min()
-    last_gwh = steps.up_to_gwh.max()
+    last_gwh = steps.groupby("zone").up_to_gwh.max().sum()
     if last_gwh < full_gwh / _SLIP_OF_UNITS or (len(steps) > 1 and first_gwh >= full_gwh):
         message = (
             f"its steps end at {figure(first_gwh)} to {figure(last_gwh)} GWh, and the lakes hold {figure(full_gwh)} "

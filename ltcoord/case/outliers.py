@@ -9,9 +9,9 @@ from ltcoord.case.measures import Frames
 from ltcoord.case.schema import Table
 
 _ENDINGS_OF_SIZES = ("_mw", "_gwh", "_gwh_heat", "_hm3", "_m3s", "max_t", "_per_mwh", "_per_mwh_heat")
-_UNEVEN_BY_NATURE = ("renewables", "inflow_history")
+_UNEVEN_BY_NATURE = ("renewables", "inflow_history", "ties", "tie_intervals")  # a tie may stand for no limit
 _MAY_BE_TINY = ("inflows", "reservoirs")  # a river can all but dry up, and a pond can be next to nothing
-_COMPARED_WITHIN = {"water_limits": "limit", "emission_rules": "pollutant"}
+_COMPARED_WITHIN = {"water_limits": "limit", "emission_rules": "pollutant", "load": "zone", "load_blocks": "zone"}
 # A slip of units makes 1,000. The figure itself may well be a few times off the median, and nearer to some neighbour.
 _TIMES_THE_MEDIAN = 300
 _TIMES_THE_NEAREST = 50
@@ -36,7 +36,7 @@ def _check_column(frame: pd.DataFrame, table: Table, column: str, findings: Find
         return
     values = frame[column][is_sizeable]
     is_by_interval = table.key[0] == "interval" and len(table.key) > 1
-    owner = table.key[1] if is_by_interval else _COMPARED_WITHIN.get(table.name)
+    owner = _COMPARED_WITHIN.get(table.name, table.key[1] if is_by_interval else None)
     groups = [group for _, group in values.groupby(frame[owner])] if owner else [values]
     for group in groups:
         if _is_wide(group.to_numpy()):

@@ -44,10 +44,17 @@ def _warn_of_load(frames: Frames, findings: Findings) -> None:
     """Warn of a spike in the load, and of a peak that is out of proportion to the fleet."""
     intervals = frames["intervals"]
     if len(frames["load"]):
-        load_mw = frames["load"].set_index("time").load_mw.sort_index()
-        warn_of_spikes(load_mw, findings)
+        by_zone = frames["load"].pivot(index="time", columns="zone", values="load_mw")
+        for _, load_mw in by_zone.items():
+            warn_of_spikes(load_mw.dropna(), findings)
         file = "load.csv"
-        peak_mw = load_mw.max()
+        peak_mw = by_zone.ffill().sum(axis=1).max()
+    elif len(frames["load_blocks"]):
+        file = "load_blocks.csv"
+        peak_mw = frames["load_blocks"].groupby(["interval", "block"]).load_mw.sum().max()
+    elif len(frames["zone_intervals"]):
+        file = "zone_intervals.csv"
+        peak_mw = frames["zone_intervals"].groupby("interval").peak_mw.sum().max()
     else:
         mean_mw = 1e3 * intervals.energy_gwh / intervals.hours
         for interval in intervals[intervals.peak_mw > _HIGHEST_PEAK_PER_MEAN * mean_mw].itertuples():
@@ -66,7 +73,7 @@ def _warn_of_load(frames: Frames, findings: Findings) -> None:
     fleet_mw = (
         _largest(frames["units"], frames["unit_intervals"], "capacity_mw").sum()
         + turbine_capacity_mw(waterways[waterways.kind == "turbine"], frames["reservoirs"])
-        + frames["renewables"][RENEWABLE_COLUMNS].max().sum()
+        + frames["renewables"].groupby("zone")[RENEWABLE_COLUMNS].max().sum().sum()
         + trade_mw[~is_sale].sum()
     )
     warn_of_load_and_fleet(file, peak_mw, fleet_mw, findings, sales_mw=trade_mw[is_sale].sum())

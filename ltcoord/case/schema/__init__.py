@@ -8,6 +8,7 @@ from ltcoord.case.schema.load import TABLES as LOAD_TABLES
 from ltcoord.case.schema.plants import TABLES as PLANT_TABLES
 from ltcoord.case.schema.river import block_columns
 from ltcoord.case.schema.river import tables as river_tables
+from ltcoord.case.schema.zones import TABLES as ZONE_TABLES
 
 __all__ = ["Column", "Table", "block_columns", "measure_column", "tables"]
 
@@ -19,7 +20,8 @@ NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "de
 @cache
 def tables(blocks: int = 1) -> dict[str, Table]:
     """The tables, by name, of a case with so many probability blocks."""
-    return {table.name: table for table in (*LOAD_TABLES, *PLANT_TABLES, *FUEL_TABLES, *river_tables(blocks))}
+    every = (*LOAD_TABLES, *PLANT_TABLES, *FUEL_TABLES, *river_tables(blocks), *ZONE_TABLES)
+    return {table.name: table for table in every}
 
 
 TABLE_NAMES = tuple(tables())

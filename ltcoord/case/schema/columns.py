@@ -107,6 +107,7 @@ def with_measures(*columns: Column) -> tuple[Column, ...]:
 
 
 INTERVAL = name("interval", "The interval.", "intervals")
+ZONE = name("zone", "Its zone. Needed if there is a `zones.csv`.", "zones", required=False)
 COMMITTED = flag("committed", "`yes`: each interval's amount is fixed now, and is the same in a wet or a dry year.")
 EFFICIENCY = Column(
     "efficiency", "Electricity out for each unit of energy in.", required=False, above_least=True, most=1

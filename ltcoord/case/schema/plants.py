@@ -7,6 +7,7 @@ from ltcoord.case.schema.columns import (
     COMMITTED,
     EFFICIENCY,
     INTERVAL,
+    ZONE,
     Column,
     Table,
     day,
@@ -48,6 +49,7 @@ _UNITS = (
         "loading_order",
         "The fixed order of `paper`; blanks come last, by price. `bezier` and `exact` find the order by cost.",
     ),
+    ZONE,
 )
 _UNIT_INTERVALS = (
     INTERVAL,
@@ -105,6 +107,7 @@ _TRADES = (
     day("first_day", "The first day of its window."),
     day("last_day", "The last day of its window."),
     COMMITTED,
+    ZONE,
 )
 _TRADE_INTERVALS = (
     INTERVAL,

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ltcoord.case.schema.columns import EFFICIENCY, INTERVAL, Column, Table, day, flag, fraction, name, optional
+from ltcoord.case.schema.columns import EFFICIENCY, INTERVAL, ZONE, Column, Table, day, flag, fraction, name, optional
 
 LEVEL_COLUMNS = [f"level_{power}" for power in range(5)]
 PUMP_COLUMNS = [f"pump_{power}" for power in range(5)]
@@ -38,6 +38,7 @@ _FINAL_VALUES = (
         "The step's end. It begins where the one below ends, or at 0. Energy beyond the last has no value.",
         above_least=True,
     ),
+    replace(ZONE, meaning="The step values what this zone's turbines would make of the water. Blank: all turbines."),
     Column("price_per_mwh", "The value of each MWh in the step. It must not rise from one step to the next."),
 )
 _WATERWAYS = (
@@ -72,6 +73,7 @@ _WATERWAYS = (
         optional("cycle_hours", "A pump fills its pond at most once in so many hours.", default=24), above_least=True
     ),
     flag("competitor", "`yes`: it does not count toward `market_share`."),
+    replace(ZONE, meaning="The zone of a turbine or a pump. Needed if there is a `zones.csv`."),
 )
 _MAINTENANCE = (
     name("waterway", "The turbine or pump.", refers_to="waterways"),
@@ -170,7 +172,7 @@ def tables(blocks: int) -> tuple[Table, ...]:
             "final_values",
             "A falling curve that values the total energy left in the lakes at the end. With it, a blank `final_hm3` "
             "is 0.",
-            key_length=1,
+            key_length=2,
             required=False,
             columns=_FINAL_VALUES,
             most_rows=1000,
