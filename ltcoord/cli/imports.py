@@ -94,11 +94,12 @@ def inflows(files: tuple[Path, ...], out: Path, **options: Any) -> None:
     "--out", required=True, type=click.Path(path_type=Path), metavar="CASE", help="A new folder, or FILE.xlsx."
 )
 @click.option("--months", type=int, default=12, show_default=True, help="The length of the horizon.")
-def newave(deck: Path, out: Path, months: int) -> None:
+@click.option("--zones", is_flag=True, help="Keep the subsystems apart, with their interchange and deficit tiers.")
+def newave(deck: Path, out: Path, months: int, zones: bool) -> None:
     """Turn a deck of Brazil's NEWAVE model into a case."""
     from ltcoord.importers.newave import read_newave
 
-    case, notes = read_newave(deck, months)
+    case, notes = read_newave(deck, months, zones)
     case.save(out)
     _say([*notes, f"Wrote {out}. To see its {len(case.warnings)} warnings, run ltcoord check on it."])
 

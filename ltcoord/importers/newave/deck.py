@@ -22,7 +22,7 @@ _WITHOUT_SECTIONS = ("caso", "hidr")  # a name and a path; a binary file
 class Deck:
     """A deck's folder and the months to import. A file's `kind` is its usual name, such as "confhd"."""
 
-    def __init__(self, folder: Path, months: int) -> None:
+    def __init__(self, folder: Path, months: int, has_zones: bool = False) -> None:
         try:
             import inewave.newave
         except ImportError:
@@ -32,6 +32,7 @@ class Deck:
         if not folder.is_dir():
             raise InputError.about(folder, "is not a folder. Give the folder of a deck, unpacked.")
         self.folder = folder
+        self.has_zones = has_zones  # whether the subsystems are kept apart
         self._inewave = inewave.newave
         self.paths = {path.name.casefold(): path for path in sorted(folder.iterdir())}
         self.opened: set[Path] = set()

@@ -11,6 +11,7 @@ from ltcoord.importers.newave.limits import Row, is_switched_off, limit_rows, pl
 from ltcoord.importers.newave.omissions import list_unused_hydro_data
 from ltcoord.importers.newave.plants import HydroPlant, read_plants
 from ltcoord.importers.newave.rivers import natural_flows_m3s, real_plants
+from ltcoord.importers.newave.subsystems import hydro_zones
 from ltcoord.importers.newave.withdrawals import read_withdrawals
 
 Tables = dict[str, list[Row]]
@@ -24,11 +25,12 @@ def hydro_tables(deck: Deck, penalty_per_hm3: float) -> tuple[dict[str, pd.DataF
     plants = read_plants(deck, configuration, real)
     names = {plant.code: plant.name for plant in plants}
     history_m3s = natural_flows_m3s(deck, real).rename(columns=names)
+    zones = hydro_zones(deck, real) if deck.has_zones else {}
 
     tables: Tables = defaultdict(list)
     for plant in plants:
         tables["reservoirs"].append(_reservoir(plant))
-        _add_turbines(tables, plant)
+        _add_turbines(tables, plant, zones.get(plant.code, ""))
         # Gates can spill at any level, which a case's automatic overflow cannot.
         spillway = {"waterway": f"{plant.name} spillway", "kind": "spill", "from": plant.name, "to": plant.below}
         tables["waterways"].append(spillway)
@@ -67,7 +69,7 @@ def _reservoir(plant: HydroPlant) -> Row:
     }
 
 
-def _add_turbines(tables: Tables, plant: HydroPlant) -> None:
+def _add_turbines(tables: Tables, plant: HydroPlant, zone: str) -> None:
     """Add a plant's turbines. Each is out of service until it enters, and derated by its outage rates after that."""
     first_day = plant.deck.months[0]
     last_day = plant.deck.months[-1] + pd.offsets.MonthEnd()
@@ -84,6 +86,7 @@ def _add_turbines(tables: Tables, plant: HydroPlant) -> None:
             "head_loss_m": plant.head_loss_m,
             "running": "peak" if plant.has_storage else "flat",
             "capacity_follows_head": "yes" if plant.has_storage else "no",
+            "zone": zone,
         }
         tables["waterways"].append(waterway)
         out_mw = round((1 - plant.availability) * plant.full_power_mw(turbine), 2)

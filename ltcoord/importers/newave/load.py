@@ -5,6 +5,7 @@ import pandas as pd
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.importers.newave.deck import Deck
+from ltcoord.importers.newave.subsystems import zones_of
 
 # The hours of the day, from the heaviest load to the lightest. The order is invented, and changes no result.
 _HOURS_BY_LOAD = np.array([19, 18, 20, 14, 15, 16, 11, 10, 17, 13, 21, 12, 9, 22, 8, 23, 7, 0, 6, 1, 5, 2, 4, 3])
@@ -14,28 +15,42 @@ _SHARE_TOLERANCE = 0.01  # the file rounds each block's share of a month
 def load_tables(deck: Deck) -> dict[str, pd.DataFrame]:
     """The tables load.csv and renewables.csv. Both follow the deck's load blocks, and keep each month's energy."""
     shares = block_shares(deck)
+    demand = _demand(deck)
+    not_simulated = _within_horizon(deck, "sistema", "geracao_usinas_nao_simuladas")
+    not_simulated = deck.with_blanks_as_zero("sistema", not_simulated, ["valor"])
+    demand = _by_block(deck, shares, demand, "carga_patamares")
+    not_simulated = _by_block(deck, shares, not_simulated, "usinas_nao_simuladas")
+    additional = _by_block(deck, shares, _additional_loads(deck), None)
+
+    # A block is the same hours in every subsystem.
+    hours = []
+    for month, total_mw in demand.groupby(["data", "patamar"]).mw.sum().unstack().iterrows():
+        times = pd.date_range(month, periods=24 * month.days_in_month, freq="h")
+        block = _block_of_each_hour(times, shares.loc[month].to_numpy(), total_mw.to_numpy())
+        hours.append(pd.DataFrame({"time": times, "data": month, "patamar": shares.columns[block]}))
+    calendar = pd.concat(hours, ignore_index=True)
+    demand_mw = _hourly_mw(deck, calendar, demand, "sistema", "a demand")
+    additional_mw = _hourly_mw(deck, calendar, additional, "c_adic", "an additional load")
+    other_mw = _hourly_mw(deck, calendar, not_simulated, "sistema", "plants that are not simulated")
+    load_mw = demand_mw.add(additional_mw, fill_value=0)
+    return {
+        "load": load_mw.round(2).reset_index(name="load_mw"),
+        "renewables": other_mw.round(2).reset_index(name="other_mw"),
+    }
+
+
+def _demand(deck: Deck) -> pd.DataFrame:
+    """The rows of the demand within the horizon. No month may lack one, nor with zones any subsystem that has one."""
     demand = _within_horizon(deck, "sistema", "mercado_energia")
     lacking = deck.months.difference(demand.data[demand.valor > 0] if len(demand) else [])
     if len(lacking):
         raise deck.error("sistema", f"has no demand for {lacking[0]:%Y-%m}. Give it, or ask for fewer months.")
     deck.check_filled("sistema", demand, ["valor"])
-    demand_mw = _by_block(deck, shares, demand, "carga_patamares")
-    not_simulated = _within_horizon(deck, "sistema", "geracao_usinas_nao_simuladas")
-    not_simulated = deck.with_blanks_as_zero("sistema", not_simulated, ["valor"])
-    not_simulated_mw = _by_block(deck, shares, not_simulated, "usinas_nao_simuladas")
-    mean_demand_mw = _monthly_sum_mw(deck, demand)
-    mean_not_simulated_mw = _monthly_sum_mw(deck, not_simulated)
-    additional_mw = _monthly_sum_mw(deck, _additional_loads(deck))
-
-    months = []
-    for index, month in enumerate(deck.months):
-        times = pd.date_range(month, periods=24 * month.days_in_month, freq="h")
-        block = _block_of_each_hour(times, shares.loc[month].to_numpy(), demand_mw[index])
-        load_mw = _with_mean(demand_mw[index, block], mean_demand_mw[index]) + additional_mw[index]
-        other_mw = _with_mean(not_simulated_mw[index, block], mean_not_simulated_mw[index])
-        months.append(pd.DataFrame({"time": times, "load_mw": load_mw.round(2), "other_mw": other_mw.round(2)}))
-    hours = pd.concat(months, ignore_index=True)
-    return {"load": hours[["time", "load_mw"]], "renewables": hours[["time", "other_mw"]]}
+    if deck.has_zones:
+        for code, own in demand.groupby("codigo_submercado"):
+            for month in deck.months.difference(own.data)[:1]:
+                raise deck.error("sistema", f"has no demand of subsystem {code} for {month:%Y-%m}. Give it, or 0.")
+    return demand
 
 
 def block_shares(deck: Deck) -> pd.DataFrame:
@@ -71,32 +86,39 @@ def _additional_loads(deck: Deck) -> pd.DataFrame:
     return deck.with_blanks_as_zero("c_adic", loads, ["valor"])
 
 
-def _monthly_sum_mw(deck: Deck, table: pd.DataFrame) -> Floats:
-    if table.empty:
-        return np.zeros(len(deck.months))
-    return np.asarray(table.groupby("data").valor.sum().reindex(deck.months, fill_value=0), float)
-
-
-def _by_block(deck: Deck, shares: pd.DataFrame, means: pd.DataFrame, factor_table: str) -> Floats:
-    """The MW by month and load block: the sum of each mean times its factor in PATAMAR.DAT, which is 1 if absent."""
-    factors = _within_horizon(deck, "patamar", factor_table)
+def _by_block(deck: Deck, shares: pd.DataFrame, means: pd.DataFrame, factor_table: str | None) -> pd.DataFrame:
+    """Each monthly mean in each load block, with its `mw` there: the mean times its factor in PATAMAR.DAT, if any."""
+    factors = _within_horizon(deck, "patamar", factor_table) if factor_table else pd.DataFrame()
     deck.check_filled("patamar", factors, ["valor"])
+    if means.empty:
+        means = pd.DataFrame({"codigo_submercado": [], "data": deck.months[:0], "valor": []})
+    rows = means.assign(group=_group_numbers(means)).merge(pd.DataFrame({"patamar": shares.columns}), how="cross")
     if means.empty or factors.empty:
-        return np.outer(_monthly_sum_mw(deck, means), np.ones(shares.shape[1]))
-    means = means.assign(group=_group_numbers(means))
+        return rows.assign(mw=rows.valor)
     factors = factors.assign(group=_group_numbers(factors)).rename(columns={"valor": "factor"})
     keys = ["codigo_submercado", "group", "data", "patamar"]
     if factors.duplicated(keys).any():
         subsystem = factors.codigo_submercado[factors.duplicated(keys)].iloc[0]
         raise deck.error("patamar", f"has the same load blocks of subsystem {subsystem} twice. Keep one set.")
-    rows = means.merge(pd.DataFrame({"patamar": shares.columns}), how="cross")
     rows = rows.merge(factors[[*keys, "factor"]], on=keys, how="outer")
     for row in rows[rows.valor.isna()].itertuples():
         what = f"factors of load blocks that match nothing in {deck.file_name('sistema')}"
         deck.leave_out("patamar", what, f"subsystem {row.codigo_submercado}, group {row.group}")
-    rows["mw"] = rows.valor * rows.factor.fillna(1)
-    block_mw = rows.pivot_table("mw", "data", "patamar", aggfunc="sum")
-    return np.asarray(block_mw.reindex(index=deck.months, columns=shares.columns).fillna(0), float)
+    return rows.assign(mw=rows.valor * rows.factor.fillna(1)).dropna(subset="valor")
+
+
+def _hourly_mw(deck: Deck, calendar: pd.DataFrame, rows: pd.DataFrame, kind: str, what: str) -> pd.Series:
+    """The MW by time and zone of rows by month and load block. One bus is the zone "".
+
+    They are scaled to the deck's mean of each month, from which whole hours and rounded factors move them a little.
+    """
+    zones = zones_of(deck, kind, rows.codigo_submercado, what) if deck.has_zones else ""
+    sums = rows.assign(zone=zones).groupby(["data", "patamar", "zone"], as_index=False)[["mw", "valor"]].sum()
+    every_zone = pd.DataFrame({"zone": sums.zone.unique() if deck.has_zones else [""]})
+    hours = calendar.merge(every_zone, how="cross").merge(sums, how="left").fillna({"mw": 0, "valor": 0})
+    mean_mw = hours.groupby(["data", "zone"]).mw.transform("mean")
+    hours["mw"] = (hours.mw * hours.valor / mean_mw).where(mean_mw != 0, 0)
+    return hours.set_index(["time", "zone"]).mw
 
 
 def _group_numbers(table: pd.DataFrame) -> pd.Series:
@@ -112,8 +134,3 @@ def _block_of_each_hour(times: pd.DatetimeIndex, shares: Floats, demand_mw: Floa
     rank_in_month = np.argsort(np.argsort(rank_in_day, kind="stable"))
     place = (rank_in_month + 0.5) / len(times)
     return heaviest_first[np.searchsorted(shares[heaviest_first].cumsum(), place)]
-
-
-def _with_mean(hourly_mw: Floats, mean_mw: float) -> Floats:
-    """Scale hourly figures to the deck's mean, from which whole hours and rounded factors move them a little."""
-    return hourly_mw * mean_mw / hourly_mw.mean() if hourly_mw.any() else hourly_mw

@@ -8,6 +8,7 @@ import pandas as pd
 from ltcoord.arrays import Flags, Floats
 from ltcoord.importers.newave.deck import Deck, configured_plants, rows_of_plant, unique_names
 from ltcoord.importers.newave.omissions import list_unknown_plants
+from ltcoord.importers.newave.subsystems import zones_of
 
 # The columns of TERM.DAT, under the keywords by which EXPT.DAT changes them.
 _COLUMNS = {
@@ -46,6 +47,8 @@ def thermal_tables(deck: Deck) -> tuple[dict[str, pd.DataFrame], str]:
     list_unknown_plants(deck, "expt", "expansoes", configuration.codigo_usina)
     list_unknown_plants(deck, "manutt", "manutencoes", configuration.codigo_usina)
     tables = {table: pd.concat(frames, ignore_index=True) for table, frames in parts.items()}
+    if deck.has_zones:
+        tables["units"]["zone"] = zones_of(deck, "conft", plants.submercado, plants.nome_usina).to_numpy()
     installed_mw = tables["units"].capacity_mw.sum()
     return tables, f"{len(plants)} thermal units with {installed_mw:,.0f} MW, before the dated records."
 
