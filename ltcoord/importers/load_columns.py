@@ -112,6 +112,9 @@ def zone_columns(records: Records, taken: Sequence[str]) -> list[str]:
     if total:
         records.note(f'"{total}" is the total of the zones.')
     _note_left_out(records, numeric, zones)
+    others = [name for name in records.cells if name not in (*numeric, *taken, *records.filters)]
+    if others:
+        records.note(f"columns without numbers are no zones, and are left out: {quoted(others)}.")
     return zones
 
 

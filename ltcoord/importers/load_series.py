@@ -25,7 +25,7 @@ from ltcoord.importers.stamps import CLOCK_CHANGE_MONTHS, HOUR, Stamps, read_sta
 from ltcoord.importers.units import Unit, unit_column
 
 WHOLE = ""  # the name of the one zone of a load that is not split
-_UNIT_IN_HEADING = re.compile(r"[ _,]+[kmg]wh?$|\s*[(\[][kmg]wh?[)\]]", re.IGNORECASE)
+_UNIT_IN_HEADING = re.compile(r"[ _,]+[kmg]wh?$|\s*[(\[\uff08][kmg]wh?[)\]\uff09]", re.IGNORECASE)
 _SHARE_OF_LOST_ROWS = 0.01  # more long intervals than this show a change of step
 _ALL_NINES = (9999, 99999, 999999)
 _CLOCK_CHANGE_HOURS = (23, 0, 1, 2, 3)

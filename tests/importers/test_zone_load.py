@@ -82,6 +82,12 @@ def test_what_may_not_be_separate_zones_is_refused(read, tables, options, words)
         read(*tables, **options)
 
 
+def test_a_zone_without_figures_is_listed(read):
+    found, notes = read(ZONES.assign(West=np.nan))
+    assert_loads(found)
+    assert 'are left out: "West"' in notes
+
+
 def test_a_gap_in_one_zone_leaves_the_others_as_they_are(read):
     holed = ZONES.astype(float)
     holed.loc[TIME[13], "South"] = np.nan
