@@ -98,7 +98,7 @@ def _tie_tables(deck: Deck) -> dict[str, pd.DataFrame]:
         source=zones_of(deck, "sistema", rows.submercado_de, "an interchange"),
         target=zones_of(deck, "sistema", rows.submercado_para, "an interchange"),
     )
-    ties = []
+    ties: list[dict[str, object]] = []
     months = []
     for (source, target, flag), own in rows.groupby(["source", "target", "flag"], sort=False):
         name = f"{source}-{target}"
