@@ -25,7 +25,7 @@ from ltcoord.case.plausibility import warn_of_the_unlikely
 from ltcoord.case.reading import filled
 from ltcoord.case.river_checks import check_river
 from ltcoord.case.schema import FORMAT, Table, tables
-from ltcoord.case.settings import CURRENCY, FLAG, NAME, NUMBER, PROBABILITIES, Setting
+from ltcoord.case.settings import CURRENCY, FLAG, NAME, NUMBER, PROBABILITIES, WHOLE, Setting
 from ltcoord.case.spelling import with_one_spelling
 from ltcoord.case.timeline import Timeline
 from ltcoord.case.zone_checks import check_zones, warn_of_dear_tiers
@@ -51,6 +51,7 @@ _SETTINGS = (
         stores_default=True,
     ),
     Setting("discount_rate", "A yearly one, such as 0.08. Only `policy` discounts.", NUMBER, default=0.0),
+    Setting("outage_seed", "Decides the draws, where the outages of zones are sampled.", WHOLE, default=0),
 )
 
 
@@ -130,6 +131,10 @@ class Case(BaseCase):
     @property
     def discount_rate(self) -> float:
         return self._settings.get("discount_rate", 0.0)
+
+    @property
+    def outage_seed(self) -> int:
+        return self._settings.get("outage_seed", 0)
 
     @classmethod
     def _checked(cls, settings: dict[str, Any], frames: dict[str, pd.DataFrame], findings: Findings) -> Self:

@@ -81,8 +81,11 @@ def best_rates(reservoirs: pd.DataFrame, waterways: pd.DataFrame) -> Floats:
     return rates.max(axis=1) if rates.any() else np.ones(len(reservoirs))
 
 
-def downstream_mwh_per_hm3(reservoirs: pd.DataFrame, waterways: pd.DataFrame) -> Floats:
-    """What a hm³ of each reservoir gives on its best way to the sea, through every plant on it, with all lakes full."""
+def downstream_mwh_per_hm3(reservoirs: pd.DataFrame, waterways: pd.DataFrame, zone: str = "") -> Floats:
+    """What a hm³ of each reservoir gives on its best way to the sea, through every plant on it, with all lakes full.
+
+    With a zone, only the plants on that way that are in the zone count.
+    """
     downhill = waterways[waterways.kind != "pump"]
     is_turbine = (downhill.kind == "turbine").to_numpy()
     own_mwh = np.zeros(len(downhill))
@@ -95,7 +98,12 @@ def downstream_mwh_per_hm3(reservoirs: pd.DataFrame, waterways: pd.DataFrame) ->
         mwh = (drains * (own_mwh + before @ fills)).max(axis=1, initial=0)
         if np.array_equal(mwh, before):
             break
-    return mwh
+    if not (zone and len(downhill)):
+        return mwh
+    best_way = (drains * (own_mwh + mwh @ fills + 1)).argmax(axis=1)  # the 1 puts a way with no plant before none
+    takes = drains * (best_way[:, None] == np.arange(len(downhill)))
+    in_zone_mwh = takes @ (own_mwh * (downhill.zone == zone).to_numpy())
+    return np.linalg.solve(np.eye(len(reservoirs)) - takes @ fills.T, in_zone_mwh)
 
 
 def heads_m(turbines: pd.DataFrame, reservoirs: pd.DataFrame) -> Floats:

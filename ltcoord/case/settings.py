@@ -44,6 +44,7 @@ def _are_probabilities(value: Any) -> bool:
 
 TEXT = SettingKind(_is_text, str, 'text in quotes, as in {} = "…"')
 NUMBER = SettingKind(_is_number, float, "a number of at least 0, without quotes")
+WHOLE = SettingKind(lambda value: _is_number(value) and value == int(value), int, "a whole number of at least 0")
 FLAG = SettingKind(lambda value: isinstance(value, bool), bool, "true or false, without quotes")
 PROBABILITIES = SettingKind(
     _are_probabilities,

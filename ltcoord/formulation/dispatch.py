@@ -36,7 +36,8 @@ class LoadDispatch:
     capacity_mw: Variables  # of the plants whose capacity varies
     firm_hydro_gwh: ca.MX
     curtailed_gwh: Variables  # of the plants that may curtail
-    emergency_gwh: Variables
+    emergency_gwh: Variables  # all the load that is lost, with what the tiers shed
+    shed_gwh: Variables  # by tier
     extra_load_mw: Variables  # in every hour. It is held at 0, so its multiplier is the marginal cost.
     supply: Block  # its multipliers are what each plant's energy costs, with every limit priced in
     balance: Block
@@ -50,7 +51,7 @@ class LoadDispatch:
 
 
 def add_dispatch(builder: Builder, given_gwh: ca.MX, hydro: Hydro) -> LoadDispatch:
-    """Cover the load with what each plant is given by its fuel, its trade or its water.
+    """Cover the load with what each plant is given by its fuel, its trade or its water, and with what the tiers shed.
 
     energy = given − curtailed − minimum output, for each plant
     """
@@ -63,11 +64,16 @@ def add_dispatch(builder: Builder, given_gwh: ca.MX, hydro: Hydro) -> LoadDispat
     curtailed = nlp.add_variables("curtailed_gwh", (list(plants.names[plants.may_curtail]), intervals), scale)
     emergency = nlp.add_variables("emergency_gwh", (intervals,), scale)
     extra_load = nlp.add_variables("extra_load_mw", (intervals,), 1e3 * scale / system.time.hours, upper=0)
+    shed = nlp.add_variables("shed_gwh", (list(plants.names[plants.is_tier]), intervals), scale)
     _break_ties(builder, energy, curtailed, emergency)
+    nlp.break_ties(shed, -TIE_BREAK / scale)  # a tier comes before emergency energy of the same price
+    emergency_price = system.demand.emergency_price_per_gwh
+    tier_savings = over_rows(times(emergency_price - system.tiers.price_per_gwh, shed.symbol))
 
+    given_gwh = ca.vertcat(given_gwh, shed.symbol)
     used_gwh = given_gwh - sum_by(range(len(plants.names)), np.flatnonzero(plants.may_curtail), curtailed.symbol)
     supply = nlp.equal("supply", used_gwh - energy.symbol, plants.must_run_gwh, energy.axes, scale)
-    balance = _add_energy_balance(builder, energy, emergency, extra_load)
+    balance = _add_energy_balance(builder, energy, emergency, shed, extra_load)
     surplus, unsold_minima_gwh = _add_surplus_limit(builder, curtailed)
     market_share = None
     if system.demand.has_market_share:
@@ -79,25 +85,30 @@ def add_dispatch(builder: Builder, given_gwh: ca.MX, hydro: Hydro) -> LoadDispat
         firm_hydro_gwh=hydro.firm_gwh,
         curtailed_gwh=curtailed,
         emergency_gwh=emergency,
+        shed_gwh=shed,
         extra_load_mw=extra_load,
         supply=supply,
         balance=balance,
         surplus=surplus,
-        emergency_cost=times(system.demand.emergency_price_per_gwh, emergency.symbol),
+        emergency_cost=times(emergency_price, emergency.symbol) - tier_savings,
         market_share=market_share,
         min_outputs=_min_output_limits(system, energy),
     )
 
 
-def _add_energy_balance(builder: Builder, energy: Variables, emergency: Variables, extra_load: Variables) -> Block:
+def _add_energy_balance(
+    builder: Builder, energy: Variables, emergency: Variables, shed: Variables, extra_load: Variables
+) -> Block:
     """Balance each interval. Extra load counts in all hours but those of a surplus.
 
-    Σ energy + emergency energy = the load that minimum outputs leave + extra load × those hours
+    Σ energy, but for the tiers' + emergency energy = the load that minimum outputs leave + extra load × those hours
     """
     convolutions = builder.system.plants.convolutions
     load_gwh = np.array([each.load_mwh / 1e3 for each in convolutions])
     load_h = np.array([each.load_h for each in convolutions])
-    served_gwh = over_rows(energy.symbol) + emergency.symbol - times(load_h / 1e3, extra_load.symbol)
+    served_gwh = (
+        over_rows(energy.symbol) - over_rows(shed.symbol) + emergency.symbol - times(load_h / 1e3, extra_load.symbol)
+    )
     return builder.nlp.equal("energy_balance", served_gwh, load_gwh, emergency.axes, builder.system.scales.energy_gwh)
 
 
@@ -119,12 +130,33 @@ def _add_surplus_limit(builder: Builder, curtailed: Variables) -> tuple[Block | 
     most_gwh = hidden_gwh + _FIT_SLACK * scale
     limit = builder.nlp.constrain("surplus", untaken_gwh, (builder.intervals,), scale, upper=most_gwh)
 
-    without_minima_mwh = [
-        sum(part.convolution.energy_mwh(sinks).sum() for part in each.parts) for each in plants.convolutions
-    ]
+    _add_surplus_limits_by_zone(builder, curtailed, most_gwh)
+
+    without_minima_mwh = [-np.diff(each.unserved_without_minima_mwh(sinks)).sum() for each in plants.convolutions]
     hidden_renewable_gwh = raised_gwh - np.array(without_minima_mwh) / 1e3
     renewable_share = hidden_renewable_gwh / np.maximum(hidden_gwh, _LEAST_SURPLUS * scale)
     return limit, times(np.clip(1 - renewable_share, 0, 1), untaken_gwh)
+
+
+def _add_surplus_limits_by_zone(builder: Builder, curtailed: Variables, most_gwh: Floats) -> None:
+    """Sales and pumps can leave only the surplus that reaches their zone.
+
+    Σ curtailed by a zone's sales and pumps ≤ the hidden surplus − what those of the other zones alone would hide
+    """
+    system = builder.system
+    plants = system.plants
+    zones = np.unique(plants.zone[plants.is_sink])
+    if len(zones) < 2:
+        return
+    hidden_elsewhere_gwh = []
+    for zone in zones:
+        others = np.flatnonzero(plants.is_sink & (plants.zone != zone))
+        given_mwh = np.array([each.energy_mwh(others).sum() for each in plants.convolutions])
+        hidden_elsewhere_gwh.append((plants.available_mw[others].sum(axis=0) * system.time.hours - given_mwh) / 1e3)
+    untaken_gwh = sum_by(zones, np.where(plants.is_sink, plants.zone, -1)[plants.may_curtail], curtailed.symbol)
+    axes = list(system.zones.names[zones]), builder.intervals
+    upper_gwh = most_gwh - np.array(hidden_elsewhere_gwh)
+    builder.nlp.constrain("zone_surplus", untaken_gwh, axes, system.scales.energy_gwh, upper=upper_gwh)
 
 
 def _own_gwh(system: System, given_gwh: ca.MX, used_gwh: ca.MX, unsold_minima_gwh: ca.MX) -> ca.MX:

@@ -12,9 +12,16 @@ _ROUNDING = 1e-9  # of an interval: its subperiods' shares add up to 1 only so n
 
 def check_expressible(case: Case, system: System) -> None:
     """Raise InputError, naming each feature of the case that the 1995 paper's curve has no place for."""
-    problems = [*_of_units(case), *_of_supply(case), *_of_rivers(case, system)]
+    problems = [*_of_the_grid(case), *_of_units(case), *_of_supply(case), *_of_rivers(case, system)]
     if problems:
         raise InputError(problems)
+
+
+def _of_the_grid(case: Case) -> Iterator[Problem]:
+    if len(case.zones):
+        yield _problem("zones.csv", None, "zones")
+    if len(case.shortage_tiers):
+        yield _problem("shortage_tiers.csv", None, "tiers of shortage")
 
 
 def _of_units(case: Case) -> Iterator[Problem]:

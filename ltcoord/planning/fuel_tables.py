@@ -35,7 +35,7 @@ class Accounts:
         for category, is_of_it in (("purchased", ~system.trades.is_sale), ("sold", system.trades.is_sale)):
             if is_of_it.any():
                 cost[category] = self._trade_cost()[is_of_it].sum(axis=0)
-        cost["emergency"] = system.demand.emergency_price_per_gwh * self.emergency_gwh
+        cost["emergency"] = self.solution.value(self.model.dispatch.emergency_cost)[0]
         return by_interval(system, pd.DataFrame({"category": list(cost)}), cost=np.array(list(cost.values())))
 
     def purchases(self) -> pd.DataFrame:

@@ -16,11 +16,13 @@ from ltcoord.planning import budget_tables
 from ltcoord.planning.emergency import emergency_table
 from ltcoord.planning.expressible import check_expressible
 from ltcoord.planning.extremes import Extremes, extremes
+from ltcoord.planning.fresh_draws import audit_with_fresh_draws
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.result import Plan, load_restart
 from ltcoord.planning.result_schema import typed
 from ltcoord.planning.tables import result_tables
 from ltcoord.planning.warnings import plan_warnings
+from ltcoord.planning.zone_tables import zone_tables
 from ltcoord.solve.driver import Driver
 from ltcoord.solve.prices import no_prices
 from ltcoord.solve.restart import Restart
@@ -49,7 +51,8 @@ def plan(
 ) -> Plan:
     """Find the cheapest fuel budget and reservoir policy, and audit it by exact convolution.
 
-    `coverage` is "bezier", "exact" or "paper". `solver` is the IPOPT binding: "cyipopt", "casadi", or "auto" for
+    `coverage` is "bezier", "exact" or "paper"; with zones or tiers, "bezier" gives "exact".
+    `solver` is the IPOPT binding: "cyipopt", "casadi", or "auto" for
     cyipopt where it imports. `progress` is called with a line as each stage begins. `verbose` prints IPOPT's log, and
     `solver_options` are IPOPT's. `start` is an earlier plan of the system, or its folder, which speeds a large case.
     After `time_limit_s`, or once `stop()` is true, the best feasible plan so far is returned, as "feasible".
@@ -91,11 +94,16 @@ def _planned(
 
     linear = driver.linear
     with stages("causes"):
-        emergency = typed("emergency", emergency_table(linear, answer.audit, with_limits=prices is not None))
+        emergency = typed("emergency", emergency_table(linear, answer.audit, prices))
     with stages("tables", "Drawing up the budget"):
         accounts = Accounts(answer.model, answer.solution)
         audited = Accounts(linear.model, answer.audit)
         tables = result_tables(answer, accounts, audited, prices or no_prices(linear.model))
+    with stages("audit"):
+        fresh = audit_with_fresh_draws(linear.model, answer.audit)
+    with stages("tables"):
+        tables["balance"]["audited_emergency_gwh"] = (audited.emergency_gwh + fresh.more_lost_gwh).clip(0)
+        tables |= zone_tables(case, accounts, tables["balance"], prices or no_prices(linear.model))
     _verify_balance(tables["balance"], system)
     warnings = [*case.warnings, *driver.warnings, *plan_warnings(case, driver, answer.audit, tables["balance"])]
     if prices is None:
@@ -115,7 +123,9 @@ def _planned(
         objective=cost + penalty - accounts.final_value,
         penalty=penalty,
         final_value=accounts.final_value,
-        audited_cost=float(audited.costs().cost.sum()),
+        audited_cost=float(audited.costs().cost.sum()) + fresh.more_cost,
+        audit_standard_error=fresh.cost_error,
+        emergency_standard_error_gwh=fresh.lost_error_gwh,
         mean_cost=edges.mean_cost,
         coverage=answer.model.coverage.name,
         solver=ipopt.binding,

@@ -9,7 +9,7 @@ from ltcoord.case.case import fuel_measures
 from ltcoord.case.inflows import wetness_weights
 from ltcoord.case.river import with_overflows
 from ltcoord.planning.result_fields import PlanFields
-from ltcoord.planning.result_schema import PRICES
+from ltcoord.planning.result_schema import PRICES, causes, stated_tiers
 from ltcoord.results import Fault
 from ltcoord.results.rounding import rounding_errors
 from ltcoord.results.wholeness import SOLVER_TOLERANCE, costs_add_up, every_combination, in_order, names
@@ -19,7 +19,6 @@ _COST_CATEGORIES = (
     *("purchased", "sold", "emergency"),
 )
 TRAJECTORIES = ("driest", "wettest")
-_EMERGENCY_CAUSES = ("capacity", "fuel", "water")
 _PLANT_ROLES = ("peak", "flat", "pump")
 
 
@@ -38,10 +37,13 @@ def expected_rows(plan: PlanFields) -> dict[str, pd.DataFrame]:
         "stocks": _with_measures(case, case.stockpiles[["stockpile", "fuel"]]),
         "trades": case.trades[["trade"]],
         "emissions": _emission_sources(case),
-        "emergency": names("cause", _EMERGENCY_CAUSES),
+        "emergency": names("cause", causes(has_zones=not case.zones.empty)),
         "storage": every_combination(case.reservoirs[["reservoir"]], wetnesses),
         "flows": every_combination(with_overflows(case.waterways)[["waterway"]], wetnesses),
         "hydro_plants": _hydro_plants(plan),
+        "zone_balance": case.zones[["zone"]],
+        "tie_flows": case.ties[["tie"]],
+        "shortage": stated_tiers(case),
     }
     return {
         "balance": intervals,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ltcoord.case import Case
-from ltcoord.planning.result_schema import LAYOUT
+from ltcoord.planning.result_schema import LAYOUT, typed
 from ltcoord.results import Result
 
 
@@ -25,6 +25,9 @@ class PlanFields(Result):
     final_value: float
     audited_cost: float
     mean_cost: float | None = None  # over the wetnesses, where each is costed
+    # Of the audit's cost and lost load, where outages are sampled.
+    audit_standard_error: float | None = None
+    emergency_standard_error_gwh: float | None = None
     coverage: str
     solver: str
     iterations: int
@@ -53,3 +56,6 @@ class PlanFields(Result):
     audit: pd.DataFrame
     extremes: pd.DataFrame
     extreme_fuels: pd.DataFrame
+    zone_balance: pd.DataFrame = field(default_factory=lambda: typed("zone_balance", pd.DataFrame()))
+    tie_flows: pd.DataFrame = field(default_factory=lambda: typed("tie_flows", pd.DataFrame()))
+    shortage: pd.DataFrame = field(default_factory=lambda: typed("shortage", pd.DataFrame()))

@@ -4,9 +4,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ltcoord.case import Case
+from ltcoord.case.zone_checks import tiers_by_zone
 from ltcoord.results import Layout
 from ltcoord.system import System
 
+_BALANCE = (
+    "demand_gwh thermal_gwh hydro_gwh firm_hydro_gwh emergency_gwh audited_emergency_gwh "
+    "capacity_shortfall_h marginal_cost_per_mwh curtailed_gwh renewable_gwh purchased_gwh sold_gwh pumping_gwh"
+)
 TABLES = {
     "costs": "interval category cost",
     "purchases": "interval contract fuel purchase_gwh_heat cost quantity measure shortfall_gwh_heat shortfall_cost",
@@ -19,10 +25,7 @@ TABLES = {
     "trades": "interval trade kind energy_gwh cost",
     "emissions": "interval pollutant unit fuel emission_t",
     "emission_use": "rule pollutant emission_t cost shadow_price_per_t",
-    "balance": (
-        "interval demand_gwh thermal_gwh hydro_gwh firm_hydro_gwh emergency_gwh audited_emergency_gwh "
-        "capacity_shortfall_h marginal_cost_per_mwh curtailed_gwh renewable_gwh purchased_gwh sold_gwh pumping_gwh"
-    ),
+    "balance": f"interval {_BALANCE}",
     "emergency": "interval cause energy_gwh limits",
     "storage": "interval reservoir wetness weight volume_hm3 water_value_per_hm3 evaporation_hm3 withdrawal_hm3",
     "flows": "interval waterway wetness weight flow_m3s energy_gwh",
@@ -34,6 +37,9 @@ TABLES = {
     "audit": "fuel purchase_gwh_heat audited_purchase_gwh_heat cost audited_cost",
     "extremes": "trajectory wetness weight cost hydro_gwh emergency_gwh curtailed_gwh final_value",
     "extreme_fuels": "trajectory wetness fuel purchase_gwh_heat burn_gwh_heat cost",
+    "zone_balance": f"interval zone {_BALANCE} imported_gwh exported_gwh",
+    "tie_flows": "interval tie forward_gwh reverse_gwh congested_h shadow_price_per_mw reverse_shadow_price_per_mw",
+    "shortage": "interval zone tier energy_gwh cost",
 }
 
 PRICES = (  # blank where the search was stopped
@@ -42,10 +48,13 @@ PRICES = (  # blank where the search was stopped
     "min_shadow_price_per_mwh_heat",
     "max_shadow_price_per_mwh_heat",
     "shadow_price_per_t",
+    "congested_h",
+    "shadow_price_per_mw",
+    "reverse_shadow_price_per_mw",
 )
 _TEXT = (
     "interval category contract fuel measure unit stockpile trade pollutant rule reservoir waterway plant running kind "
-    "table limit name value_unit price_unit side cause limits trajectory"
+    "table limit name value_unit price_unit side cause limits trajectory zone tie tier"
 )
 LAYOUT = Layout(
     kind="plan",
@@ -54,7 +63,20 @@ LAYOUT = Layout(
     text=tuple(_TEXT.split()),
     whole=("wetness", "segment", "point"),
     may_be_blank=PRICES,
+    added_later=("zone_balance", "tie_flows", "shortage"),
 )
+
+
+def causes(has_zones: bool) -> list[str]:
+    """Return the causes of emergency energy."""
+    return ["capacity", "fuel", "water", "transfer"] if has_zones else ["capacity", "fuel", "water"]
+
+
+def stated_tiers(case: Case) -> pd.DataFrame:
+    """Return each zone with each of its tiers, the cheapest first."""
+    tiers = tiers_by_zone(case.shortage_tiers, list(case.zones.zone))
+    tiers["place"] = pd.Index(case.zones.zone).get_indexer(tiers.zone)
+    return tiers.sort_values(["place", "price_per_mwh", "tier"])[["zone", "tier"]].reset_index(drop=True)
 
 
 def typed(table: str, frame: pd.DataFrame) -> pd.DataFrame:

@@ -19,7 +19,7 @@ _NOISE = 1e-6  # of a mean interval's demand
 
 def plan_warnings(case: Case, driver: Driver, audit: Solution, balance: pd.DataFrame) -> Iterator[str]:
     """The warnings that follow from a plan's audit and its energy balance."""
-    if case.load.empty:
+    if case.load.empty and case.load_blocks.empty:
         yield (
             "The shape of the load curves is assumed from peak and energy. "
             "The risk of lost load depends on it strongly: give load.csv for a figure to rely on."
@@ -74,7 +74,8 @@ def _drained_reservoirs(model: Model[object], audit: Solution) -> Iterator[str]:
     nearly_empty_hm3 = _NEARLY_EMPTY * reservoirs.active_storage_hm3
     began_with_water = reservoirs.initial_live_hm3 > nearly_empty_hm3
     is_drained = left_hm3 < np.minimum(nearly_empty_hm3, reservoirs.initial_live_hm3 / 2)
-    is_on_curve = (reservoirs.downstream_mwh_per_hm3 > 0) & model.system.final_values.price_per_mwh.any()
+    curves = model.system.final_values
+    is_on_curve = curves.on_curve @ curves.price_per_mwh @ curves.mwh_per_hm3 > 0
     is_valued = is_on_curve | (reservoirs.final_price_per_hm3 > 0)
     for row in np.flatnonzero(began_with_water & is_drained & ~is_valued):
         yield (

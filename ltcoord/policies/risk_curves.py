@@ -32,7 +32,7 @@ def is_short(problem: Problem, emergency_gwh: Floats) -> np.ndarray:
 def _shortage_gwh(problem: Problem) -> Floats:
     """By interval: the emergency energy above which there is a shortage."""
     plants = problem.system.plants
-    by_outages_mwh = [each.unserved_mwh(np.arange(len(plants.names)))[-1] for each in plants.convolutions]
+    by_outages_mwh = [each.unserved_mwh(np.flatnonzero(~plants.is_tier))[-1] for each in plants.convolutions]
     return np.array(by_outages_mwh) / 1e3 + SHORTAGE * problem.system.demand.gross_gwh
 
 

@@ -9,6 +9,7 @@ from ltcoord.arrays import Floats
 from ltcoord.formulation import Model
 from ltcoord.formulation.coverage import CutPool, Exact
 from ltcoord.formulation.coverage.cuts import Cut
+from ltcoord.formulation.coverage.grid_cuts import has_all_cuts_at_first
 from ltcoord.formulation.dispatch import Output
 from ltcoord.nlp import Nlp
 from ltcoord.nlp.blocks import scaled_bounds
@@ -17,7 +18,8 @@ from ltcoord.solve.descent import Descent
 from ltcoord.solve.linear import LinearEngine
 from ltcoord.solve.tolerances import TANGENTS_SETTLED_FINALLY
 from ltcoord.system import System
-from ltcoord.system.convolution import IntervalConvolution
+from ltcoord.system.grid import IntervalGrid
+from ltcoord.system.plants import IntervalSupply
 
 _MOST_CUTS_KEPT = 5000  # the pool and the branches are then made anew, to free what they have gathered
 _FLAT = 1e-12  # of the peak: a load that varies by less is flat
@@ -77,8 +79,10 @@ class CoverageSearch:
         return Linear(widened(rows.of_variables, nlp.variable_count), rows.constant - upper)
 
 
-def _is_certain(convolution: IntervalConvolution) -> bool:
+def _is_certain(convolution: IntervalSupply) -> bool:
     """Whether the load is flat and no plant fails or varies. Then each plant's own limit and the load say all."""
+    if isinstance(convolution, IntervalGrid):
+        return has_all_cuts_at_first(convolution)
     load = convolution.parts[0].convolution.load
     is_flat = load.energy_mwh >= (1 - _FLAT) * load.peak_mw * load.hours
     is_fixed = len(convolution.parts) == 1 and not convolution.varying.size

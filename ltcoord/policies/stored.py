@@ -26,8 +26,11 @@ from ltcoord.policies.stage import IntervalStage
 from ltcoord.policies.trainer import training_key
 from ltcoord.system import read_system
 from ltcoord.system.convolution import IntervalConvolution
+from ltcoord.system.grid import IntervalGrid
+from ltcoord.system.plants import IntervalSupply
 
 INFLOWS = ("inflow_history", "inflows", "inflow_probabilities", "inflow_history_is_total")
+_OF_THE_LOAD = ("intervals", "load", "load_blocks", "zone_intervals")
 _OF_THE_RIVERS = ("reservoirs", "reservoir_intervals", "waterways", "waterway_maintenance", "water_limits", "inflows")
 _ROUNDING = 1e-10  # of a figure: two that differ by less are one figure, scaled in two ways
 _UNFINISHED = ("iteration limit", "time limit", "interrupted")
@@ -101,7 +104,7 @@ def recipe_like(policy: Policy, case: Case) -> tuple[Recipe, list[Cut]]:
     recipe, coverage_cuts = recipe_for(case, options_of(policy), lambda _: None)
     earlier = recipe_of(policy)
     has_same_draws = np.array_equal(recipe.inflows.recorded_m3s, earlier.inflows.recorded_m3s)
-    if has_same_draws and not any(_differs(case, policy.case, name) for name in (*_OF_THE_RIVERS, "intervals", "load")):
+    if has_same_draws and not any(_differs(case, policy.case, name) for name in (*_OF_THE_RIVERS, *_OF_THE_LOAD)):
         recipe = replace(recipe, guide=recipe.guide.with_rivers_of(earlier.guide))
     return recipe, coverage_cuts
 
@@ -177,8 +180,12 @@ def _has_no_lower_price(now: IntervalStage, before: IntervalStage) -> bool:
     return _at_most(old, new) and _same(old[has_any_sign], new[has_any_sign])
 
 
-def _serves_no_more(now: IntervalConvolution, before: IntervalConvolution) -> bool:
+def _serves_no_more(now: IntervalSupply, before: IntervalSupply) -> bool:
     """Whether the load, the outage rates and the minimum outputs are the same, and no plant has more capacity."""
+    if isinstance(now, IntervalGrid) and isinstance(before, IntervalGrid):
+        return now.serves_no_more_than(before)
+    if not (isinstance(now, IntervalConvolution) and isinstance(before, IntervalConvolution)):
+        return False
     if len(now.parts) != len(before.parts) or not _same(now.must_run_mw, before.must_run_mw):
         return False
     for new, old in zip(now.parts, before.parts, strict=True):

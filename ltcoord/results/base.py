@@ -267,6 +267,8 @@ class Result:
         """Read one table, and hold it to what the summary records of it."""
         layout = cls._layout_of(summary)
         file = f"{name}.csv"
+        if name in layout.added_later and not summary.get("rows", {}).get(name) and not (folder / file).exists():
+            return layout.typed(name, pd.DataFrame())
         last_cell = summary.get("last_cells", {}).get(name)
         try:
             table = read_table(folder / file, layout.columns(name), layout.text, layout.may_be_blank, last_cell)

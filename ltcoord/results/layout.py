@@ -17,6 +17,7 @@ class Layout:
     whole: tuple[str, ...] = ()  # columns of integers
     may_be_blank: tuple[str, ...] = ()  # columns of numbers, and fields of the summary, that can be unknown
     editable: tuple[str, ...] = ()  # tables in which users may change cells and add rows
+    added_later: tuple[str, ...] = ()  # tables that an older result lacks, and that are then empty
 
     def columns(self, table: str) -> list[str]:
         return self.tables[table].split()

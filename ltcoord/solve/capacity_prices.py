@@ -4,6 +4,7 @@ With the plants in order of their prices λ, the cost of an interval is Σ (λ_k
 the unserved energy. One more MW changes each U by the hours for which it would run.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,8 @@ from ltcoord.formulation import Model
 from ltcoord.formulation.coverage import Coverage
 from ltcoord.formulation.limits import POWER, Limit
 from ltcoord.nlp import Solution
-from ltcoord.system.convolution import IntervalConvolution
+from ltcoord.system.grid import IntervalGrid
+from ltcoord.system.plants import IntervalSupply
 
 _LEAST_PRICE_STEP = 1e-11  # of the typical price of a GWh: a smaller step in the price of a MWh is rounding
 _SAME_PRICE = 1e-4  # blocks whose prices differ by a smaller share run together
@@ -38,8 +40,29 @@ class CapacityPrices:
 
         Σ over the prefixes of the price step × the hours in which the prefix has no MW to spare
         """
-        by_interval = zip(self._steps_per_mwh, self._convolutions, self._merit_orders, strict=True)
-        return np.array([steps @ convolution.hours_without_spare(order) for steps, convolution, order in by_interval])
+        return np.array([steps @ each.hours_without_spare(order) for each, order, steps in self.ladders()])
+
+    def of_zone_load(self) -> Floats:
+        """By zone and interval: the cost of one more MW of load there, in every hour."""
+        return np.transpose([each.zone_hours_without_spare(order) @ steps for each, order, steps in self.ladders()])
+
+    def of_ties(self) -> tuple[Floats, Floats]:
+        """By direction, tie and interval: the saving from one more MW of its limit, and the hours in which it saves."""
+        shape = self._system.ties.max_mw.shape
+        savings = np.zeros(shape)
+        congested_h = np.zeros(shape)
+        least_rise = _SAME_PRICE * self._system.scales.price_per_gwh / 1e3
+        for interval, (grid, order, steps) in enumerate(self.ladders()):
+            if isinstance(grid, IntervalGrid):
+                rise_per_mwh = np.multiply.outer([1, -1], grid.rises_along_ties(order, steps))
+                is_congested = rise_per_mwh > least_rise
+                savings[..., interval] = (rise_per_mwh * is_congested) @ grid.states.hours
+                congested_h[..., interval] = is_congested @ grid.states.hours
+        return savings, congested_h
+
+    def ladders(self) -> Iterator[tuple[IntervalSupply, Indices, Floats]]:
+        """Each interval's convolution, its merit order, and the steps in price per MWh by prefix of that order."""
+        return zip(self._convolutions, self._merit_orders, self._steps_per_mwh, strict=True)
 
     def of_machines(self) -> Floats:
         """By turbine or pump, and interval: the saving from one more MW of its plant, unless that runs flat."""
@@ -130,9 +153,7 @@ class CapacityPrices:
 
         Σ over the prefixes that hold the plant of the price step × the hours for which that MW would run
         """
-        return np.hstack(
-            list(map(IntervalConvolution.hours_run, self._convolutions, self._merit_orders, self._steps_per_mwh))
-        )
+        return np.hstack([each.hours_run(order, steps) for each, order, steps in self.ladders()])
 
     @cached_property
     def _from_freedom(self) -> Floats:
@@ -140,9 +161,7 @@ class CapacityPrices:
 
         Σ over the prefixes before the plant of the price step × the hours in which the prefix has that MW to spare
         """
-        return np.hstack(
-            list(map(IntervalConvolution.hours_idle, self._convolutions, self._merit_orders, self._steps_per_mwh))
-        )
+        return np.hstack([each.hours_idle(order, steps) for each, order, steps in self.ladders()])
 
     def _from_pooling(self) -> Floats:
         """By block and interval: the saving in fuel from one more MW of a block that is pooled with dearer ones below.
@@ -185,4 +204,5 @@ def _plant_prices_per_mwh(model: Model[Coverage], solution: Solution) -> Floats:
     # The multiplier of a trade that is not used can lie anywhere in a range. The rest is in its reduced cost.
     sign = np.where(system.trades.is_sale[:, None], -1, 1)
     price_per_gwh[system.plants.is_trade] += sign * solution.multipliers(model.trades.traded_gwh)
+    price_per_gwh[system.plants.is_tier] = system.tiers.price_per_gwh
     return np.minimum(price_per_gwh, system.demand.emergency_price_per_gwh) / 1e3

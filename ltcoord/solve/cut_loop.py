@@ -44,7 +44,8 @@ class UntilNoneIsViolated:
             if scenario in self._mean_gwh:
                 guide_gwh = output.energy_gwh + _MEMORY * (self._mean_gwh[scenario] - output.energy_gwh)
             self._mean_gwh[scenario] = output.energy_gwh if guide_gwh is None else guide_gwh
-            has_grown |= operation.coverage.extend(operation.coverage.pool.find_violated(output, guide_gwh))
+            price = solution.multipliers(operation.dispatch.supply)
+            has_grown |= operation.coverage.extend(operation.coverage.pool.find_violated(output, guide_gwh, price))
         return has_grown
 
 
@@ -61,7 +62,10 @@ class WhileTheCostRises:
         if len(self._costs) > _PATIENCE and self._costs[-1] - self._costs[-_PATIENCE] < least_gain:
             return False
         exact = self._model.coverage
-        return exact.extend(exact.pool.find_violated(self._model.dispatch.output(solution)))
+        dispatch = self._model.dispatch
+        return exact.extend(
+            exact.pool.find_violated(dispatch.output(solution), price=solution.multipliers(dispatch.supply))
+        )
 
 
 class Roughly:
@@ -78,8 +82,9 @@ class Roughly:
             return False
         exact = self._model.coverage
         output = self._model.dispatch.output(solution)
-        cuts = exact.pool.find_along_prices(solution.multipliers(self._model.dispatch.supply), output)
+        price = solution.multipliers(self._model.dispatch.supply)
+        cuts = exact.pool.find_along_prices(price, output)
         if len(self._costs) > 1:
-            cuts = exact.pool.find_violated(output) + list(compress(cuts, slacks_gwh(cuts, output) < 0))
+            cuts = exact.pool.find_violated(output, price=price) + list(compress(cuts, slacks_gwh(cuts, output) < 0))
         exact.extend(cuts)
         return True

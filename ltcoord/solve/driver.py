@@ -65,7 +65,9 @@ class Driver:
         try:
             if coverage == "paper":
                 return self._finish_as_in_the_paper(start)
-            if coverage == "bezier":
+            if coverage == "bezier" and self.linear.system.plants.grids:
+                note("No one curve describes zones or tiers, so the exact coverage finishes the plan.")
+            elif coverage == "bezier":
                 try:
                     return self._solve_audit_refine(BezierMethod(start))
                 except SolverError as error:

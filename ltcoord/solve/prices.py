@@ -37,6 +37,9 @@ class Prices:
     water_value_per_hm3: Floats  # by wetness, reservoir and interval
     marginal_cost_per_mwh: Floats  # by interval
     shadow_prices: list[ShadowPrices]
+    zone_marginal_cost_per_mwh: Floats  # by zone and interval
+    tie_savings_per_mw: Floats  # by direction, tie and interval
+    congested_h: Floats  # likewise
 
     def savings(self, table: str, column: str) -> Floats:
         return next(
@@ -49,7 +52,10 @@ def no_prices(model: Model[Coverage]) -> Prices:
     unknown = [
         ShadowPrices(limit, np.where(limit.is_set, np.nan, 0), np.zeros_like(limit.is_set)) for limit in model.limits
     ]
-    return Prices(np.nan * model.water.balance.scale, np.nan * model.system.time.hours, unknown)
+    system = model.system
+    by_tie = np.full(system.ties.max_mw.shape, np.nan)
+    by_zone = np.nan * system.demand.zone_gross_gwh
+    return Prices(np.nan * model.water.balance.scale, np.nan * system.time.hours, unknown, by_zone, by_tie, by_tie)
 
 
 def read_prices(model: Model[Coverage], audit: Solution, readings: Readings) -> Prices:
@@ -64,7 +70,18 @@ def read_prices(model: Model[Coverage], audit: Solution, readings: Readings) -> 
     ]
     shadow_prices += _capacity_prices(model, capacity_prices(readings.unmoved))
     shadow_prices.append(_crest_prices(model, readings.unmoved))
-    return Prices(water_value + 0.0, marginal_cost + 0.0, shadow_prices)  # adding 0.0 turns −0.0 into 0.0
+    by_zone = marginal_cost[None]
+    if len(system.zones.names) > 1:
+        of_plants = capacity_prices(readings.more_load)
+        by_zone = of_plants.of_zone_load() / system.time.hours
+        mean = of_plants.of_load() / system.time.hours
+        if system.demand.has_market_share:  # more load anywhere asks for more own generation too
+            by_zone += marginal_cost - mean
+        else:
+            marginal_cost = mean
+    of_ties = capacity_prices(readings.unmoved).of_ties()
+    # Adding 0.0 turns −0.0 into 0.0.
+    return Prices(water_value + 0.0, marginal_cost + 0.0, shadow_prices, by_zone + 0.0, *of_ties)
 
 
 def _shadow_prices(

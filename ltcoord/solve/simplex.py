@@ -60,7 +60,9 @@ class SimplexRoute(Route):
         if audit.cost - solution.cost <= linear.share_of_cost(EXACT_FROM_ITS_AUDIT, audit.cost) and not wastes_hydro:
             return False
         output = model.dispatch.output(solution)
-        self._model.coverage.extend(linear.pool.find_violated(output))
+        self._model.coverage.extend(
+            linear.pool.find_violated(output, price=audit.multipliers(self._model.dispatch.supply))
+        )
         return model.coverage.extend(linear.pool.tighter_than(-VIOLATED, output))
 
     def task(self, model: Model[Exact] | Model[Bezier], near: Solution, new_bounds: NewBounds) -> Task:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.formulation.coverage.bands import Bands
+from ltcoord.formulation.coverage.clusters import Clusters
 from ltcoord.formulation.coverage.cuts import Cut, slacks_gwh
 from ltcoord.formulation.dispatch import Output
 from ltcoord.nlp import NewBounds, Solution
@@ -44,7 +45,8 @@ class SparseModel:
         self.model = linear.fresh_model()
         self._shared_row_count = self.model.nlp.constraint_count
         self.extensions: list[Extension] = []  # so far
-        self._bands = [Bands(self.model.nlp, audited.system, each.dispatch) for each in audited.operations]
+        form = Clusters if audited.system.plants.grids else Bands
+        self._bands = [form(self.model.nlp, audited.system, each.dispatch) for each in audited.operations]
 
     def bounds(self, new_bounds: NewBounds) -> NewBounds:
         """The bounds of a solve that is given these."""

@@ -34,9 +34,11 @@ def scale_prices(case: Case, names: list[str], factor: float) -> Case:
 
 
 def scale_demand(case: Case, factor: float) -> Case:
-    """Multiply the hourly load, or each interval's peak, base and energy."""
+    """Multiply the hourly load, its blocks, or each interval's peak, base and energy."""
     return case.replace(
         load=_multiplied(case.load, "_mw$", factor),
+        load_blocks=_multiplied(case.load_blocks, "_mw$", factor),
+        zone_intervals=_multiplied(case.zone_intervals, "_mw$|^energy_gwh$", factor),
         intervals=_multiplied(case.intervals, "_mw$|^energy_gwh$", factor),
     )
 

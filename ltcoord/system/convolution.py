@@ -21,6 +21,10 @@ _LEAST_CAPACITY = 1e-7  # of the peak: a plant with less would lose its place in
 _LEAST_CAPACITY_MW = 1e-100  # keeps that capacity above 0 in an interval with no load
 
 
+def at_least_a_sliver(capacity_mw: Floats, peak_mw: float) -> Floats:
+    return np.maximum(capacity_mw, _LEAST_CAPACITY * peak_mw + _LEAST_CAPACITY_MW)
+
+
 class Part(NamedTuple):
     """The spans of an interval that have the same fleet, and the convolution of that fleet with their load."""
 
@@ -71,7 +75,7 @@ class IntervalConvolution:
         """The convolution with other capacities of the varying plants. A capacity of 0 is raised to a sliver."""
         if not self.varying.size:
             return self
-        varying_mw = np.maximum(varying_mw, _LEAST_CAPACITY * self.peak_mw + _LEAST_CAPACITY_MW)
+        varying_mw = at_least_a_sliver(varying_mw, self.peak_mw)
         factor = np.ones(len(self.parts[0].convolution.fleet))
         factor[self.varying] = varying_mw / self.varying_mw
         parts = [
@@ -139,6 +143,10 @@ class IntervalConvolution:
         """By prefix: the expected unserved energy."""
         return self._sum_over_parts(Convolution.unserved_mwh, order)
 
+    def unserved_without_minima_mwh(self, order: Indices) -> Floats:
+        """Likewise, if no unit had a minimum output."""
+        return np.sum([part.convolution.unserved_mwh(order) for part in self.parts], axis=0)
+
     def energy_mwh(self, order: ArrayLike) -> Floats:
         """The expected energy of each plant in the order."""
         return -np.diff(self.unserved_mwh(order))
@@ -146,6 +154,10 @@ class IntervalConvolution:
     def hours_without_spare(self, order: ArrayLike) -> Floats:
         """By prefix: the expected hours in which one more MW of load would go unserved."""
         return self._sum_over_parts(Convolution.hours_without_spare, order)
+
+    def zone_hours_without_spare(self, order: ArrayLike) -> Floats:
+        """Those hours by zone, of which there is one, and by prefix."""
+        return self.hours_without_spare(order)[None]
 
     def hours_short(self, order: ArrayLike) -> Floats:
         """By prefix: the expected hours in which some load goes unserved, so that one more firm MW would run."""

@@ -21,6 +21,7 @@ class Machines(Arrays):
     """The turbines, and then the pumps."""
 
     names: Annotated[Names, "machine"]
+    zone: Annotated[Names, "machine"]
     waterway: Annotated[Indices, "machine"]
     is_turbine: Annotated[Flags, "machine"]
     is_competitor: Annotated[Flags, "machine"]
@@ -53,6 +54,7 @@ class RiverPlants(Arrays):
     """The plants that follow the peak, then those that run flat, then the pumps."""
 
     names: Annotated[Names, "river plant"]
+    zone: Annotated[Names, "river plant"]
     roles: Annotated[Names, "river plant"]  # "peak", "flat" or "pump"
     members: Annotated[Floats, "river plant", "machine"]  # 1 or 0
     is_own: Annotated[Flags, "river plant"]
@@ -90,6 +92,7 @@ def read_machines(case: Case, timeline: Timeline, waterways: pd.DataFrame) -> Ma
     running = names_in(table.running)
     return Machines(
         names=names_in(table.waterway),
+        zone=names_in(table.zone),
         waterway=np.array(table.index, dtype=np.intp),
         is_turbine=names_in(table.kind) == "turbine",
         is_competitor=is_yes(table.competitor),
@@ -131,6 +134,7 @@ def river_plants(machines: Machines, waterways: pd.DataFrame) -> RiverPlants:
     derated_mw = machines.rated_mw * (1 - machines.outage_rate * machines.is_pump)
     return RiverPlants(
         names=np.array(names, dtype=object),
+        zone=machines.zone[[row.argmax() for row in members]],
         roles=roles,
         members=members,
         is_own=members @ machines.is_competitor == 0,
@@ -144,7 +148,7 @@ def river_plants(machines: Machines, waterways: pd.DataFrame) -> RiverPlants:
 def _peaking_members(machines: Machines, waterways: pd.DataFrame, can_be_out: Flags) -> Floats:
     """Plants × machines. Turbines between the same two places can trade water, so alike ones are one plant."""
     own = waterways.iloc[machines.waterway]
-    routes = list(zip(own["from"], own["to"], machines.is_competitor, strict=True))
+    routes = list(zip(own["from"], own["to"], machines.is_competitor, machines.zone, strict=True))
     is_peaking = machines.is_turbine & ~machines.runs_flat
     stands_alone = can_be_out | machines.follows_head | machines.has_steady_part
     leader = np.where(is_peaking & stands_alone, np.arange(len(routes)), -1)  # −1: in no plant yet
@@ -157,7 +161,7 @@ def _peaking_members(machines: Machines, waterways: pd.DataFrame, can_be_out: Fl
 
 
 def _flat_members(machines: Machines, can_be_out: Flags) -> list[tuple[str, Flags]]:
-    """The name and the machines of each flat plant. Machines that are never out are pooled by their owner."""
+    """The name and the machines of each flat plant. Machines that are never out are pooled by owner and zone."""
     has_flat_part = machines.runs_flat | machines.has_steady_part
     plants = []
     for machine in np.flatnonzero(has_flat_part & can_be_out):
@@ -165,7 +169,8 @@ def _flat_members(machines: Machines, can_be_out: Flags) -> list[tuple[str, Flag
         plants.append((machines.names[machine] + suffix, np.arange(len(can_be_out)) == machine))
     owners = {"flat hydro": ~machines.is_competitor, "flat hydro of competitors": machines.is_competitor}
     for name, is_owned in owners.items():
-        members = is_owned & has_flat_part & ~can_be_out
-        if members.any():
-            plants.append((name, members))
+        for zone in sorted(set(machines.zone)):
+            members = is_owned & has_flat_part & ~can_be_out & (machines.zone == zone)
+            if members.any():
+                plants.append((f"{name} in {zone}" if zone else name, members))
     return plants

@@ -12,7 +12,7 @@ from ltcoord.system.demand import Demand, read_demand, read_load
 from ltcoord.system.final_values import FinalValues, read_final_values
 from ltcoord.system.fuels import Emissions, Stockpiles, read_emissions, read_stockpiles
 from ltcoord.system.machines import Machines, RiverPlants, read_machines, river_plants
-from ltcoord.system.plants import Plants, read_plants
+from ltcoord.system.plants import Network, Plants, read_plants
 from ltcoord.system.river import Reservoirs, Waterways, read_reservoirs, read_waterways, waterway_table
 from ltcoord.system.scales import Scales, find_scales, thermal_prices_per_mwh, typical_price_per_gwh
 from ltcoord.system.subperiod_bounds import SubperiodBounds, subperiod_bounds
@@ -20,6 +20,7 @@ from ltcoord.system.time import Time, Window, read_time, read_timeline
 from ltcoord.system.trades import Trades, read_trades
 from ltcoord.system.units import Blocks, Burns, Units, read_blocks, read_burns, read_units
 from ltcoord.system.water_limits import WaterLimits, read_water_limits
+from ltcoord.system.zones import Tiers, Ties, Zones, read_tiers, read_ties, read_zones
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +29,9 @@ class System(Arrays):
 
     time: Time
     demand: Demand
+    zones: Zones
+    ties: Ties
+    tiers: Tiers
     units: Units
     blocks: Blocks
     burns: Burns
@@ -57,7 +61,7 @@ class System(Arrays):
         """What the water and the fuel in store at the horizon's start are worth at their final prices."""
         fuel = 1e3 * self.stockpiles.initial_gwh_heat @ self.stockpiles.final_price_per_mwh_heat
         water = self.reservoirs.initial_live_hm3 @ self.reservoirs.final_price_per_hm3
-        energy = self.final_values.value(self.reservoirs.stored_gwh(self.reservoirs.initial_live_hm3))
+        energy = self.final_values.value(self.reservoirs.initial_live_hm3)
         return float(fuel + water + energy)
 
 
@@ -66,7 +70,10 @@ def read_system(case: Case) -> System:
     timeline = read_timeline(case)
     time = read_time(case, timeline)
     load = read_load(case, timeline)
-    demand = read_demand(case, load)
+    zones = read_zones(case)
+    demand = read_demand(case, load, zones)
+    ties = read_ties(case, timeline, zones)
+    tiers = read_tiers(case, zones, demand.zone_gross_gwh.any(axis=1), demand.emergency_price_per_gwh)
 
     units = read_units(case, timeline)
     blocks = read_blocks(case, timeline, units)
@@ -81,12 +88,15 @@ def read_system(case: Case) -> System:
     machines = read_machines(case, timeline, table)
     on_rivers = river_plants(machines, table)
 
-    plants = read_plants(time, load, units, blocks, trades, on_rivers)
+    plants = read_plants(time, load, units, blocks, trades, on_rivers, Network(zones, ties, tiers, case.outage_seed))
     thermal_per_mwh = thermal_prices_per_mwh(units, blocks, burns, contracts)
     price_per_gwh = typical_price_per_gwh(time, demand, plants, thermal_per_mwh, trades)
     return System(
         time=time,
         demand=demand,
+        zones=zones,
+        ties=ties,
+        tiers=tiers,
         units=units,
         blocks=blocks,
         burns=burns,
@@ -96,7 +106,7 @@ def read_system(case: Case) -> System:
         trades=trades,
         wetness_weights=weights,
         reservoirs=reservoirs,
-        final_values=read_final_values(case),
+        final_values=read_final_values(case, table),
         waterways=waterways,
         machines=machines,
         river_plants=on_rivers,

@@ -16,6 +16,7 @@ class Trades(Arrays):
     """A limit is NaN or infinite where there is none."""
 
     names: Annotated[Names, "trade"]
+    zone: Annotated[Names, "trade"]
     is_sale: Annotated[Flags, "trade"]
     is_committed: Annotated[Flags, "trade"]
     is_open: Annotated[Flags, "trade", "span"]
@@ -44,6 +45,7 @@ def read_trades(case: Case, timeline: Timeline) -> Trades:
     changes = case.trade_intervals
     return Trades(
         names=names_in(trades.trade),
+        zone=names_in(trades.zone),
         is_sale=names_in(trades.kind) == "sale",
         is_committed=is_yes(trades.committed),
         is_open=timeline.within(trades),

@@ -21,6 +21,7 @@ class Units(Arrays):
     rated_mw: Annotated[Floats, "unit"]
     stated_mw: Annotated[Floats, "unit", "interval"]  # its capacity before maintenance
     stated_is_by_interval: Annotated[Flags, "unit", "interval"]  # it is from unit_intervals.csv
+    zone: Annotated[Names, "unit"]
     is_competitor: Annotated[Flags, "unit"]
     stated_order: Annotated[Floats, "unit"]  # its loading_order, or NaN
     stated_variable_cost_per_mwh: Annotated[Floats, "unit"]  # before any change by interval
@@ -72,6 +73,7 @@ def read_units(case: Case, timeline: Timeline) -> Units:
         rated_mw=numbers_in(units.capacity_mw),
         stated_mw=stated_mw,
         stated_is_by_interval=np.isfinite(timeline.grid(units, changes, "capacity_mw", np.nan)),
+        zone=names_in(units.zone),
         is_competitor=is_yes(units.competitor),
         stated_order=numbers_in(units.loading_order),
         stated_variable_cost_per_mwh=numbers_in(units.variable_cost_per_mwh),

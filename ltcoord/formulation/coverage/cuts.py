@@ -15,6 +15,7 @@ from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.formulation.dispatch import Output
 from ltcoord.system import Window
 from ltcoord.system.convolution import IntervalConvolution
+from ltcoord.system.plants import IntervalSupply
 
 _SHARE_DIGITS = 10  # shares that agree to so many decimals are equal, so that rounding decides no order and no new cut
 _LEAST_ENERGY = 1e-12  # of the load: a plant behind the peak could give nothing, and its energy is divided by this
@@ -59,7 +60,7 @@ def slacks_gwh(cuts: Sequence[Cut], output: Output) -> Floats:
     return slack_gwh
 
 
-def prefix_cuts(interval: int, convolution: IntervalConvolution, order: Indices) -> list[Cut]:
+def prefix_cuts(interval: int, convolution: IntervalSupply, order: Indices) -> list[Cut]:
     """The cuts of the first plant in a loading order, of the first two, and so on.
 
     limit = U(∅) − U(S) − Σ gain × the capacity at which the tangent is taken
@@ -72,7 +73,7 @@ def prefix_cuts(interval: int, convolution: IntervalConvolution, order: Indices)
     return _cuts(interval, plant_bits, gains_h, limit_gwh, without_spare_h[0] - without_spare_h)[1:]
 
 
-def single_cuts(interval: int, convolution: IntervalConvolution, plants: Indices) -> list[Cut]:
+def single_cuts(interval: int, convolution: IntervalSupply, plants: Indices) -> list[Cut]:
     """The cut of each of these plants alone."""
     energy_mwh, spare_h, gain_h = convolution.each_first(plants)
     gains_h = _rounded(convolution, gain_h[:, None] * (plants[:, None] == convolution.varying))
@@ -80,7 +81,7 @@ def single_cuts(interval: int, convolution: IntervalConvolution, plants: Indices
     return _cuts(interval, (1 << plant for plant in plants.tolist()), gains_h, limit_gwh, spare_h)
 
 
-def _rounded(convolution: IntervalConvolution, gains_h: Floats) -> Floats:
+def _rounded(convolution: IntervalSupply, gains_h: Floats) -> Floats:
     return convolution.hours * (gains_h / convolution.hours).round(_SHARE_DIGITS)
 
 
@@ -100,9 +101,9 @@ def violated_cuts(
 
     Solutions swing from round to round, so `recent_gwh`, a mean of the last few, is the best guide to the final order.
     """
-    searches = [(_order_by_load_factor, energy_gwh), (_order_by_tightness, energy_gwh)]
+    searches = [(order_by_load_factor, energy_gwh), (order_by_tightness, energy_gwh)]
     if recent_gwh is not None:
-        searches.insert(0, (_order_by_load_factor, recent_gwh))
+        searches.insert(0, (order_by_load_factor, recent_gwh))
     negligible_gwh = tolerance_gwh / (1 + len(energy_gwh))  # so much of every plant is still within the tolerance
     for find_order, guide_gwh in searches:
         running = np.flatnonzero((guide_gwh > negligible_gwh) & (convolution.available_mw > 0))
@@ -128,7 +129,7 @@ def merit_cuts(
     The `fixed` plants have a given energy and no place in the merit order. Each prefix is joined by those of the
     highest load factors, as many as bring it nearest to violating its cut. For that choice they count as firm power.
     """
-    fixed = _order_by_load_factor(convolution, 1e3 * energy_gwh, fixed)
+    fixed = order_by_load_factor(convolution, 1e3 * energy_gwh, fixed)
     firm_mw = np.cumsum(np.append(0, convolution.available_mw[fixed]))
     firm_mwh = np.cumsum(np.append(0, 1e3 * energy_gwh[fixed]))
     residuals = islice(convolution.residuals(merit_order, firm_mw[-1]), 1, None)
@@ -149,13 +150,13 @@ def merit_cuts(
     ]
 
 
-def _order_by_load_factor(convolution: IntervalConvolution, energy_mwh: Floats, plants: Indices) -> Indices:
+def order_by_load_factor(convolution: IntervalSupply, energy_mwh: Floats, plants: Indices) -> Indices:
     """These plants, from the highest load factor to the lowest."""
     load_factor = energy_mwh[plants] / convolution.available_mw[plants] / convolution.hours
     return plants[np.argsort(-load_factor.round(_SHARE_DIGITS), kind="stable")]
 
 
-def _order_by_tightness(convolution: IntervalConvolution, energy_mwh: Floats, plants: Indices) -> Indices:
+def order_by_tightness(convolution: IntervalConvolution, energy_mwh: Floats, plants: Indices) -> Indices:
     """These plants, in an order whose next plant is always the one whose energy is nearest the most it could give.
 
     Load factors alone misplace a large unit, as its outages can make the small one behind it run for longer.

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ltcoord.arrays import Floats
 from ltcoord.formulation.builder import Builder
 from ltcoord.formulation.coverage.cuts import Cut, members
-from ltcoord.formulation.coverage.loading import PlacedCurve, Slice, loadings
+from ltcoord.formulation.coverage.loading import PlacedCurve, Slice, grid_slices, loadings
 from ltcoord.formulation.coverage.pool import CutPool
 from ltcoord.formulation.dispatch import LoadDispatch
 from ltcoord.nlp import Block, Nlp, Solution
@@ -60,7 +60,10 @@ class Exact:
         return {}
 
     def slices(self, solution: Solution) -> list[Slice]:
-        return [each for loading in loadings(self._builder.system, self._dispatch, solution) for each in loading.slices]
+        system = self._builder.system
+        if system.plants.grids:
+            return grid_slices(system, self._dispatch, solution)
+        return [each for loading in loadings(system, self._dispatch, solution) for each in loading.slices]
 
     def _add_rows(self, cuts: list[Cut]) -> Block:
         """Add a row for each cut.

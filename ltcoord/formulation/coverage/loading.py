@@ -12,6 +12,7 @@ from ltcoord.formulation.dispatch import LoadDispatch
 from ltcoord.nlp import Solution
 from ltcoord.system import System
 from ltcoord.system.convolution import IntervalConvolution
+from ltcoord.system.plants import IntervalSupply
 from pecurve import PowerEnergyCurve, stack_slices
 
 _STEPS_TO_PEAK = 30  # a large hydro plant or trade taken in one step would hide the curve's shape
@@ -67,11 +68,30 @@ def loadings(system: System, dispatch: LoadDispatch, solution: Solution) -> list
     """Each interval's loading in a solution. A plant's price is the cost of its energy, with every limit priced in."""
     price = solution.multipliers(dispatch.supply) / system.scales.price_per_gwh
     energy_mwh = 1e3 * solution[dispatch.energy_gwh]
-    convolutions = system.plants.convolutions_at(solution[dispatch.capacity_mw])
+    convolutions = list(map(IntervalConvolution.resized, system.plants.one_bus, solution[dispatch.capacity_mw].T))
     return [
         _loading(system, interval, convolution, price[:, interval], energy_mwh[:, interval])
         for interval, convolution in enumerate(convolutions)
     ]
+
+
+def grid_slices(system: System, dispatch: LoadDispatch, solution: Solution) -> list[Slice]:
+    """One slice for each plant, the longest first. It lasts while the plants before it leave its zone short."""
+    plants = system.plants
+    price = solution.multipliers(dispatch.supply) / system.scales.price_per_gwh
+    energy_mwh = 1e3 * solution[dispatch.energy_gwh]
+    slices = []
+    for interval, grid in enumerate(plants.convolutions_at(solution[dispatch.capacity_mw])):
+        own_mwh = energy_mwh[:, interval]
+        order = merit_order(system, grid, price[:, interval], own_mwh)
+        order = order[own_mwh[order] > _LEAST_ENERGY * grid.load_mwh]
+        needed_h = grid.zone_hours_without_spare(order)[plants.zone[order], np.arange(len(order))]
+        duration_h = np.maximum(needed_h, own_mwh[order] / grid.available_mw[order])
+        for place in np.argsort(-duration_h.round(_LOAD_FACTOR_DIGITS), kind="stable"):
+            plant = int(order[place])
+            if not plants.is_tier[plant]:
+                slices.append(Slice(interval, plant, own_mwh[plant] / duration_h[place], own_mwh[plant] / 1e3))
+    return slices
 
 
 def _loading(
@@ -114,7 +134,7 @@ def _loading(
     )
 
 
-def merit_order(system: System, convolution: IntervalConvolution, price: Floats, energy_mwh: Floats) -> Indices:
+def merit_order(system: System, convolution: IntervalSupply, price: Floats, energy_mwh: Floats) -> Indices:
     """The available plants by rising price; at the same price, by falling load factor, and then by size and number."""
     has_load = convolution.load_mwh > _LEAST_LOAD * 1e3 * system.scales.energy_gwh
     plants = np.flatnonzero((convolution.available_mw > 0) & has_load)

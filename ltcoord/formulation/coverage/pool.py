@@ -8,8 +8,10 @@ import numpy as np
 
 from ltcoord.arrays import Floats
 from ltcoord.formulation.coverage.cuts import Cut, merit_cuts, prefix_cuts, single_cuts, slacks_gwh, violated_cuts
+from ltcoord.formulation.coverage.grid_cuts import grid_merit_cuts, order_by_price, violated_grid_cuts, zone_cuts
 from ltcoord.formulation.dispatch import Output
 from ltcoord.system import System
+from ltcoord.system.grid import IntervalGrid
 
 VIOLATED = 1e-8  # of a mean interval's demand: a cut that is passed by less counts as kept
 _DIGITS = 12  # of a mean interval's demand: outputs that agree so far are the same output
@@ -44,8 +46,12 @@ class CutPool:
         cuts = [cut for cut in self._cuts if cut.is_in(output.window)]
         return list(compress(cuts, slacks_gwh(cuts, output) < least_gwh))
 
-    def find_violated(self, output: Output, guide_gwh: Floats | None = None) -> list[Cut]:
-        """Search each interval for cuts that the output violates. The guide is a recent mean of its energies."""
+    def find_violated(self, output: Output, guide_gwh: Floats | None = None, price: Floats | None = None) -> list[Cut]:
+        """Search each interval for cuts that the output violates. The guide is a recent mean of its energies.
+
+        The plants' prices, per GWh, speed the search among zones.
+        """
+        price = np.zeros_like(output.energy_gwh) if price is None else price / self.system.scales.price_per_gwh
         scale_gwh = self.system.scales.energy_gwh
         found = []
         for column, interval in enumerate(range(*output.window)):
@@ -56,7 +62,12 @@ class CutPool:
                 continue
             convolution = self.system.plants.convolutions[interval].resized(capacity_mw)
             guide = None if guide_gwh is None else guide_gwh[:, column]
-            cuts = violated_cuts(interval, convolution, energy_gwh, VIOLATED * scale_gwh, guide)
+            if isinstance(convolution, IntervalGrid):
+                cuts = violated_grid_cuts(
+                    interval, convolution, energy_gwh, VIOLATED * scale_gwh, guide, price[:, column]
+                )
+            else:
+                cuts = violated_cuts(interval, convolution, energy_gwh, VIOLATED * scale_gwh, guide)
             found += cuts
             if not cuts:
                 self._sound_outputs.add(key)
@@ -73,6 +84,13 @@ class CutPool:
         for column, interval in enumerate(range(*output.window)):
             convolution = self.system.plants.convolutions[interval].resized(output.capacity_mw[:, column])
             is_available = convolution.available_mw > 0
+            if isinstance(convolution, IntervalGrid):
+                own_price = price[:, column] / self.system.scales.price_per_gwh
+                order = order_by_price(
+                    convolution, own_price, output.energy_gwh[:, column], np.flatnonzero(is_available)
+                )
+                found += grid_merit_cuts(interval, convolution, order, tolerance_gwh)
+                continue
             priced = np.flatnonzero(is_available & ~is_river)
             merit_order = priced[np.argsort(price[priced, column], kind="stable")]
             on_rivers = np.flatnonzero(is_available & is_river)
@@ -90,6 +108,8 @@ def _first_cuts(system: System) -> list[Cut]:
     for interval, convolution in enumerate(system.plants.convolutions):
         cuts += single_cuts(interval, convolution, plants)
         cuts += prefix_cuts(interval, convolution, plants)[-1:]
+        if isinstance(convolution, IntervalGrid):
+            cuts += zone_cuts(interval, convolution)
         if varying.size:
             cuts += single_cuts(interval, convolution.resized(np.zeros(len(varying))), varying)
     return cuts
