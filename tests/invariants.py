@@ -25,6 +25,7 @@ def assert_sound(plan):
         assert np.isfinite(table.select_dtypes("number").to_numpy()).all(), name
     size_gwh = plan.balance.demand_gwh.mean() or 1
     _assert_energy(plan, size_gwh)
+    _assert_zones(plan, size_gwh)
     _assert_fuel(plan, size_gwh)
     _assert_money(plan)
     for reservoir in with_defaults(plan.case, "reservoirs").itertuples():
@@ -129,6 +130,21 @@ def _assert_fuel(plan, size):
     assert not contracts.shortfall_gwh_heat[contracts.shortfall_price_per_mwh_heat.isna()].any()
 
 
+def _lost_load_thousands(plan):
+    """What each zone's lost load costs in each interval: by its tiers, and the rest at its emergency price."""
+    case = plan.case
+    lost = plan.zone_balance if len(case.zones) else plan.balance.assign(zone="")
+    prices = [
+        lost.zone.map(case.zones.set_index("zone").emergency_price_per_mwh).astype(float),
+        lost.interval.map(case.intervals.set_index("interval").emergency_price_per_mwh).astype(float),
+    ]
+    price = prices[0].fillna(prices[1]).fillna(case.emergency_price_per_mwh)
+    shed = plan.shortage.groupby(["interval", "zone"])[["energy_gwh", "cost"]].sum().reset_index()
+    shed = lost[["interval", "zone"]].merge(shed, how="left").fillna(0)
+    assert_at_most(shed.energy_gwh, lost.emergency_gwh, plan.balance.demand_gwh.mean() or 1)
+    return (lost.emergency_gwh - shed.energy_gwh) * price + shed.cost / 1e3
+
+
 def _assert_money(plan):
     case, balance, piles = plan.case, plan.balance, with_defaults(plan.case, "stockpiles")
     prices = with_defaults(case, "contract_intervals")[["interval", "contract", "price_per_mwh_heat"]]
@@ -153,8 +169,7 @@ def _assert_money(plan):
         "emissions": plan.emission_use.emission_t * case.emission_rules.price_per_t / 1e3,
         "purchased": traded[deals.kind == "purchase"],
         "sold": -traded[deals.kind == "sale"],
-        "emergency": balance.emergency_gwh
-        * case.intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh),
+        "emergency": _lost_load_thousands(plan),
     }
     expected = 1e3 * pd.Series({category: each.sum() for category, each in thousands.items()})
     size = max(expected.abs().sum(), 1)
@@ -240,3 +255,21 @@ def _assert_water(plan, reservoir, size_gwh):
         assert_close(
             np.array([mean, deviation]) * hm3_per_m3s, given[["mean_m3s", "sd_m3s"]].fillna(0).T * hm3_per_m3s, size
         )
+
+
+def _assert_zones(plan, size):
+    """Each zone balances, the zones add up to the system, and the flows keep to the ties' mean limits."""
+    zones = plan.zone_balance
+    if zones.empty:
+        return
+    given = zones[["thermal_gwh", "hydro_gwh", "renewable_gwh", "purchased_gwh", "emergency_gwh", "imported_gwh"]]
+    used = zones[["demand_gwh", "pumping_gwh", "sold_gwh", "curtailed_gwh", "exported_gwh"]]
+    assert_close(given.sum(axis=1), used.sum(axis=1), size)
+    assert_at_most(0, pd.concat([given, used], axis=1), size)
+    for column in plan.balance.filter(like="_gwh"):
+        assert_close(_by_interval(plan, zones, zones[column]), plan.balance[column], size)
+    flows = plan.tie_flows.merge(with_defaults(plan.case, "ties")).merge(plan.case.intervals[["interval", "hours"]])
+    flows = flows[~flows.tie.isin(plan.case.tie_intervals.tie)]
+    gwh_per_mw = flows.hours * (1 - flows.forced_outage_rate) / 1e3
+    assert_at_most(flows.forward_gwh, flows.max_mw * gwh_per_mw, size)
+    assert_at_most(flows.reverse_gwh, flows.reverse_max_mw * gwh_per_mw, size)
