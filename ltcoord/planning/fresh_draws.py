@@ -15,7 +15,10 @@ from ltcoord.nlp import Solution
 from ltcoord.solve.capacity_prices import CapacityPrices
 from ltcoord.system.grid import IntervalGrid
 
-_SAMPLES = 8  # independent ones, each as large as the plan's
+# Independent samples, each as large as the plan's. With many intervals, fewer give as good a standard error.
+_LEAST_SAMPLES = 3
+_MOST_SAMPLES = 8
+_SAMPLES_IN_HORIZON = 48
 _SAME_PRICE = 1e-6  # of the price
 
 
@@ -30,7 +33,8 @@ class FreshAudit(NamedTuple):
 
 def audit_with_fresh_draws(model: Model[Coverage], audit: Solution) -> FreshAudit:
     system = model.system
-    more_cost = np.zeros((_SAMPLES, len(system.time.hours)))
+    sample_count = int(np.clip(_SAMPLES_IN_HORIZON // len(system.time.hours), _LEAST_SAMPLES, _MOST_SAMPLES))
+    more_cost = np.zeros((sample_count, len(system.time.hours)))
     more_lost_gwh = np.zeros_like(more_cost)
     if not any(grid.is_sampled for grid in system.plants.grids):
         return FreshAudit(0.0, more_lost_gwh[0], None, None)
@@ -44,7 +48,7 @@ def audit_with_fresh_draws(model: Model[Coverage], audit: Solution) -> FreshAudi
         )
         is_lost = np.isclose(1e3 * np.cumsum(steps)[:, None], lost_per_gwh, rtol=_SAME_PRICE, atol=0).any(axis=1)
         own_mwh = grid.unserved_mwh(order)
-        for sample in range(_SAMPLES):
+        for sample in range(sample_count):
             more_mwh = grid.redrawn(1 + sample).unserved_mwh(order) - own_mwh
             more_cost[sample, interval] = steps @ more_mwh
             more_lost_gwh[sample, interval] = -np.diff(more_mwh, append=0) @ is_lost / 1e3
@@ -58,4 +62,4 @@ def audit_with_fresh_draws(model: Model[Coverage], audit: Solution) -> FreshAudi
 
 def _standard_error(by_sample: Floats) -> float:
     """Of the mean over the samples of the sum over the intervals, whose draws are independent."""
-    return float(np.sqrt(by_sample.var(axis=0, ddof=1).sum() / _SAMPLES))
+    return float(np.sqrt(by_sample.var(axis=0, ddof=1).sum() / len(by_sample)))

@@ -108,10 +108,12 @@ class SparseModel:
     def _rows_between_rivers(self) -> list[int]:
         """The rows that link one river to another, where the system is wide enough to be best factorised by river.
 
-        A long, narrow one is best factorised by time, which QDLDL finds by itself.
+        A long, narrow one is best factorised by time, which QDLDL finds by itself. So it does with zones, where
+        such rows are too many to be kept to the last.
         """
         system = self.model.system
-        if len(system.reservoirs.names) ** 2 < _WIDE * len(system.time.hours) * len(self._bands):
+        is_narrow = len(system.reservoirs.names) ** 2 < _WIDE * len(system.time.hours) * len(self._bands)
+        if is_narrow or system.plants.grids:
             return []
         rows: list[int] = []
         for bands, operation in zip(self._bands, self.model.operations, strict=True):

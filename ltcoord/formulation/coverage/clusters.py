@@ -15,7 +15,9 @@ from ltcoord.nlp import Block, Nlp
 from ltcoord.system import System
 from ltcoord.system.grid import IntervalGrid
 
-_MOST_CLUSTERS = 12  # the time of a solver's step grows with its square
+_LEAST_CLUSTERS = 4
+_MOST_CLUSTERS = 12
+_MOST_BALANCES = 80  # zones × clusters: the time of a solver's step grows with its cube
 _LEAST_ENERGY = 1e-7  # of a mean interval's demand: it keeps an interior in a zone that can take nothing
 
 
@@ -37,7 +39,9 @@ class Clusters:
         energy = Σ over the clusters;  Σ a zone's plants + its net import ≤ its load + its hours × the extra load
         """
         grids = system.plants.grids
-        count = min(_MOST_CLUSTERS, max(len(grid.states.hours) for grid in grids))
+        zone_count = len(system.zones.names)
+        affordable = np.clip(_MOST_BALANCES // zone_count, _LEAST_CLUSTERS, _MOST_CLUSTERS)
+        count = min(int(affordable), max(len(grid.states.hours) for grid in grids))
         by_interval = [_means(grid, count) for grid in grids]
         means = _Means(*(np.stack(each, axis=-2) for each in zip(*by_interval, strict=True)))
         energy = dispatch.energy_gwh
@@ -61,7 +65,6 @@ class Clusters:
         split = nlp.combined(sp.hstack([of_parts, -sp.eye(energy.scale.size)], format="csr"), [part, energy])
         nlp.constrain(f"clusters{name}", split, energy.axes, scale_gwh, 0, 0)
 
-        zone_count = len(system.zones.names)
         each_period = sp.eye(len(grids) * count)
         of_plants = sp.kron(sp.csr_matrix(membership(range(zone_count), system.plants.zone)), each_period)
         of_flows = sp.kron(sp.csr_matrix(grids[0].states.incidence), each_period)

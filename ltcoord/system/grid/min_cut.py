@@ -24,10 +24,10 @@ def short_zones(deficit_mw: Floats, ends: Indices, tie_mw: Floats) -> Flags:
     turn_of = np.argsort(zone_at)
     waiting: list[list[_Table]] = [[] for _ in zone_at]  # by the turn of each table's first zone
     for (start, end), forward_mw, reverse_mw in zip(turn_of[ends].tolist(), *tie_mw, strict=True):
-        brought_mw = np.zeros((2, 2, state_count))
-        brought_mw[0, 1] = forward_mw if start < end else reverse_mw
-        brought_mw[1, 0] = reverse_mw if start < end else forward_mw
-        waiting[min(start, end)].append((sorted([start, end]), -brought_mw))
+        change_mw = np.zeros((2, 2, state_count))  # in the deficit, if just one of the two zones is in the set
+        change_mw[0, 1] -= forward_mw if start < end else reverse_mw
+        change_mw[1, 0] -= reverse_mw if start < end else forward_mw
+        waiting[min(start, end)].append((sorted([start, end]), change_mw))
 
     choices = []
     for turn, tables in enumerate(waiting):
