@@ -20,6 +20,7 @@ HOSTILE = [
     "Total",
     "@SUM(A1)",
 ]
+ZONES = ["_mine", r"$\bad{$", "<b>city"]
 
 
 def hostile_case():
@@ -41,6 +42,31 @@ def hostile_case():
 @cache
 def hostile_plan():
     return ltcoord.plan(hostile_case())
+
+
+@cache
+def zoned_plan():
+    """Two intervals of 1,000 h, in which a MW is a GWh. Coal at 20 reaches the city over a junction, by 30 and 10 MW.
+
+    The city has 100 MW of load, 60 of gas at 50 and 4 of hydro, and sheds up to 10 at 200. So it lacks 6, and then 26.
+    """
+    parts = intervals(0, 0) | thermal(coal=(200, 0, 20), gas=(60, 0, 50)) | lake(4, 4, max_hm3=0)
+    parts["intervals"] = pd.DataFrame(parts["intervals"])[["interval", "start", "hours"]]
+    mine, junction, city = ZONES
+    for row, zone in zip((*parts["units"], *parts["waterways"]), (mine, city, city), strict=True):
+        row["zone"] = zone
+    parts["load_blocks"] = [
+        {"interval": interval, "block": "all", "zone": zone, "hours": 1000, "load_mw": mw}
+        for interval in ("t1", "t2")
+        for zone, mw in ((mine, 50), (city, 100))
+    ]
+    parts["ties"] = [
+        {"tie": "=out", "from": mine, "to": junction, "max_mw": 500},
+        {"tie": "in", "from": city, "to": junction, "max_mw": 5, "reverse_max_mw": 30},
+    ]
+    parts["tie_intervals"] = [{"interval": "t2", "tie": "in", "reverse_max_mw": 10}]
+    parts["shortage_tiers"] = [{"tier": "Total", "share": 0.1, "price_per_mwh": 200}]
+    return ltcoord.plan(make_case(**parts, zones=[{"zone": zone} for zone in ZONES]))
 
 
 @cache

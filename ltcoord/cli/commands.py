@@ -138,7 +138,8 @@ def plan(
 ) -> None:
     """Find the cheapest fuel budget for a case.
 
-    CASE is a case folder or workbook, or a bundled case: nabona1995, ieee-rts79, example-utility or hydro-island.
+    CASE is a case folder or workbook, or a bundled case: nabona1995, ieee-rts79, ieee-rts96, example-utility or
+    hydro-island.
     """
     progress = timed_progress(case)
     from ltcoord import planning
@@ -249,7 +250,8 @@ def check(case: str) -> None:
 def example(name: str, folder: Path) -> None:
     """Copy a bundled case into a new folder, or into FILE.xlsx, to edit.
 
-    NAME is nabona1995, ieee-rts79, example-utility or hydro-island; or one that ltcoord schedule --help names.
+    NAME is nabona1995, ieee-rts79, ieee-rts96, example-utility or hydro-island; or one that ltcoord schedule --help
+    names.
     """
     from ltcoord.case.base import BaseCase, save_case
     from ltcoord.case.bundled import copy_example, find_example, is_short_term

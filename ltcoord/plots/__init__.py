@@ -5,6 +5,7 @@ from ltcoord.plots.fuel import contract_use, spending, stocks
 from ltcoord.plots.network import river_network
 from ltcoord.plots.style import fuel_colours
 from ltcoord.plots.water import discharge, hydro_generation, volume, water_value
+from ltcoord.plots.zones import tie_flow, zone_network, zone_prices
 
 __all__ = [
     "contract_use",
@@ -18,6 +19,9 @@ __all__ = [
     "slices",
     "spending",
     "stocks",
+    "tie_flow",
     "volume",
     "water_value",
+    "zone_network",
+    "zone_prices",
 ]

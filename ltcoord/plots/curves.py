@@ -14,8 +14,9 @@ from matplotlib.ticker import MaxNLocator
 import pecurve
 from ltcoord.arrays import Floats
 from ltcoord.planning import Plan
-from ltcoord.plots.fit import interval_fit, interval_position, stored_base_mw, stored_curve
+from ltcoord.plots.fit import has_grid, interval_fit, interval_position, stored_base_mw, stored_curve
 from ltcoord.plots.style import KINDS, OTHER_FUELS, POINTS_PER_INCH, add_legend, fuel_colours, ink_on, label, plain_axes
+from ltcoord.plots.zones import zone_of_plant
 from ltcoord.text import figure
 
 _VISIBLE_SHARE = 0.005  # a slice that lasts less of its interval than this is thinner than the axis
@@ -26,6 +27,7 @@ _LETTER_WIDTH = 0.65  # as a share of the font's size
 
 
 class _Slice(NamedTuple):
+    zone: str
     kind: str
     name: str
     fuel: str  # or else its kind in words
@@ -41,10 +43,12 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
 
     A unit has the colour of the fuel that gives most of its energy. Under `exact`, which fits no curve, the slices
     are rectangles. The power axis ends at `top_mw`, or else where the slices become too thin to see.
+    With zones or tiers, a slice's height is its plant's mean power while it runs, and each zone has its own stack.
     """
     hours = plan.case.intervals.hours.iloc[interval_position(plan, interval)]
     top_mw = top_mw or visible_top_mw(plan, interval)
-    ax = plain_axes(ax, "Duration (h)", "Available power (MW)", (6, 5))
+    power = "Power while running" if has_grid(plan) else "Available power"
+    ax = plain_axes(ax, "Duration (h)", f"{power} (MW)", (6, 5))
     ax.set(xlim=(0, hours), ylim=(0, top_mw))
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
@@ -60,7 +64,7 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
     colours = []
     fuel_of_colour = {}
     # Hydro slices that touch are drawn as one.
-    for (_, name, fuel, colour), group in groupby(stack, attrgetter("kind", "name", "fuel", "colour")):
+    for (*_, name, fuel, colour), group in groupby(stack, attrgetter("zone", "kind", "name", "fuel", "colour")):
         touching = list(group)
         if touching[0].lower_mw >= top_mw:
             break
@@ -71,10 +75,54 @@ def slices(plan: Plan, interval: str, ax: Axes | None = None, *, top_mw: float |
         _label_slice(ax, name, colour, power_mw, edge_h)
     ax.add_collection(PolyCollection(outlines, facecolors=colours, edgecolors="white", linewidths=0.4), autolim=False)
 
+    _mark_zones(ax, stack)
     _note_emergency_energy(ax, plan.balance.set_index("interval").loc[interval])
     ax.set_title(label(interval), y=1)
     add_legend(ax, [(fuel, Patch(color=colour)) for colour, fuel in reversed(fuel_of_colour.items())])
     return ax
+
+
+def _stacked(plan: Plan, interval: str | None) -> pd.DataFrame:
+    """The slices of one interval or of all, each with its zone. Several zones' are stacked one zone on another.
+
+    Slices that are too short to see are then left out, or they would leave a gap above each zone.
+    """
+    rows = plan.slices if interval is None else plan.slices[plan.slices.interval == interval]
+    hours = rows.interval.map(plan.case.intervals.set_index("interval").hours).astype(float)
+    rows = rows.assign(zone="", is_visible=rows.duration_h > _VISIBLE_SHARE * hours)
+    if len(plan.case.zones) < 2:
+        return rows
+    zones = zone_of_plant(plan)
+    rows["zone"] = [zones[plant] for plant in zip(rows.kind, rows.unit, strict=True)]
+    rows = rows[rows.is_visible].sort_values("zone", key=pd.Index(plan.case.zones.zone).get_indexer, kind="stable")
+    height_mw = rows.upper_mw - rows.lower_mw
+    upper_mw = height_mw.groupby(rows.interval).cumsum()
+    return rows.assign(lower_mw=upper_mw - height_mw, upper_mw=upper_mw)
+
+
+def _mark_zones(ax: Axes, stack: list[_Slice]) -> None:
+    """Rule a line above each zone's slices, and name the zone under it if there is room."""
+    top_mw = ax.get_ylim()[1]
+    line_mw = 1.3 * _LABEL_POINTS * top_mw / (POINTS_PER_INCH * ax.bbox.height / ax.figure.dpi)
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    for zone, group in groupby(stack, attrgetter("zone")):
+        own = list(group)
+        upper_mw = own[-1].upper_mw
+        if not zone or upper_mw > top_mw:
+            continue
+        ax.axhline(upper_mw, color="black", linewidth=0.7)
+        if upper_mw - own[0].lower_mw > line_mw:
+            middle_mw = upper_mw - 0.6 * line_mw
+            ax.text(
+                ax.get_xlim()[1],
+                middle_mw,
+                label(zone),
+                ha="right",
+                va="center",
+                fontsize=_LABEL_POINTS,
+                weight="bold",
+                bbox=box,
+            )
 
 
 def _coloured_slices(plan: Plan, interval: str) -> list[_Slice]:
@@ -83,7 +131,7 @@ def _coloured_slices(plan: Plan, interval: str) -> list[_Slice]:
     main_fuel = dict(zip(generation.unit.tolist(), generation.fuel.tolist(), strict=True))
     colours = fuel_colours(plan)
     stack = []
-    for row in plan.slices[plan.slices.interval == interval].itertuples():
+    for row in _stacked(plan, interval).itertuples():
         if row.upper_mw <= row.lower_mw:
             continue
         if row.kind == "thermal":
@@ -92,7 +140,9 @@ def _coloured_slices(plan: Plan, interval: str) -> list[_Slice]:
         else:
             fuel, colour = KINDS[row.kind]
         name = "Hydro" if row.kind == "hydro" else row.unit
-        stack.append(_Slice(row.kind, name, fuel, colour, row.lower_mw, row.upper_mw, row.energy_gwh, row.duration_h))
+        stack.append(
+            _Slice(row.zone, row.kind, name, fuel, colour, row.lower_mw, row.upper_mw, row.energy_gwh, row.duration_h)
+        )
     return stack
 
 
@@ -145,10 +195,10 @@ def _note_emergency_energy(ax: Axes, balance: pd.Series) -> None:
 
 def visible_top_mw(plan: Plan, interval: str | None = None) -> float:
     """The top of a power axis that holds every slice thick enough to see: of one interval, or of all."""
-    rows = plan.slices if interval is None else plan.slices[plan.slices.interval == interval]
-    hours = rows.interval.map(plan.case.intervals.set_index("interval").hours).astype(float)
-    visible_mw = rows.upper_mw[rows.duration_h > _VISIBLE_SHARE * hours].to_numpy()
-    return 1.15 * visible_mw.max(initial=0) or 1.0
+    rows = _stacked(plan, interval)
+    visible_mw = rows.upper_mw[rows.is_visible].to_numpy()
+    headroom = 1.35 if len(plan.case.zones) > 1 else 1.15  # the note on emergency energy must not hide a zone's name
+    return headroom * visible_mw.max(initial=0) or 1.0
 
 
 def duration_curves(plan: Plan, interval: str, ax: Axes | None = None) -> Axes:

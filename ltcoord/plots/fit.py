@@ -28,6 +28,11 @@ class IntervalFit:
     curve: pecurve.PowerEnergyCurve
 
 
+def has_grid(plan: Plan) -> bool:
+    """Whether the plan has several zones or tiers of shortage, and so no one convolution of its load."""
+    return len(plan.case.zones) > 1 or not plan.case.shortage_tiers.empty
+
+
 def interval_position(plan: Plan, interval: str) -> int:
     """The index of an interval, or an error that says which there are."""
     return pick(interval, plan.case.intervals.interval, "an interval")
@@ -50,6 +55,8 @@ def stored_base_mw(plan: Plan, interval: str) -> float:
 
 def interval_fit(plan: Plan, interval: str) -> IntervalFit:
     """The convolution by falling load factor, with the plan's curve or, under `exact`, one fitted for the picture."""
+    if has_grid(plan):
+        raise InputError.about("plan", "has zones or tiers of shortage, which no one curve describes. Draw its slices.")
     system = read_system(plan.case)
     curve = stored_curve(plan, interval)
     if plan.coverage == "paper" and curve:

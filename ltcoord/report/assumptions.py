@@ -1,9 +1,11 @@
 """What a plan rests on, for whoever signs it."""
 
+import pandas as pd
+
 from ltcoord.case import Case
 from ltcoord.case.base import describe
 from ltcoord.planning import Plan, budget_tables
-from ltcoord.text import span
+from ltcoord.text import figure, span
 
 _COVERAGES = {
     "bezier": "A smooth power–energy curve, fitted to the exact convolution of outages with the load.",
@@ -18,22 +20,46 @@ def assumptions(plan: Plan) -> list[Assumption]:
     return [*_of_every_case(plan), *_of_optional_features(plan.case), *_of_rivers(plan.case), *_of_method(plan)]
 
 
+def audit_method(plan: Plan) -> str:
+    """What the audit makes of the outages, in a few words."""
+    return "exact convolution" if plan.audit_standard_error is None else "a fresh sample"
+
+
+def sampling_error(plan: Plan) -> str:
+    """A sentence on the audit's standard errors. It is blank if the outages were not sampled."""
+    if plan.audit_standard_error is None or plan.emergency_standard_error_gwh is None:
+        return ""
+    return (
+        f"The audit's standard error is {figure(plan.audit_standard_error, 2)} {plan.currency} in the cost, "
+        f"and {figure(1e3 * plan.emergency_standard_error_gwh, 2)} MWh in the emergency energy."
+    )
+
+
 def _of_every_case(plan: Plan) -> list[Assumption]:
     case = plan.case
     prices = case.intervals.emergency_price_per_mwh.fillna(case.emergency_price_per_mwh)
+    zone_prices = case.zones.emergency_price_per_mwh
+    if zone_prices.notna().any():
+        prices = pd.concat([zone_prices.dropna(), prices]) if zone_prices.isna().any() else zone_prices
     price = span(prices.min(), prices.max())
+    unserved = "the plants do not serve" if case.shortage_tiers.empty else "the plants and the tiers leave"
+    network = "Zones joined by ties" if len(case.zones) > 1 else "One bus"
     load = "As given in load.csv."
-    if case.load.empty:
+    if len(case.load_blocks):
+        load = "As given in load_blocks.csv: flat within each block."
+    elif len(case.zone_intervals):
+        load = "Its shape is assumed from each zone's peak and energy in each interval. The zones peak together."
+    elif case.load.empty:
         load = "Its shape is assumed from each interval's peak and energy."
     outages = "Each unit fails whole and independently."
     if case.maintenance.empty:
         outages += " Units have no maintenance."
     return [
         ("System", f"{describe(case)}."),
-        ("Emergency energy", f"Load that the plants do not serve costs {price} {plan.currency}/MWh."),
+        ("Emergency energy", f"Load that {unserved} costs {price} {plan.currency}/MWh."),
         ("Load", load),
         ("Outages", outages),
-        ("Dispatch", "One bus, and no order of hours within an interval: no ramps or start-ups."),
+        ("Dispatch", f"{network}, and no order of hours within an interval: no ramps or start-ups."),
         ("Fuel", "Heat is at the heating value of the efficiencies. Limits hold in expectation."),
     ]
 
@@ -41,6 +67,18 @@ def _of_every_case(plan: Plan) -> list[Assumption]:
 def _of_optional_features(case: Case) -> list[Assumption]:
     """An assumption for each optional part of the model that the case uses."""
     rows = []
+    if len(case.ties):
+        failing = (case.ties.forced_outage_rate > 0).sum()
+        statement = (
+            f"Each carries any flow within its limits, without losses or charges. "
+            f"Of the {len(case.ties)}, {failing} can fail. "
+            "Where plants of different zones cost the same, other flows can cost the same too."
+        )
+        rows.append(("Ties", statement))
+    if len(case.shortage_tiers):
+        prices = span(case.shortage_tiers.price_per_mwh.min(), case.shortage_tiers.price_per_mwh.max())
+        statement = f"Each sheds up to its share of the load at any moment, at {prices} {case.currency}/MWh."
+        rows.append(("Tiers of shortage", f"{statement} That counts as lost load."))
     error_percent = 100 * case.intervals.load_forecast_sd.fillna(0)
     if error_percent.any():
         error = span(error_percent.min(), error_percent.max())
@@ -110,6 +148,10 @@ def _of_method(plan: Plan) -> list[Assumption]:
     )
     final_value = budget_tables.beyond_cost(plan) or "Anything more has no value."
     coverage = _COVERAGES.get(plan.coverage, plan.coverage)
+    if plan.audit_standard_error is not None:
+        coverage = (
+            f"A sample of the outages in each hour, with the seed {plan.case.outage_seed}. {sampling_error(plan)}"
+        )
     reached = "A local optimum" if plan.status == "optimal" else "A feasible plan from an unfinished search"
     versions = ", ".join(f"{name} {version}" for name, version in plan.versions.items())
     return [

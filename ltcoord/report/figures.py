@@ -15,6 +15,7 @@ from ltcoord import plots
 from ltcoord.planning import Plan
 from ltcoord.plots.network import network_size_in
 from ltcoord.plots.style import POINTS_PER_INCH
+from ltcoord.plots.zones import zone_network_size_in
 
 # A panel's margins around its axes.
 _LEFT_IN = 0.66
@@ -99,6 +100,13 @@ def river(plan: Plan) -> Markup:
     legend_share = _RIVER_LEGEND_IN / size_in[1]
     plots.river_network(plan, figure.add_axes((0, legend_share, 1, 1 - legend_share)))
     return _svg(figure, "The river network")
+
+
+def zones(plan: Plan) -> Markup:
+    """The SVG of the zones and their flows."""
+    figure = Figure(zone_network_size_in(plan))
+    plots.zone_network(plan, figure.add_axes((0, 0, 1, 1)))
+    return _svg(figure, "The zones and their flows")
 
 
 def _drop_legend(ax: Axes) -> None:

@@ -15,13 +15,16 @@ from ltcoord.case.measures import HEAT
 from ltcoord.planning import Plan, budget_tables
 from ltcoord.plots import style
 from ltcoord.plots.curves import visible_top_mw
+from ltcoord.plots.fit import has_grid
 from ltcoord.plots.fuel import MOST_CONTRACTS
 from ltcoord.plots.water import volumes_hm3
+from ltcoord.plots.zones import FORWARD, REVERSE, tie_totals, zone_totals
 from ltcoord.report import figures
-from ltcoord.report.assumptions import assumptions
+from ltcoord.report.assumptions import assumptions, audit_method, sampling_error
+from ltcoord.report.shortage import lost_by_tier
 from ltcoord.runner.forks import Fork
 
-_MOST_CHARTED = 8  # of the reservoirs, and of the stockpiles; tables list them all
+_MOST_CHARTED = 8  # of the reservoirs, of the stockpiles and of the ties; tables list them all
 _PANEL_IN = 2.7, 1.8
 _SLICE_PANEL_IN = 2.7, 2.6
 _SPARKLINE_WIDTH = 100
@@ -34,7 +37,7 @@ def render_page(plan: Plan, on_two_cores: bool = False) -> str:
     """The HTML of a plan's report."""
     with figures.page_style(), Fork(lambda: _fuel_values(plan) | _slice_values(plan), is_wanted=on_two_cores) as half:
         half.start()
-        values = _budget_values(plan) | _water_values(plan) | half.result()
+        values = _budget_values(plan) | _zone_values(plan) | _water_values(plan) | half.result()
     return render_template(
         "report.html", plan=plan, budget_tables=budget_tables, assumptions=assumptions(plan), **values
     )
@@ -112,6 +115,30 @@ def _budget_values(plan: Plan) -> dict[str, Any]:
         "quantities": budget_tables.quantities(plan),
         "limits": budget_tables.binding_limits(plan),
         "spending_chart": chart,
+        "audit_method": audit_method(plan),
+        "sampling_error": sampling_error(plan),
+        "tiers": lost_by_tier(plan),
+    }
+
+
+def _zone_values(plan: Plan) -> dict[str, Any]:
+    """What the templates show of the zones and ties. A plan whose search was stopped has no prices."""
+    if plan.case.zones.empty:
+        return {"zones": plan.case.zones}
+    ties = tie_totals(plan)
+    charted = ties.index[ties.index.isin(ties.congested_h.nlargest(_MOST_CHARTED).index)]
+    panels = figures.Panels(_PANEL_IN)
+    price_chart = Markup()
+    if plan.status == "optimal":
+        size_in = 4.8, max(2.6, 0.3 + 0.18 * len(plan.case.zones))
+        price_chart = figures.whole(partial(plots.zone_prices, plan), "Marginal cost by zone", size_in)
+    return {
+        "zones": zone_totals(plan),
+        "ties": ties,
+        "zone_chart": figures.zones(plan),
+        "price_chart": price_chart,
+        "tie_keys": [("Forward", FORWARD), ("Reverse", REVERSE)],
+        "tie_charts": {tie: panels.svg(partial(plots.tie_flow, plan, tie), f"Flow on {tie}") for tie in charted},
     }
 
 
@@ -230,4 +257,5 @@ def _slice_values(plan: Plan) -> dict[str, Any]:
     for interval in plan.balance.interval:
         draw = partial(plots.slices, plan, interval, top_mw=top_mw)
         charts[interval] = panels.svg(draw, f"Slices of {interval}")
-    return {"slice_keys": [(name, colour) for colour, name in name_of_colour.items()], "slice_charts": charts}
+    keys = [(name, colour) for colour, name in name_of_colour.items()]
+    return {"slice_keys": keys, "slice_charts": charts, "has_grid": has_grid(plan)}

@@ -16,6 +16,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 from ltcoord.case.measures import HEAT
 from ltcoord.planning import Plan, budget_tables
 from ltcoord.report.assumptions import assumptions
+from ltcoord.report.shortage import lost_by_tier
 from ltcoord.text import decimals, printable
 
 _HEADER_ROW = 3
@@ -47,6 +48,10 @@ def render_workbook(plan: Plan) -> bytes:
     if len(plan.emissions):
         table = budget_tables.by_month(plan, plan.emissions, "pollutant", "emission_t")
         _add_monthly_sheet(book, plan, "Emissions", "t", table, {"Pollutant": list(table.columns)})
+    if len(plan.zone_balance):
+        _add_zones(book, plan)
+    if len(plan.shortage):
+        _add_tiers(book, plan)
     if len(plan.extremes):
         table = budget_tables.dry_and_wet(plan).reset_index()
         _add_sheet(book, "Dry and wet", budget_tables.NOT_A_QUANTILE, list(table), table.to_numpy().tolist())
@@ -89,6 +94,57 @@ def _add_trades(book: Workbook, plan: Plan) -> None:
     _add_monthly_sheet(book, plan, "Energy by trade", "GWh", energy_gwh, labels)
     costs = budget_tables.by_month(plan, plan.trades, "trade", "cost")
     _add_monthly_sheet(book, plan, "Cost by trade", plan.currency, costs, labels)
+
+
+def _add_zones(book: Workbook, plan: Plan) -> None:
+    """Add a sheet of each zone's balance in each interval, and one of each tie's flows."""
+    energies = budget_tables.USES | budget_tables.SOURCES | {"imported_gwh": "Imported", "exported_gwh": "Exported"}
+    zone_headings = {
+        "interval": "Interval",
+        "zone": "Zone",
+        **{column: f"{word}, GWh" for column, word in energies.items()},
+        "audited_emergency_gwh": "Emergency by the audit, GWh",
+        "capacity_shortfall_h": "Capacity short, h",
+        "marginal_cost_per_mwh": f"Marginal cost, {plan.currency}/MWh",
+    }
+    _add_table(book, "Zones", "Each zone's balance, risk and price", plan.zone_balance, zone_headings, 2)
+    tie_headings = {
+        "interval": "Interval",
+        "tie": "Tie",
+        "from": "From",
+        "to": "To",
+        "forward_gwh": "Forward, GWh",
+        "reverse_gwh": "Reverse, GWh",
+        "congested_h": "Congested, h",
+        "shadow_price_per_mw": f"A MW forward saves, {plan.currency}",
+        "reverse_shadow_price_per_mw": f"A MW in reverse saves, {plan.currency}",
+    }
+    if len(plan.tie_flows):
+        flows = plan.tie_flows.merge(plan.case.ties[["tie", "from", "to"]], how="left")
+        _add_table(book, "Ties", "Each tie's flows, and what one more MW saves", flows, tie_headings, 2)
+
+
+def _add_tiers(book: Workbook, plan: Plan) -> None:
+    """Add a sheet of the lost load by tier and month, and one of what each tier sheds and costs in each zone."""
+    lost_gwh = lost_by_tier(plan)
+    _add_monthly_sheet(book, plan, "Lost load by tier", "GWh", lost_gwh, {"Tier": list(lost_gwh.columns)})
+    headings = {
+        "interval": "Interval",
+        "zone": "Zone",
+        "tier": "Tier",
+        "energy_gwh": "Shed, GWh",
+        "cost": f"Cost, {plan.currency}",
+    }
+    if plan.case.zones.empty:
+        del headings["zone"]
+    _add_table(book, "Tiers", "What each tier sheds, and what that costs", plan.shortage, headings, 2)
+
+
+def _add_table(
+    book: Workbook, name: str, title: str, table: pd.DataFrame, headings: dict[str, str], frozen_columns: int = 1
+) -> None:
+    """Add a sheet with these columns of a table, under their headings."""
+    _add_sheet(book, name, title, list(headings.values()), table[list(headings)].to_numpy().tolist(), frozen_columns)
 
 
 def _label_columns(plan: Plan, by: str, table: pd.DataFrame) -> dict[str, list[str]]:
@@ -153,9 +209,9 @@ def _add_limits(book: Workbook, plan: Plan) -> None:
         "price_unit": "For one",
         "one_percent_saving": f"Saving for 1%, {plan.currency}",
     }
-    rows = budget_tables.binding_limits(plan)[list(columns)].to_numpy().tolist()
-    title = "Limits that bind, and what relaxing them saves" if rows else budget_tables.without_limits(plan)
-    _add_sheet(book, "Limits", title, list(columns.values()), rows)
+    limits = budget_tables.binding_limits(plan)
+    title = "Limits that bind, and what relaxing them saves" if len(limits) else budget_tables.without_limits(plan)
+    _add_table(book, "Limits", title, limits, columns)
 
 
 def _add_assumptions(book: Workbook, plan: Plan) -> None:

@@ -1,4 +1,4 @@
-"""What a yearly plan tells a short-term case: what its water and its fuel are worth, and what volumes to aim for."""
+"""What a yearly plan tells a short-term case: what its water, fuel and power are worth, and what volumes to aim for."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ltcoord.arrays import Flags, Floats, by_row, membership
 from ltcoord.case.findings import choice
+from ltcoord.case.spelling import folded
 from ltcoord.case.timeline import hours_since
 from ltcoord.errors import InputError
 from ltcoord.planning import Plan, load_plan
@@ -32,12 +33,17 @@ class _HeatPrices(NamedTuple):
     worth: Floats  # that, with the shadow price of every limit on it
 
 
+def as_plan(source: Plan | str | Path) -> Plan:
+    """The plan itself, or the one that is saved in this folder."""
+    return source if isinstance(source, Plan) else load_plan(source)
+
+
 def with_yearly_prices(case: ShortCase, source: Plan | str | Path, water: str) -> ShortCase:
     """The case with a plan's fuel prices, and with its water "values" or its volumes as "targets".
 
-    The case's own limits on the final volumes still hold.
+    The case's own limits on the final volumes still hold. A market at one of the plan's zones gets that zone's prices.
     """
-    plan = source if isinstance(source, Plan) else load_plan(source)
+    plan = as_plan(source)
     if plan.status != "optimal":
         raise InputError.about("plan", "was stopped early, so it has no prices. Plan the year to the end.")
     if plan.currency != case.currency:
@@ -50,7 +56,33 @@ def with_yearly_prices(case: ShortCase, source: Plan | str | Path, water: str) -
         reservoirs = _with_water_values(case, plan, last_interval)
     else:
         reservoirs = _with_volume_targets(case, plan, year)
-    return case.replace(reservoirs=reservoirs, unit_fuels=_with_fuel_prices(case, plan, year, shared_h))
+    case = case.replace(reservoirs=reservoirs, unit_fuels=_with_fuel_prices(case, plan, year, shared_h))
+    return _with_zone_prices(case, plan, shared_h) if _market_zone(case, plan) else case
+
+
+def zone_warnings(case: ShortCase, plan: Plan) -> list[str]:
+    """Warn where a plan's zones differ in price, and the case would take its water values without what parts them."""
+    if plan.case.zones.empty:
+        return []
+    warnings = []
+    if len(case.market) and not _market_zone(case, plan):
+        warnings.append(
+            "The market keeps its own prices, as its bus is not a zone of the plan. "
+            f"For a zone's prices, give market.csv one of {', '.join(plan.case.zones.zone)} as its bus."
+        )
+    units = plan.case.units
+    waterways = plan.case.waterways
+    zones = {
+        *units.zone[units.unit.isin(case.units.unit)],
+        *waterways.zone[waterways["from"].isin(case.reservoirs.reservoir)],
+    }
+    zones.discard("")
+    if len(zones) > 1 and case.lines.empty:
+        warnings.append(
+            f"The plan has these plants in {len(zones)} zones, and this case has them on one bus. "
+            "So water and fuel that are cheap behind a full tie may be overused. Give the ties in lines.csv."
+        )
+    return warnings
 
 
 def with_yearly_policy(case: ShortCase, source: Plan | str | Path) -> ShortCase:
@@ -58,7 +90,7 @@ def with_yearly_policy(case: ShortCase, source: Plan | str | Path) -> ShortCase:
 
     A storage keeps its own release rules above that level. Those with no rules come after, the cheapest water first.
     """
-    plan = source if isinstance(source, Plan) else load_plan(source)
+    plan = as_plan(source)
     case = with_yearly_prices(case, plan, "values")
     year = read_system(plan.case)
     reservoirs = case.reservoirs
@@ -97,6 +129,29 @@ def _shared_hours(case: ShortCase, plan: Plan, year: System) -> Floats:
     if start_h < -_COVERAGE_TOLERANCE_H or end_h > edges_h[-1] + _COVERAGE_TOLERANCE_H:
         raise InputError.about("plan", f"does not cover the case's intervals, from {case.intervals.start[0]:%Y-%m-%d}.")
     return np.diff(edges_h.clip(start_h, end_h))
+
+
+def _market_zone(case: ShortCase, plan: Plan) -> str:
+    """The zone of the plan that the bus of the case's market names, or else blank."""
+    buses = set(case.market.bus.map(folded))
+    return next((zone for zone in plan.case.zones.zone if folded(zone) in buses), "")
+
+
+def _with_zone_prices(case: ShortCase, plan: Plan, shared_h: Floats) -> ShortCase:
+    """The case with all its market's prices moved by one amount, so that their mean is the zone's marginal cost.
+
+    The year has no order of hours, so the differences between hours stay the case's own.
+    """
+    balance = plan.zone_balance[plan.zone_balance.zone == _market_zone(case, plan)]
+    market = case.market
+    later_days = case.later_days
+    hours = market.interval.map(case.intervals.set_index("interval").hours)
+    shift = np.average(balance.marginal_cost_per_mwh, weights=shared_h) - np.average(
+        market.price_per_mwh, weights=hours
+    )
+    market["price_per_mwh"] += shift
+    later_days["price_per_mwh"] += shift
+    return case.replace(market=market, later_days=later_days)
 
 
 def _is_planned_storage(case: ShortCase, plan: Plan) -> pd.Series:
@@ -205,7 +260,8 @@ def _fuel_prices(plan: Plan, year: System) -> _HeatPrices:
     shadow_prices = _shadow_prices(plan, year, contract_limits, contracts.names, contracts.fuels)
     contract_worth = np.where(_is_open(plan, year), year.contracts.price_per_mwh_heat + shadow_prices, np.inf)
 
-    worth = np.tile(year.demand.emergency_price_per_gwh / _MWH_PER_GWH, (len(burns.unit_names), 1))
+    zone_of_burn = year.zones.numbers(plan.case.units.set_index("unit").zone[burns.unit_names])
+    worth = year.zones.emergency_price_per_gwh[zone_of_burn] / _MWH_PER_GWH
     paid = np.zeros_like(worth)
     for row, fuel in enumerate(burns.fuels.names):
         offers = np.where(by_row(contracts.fuels.names == fuel), contract_worth, np.inf)

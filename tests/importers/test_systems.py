@@ -10,6 +10,7 @@ import pytest
 import ltcoord
 from ltcoord.importers import read_newave
 from ltcoord.system import read_system
+from tests.cases import bundled
 from tests.conftest import unavailable
 
 
@@ -67,3 +68,22 @@ def test_rts_gmlc_by_the_example_script(shared, tmp_path, monkeypatch):
     assert sum(
         each.unserved_mwh(range(len(system.plants.names)))[-1] for each in system.plants.convolutions
     ) == pytest.approx(10_338.10, abs=0.005)
+
+
+def test_the_three_areas_are_the_1979_system_with_the_published_lines(shared):
+    case = bundled("ieee-rts96")
+    one = bundled("ieee-rts79")
+    for zone in "ABC":
+        units = case.units[case.units.zone == zone].merge(case.unit_fuels, on="unit")
+        columns = ["capacity_mw", "forced_outage_rate", "fuel"]
+        assert units[columns].equals(one.units.merge(one.unit_fuels, on="unit")[columns])
+        assert list(case.load.load_mw[case.load.zone == zone]) == list(one.load.load_mw)
+    assert case.contracts.equals(one.contracts)
+
+    lines = pd.read_csv(shared / "data/rts_gmlc/branch.csv")
+    areas = (lines[["From Bus", "To Bus"]] // 100).replace({1: "A", 2: "B", 3: "C"})
+    is_tie = areas["From Bus"] != areas["To Bus"]
+    assert case.ties[["from", "to"]].to_numpy().tolist() == areas[is_tie].to_numpy().tolist()
+    assert list(case.ties.max_mw) == list(lines["Cont Rating"][is_tie])
+    outage_rates = (lines["Perm OutRate"] * lines.Duration / 8760)[is_tie]
+    assert list(case.ties.forced_outage_rate) == pytest.approx(list(outage_rates), abs=5e-7)

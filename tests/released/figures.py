@@ -26,6 +26,11 @@ def yearly_plan(case, coverage):
     }
 
 
+def plan_without_ties(case):
+    """Zones that stand alone are convolved exactly, so these figures do not depend on a sample."""
+    return yearly_plan(ltcoord.load_case(case).replace(ties=None), "exact")
+
+
 def plan_by_wetness(case, **options):
     plan = studies.plan_by_wetness(case, **options)
     return {"cost": plan.cost, "cvar": plan.cvar, "expected_hydro_cost": plan.expected_hydro_cost}
@@ -67,6 +72,7 @@ RUNS = {
     "plan ieee-rts79 bezier": partial(yearly_plan, "ieee-rts79", "bezier"),
     "plan ieee-rts79 exact": partial(yearly_plan, "ieee-rts79", "exact"),
     "plan ieee-rts79 paper": partial(yearly_plan, "ieee-rts79", "paper"),
+    "plan ieee-rts96 without ties": partial(plan_without_ties, "ieee-rts96"),
     "plan example-utility bezier": partial(yearly_plan, "example-utility", "bezier"),
     "plan example-utility exact": partial(yearly_plan, "example-utility", "exact"),
     "plan hydro-island exact": partial(yearly_plan, "hydro-island", "exact"),

@@ -4,6 +4,7 @@ import ltcoord
 from ltcoord.shortterm import allocate, load_case, schedule
 from ltcoord.shortterm.from_plan import with_yearly_prices
 from tests import cases as yearly
+from tests.plans_to_show import ZONES, zoned_plan
 from tests.shortterm.cases import lake, make_case, power_mw, turbine, unit
 
 
@@ -68,3 +69,24 @@ def test_an_allocation_takes_the_plan_s_volume_as_its_economic_level(plan):
     """The plan has 36 × 0.074 hm³ by then, and 20 MWh more are there."""
     found = allocate(week(reservoirs=[lake("lake", 760, final_hm3=None)]), from_plan=plan)
     assert (found.days.hydro_mwh[0], "economic level" in found.releases.reason[0]) == (pytest.approx(20, abs=0.1), True)
+
+
+def market(bus):
+    return [{"interval": number, "bus": bus, "price_per_mwh": price} for number, price in ((1, 30), (2, 40))]
+
+
+@pytest.mark.parametrize(("zone", "mean_price"), [(ZONES[0], 20), (ZONES[2], 200)])
+def test_a_market_gets_its_zone_s_mean_price_and_keeps_its_shape(zone, mean_price):
+    case = week(units=None, unit_fuels=None, market=market(zone), sell=True)
+    found = schedule(case, from_plan=zoned_plan())
+    assert list(found.case.market.price_per_mwh) == pytest.approx([mean_price - 5, mean_price + 5], rel=1e-4)
+    # The lake is in the city, so its water is worth 200 a MWh, and is sold only for more.
+    assert found.case.reservoirs.final_price_per_hm3[0] == pytest.approx(200 / 0.0036, rel=1e-4)
+    assert power_mw(found, "T") == pytest.approx([0, 40 * (mean_price == 200)], abs=1e-3)
+    assert not [warning for warning in found.warnings if "zone" in warning]
+
+
+def test_a_week_that_does_not_see_the_plan_s_zones_is_told():
+    found = schedule(week(market=market("")), from_plan=zoned_plan())
+    assert list(found.case.market.price_per_mwh) == [30, 40]
+    assert all(words in " ".join(found.warnings) for words in ("keeps its own prices", "in 2 zones"))

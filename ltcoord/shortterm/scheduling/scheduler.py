@@ -16,7 +16,7 @@ from ltcoord.planning.planner import versions, with_deadline
 from ltcoord.shortterm.allocation.handover import as_allocated
 from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.case.case import ShortCase, load_case
-from ltcoord.shortterm.from_plan import with_yearly_prices
+from ltcoord.shortterm.from_plan import as_plan, with_yearly_prices, zone_warnings
 from ltcoord.shortterm.methods.choice import DISPATCH_METHODS, METHODS, default_gap, default_method, run_method
 from ltcoord.shortterm.methods.dispatch import NEGLIGIBLE_HYDRO_ERROR
 from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
@@ -63,8 +63,11 @@ def schedule(
     _check_options(method, gap, tolerance, water, has_plan=from_plan is not None)
     if not isinstance(case, ShortCase):
         case = load_case(case)
+    plan_warnings = []
     if from_plan is not None:
-        case = with_yearly_prices(case, from_plan, water or "values")
+        plan = as_plan(from_plan)
+        case = with_yearly_prices(case, plan, water or "values")
+        plan_warnings = zone_warnings(case, plan)
     if commitment is not None:
         earlier = commitment if isinstance(commitment, Schedule) else load_schedule(commitment)
         case = _with_commitment_of(case, earlier, with_spillways=method in DISPATCH_METHODS)
@@ -94,7 +97,8 @@ def schedule(
         if not isinstance(allocation, Allocation):
             allocation = load_allocation(allocation)
         found = _solve_within_allocation(case, allocation, solve)
-    return replace(found, seconds=time.perf_counter() - began, versions=versions(binding))
+    warnings = [*found.warnings, *plan_warnings]
+    return replace(found, warnings=warnings, seconds=time.perf_counter() - began, versions=versions(binding))
 
 
 def _check_options(
