@@ -38,6 +38,8 @@ def print_plan(plan: Plan) -> None:
     _print_purchases(console, plan, money)
     _print_contracts(console, plan, money)
     _print_trade(console, plan, money)
+    _print_zones(console, plan)
+    _print_ties(console, plan)
     _print_emissions(console, plan)
     _print_dry_and_wet(console, plan)
     _print_limits(console, plan)
@@ -105,6 +107,49 @@ def _print_trade(console: Console, plan: Plan, money: _Money) -> None:
     print_table(console, ("Trade", "Kind", "GWh", f"Cost, {money.unit}"), rows, labels=2)
 
 
+def _print_zones(console: Console, plan: Plan) -> None:
+    if plan.zone_balance.empty:
+        return
+    zones = budget_tables.zone_totals(plan)
+    places = decimals(zones.demand_gwh.max())
+    rows = [
+        (
+            zone.Index,
+            f"{zone.demand_gwh:,.{places}f}",
+            f"{zone.imported_gwh - zone.exported_gwh:z,.{places}f}",
+            _if_known(zone.marginal_cost_per_mwh),
+            figure(zone.capacity_shortfall_h),
+            figure(1e3 * zone.audited_emergency_gwh),
+        )
+        for zone in zones.itertuples()
+    ]
+    print_heading(console, f"Zones, and their mean marginal cost in {plan.currency}/MWh")
+    print_table(console, ("Zone", "Demand, GWh", "Net import", "Marginal cost", "Short, h", "Lost, MWh"), rows)
+
+
+def _print_ties(console: Console, plan: Plan) -> None:
+    if plan.tie_flows.empty:
+        return
+    ties = budget_tables.tie_totals(plan)
+    places = decimals(ties[["forward_gwh", "reverse_gwh"]].max(axis=None))
+    rows = [
+        (
+            tie.Index,
+            f"{tie.forward_gwh:,.{places}f}",
+            f"{tie.reverse_gwh:,.{places}f}",
+            *map(_if_known, (tie.congested_h, tie.shadow_price_per_mw, tie.reverse_shadow_price_per_mw)),
+        )
+        for tie in ties.itertuples()
+    ]
+    print_heading(console, f"Ties, and what one more MW is worth in {plan.currency}")
+    print_table(console, ("Tie", "Forward, GWh", "Reverse", "Congested, h", "MW forward", "MW reverse"), rows)
+
+
+def _if_known(price: float) -> str:
+    """A plan whose search was stopped has no prices."""
+    return "" if pd.isna(price) else figure(price)
+
+
 def _print_emissions(console: Console, plan: Plan) -> None:
     emitted_t = plan.emissions.groupby("pollutant").emission_t.sum()
     if len(emitted_t):
@@ -162,10 +207,12 @@ def _print_breaches(console: Console, plan: Plan) -> None:
 def _print_lost_load(console: Console, plan: Plan) -> None:
     """Print the hours short of capacity, and the emergency energy with its causes."""
     hours, energy = budget_tables.lost_load(plan)
-    print_heading(console, "Risk of lost load, by exact convolution")
+    print_heading(console, f"Risk of lost load, by {budget_tables.audit_method(plan)}")
     console.print(printable(hours))
     console.print("  (That ignores a lack of water or fuel, which emergency energy shows.)")
     console.print(printable(energy))
+    for tier, shed_gwh in plan.shortage.groupby("tier", sort=False).energy_gwh.sum().items():
+        console.print(printable(f'  Shed by the tier "{tier}": {figure(1e3 * shed_gwh)} MWh.'))
     for cause in budget_tables.emergency_causes(plan):
         console.print(printable(f"  {cause}"))
 
@@ -192,8 +239,11 @@ def _print_audit(console: Console, plan: Plan, money: _Money) -> None:
     other_costs = cost_cells(plan.cost - audit.cost.sum(), plan.audited_cost - audit.audited_cost.sum())
     rows.append(("Other costs", "", "", *other_costs))
     total = ("Total", "", "", *cost_cells(plan.cost, plan.audited_cost))
-    print_heading(console, f"Audit by exact convolution: {budget_tables.audit_difference(plan)} from the plan's cost")
+    method = budget_tables.audit_method(plan)
+    print_heading(console, f"Audit by {method}: {budget_tables.audit_difference(plan)} from the plan's cost")
     print_table(console, ("Fuel", "GWh of heat", "From plan", money.unit, "From plan"), rows, total)
+    if sampling_error := budget_tables.sampling_error(plan):
+        _print_paragraph(console, sampling_error)
 
 
 def _print_by_month(console: Console, title: str, frame: pd.DataFrame, places: int | None = None) -> None:

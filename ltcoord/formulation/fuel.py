@@ -236,14 +236,21 @@ def _running_costs(builder: Builder, burn_gwh_heat: ca.MX, stock_gwh_heat: ca.MX
 
 
 def _break_ties(builder: Builder, delivery: Variables, firing: Variables) -> None:
-    """Stock up as late as possible; at an equal cost, load the units by size and then by name."""
+    """Stock up as late as possible; at an equal cost, load the units by size and then by name.
+
+    Like units of different zones take turns, so that power is not sent far to save nothing.
+    """
     system = builder.system
     weight = TIE_BREAK / system.scales.energy_gwh
     earliness = system.time.earliness
     turn_of_stock = np.linspace(1, 2, len(system.stockpiles.stockpile_of_stock))
     builder.nlp.break_ties(delivery, 0.01 * weight * earliness * by_row(turn_of_stock))
-    size_mw = system.units.rated_mw[system.blocks.unit[system.burns.block_of_firing]]
-    place = 1 + np.argsort(np.argsort(size_mw, kind="stable"))
+    unit = system.blocks.unit[system.burns.block_of_firing]
+    size_mw = system.units.rated_mw
+    zone = system.zones.numbers(system.units.zone)
+    round_of_unit = np.tril((size_mw[:, None] == size_mw) & (zone[:, None] == zone)).sum(axis=1)
+    turn = (zone + round_of_unit) % len(system.zones.names)
+    place = 1 + np.argsort(np.lexsort((turn[unit], round_of_unit[unit], size_mw[unit])))
     builder.nlp.break_ties(firing, weight * (1 + 0.1 * earliness) * by_row(1 + place / len(place)))
 
 

@@ -354,6 +354,36 @@ def emergency_causes(plan: PlanFields) -> list[str]:
     return sentences
 
 
+def zone_totals(plan: PlanFields) -> pd.DataFrame:
+    """The columns of zone_balance.csv over the horizon, by zone. The marginal cost is the mean over the hours."""
+    balance = plan.zone_balance
+    hours = plan.case.intervals.set_index("interval").hours
+    weighted = balance.marginal_cost_per_mwh * balance.interval.map(hours / hours.sum())
+    by_zone = balance.assign(marginal_cost_per_mwh=weighted).drop(columns="interval").groupby("zone", sort=False)
+    return by_zone.sum(min_count=1)
+
+
+def tie_totals(plan: PlanFields) -> pd.DataFrame:
+    """The columns of tie_flows.csv over the horizon, by tie, with its two zones."""
+    totals = plan.tie_flows.drop(columns="interval").groupby("tie", sort=False).sum(min_count=1)
+    return plan.case.ties.set_index("tie")[["from", "to"]].join(totals)
+
+
+def audit_method(plan: PlanFields) -> str:
+    """What the audit makes of the outages, in a few words."""
+    return "exact convolution" if plan.audit_standard_error is None else "a fresh sample"
+
+
+def sampling_error(plan: PlanFields) -> str:
+    """A sentence on the audit's standard errors. It is blank if the outages were not sampled."""
+    if plan.audit_standard_error is None or plan.emergency_standard_error_gwh is None:
+        return ""
+    return (
+        f"The audit's standard error is {figure(plan.audit_standard_error, 2)} {plan.currency} in the cost, "
+        f"and {figure(1e3 * plan.emergency_standard_error_gwh, 2)} MWh in the emergency energy."
+    )
+
+
 def audit_difference(plan: PlanFields) -> str:
     """Return the audited cost less the plan's: as a percentage if that is under 1%, and otherwise in money."""
     difference = plan.audited_cost - plan.cost

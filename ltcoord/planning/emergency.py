@@ -17,6 +17,7 @@ from ltcoord.solve.prices import Prices
 from ltcoord.system import System
 from ltcoord.system.grid import IntervalGrid
 from ltcoord.system.plants import IntervalSupply
+from ltcoord.system.zones import LIMIT_COLUMNS
 
 _CAPACITY, _FUEL, _WATER, _TRANSFER = range(4)  # in the order of `causes`
 
@@ -52,9 +53,8 @@ def _ties_to_blame(system: System, savings_per_mw: Floats) -> str:
     """The few limits of ties that are worth most, by these savings by direction, tie and interval."""
     worth = savings_per_mw.sum(axis=2)
     ranked = [np.unravel_index(place, worth.shape) for place in np.argsort(-worth, axis=None)[:_MOST_NAMED]]
-    columns = "max_mw", "reverse_max_mw"
     return "; ".join(
-        f'{columns[way]} of "{system.ties.names[tie]}" in ties.csv'
+        f'ties.csv, "{system.ties.names[tie]}": {LIMIT_COLUMNS[way]}'
         for way, tie in ranked
         if worth[way, tie] > _LEAST_SHARE_OF_BEST * worth.max()
     )

@@ -1,17 +1,23 @@
 """From an answer and its prices to the tables of a result."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import membership
+from ltcoord.formulation.limits import POWER
 from ltcoord.planning import slice_tables
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.result_schema import typed
 from ltcoord.planning.water_tables import WaterAccounts
 from ltcoord.solve.method import Answer
 from ltcoord.solve.prices import Prices
+from ltcoord.system import System
+from ltcoord.system.zones import LIMIT_COLUMNS
 
 _CURTAILMENT_NOISE = 5e-7  # of a mean interval's demand: an interior-point method stops that far from 0
+_LEAST_TIE_PRICE = 1e-7  # of the typical price, in every hour
 
 
 def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices: Prices) -> dict[str, pd.DataFrame]:
@@ -34,7 +40,7 @@ def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices:
         "hydro_plants": audited_water.plants(),
         "penalties": audited_water.penalties(),
         "slices": slice_tables.slices(answer),
-        "limits": _binding_limits(prices),
+        "limits": _binding_limits(answer.model.system, prices),
         "curves": slice_tables.curves(answer),
         "audit": _audit(accounts, audited),
     }
@@ -87,7 +93,26 @@ def _audit(accounts: Accounts, audited: Accounts) -> pd.DataFrame:
     return by_fuel(accounts).join(by_fuel(audited).add_prefix("audited_")).reset_index()
 
 
-def _binding_limits(prices: Prices) -> pd.DataFrame:
+def _binding_ties(system: System, prices: Prices) -> Iterator[dict[str, object]]:
+    """A row of limits.csv for each way and interval in which one more MW of a tie would save money."""
+    ties = system.ties
+    least_per_mw = _LEAST_TIE_PRICE * system.scales.price_per_gwh * system.time.hours / 1e3
+    for way, tie, interval in np.argwhere(prices.tie_savings_per_mw > least_per_mw):
+        yield {
+            "table": "tie_intervals" if ties.is_by_interval[way, tie, interval] else "ties",
+            "limit": LIMIT_COLUMNS[way],
+            "name": ties.names[tie],
+            "fuel": "",
+            "interval": system.time.intervals[interval],
+            "side": "upper",
+            "value": ties.max_mw[way, tie, interval],
+            "value_unit": POWER.value,
+            "price_unit": POWER.price,
+            "shadow_price": prices.tie_savings_per_mw[way, tie, interval],
+        }
+
+
+def _binding_limits(system: System, prices: Prices) -> pd.DataFrame:
     """The limits that bind, with their shadow prices, dearest first.
 
     Where one figure of the case bounds the model in two places, it has one row with the sum of both prices.
@@ -103,7 +128,7 @@ def _binding_limits(prices: Prices) -> pd.DataFrame:
                 "shadow_price": stated.price_factor * savings[row, period],
             }
             rows.append(limit.identify(row, period) | figures)
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame([*rows, *_binding_ties(system, prices)])
     if table.empty:
         return table
     merged = table.groupby(list(table.columns.drop("shadow_price")), sort=False, as_index=False).sum()

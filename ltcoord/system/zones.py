@@ -12,6 +12,8 @@ from ltcoord.case.timeline import Timeline
 from ltcoord.case.zone_checks import tiers_by_zone
 from ltcoord.system.axes import Arrays, Names, names_in, numbers_in
 
+LIMIT_COLUMNS = "max_mw", "reverse_max_mw"  # of a tie, by direction
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Zones(Arrays):
@@ -34,6 +36,7 @@ class Ties(Arrays):
     names: Annotated[Names, "tie"]
     ends: Annotated[Indices, "tie", "end"]  # the zone that a forward flow leaves, and the one that it enters
     max_mw: Annotated[Floats, "direction", "tie", "interval"]  # forward, and reverse
+    is_by_interval: Annotated[Flags, "direction", "tie", "interval"]  # that limit is from tie_intervals.csv
     outage_rate: Annotated[Floats, "tie"]
 
 
@@ -69,7 +72,9 @@ def read_ties(case: Case, timeline: Timeline, zones: Zones) -> Ties:
     ties = case.ties
     forward_mw = timeline.grid(ties, case.tie_intervals, "max_mw")
     reverse_mw = timeline.grid(ties, case.tie_intervals, "reverse_max_mw")
+    changes = [timeline.grid(ties, case.tie_intervals, column, np.nan) for column in LIMIT_COLUMNS]
     return Ties(
+        is_by_interval=np.isfinite([changes[0], np.where(np.isnan(reverse_mw), changes[0], changes[1])]),
         names=names_in(ties.tie),
         ends=np.column_stack([zones.numbers(ties["from"]), zones.numbers(ties["to"])]),
         max_mw=np.array([forward_mw, np.where(np.isnan(reverse_mw), forward_mw, reverse_mw)]),

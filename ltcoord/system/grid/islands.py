@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.system.convolution import IntervalConvolution, Part
@@ -21,7 +20,7 @@ _MOST_KEPT = 64  # convolutions, each behind another set of tiers
 def joined_zones(zone_count: int, ends: Indices) -> Indices:
     """By zone: a number that it shares with the zones to which these ties lead."""
     links = sp.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(zone_count, zone_count))
-    return connected_components(links, directed=False)[1]
+    return sp.csgraph.connected_components(links, directed=False)[1]
 
 
 def buses(parts: Sequence[Conditions]) -> Indices | None:

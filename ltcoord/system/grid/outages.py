@@ -8,9 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit, logit, logsumexp
-from scipy.stats import qmc
+import scipy
 
 from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.errors import SolverError
@@ -64,7 +62,7 @@ def drawn_moments(conditions: Conditions, count: int, seed: Sequence[int]) -> Mo
     rates = conditions.failure_rates
     step_chance = conditions.load.hours / conditions.load.hours.sum()
     doublings = int(np.ceil(np.log2(count)))
-    points = qmc.Sobol(1 + len(rates), rng=np.random.default_rng(seed)).random_base2(doublings)
+    points = scipy.stats.qmc.Sobol(1 + len(rates), rng=np.random.default_rng(seed)).random_base2(doublings)
     least_rate = 2 * _LEAST_OUTAGES / len(points)
     plain = _Lean(step_chance, rates.clip(least_rate, 1 - least_rate))
     leans = _leans_toward_lost_load(conditions, _BATCHES // 2)
@@ -80,7 +78,7 @@ def drawn_moments(conditions: Conditions, count: int, seed: Sequence[int]) -> Mo
     is_out = np.concatenate(outages)
 
     true, *as_drawn = _log_chances([_Lean(step_chance, rates), *leans], step, is_out)
-    weight = np.exp(true - logsumexp(as_drawn, axis=0))
+    weight = np.exp(true - scipy.special.logsumexp(as_drawn, axis=0))
     weight = _calibrated(weight / weight.sum(), _deviations(conditions, step, is_out))
     return Moments(weight * conditions.load.hours.sum(), step, is_out)
 
@@ -89,7 +87,7 @@ def _log_chances(leans: list[_Lean], step: Indices, is_out: Flags) -> Floats:
     """By lean and moment: the logarithm of the moment's chance."""
     rates = np.array([lean.outage_rate for lean in leans])
     of_step = np.log([np.maximum(lean.step_chance[step], np.finfo(float).tiny) for lean in leans])
-    return of_step + logit(rates) @ is_out.T + np.log1p(-rates).sum(axis=1, keepdims=True)
+    return of_step + scipy.special.logit(rates) @ is_out.T + np.log1p(-rates).sum(axis=1, keepdims=True)
 
 
 def _deficit(conditions: Conditions, zones: Flags) -> tuple[Floats, Floats]:
@@ -137,16 +135,17 @@ def _lean(conditions: Conditions, step_mw: Floats, outage_mw: Floats) -> Iterato
 
     def mean_deficit_mw(slope: float) -> float:
         return float(
-            leant(level_chance, level_mw, slope) @ level_mw + expit(logit(rates) + slope * outage_mw) @ outage_mw
+            leant(level_chance, level_mw, slope) @ level_mw
+            + scipy.special.expit(scipy.special.logit(rates) + slope * outage_mw) @ outage_mw
         )
 
     if not spread_mw or not mean_deficit_mw(0) < 0 < mean_deficit_mw(_STEEPEST_LEAN / spread_mw):
         return
-    slope = brentq(mean_deficit_mw, 0, _STEEPEST_LEAN / spread_mw, rtol=1e-3)
+    slope = scipy.optimize.brentq(mean_deficit_mw, 0, _STEEPEST_LEAN / spread_mw, rtol=1e-3)
     of_outages = np.logaddexp(np.log1p(-rates), np.log(rates) + slope * outage_mw).sum()
-    risk = np.exp(logsumexp(slope * step_mw, b=chance) + of_outages)
+    risk = np.exp(scipy.special.logsumexp(slope * step_mw, b=chance) + of_outages)
     if risk > _NEGLIGIBLE_RISK:
-        leant_rates = expit(logit(rates) + slope * outage_mw).clip(max=1 - _NEGLIGIBLE_RISK)
+        leant_rates = scipy.special.expit(scipy.special.logit(rates) + slope * outage_mw).clip(max=1 - _NEGLIGIBLE_RISK)
         yield float(risk), _Lean(leant(chance, step_mw, slope), leant_rates)
 
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ltcoord.arrays import Flags, Floats, Indices, membership
 from ltcoord.system.grid.states import States
@@ -51,15 +50,15 @@ class Sharing:
         if not is_shared.any():
             return np.zeros(len(self.group_at), bool)
         capacity, _, _ = self._network(is_shared)
-        room = capacity - maximum_flow(capacity, _SOURCE, _SINK).flow
+        room = capacity - sp.csgraph.maximum_flow(capacity, _SOURCE, _SINK).flow
         room.eliminate_zeros()
-        reached = breadth_first_order(room, _SOURCE, return_predecessors=False)
+        reached = sp.csgraph.breadth_first_order(room, _SOURCE, return_predecessors=False)
         return np.isin(_FIRST_PLANT + np.arange(len(self.group_at)), reached)
 
     def dispatch(self) -> Dispatch:
         states = self._states
         capacity, node, mwh_per_unit = self._network(np.ones(self._group.size + len(self.group_at) + 2, bool))
-        flow = maximum_flow(capacity, _SOURCE, _SINK).flow
+        flow = sp.csgraph.maximum_flow(capacity, _SOURCE, _SINK).flow
 
         def power_mw(tails: Indices, heads: Indices) -> Floats:
             if not tails.size:
