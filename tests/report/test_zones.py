@@ -97,7 +97,7 @@ def test_the_workbook_has_the_zones_the_ties_and_the_tiers():
 def test_the_page_shows_the_zones_and_the_tiers(browse):
     found = inspected(browse, render_page(zoned_plan()))
     assert {"zones", "tiers"} <= set(found["sections"])
-    for text in ("t2\t10,000.0\t16,000.0\t26,000.0", f"in\t{CITY} → {JUNCTION}\t0.00\t40.00", "Zones joined by ties"):
+    for text in ("t2\t10,000.0\t16,000.0\t26,000.0", f"in\t{CITY} → {JUNCTION}\t0.000\t40.000", "Zones joined by ties"):
         assert text in found["text"]
 
 
