@@ -55,6 +55,7 @@ def zoned_plan():
     mine, junction, city = ZONES
     for row, zone in zip((*parts["units"], *parts["waterways"]), (mine, city, city), strict=True):
         row["zone"] = zone
+    parts["waterways"][0]["running"] = "flat"  # so its slice has a name that is not the case's
     parts["load_blocks"] = [
         {"interval": interval, "block": "all", "zone": zone, "hours": 1000, "load_mw": mw}
         for interval in ("t1", "t2")

@@ -92,7 +92,7 @@ def _stacked(plan: Plan, interval: str | None) -> pd.DataFrame:
     rows = rows.assign(zone="", is_visible=rows.duration_h > _VISIBLE_SHARE * hours)
     if len(plan.case.zones) < 2:
         return rows
-    zones = zone_of_plant(plan)
+    zones = zone_of_plant(plan.case)
     rows["zone"] = [zones[plant] for plant in zip(rows.kind, rows.unit, strict=True)]
     rows = rows[rows.is_visible].sort_values("zone", key=pd.Index(plan.case.zones.zone).get_indexer, kind="stable")
     height_mw = rows.upper_mw - rows.lower_mw

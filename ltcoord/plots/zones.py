@@ -1,5 +1,6 @@
 """Plots of a plan with zones: a diagram of the zones and their flows, their prices, and each tie's use."""
 
+from functools import lru_cache
 from itertools import cycle
 
 import numpy as np
@@ -14,6 +15,7 @@ from ltcoord.case.timeline import Timeline
 from ltcoord.errors import InputError
 from ltcoord.planning import Plan
 from ltcoord.plots.style import FUELS, HEADROOM, NOISE, add_legend, label, pick, time_axes
+from ltcoord.system import read_system
 from ltcoord.system.zones import read_ties, read_zones
 from ltcoord.text import figure
 from pecurve.plots import styled_axes
@@ -45,17 +47,12 @@ def tie_totals(plan: Plan) -> pd.DataFrame:
     return plan.case.ties.set_index("tie")[["from", "to"]].join(totals)
 
 
-def zone_of_plant(plan: Plan) -> dict[tuple[str, str], str]:
-    """The zone of each kind and name of plant in slices.csv. A group of turbines is named after its first."""
-    case = plan.case
-    zones = {("thermal", unit.unit): unit.zone for unit in case.units.itertuples()}
-    zones |= {(trade.kind, trade.trade): trade.zone for trade in case.trades.itertuples()}
-    machines = case.waterways.set_index("waterway").zone
-    machines = machines[machines != ""]
-    for plant in plan.hydro_plants.drop_duplicates("plant").itertuples():
-        first = max((name for name in machines.index if plant.plant.startswith(name)), key=len)
-        zones["pump" if plant.running == "pump" else "hydro", plant.plant] = machines[first]
-    return zones
+@lru_cache(maxsize=1)  # a page asks once for each interval
+def zone_of_plant(case: Case) -> dict[tuple[str, str], str]:
+    """The zone of each plant, by its kind and its name in slices.csv."""
+    system = read_system(case)
+    plants = system.plants
+    return dict(zip(zip(plants.kinds, plants.names, strict=True), system.zones.names[plants.zone], strict=True))
 
 
 def zone_network(plan: Plan, ax: Axes | None = None) -> Axes:

@@ -8,7 +8,7 @@ from matplotlib.colors import to_hex, to_rgb
 from ltcoord import InputError, plots
 from ltcoord.plots import style
 from tests.cases import bundled, bundled_plan
-from tests.plans_to_show import HOSTILE, hostile_plan
+from tests.plans_to_show import HOSTILE, hostile_plan, zoned_plan
 
 OF_RESERVOIR = plots.volume, plots.discharge, plots.hydro_generation, plots.water_value
 OF_INTERVAL = plots.slices, plots.duration_curves, plots.power_energy_curve, plots.emergency_fit
@@ -31,13 +31,15 @@ def every_plot(plan, reservoir, interval, stockpile):
 
 def test_each_plot_returns_the_axes_given_and_names_its_units(coverage):
     calls = every_plot(bundled_plan("nabona1995", coverage), "upper", "1993-12", "Th3-yard")
+    calls += [(plots.zone_network, (zoned_plan(),)), (plots.zone_prices, (zoned_plan(),))]
+    calls += [(plots.tie_flow, (zoned_plan(), "in"))]
     assert {plot.__name__ for plot, _ in calls} == set(plots.__all__) - {"fuel_colours"}
     for plot, arguments in calls:
         ax = plt.subplots()[1]
         assert plot(*arguments, ax=ax) is ax
         labels = [text for text in (ax.get_xlabel(), ax.get_ylabel()) if text]
         assert all(text.endswith(")") for text in labels)
-        assert labels or plot is plots.river_network
+        assert labels or plot in (plots.river_network, plots.zone_network)
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
