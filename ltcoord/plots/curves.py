@@ -104,7 +104,7 @@ def _mark_zones(ax: Axes, stack: list[_Slice]) -> None:
     """Rule a line above each zone's slices, and name the zone under it if there is room."""
     top_mw = ax.get_ylim()[1]
     line_mw = 1.3 * _LABEL_POINTS * top_mw / (POINTS_PER_INCH * ax.bbox.height / ax.figure.dpi)
-    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    box = {"facecolor": "white", "alpha": 0.6, "edgecolor": "none", "pad": 0.5}
     for zone, group in groupby(stack, attrgetter("zone")):
         own = list(group)
         upper_mw = own[-1].upper_mw

@@ -1,7 +1,7 @@
 """Plots of a plan with zones: a diagram of the zones and their flows, their prices, and each tie's use."""
 
 from functools import lru_cache
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ _FAR_LIMIT = 4  # a limit so many times the largest mean flow is left off the ax
 
 def zone_totals(plan: Plan) -> pd.DataFrame:
     """The columns of zone_balance.csv over the horizon, by zone. The marginal cost is the mean over the hours."""
-    balance = plan.zone_balance
+    balance = _without_noise(plan)
     hours = plan.case.intervals.set_index("interval").hours
     weighted = balance.marginal_cost_per_mwh * balance.interval.map(hours / hours.sum())
     by_zone = balance.assign(marginal_cost_per_mwh=weighted).drop(columns="interval").groupby("zone", sort=False)
@@ -83,10 +83,12 @@ def zone_network(plan: Plan, ax: Axes | None = None) -> Axes:
 
     flows = _flows_between_zones(plan)
     congested_h = _CONGESTED_SHARE * plan.case.intervals.hours.sum()
+    is_used = flows.gwh > NOISE * plan.balance.demand_gwh.sum()
     for (source, target), flow in flows.iterrows():
         start, end = positions[source], positions[target]
-        if flow.gwh <= NOISE * plan.balance.demand_gwh.sum():
-            ax.plot(*np.transpose([start, end]), ":", color="#999999", linewidth=0.8)
+        if not is_used[source, target]:
+            if source < target and not is_used[target, source]:
+                ax.plot(*np.transpose([start, end]), ":", color="#999999", linewidth=0.8)
             continue
         along = (end - start) / np.hypot(*(end - start))
         aside = _ARROW_GAP_IN * np.array([along[1], -along[0]])
@@ -122,12 +124,14 @@ def zone_prices(plan: Plan, ax: Axes | None = None) -> Axes:
     if plan.status != "optimal":
         raise InputError.about("plan", "has no prices, as its search was stopped. Plan the case to the end.")
     ax, days = time_axes(plan.case, ax, f"Marginal cost ({label(plan.currency)}/MWh)")
-    by_zone = plan.zone_balance.groupby("zone", sort=False).marginal_cost_per_mwh
+    balance = _without_noise(plan)
+    by_zone = balance.groupby("zone", sort=False).marginal_cost_per_mwh
+    styles = cycle(product(("-", "--", ":"), FUELS))
     widths = np.linspace(min(len(by_zone) + 0.5, 5), 1, len(by_zone))
     entries: list[tuple[str, Artist]] = []
-    for (zone, prices), colour, width in zip(by_zone, cycle(FUELS), widths, strict=False):
-        entries.append((zone, ax.stairs(prices, days, baseline=None, color=colour, linewidth=width)))
-    prices = plan.zone_balance.marginal_cost_per_mwh
+    for (zone, prices), (dashes, colour), width in zip(by_zone, styles, widths, strict=False):
+        entries.append((zone, ax.stairs(prices, days, baseline=None, color=colour, linestyle=dashes, linewidth=width)))
+    prices = balance.marginal_cost_per_mwh
     ax.set_ylim(HEADROOM * min(prices.min(), 0), HEADROOM * prices.max() if prices.max() > NOISE else 1)
     add_legend(ax, entries)
     return ax
@@ -160,6 +164,13 @@ def tie_flow(plan: Plan, tie: str, ax: Axes | None = None) -> Axes:
     ax.set_title(label(tie), y=1)
     add_legend(ax, [*entries, ("Limit", line)])
     return ax
+
+
+def _without_noise(plan: Plan) -> pd.DataFrame:
+    """The zones' balance, with 0 for the prices that a solver leaves of 0 where water is spilled."""
+    prices = plan.zone_balance.marginal_cost_per_mwh
+    is_noise = prices.abs() < NOISE * plan.case.emergency_price_per_mwh
+    return plan.zone_balance.assign(marginal_cost_per_mwh=prices.mask(is_noise, 0))
 
 
 def _check_has_zones(plan: Plan) -> None:
@@ -195,14 +206,19 @@ def _positions_in(plan: Plan) -> dict[str, Floats]:
     count = len(zones)
     is_tied = np.zeros((count, count))
     is_tied[zones.get_indexer(plan.case.ties["from"]), zones.get_indexer(plan.case.ties["to"])] = 1
+    island = scipy.sparse.csgraph.connected_components(is_tied, directed=False)[1]
+    firsts = np.unique(island, return_index=True)[1]
+    is_tied[firsts[:-1], firsts[1:]] = 1  # islands are placed as if each were tied to the next
     hops = scipy.sparse.csgraph.shortest_path(is_tied, directed=False)
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    weights = 1 / np.maximum(hops, 1)[:, :, None] ** 2  # near zones matter most
     angles = 2 * np.pi * np.arange(count) / count
     points = np.column_stack([np.cos(angles), np.sin(angles)])
     for _ in range(_LAYOUT_STEPS):
         apart = points[:, None] - points
         distance = np.maximum(np.linalg.norm(apart, axis=2), NOISE)
-        points = ((hops / distance)[:, :, None] * apart).mean(axis=1)
+        wished = points + (hops / distance)[:, :, None] * apart  # where each other zone would have it
+        points = (weights * wished).sum(axis=1) / weights.sum(axis=1)
+    points -= points.mean(axis=0)
     points = points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]  # the longest extent lies across the page
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
     inches_per_hop = min(_HOP_IN, _WIDEST_IN / max(np.ptp(points[:, 0]), 1))
