@@ -1,5 +1,6 @@
 """Plots of a plan with zones: a diagram of the zones and their flows, their prices, and each tie's use."""
 
+from dataclasses import replace
 from functools import lru_cache
 from itertools import cycle, product
 
@@ -13,7 +14,7 @@ from ltcoord.arrays import Floats
 from ltcoord.case import Case
 from ltcoord.case.timeline import Timeline
 from ltcoord.errors import InputError
-from ltcoord.planning import Plan
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.plots.style import FUELS, HEADROOM, NOISE, add_legend, label, pick, time_axes
 from ltcoord.system import read_system
 from ltcoord.system.zones import read_ties, read_zones
@@ -29,22 +30,8 @@ _BOX_IN = 1.3, 0.65  # the room for a zone's text
 _WIDEST_IN = 11
 _ARROW_GAP_IN = 0.07  # from the middle of a tie to each direction's arrow
 _LAYOUT_STEPS = 300
+_NUDGE = 0.1  # of a tie's length: it parts the zones that would start in one place
 _FAR_LIMIT = 4  # a limit so many times the largest mean flow is left off the axis
-
-
-def zone_totals(plan: Plan) -> pd.DataFrame:
-    """The columns of zone_balance.csv over the horizon, by zone. The marginal cost is the mean over the hours."""
-    balance = _without_noise(plan)
-    hours = plan.case.intervals.set_index("interval").hours
-    weighted = balance.marginal_cost_per_mwh * balance.interval.map(hours / hours.sum())
-    by_zone = balance.assign(marginal_cost_per_mwh=weighted).drop(columns="interval").groupby("zone", sort=False)
-    return by_zone.sum(min_count=1)
-
-
-def tie_totals(plan: Plan) -> pd.DataFrame:
-    """The columns of tie_flows.csv over the horizon, by tie, with its two zones."""
-    totals = plan.tie_flows.drop(columns="interval").groupby("tie", sort=False).sum(min_count=1)
-    return plan.case.ties.set_index("tie")[["from", "to"]].join(totals)
 
 
 @lru_cache(maxsize=1)  # a page asks once for each interval
@@ -68,7 +55,7 @@ def zone_network(plan: Plan, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
 
     boxes = {}
-    for zone in zone_totals(plan).itertuples():
+    for zone in budget_tables.zone_totals(without_noise(plan)).itertuples():
         lines = [label(zone.Index), f"{figure(zone.demand_gwh, 3)} GWh" if zone.demand_gwh else "no load"]
         if plan.status == "optimal":
             lines.append(f"{figure(zone.marginal_cost_per_mwh, 3)} {label(plan.currency)}/MWh")
@@ -124,7 +111,7 @@ def zone_prices(plan: Plan, ax: Axes | None = None) -> Axes:
     if plan.status != "optimal":
         raise InputError.about("plan", "has no prices, as its search was stopped. Plan the case to the end.")
     ax, days = time_axes(plan.case, ax, f"Marginal cost ({label(plan.currency)}/MWh)")
-    balance = _without_noise(plan)
+    balance = without_noise(plan).zone_balance
     by_zone = balance.groupby("zone", sort=False).marginal_cost_per_mwh
     styles = cycle(product(("-", "--", ":"), FUELS))
     widths = np.linspace(min(len(by_zone) + 0.5, 5), 1, len(by_zone))
@@ -166,11 +153,11 @@ def tie_flow(plan: Plan, tie: str, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _without_noise(plan: Plan) -> pd.DataFrame:
-    """The zones' balance, with 0 for the prices that a solver leaves of 0 where water is spilled."""
+def without_noise(plan: Plan) -> Plan:
+    """The plan with 0 for those of its zones' prices that a solver leaves of 0, as where water is spilled."""
     prices = plan.zone_balance.marginal_cost_per_mwh
     is_noise = prices.abs() < NOISE * plan.case.emergency_price_per_mwh
-    return plan.zone_balance.assign(marginal_cost_per_mwh=prices.mask(is_noise, 0))
+    return replace(plan, zone_balance=plan.zone_balance.assign(marginal_cost_per_mwh=prices.mask(is_noise, 0)))
 
 
 def _check_has_zones(plan: Plan) -> None:
@@ -200,7 +187,7 @@ def _flows_between_zones(plan: Plan) -> pd.DataFrame:
 def _positions_in(plan: Plan) -> dict[str, Floats]:
     """Each zone's place in the diagram, from its middle. Two zones are about as far apart as the ties between them.
 
-    They start on a circle, and each step of stress majorisation brings their distances nearer to that.
+    Classical scaling gives a start, and each step of stress majorisation brings the distances nearer to that.
     """
     zones = pd.Index(plan.case.zones.zone)
     count = len(zones)
@@ -212,7 +199,10 @@ def _positions_in(plan: Plan) -> dict[str, Floats]:
     hops = scipy.sparse.csgraph.shortest_path(is_tied, directed=False)
     weights = 1 / np.maximum(hops, 1)[:, :, None] ** 2  # near zones matter most
     angles = 2 * np.pi * np.arange(count) / count
-    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    centring = np.eye(count) - 1 / count
+    spreads, directions = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    points = (directions * np.sqrt(spreads.clip(0)))[:, -2:]
+    points = points + _NUDGE * np.column_stack([np.cos(angles), np.sin(angles)])
     for _ in range(_LAYOUT_STEPS):
         apart = points[:, None] - points
         distance = np.maximum(np.linalg.norm(apart, axis=2), NOISE)

@@ -5,7 +5,7 @@ import pandas as pd
 from ltcoord.case import Case
 from ltcoord.case.base import describe
 from ltcoord.planning import Plan, budget_tables
-from ltcoord.text import figure, span
+from ltcoord.text import span
 
 _COVERAGES = {
     "bezier": "A smooth power–energy curve, fitted to the exact convolution of outages with the load.",
@@ -18,21 +18,6 @@ Assumption = tuple[str, str]  # a topic, and a statement on it
 def assumptions(plan: Plan) -> list[Assumption]:
     """All that the plan assumes, in the order in which the page and the workbook show it."""
     return [*_of_every_case(plan), *_of_optional_features(plan.case), *_of_rivers(plan.case), *_of_method(plan)]
-
-
-def audit_method(plan: Plan) -> str:
-    """What the audit makes of the outages, in a few words."""
-    return "exact convolution" if plan.audit_standard_error is None else "a fresh sample"
-
-
-def sampling_error(plan: Plan) -> str:
-    """A sentence on the audit's standard errors. It is blank if the outages were not sampled."""
-    if plan.audit_standard_error is None or plan.emergency_standard_error_gwh is None:
-        return ""
-    return (
-        f"The audit's standard error is {figure(plan.audit_standard_error, 2)} {plan.currency} in the cost, "
-        f"and {figure(1e3 * plan.emergency_standard_error_gwh, 2)} MWh in the emergency energy."
-    )
 
 
 def _of_every_case(plan: Plan) -> list[Assumption]:
@@ -149,9 +134,8 @@ def _of_method(plan: Plan) -> list[Assumption]:
     final_value = budget_tables.beyond_cost(plan) or "Anything more has no value."
     coverage = _COVERAGES.get(plan.coverage, plan.coverage)
     if plan.audit_standard_error is not None:
-        coverage = (
-            f"A sample of the outages in each hour, with the seed {plan.case.outage_seed}. {sampling_error(plan)}"
-        )
+        coverage = f"A sample of the outages in each hour, with the seed {plan.case.outage_seed}. "
+        coverage += budget_tables.sampling_error(plan)
     reached = "A local optimum" if plan.status == "optimal" else "A feasible plan from an unfinished search"
     versions = ", ".join(f"{name} {version}" for name, version in plan.versions.items())
     return [

@@ -18,9 +18,9 @@ from ltcoord.plots.curves import visible_top_mw
 from ltcoord.plots.fit import has_grid
 from ltcoord.plots.fuel import MOST_CONTRACTS
 from ltcoord.plots.water import volumes_hm3
-from ltcoord.plots.zones import FORWARD, REVERSE, tie_totals, zone_totals
+from ltcoord.plots.zones import FORWARD, REVERSE, without_noise
 from ltcoord.report import figures
-from ltcoord.report.assumptions import assumptions, audit_method, sampling_error
+from ltcoord.report.assumptions import assumptions
 from ltcoord.report.shortage import lost_by_tier
 from ltcoord.runner.forks import Fork
 
@@ -115,8 +115,6 @@ def _budget_values(plan: Plan) -> dict[str, Any]:
         "quantities": budget_tables.quantities(plan),
         "limits": budget_tables.binding_limits(plan),
         "spending_chart": chart,
-        "audit_method": audit_method(plan),
-        "sampling_error": sampling_error(plan),
         "tiers": lost_by_tier(plan),
     }
 
@@ -125,7 +123,7 @@ def _zone_values(plan: Plan) -> dict[str, Any]:
     """What the templates show of the zones and ties. A plan whose search was stopped has no prices."""
     if plan.case.zones.empty:
         return {"zones": plan.case.zones}
-    ties = tie_totals(plan)
+    ties = budget_tables.tie_totals(plan)
     charted = ties.index[ties.index.isin(ties.congested_h.nlargest(_MOST_CHARTED).index)]
     panels = figures.Panels(_PANEL_IN)
     price_chart = Markup()
@@ -133,7 +131,7 @@ def _zone_values(plan: Plan) -> dict[str, Any]:
         size_in = 4.8, max(2.6, 0.3 + 0.18 * len(plan.case.zones))
         price_chart = figures.whole(partial(plots.zone_prices, plan), "Marginal cost by zone", size_in)
     return {
-        "zones": zone_totals(plan),
+        "zones": budget_tables.zone_totals(without_noise(plan)),
         "ties": ties,
         "zone_chart": figures.zones(plan),
         "price_chart": price_chart,
