@@ -62,7 +62,7 @@ def interval_fit(plan: Plan, interval: str) -> IntervalFit:
     if plan.coverage == "paper" and curve:
         return _paper_fit(plan, system, interval, curve)
     capacity_mw = plan.hydro_plants.capacity_mw[plan.hydro_plants.interval == interval].to_numpy()
-    convolution = system.plants.convolutions[interval_position(plan, interval)].resized(
+    convolution = system.plants.one_bus[interval_position(plan, interval)].resized(
         capacity_mw[system.river_plants.varies]
     )
     order = _loading_order(plan, system, interval, convolution.available_mw * convolution.hours / 1e3)
@@ -100,7 +100,7 @@ def _loading_order(plan: Plan, system: System, interval: str, available_gwh: Flo
 
 def _paper_fit(plan: Plan, system: System, interval: str, curve: pecurve.PowerEnergyCurve) -> IntervalFit:
     """The fit of the 1995 paper: each slice is a unit of installed power, and firm hydro has shaved the load."""
-    whole = system.plants.convolutions[interval_position(plan, interval)]
+    whole = system.plants.one_bus[interval_position(plan, interval)]
     base_mw = stored_base_mw(plan, interval)
     slices = plan.slices[(plan.slices.interval == interval) & (plan.slices.upper_mw > base_mw)]
     thermal_rates = pd.Series(whole.outage_rate, system.plants.names)[~system.plants.is_river]
