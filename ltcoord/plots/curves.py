@@ -92,7 +92,7 @@ def _stacked(plan: Plan, interval: str | None) -> pd.DataFrame:
     rows = rows.assign(zone="", is_visible=rows.duration_h > _VISIBLE_SHARE * hours)
     if len(plan.case.zones) < 2:
         return rows
-    zones = zone_of_plant(plan)
+    zones = zone_of_plant(plan.case)
     rows["zone"] = [zones[plant] for plant in zip(rows.kind, rows.unit, strict=True)]
     rows = rows[rows.is_visible].sort_values("zone", key=pd.Index(plan.case.zones.zone).get_indexer, kind="stable")
     height_mw = rows.upper_mw - rows.lower_mw
@@ -104,7 +104,7 @@ def _mark_zones(ax: Axes, stack: list[_Slice]) -> None:
     """Rule a line above each zone's slices, and name the zone under it if there is room."""
     top_mw = ax.get_ylim()[1]
     line_mw = 1.3 * _LABEL_POINTS * top_mw / (POINTS_PER_INCH * ax.bbox.height / ax.figure.dpi)
-    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    box = {"facecolor": "white", "alpha": 0.6, "edgecolor": "none", "pad": 0.5}
     for zone, group in groupby(stack, attrgetter("zone")):
         own = list(group)
         upper_mw = own[-1].upper_mw

@@ -1,6 +1,8 @@
 """Plots of a plan with zones: a diagram of the zones and their flows, their prices, and each tie's use."""
 
-from itertools import cycle
+from dataclasses import replace
+from functools import lru_cache
+from itertools import cycle, product
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,9 @@ from ltcoord.arrays import Floats
 from ltcoord.case import Case
 from ltcoord.case.timeline import Timeline
 from ltcoord.errors import InputError
-from ltcoord.planning import Plan
+from ltcoord.planning import Plan, budget_tables
 from ltcoord.plots.style import FUELS, HEADROOM, NOISE, add_legend, label, pick, time_axes
+from ltcoord.system import read_system
 from ltcoord.system.zones import read_ties, read_zones
 from ltcoord.text import figure
 from pecurve.plots import styled_axes
@@ -27,35 +30,16 @@ _BOX_IN = 1.3, 0.65  # the room for a zone's text
 _WIDEST_IN = 11
 _ARROW_GAP_IN = 0.07  # from the middle of a tie to each direction's arrow
 _LAYOUT_STEPS = 300
+_NUDGE = 0.1  # of a tie's length: it parts the zones that would start in one place
 _FAR_LIMIT = 4  # a limit so many times the largest mean flow is left off the axis
 
 
-def zone_totals(plan: Plan) -> pd.DataFrame:
-    """The columns of zone_balance.csv over the horizon, by zone. The marginal cost is the mean over the hours."""
-    balance = plan.zone_balance
-    hours = plan.case.intervals.set_index("interval").hours
-    weighted = balance.marginal_cost_per_mwh * balance.interval.map(hours / hours.sum())
-    by_zone = balance.assign(marginal_cost_per_mwh=weighted).drop(columns="interval").groupby("zone", sort=False)
-    return by_zone.sum(min_count=1)
-
-
-def tie_totals(plan: Plan) -> pd.DataFrame:
-    """The columns of tie_flows.csv over the horizon, by tie, with its two zones."""
-    totals = plan.tie_flows.drop(columns="interval").groupby("tie", sort=False).sum(min_count=1)
-    return plan.case.ties.set_index("tie")[["from", "to"]].join(totals)
-
-
-def zone_of_plant(plan: Plan) -> dict[tuple[str, str], str]:
-    """The zone of each kind and name of plant in slices.csv. A group of turbines is named after its first."""
-    case = plan.case
-    zones = {("thermal", unit.unit): unit.zone for unit in case.units.itertuples()}
-    zones |= {(trade.kind, trade.trade): trade.zone for trade in case.trades.itertuples()}
-    machines = case.waterways.set_index("waterway").zone
-    machines = machines[machines != ""]
-    for plant in plan.hydro_plants.drop_duplicates("plant").itertuples():
-        first = max((name for name in machines.index if plant.plant.startswith(name)), key=len)
-        zones["pump" if plant.running == "pump" else "hydro", plant.plant] = machines[first]
-    return zones
+@lru_cache(maxsize=1)  # a page asks once for each interval
+def zone_of_plant(case: Case) -> dict[tuple[str, str], str]:
+    """The zone of each plant, by its kind and its name in slices.csv."""
+    system = read_system(case)
+    plants = system.plants
+    return dict(zip(zip(plants.kinds, plants.names, strict=True), system.zones.names[plants.zone], strict=True))
 
 
 def zone_network(plan: Plan, ax: Axes | None = None) -> Axes:
@@ -71,7 +55,7 @@ def zone_network(plan: Plan, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
 
     boxes = {}
-    for zone in zone_totals(plan).itertuples():
+    for zone in budget_tables.zone_totals(without_noise(plan)).itertuples():
         lines = [label(zone.Index), f"{figure(zone.demand_gwh, 3)} GWh" if zone.demand_gwh else "no load"]
         if plan.status == "optimal":
             lines.append(f"{figure(zone.marginal_cost_per_mwh, 3)} {label(plan.currency)}/MWh")
@@ -86,10 +70,12 @@ def zone_network(plan: Plan, ax: Axes | None = None) -> Axes:
 
     flows = _flows_between_zones(plan)
     congested_h = _CONGESTED_SHARE * plan.case.intervals.hours.sum()
+    is_used = flows.gwh > NOISE * plan.balance.demand_gwh.sum()
     for (source, target), flow in flows.iterrows():
         start, end = positions[source], positions[target]
-        if flow.gwh <= NOISE * plan.balance.demand_gwh.sum():
-            ax.plot(*np.transpose([start, end]), ":", color="#999999", linewidth=0.8)
+        if not is_used[source, target]:
+            if source < target and not is_used[target, source]:
+                ax.plot(*np.transpose([start, end]), ":", color="#999999", linewidth=0.8)
             continue
         along = (end - start) / np.hypot(*(end - start))
         aside = _ARROW_GAP_IN * np.array([along[1], -along[0]])
@@ -125,12 +111,14 @@ def zone_prices(plan: Plan, ax: Axes | None = None) -> Axes:
     if plan.status != "optimal":
         raise InputError.about("plan", "has no prices, as its search was stopped. Plan the case to the end.")
     ax, days = time_axes(plan.case, ax, f"Marginal cost ({label(plan.currency)}/MWh)")
-    by_zone = plan.zone_balance.groupby("zone", sort=False).marginal_cost_per_mwh
+    balance = without_noise(plan).zone_balance
+    by_zone = balance.groupby("zone", sort=False).marginal_cost_per_mwh
+    styles = cycle(product(("-", "--", ":"), FUELS))
     widths = np.linspace(min(len(by_zone) + 0.5, 5), 1, len(by_zone))
     entries: list[tuple[str, Artist]] = []
-    for (zone, prices), colour, width in zip(by_zone, cycle(FUELS), widths, strict=False):
-        entries.append((zone, ax.stairs(prices, days, baseline=None, color=colour, linewidth=width)))
-    prices = plan.zone_balance.marginal_cost_per_mwh
+    for (zone, prices), (dashes, colour), width in zip(by_zone, styles, widths, strict=False):
+        entries.append((zone, ax.stairs(prices, days, baseline=None, color=colour, linestyle=dashes, linewidth=width)))
+    prices = balance.marginal_cost_per_mwh
     ax.set_ylim(HEADROOM * min(prices.min(), 0), HEADROOM * prices.max() if prices.max() > NOISE else 1)
     add_legend(ax, entries)
     return ax
@@ -165,6 +153,13 @@ def tie_flow(plan: Plan, tie: str, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def without_noise(plan: Plan) -> Plan:
+    """The plan with 0 for those of its zones' prices that a solver leaves of 0, as where water is spilled."""
+    prices = plan.zone_balance.marginal_cost_per_mwh
+    is_noise = prices.abs() < NOISE * plan.case.emergency_price_per_mwh
+    return replace(plan, zone_balance=plan.zone_balance.assign(marginal_cost_per_mwh=prices.mask(is_noise, 0)))
+
+
 def _check_has_zones(plan: Plan) -> None:
     if plan.case.zones.empty:
         raise InputError.about("plan", "is on one bus. Give its case a zones.csv.")
@@ -192,20 +187,28 @@ def _flows_between_zones(plan: Plan) -> pd.DataFrame:
 def _positions_in(plan: Plan) -> dict[str, Floats]:
     """Each zone's place in the diagram, from its middle. Two zones are about as far apart as the ties between them.
 
-    They start on a circle, and each step of stress majorisation brings their distances nearer to that.
+    Classical scaling gives a start, and each step of stress majorisation brings the distances nearer to that.
     """
     zones = pd.Index(plan.case.zones.zone)
     count = len(zones)
     is_tied = np.zeros((count, count))
     is_tied[zones.get_indexer(plan.case.ties["from"]), zones.get_indexer(plan.case.ties["to"])] = 1
+    island = scipy.sparse.csgraph.connected_components(is_tied, directed=False)[1]
+    firsts = np.unique(island, return_index=True)[1]
+    is_tied[firsts[:-1], firsts[1:]] = 1  # islands are placed as if each were tied to the next
     hops = scipy.sparse.csgraph.shortest_path(is_tied, directed=False)
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    weights = 1 / np.maximum(hops, 1)[:, :, None] ** 2  # near zones matter most
     angles = 2 * np.pi * np.arange(count) / count
-    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    centring = np.eye(count) - 1 / count
+    spreads, directions = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    points = (directions * np.sqrt(spreads.clip(0)))[:, -2:]
+    points = points + _NUDGE * np.column_stack([np.cos(angles), np.sin(angles)])
     for _ in range(_LAYOUT_STEPS):
         apart = points[:, None] - points
         distance = np.maximum(np.linalg.norm(apart, axis=2), NOISE)
-        points = ((hops / distance)[:, :, None] * apart).mean(axis=1)
+        wished = points + (hops / distance)[:, :, None] * apart  # where each other zone would have it
+        points = (weights * wished).sum(axis=1) / weights.sum(axis=1)
+    points -= points.mean(axis=0)
     points = points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]  # the longest extent lies across the page
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
     inches_per_hop = min(_HOP_IN, _WIDEST_IN / max(np.ptp(points[:, 0]), 1))
