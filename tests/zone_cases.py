@@ -110,3 +110,30 @@ def in_a_ring(case, count, tie_share=0.25):
         trades=case.trades.assign(zone=np.resize(zones, len(case.trades))),
         waterways=case.waterways.assign(zone=zones[lakes % count]),
     )
+
+
+def dealt_out(case, seed):
+    """Any case on one bus, with its plants and load dealt out at random to three zones in a row, and with tiers."""
+    rng = np.random.default_rng(seed)
+    zones = ["a", "b", "c"]
+    shares = dict(zip(zones, rng.dirichlet([3, 3, 3]), strict=True))
+
+    def split(table):
+        return pd.concat([table.assign(zone=zone, **table.select_dtypes("number") * share) for zone, share in shares.items()])
+
+    def scattered(table):
+        return table.assign(zone=rng.choice(zones, len(table)))
+
+    shapes = case.intervals[["interval", "peak_mw", "energy_gwh", "base_mw"]].dropna(subset="peak_mw")
+    peak_mw = np.nanmax([*shapes.peak_mw, *case.load.load_mw])
+    ties = pd.DataFrame({"tie": ["ab", "bc"], "from": ["a", "b"], "to": ["b", "c"], "forced_outage_rate": [0.05, 0]})
+    return case.replace(
+        zones=pd.DataFrame({"zone": zones}),
+        ties=ties.assign(max_mw=peak_mw * rng.uniform(0.03, 0.3, 2)),
+        shortage_tiers=pd.DataFrame([{"tier": "first", "share": 0.05, "price_per_mwh": case.emergency_price_per_mwh / 3}]),
+        intervals=case.intervals.drop(columns=shapes.columns[1:]),
+        zone_intervals=split(shapes),
+        load=split(case.load),
+        renewables=case.renewables.assign(zone=rng.choice(zones)),
+        **{name: scattered(getattr(case, name)) for name in ("units", "waterways", "trades")},
+    )

@@ -93,7 +93,7 @@ def _zone_balance(accounts: Accounts, balance: pd.DataFrame) -> tuple[dict[str, 
         "sold_gwh": (of_trades * system.trades.is_sale) @ accounts.traded_gwh,
         "pumping_gwh": np.tensordot(system.wetness_weights, of_pumps @ water.pump_gwh, 1),
     }
-    lack_gwh = sum(columns[name] for name in USES) - sum(columns[name] for name in SOURCES)
+    lack_gwh = np.sum([columns[name] for name in USES], axis=0) - np.sum([columns[name] for name in SOURCES], axis=0)
 
     price = solution.multipliers(model.dispatch.supply) / system.scales.price_per_gwh
     energy_gwh = solution[model.dispatch.energy_gwh]

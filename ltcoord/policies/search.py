@@ -28,7 +28,7 @@ _FLAT = 1e-12  # of the peak: a load that varies by less is flat
 class WholePool(CutPool):
     """The pool of a system in which no interval needs a search."""
 
-    def find_violated(self, output: Output, guide_gwh: Floats | None = None) -> list[Cut]:
+    def find_violated(self, output: Output, guide_gwh: Floats | None = None, price: Floats | None = None) -> list[Cut]:
         return []
 
 

@@ -98,7 +98,7 @@ class SteppedLoad:
         power_mw = np.vstack([gross_mw, renewable_mw])
         rounded = np.round(power_mw / (np.abs(power_mw).max() or 1), _SAME_LOAD_DIGITS)
         kind = np.unique(rounded, axis=1, return_inverse=True)[1].ravel()
-        kind_h = np.bincount(kind, hours)
+        kind_h = np.bincount(kind, hours).astype(float)
         mean_mw = np.array([np.bincount(kind, mw * hours) for mw in power_mw]) / kind_h
         return LoadSteps(kind_h, *np.split(mean_mw, 2))
 
@@ -108,8 +108,8 @@ class SteppedLoad:
         factors, chances = _forecast_errors(self._deviation[interval])
         is_own = np.isin(self._steps.span, spans)
         return LoadSteps(
-            hours=np.kron(chances, self._steps.hours[is_own]),
-            gross_mw=np.kron(factors, self._steps.load_mw[:, is_own]),
+            hours=np.outer(chances, self._steps.hours[is_own]).ravel(),
+            gross_mw=np.hstack([factor * self._steps.load_mw[:, is_own] for factor in factors]),
             renewable_mw=np.tile(self._steps.renewable_mw[:, is_own], len(factors)),
         )
 

@@ -23,6 +23,7 @@ from pecurve import Convolution, Fleet
 # The states of all the intervals together, where there are zones or tiers.
 _MOST_ENUMERATED = 2**18
 _DRAWS_IN_HORIZON = 3 * 2**14
+_FEW_ZONES = 5  # with more, each draw takes longer, and there are fewer
 _MOST_DRAWS = 2**15  # in one interval
 _MOST_PLANT_STATES = 6_000_000  # states × plants, which sets the time and the memory
 _MOST_MESHED = 9  # undecided neighbours of a zone in the minimum cut, whose work doubles with each
@@ -228,7 +229,8 @@ def _grids(
     if elimination_order(len(network.zones.names), tuple(map(tuple, ties.ends.tolist())))[1] > _MOST_MESHED:
         raise InputError.about("ties.csv", "joins too many zones each to each to be planned. Merge some of the zones.")
     most_states = _MOST_PLANT_STATES // (len(time.hours) * max(len(is_sink), 1))
-    draws = min(_DRAWS_IN_HORIZON // len(time.hours), _MOST_DRAWS, most_states)
+    affordable = _DRAWS_IN_HORIZON * _FEW_ZONES // max(len(network.zones.names), _FEW_ZONES)
+    draws = min(affordable // len(time.hours), _MOST_DRAWS, most_states)
     tier_share = np.append(np.zeros(len(is_sink) - len(network.tiers.share)), network.tiers.share)
     for interval in range(len(time.hours)):
         parts = [

@@ -73,7 +73,7 @@ def read_system(case: Case) -> System:
     zones = read_zones(case)
     demand = read_demand(case, load, zones)
     ties = read_ties(case, timeline, zones)
-    tiers = read_tiers(case, zones, demand.zone_gross_gwh.any(axis=1), demand.emergency_price_per_gwh)
+    tiers = read_tiers(case, zones, demand.zone_gross_gwh.sum(axis=1) > 0, demand.emergency_price_per_gwh)
 
     units = read_units(case, timeline)
     blocks = read_blocks(case, timeline, units)

@@ -40,7 +40,7 @@ def cases():
 
 
 def test_the_plan_by_wetness(cases):
-    zoned, twin = (plan_by_wetness(case).wetnesses for case in cases)
+    zoned, twin = (plan_by_wetness(case).wetness for case in cases)
     assert list(zoned.cost - 3 * WEST_COST) == pytest.approx(list(twin.cost), rel=1e-5)
 
 

@@ -175,7 +175,7 @@ class Bands:
 
     def _tangents(self, interval: int, order: Indices) -> tuple[Floats, Floats, Flags]:
         """By prefix and band: the row's limit in GWh, its spare hours, and whether it says more than other rows."""
-        convolution = self._system.plants.convolutions[interval]
+        convolution = self._system.plants.one_bus[interval]
         firm_mw, step_mw = np.linspace(0, self._available_mw[:, interval].sum(), _POWER_STEPS + 1, retstep=True)
         by_prefix = convolution.residuals(order, firm_mw[-1])
         unserved_mwh = np.array([sum(part.at(firm_mw) for part in parts) for parts in by_prefix])

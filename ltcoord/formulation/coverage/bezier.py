@@ -98,7 +98,7 @@ class Bezier:
 
     def curves(self, solution: Solution) -> dict[int, PlacedCurve]:
         """The fitted curves, by interval. Each stands on the units' minimum outputs."""
-        convolutions = self._system.plants.convolutions
+        convolutions = self._system.plants.one_bus
         return {
             interval: PlacedCurve(stack.curve, convolutions[interval].must_run_mw.sum())
             for interval, stack in self.stacks.items()

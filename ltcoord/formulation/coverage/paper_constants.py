@@ -62,7 +62,7 @@ class _Simulator:
     """One interval's load and plants as the paper sees them: the units in their order, and all hydro as one pool."""
 
     def __init__(self, system: System, interval: int, order: Indices) -> None:
-        convolution = system.plants.convolutions[interval]
+        convolution = system.plants.one_bus[interval]
         self.interval_name = system.time.intervals[interval]
         self.load = convolution.mean.load
         self.unit_mw = convolution.capacity_mw[order]

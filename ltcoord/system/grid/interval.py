@@ -59,7 +59,7 @@ class IntervalGrid:
         self.islands = (
             [] if bus is None else [Island(parts, bus == each, varying, varying_mw) for each in np.unique(bus)]
         )
-        demand_mwh = sum(part.load.gross_mw @ part.load.hours for part in parts)
+        demand_mwh = np.sum([part.load.gross_mw @ part.load.hours for part in parts], axis=0)
         self.load_share: Floats = (
             demand_mwh / demand_mwh.sum() if demand_mwh.any() else np.full(len(demand_mwh), 1 / len(demand_mwh))
         )
@@ -149,13 +149,13 @@ class IntervalGrid:
     def unserved_mwh(self, order: ArrayLike) -> Floats:
         """By prefix: the expected unserved energy."""
         if self.islands:
-            return sum(self._on_islands(IntervalConvolution.unserved_mwh, order))
+            return self._on_islands(IntervalConvolution.unserved_mwh, order).sum(axis=0)
         return self._loaded(order).unserved_mwh
 
     def unserved_without_minima_mwh(self, order: Indices) -> Floats:
         """Likewise, if no unit had a minimum output."""
         if self.islands:
-            return sum(self._on_islands(IntervalConvolution.unserved_without_minima_mwh, order))
+            return self._on_islands(IntervalConvolution.unserved_without_minima_mwh, order).sum(axis=0)
         return replace(self.states, load_mw=self.states.load_mw + self.states.must_run_mw).loaded(order).unserved_mwh
 
     def energy_mwh(self, order: ArrayLike) -> Floats:
@@ -166,7 +166,7 @@ class IntervalGrid:
         """By zone and prefix: the expected hours in which one more MW of load there would go unserved."""
         if self.islands:
             by_island = self._on_islands(IntervalConvolution.hours_without_spare, order)
-            return np.transpose([island.has_zone for island in self.islands]) @ np.array(by_island)
+            return np.transpose([island.has_zone for island in self.islands]) @ by_island
         return np.array([_above(level, self.states.hours, np.size(order)) for level in self._loaded(order).level])
 
     def hours_without_spare(self, order: ArrayLike) -> Floats:
@@ -176,7 +176,7 @@ class IntervalGrid:
     def gains_h(self, order: Indices) -> Floats:
         """By prefix and varying plant: how many more MWh the prefix would serve for one more MW of that plant."""
         if self.islands:
-            return sum(self._on_islands(IntervalConvolution.gains_h, order))
+            return self._on_islands(IntervalConvolution.gains_h, order).sum(axis=0)
         is_loaded = np.cumsum(np.append(-1, order)[:, None] == self.varying, axis=0) > 0
         gains_h = np.zeros(is_loaded.shape)
         for column in np.flatnonzero(is_loaded[-1]):
@@ -222,7 +222,8 @@ class IntervalGrid:
         """By zone: the hours in which it is among those that the available capacity and the ties leave short."""
         if self.islands:
             no_tiers = np.zeros(0, np.intp)
-            return sum(each.has_zone * each.behind(no_tiers, self.varying_mw).shortfall_h() for each in self.islands)
+            by_island = [each.behind(no_tiers, self.varying_mw).shortfall_h() for each in self.islands]
+            return np.transpose([each.has_zone for each in self.islands]) @ by_island
         return self._lacks_capacity @ self.states.hours
 
     def surplus_mwh_by_island(self) -> Floats:
@@ -231,7 +232,7 @@ class IntervalGrid:
         surplus_mwh = np.zeros(len(net_mwh))
         for island in self.islands:
             load_mwh = island.behind(np.zeros(0, np.intp), self.varying_mw).load_mwh
-            surplus_mwh[island.has_zone] = max(load_mwh - net_mwh @ island.has_zone, 0)
+            surplus_mwh[island.has_zone] = np.maximum(load_mwh - net_mwh @ island.has_zone, 0)
         return surplus_mwh
 
     def serves_no_more_than(self, other: "IntervalGrid") -> bool:
@@ -280,8 +281,9 @@ class IntervalGrid:
         part_h = membership(range(len(self.parts)), self.states.part.tolist()) * self.states.hours
         return (by_state * self.states.is_up) @ part_h.T @ span_share
 
-    def _on_islands(self, quantity: Callable[[IntervalConvolution, Indices], Floats], order: ArrayLike) -> list[Floats]:
-        return [island.along(quantity, np.asarray(order, np.intp), self.varying_mw) for island in self.islands]
+    def _on_islands(self, quantity: Callable[[IntervalConvolution, Indices], Floats], order: ArrayLike) -> Floats:
+        """By island and prefix."""
+        return np.array([each.along(quantity, np.asarray(order, np.intp), self.varying_mw) for each in self.islands])
 
     def _loaded(self, order: ArrayLike) -> Loaded:
         """The states under an order. The last is kept, since several figures are asked of each."""
@@ -313,4 +315,4 @@ class IntervalGrid:
 
 def _above(level: Indices, hours: Floats, plant_count: int) -> Floats:
     """By prefix: the sum of the hours of the states in which a zone with these levels is short."""
-    return np.cumsum(np.bincount(level, hours, plant_count + 2)[::-1])[::-1][1:]
+    return np.cumsum(np.bincount(level, hours, plant_count + 2)[::-1], dtype=float)[::-1][1:]

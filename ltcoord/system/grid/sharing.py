@@ -90,7 +90,7 @@ class Sharing:
         tie, tie_state = np.nonzero((start_group == end_group) & is_wanted[start_group])
         starts, ends = node[states.ends[tie].T, tie_state]
         forward_mwh, reverse_mwh = states.tie_mw[:, tie, tie_state] * states.hours[tie_state]
-        arcs = [
+        arcs: list[tuple[Indices | int, Indices | int, Floats]] = [
             (_SOURCE, _FIRST_PLANT + plants, self._free_mwh[plants]),
             (_SOURCE, node[is_used], -left_mwh),
             (node[is_used], _SINK, left_mwh),

@@ -113,21 +113,21 @@ class States:
 
         # The zones of one level lack so much before their marginal plant, which then gives it.
         left_mw = self.load_mw - capacity.at(np.maximum(level - 1, 0)) - self.incidence @ self.full_flows_mw(level)
-        given_mwh = np.bincount(level.ravel(), (left_mw * self.hours).ravel(), len(order) + 2)[1:]
-        available_mw *= level[zone_at] > np.arange(1, len(order) + 1, dtype=level.dtype)[:, None]
+        given_mwh = np.bincount(level.ravel(), (left_mw * self.hours).ravel(), len(order) + 2)[1:].astype(float)
+        available_mw *= level.astype(np.int16)[zone_at] > np.arange(1, len(order) + 1, dtype=np.int16)[:, None]
         given_mwh[:-1] += available_mw @ self.hours
         return Loaded(level, np.cumsum(given_mwh[::-1])[::-1])
 
     def _levels(self, capacity: "_CapacityByPrefix", plant_count: int, load_mw: Floats) -> Indices:
         """Bisect every zone's level at once (Hochbaum, 2001). A tie between two that have parted is full."""
-        level = np.zeros(load_mw.shape, np.int16)
+        level: Indices = np.zeros(load_mw.shape, np.intp)
         for bit in reversed(range((plant_count + 1).bit_length())):
             prefix = level + (2**bit - 1)
             deficit_mw = load_mw - capacity.at(np.minimum(prefix, plant_count))
             deficit_mw -= self.incidence @ self.full_flows_mw(level)
             deficit_mw[prefix > plant_count] = -self.peak_mw
             is_undecided = level[self.ends[:, 0]] == level[self.ends[:, 1]]
-            level += short_zones(deficit_mw, self.ends, self.tie_mw * is_undecided) * np.int16(2**bit)
+            level += short_zones(deficit_mw, self.ends, self.tie_mw * is_undecided) * 2**bit
         return level
 
 
