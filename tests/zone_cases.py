@@ -119,7 +119,9 @@ def dealt_out(case, seed):
     shares = dict(zip(zones, rng.dirichlet([3, 3, 3]), strict=True))
 
     def split(table):
-        return pd.concat([table.assign(zone=zone, **table.select_dtypes("number") * share) for zone, share in shares.items()])
+        return pd.concat(
+            [table.assign(zone=zone, **table.select_dtypes("number") * share) for zone, share in shares.items()]
+        )
 
     def scattered(table):
         return table.assign(zone=rng.choice(zones, len(table)))
@@ -130,7 +132,9 @@ def dealt_out(case, seed):
     return case.replace(
         zones=pd.DataFrame({"zone": zones}),
         ties=ties.assign(max_mw=peak_mw * rng.uniform(0.03, 0.3, 2)),
-        shortage_tiers=pd.DataFrame([{"tier": "first", "share": 0.05, "price_per_mwh": case.emergency_price_per_mwh / 3}]),
+        shortage_tiers=pd.DataFrame(
+            [{"tier": "first", "share": 0.05, "price_per_mwh": case.emergency_price_per_mwh / 3}]
+        ),
         intervals=case.intervals.drop(columns=shapes.columns[1:]),
         zone_intervals=split(shapes),
         load=split(case.load),

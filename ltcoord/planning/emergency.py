@@ -30,9 +30,16 @@ _MOST_TRIED = 40  # limits for each cause, as each takes a solve
 _MOST_NAMED = 3
 
 
-def emergency_table(linear: LinearEngine, audit: Solution, prices: Prices | None) -> pd.DataFrame:
-    """The audit's emergency energy by cause and interval; and, if the plan has prices, the limits to blame."""
+def emergency_table(linear: LinearEngine, audit: Solution, lost_gwh: Floats, prices: Prices | None) -> pd.DataFrame:
+    """The audit's emergency energy by cause and interval; and, if the plan has prices, the limits to blame.
+
+    `lost_gwh` is that energy by interval. Where outages are sampled, fresh draws have changed it a little.
+    """
     gwh = _by_cause(linear, audit)
+    own_gwh = audit[linear.model.dispatch.emergency_gwh]
+    is_changed = (lost_gwh != own_gwh) & (own_gwh > 0)
+    gwh[:, is_changed] *= lost_gwh[is_changed] / own_gwh[is_changed]
+    gwh[_CAPACITY, own_gwh <= 0] = lost_gwh[own_gwh <= 0]
     limits = np.full(gwh.shape, "", object)
     lacking = [cause for cause in (_FUEL, _WATER) if gwh[cause].any()]
     if prices and lacking:

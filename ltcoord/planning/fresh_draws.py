@@ -23,10 +23,10 @@ _SAME_PRICE = 1e-6  # of the price
 
 
 class FreshAudit(NamedTuple):
-    """What the mean of the fresh samples adds to the plan's own figures, and its standard errors if there are any."""
+    """The mean of the fresh samples, and its standard errors. Without sampling, it is the plan's own audit."""
 
-    more_cost: float
-    more_lost_gwh: Floats  # by interval
+    more_cost: float  # than in that audit
+    lost_gwh: Floats  # by interval
     cost_error: float | None
     lost_error_gwh: float | None
 
@@ -37,7 +37,7 @@ def audit_with_fresh_draws(model: Model[Coverage], audit: Solution) -> FreshAudi
     more_cost = np.zeros((sample_count, len(system.time.hours)))
     more_lost_gwh = np.zeros_like(more_cost)
     if not any(grid.is_sampled for grid in system.plants.grids):
-        return FreshAudit(0.0, more_lost_gwh[0], None, None)
+        return FreshAudit(0.0, audit[model.dispatch.emergency_gwh], None, None)
 
     for interval, (grid, order, steps) in enumerate(CapacityPrices(model, audit).ladders()):
         if not (isinstance(grid, IntervalGrid) and grid.is_sampled):
@@ -54,7 +54,7 @@ def audit_with_fresh_draws(model: Model[Coverage], audit: Solution) -> FreshAudi
             more_lost_gwh[sample, interval] = -np.diff(more_mwh, append=0) @ is_lost / 1e3
     return FreshAudit(
         more_cost=float(more_cost.mean(axis=0).sum()),
-        more_lost_gwh=more_lost_gwh.mean(axis=0),
+        lost_gwh=(audit[model.dispatch.emergency_gwh] + more_lost_gwh.mean(axis=0)).clip(0),
         cost_error=_standard_error(more_cost),
         lost_error_gwh=_standard_error(more_lost_gwh),
     )

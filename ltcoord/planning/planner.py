@@ -93,16 +93,15 @@ def _planned(
     answer, prices = driver.run(coverage, earlier)
 
     linear = driver.linear
+    with stages("audit"):
+        fresh = audit_with_fresh_draws(linear.model, answer.audit)
     with stages("causes"):
-        emergency = typed("emergency", emergency_table(linear, answer.audit, prices))
+        emergency = typed("emergency", emergency_table(linear, answer.audit, fresh.lost_gwh, prices))
     with stages("tables", "Drawing up the budget"):
         accounts = Accounts(answer.model, answer.solution)
         audited = Accounts(linear.model, answer.audit)
         tables = result_tables(answer, accounts, audited, prices or no_prices(linear.model))
-    with stages("audit"):
-        fresh = audit_with_fresh_draws(linear.model, answer.audit)
-    with stages("tables"):
-        tables["balance"]["audited_emergency_gwh"] = (audited.emergency_gwh + fresh.more_lost_gwh).clip(0)
+        tables["balance"]["audited_emergency_gwh"] = fresh.lost_gwh
         tables |= zone_tables(case, accounts, tables["balance"], prices or no_prices(linear.model))
     _verify_balance(tables["balance"], system)
     warnings = [*case.warnings, *driver.warnings, *plan_warnings(case, driver, answer.audit, tables["balance"])]

@@ -21,7 +21,7 @@ from ltcoord.system.zones import Tiers, Ties, Zones
 from pecurve import Convolution, Fleet
 
 # The states of all the intervals together, where there are zones or tiers.
-_MOST_ENUMERATED = 2**18
+_MOST_ENUMERATED = 2**17
 _DRAWS_IN_HORIZON = 3 * 2**14
 _FEW_ZONES = 5  # with more, each draw takes longer, and there are fewer
 _MOST_DRAWS = 2**15  # in one interval

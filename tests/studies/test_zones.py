@@ -46,7 +46,9 @@ def test_the_plan_by_wetness(cases):
 
 def test_a_replay(cases):
     zoned, twin = (replay(case, years=3, workers=1).years for case in cases)
-    assert list(zoned.perfect_foresight_cost - 3 * WEST_COST) == pytest.approx(list(twin.perfect_foresight_cost), rel=1e-5)
+    assert list(zoned.perfect_foresight_cost - 3 * WEST_COST) == pytest.approx(
+        list(twin.perfect_foresight_cost), rel=1e-5
+    )
     assert (zoned.cost >= zoned.perfect_foresight_cost * (1 - 1e-9)).all()
 
 
@@ -71,5 +73,7 @@ def test_a_sweep_of_the_demand_and_of_the_tie(cases, tmp_path):
     unit = {"Tie": {"vary": "units.capacity_mw", "of": "coal", "values": 45}}
     zoned = sweep(cases[0], demand | tie, tmp_path / "zones", workers=1).table
     twin = sweep(cases[1], demand | unit, tmp_path / "twin", workers=1).table
-    assert list(zoned.cost - [3 * WEST_COST, 3.3 * WEST_COST, 3 * WEST_COST]) == pytest.approx(list(twin.cost), rel=1e-5)
+    assert list(zoned.cost - [3 * WEST_COST, 3.3 * WEST_COST, 3 * WEST_COST]) == pytest.approx(
+        list(twin.cost), rel=1e-5
+    )
     assert twin.difference[1] > 0 > twin.difference[2]

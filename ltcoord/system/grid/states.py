@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltcoord.arrays import Flags, Floats, Indices, membership
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.system.grid.conditions import Conditions
 from ltcoord.system.grid.min_cut import short_zones
 from ltcoord.system.grid.outages import Moments
 
 _HAIR = 1e-10  # of the peak: so much more or less load decides whether a zone that just meets its load is short
+_BATCH = 8192  # states, whose arrays fit into a processor's cache
 
 
 class Loaded(NamedTuple):
@@ -58,7 +59,7 @@ class States:
             **{name: np.concatenate([each[name] for each in by_part], axis=-1) for name in by_part[0]},
         )
 
-    def chosen(self, is_chosen: Flags) -> "States":
+    def chosen(self, is_chosen: Flags | slice) -> "States":
         """Only these states."""
         names = ("hours", "part", "load_mw", "must_run_mw", "is_up", "rated_mw", "tie_is_up", "tie_mw")
         return replace(self, **{name: getattr(self, name)[..., is_chosen] for name in names})
@@ -82,8 +83,8 @@ class States:
     @cached_property
     def incidence(self) -> Floats:
         """By zone and tie: 1 where a forward flow enters, and −1 where it leaves."""
-        zones = range(len(self.load_mw))
-        return membership(zones, self.ends[:, 1]) - membership(zones, self.ends[:, 0])
+        in_zone = np.eye(len(self.load_mw))
+        return in_zone[:, self.ends[:, 1]] - in_zone[:, self.ends[:, 0]]
 
     def available_mw(self, plants: Indices) -> Floats:
         """By plant and state."""
@@ -106,6 +107,12 @@ class States:
 
     def loaded(self, order: Indices, strictly: bool = False) -> Loaded:
         """Load the plants in this order. A zone with no MW to spare is short, or `strictly` only one that lacks any."""
+        firsts = range(0, len(self.hours), _BATCH)
+        batches = [self.chosen(slice(first, first + _BATCH))._loaded_at_once(order, strictly) for first in firsts]
+        levels, unserved_mwh = zip(*batches, strict=True)
+        return Loaded(np.hstack(levels), np.sum(unserved_mwh, axis=0))
+
+    def _loaded_at_once(self, order: Indices, strictly: bool) -> Loaded:
         available_mw = self.available_mw(order)
         zone_at = self.zone[order]
         capacity = _CapacityByPrefix(available_mw, zone_at, len(self.load_mw))
