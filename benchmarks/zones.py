@@ -13,6 +13,7 @@ import numpy as np
 import ltcoord
 from benchmarks.policy import DATA, as_benchmarked, run, verdict
 from ltcoord import corpus
+from ltcoord.studies import replay
 from tests.zone_cases import four_zones, in_a_ring, monte_carlo, rts_areas
 
 ROUNDS = 400  # of Monte Carlo, each with 100 draws for every hour
@@ -50,6 +51,14 @@ def policy(scratch):
     )
 
 
+def foresight(_):
+    """The 82 recorded years with foresight, whose published mean of 29,940.221 is exact."""
+    case = four_zones(DATA / "brazil_four_zones")
+    replayed = replay(case, policy=ltcoord.policy(case, iterations=3, simulations=2, workers=1), workers=1)
+    mean = as_benchmarked(replayed.years.perfect_foresight_cost.mean() - replayed.budget.final_value)
+    print(f"Foresight in {len(replayed.years)} years: {mean:,.3f}: {verdict(abs(mean / 29_940.221 - 1) < 1e-5)}")
+
+
 def beside_one_bus(name, scratch, most_times, most_mb=np.inf):
     """Plan the cases in the subfolders "bus" and "zones"."""
     (bus_s, bus_cpu_s, _), (seconds, cpu_s, mb) = (
@@ -76,7 +85,7 @@ def ten_zones(scratch):
     beside_one_bus("Ten zones", scratch, most_times=5)
 
 
-PARTS = {"sampling": sampling, "policy": policy, "brazil": brazil, "ten-zones": ten_zones}
+PARTS = {"sampling": sampling, "policy": policy, "foresight": foresight, "brazil": brazil, "ten-zones": ten_zones}
 
 
 def main():
