@@ -56,7 +56,7 @@ def _of_optional_features(case: Case) -> list[Assumption]:
         failing = (case.ties.forced_outage_rate > 0).sum()
         statement = (
             f"Each carries any flow within its limits, without losses or charges. "
-            f"Of the {len(case.ties)}, {failing} can fail. "
+            f"Those that can fail: {failing} of {len(case.ties)}. "
             "Where plants of different zones cost the same, other flows can cost the same too."
         )
         rows.append(("Ties", statement))
