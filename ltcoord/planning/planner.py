@@ -9,7 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from ltcoord.case import Case, load_case
-from ltcoord.errors import InputError, SolverError
+from ltcoord.errors import InfeasibleError, InputError, SolverError
+from ltcoord.formulation.coverage import CutPool
 from ltcoord.log import recording
 from ltcoord.nlp import Ipopt, choose_binding
 from ltcoord.planning import budget_tables
@@ -23,7 +24,9 @@ from ltcoord.planning.result_schema import typed
 from ltcoord.planning.tables import result_tables
 from ltcoord.planning.warnings import plan_warnings
 from ltcoord.planning.zone_tables import zone_tables
+from ltcoord.solve.descent import Descent
 from ltcoord.solve.driver import Driver
+from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.solve.prices import no_prices
 from ltcoord.solve.restart import Restart
 from ltcoord.solve.stages import Stages
@@ -31,6 +34,8 @@ from ltcoord.system import System, read_system
 
 _BALANCE_TOLERANCE = 1e-6  # of a mean interval's demand
 _LIBRARIES = ("ltcoord", "casadi", "highspy", "numpy", "pandas", "scipy")
+_UNLIMITED_MW = 1e12
+_LACK_OF_TRANSFER = "That is a lack of transfer: with unlimited ties between the zones, there would be a plan."
 _STOPPED = (
     "The search was stopped early. This plan keeps every limit, but it may be far from the cheapest. "
     "It has no water values, marginal costs or shadow prices."
@@ -90,7 +95,12 @@ def _planned(
         if coverage == "paper":
             check_expressible(case, system)
         driver = Driver(system, ipopt, stages, stop)
-    answer, prices = driver.run(coverage, earlier)
+    try:
+        answer, prices = driver.run(coverage, earlier)
+    except InfeasibleError as error:
+        if len(case.zones) > 1 and _has_a_plan_on_one_bus(case):
+            raise InfeasibleError(f"{error}\n{_LACK_OF_TRANSFER}", error.conflicts) from None
+        raise
 
     linear = driver.linear
     with stages("audit"):
@@ -141,6 +151,18 @@ def _planned(
         extreme_fuels=edges.extreme_fuels,
         **tables,
     )
+
+
+def _has_a_plan_on_one_bus(case: Case) -> bool:
+    """Whether the case would be feasible with an unlimited tie from its first zone to each of the others."""
+    first, *others = case.zones.zone
+    ties = pd.DataFrame({"tie": others, "from": first, "to": others, "max_mw": _UNLIMITED_MW})
+    system = read_system(case.replace(ties=ties, tie_intervals=None))
+    try:
+        Descent(LinearEngine(exact_model(CutPool(system))), is_final=False).from_fixed_heads()
+    except (InfeasibleError, SolverError):
+        return False
+    return True
 
 
 def versions(binding: str) -> dict[str, str]:

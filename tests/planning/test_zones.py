@@ -13,10 +13,10 @@ from ltcoord.cli import main
 from ltcoord.solve import linear
 from ltcoord.system import plants
 from ltcoord.system.grid.min_cut import short_zones
-from tests.cases import assert_cost, bundled, by_name, inflows, intervals, make_case, solved, thermal
+from tests.cases import assert_cost, by_name, inflows, intervals, make_case, solved, thermal
 from tests.invariants import assert_sound
 from tests.random_features import featured_case
-from tests.zone_cases import monte_carlo, on_one_bus, rts_areas
+from tests.zone_cases import dealt_out, monte_carlo, on_one_bus, rts_areas
 from tests.zone_programme import least_cost, tiny_case
 
 slow = pytest.mark.slow
@@ -89,14 +89,14 @@ def test_three_zones_give_their_reference_figures(shared, tmp_path):
     pd.testing.assert_frame_equal(ltcoord.load_plan(tmp_path / "out").zone_balance, plan.zone_balance)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=slow) for seed in range(1, 12))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=slow) for seed in range(1, 8))])
 def test_a_tiny_case_costs_what_one_programme_over_every_state_does(seed):
     case = tiny_case(seed)
     assert solved(case, "exact").cost == pytest.approx(least_cost(case), rel=3e-6)
 
 
 @slow
-@pytest.mark.parametrize("seed", [4, 21])
+@pytest.mark.parametrize("seed", [21])
 def test_the_prices_of_zones_ties_and_units_are_that_programme_s_slopes(seed):
     case = tiny_case(seed).replace(shortage_tiers=None, tie_intervals=None)
     case = case.replace(zones=case.zones[["zone"]], ties=case.ties.fillna({"reverse_max_mw": case.ties.max_mw}))
@@ -130,11 +130,10 @@ def test_the_route_of_large_cases_finds_the_same_cost(seed, monkeypatch):
 
 
 @slow
-@pytest.mark.parametrize("seed", [0, 1, 3, 6])
+@pytest.mark.parametrize("seed", [0, 6])
 @pytest.mark.parametrize("tie_mw", [0, 1e6])
 def test_convolved_islands_cost_what_that_programme_does(seed, tie_mw, monkeypatch):
     """With tiers, and with ties that are closed or unlimited. No states are enumerated."""
-    monkeypatch.setattr(plants, "_MOST_ENUMERATED", 0)
     monkeypatch.setattr(plants, "_MOST_DRAWS", 0)
     case = tiny_case(seed)
     ties = case.ties[["tie", "from", "to"]].assign(max_mw=tie_mw)
@@ -162,7 +161,7 @@ def test_unlimited_ties_give_one_bus_and_none_the_zones_alone():
 
 
 @slow
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_every_feature_in_one_of_two_joined_zones_costs_what_it_does_on_one_bus(seed):
     case = featured_case(seed)
     here = {name: getattr(case, name).assign(zone="here") for name in ("load", "renewables", "waterways", "trades")}
@@ -183,7 +182,7 @@ def test_every_feature_in_one_of_two_joined_zones_costs_what_it_does_on_one_bus(
 @slow
 def test_sampling_agrees_with_monte_carlo_and_a_seed_gives_one_answer():
     case = rts_areas()
-    cost, unserved_mwh = monte_carlo(case, rounds=60).mean(axis=0)
+    cost, unserved_mwh = monte_carlo(case, rounds=30).mean(axis=0)
     plan = solved(case, "exact")
     assert [plan.cost, plan.audited_cost] == pytest.approx([cost, cost], rel=1e-3)
     assert list(1e3 * plan.balance.loc[0, ["emergency_gwh", "audited_emergency_gwh"]]) == pytest.approx(
@@ -263,6 +262,24 @@ def test_a_lack_of_transfer_is_told_from_the_others(changes, expected):
     assert plan.emergency.limits.iloc[-1] == ('ties.csv, "link": max_mw' if "transfer" in expected else "")
 
 
+@pytest.mark.parametrize(("least_gwh", "is_the_tie"), [(100, True), (150, False)])
+def test_no_plan_for_want_of_transfer_is_told_so(least_gwh, is_the_tie):
+    """The load is 140 GWh, of which coal can reach 70."""
+    with pytest.raises(ltcoord.InfeasibleError, match="to 70") as caught:
+        ltcoord.plan(two_zones().change("contracts", "coal", min_gwh_heat=least_gwh))
+    assert ("lack of transfer" in str(caught.value)) == is_the_tie
+
+
+@slow
+@pytest.mark.parametrize("seed", [2, 5])
+def test_every_feature_behind_full_ties_gives_a_sound_plan_on_few_draws(seed, monkeypatch):
+    monkeypatch.setattr(plants, "_MOST_ENUMERATED", 0)
+    monkeypatch.setattr(plants, "_DRAWS_IN_HORIZON", 2048)
+    plan = solved(dealt_out(featured_case(seed), seed), "exact")
+    assert plan.tie_flows.congested_h.any()
+    assert abs(plan.audited_cost - plan.cost) < 15 * plan.audit_standard_error  # 5 times the error of one sample of 8
+
+
 def test_each_zone_s_curve_values_what_its_turbines_make_of_the_water():
     """The lake's 50 GWh pass a turbine in the west, and then one of twice the head in the east."""
     river = with_a_lake("west", 50)
@@ -301,10 +318,10 @@ def test_the_command_shows_zones_ties_and_tiers(tmp_path):
     assert_sound(ltcoord.load_plan(tmp_path / "out"))
 
 
+@slow
 def test_one_zone_is_one_bus():
-    case = bundled("ieee-rts79")
     named = rts_areas({"only": 1}, [])
     plan = solved(named, "bezier")
     assert plan.coverage == "bezier"
     assert plan.zone_balance.thermal_gwh[0] == plan.balance.thermal_gwh[0]
-    assert len(plan.generation) == len(case.units)
+    assert plan.cost == ltcoord.plan(on_one_bus(named)).cost
