@@ -32,9 +32,7 @@ def sampling(_):
         errors = np.array([(getattr(plan, cost), 1e3 * plan.balance[column].sum()) for plan in plans]) / truth - 1
         worst = np.abs(errors).max(axis=0)
         is_met = worst[0] <= 1e-3 and worst[1] <= 0.05
-        print(
-            f"The {name}, worst of {len(plans)} seeds: {worst[0]:.3%} in cost, {worst[1]:.1%} unserved: {verdict(is_met)}"
-        )
+        print(f"The {name}, at its worst seed: {worst[0]:.3%} in cost, {worst[1]:.1%} unserved: {verdict(is_met)}")
     print(f"Stated standard error: {np.mean([plan.audit_standard_error for plan in plans]) / truth[0]:.4%} of the cost")
 
 

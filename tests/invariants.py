@@ -146,7 +146,7 @@ def _lost_load_thousands(plan):
 
 
 def _assert_money(plan):
-    case, balance, piles = plan.case, plan.balance, with_defaults(plan.case, "stockpiles")
+    case, piles = plan.case, with_defaults(plan.case, "stockpiles")
     prices = with_defaults(case, "contract_intervals")[["interval", "contract", "price_per_mwh_heat"]]
     bought = _changed(plan.purchases, with_defaults(case, "contracts"), prices)
     burns = plan.generation.merge(with_defaults(case, "unit_fuels"))

@@ -14,7 +14,7 @@ WEST_COST = 1e3 * 40 * 10  # of its own load, in an interval
 
 
 def east_and_west(*, as_zones):
-    """The east has gas and a lake. The west has 40 MW of load and coal to spare, behind a tie of 30 MW that can fail."""
+    """The east has gas and a lake. The west has 40 MW of load and coal to spare, behind a failing tie of 30 MW."""
     coal = (200, 0, 10) if as_zones else (30, 0.05, 10)
     parts = thermal(coal=coal, gas=(60, 0.1, 50)) | lake(30, 10, 20, sd_m3s=6, max_hm3=100, initial_hm3=50, max_m3s=50)
     parts["intervals"] = pd.DataFrame(intervals(1, 1, 1)["intervals"])[["interval", "start", "hours"]]
