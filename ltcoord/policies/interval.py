@@ -73,7 +73,7 @@ class Interval:
         bends = np.ravel(abs(elsewhere.matrix - self._tangents.matrix).sum(axis=1)) > 0
         is_in_a_row = self._own_rows.of_terms.getnnz(axis=0) > 0
         self.curved: Indices = np.flatnonzero(bends & is_in_a_row)
-        self.has_curved_cost = bool(self.nlp.objective(with_tie_breaks=False).of_terms.nnz)
+        self._cost_of_terms = self.nlp.objective(with_tie_breaks=False).of_terms.toarray()[0]
         self.term_columns: Indices = self.nlp.variable_count + np.arange(len(self.curved))
         self.width = self.nlp.variable_count + len(self.curved)
         self.term_scale: Floats = np.abs(elsewhere.matrix[self.curved].toarray()).max(axis=1)  # its steepest slope
@@ -98,18 +98,19 @@ class Interval:
         matrix = widened(rows.of_variables, self.width) + rows.of_terms @ self._terms.matrix
         return Linear(matrix.tocsr(), rows.constant + rows.of_terms @ self._terms.constant)
 
-    def tangents(self, x: Floats) -> Linear:
-        """The curved terms' tangents at a point, each divided by its scale."""
-        tangents = self._tangents_at(x[: self.nlp.variable_count]).chosen(self.curved)
+    @cached_property
+    def planes(self) -> Linear:
+        """The curved terms' tangents at the guide's point, each divided by its scale."""
+        tangents = self._tangents.chosen(self.curved)
         return Linear((sp.diags(1 / self.term_scale) @ tangents.matrix).tocsr(), tangents.constant / self.term_scale)
 
     def cost_beyond_tangent(self, x: Floats) -> float:
         """The true scaled cost at a point, less that on the discounts' tangents."""
-        if not self.has_curved_cost:
+        if not self._cost_of_terms.any():
             return 0.0
         x = x[: self.nlp.variable_count]
-        beyond = self._tangents_at(x).at(x) - self._tangents.at(x)
-        return float((self.nlp.objective(with_tie_breaks=False).of_terms @ beyond)[0])
+        beyond = np.concatenate([terms.values_at(x) for terms in self.nlp.terms]) - self._tangents.at(x)
+        return float(self._cost_of_terms @ beyond)
 
     @cached_property
     def commitments(self) -> list[Commitment]:

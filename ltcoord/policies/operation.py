@@ -83,19 +83,15 @@ def _in_truth(solver: StageSolver, stage: IntervalStage, outcome: Outcome) -> Ou
         outcome = solver.solve()
 
     if interval.curved.size:
-        planes = programme.rows.chosen(stage.head_rows)
-        rows = planes
         passing = (interval.system.scales.passing_hm3 / interval.system.scales.volume_hm3)[moves]
         for reach in _REACHES:
-            tangents = stage.heads.rows(programme.whole.at(outcome.x)).of(programme.whole)
-            solver.replace_rows(stage.head_rows, rows, tangents)
-            rows = tangents
+            solver.move_heads(stage.head_rows, stage.head_rows.at(outcome.x))
             near = outcome.x[volumes].clip(lower[volumes], upper[volumes])
             step = reach * passing
             solver.bound(volumes, np.maximum(near - step, lower[volumes]), np.minimum(near + step, upper[volumes]))
             outcome = solver.solve()
     outcome = solver.covered(outcome, _THOROUGH)
     if interval.curved.size:
-        solver.replace_rows(stage.head_rows, rows, planes)
+        solver.move_heads(stage.head_rows, stage.head_rows.on_planes)
     solver.bound(columns, solver.lower[columns], solver.upper[columns])
     return outcome

@@ -14,13 +14,14 @@ from ltcoord.formulation.coverage import CutPool
 from ltcoord.nlp.blocks import columns_of, scaled_bounds
 from ltcoord.policies.gauges import Gauges, read_gauges
 from ltcoord.policies.guide import Guide, with_one_wetness
+from ltcoord.policies.headroom import closing_ranges
 from ltcoord.policies.inflows import InflowModel
 from ltcoord.policies.interval import COMMITTED_CONTRACT, STORES, VOLUME, Commitment, Element, Interval
 from ltcoord.policies.programme import Linear, Rows
 from ltcoord.policies.reserves import reserves
 from ltcoord.policies.search import CoverageSearch
 from ltcoord.policies.stage import Boundary, IntervalStage, Stage
-from ltcoord.policies.staging import Money, interval_stage, signing_stage
+from ltcoord.policies.staging import Money, ToLeave, interval_stage, signing_stage
 from ltcoord.system import Window, read_system
 
 YEAR_H = 8760
@@ -63,13 +64,13 @@ class Problem:
 
         discounts = (1 + recipe.case.discount_rate) ** -(self.system.time.hours / YEAR_H)
         to_keep = reserves(self._single, self.inflows, recipe.miss_price_per_mwh)
+        ranges = closing_ranges(intervals, self.boundaries[1:-1])
         self.intervals: list[IntervalStage] = []
         for interval, discount in zip(intervals, discounts.tolist(), strict=True):
             money = Money(recipe.miss_price_per_mwh, discount, 0.0 if recipe.repeats else discount)
             around = self.boundaries[interval.number + 1], self.boundaries[interval.number + 2]
-            self.intervals.append(
-                interval_stage(interval, around, self.system, self.inflows, money, to_keep[interval.number])
-            )
+            to_leave = ToLeave(ranges[interval.number], to_keep[interval.number])
+            self.intervals.append(interval_stage(interval, around, self.system, self.inflows, money, to_leave))
 
         initial = dict(zip(intervals[0].elements, intervals[0].initial, strict=True))
         stores = [initial[element] for element in self.boundaries[0].elements]

@@ -53,9 +53,9 @@ class CoverageSearch:
         self._cut_count = 0
         self.is_needed = [not _is_certain(each) for each in pool.system.plants.convolutions]
 
-    def violated(self, output: Output, guide_gwh: Floats | None) -> Linear:
-        """Rows that must be at most 0, and that this output of one interval violates."""
-        return self.rows(output.window.first, self._pool.find_violated(output, guide_gwh))
+    def violated(self, output: Output, guide_gwh: Floats | None) -> list[Cut]:
+        """Cuts that this output of one interval violates."""
+        return self._pool.find_violated(output, guide_gwh)
 
     def rows(self, interval: int, cuts: Iterable[Cut]) -> Linear:
         """Those of some cuts that are an interval's, as rows that must be at most 0."""

@@ -13,6 +13,7 @@ from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import SolverError
 from ltcoord.nlp import Solution
 from ltcoord.nlp.highs import SMALLEST_COEFFICIENT, add_rows
+from ltcoord.policies.heads import HeadRows, Tangents
 from ltcoord.policies.knowledge import Family, Knowledge
 from ltcoord.policies.problem import Problem
 from ltcoord.policies.programme import Rows
@@ -113,13 +114,11 @@ class StageSolver:
     def bound(self, columns: Indices, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
-    def replace_rows(self, rows: Indices, old: Rows, new: Rows) -> None:
-        """Give some rows other coefficients and bounds. The basis is kept."""
-        places = (abs(old.matrix) + abs(new.matrix)).nonzero()
-        values = np.ravel(new.matrix[places])
-        for row, column, value in zip(rows[places[0]].tolist(), places[1].tolist(), values.tolist(), strict=True):
-            self._highs.changeCoeff(row, column, value)
-        self._highs.changeRowsBounds(len(rows), rows, new.lower, new.upper)
+    def move_heads(self, rows: HeadRows, tangents: Tangents) -> None:
+        """Put the heads on these tangents. The basis is kept."""
+        for entry in zip(rows.entry_rows.tolist(), rows.entry_columns.tolist(), tangents.entries.tolist(), strict=True):
+            self._highs.changeCoeff(*entry)
+        self._highs.changeRowsBounds(len(rows.rows), rows.rows, tangents.right_side, tangents.right_side)
 
     def solve(self, givens: Floats | None = None) -> Outcome:
         """The optimum under all that is known, with these givens or else the last."""
@@ -144,11 +143,13 @@ class StageSolver:
             output = interval.model.dispatch.output(Solution.at(interval.nlp, whole))
             if guide_gwh is not None:
                 guide_gwh = output.energy_gwh + _MEMORY * (guide_gwh - output.energy_gwh)
-            rows = self._search.violated(output, guide_gwh)
+            cuts = self._search.violated(output, guide_gwh)
             guide_gwh = output.energy_gwh if guide_gwh is None else guide_gwh
-            rows = rows.of(stage.programme.whole)
-            rows = rows.chosen(rows.at(outcome.x) > _TOLERANCE)
             self.work_s += _SEARCH_S + _SEARCH_S_PER_PLANT * len(output.energy_gwh)
+            if not cuts:
+                break
+            rows = self._search.rows(interval.number, cuts).of(stage.programme.whole)
+            rows = rows.chosen(rows.at(outcome.x) > _TOLERANCE)
             if not rows.constant.size:
                 break
             self._coverage.add(rows.matrix, rows.constant, self._iteration - 1)

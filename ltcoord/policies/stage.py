@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
-from ltcoord.policies.heads import Heads
+from ltcoord.policies.heads import HeadRows, Heads
 from ltcoord.policies.interval import Element, Interval, LastResort
 from ltcoord.policies.programme import Draft, Linear, Reduced
 from ltcoord.policies.rivers import Rivers
@@ -62,7 +62,7 @@ class IntervalStage(Stage):
     whole_cost: Linear
     rivers: Rivers
     heads: Heads
-    head_rows: Indices
+    head_rows: HeadRows
     last_resorts: list[LastResort]
     extra_load: int  # the column whose reduced cost is the marginal cost
 

@@ -9,7 +9,8 @@ from ltcoord.arrays import Floats, Indices
 from ltcoord.formulation.builder import TIE_BREAK
 from ltcoord.formulation.slacks import LAST_RESORT
 from ltcoord.nlp.blocks import columns_of
-from ltcoord.policies.heads import Heads
+from ltcoord.policies.headroom import Ranges
+from ltcoord.policies.heads import HeadRows, Heads
 from ltcoord.policies.inflows import InflowModel
 from ltcoord.policies.interval import VOLUME, Commitment, Element, Interval, LastResort
 from ltcoord.policies.programme import Draft, Linear, Rows, picking, reduced, widened
@@ -29,13 +30,20 @@ class Money(NamedTuple):
     final_value_weight: float  # the discount, or 0 if the horizon repeats
 
 
+class ToLeave(NamedTuple):
+    """What an interval leaves to the later ones, whatever the cuts say."""
+
+    ranges: Ranges  # of the stocks and the used parts of limits, which it must keep
+    reserves: list[Reserve]  # of water, which it should
+
+
 def interval_stage(
     interval: Interval,
     boundaries: tuple[Boundary, Boundary],
     whole: System,
     inflows: InflowModel,
     money: Money,
-    reserves: list[Reserve],
+    to_leave: ToLeave,
 ) -> IntervalStage:
     """The stage of an interval between two boundaries."""
     before, after = boundaries
@@ -47,9 +55,9 @@ def interval_stage(
 
     live = columns_of([model.water.live_hm3])
     given_column, bends = _add_opening(draft, interval, before, money)
-    closing_column = given_column | _add_closing(draft, interval, after)
+    closing_column = given_column | _add_closing(draft, interval, after, to_leave.ranges)
     future = draft.add_columns(1, lower=-np.inf)
-    shortfalls, shortfall_prices = _add_reserves(draft, interval, reserves)
+    shortfalls, shortfall_prices = _add_reserves(draft, interval, to_leave.reserves)
 
     given = np.array([*(given_column[each] for each in before.elements), *rivers.columns], dtype=np.intp)
     closing = np.array([*(closing_column[each] for each in after.elements), *rivers.memory], dtype=np.intp)
@@ -58,8 +66,7 @@ def interval_stage(
     bounded_later = np.append(spills, live[interval.upper[live] > 0])
     held = np.append(given, extra_load)
     programme = reduced(draft.rows, draft.lower, draft.upper, held, np.concatenate([closing, future, bounded_later]))
-    head_rows = heads.rows(interval.planned).of(programme.whole)
-    first_head_row = len(programme.rows.lower)
+    head_rows = HeadRows(heads, programme)
 
     last_resorts = [*bends, *heads.last_resorts(money.miss_price_per_mwh)]
     own_cost = _own_cost(interval, money)
@@ -74,7 +81,7 @@ def interval_stage(
     memories = np.vstack([np.zeros(len(rivers.memory)), np.eye(len(rivers.memory))])
     data = np.stack([rivers.of_draws(memory) for memory in memories], axis=2)
     return IntervalStage(
-        programme=programme.with_rows(head_rows),
+        programme=programme.with_rows(heads.planes.of(programme.whole)),
         cost=whole_cost.of(programme.whole),
         tie_breaks=programme.whole.matrix.T @ tie_breaks,
         discount=money.discount,
@@ -88,7 +95,7 @@ def interval_stage(
         whole_cost=whole_cost,
         rivers=rivers,
         heads=heads,
-        head_rows=first_head_row + np.arange(len(interval.curved)),
+        head_rows=head_rows,
         last_resorts=last_resorts,
         extra_load=int(programme.place[extra_load[0]]),
     )
@@ -125,12 +132,13 @@ def _add_opening(
     return given_column, bends
 
 
-def _add_closing(draft: Draft, interval: Interval, after: Boundary) -> dict[Element, int]:
+def _add_closing(draft: Draft, interval: Interval, after: Boundary, ranges: Ranges) -> dict[Element, int]:
     """The column of each closing element that the formulation carries. A volume has one already."""
     live = interval.model.water.live_hm3
     volumes = [Element(VOLUME, name) for name in live.axes[1]]
     others = [each for each in after.elements if each in interval.elements and each.state != VOLUME]
-    columns = draft.add_columns(len(others), lower=-np.inf)
+    least, most = np.reshape([ranges.get(each, (-np.inf, np.inf)) for each in others], (-1, 2)).T
+    columns = draft.add_columns(len(others), np.minimum(least, most), most)
     rows = interval.closing.chosen(np.array([interval.elements.index(each) for each in others], dtype=np.intp))
     matrix = widened(rows.matrix, draft.width) - picking(columns, draft.width)
     draft.add_rows(Rows.between(0, Linear(matrix, rows.constant), 0))

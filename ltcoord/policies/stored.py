@@ -151,7 +151,7 @@ def _is_no_cheaper(new: Problem, old: Problem, place: int) -> bool:
         and _is_no_looser(now.draft.rows, before.draft.rows)
         and _at_most(before.draft.lower, now.draft.lower)
         and _at_most(now.draft.upper, before.draft.upper)
-        and _is_no_looser(*(stage.heads.rows(stage.interval.planned) for stage in (now, before)))
+        and _is_no_looser(now.heads.planes, before.heads.planes)
         and _has_no_lower_price(now, before)
         and _serves_no_more(*(stage.interval.system.plants.convolutions[0] for stage in (now, before)))
     )
