@@ -42,6 +42,7 @@ class Commitment(NamedTuple):
     part: int  # the place of its subperiod in the interval
     column: int  # in its interval's programme
     planned: float  # by the guide, scaled
+    price: float  # scaled
 
 
 class LastResort(NamedTuple):
@@ -116,6 +117,7 @@ class Interval:
     def commitments(self) -> list[Commitment]:
         """A contract has one for each subperiod in which it is open."""
         interval = self.system.time.intervals[0]
+        prices = self.linear(self.nlp.objective(with_tie_breaks=False)).matrix.toarray()[0]
         found = []
         for state, (block, is_committed) in zip(
             (COMMITTED_CONTRACT, COMMITTED_TRADE), self.model.operation.commitments.items(), strict=True
@@ -124,7 +126,8 @@ class Interval:
             for row, part in np.argwhere(is_committed & (block.upper > 0)).tolist():
                 name = f"{block.axes[0][row]}, {interval}" + (f", part {part + 1}" if len(block.axes[-1]) > 1 else "")
                 column = int(columns[row, part])
-                found.append(Commitment(Element(state, name), self.number, row, part, column, self.planned[column]))
+                place = self.number, row, part, column
+                found.append(Commitment(Element(state, name), *place, self.planned[column], prices[column]))
         return found
 
     def constants_after(self, constants_before: Mapping[Element, float]) -> dict[Element, float]:

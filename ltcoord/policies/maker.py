@@ -32,7 +32,7 @@ from ltcoord.system import read_system
 
 _MOST_YEARS = 1000  # that are simulated by default
 _LEAST_YEARS = 200
-_SIMULATED_PLANTS = 300_000  # years × intervals × plants, where each solution must be searched for violated cuts
+_SIMULATION_S = 40  # of nominal work, if a simulated year takes as much as a pass
 _MOST_YEARS_FOR_RISK = 0.4  # of those simulated, but never fewer than the least
 _YEARS_ON_PLANES = 50  # that are simulated on the planes too, for the difference that the true heads make
 _MET = 1e-4  # of the cost: a bound that stalls so near the simulated objective has been met
@@ -101,10 +101,10 @@ def follow_recipe(
     coverage_cuts: list[Cut],
     options: Options,
     run: Run,
-    head_start: Callable[[Problem, Progress], None] | None = None,
+    head_start: Callable[[Problem, Progress], int] | None = None,
     is_brief: bool = False,
 ) -> Policy:
-    """Train and simulate. `head_start` may add cuts that are known to hold, before the first iteration.
+    """Train and simulate. `head_start` may add cuts that are known to hold, and returns the iterations they stand for.
 
     A brief result has no risk curves, no difference of the heads, and no neutral policy beside a cautious one.
     """
@@ -121,7 +121,7 @@ def follow_recipe(
         trainer = Trainer(team, options, run, coverage_cuts)
         progress, status = trainer.train(options.scheme, checkpoint.FILE, head_start)
         rule = final_rule(team, options.scheme, progress)
-        draws = draws_for(problem, options.simulations or _year_count(problem), options.seed)
+        draws = draws_for(problem, options.simulations or _year_count(progress), options.seed)
         is_exact = is_whole_tree(problem, draws)
         run.say(f"Simulating {len(draws)} years")
         years = simulate(team, rule, draws)
@@ -180,7 +180,8 @@ def follow_recipe(
         **figures,
         **{name: layout.typed(name, frame) for name, frame in frames.items()},
     )
-    warnings += [*remarks.warnings_afterwards(result), *case.warnings]
+    warnings = [*remarks.broken_limits(problem, result), *warnings]
+    warnings += [*remarks.warnings_afterwards(problem, result), *case.warnings]
     return replace(result, warnings=warnings, notes=list(remarks.notes(problem, result)))
 
 
@@ -196,10 +197,10 @@ def recipe_for(case: Case, options: Options, say: Callable[[str], None]) -> tupl
     return Recipe(case, inflows, guide, price_per_mwh, options.repeat), coverage_cuts
 
 
-def _year_count(problem: Problem) -> int:
+def _year_count(progress: Progress) -> int:
     """How many years to simulate by default. A large system gets fewer."""
-    searched_plants = sum(problem.search.is_needed) * len(problem.system.plants.names)
-    return int(np.clip(round(_SIMULATED_PLANTS // max(searched_plants, 1), -2), _LEAST_YEARS, _MOST_YEARS))
+    pass_s = progress.work_s / len(progress.objectives)
+    return int(np.clip(round(_SIMULATION_S / pass_s, -2), _LEAST_YEARS, _MOST_YEARS))
 
 
 def _head_difference(team: Team[Problem], rule: Rule, draws: Indices, years: Years) -> float:
@@ -215,11 +216,13 @@ def _figures(problem: Problem, progress: Progress, years: Years, is_exact: bool)
     scale = problem.system.scales.cost
     bound = float(scale * progress.bounds[-1])
     by_year = years.objective if is_exact else years.objective - years.luck
-    objectives = pd.Series(training.of_all_rounds(problem, by_year, bound) if problem.recipe.repeats else by_year)
+    objectives = pd.Series(training.of_all_rounds(problem, by_year, bound))
+    costs = pd.Series(years.total("cost"))
     return {
         "lower_bound": bound,
         "expected_objective": float(objectives.mean()),
         "standard_error": 0.0 if is_exact else float(objectives.sem()),
-        "expected_cost": float(years.total("cost").mean()),
+        "expected_cost": float(costs.mean()),
+        "cost_standard_error": 0.0 if is_exact else float(costs.sem()),
         "gap": float(objectives.mean() - bound) / (scale * training.size_of_cost(problem, progress.bounds[-1])),
     }

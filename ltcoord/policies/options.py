@@ -28,6 +28,7 @@ class Options:
     seed: int = 1
     passes: int = 4
     iterations: int | None = None
+    least_iterations: int = 0  # before it may stop by itself
     time_limit_s: float | None = None
     simulations: int | None = None
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
-from ltcoord.policies.knowledge import Family, Knowledge, News
+from ltcoord.policies.knowledge import Knowledge, News
+from ltcoord.policies.luck import luck_of_draw
 from ltcoord.policies.problem import Problem
 from ltcoord.policies.solver import Effort, StageSolver
 from ltcoord.policies.stage import IntervalStage
@@ -47,7 +48,8 @@ class Lesson(NamedTuple):
     """What a pass found."""
 
     news: list[tuple[News, ...]]  # by stage and family
-    objective: float  # of its year, less the luck of its draws
+    objective: float  # of its year
+    luck: float
     closing: Floats  # the state at the horizon's end
     work_s: float
 
@@ -58,7 +60,7 @@ def make_pass(
     random = np.random.default_rng(seed)
     knowledge = [each.copy() for each in known]
     solvers = [StageSolver(problem, number, knowledge, iteration) for number in range(len(problem.stages))]
-    states, objective = _forward(problem, solvers, knowledge, route, random)
+    states, objective, luck = _forward(problem, solvers, knowledge, route, random)
     if route.shares is not None:
         for state in states[:-1]:
             volumes = state[: len(problem.full)]
@@ -70,24 +72,13 @@ def make_pass(
         tuple(new.news_since(old) for new, old in zip(now, before, strict=True))
         for now, before in zip(knowledge, known, strict=True)
     ]
-    return Lesson(news, objective, states[-1], sum(solver.work_s for solver in solvers))
-
-
-def luck(planes: Family, givens: Floats, draw: int) -> float:
-    """How much dearer one draw is than the mean of all, by the planes.
-
-    Its mean is 0 however poor they are. So a simulated cost less its luck has the same mean, and far less spread.
-    """
-    if not len(planes):
-        return 0.0
-    costs = (givens @ planes.matrix.T + planes.constant).max(axis=1)
-    return float(costs[draw] - costs.mean())
+    return Lesson(news, objective, luck, states[-1], sum(solver.work_s for solver in solvers))
 
 
 def _forward(
     problem: Problem, solvers: list[StageSolver], knowledge: list[Knowledge], route: Route, random: np.random.Generator
-) -> tuple[list[Floats], float]:
-    """The state at each boundary, and the objective less the luck."""
+) -> tuple[list[Floats], float, float]:
+    """The state at each boundary, the objective, and the luck."""
     inflows = problem.inflows
     signed = route.signed
     if signed is None:
@@ -95,6 +86,7 @@ def _forward(
         signed = signing.solve(signing.stage.givens(route.opening)[0]).x[signing.stage.closing]
     states = [route.opening.copy(), signed.copy()]
     objective = 0.0
+    luck = 0.0
     year = random.integers(inflows.draw_count)
     for number, solver in enumerate(solvers[1:], 1):
         stage = solver.stage
@@ -107,13 +99,13 @@ def _forward(
             draw = int(random.integers(inflows.draw_count))
             of_each_draw = stage.givens(states[-1])
             givens = of_each_draw[draw]
-            objective -= problem.present_value[number] * luck(knowledge[number].planes, of_each_draw, draw)
+            luck += problem.present_value[number] * luck_of_draw(knowledge[number].planes, of_each_draw, draw)
         solver.break_ties(True)
         outcome = solver.covered(solver.solve(givens), _TRAINING)
         future = stage.discount * outcome.x[stage.future] if number < len(solvers) - 1 else 0
         objective += problem.present_value[number] * (outcome.value - future)
         states.append(stage.closing_state(outcome.x))
-    return states, objective
+    return states, objective, luck
 
 
 def _at_other_storage(problem: Problem, state: Floats, random: np.random.Generator) -> Floats:

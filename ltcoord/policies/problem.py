@@ -78,8 +78,9 @@ class Problem:
         if recipe.outset:
             self._drop_the_past(recipe.outset)
         around = self.boundaries[0], self.boundaries[1]
-        signing = signing_stage(around, self.commitments, self._commitments_limits(), self.inflows.first_memory.size)
-        self.stages: list[Stage] = [signing, *self.intervals]
+        limits = self._commitments_limits()
+        self.signing = signing_stage(around, self.commitments, limits, self.inflows.first_memory.size)
+        self.stages: list[Stage] = [self.signing, *self.intervals]
         self.present_value: Floats = np.append(1.0, [stage.discount for stage in self.stages]).cumprod()  # by boundary
 
     @property

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from ltcoord.formulation.slacks import note_on_misses
 from ltcoord.policies.inflows import LEAST_YEARS_FOR_MEMORY, SYNTHETIC
 from ltcoord.policies.options import Options
@@ -42,14 +44,24 @@ def warnings_beforehand(problem: Problem, options: Options) -> Iterator[str]:
         )
 
 
-def warnings_afterwards(policy: Policy) -> Iterator[str]:
+def broken_limits(problem: Problem, policy: Policy) -> Iterator[str]:
+    """A warning for each limit on fuel, trade or emissions that is passed. No inflow forces that, so they come first."""
+    for miss in policy.misses[_is_broken(problem, policy)].itertuples():
+        yield (
+            f'Do not sign this budget as it is: "{miss.name}" breaks {miss.limit} in {miss.chance:.1%} of the years, '
+            f"by up to {figure(miss.most_missed)} {miss.unit}. Train it further, with more --iterations on the same "
+            "folder. If that does not help, the limit cannot be kept from where the year starts."
+        )
+
+
+def warnings_afterwards(problem: Problem, policy: Policy) -> Iterator[str]:
     if policy.status in ("time limit", "interrupted", "iteration limit"):
         yield f"Training ended early ({policy.status}). Run it again on the same folder to go on from its cuts."
     if policy.status == "work limit":
         yield "Training reached its limit of work. To go on, run it on the same folder with more --iterations."
     if policy.gap > _WIDE_GAP and not policy.cvar_weight:
         yield f"The expected objective is {policy.gap:.1%} of the cost above the bound, so a better policy may exist."
-    misses = policy.misses.sort_values("mean_penalty", ascending=False)
+    misses = policy.misses[~_is_broken(problem, policy)].sort_values("mean_penalty", ascending=False)
     for miss in misses.head(_MOST_MISSES_NAMED).itertuples():
         yield (
             f'"{miss.name}" misses {miss.limit} in {miss.chance:.1%} of the years, by up to {figure(miss.most_missed)} '
@@ -58,7 +70,7 @@ def warnings_afterwards(policy: Policy) -> Iterator[str]:
     if len(misses) > _MOST_MISSES_NAMED:
         yield f"{len(misses) - _MOST_MISSES_NAMED} more limits are missed in some years. misses.csv lists them."
     thin = [share for share in policy.quantiles if min(share, 1 - share) * len(policy.years) < _YEARS_BEYOND_A_QUANTILE]
-    if thin and policy.standard_error:
+    if thin and policy._is_sampled:
         yield (
             f"The tail beyond {', '.join(map(quantile_column, thin))} is too thin for {len(policy.years)} simulated "
             "years, so such a quantile is rough. Ask for more simulations."
@@ -69,6 +81,13 @@ def warnings_afterwards(policy: Policy) -> Iterator[str]:
             f"The model's inflows vary from year to year only {horizon.model.sd_gwh / horizon.record.sd_gwh:.0%} as "
             "much as the record's, so real years may cost more. Check with ltcoord replay --policy."
         )
+
+
+def _is_broken(problem: Problem, policy: Policy) -> "pd.Series[bool]":
+    """By row of the misses: whether it is a part of the state that had to be taken as other than it was."""
+    states = {element.state for boundary in problem.boundaries for element in boundary.elements}
+    soft = {slack.limit for stage in problem.intervals for slack in stage.interval.slacks}
+    return policy.misses.limit.isin(states - soft)
 
 
 def notes(problem: Problem, policy: Policy) -> Iterator[str]:

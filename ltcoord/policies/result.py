@@ -44,6 +44,15 @@ _LAYOUT = Layout(
     whole=("year", "intervals_short", "iteration", "cut", "number"),
     may_be_blank=("water_value_per_mwh", "simulated_objective"),
 )
+PARTS_OF_OBJECTIVE = {
+    "cost": "All money spent",
+    "penalty": "Penalties",
+    "final_value": "The value of what is left",
+    "discounting": "Discounting",
+    "later_rounds": "The later rounds",
+    "luck": "The luck of these draws",
+}
+_UNSEEN = 1e-6  # of the largest part
 _CHECKPOINTS = (checkpoint.FILE, checkpoint.NEUTRAL_FILE)
 _ROUNDED = 1e-3  # of a mean: a spreadsheet may have kept few digits of the figures that make it up
 
@@ -73,6 +82,7 @@ class Policy(Result):
     expected_objective: float
     standard_error: float  # of the expected objective
     expected_cost: float  # the money spent
+    cost_standard_error: float
     gap: float  # the expected objective less the bound, as a share of the cost
     head_difference: float  # what the true heads and the crests add to the expected objective on the planes
     first_interval: str  # the case's first, unless this is the rest of a re-forecast
@@ -120,24 +130,49 @@ class Policy(Result):
     def _repr_html_(self) -> str:
         return notebook_html(f"Policy: {self.case.name}", [self._lead(), *(f"Warning: {w}" for w in self.warnings)])
 
-    def _lead(self) -> str:
-        """The headline: the money spent, and how near the policy is to the best."""
+    def _parts_of_objective(self) -> dict[str, float]:
+        """The means that add up to the expected objective. One too small to show is left out."""
+        mean = self.years.mean()
+        parts = {"cost": self.expected_cost, "penalty": mean.penalty, "final_value": -mean.final_value}
+        parts["later_rounds" if self.repeat else "discounting"] = (
+            self.expected_objective + mean.luck * self._is_sampled - sum(parts.values())
+        )
+        parts["luck"] = -mean.luck * self._is_sampled
+        least = _UNSEEN * max(map(abs, parts.values()))
+        return {name: value for name, value in parts.items() if name == "cost" or abs(value) > least}
 
-        def money(value: float) -> str:
-            return amount(value, self.currency, like=self.expected_cost)
+    @property
+    def _is_sampled(self) -> bool:
+        """Whether the simulated years are only some of the paths."""
+        return bool(self.standard_error or self.cost_standard_error)
+
+    def _lead(self) -> str:
+        """The headline: the money spent, the steps from it to the objective, and how near that is to the best."""
+
+        def money(value: float, error: float = 0) -> str:
+            words = amount(value, self.currency, like=self.expected_cost)
+            return f"{words} (standard error {money(error)})" if error else words
 
         low, high = self.years.cost.quantile([0.1, 0.9])
-        error = f", with a standard error of {money(self.standard_error)}" if self.standard_error else ""
-        bound = f"No policy can do better than {money(self.lower_bound)}"
-        if self.head_difference:
-            bound = f"On the planes that stand for the heads, no policy can do better than {money(self.lower_bound)}"
+        sentences = [
+            f"The expected cost is {money(self.expected_cost, self.cost_standard_error)}, and eight years in ten cost "
+            f"from {money(low)} to {money(high)}."
+        ]
+        steps = [
+            f"{'plus' if value > 0 else 'less'} {money(abs(value))} for {PARTS_OF_OBJECTIVE[name].lower()}"
+            for name, value in self._parts_of_objective().items()
+            if name != "cost"
+        ]
+        objective = money(self.expected_objective, self.standard_error)
+        sentences.append(f"The expected objective is {objective}: {', '.join(['that cost', *steps])}.")
         if self.cvar_weight:
-            bound = f"The bound on its mix of mean and CVaR is {money(self.lower_bound)}"
-        return (
-            f"The expected cost is {money(self.expected_cost)}, and eight years in ten cost from {money(low)} to "
-            f"{money(high)}. With penalties and final values it is {money(self.expected_objective)}{error}. "
-            f"{bound} ({self.status}, after {self.iterations} iterations)."
-        )
+            bound = "The bound on its mix of mean and CVaR is"
+        elif self.head_difference:
+            bound = "On the planes that stand for the heads, no policy can do better than"
+        else:
+            bound = "No policy can do better than"
+        sentences.append(f"{bound} {money(self.lower_bound)} ({self.status}, after {self.iterations} iterations).")
+        return " ".join(sentences)
 
     @classmethod
     def _marks(cls) -> dict[str, str]:

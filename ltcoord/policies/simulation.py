@@ -9,8 +9,8 @@ import numpy as np
 from ltcoord.arrays import Floats, Indices
 from ltcoord.policies.gauges import Miss
 from ltcoord.policies.knowledge import Knowledge
+from ltcoord.policies.luck import borne_out, luck_of_draw
 from ltcoord.policies.operation import Step, operate
-from ltcoord.policies.passes import luck
 from ltcoord.policies.problem import Problem
 from ltcoord.policies.solver import StageSolver
 from ltcoord.runner import Team
@@ -82,7 +82,8 @@ def simulate(team: Team[Problem], rule: Rule, draws: Indices, at_true_heads: boo
         (rule, draws[first : first + _PATHS_IN_A_CALL], at_true_heads)
         for first in range(0, len(draws), _PATHS_IN_A_CALL)
     ]
-    return Years.joined(team.map(_drawn_years, calls))
+    years = Years.joined(team.map(_drawn_years, calls))
+    return years._replace(luck=borne_out(years.luck, years.objective))
 
 
 def recorded_year(problem: Problem, rule: Rule, inflow_m3s: Floats) -> Years:
@@ -105,7 +106,7 @@ def _drawn_years(problem: Problem, rule: Rule, draws: Indices, at_true_heads: bo
         del steps[shared:], lucks[shared:]
         for number in range(shared, len(path)):
             givens = problem.intervals[number].givens(steps[-1].closing if steps else rule.signed)
-            lucks.append(luck(rule.knowledge[number + 1].planes, givens, path[number]))
+            lucks.append(luck_of_draw(rule.knowledge[number + 1].planes, givens, path[number]))
             steps.append(operate(solvers[number], problem.gauges[number], givens[path[number]], at_true_heads))
         years.append(
             _year(problem, rule, steps, float(problem.present_value[1:-1] @ lucks) * problem.system.scales.cost)

@@ -56,6 +56,15 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class SigningStage(Stage):
+    """Its first columns are the commitments. Each is as it was last tried + its rise − its fall."""
+
+    last_tried: Indices
+    rise: Indices
+    fall: Indices
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class IntervalStage(Stage):
     interval: Interval
     draft: Draft  # the programme before it was reduced

@@ -16,9 +16,10 @@ from ltcoord.policies.interval import VOLUME, Commitment, Element, Interval, Las
 from ltcoord.policies.programme import Draft, Linear, Rows, picking, reduced, widened
 from ltcoord.policies.reserves import Reserve
 from ltcoord.policies.rivers import Rivers
-from ltcoord.policies.stage import Boundary, IntervalStage, Stage
+from ltcoord.policies.stage import Boundary, IntervalStage, SigningStage
 from ltcoord.system import System
 
+_RELUCTANCE = 0.01  # of a commitment's price: the gain that the cuts must promise for it to move
 _UNITS = {"gwh_heat": "GWh heat", "_t": "t", "hm3": "hm³"}  # by the end of a state's name. Any other is in GWh.
 
 
@@ -177,11 +178,14 @@ def _own_cost(interval: Interval, money: Money) -> Linear:
 
 def signing_stage(
     boundaries: tuple[Boundary, Boundary], commitments: list[Commitment], limits: Rows, memory_size: int
-) -> Stage:
+) -> SigningStage:
     """The stage before any inflow. It chooses the commitments within some limits, and passes the stores on."""
     before, after = boundaries
     draft = Draft(np.zeros(len(commitments)), np.full(len(commitments), np.inf))
     draft.add_rows(limits)
+    last_tried, rise, fall = (draft.add_columns(len(commitments)) for _ in range(3))
+    for columns in zip(range(len(commitments)), last_tried, rise, fall, strict=True):
+        draft.add_row(columns, [1, -1, -1, 1], 0, 0)
     column = {each.element: number for number, each in enumerate(commitments)}
     column |= {each: int(draft.add_columns(1)[0]) for each in before.elements}
     memory = draft.add_columns(memory_size)
@@ -189,14 +193,19 @@ def signing_stage(
     given = np.array([*(column[each] for each in before.elements), *memory], dtype=np.intp)
     closing = np.array([*(column[each] for each in after.elements), *memory], dtype=np.intp)
     programme = reduced(draft.rows, draft.lower, draft.upper, given, np.arange(draft.width))
-    return Stage(
+    tie_breaks = np.zeros(draft.width)
+    tie_breaks[[rise, fall]] = [_RELUCTANCE * abs(each.price) for each in commitments]
+    return SigningStage(
         programme=programme,
         cost=Linear(sp.csr_matrix((1, draft.width)), np.zeros(1)),
-        tie_breaks=np.zeros(draft.width),
+        tie_breaks=tie_breaks,
         discount=1.0,
         given=given,
         closing=closing,
         future=int(future[0]),
         data=np.zeros((1, memory_size)),
         data_per_memory=np.eye(memory_size)[None],
+        last_tried=last_tried,
+        rise=rise,
+        fall=fall,
     )

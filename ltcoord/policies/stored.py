@@ -1,5 +1,6 @@
 """Using a finished policy again: whether it is for a case, its rule, and those of its cuts that hold in another."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -57,7 +58,11 @@ def policy_for(case: Case, source: Policy | str | Path, may_differ: Collection[s
 
 
 def options_of(policy: Policy) -> Options:
-    """The options that make another policy comparable with this one: the same training, and the same years."""
+    """The options for a study by this policy: the same draws, and half as many iterations again.
+
+    So a run that starts from its cuts and one that cannot end with as much training behind them, and compare fairly.
+    """
+    iterations = policy.iterations + math.ceil(policy.iterations / 2)
     return Options(
         inflow_model=policy.inflow_model,
         recent_inflows=policy.recent_inflows,
@@ -68,7 +73,8 @@ def options_of(policy: Policy) -> Options:
         miss_price_per_mwh=policy.miss_price_per_mwh,
         seed=policy.seed,
         passes=policy.passes,
-        iterations=policy.iterations if policy.status in _UNFINISHED else None,
+        iterations=iterations if policy.status in _UNFINISHED else None,
+        least_iterations=iterations,
         simulations=max(len(policy.years), 2),
     )
 
@@ -117,10 +123,11 @@ class HeadStart:
         self._earlier = earlier
         self.intervals_kept = 0  # the last so many
 
-    def __call__(self, problem: Problem, progress: training.Progress) -> None:
+    def __call__(self, problem: Problem, progress: training.Progress) -> int:
+        """Returns the iterations that are spared: the earlier policy's, if every interval keeps its cuts."""
         old = Problem(recipe_of(self._earlier))
         if list(old.recipe.case.intervals.interval) != list(problem.recipe.case.intervals.interval):
-            return
+            return 0
         count = 0
         while count < len(problem.intervals) and _is_no_cheaper(problem, old, -1 - count):
             count += 1
@@ -132,6 +139,7 @@ class HeadStart:
             if cuts is not None:
                 progress.knowledge[number].cuts.add(cuts.matrix, cuts.constant, NEVER)
                 self.intervals_kept += number > 0
+        return self._earlier.iterations if self.intervals_kept == len(problem.intervals) else 0
 
 
 def _is_no_cheaper(new: Problem, old: Problem, place: int) -> bool:

@@ -58,22 +58,23 @@ class Trainer:
         self.earlier_s = 0.0  # that the runs before this one trained for
 
     def train(
-        self, scheme: Scheme, file: str, head_start: Callable[[Problem, Progress], None] | None = None
+        self, scheme: Scheme, file: str, head_start: Callable[[Problem, Progress], int] | None = None
     ) -> tuple[Progress, str]:
-        """The progress, and why training ended."""
+        """The progress, and why training ended. The iterations of a head start count toward those that are asked for."""
         problem = self._team.shared
         key = training_key(problem.recipe, scheme)
         progress = self._resumed(file, key)
+        spared = 0
         if progress is None:
             progress = training.begin(problem, scheme, self._coverage_cuts)
             if head_start:
-                head_start(problem, progress)
+                spared = head_start(problem, progress)
         earlier_s = float(progress.seconds.max(initial=0))
         self.earlier_s += earlier_s
         began = time.perf_counter()
         next_report_s = 0.0
         next_checkpoint_s = 0.0
-        while not (status := self._ending(scheme, progress, time.perf_counter() - began)):
+        while not (status := self._ending(scheme, progress, spared, time.perf_counter() - began)):
             training.iterate(self._team, scheme, progress)
             seconds = time.perf_counter() - began
             progress.seconds = np.append(progress.seconds, earlier_s + seconds)
@@ -101,15 +102,16 @@ class Trainer:
             )
         return progress
 
-    def _ending(self, scheme: Scheme, progress: Progress, seconds: float) -> str | None:
+    def _ending(self, scheme: Scheme, progress: Progress, spared: int, seconds: float) -> str | None:
         """With a number of iterations, training goes on to that number even if it has converged."""
         options = self._options
         if not progress.iteration:
             return None
         ending = training.ending(self._team.shared, scheme, progress)
-        if options.iterations is None and ending:
+        iterations = spared + progress.iteration
+        if options.iterations is None and ending and iterations >= options.least_iterations:
             return ending
-        if options.iterations is not None and progress.iteration >= options.iterations:
+        if options.iterations is not None and iterations >= options.iterations:
             return ending or "iteration limit"
         if self._run.stop():
             return "interrupted"

@@ -10,6 +10,7 @@ import numpy as np
 from ltcoord.arrays import Floats
 from ltcoord.formulation.coverage.cuts import Cut
 from ltcoord.policies.knowledge import Family, Knowledge
+from ltcoord.policies.luck import borne_out
 from ltcoord.policies.passes import Lesson, Risk, Route, make_pass
 from ltcoord.policies.problem import Problem
 from ltcoord.policies.solver import StageSolver
@@ -26,17 +27,17 @@ _BOUNDLESS = 1e3  # scaled
 
 # The box around the commitments that were tried last. Its sides are shares of a mean interval's demand.
 _FIRST_STEP = 0.1
-_LEAST_STEP = 1e-4
+_LEAST_STEP = 2e-3
+_LEAST_STEP_IN_SMALL_TREE = 1e-4
 _GROWTH = 1.5  # of a side that is reached twice running
 _SHRINKING = 0.7  # of any other
 
 # When to stop. The gaps are shares of the cost.
 _SMALL_TREE = 20_000  # paths
 _GAP_IN_SMALL_TREE = 1e-5
-_GAP = 2e-3
-_PATIENT_S = 80  # of nominal work. Beyond it, the gap that is allowed widens in proportion.
-_PATIENT_S_IN_SMALL_TREE = 60
+_PATIENT_S_IN_SMALL_TREE = 60  # of nominal work. Beyond it, that gap soon widens to any other tree's.
 _MOST_WORK_S = 800
+_GAP_BY_WORK_S = {30: 0.002, 100: 0.01, _MOST_WORK_S: 0.02}  # the rule gets good long before the bound shows it
 _LEAST_ITERATIONS = 20
 _LEAST_ITERATIONS_TO_STALL = 60
 _STALL = 0.5  # of the allowed gap: a bound that the last half of the iterations raised by less has stalled
@@ -62,6 +63,7 @@ class Progress:
     bounds: Floats = field(default_factory=lambda: np.zeros(0))  # by iteration
     seconds: Floats = field(default_factory=lambda: np.zeros(0))
     objectives: Floats = field(default_factory=lambda: np.zeros(0))  # by pass; NaN for one that was no fair sample
+    luck: Floats = field(default_factory=lambda: np.zeros(0))  # by pass
     work_s: float = 0.0  # nominal
 
     @property
@@ -70,10 +72,11 @@ class Progress:
         return len(self.bounds)
 
     def simulated(self, iteration: int) -> tuple[float, float]:
-        """The mean objective of the last third of the passes up to an iteration, and its standard error."""
+        """The mean objective of the last third of the passes up to an iteration, less luck; and its standard error."""
         count = len(self.objectives) * iteration // self.iteration
-        recent = self.objectives[count * 2 // 3 : count]
-        recent = recent[np.isfinite(recent)]
+        passes = np.arange(count * 2 // 3, count)
+        passes = passes[np.isfinite(self.objectives[passes])]
+        recent = self.objectives[passes] - borne_out(self.luck[passes], self.objectives[passes])
         if len(recent) < 2:
             return float(recent.mean()) if len(recent) else math.nan, math.inf
         return float(recent.mean()), float(recent.std(ddof=1) / math.sqrt(len(recent)))
@@ -130,9 +133,9 @@ def iterate(team: Team[Problem], scheme: Scheme, progress: Progress) -> None:
     ]
     is_fair = [route.signed is not None and not (route.follows_record or route.jumps) for route in routes]
     objectives = np.where(is_fair, [lesson.objective for lesson in lessons], np.nan)
-    if problem.recipe.repeats:
-        objectives = of_all_rounds(problem, objectives, progress.bounds[-1] if progress.iteration else np.nan)
+    objectives = of_all_rounds(problem, objectives, progress.bounds[-1] if progress.iteration else np.nan)
     progress.objectives = np.append(progress.objectives, objectives)
+    progress.luck = np.append(progress.luck, [lesson.luck for lesson in lessons])
     progress.work_s += sum(lesson.work_s for lesson in lessons)
     if problem.recipe.repeats:
         progress.reached = np.array([lesson.closing for lesson in lessons])
@@ -141,10 +144,12 @@ def iterate(team: Team[Problem], scheme: Scheme, progress: Progress) -> None:
 
 
 def of_all_rounds(problem: Problem, first_round: Floats, bound: float) -> Floats:
-    """The objectives of a horizon that repeats, from those of one round that end on the cuts.
+    """The objectives of all the horizon's rounds, from those of the first, which end on the cuts if it repeats.
 
     The cuts promise too much of each later round too, and are taken to do so by as much as of this one.
     """
+    if not problem.recipe.repeats:
+        return first_round
     return bound + (first_round - bound) / (1 - problem.present_value[-1])
 
 
@@ -183,7 +188,7 @@ def surveyed(team: Team[Problem], scheme: Scheme, progress: Progress) -> list[Kn
 
 def allowed_gap(problem: Problem, progress: Progress) -> float:
     """How far the simulated objective may lie above the bound, scaled. A long run asks for less."""
-    share = _GAP * max(progress.work_s / _PATIENT_S, 1)
+    share = float(np.interp(progress.work_s, list(_GAP_BY_WORK_S), list(_GAP_BY_WORK_S.values())))
     if _is_small_tree(problem):
         share = min(share, _GAP_IN_SMALL_TREE * max(progress.work_s / _PATIENT_S_IN_SMALL_TREE, 1) ** 4)
     return share * size_of_cost(problem, progress.bounds[-1])
@@ -234,23 +239,26 @@ def _route(problem: Problem, progress: Progress, number: int) -> Route:
 
 
 def _sign(problem: Problem, progress: Progress, iteration: int) -> float:
-    """Move the commitments to the best by the cuts, within a box. Returns the bound, which is the best without one.
+    """Move the commitments toward the best by the cuts, within a box. Returns the bound, which is the best without one.
 
     Far from where they were made, cuts promise too much, so the best of all would swing from one extreme to another.
+    In a large tree their slopes stay rough, so a move must also promise a gain, or equally good amounts would wander.
     """
     solver = StageSolver(problem, 0, progress.knowledge, iteration)
-    stage = solver.stage
+    stage = problem.signing
     bound = solver.solve(stage.givens(problem.first_state)[0]).value
-    columns = np.arange(len(problem.commitments))
-    if columns.size:
-        before = progress.signed[len(problem.boundaries[0].elements) + columns]
+    if problem.commitments:
+        before = progress.signed[len(problem.boundaries[0].elements) :][: len(problem.commitments)]
         reach = np.abs(progress.steps)
-        least, most = np.clip([before - reach, before + reach], solver.lower[columns], solver.upper[columns])
-        solver.bound(columns, least, most)
+        solver.bound(stage.last_tried, before, before)
+        solver.bound(stage.rise, np.zeros(len(reach)), reach)
+        solver.bound(stage.fall, np.zeros(len(reach)), reach)
+        solver.break_ties(not _is_small_tree(problem))
         x = solver.solve().x
-        move = x[columns] - before
+        move = x[stage.rise] - x[stage.fall]
         goes_on = np.isclose(move, progress.steps)
-        reach = np.maximum(reach * np.where(goes_on, _GROWTH, _SHRINKING), _LEAST_STEP)
+        least = _LEAST_STEP_IN_SMALL_TREE if _is_small_tree(problem) else _LEAST_STEP
+        reach = np.maximum(reach * np.where(goes_on, _GROWTH, _SHRINKING), least)
         progress.steps = np.copysign(reach, move)
         progress.signed = stage.closing_state(x)
     return float(bound)

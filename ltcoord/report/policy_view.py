@@ -3,37 +3,26 @@
 import pandas as pd
 
 from ltcoord.policies import Policy
-from ltcoord.policies.result import quantile_column
+from ltcoord.policies.result import PARTS_OF_OBJECTIVE, quantile_column
 from ltcoord.report.view import View
 from ltcoord.text import magnitude
 
 _MOST_FUELS = 12  # the dearest are shown
-_SYSTEM_COSTS = {"cost": "All money spent", "penalty": "Penalties", "final_value": "Value of what is left"}
+_ROUNDING = 1e-6  # of the cost
 
 
 def policy_view(policy: Policy) -> View:
-    headings = {"mean": "Mean"} | {name: name.upper() for name in map(quantile_column, policy.quantiles)}
     totals = policy.budget[(policy.budget.interval == "") & (policy.budget.contract == "")]
-
-    def spread(rows: pd.DataFrame, labels: pd.Series, heading: str) -> pd.DataFrame:
-        return rows[list(headings)].rename(columns=headings).set_axis(pd.Index(labels, name=heading))
-
-    of_fuels = totals[totals.fuel != ""]
-    dearest = of_fuels[of_fuels.quantity == "cost"].nlargest(_MOST_FUELS, "mean")
-    of_system = totals[(totals.fuel == "") & totals.quantity.isin(_SYSTEM_COSTS)]
-    of_system = of_system[(of_system.quantity == "cost") | (of_system["mean"].round(2) != 0)]
-    costs = pd.concat([dearest, of_system])
+    headings = {"mean": "Mean"} | {name: name.upper() for name in map(quantile_column, policy.quantiles)}
+    totals = totals.set_index(["quantity", "fuel"])[list(headings)].rename(columns=headings)
+    dearest = totals.loc["cost"].drop("").nlargest(_MOST_FUELS, "Mean").index
+    energies = [("purchase_gwh_heat", fuel) for fuel in dearest] + [("emergency_gwh", "")]
     size, word = magnitude(policy.years.cost.abs().max())
-    energies = totals[
-        (totals.fuel.isin(dearest.fuel) & (totals.quantity == "purchase_gwh_heat"))
-        | (totals.quantity == "emergency_gwh")
-    ]
     money = f"{word}{policy.currency}"
     tables = {
-        f"Cost, {money}": spread(costs, costs.fuel.mask(costs.fuel == "", costs.quantity.map(_SYSTEM_COSTS)), "Cost of")
-        / size,
-        "Heat bought and emergency energy, GWh": spread(
-            energies, energies.fuel.replace("", "Emergency energy"), "Fuel"
+        f"Cost, {money}": _costs(policy, totals, dearest) / size,
+        "Heat bought and emergency energy, GWh": totals.loc[energies].set_axis(
+            pd.Index([*dearest, "Emergency energy"], name="Fuel")
         ),
         "To commit now": _commitments(policy),
         "Stored energy and risk curves at each interval's start, GWh": _storage(policy),
@@ -41,6 +30,23 @@ def policy_view(policy: Policy) -> View:
     }
     tables = {title: table for title, table in tables.items() if len(table)}
     return View(f"Policy for {policy.case.name}", policy._lead(), tables, policy.warnings, policy.notes)
+
+
+def _costs(policy: Policy, totals: pd.DataFrame, fuels: pd.Index) -> pd.DataFrame:
+    """The means add up: those of the fuels and the rest to the money spent, and from there on to the objective."""
+    costs = totals.loc["cost"]
+    rows = [(fuel, costs.loc[fuel]) for fuel in fuels]
+    rest = policy.expected_cost - costs.Mean[fuels].sum()
+    if abs(rest) > _ROUNDING * abs(policy.expected_cost):
+        rows.append(("All else", pd.Series({"Mean": rest})))
+    parts = policy._parts_of_objective()
+    for name, mean in parts.items():
+        spread = totals.loc[name, ""] if name in ("cost", "penalty") else pd.Series({"Mean": mean})
+        rows.append((PARTS_OF_OBJECTIVE[name], spread))
+    if len(parts) > 1:
+        rows.append(("Expected objective", pd.Series({"Mean": policy.expected_objective})))
+    labels, spreads = zip(*rows, strict=True)
+    return pd.DataFrame(list(spreads), pd.Index(labels, name="Cost of"), totals.columns)
 
 
 def _commitments(policy: Policy) -> pd.DataFrame:

@@ -50,9 +50,8 @@ def replay_by_policy(budget: Plan, policy: Policy, inflows: Years, origin: str, 
         for year, each in finished.items()
     ]
     spill_hm3 = np.concatenate([each["spill_hm3"].ravel() for each in finished.values()])
-    return replace(
-        result, storage=result.storage.assign(spill_hm3=spill_hm3), prices=pd.concat(prices, ignore_index=True)
-    )
+    storage = result.storage.assign(spill_hm3=spill_hm3)
+    return replace(result, storage=storage, prices=pd.concat(prices, ignore_index=True), policy=policy)
 
 
 def _notes(problem: Problem, inflows: Years) -> list[str]:

@@ -17,8 +17,8 @@ _MARKERS = ("o", "_", "x")  # one for each way of operating
 _COLOURS = (FUELS[0], FUELS[5], FUELS[3])
 
 
-def costs(years: pd.DataFrame, ways: Mapping[str, str], budget: Plan, ax: Axes | None) -> Axes:
-    """Plot each replayed year's cost against its inflow, with the budget's cost as a line.
+def costs(years: pd.DataFrame, ways: Mapping[str, str], budget: Plan, expected: float, ax: Axes | None) -> Axes:
+    """Plot each replayed year's cost against its inflow, with the cost that the budget expects as a line.
 
     `ways` has the title of each of up to three ways of operating, by the prefix of its columns in `years`.
     """
@@ -28,7 +28,7 @@ def costs(years: pd.DataFrame, ways: Mapping[str, str], budget: Plan, ax: Axes |
     for (prefix, title), marker, colour in zip(ways.items(), _MARKERS, _COLOURS, strict=False):
         (points,) = ax.plot(years.inflow_hm3, years[f"{prefix}cost"] / money_unit, marker, color=colour, markersize=5)
         entries.append((title, points))
-    entries.append(("The budget", ax.axhline(budget.cost / money_unit, color="black", linewidth=0.8)))
+    entries.append(("The budget", ax.axhline(expected / money_unit, color="black", linewidth=0.8)))
     add_legend(ax, entries)
     return ax
 

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from ltcoord.case.case import with_defaults
 from ltcoord.errors import SolverError
 from ltcoord.planning import Plan, budget_tables
+from ltcoord.policies import Policy
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
 from ltcoord.runner import Outcome
@@ -59,6 +60,9 @@ class Replay:
     notes: list[str]  # the assumptions on which it rests
     warnings: list[str]
     prices: pd.DataFrame = field(default_factory=pd.DataFrame)  # only of a trained policy
+    policy: Policy | None = (
+        None  # if so, that one; and `budget` is its case's plan, whose end the storage is set beside
+    )
 
     @property
     def _strategies(self) -> dict[str, str]:
@@ -67,7 +71,12 @@ class Replay:
 
     def plot_costs(self, ax: Axes | None = None) -> Axes:
         """Each year's cost against its inflow: by the policy, with foresight, and on mean inflows."""
-        return replay_plots.costs(self.years, self._strategies, self.budget, ax)
+        expected = self.budget.cost
+        if self.policy:  # counted as a replayed year's cost is
+            mean = self.policy.years.mean()
+            gained = mean.final_value - (0 if self.policy.repeat else self.budget.final_value)
+            expected = mean.cost + mean.penalty - gained
+        return replay_plots.costs(self.years, self._strategies, self.budget, expected, ax)
 
     def plot_band(self, reservoir: str, ax: Axes | None = None) -> Axes:
         """The range of a reservoir's volume over the years."""
@@ -123,8 +132,13 @@ class Replay:
         statistics = self.statistics.set_index("quantity")
         mean = statistics["mean"]
         cost = statistics.loc["cost"]
+        opening = f"The budget is {in_words(self.budget.cost)}."
+        reference = "the budget's end"
+        if self.policy:
+            opening = f"The policy's budget is {in_words(self.policy.expected_cost)}, with lost load at its price."
+            reference = "the start" if self.policy.repeat else "the end of the plan for expected hydro"
         sentences = [
-            f"The budget is {in_words(self.budget.cost)}.",
+            opening,
             f"In the mean year, the money spent is {in_words(mean.money_spent)}.",
             f"The lost load is {figure(mean.emergency_gwh)} GWh, priced at {in_words(mean.lost_load_cost)}.",
             f"The lakes end {figure(abs(mean.storage_gain_gwh))} GWh "
@@ -132,12 +146,12 @@ class Replay:
         ]
         if self._has("storage_worth"):
             sentences.append(
-                f"Beside the budget's end, the storage {'lost' if mean.storage_worth < 0 else 'gained'} is worth "
+                f"Beside {reference}, the storage {'lost' if mean.storage_worth < 0 else 'gained'} is worth "
                 f"{in_words(abs(mean.storage_worth))}, at final prices and at the penalty on missed final volumes. "
                 "No one pays that sum."
             )
         else:
-            sentences.append("Beside the budget's end, no worth of storage is gained or lost.")
+            sentences.append(f"Beside {reference}, no worth of storage is gained or lost.")
         if self._has("other_penalty"):
             sentences.append(f"Penalties on other limits come to {in_words(mean.other_penalty)}.")
         sentences.append(
@@ -174,7 +188,7 @@ def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], not
     years["message"] = [failed.get(year, "") for year in years.year]
     definitions = (
         "A cost is the money spent, plus lost load and other penalties, less the worth of the storage gained. That "
-        "worth is the value of the water and fuel left beyond the budget's, less the penalty on missed final volumes. "
+        "worth is the value of the water and fuel left beyond the plan's, less the penalty on missed final volumes. "
         "A tenth of the years lie below P10, and a tenth above P90. The load and the prices are as in the case."
     )
     return Replay(

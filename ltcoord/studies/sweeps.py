@@ -19,7 +19,7 @@ from ltcoord.policies.stored import policy_for
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
 from ltcoord.runner import Job, Outcome, run_jobs
-from ltcoord.studies.policy_sweep import NOTE, policy_job
+from ltcoord.studies.policy_sweep import NOTE, policy_job, with_paired_errors
 from ltcoord.studies.tornado import plot_tornado, tornado_size_in
 from ltcoord.studies.variations import Variant, read_variants
 from ltcoord.text import amount, magnitude
@@ -102,7 +102,7 @@ def sweep(
         trained = policy_for(case, policy)
         jobs = [policy_job(_run_name(each.variation, each.setting), each.case, trained) for each in variants]
         outcomes = run_jobs(jobs, folder / _KEPT_FOLDER, workers, progress, scheduler)
-        result = Sweep(case, _table(variants, outcomes), by_policy=True)
+        result = Sweep(case, _table(variants, with_paired_errors(outcomes, trained)), by_policy=True)
     with figures.page_style():
         chart = figures.whole(result.plot_tornado, "The change in cost by variation", tornado_size_in(result.table))
     write(folder, {"sweep.csv": result.table}, result._view(), [chart])
@@ -144,7 +144,7 @@ def _table(variants: list[Variant], outcomes: list[Outcome]) -> pd.DataFrame:
     table.insert(0, "variation", [variant.variation for variant in variants])
     table.insert(1, "setting", [variant.setting for variant in variants])
     table["difference"] = table.cost - table.cost[0]
-    paired = pd.DataFrame([run.get("paired", {}) for run in runs], table.index)
+    of_policy = pd.DataFrame([run.get("of_policy", {}) for run in runs], table.index)
 
     heat = pd.DataFrame([run.get("heat", {}) for run in runs], table.index, dtype=float)
     heat = heat.fillna(0).where(table.outcome == "optimal", axis=0)
@@ -154,7 +154,7 @@ def _table(variants: list[Variant], outcomes: list[Outcome]) -> pd.DataFrame:
     for variant, run in zip(variants[1:], runs[1:], strict=True):
         on_zero = _warning_on_zero(variants[0].case, runs[0], variant.case, run)
         messages.append(f"{on_zero} {_message(run, base_warnings)}".strip())
-    return pd.concat([table, paired, heat], axis=1).assign(message=messages)
+    return pd.concat([table, of_policy, heat], axis=1).assign(message=messages)
 
 
 def _run_figures(outcome: Outcome) -> dict[str, Any]:

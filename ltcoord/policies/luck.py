@@ -1,0 +1,30 @@
+"""Luck: the part of a year's objective that is due to its draws. Its mean is 0, so the rest has the same mean.
+
+That rest varies far less from year to year, and so gives the expected objective from few years (a control variate).
+"""
+
+import numpy as np
+
+from ltcoord.arrays import Floats
+from ltcoord.policies.knowledge import Family
+
+_LEAST_YEARS = 10  # a fit to fewer would explain chance too
+
+
+def luck_of_draw(planes: Family, givens: Floats, draw: int) -> float:
+    """How much dearer one draw is than the mean of all, by the planes. Its mean is 0 however poor they are."""
+    if not len(planes):
+        return 0.0
+    costs = (givens @ planes.matrix.T + planes.constant).max(axis=1)
+    return float(costs[draw] - costs.mean())
+
+
+def borne_out(luck: Floats, objectives: Floats) -> Floats:
+    """Each year's luck, times the factor that leaves the least spread in objective − luck.
+
+    The planes overstate luck early in training, and under CVaR. Taken off in full, it would then add to the spread.
+    """
+    if len(luck) < _LEAST_YEARS or not np.ptp(luck):
+        return np.zeros(len(luck))
+    covariance = np.cov(luck, objectives)
+    return luck * max(covariance[0, 1] / covariance[0, 0], 0)
