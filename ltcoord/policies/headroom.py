@@ -2,6 +2,7 @@
 
 A contract with a yearly maximum and monthly minima is the usual case: what is taken in spring must leave room for the
 autumn's minima. Cuts would learn that edge only roughly, and a policy would overstep it in most years.
+Likewise, no more may be committed for an interval than it can burn or store.
 """
 
 import highspy
@@ -14,20 +15,24 @@ from ltcoord.policies.stage import Boundary
 Ranges = dict[Element, tuple[float, float]]  # the least and the most, scaled
 
 
-def closing_ranges(intervals: list[Interval], openings: list[Boundary]) -> list[Ranges]:
-    """By interval: the range in which each stock and each used part of a limit must end it. The last has none."""
+def opening_ranges(intervals: list[Interval], openings: list[Boundary]) -> list[Ranges]:
+    """As each interval opens: the range of each stock, used part of a limit and commitment of its own.
+
+    One more, which is empty, stands for the horizon's end.
+    """
     ranges: list[Ranges] = [{}]
-    for interval, opening in zip(intervals[:0:-1], openings[:0:-1], strict=True):
-        ranges.insert(0, _opening_ranges(interval, opening, ranges[0]))
+    for interval, opening in zip(intervals[::-1], openings[::-1], strict=True):
+        ranges.insert(0, _ranges_of(interval, opening, ranges[0]))
     return ranges
 
 
-def _opening_ranges(interval: Interval, opening: Boundary, closing: Ranges) -> Ranges:
+def _ranges_of(interval: Interval, opening: Boundary, closing: Ranges) -> Ranges:
     """The range of each element from which the interval can keep its hard limits, and end within these ranges.
 
     The other elements may be whatever suits, so no state that has a way to the horizon's end is left out.
     """
     column_of = dict(zip(interval.elements, interval.opening.tolist(), strict=True))
+    column_of |= {each.element: each.column for each in interval.commitments}
     elements = [each for each in opening.elements if each in column_of and each.state != VOLUME]
     if not elements:
         return {}

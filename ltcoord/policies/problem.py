@@ -14,7 +14,7 @@ from ltcoord.formulation.coverage import CutPool
 from ltcoord.nlp.blocks import columns_of, scaled_bounds
 from ltcoord.policies.gauges import Gauges, read_gauges
 from ltcoord.policies.guide import Guide, with_one_wetness
-from ltcoord.policies.headroom import closing_ranges
+from ltcoord.policies.headroom import Ranges, opening_ranges
 from ltcoord.policies.inflows import InflowModel
 from ltcoord.policies.interval import COMMITTED_CONTRACT, STORES, VOLUME, Commitment, Element, Interval
 from ltcoord.policies.programme import Linear, Rows
@@ -64,12 +64,12 @@ class Problem:
 
         discounts = (1 + recipe.case.discount_rate) ** -(self.system.time.hours / YEAR_H)
         to_keep = reserves(self._single, self.inflows, recipe.miss_price_per_mwh)
-        ranges = closing_ranges(intervals, self.boundaries[1:-1])
+        ranges = opening_ranges(intervals, self.boundaries[1:-1])
         self.intervals: list[IntervalStage] = []
         for interval, discount in zip(intervals, discounts.tolist(), strict=True):
             money = Money(recipe.miss_price_per_mwh, discount, 0.0 if recipe.repeats else discount)
             around = self.boundaries[interval.number + 1], self.boundaries[interval.number + 2]
-            to_leave = ToLeave(ranges[interval.number], to_keep[interval.number])
+            to_leave = ToLeave(ranges[interval.number + 1], to_keep[interval.number])
             self.intervals.append(interval_stage(interval, around, self.system, self.inflows, money, to_leave))
 
         initial = dict(zip(intervals[0].elements, intervals[0].initial, strict=True))
@@ -78,7 +78,7 @@ class Problem:
         if recipe.outset:
             self._drop_the_past(recipe.outset)
         around = self.boundaries[0], self.boundaries[1]
-        limits = self._commitments_limits()
+        limits = self._commitments_limits(ranges)
         self.signing = signing_stage(around, self.commitments, limits, self.inflows.first_memory.size)
         self.stages: list[Stage] = [self.signing, *self.intervals]
         self.present_value: Floats = np.append(1.0, [stage.discount for stage in self.stages]).cumprod()  # by boundary
@@ -152,8 +152,11 @@ class Problem:
 
         return [boundary(0, False), *(boundary(number, True) for number in range(len(intervals) + 1))]
 
-    def _commitments_limits(self) -> Rows:
-        """The horizon's constraints on the commitments alone. Other variables count at their most helpful bounds."""
+    def _commitments_limits(self, ranges: list[Ranges]) -> Rows:
+        """The range of each commitment, and the horizon's constraints on the commitments alone.
+
+        In those, other variables count at their most helpful bounds.
+        """
         if not self.commitments:
             return Rows(sp.csr_matrix((0, 0)), np.zeros(0), np.zeros(0))
         system = self._single
@@ -175,4 +178,6 @@ class Problem:
         most_of_others = rising @ upper[is_other] + falling @ lower[is_other]
         row_lower, row_upper = scaled_bounds(model.nlp.constraints)
         limits = Rows.between(row_lower - most_of_others, own, row_upper - least_of_others)
-        return limits.chosen((own.matrix.getnnz(axis=1) > 0) & (rows.of_terms.getnnz(axis=1) == 0))
+        limits = limits.chosen((own.matrix.getnnz(axis=1) > 0) & (rows.of_terms.getnnz(axis=1) == 0))
+        least, most = np.transpose([ranges[each.interval][each.element] for each in self.commitments])
+        return Rows.stacked([limits, Rows(sp.identity(len(columns), format="csr"), least, most)], len(columns))

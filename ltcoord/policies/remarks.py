@@ -45,7 +45,7 @@ def warnings_beforehand(problem: Problem, options: Options) -> Iterator[str]:
 
 
 def broken_limits(problem: Problem, policy: Policy) -> Iterator[str]:
-    """A warning for each limit on fuel, trade or emissions that is passed. No inflow forces that, so they come first."""
+    """A warning for each limit on fuel, trade or emissions that is passed. No inflow can force that."""
     for miss in policy.misses[_is_broken(problem, policy)].itertuples():
         yield (
             f'Do not sign this budget as it is: "{miss.name}" breaks {miss.limit} in {miss.chance:.1%} of the years, '

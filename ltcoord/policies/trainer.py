@@ -60,7 +60,7 @@ class Trainer:
     def train(
         self, scheme: Scheme, file: str, head_start: Callable[[Problem, Progress], int] | None = None
     ) -> tuple[Progress, str]:
-        """The progress, and why training ended. The iterations of a head start count toward those that are asked for."""
+        """The progress, and why training ended. A head start's iterations count toward those asked for."""
         problem = self._team.shared
         key = training_key(problem.recipe, scheme)
         progress = self._resumed(file, key)

@@ -60,9 +60,7 @@ class Replay:
     notes: list[str]  # the assumptions on which it rests
     warnings: list[str]
     prices: pd.DataFrame = field(default_factory=pd.DataFrame)  # only of a trained policy
-    policy: Policy | None = (
-        None  # if so, that one; and `budget` is its case's plan, whose end the storage is set beside
-    )
+    policy: Policy | None = None  # that trained policy. `budget` is still the case's plan.
 
     @property
     def _strategies(self) -> dict[str, str]:

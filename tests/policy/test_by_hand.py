@@ -1,5 +1,7 @@
 """What the planner gets, on cases that are small enough to work out; and, with no variance, against `plan`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,14 @@ from scipy.optimize import milp
 from scipy.sparse import csr_matrix
 
 import ltcoord
+from ltcoord.policies import training
+from ltcoord.policies.interval import Element
+from ltcoord.policies.maker import follow_recipe, recipe_for
+from ltcoord.policies.options import Options
+from ltcoord.policies.problem import Outset, Problem
 from ltcoord.policies.programme import Rows, reduced
+from ltcoord.policies.simulation import Rule, recorded_year
+from ltcoord.policies.trainer import Run
 from tests.cases import intervals, lake, make_case, thermal
 from tests.policy.test_inflows import with_record
 from tests.random_features import featured_case
@@ -51,6 +60,52 @@ def test_a_missed_target_is_reported_and_is_not_in_the_cost():
     whole = policy.budget.query("interval == '' and contract == 'gas' and quantity == 'cost'")
     assert whole.p5.item() == pytest.approx(np.quantile(policy.years.cost, 0.05))
     assert any("too thin for 3 draws" in warning for warning in policy.warnings)
+
+
+def with_scarce_cheap_gas():
+    """Cheap gas could give 70 GWh in each month, but has 60 in all, of which February must take 25."""
+    case = dry_or_wet_months(initial_hm3=0)
+    cheap = {"contract": "cheap", "fuel": "gas", "price_per_mwh_heat": 10, "max_gwh_heat": 60}
+    by_month = [
+        {"interval": "Jan", "contract": "cheap", "price_per_mwh_heat": 1},
+        {"interval": "Feb", "contract": "cheap", "min_gwh_heat": 25},
+    ]
+    contracts = pd.concat([case.contracts, pd.DataFrame([cheap])])
+    return case.replace(contracts=contracts, contract_intervals=pd.DataFrame(by_month))
+
+
+def test_a_maximum_leaves_room_for_later_minima_before_any_cut_says_so():
+    problem = Problem(recipe_for(with_scarce_cheap_gas(), Options(), print)[0])
+    untrained = training.begin(problem, Options().scheme)
+    year = recorded_year(problem, Rule(untrained.knowledge, untrained.signed, 0), np.array([[10.0, 10.0]]))
+    cheap = list(problem.system.contracts.names).index("cheap")
+    assert year.figures["purchase_gwh_heat"][0, :, cheap] == pytest.approx([35, 25])
+    assert year.misses == [{}]
+
+
+def test_a_budget_that_breaks_a_suppliers_limit_says_so_first():
+    """January has taken 50 of the 60, so February's 25 cannot be had."""
+    recipe, cuts = recipe_for(with_scarce_cheap_gas(), Options(), print)
+    outset = Outset(1, {Element("live_hm3", "lake"): 0, Element("contracts.max_gwh_heat", "cheap"): 50})
+    policy = follow_recipe(replace(recipe, outset=outset), cuts, Options(iterations=1), Run(workers=1))
+    assert policy.warnings[0].startswith(
+        'Do not sign this budget as it is: "cheap" breaks contracts.max_gwh_heat in 100.0% of the years, by up to 15 '
+    )
+
+
+@pytest.mark.slow
+def test_a_replay_runs_on_the_true_heads():
+    """The head doubles from empty to full, so the planes at the mean plan are far from a dry or a wet year's."""
+    case = dry_or_wet_months(level_0=60, level_1=60 / 360)
+    policy = ltcoord.policy(case, iterations=5, workers=1)
+    replayed = ltcoord.studies.replay(case, policy=policy, workers=1)
+    storage = replayed.storage
+    opening_hm3 = storage.groupby("year").volume_hm3.shift(fill_value=180)
+    inflow_hm3 = 0.0036 * storage.inflow_m3s * storage.interval.map({"Jan": 744, "Feb": 672})
+    turbined_hm3 = opening_hm3 + inflow_hm3 - storage.volume_hm3 - storage.spill_hm3
+    head_m = 60 + (opening_hm3 + storage.volume_hm3) / 2 / 6
+    assert list(replayed.prices.hydro_gwh) == pytest.approx(list(9.81 * turbined_hm3 * head_m / 3600), rel=1e-3)
+    assert replayed._view().lead.startswith(f"The policy's budget is {policy.expected_cost / 1e3:,.1f} thousand EUR")
 
 
 @pytest.mark.slow

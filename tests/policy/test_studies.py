@@ -75,7 +75,7 @@ def test_a_sweep_meets_each_variations_own_optimum(tree, trained, tmp_path):
     varied[3].coal_max *= 0.9
     varied[4].coal_max *= 1.1
     assert list(table.objective) == pytest.approx([each.optimum() for each in varied], rel=1e-4)
-    assert list(table.intervals_with_kept_cuts) == [0, 3, 0, 3, 0]  # only what is dearer keeps the cuts
+    assert list(table.intervals_with_kept_cuts) == [3, 3, 0, 3, 0]  # only what is dearer keeps the cuts
     assert (table.gap > -1e-8).all()
     assert not table.standard_error.any()  # every path was run
 
@@ -86,6 +86,16 @@ def test_a_sweep_pairs_its_years(tree, tmp_path):
     table = sweep(tree.case(), variations, tmp_path, policy=sampled, workers=1).table
     assert table.difference[1] == pytest.approx(0.1 * 1e3 * tree.coal_max * tree.price["coal"].mean(), rel=0.1)
     assert 0 < table.standard_error[1] < 0.05 * sampled.years.cost.sem()
+
+
+def test_a_sweep_trains_its_base_as_much_as_its_variations(tree, tmp_path):
+    """After so few iterations, one more changes the objective far more than the dearer oil does."""
+    rough = ltcoord.policy(tree.case(), inflow_model="independent", iterations=2, workers=1)
+    variations = {"Oil": {"vary": "price", "of": "oil", "times": [1.000001, 0.999999]}}
+    table = sweep(tree.case(), variations, tmp_path, policy=rough, workers=1).table
+    by_training = abs(table.objective[0] - rough.expected_objective)
+    assert abs(table.objective[1] - table.objective[0]) < 0.01 * by_training
+    assert list(table.iterations) == [1, 1, 3]  # the last has no cuts to start from
 
 
 def actuals_of(replayed, year):

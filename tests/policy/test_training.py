@@ -10,6 +10,7 @@ import pytest
 
 import ltcoord
 from ltcoord.policies import checkpoint
+from ltcoord.report.policy_view import policy_view
 from tests.policy.trees import Tree
 from tests.runner.test_cluster import dask  # noqa: F401
 from tests.runner.work import wait_until
@@ -85,7 +86,30 @@ def test_the_cuts_of_another_case_are_not_resumed(case, alone, tmp_path):
     assert ltcoord.load_policy(tmp_path).iterations == 1
 
 
-def test_commitments_at_their_limits_do_not_swing_away():
+def test_commitments_settle_in_a_short_run():
     """Coal is booked at up to 140 GWh a month, and nearly all of that pays."""
-    policy = ltcoord.policy("hydro-island", iterations=30, simulations=2, workers=1)
-    assert policy.commitments.amount.between(100, 140 + 1e-6).all()
+    policy = ltcoord.policy("hydro-island", iterations=20, simulations=2, seed=2, workers=1)
+    assert policy.commitments.amount.between(130, 140 + 1e-6).all()
+
+
+def test_a_time_limit_ends_the_training_with_a_warning(case):
+    policy = ltcoord.policy(case, time_limit_s=1e-6, simulations=2, workers=1)
+    assert (policy.status, policy.iterations) == ("time limit", 1)
+    assert any("ended early" in warning for warning in policy.warnings)
+
+
+def test_luck_never_adds_to_the_spread_and_the_headline_adds_up(case):
+    """Under CVaR and early in training, the planes overstate a draw's luck."""
+    policy = ltcoord.policy(case.replace(discount_rate=0.1), cvar_weight=0.9, iterations=3, simulations=40, workers=1)
+    years = policy.years
+    assert policy.standard_error < years.objective.sem()
+    assert policy.cost_standard_error == pytest.approx(years.cost.std() / 40**0.5)
+
+    view = policy_view(policy)
+    means = view.tables["Cost, million EUR"].Mean * 1e6
+    assert means[:"All money spent"].iloc[:-1].sum() == pytest.approx(years.cost.mean())
+    assert means["All money spent":].iloc[:-1].sum() == pytest.approx(means["Expected objective"])
+    assert means["Expected objective"] == pytest.approx((years.objective - years.luck).mean())
+    undiscounted = years.cost + years.penalty - years.final_value
+    assert means["Discounting"] == pytest.approx((years.objective - undiscounted).mean())
+    assert view.lead.count("standard error") == 2
