@@ -107,10 +107,15 @@ def report(name, out, seconds, mb):
     return policy
 
 
-def _brazil(scratch, model):
+def _brazil_case(scratch):
     case = scratch / "brazil"
     if not case.exists():
         run("import", "newave", DATA / "newave_2018_01/deck", "--out", case, "--months", 12)
+    return case
+
+
+def _brazil(scratch, model):
+    case = _brazil_case(scratch)
     seconds, _, mb = run("policy", case, "--inflow-model", model, "--workers", 2, "--out", scratch / model)
     return report(f"Brazil 2018, {model}", scratch / model, seconds, mb).gap, seconds, mb
 
@@ -214,19 +219,18 @@ def replay(scratch, options):
 
 
 def workers(scratch, _):
-    """The training of the bundled hydro-island, without its first iteration, in which the workers start."""
-    policies = {}
-    whole_s = {}
-    for count in (1, 2):
-        whole_s[count], _, _ = run(
-            "policy", "hydro-island", "--iterations", 100, "--workers", count, "--out", scratch / str(count)
+    """The training of a small and a large system, without its first iteration, in which the workers start."""
+    for name, case, iterations in (("hydro-island", "hydro-island", 60), ("Brazil 2018", _brazil_case(scratch), 10)):
+        policies = []
+        for count in (1, 2):
+            out = scratch / f"{name} on {count}"
+            run("policy", case, "--iterations", iterations, "--simulations", 2, "--workers", count, "--out", out)
+            policies.append(ltcoord.load_policy(out))
+        one, two = (np.ptp(each.convergence.seconds) for each in policies)
+        print(
+            f"{name}: two workers train {one / two:.2f}× faster than one: {verdict(one >= 1.7 * two)}; "
+            f"the same figures: {policies[0].budget.equals(policies[1].budget)}"
         )
-        policies[count] = ltcoord.load_policy(scratch / str(count))
-    one, two = (np.ptp(each.convergence.seconds) for each in policies.values())
-    print(
-        f"Two workers train {one / two:.2f}× faster than one: {verdict(one >= 1.7 * two)}; the whole command is "
-        f"{whole_s[1] / whole_s[2]:.2f}× faster; the same figures: {policies[1].budget.equals(policies[2].budget)}"
-    )
 
 
 PARTS = {part.__name__: part for part in (cobre, unseen, replay, workers, weekly, brazil, brazil_memory)}
