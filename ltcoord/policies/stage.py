@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltcoord.arrays import Floats, Indices
-from ltcoord.policies.heads import Heads
+from ltcoord.policies.heads import HeadRows, Heads
 from ltcoord.policies.interval import Element, Interval, LastResort
 from ltcoord.policies.programme import Draft, Linear, Reduced
 from ltcoord.policies.rivers import Rivers
@@ -56,13 +56,22 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class SigningStage(Stage):
+    """Its first columns are the commitments. Each is as it was last tried + its rise − its fall."""
+
+    last_tried: Indices
+    rise: Indices
+    fall: Indices
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class IntervalStage(Stage):
     interval: Interval
     draft: Draft  # the programme before it was reduced
     whole_cost: Linear
     rivers: Rivers
     heads: Heads
-    head_rows: Indices
+    head_rows: HeadRows
     last_resorts: list[LastResort]
     extra_load: int  # the column whose reduced cost is the marginal cost
 

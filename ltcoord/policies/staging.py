@@ -9,15 +9,17 @@ from ltcoord.arrays import Floats, Indices
 from ltcoord.formulation.builder import TIE_BREAK
 from ltcoord.formulation.slacks import LAST_RESORT
 from ltcoord.nlp.blocks import columns_of
-from ltcoord.policies.heads import Heads
+from ltcoord.policies.headroom import Ranges
+from ltcoord.policies.heads import HeadRows, Heads
 from ltcoord.policies.inflows import InflowModel
 from ltcoord.policies.interval import VOLUME, Commitment, Element, Interval, LastResort
 from ltcoord.policies.programme import Draft, Linear, Rows, picking, reduced, widened
 from ltcoord.policies.reserves import Reserve
 from ltcoord.policies.rivers import Rivers
-from ltcoord.policies.stage import Boundary, IntervalStage, Stage
+from ltcoord.policies.stage import Boundary, IntervalStage, SigningStage
 from ltcoord.system import System
 
+_RELUCTANCE = 0.01  # of a commitment's price: the gain that the cuts must promise for it to move
 _UNITS = {"gwh_heat": "GWh heat", "_t": "t", "hm3": "hm³"}  # by the end of a state's name. Any other is in GWh.
 
 
@@ -29,13 +31,20 @@ class Money(NamedTuple):
     final_value_weight: float  # the discount, or 0 if the horizon repeats
 
 
+class ToLeave(NamedTuple):
+    """What an interval leaves to the later ones, whatever the cuts say."""
+
+    ranges: Ranges  # of the stocks and the used parts of limits, which it must keep
+    reserves: list[Reserve]  # of water, which it should
+
+
 def interval_stage(
     interval: Interval,
     boundaries: tuple[Boundary, Boundary],
     whole: System,
     inflows: InflowModel,
     money: Money,
-    reserves: list[Reserve],
+    to_leave: ToLeave,
 ) -> IntervalStage:
     """The stage of an interval between two boundaries."""
     before, after = boundaries
@@ -47,9 +56,9 @@ def interval_stage(
 
     live = columns_of([model.water.live_hm3])
     given_column, bends = _add_opening(draft, interval, before, money)
-    closing_column = given_column | _add_closing(draft, interval, after)
+    closing_column = given_column | _add_closing(draft, interval, after, to_leave.ranges)
     future = draft.add_columns(1, lower=-np.inf)
-    shortfalls, shortfall_prices = _add_reserves(draft, interval, reserves)
+    shortfalls, shortfall_prices = _add_reserves(draft, interval, to_leave.reserves)
 
     given = np.array([*(given_column[each] for each in before.elements), *rivers.columns], dtype=np.intp)
     closing = np.array([*(closing_column[each] for each in after.elements), *rivers.memory], dtype=np.intp)
@@ -58,8 +67,7 @@ def interval_stage(
     bounded_later = np.append(spills, live[interval.upper[live] > 0])
     held = np.append(given, extra_load)
     programme = reduced(draft.rows, draft.lower, draft.upper, held, np.concatenate([closing, future, bounded_later]))
-    head_rows = heads.rows(interval.planned).of(programme.whole)
-    first_head_row = len(programme.rows.lower)
+    head_rows = HeadRows(heads, programme)
 
     last_resorts = [*bends, *heads.last_resorts(money.miss_price_per_mwh)]
     own_cost = _own_cost(interval, money)
@@ -74,7 +82,7 @@ def interval_stage(
     memories = np.vstack([np.zeros(len(rivers.memory)), np.eye(len(rivers.memory))])
     data = np.stack([rivers.of_draws(memory) for memory in memories], axis=2)
     return IntervalStage(
-        programme=programme.with_rows(head_rows),
+        programme=programme.with_rows(heads.planes.of(programme.whole)),
         cost=whole_cost.of(programme.whole),
         tie_breaks=programme.whole.matrix.T @ tie_breaks,
         discount=money.discount,
@@ -88,7 +96,7 @@ def interval_stage(
         whole_cost=whole_cost,
         rivers=rivers,
         heads=heads,
-        head_rows=first_head_row + np.arange(len(interval.curved)),
+        head_rows=head_rows,
         last_resorts=last_resorts,
         extra_load=int(programme.place[extra_load[0]]),
     )
@@ -125,12 +133,13 @@ def _add_opening(
     return given_column, bends
 
 
-def _add_closing(draft: Draft, interval: Interval, after: Boundary) -> dict[Element, int]:
+def _add_closing(draft: Draft, interval: Interval, after: Boundary, ranges: Ranges) -> dict[Element, int]:
     """The column of each closing element that the formulation carries. A volume has one already."""
     live = interval.model.water.live_hm3
     volumes = [Element(VOLUME, name) for name in live.axes[1]]
     others = [each for each in after.elements if each in interval.elements and each.state != VOLUME]
-    columns = draft.add_columns(len(others), lower=-np.inf)
+    least, most = np.reshape([ranges.get(each, (-np.inf, np.inf)) for each in others], (-1, 2)).T
+    columns = draft.add_columns(len(others), np.minimum(least, most), most)
     rows = interval.closing.chosen(np.array([interval.elements.index(each) for each in others], dtype=np.intp))
     matrix = widened(rows.matrix, draft.width) - picking(columns, draft.width)
     draft.add_rows(Rows.between(0, Linear(matrix, rows.constant), 0))
@@ -169,11 +178,14 @@ def _own_cost(interval: Interval, money: Money) -> Linear:
 
 def signing_stage(
     boundaries: tuple[Boundary, Boundary], commitments: list[Commitment], limits: Rows, memory_size: int
-) -> Stage:
+) -> SigningStage:
     """The stage before any inflow. It chooses the commitments within some limits, and passes the stores on."""
     before, after = boundaries
     draft = Draft(np.zeros(len(commitments)), np.full(len(commitments), np.inf))
     draft.add_rows(limits)
+    last_tried, rise, fall = (draft.add_columns(len(commitments)) for _ in range(3))
+    for columns in zip(range(len(commitments)), last_tried, rise, fall, strict=True):
+        draft.add_row(columns, [1, -1, -1, 1], 0, 0)
     column = {each.element: number for number, each in enumerate(commitments)}
     column |= {each: int(draft.add_columns(1)[0]) for each in before.elements}
     memory = draft.add_columns(memory_size)
@@ -181,14 +193,19 @@ def signing_stage(
     given = np.array([*(column[each] for each in before.elements), *memory], dtype=np.intp)
     closing = np.array([*(column[each] for each in after.elements), *memory], dtype=np.intp)
     programme = reduced(draft.rows, draft.lower, draft.upper, given, np.arange(draft.width))
-    return Stage(
+    tie_breaks = np.zeros(draft.width)
+    tie_breaks[[rise, fall]] = [_RELUCTANCE * abs(each.price) for each in commitments]
+    return SigningStage(
         programme=programme,
         cost=Linear(sp.csr_matrix((1, draft.width)), np.zeros(1)),
-        tie_breaks=np.zeros(draft.width),
+        tie_breaks=tie_breaks,
         discount=1.0,
         given=given,
         closing=closing,
         future=int(future[0]),
         data=np.zeros((1, memory_size)),
         data_per_memory=np.eye(memory_size)[None],
+        last_tried=last_tried,
+        rise=rise,
+        fall=fall,
     )
