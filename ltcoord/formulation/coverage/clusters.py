@@ -15,9 +15,8 @@ from ltcoord.nlp import Block, Nlp
 from ltcoord.system import System
 from ltcoord.system.grid import IntervalGrid
 
-_LEAST_CLUSTERS = 4
-_MOST_CLUSTERS = 12
-_MOST_BALANCES = 80  # zones × clusters: the time of a solver's step grows with its cube
+# Up to so many zones, so many clusters: the time of a solver's step grows steeply with their product.
+_CLUSTERS = (3, 12), (10, 8), (np.inf, 4)
 _LEAST_ENERGY = 1e-7  # of a mean interval's demand: it keeps an interior in a zone that can take nothing
 
 
@@ -40,8 +39,8 @@ class Clusters:
         """
         grids = system.plants.grids
         zone_count = len(system.zones.names)
-        affordable = np.clip(_MOST_BALANCES // zone_count, _LEAST_CLUSTERS, _MOST_CLUSTERS)
-        count = min(int(affordable), max(len(grid.states.hours) for grid in grids))
+        affordable = next(clusters for most_zones, clusters in _CLUSTERS if zone_count <= most_zones)
+        count = min(affordable, max(len(grid.states.hours) for grid in grids))
         by_interval = [_means(grid, count) for grid in grids]
         means = _Means(*(np.stack(each, axis=-2) for each in zip(*by_interval, strict=True)))
         energy = dispatch.energy_gwh
