@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import ltcoord
-from benchmarks.policy import DATA, as_benchmarked, run, verdict
+from benchmarks.policy import DATA, INDEPENDENT, as_benchmarked, run, verdict
 from ltcoord import corpus
 from ltcoord.studies import replay
 from tests.zone_cases import four_zones, in_a_ring, monte_carlo, rts_areas
@@ -37,16 +37,17 @@ def sampling(_):
 
 
 def policy(scratch):
-    """The published bound after 500 iterations is 24,879, and the optimum is about 25,050."""
+    """Where it stops by itself, and after 500 iterations. Then the reference has 24,879, of about 25,050."""
     four_zones(DATA / "brazil_four_zones").save(scratch / "four")
-    seconds, _, _ = run("policy", scratch / "four", "--inflow-model", "independent", "--out", scratch / "policy")
-    found = ltcoord.load_policy(scratch / "policy")
-    bound = as_benchmarked(found.lower_bound)
-    print(
-        f"Four zones: bound {bound:,.0f}, simulated {as_benchmarked(found.expected_objective):,.0f} "
-        f"± {found.standard_error / 1e6:.0f}, {found.iterations} iterations, {seconds:.0f} s: "
-        f"{verdict(24_879 <= bound <= 25_100)}"
-    )
+    for options in ((), ("--iterations", 500)):
+        seconds, _, _ = run("policy", scratch / "four", *INDEPENDENT, *options, "--out", scratch / "policy")
+        found = ltcoord.load_policy(scratch / "policy")
+        bound = as_benchmarked(found.lower_bound)
+        print(
+            f"Four zones: bound {bound:,.0f}, simulated {as_benchmarked(found.expected_objective):,.0f} "
+            f"± {found.standard_error / 1e6:.0f}, {found.iterations} iterations, {seconds:.0f} s more: "
+            f"{verdict(24_879 <= bound <= 25_100)}"
+        )
 
 
 def foresight(_):
