@@ -56,6 +56,7 @@ class LinearProgramme:
         """Replace each nonlinear term by its tangent at these values. The last basis is kept."""
         nlp = self.nlp
         self._x = nlp.point(values)
+        self._held_x = self._x
         self._linearisation = Linearisation(nlp.terms, self._x)
         self._rows = self._linearisation.tangent(nlp.rows())
         self._linearised_blocks = len(nlp.constraints)
@@ -77,6 +78,10 @@ class LinearProgramme:
         x[variables.span] = (values / variables.scale).ravel()
         self._set_cost(Linearisation(self.nlp.terms, x))
 
+    def hold_at(self, solution: Solution) -> None:
+        """Until the next `linearise`, hold variables at their values in this solution. The tangents stay as they are."""
+        self._held_x = solution.x
+
     def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:
         """Solve, with other bounds for some blocks, and with some variables held at the point of linearisation.
 
@@ -85,8 +90,8 @@ class LinearProgramme:
         (lower, upper), (row_lower, row_upper) = self._bounds(new_bounds or {})
         is_held = self._is_held(held)
         if is_held.any():
-            lower[is_held] = self._x[is_held]
-            upper[is_held] = self._x[is_held]
+            lower[is_held] = self._held_x[is_held]
+            upper[is_held] = self._held_x[is_held]
             is_constant_row = abs(self._rows.of_variables) @ (lower < upper) == 0
             row_lower[is_constant_row] = -np.inf
             row_upper[is_constant_row] = np.inf

@@ -46,11 +46,18 @@ class ElasticPlan:
             moves = zip([stretch.bounds for stretch in stretches], amounts, strict=True)
             cut_count = len(self._model.coverage.cuts)
             try:
-                self._linear.solve(moved(self._new_bounds, moves))
+                self._try_in_a_plan(found.solution, moved(self._new_bounds, moves))
             except LinearInfeasibility:
                 if len(self._model.coverage.cuts) > cut_count:
                     continue
             return found
+
+    def _try_in_a_plan(self, stretched: Solution, new_bounds: NewBounds) -> None:
+        """Solve with the cuts that it takes. A large model is solved only for the stretched solution's water."""
+        linear = self._linear
+        if linear.is_large:
+            linear.programme.hold_at(stretched)
+        linear.solve(new_bounds, self._model.water.variables if linear.is_large else ())
 
     def cause(self, proof: Solution, limits: Sequence[CaseLimit]) -> str:
         """Why these limits conflict: by the water whose balance has a multiplier, or else by their tables."""
