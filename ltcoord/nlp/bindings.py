@@ -70,7 +70,7 @@ threadpoolctl.register(_CasadiBlas)
 def one_thread() -> threadpoolctl.threadpool_limits:
     """A context in which the numerical libraries use one thread.
 
-    Threaded builds of MUMPS add up in a different order each time, and are no faster on these problems.
+    Threaded builds of MUMPS and BLAS add up in a different order each time, and are no faster on these problems.
     """
     return threadpoolctl.threadpool_limits(1)
 

@@ -13,6 +13,7 @@ from ltcoord.nlp.blocks import NewBounds, Variables, narrowed, scaled_bounds
 from ltcoord.nlp.derivatives import Linearisation
 from ltcoord.nlp.problem import Nlp
 from ltcoord.nlp.rows import Affine
+from ltcoord.nlp.running_sums import RunningSums
 from ltcoord.nlp.solution import Solution
 
 _Status = highspy.HighsModelStatus
@@ -49,8 +50,10 @@ class LinearProgramme:
         self.restrictions: NewBounds = {}  # these narrow whatever bounds a solve has
         self.always_held: Mapping[Variables, Flags] = {}  # every solve holds these at the point of linearisation
         self._highs = _new_highs()
-        self._loaded_columns = np.zeros(0, np.intp)  # the variables that HiGHS has, in its order
+        # What HiGHS has, in its order. The running sum of row r counts as variable r after the programme's own.
+        self._loaded_columns = np.zeros(0, np.intp)
         self._loaded_rows = np.zeros(0, np.intp)
+        self._sums = RunningSums(np.zeros(0, bool), np.zeros(0, bool))
 
     def linearise(self, values: Mapping[str, Floats], with_tie_breaks: bool = True) -> None:
         """Replace each nonlinear term by its tangent at these values. The last basis is kept."""
@@ -58,8 +61,9 @@ class LinearProgramme:
         self._x = nlp.point(values)
         self._held_x = self._x
         self._linearisation = Linearisation(nlp.terms, self._x)
-        self._rows = self._linearisation.tangent(nlp.rows())
-        self._linearised_blocks = len(nlp.constraints)
+        self._rows = nlp.stack([])
+        self._linearised_blocks = 0
+        self._linearise_new_rows()
 
         last_basis = self._highs.getBasis()
         columns = self._loaded_columns
@@ -96,21 +100,24 @@ class LinearProgramme:
             row_lower[is_constant_row] = -np.inf
             row_upper[is_constant_row] = np.inf
 
-        lacks_column = lower != upper
+        has_sum = self._sums.has_sum
+        lacks_column = np.append(lower != upper, has_sum)
         lacks_column[self._loaded_columns] = False
-        lacks_row = np.isfinite(row_lower) | np.isfinite(row_upper)
+        lacks_row = np.isfinite(row_lower) | np.isfinite(row_upper) | has_sum
         lacks_row[self._loaded_rows] = False
         self._load(np.flatnonzero(lacks_column), np.flatnonzero(lacks_row))
 
         columns = self._loaded_columns
         rows = self._loaded_rows
         fixed_x = lower.copy()
-        fixed_x[columns] = 0
-        fixed_part = (self._rows.of_variables @ fixed_x)[rows]
-        self._highs.changeColsBounds(len(columns), np.arange(len(columns)), lower[columns], upper[columns])
-        self._highs.changeRowsBounds(
-            len(rows), np.arange(len(rows)), row_lower[rows] - fixed_part, row_upper[rows] - fixed_part
-        )
+        fixed_x[columns[columns < len(lower)]] = 0
+        fixed_part = self._rows.of_variables @ fixed_x
+        row_lower -= fixed_part
+        row_upper -= fixed_part
+        column_bounds = np.append(lower, row_lower)[columns], np.append(upper, row_upper)[columns]
+        row_bounds = np.where(has_sum, 0, row_lower)[rows], np.where(has_sum, 0, row_upper)[rows]
+        self._highs.changeColsBounds(len(columns), np.arange(len(columns)), *column_bounds)
+        self._highs.changeRowsBounds(len(rows), np.arange(len(rows)), *row_bounds)
         return self._optimum(fixed_x)
 
     def bounds_in_force(self, new_bounds: NewBounds, values: Mapping[str, Floats]) -> NewBounds:
@@ -180,24 +187,28 @@ class LinearProgramme:
     def _solution(self, fixed_x: Floats) -> Solution:
         """HiGHS's optimum, with the variables that it was not given. Their multipliers are their reduced costs."""
         found = self._highs.getSolution()
+        is_variable = self._loaded_columns < len(fixed_x)
+        variables = self._loaded_columns[is_variable]
+        reduced_costs = np.array(found.col_dual)
         x = fixed_x.copy()
-        x[self._loaded_columns] = found.col_value
-        of_rows = self._by_row(found.row_dual)
+        x[variables] = np.array(found.col_value)[is_variable]
+        of_rows = np.zeros(len(self._rows.constant))
+        of_rows[self._loaded_rows] = found.row_dual
+        of_rows[self._loaded_columns[~is_variable] - len(x)] = reduced_costs[~is_variable]
         of_variables = self._cost - of_rows @ self._rows.of_variables
-        of_variables[self._loaded_columns] = found.col_dual
+        of_variables[variables] = reduced_costs[is_variable]
         return Solution(self.nlp, x, of_variables, of_rows)
-
-    def _by_row(self, by_loaded_row: Sequence[float]) -> Floats:
-        by_row = np.zeros(len(self._rows.constant))
-        by_row[self._loaded_rows] = by_loaded_row
-        return by_row
 
     def _set_cost(self, linearisation: Linearisation) -> None:
         """Give HiGHS the objective's tangent at the point of this linearisation."""
         self._cost_row = linearisation.tangent(self._objective)
         self._cost = self._cost_row.of_variables.toarray().ravel()
         columns = self._loaded_columns
-        self._highs.changeColsCost(len(columns), np.arange(len(columns)), self._cost[columns])
+        self._highs.changeColsCost(len(columns), np.arange(len(columns)), self._cost_of(columns))
+
+    def _cost_of(self, columns: Indices) -> Floats:
+        """The cost of each of these columns. A running sum has none."""
+        return np.append(self._cost, 0)[np.minimum(columns, len(self._cost))]
 
     def _restart(self, options: Mapping[str, str]) -> None:
         """Run HiGHS once from no basis with these options, which then return to their defaults."""
@@ -213,35 +224,43 @@ class LinearProgramme:
         _, has_ray, ray = self._highs.getDualRay()
         if not has_ray:
             return None
-        of_rows = self._by_row(ray) / np.abs(ray).max()
+        of_rows = np.asarray(ray) @ self._sums.differences(self._loaded_rows)
+        of_rows /= np.abs(of_rows).max()
         return Solution(self.nlp, np.zeros(self.nlp.variable_count), -(of_rows @ self._rows.of_variables), of_rows)
 
     def _linearise_new_rows(self) -> None:
-        if self._linearised_blocks < len(self.nlp.constraints):
-            new_rows = self._linearisation.tangent(self.nlp.rows(self._linearised_blocks))
-            self._rows = self.nlp.stack([self._rows, new_rows])
-            self._linearised_blocks = len(self.nlp.constraints)
+        if self._linearised_blocks == len(self.nlp.constraints):
+            return
+        new_rows = self.nlp.rows(self._linearised_blocks)
+        tangents = self._linearisation.tangent(new_rows)
+        self._rows = self.nlp.stack([self._rows, tangents]) if self._linearised_blocks else tangents
+        self._linearised_blocks = len(self.nlp.constraints)
+        unseen_count = len(self._rows.constant) - len(self._sums.follows)
+        if unseen_count:
+            is_linear = np.diff(new_rows.of_terms.indptr)[-unseen_count:] == 0
+            self._sums = self._sums.then(RunningSums.of(tangents.of_variables[-unseen_count:], is_linear))
 
     def _load(self, columns: Indices, rows: Indices) -> None:
-        """Give HiGHS more variables and rows. Their bounds are set at each solve."""
+        """Give HiGHS more columns and rows. Their bounds are set at each solve."""
         if columns.size:
-            entries = self._rows.of_variables[self._loaded_rows][:, columns].tocsc()
+            entries = self._entries(self._loaded_rows, columns).tocsc()
             zeros = np.zeros(len(columns))
-            self._highs.addCols(
-                len(columns),
-                self._cost[columns],
-                zeros,
-                zeros,
-                entries.nnz,
-                entries.indptr[:-1],
-                entries.indices,
-                entries.data,
-            )
+            starts = entries.indptr[:-1]
+            costs = self._cost_of(columns)
+            self._highs.addCols(len(columns), costs, zeros, zeros, entries.nnz, starts, entries.indices, entries.data)
             self._loaded_columns = np.append(self._loaded_columns, columns)
         if rows.size:
             infinite = np.full(len(rows), np.inf)
-            add_rows(self._highs, self._rows.of_variables[rows][:, self._loaded_columns], -infinite, infinite)
+            add_rows(self._highs, self._entries(rows, self._loaded_columns), -infinite, infinite)
             self._loaded_rows = np.append(self._loaded_rows, rows)
+
+    def _entries(self, rows: Indices, columns: Indices) -> sp.csr_matrix:
+        """That part of the matrix, as HiGHS has it."""
+        matrix = self._rows.of_variables
+        if not self._sums.has_sum.any():
+            return matrix[rows][:, columns]
+        differences = self._sums.differences(rows)
+        return sp.hstack([differences @ matrix, -differences], "csr")[:, columns]
 
 
 def add_rows(highs: highspy.Highs, matrix: sp.csr_matrix, lower: Floats, upper: Floats) -> None:

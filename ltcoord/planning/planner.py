@@ -12,6 +12,7 @@ from ltcoord.case import Case, load_case
 from ltcoord.errors import InputError, SolverError
 from ltcoord.log import recording
 from ltcoord.nlp import Ipopt, choose_binding
+from ltcoord.nlp.bindings import one_thread
 from ltcoord.planning import budget_tables
 from ltcoord.planning.emergency import emergency_table
 from ltcoord.planning.expressible import check_expressible
@@ -62,7 +63,7 @@ def plan(
     earlier = _restart_from(start) if start else None
     if not isinstance(case, Case):
         case = load_case(case)
-    with recording() as log:
+    with recording() as log, one_thread():
         return _planned(case, coverage, ipopt, Stages(progress), earlier, stop, log)
 
 

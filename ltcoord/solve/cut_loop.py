@@ -12,6 +12,7 @@ from ltcoord.nlp import Solution
 from ltcoord.solve.tolerances import NO_GAIN, ROUGH_AUDIT, cost_basis
 
 _MEMORY = 0.7  # the weight of the earlier rounds in the mean of their energies
+_LARGE_FLEET = 150  # plants. With so many, the cuts along their prices halve the rounds.
 _PATIENCE = 20  # rounds
 
 
@@ -44,7 +45,12 @@ class UntilNoneIsViolated:
             if scenario in self._mean_gwh:
                 guide_gwh = output.energy_gwh + _MEMORY * (self._mean_gwh[scenario] - output.energy_gwh)
             self._mean_gwh[scenario] = output.energy_gwh if guide_gwh is None else guide_gwh
-            has_grown |= operation.coverage.extend(operation.coverage.pool.find_violated(output, guide_gwh))
+            pool = operation.coverage.pool
+            cuts = pool.find_violated(output, guide_gwh)
+            if len(output.energy_gwh) >= _LARGE_FLEET:
+                price = solution.multipliers(operation.dispatch.supply)
+                cuts = pool.find_along_prices(price, output, only={cut.interval for cut in cuts}) + cuts
+            has_grown |= operation.coverage.extend(cuts)
         return has_grown
 
 

@@ -17,6 +17,7 @@ from ltcoord.system import Window
 from ltcoord.system.convolution import IntervalConvolution
 
 _SHARE_DIGITS = 10  # shares that agree to so many decimals are equal, so that rounding decides no order and no new cut
+_MANY_CUTS = 40  # along one order. Of more, only those that are violated more than their neighbours are taken.
 _LEAST_ENERGY = 1e-12  # of the load: a plant behind the peak could give nothing, and its energy is divided by this
 _LEAST_ENERGY_MWH = 1e-100  # keeps that divisor above 0 in an interval with no load
 
@@ -109,6 +110,10 @@ def violated_cuts(
         order = find_order(convolution, 1e3 * guide_gwh, running)
         excess_gwh = np.cumsum(energy_gwh[order] - convolution.energy_mwh(order) / 1e3)
         violated = np.flatnonzero(excess_gwh > tolerance_gwh)
+        if violated.size > _MANY_CUTS:
+            around_gwh = np.concatenate([[0], excess_gwh, [0]])
+            is_peak = excess_gwh >= np.maximum(around_gwh[:-2], around_gwh[2:])
+            violated = violated[is_peak[violated]]
         if violated.size:
             cuts = prefix_cuts(interval, convolution, order[: violated[-1] + 1])
             return [cuts[place] for place in violated]

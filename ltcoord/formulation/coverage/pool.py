@@ -1,7 +1,7 @@
 """The pool of the `exact` coverage's cuts, and the searches that find more."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import compress
 
 import numpy as np
@@ -13,6 +13,7 @@ from ltcoord.system import System
 
 VIOLATED = 1e-8  # of a mean interval's demand: a cut that is passed by less counts as kept
 _DIGITS = 12  # of a mean interval's demand: outputs that agree so far are the same output
+_PRICE_DIGITS = 7  # of the typical price: of plants whose prices agree so far, the one that runs longer is loaded first
 
 
 class CutPool:
@@ -62,19 +63,24 @@ class CutPool:
                 self._sound_outputs.add(key)
         return found
 
-    def find_along_prices(self, price: Floats, output: Output) -> list[Cut]:
+    def find_along_prices(self, price: Floats, output: Output, only: Container[int] | None = None) -> list[Cut]:
         """The cuts that bind if the rivers give this output, and the other plants are loaded in order of these prices.
 
-        Found one violation at a time, they would take dozens of rounds in a large fleet.
+        Found one violation at a time, they would take dozens of rounds in a large fleet. `only` names the intervals to
+        search, if not all.
         """
         is_river = self.system.plants.is_river
         tolerance_gwh = VIOLATED * self.system.scales.energy_gwh
         found = []
         for column, interval in enumerate(range(*output.window)):
+            if only is not None and interval not in only:
+                continue
             convolution = self.system.plants.convolutions[interval].resized(output.capacity_mw[:, column])
             is_available = convolution.available_mw > 0
             priced = np.flatnonzero(is_available & ~is_river)
-            merit_order = priced[np.argsort(price[priced, column], kind="stable")]
+            own_price = (price[priced, column] / self.system.scales.price_per_gwh).round(_PRICE_DIGITS)
+            hours_run = output.energy_gwh[priced, column] / convolution.available_mw[priced]
+            merit_order = priced[np.lexsort((-hours_run, own_price))]
             on_rivers = np.flatnonzero(is_available & is_river)
             found += merit_cuts(
                 interval, convolution, merit_order, on_rivers, output.energy_gwh[:, column], tolerance_gwh
