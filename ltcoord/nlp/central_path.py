@@ -48,6 +48,7 @@ _MOST_DAMPING = 1.0
 _CUT_SHORT = 0.3  # of a step
 _MORE_DAMPING = 3  # for a variable that has turned back, and for all after a step that was cut short
 _LESS_DAMPING = 0.7  # for one that keeps its direction
+_BRAKING = 2  # at each step for which only a violation is left: a move along the tangents causes one as its square
 
 # Steps jam where the point has to go far at a small barrier parameter. They then join the path higher up.
 _SHORT_STEP = 0.15  # for both the gaps and the multipliers
@@ -98,6 +99,7 @@ class CentralPath:
         self._system = NewtonSystem(free_form, np.flatnonzero(np.isin(form.rows, linking_rows)))
         self._regularisations = list(_REGULARISATIONS)
         self._damping = np.full(len(self._free), _FIRST_DAMPING)
+        self._brake = 1.0  # multiplies all the damping
         self._last_move = np.zeros(len(self._free))
         self._last_length = 0.0
         self._unmended_share = 1.0  # of the error in the first multipliers
@@ -146,8 +148,10 @@ class CentralPath:
         """
         for _ in range(_MOST_STEPS):
             self._find_residuals()
-            if self._violation <= violation and self.barrier <= 2 * barrier and self._has_settled(barrier):
-                return
+            if self.barrier <= 2 * barrier and self._has_settled(barrier):
+                if self._violation <= violation:
+                    return
+                self._brake *= _BRAKING
             if self._is_proved_infeasible():
                 raise LinearInfeasibility(self.solution())
             if watch:
@@ -261,7 +265,7 @@ class CentralPath:
         stiffness = self._by_level(self._multipliers / self._gaps)
         stiffness[self._equalities] = np.inf
         self._row_give = 1 / stiffness[count:]
-        damping = self._damping * (self._system.worth_of_terms(self._row_multipliers) + _LEAST_WORTH)
+        damping = self._brake * self._damping * (self._system.worth_of_terms(self._row_multipliers) + _LEAST_WORTH)
         while self._regularisations:
             least = self._regularisations[0]
             self._system.factorise(np.append(stiffness[:count] + damping + least, -self._row_give - least))
