@@ -8,7 +8,7 @@ from ltcoord.formulation import Model
 from ltcoord.formulation.coverage import Bezier, Exact
 from ltcoord.log import note
 from ltcoord.nlp import LinearInfeasibility, NewBounds, Solution, Task
-from ltcoord.nlp.bindings import Options
+from ltcoord.nlp.bindings import Options, one_thread
 from ltcoord.nlp.central_path import CentralPath, LostPath
 from ltcoord.nlp.ipopt import ending_at_barrier, warm_start_at_barrier
 from ltcoord.solve.concave import tangent_anchors
@@ -187,7 +187,8 @@ class InteriorRoute(Route):
         return self._follow(path, self._barrier(point, share), violation)
 
     def _follow(self, path: CentralPath, barrier: float, violation: float) -> Solution:
-        path.follow(barrier, violation, self._watch)
+        with one_thread():
+            path.follow(barrier, violation, self._watch)
         self._barrier_reached = path.barrier
         self._side_count = path.side_count
         note(f"{path.steps} interior-point steps reached a barrier parameter of {path.barrier:.1e}.")

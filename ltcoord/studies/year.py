@@ -16,8 +16,6 @@ from ltcoord.solve.descent import Descent
 from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.system import System, Window
 
-_NO_VIOLATION = 1e-9  # of a slack's scale
-
 
 class RestOfYear:
     """The model of the intervals from one onward, in which limits that the inflows put out of reach may be missed."""
@@ -44,7 +42,7 @@ class RestOfYear:
         self.linear.programme.standing_bounds = bounds
 
     def misses_a_limit(self, solution: Solution) -> bool:
-        return any((solution[slack.amount] > _NO_VIOLATION * slack.amount.scale).any() for slack in self.slacks)
+        return any(slack.by_name(solution)[0].any() for slack in self.slacks)
 
     def keeping_limits_if_it_can(self, solution: Solution) -> Solution:
         """A plan that misses no limit, if there is one; or else this plan."""
