@@ -3,34 +3,45 @@
 python -m benchmarks.store_corpus [SIZE ...]
 """
 
+import json
 import sys
 from dataclasses import replace
+from pathlib import Path
 
-from ltcoord.corpus import catalogue, invented_case, store
-from ltcoord.corpus.planned import planned_instance
+from ltcoord.corpus import catalogue, invented_case, load_instance, store
+from ltcoord.corpus.planned import PlannedCase
 from ltcoord.corpus.systems import SIZES
 from ltcoord.nlp import choose_binding
 from ltcoord.nlp.bindings import run_ipopt
 
+# The paper's coverage has not changed since version 1, so it is not stored again.
+KINDS = ("bezier", "cardano"), ("bezier", "polynomial"), ("exact", "cardano")
+FINGERPRINTS = Path(__file__).parents[1] / f"tests/released/corpus-{catalogue.VERSION}.json"
 FEASIBLE = 1e-7
-OPTIONS = {"print_level": 0, "sb": "yes", "mu_strategy": "adaptive", "bound_relax_factor": 0, "max_wall_time": 600.0}
-
-
-def case_of(size, coverage):
-    """The paper's curve has no place for pumps or trades, so its instances go without them."""
-    case = invented_case(size)
-    if coverage == "paper":
-        return case.replace(trades=None, waterways=case.waterways[case.waterways.kind != "pump"])
-    return case
+MOST_VARIABLES_FROM_COLD = 6_000
+OPTIONS = {"print_level": 0, "sb": "yes", "mu_strategy": "adaptive", "bound_relax_factor": 0, "max_iter": 300}
 
 
 def with_best_known(instance):
-    """The lesser of the plan's objective and that which IPOPT reaches from the instance's cold start."""
+    """The lesser of the plan's objective and, for a small instance, that which IPOPT reaches from its cold start."""
+    if len(instance.start) > MOST_VARIABLES_FROM_COLD:
+        return instance
     run = run_ipopt(choose_binding("auto"), instance._standard, OPTIONS)
-    found = [] if instance.best_known is None else [instance.best_known]
-    if run.solved and instance.violation(run.x) <= FEASIBLE:
-        found.append(instance.objective(run.x))
-    return replace(instance, best_known=min(found, default=None))
+    if not run.solved or instance.violation(run.x) > FEASIBLE:
+        return instance
+    print(f"{instance}: from cold, {instance.objective(run.x) / instance.best_known - 1:+.1e} of the plan's objective")
+    return replace(instance, best_known=min(instance.best_known, instance.objective(run.x)))
+
+
+def write_fingerprints():
+    """Write the sums by which the tests tell that no stored instance has changed."""
+    lines = []
+    for size in SIZES:
+        name = catalogue.full_name(size)
+        for coverage, form in KINDS if name in store.index() else ():
+            fingerprint = load_instance(name, coverage, form)._fingerprint()
+            lines.append(f' "{size} {coverage} {form}": {json.dumps(fingerprint)}')
+    FINGERPRINTS.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
@@ -38,7 +49,7 @@ if __name__ == "__main__":
         name = catalogue.full_name(size)
         if name in store.index():
             continue
-        for coverage in catalogue.COVERAGES:
-            for form in ["cardano"] if coverage == "exact" else catalogue.FORMS:
-                instance = planned_instance(name, case_of(size, coverage), coverage, form)
-                store.add_instance(with_best_known(instance), form)
+        planned = PlannedCase(invented_case(size))
+        for coverage, form in KINDS:
+            store.add_instance(with_best_known(planned.instance(name, coverage, form)), form)
+    write_fingerprints()

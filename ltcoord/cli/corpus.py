@@ -44,7 +44,7 @@ def list_command() -> None:
 def export(source: str, out: Path, coverage: str, form: str) -> None:
     """Write an AMPL .nl file, with its names, starting point and metadata.
 
-    NAME is a stored instance, such as pp or pp-3x13x2-v1. A CASE is planned first, to fit its curves.
+    NAME is a stored instance, such as pp or pp-3x13x2-v2. A CASE is planned first, to fit its curves.
     """
     from ltcoord.corpus import load_instance
 

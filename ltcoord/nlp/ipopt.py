@@ -85,7 +85,7 @@ class Task:
     """What IPOPT is asked to solve: a programme, a start, and the strategies to try in turn.
 
     The start and its multipliers are in the caller's units, by their blocks' names. `anchors` holds the weights of
-    a cost on some variables' squared scaled distance from the start.
+    a cost on some variables' squared scaled distance from the start. The `held` variables stay at the start.
     """
 
     def __init__(
@@ -96,10 +96,11 @@ class Task:
         multipliers: Mapping[str, Floats] | None = None,
         new_bounds: NewBounds | None = None,
         anchors: Mapping[Variables, ArrayLike] | None = None,
+        held: Sequence[Variables] = (),
     ) -> None:
         self.nlp = nlp
         self.strategies = strategies
-        self.form = StandardForm.of(nlp, start, new_bounds, anchors)
+        self.form = StandardForm.of(nlp, start, new_bounds, anchors, held=held)
         guess = Solution.of(nlp, start, multipliers or {})
         # Where limits leave no interior, a barrier drives their multipliers to millions, which would mislead a start.
         most = max(np.abs(self.form.objective.of_variables.data).max(initial=0), _LARGE_MULTIPLIER)

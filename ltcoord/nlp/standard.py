@@ -1,6 +1,6 @@
 """A programme as solvers take it: minimise f(x), with bounds on x and on g(x), all scaled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -38,18 +38,27 @@ class StandardForm:
         new_bounds: NewBounds | None = None,
         anchors: Mapping[Variables, ArrayLike] | None = None,
         with_tie_breaks: bool = True,
+        held: Sequence[Variables] = (),
     ) -> "StandardForm":
-        """The programme as it stands, starting from these values. `anchors` has the weights of `anchor`, by block."""
-        bounds = scaled_bounds(nlp.variables, new_bounds)
+        """The programme as it stands, starting from these values. `anchors` has the weights of `anchor`, by block.
+
+        `held` variables keep their values. Rows of those alone are left out: they meet them only to some tolerance.
+        """
+        at_values = {block: (values[block.name], values[block.name]) for block in held}
+        bounds = scaled_bounds(nlp.variables, {**(new_bounds or {}), **at_values})
         row_lower, row_upper = scaled_bounds(nlp.constraints, new_bounds)
         start = nlp.point(values).clip(*bounds)
         anchor = np.zeros(nlp.variable_count)
         for variables, weight in (anchors or {}).items():
             anchor[variables.span] = np.ravel(weight)
         all_rows = nlp.rows()
-        rows = _needed_rows(all_rows, row_lower, row_upper, is_free=bounds[0] < bounds[1], start=start)
+        is_free = bounds[0] < bounds[1]
+        all_terms = [replace(terms, arguments=stack([terms.arguments], len(start))) for terms in nlp.terms]
+        rows = _needed_rows(all_rows, row_lower, row_upper, is_free, start)
+        if held:
+            rows = rows[_can_move(all_rows, all_terms, is_free)[rows]]
         return cls(
-            terms=[replace(terms, arguments=stack([terms.arguments], len(start))) for terms in nlp.terms],
+            terms=all_terms,
             objective=nlp.objective(with_tie_breaks),
             constraints=all_rows.chosen(rows),
             bounds=bounds,
@@ -126,6 +135,13 @@ def _needed_rows(rows: Affine, lower: Floats, upper: Floats, is_free: Flags, sta
     is_met = (lower - _FEASIBILITY_TOLERANCE <= level) & (level <= upper + _FEASIBILITY_TOLERANCE)
     is_bounded = np.isfinite(lower) | np.isfinite(upper)
     return np.flatnonzero(is_bounded & ~(is_constant & is_met))
+
+
+def _can_move(rows: Affine, all_terms: list[Terms], is_free: Flags) -> Flags:
+    """By row: whether a free variable enters it, by itself or through a nonlinear term."""
+    free_arguments = [(abs(terms.arguments.of_variables) @ is_free).reshape(terms.count, -1) for terms in all_terms]
+    term_can_move = np.concatenate([np.zeros(0), *(each.sum(axis=1) for each in free_arguments)])
+    return abs(rows.of_variables) @ is_free + abs(rows.of_terms) @ term_can_move > 0
 
 
 class Callbacks:

@@ -21,6 +21,10 @@ from ltcoord.solve.simplex import SimplexRoute
 from ltcoord.solve.sparse_model import SparseModel, barrier_to_reach
 from ltcoord.solve.tolerances import BARRIER_NOISE, SPARSE_FROM_ITS_AUDIT
 
+# With more volumes than this, reservoirs × intervals, IPOPT leaves the water as the steps found it. The slices link
+# all the rivers in each interval, so with the water free its every iteration would take longer than ten steps.
+VAST = 5000
+
 # Shares of the cost that the barrier adds.
 _STAGES = 1.5e-3, 1.5e-4  # at each, the model gains the rows along the prices that the steps have reached
 _LAST_STAGE = 3e-5
@@ -63,7 +67,8 @@ class InteriorRoute(Route):
         self._watch = watch
         self._totals = list(tangent_anchors(linear.model))  # of the concave purchases
         self.point: Solution | None = None  # the last, unless the simplex method took over
-        self._violation = _FINAL_VIOLATION if is_final else _START_VIOLATION
+        self._is_vast = linear.model.water.live_hm3.scale[0].size > VAST
+        self._violation = _FINAL_VIOLATION if is_final or self._is_vast else _START_VIOLATION
 
     def from_nothing(self, earlier: Restart | None = None) -> Solution:
         values = {"live_hm3": by_row(self._linear.system.reservoirs.initial_live_hm3)}
@@ -107,7 +112,8 @@ class InteriorRoute(Route):
             anchors |= dict.fromkeys(model.coverage.edges.values(), _EDGE_ANCHOR)
         ending = ending_at_barrier(self._barrier(point, _IPOPT_ENDS), violation=1e-9, slope=1e-5) | _AFRESH
         warm = ending | warm_start_at_barrier(self._barrier(point, _IPOPT_BEGINS)) | {"max_iter": 150}
-        return Task(model.nlp, values, [warm, ending], multipliers, new_bounds, anchors)
+        held = model.water.variables if self._is_vast else ()
+        return Task(model.nlp, values, [warm, ending], multipliers, new_bounds, anchors, held)
 
     @contextmanager
     def pricing(self) -> Iterator[Callable[[Solution], Readings]]:

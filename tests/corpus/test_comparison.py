@@ -69,7 +69,7 @@ def test_a_run_believes_no_solver_survives_them_all_and_resumes(tmp_path):
     assert (first.exit_code, list(runs.outcome)) == (0, ["solved", "not feasible", "not feasible", "error"])
     assert (runs.claims_success[2], runs.message[2]) == (True, "'=Optimal")
     assert "no licence" in first.stderr
-    assert {"profiles.png", "jacobian-pp-3x13x2-v1-exact.png", "summary.csv"} < {
+    assert {"profiles.png", "jacobian-pp-3x13x2-v2-exact.png", "summary.csv"} < {
         p.name for p in (tmp_path / "out").iterdir()
     }
 
@@ -171,14 +171,14 @@ def test_options_in_the_environment_are_part_of_the_solver_whatever_its_file_is_
 
 
 def test_list_export_and_case(tmp_path, monkeypatch):
-    assert all(name in run("list").stdout for name in ("a-12x11x3-v1", "AA-33x70x41-v1", "AA5-33x350x205-v1"))
+    assert all(name in run("list").stdout for name in ("a-12x11x3-v1", "AA-33x70x41-v1", "AA5-33x350x205-v2"))
     assert run("export", "pp-v1", "--form", "polynomial", "--out", tmp_path).exit_code == 0
     assert (tmp_path / "pp-3x13x2-v1-bezier-polynomial.nl").exists()
     assert run("case", "pp", "--seed", 2, "--out", tmp_path / "case").exit_code == 0
     assert corpus.invented_case("pp", 2) == load_case(tmp_path / "case")
     (tmp_path / "case").rename(tmp_path / "pp")
     monkeypatch.chdir(tmp_path)
-    assert "Write ./pp or pp-3x13x2-v1" in run("export", "pp", "--out", "nl").stderr
+    assert "Write ./pp or pp-3x13x2-v2" in run("export", "pp", "--out", "nl").stderr
 
 
 @pytest.mark.parametrize(

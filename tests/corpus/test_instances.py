@@ -143,16 +143,42 @@ def test_a_system_has_the_published_dimensions_and_looks_believable(size, dimens
     assert case != corpus.invented_case(size, seed=3)
 
 
-RELEASED = json.loads((Path(__file__).parents[1] / "released/corpus-1.json").read_text())
+RELEASED = {
+    f"{version} {key}": fingerprint
+    for version in range(1, catalogue.VERSION + 1)
+    for key, fingerprint in json.loads(
+        (Path(__file__).parents[1] / f"released/corpus-{version}.json").read_text()
+    ).items()
+}
 
 
 @pytest.mark.parametrize(
-    "key", [key if key.startswith("pp ") else pytest.param(key, marks=pytest.mark.slow) for key in RELEASED]
+    "key", [key if " pp " in key else pytest.param(key, marks=pytest.mark.slow) for key in RELEASED]
 )
 def test_every_stored_instance_is_the_one_that_was_released(key):
-    size, coverage, form = key.split()
-    instance = corpus.load_instance(f"{size}-v1", coverage, form)
+    version, size, coverage, form = key.split()
+    instance = corpus.load_instance(f"{size}-v{version}", coverage, form)
     assert instance._fingerprint() == pytest.approx(RELEASED[key], rel=1e-9, abs=1e-9)
+
+
+def test_a_short_name_is_the_latest_version_that_has_the_coverage():
+    names = [corpus.load_instance("pp", coverage).name for coverage in ("exact", "paper")]
+    assert names == ["pp-3x13x2-v2", "pp-3x13x2-v1"]
+    with pytest.raises(ltcoord.InputError, match="has no paper instance. Choose bezier or exact"):
+        corpus.load_instance("pp-v2", "paper")
+
+
+def test_version_2_has_a_best_known_for_every_size_and_it_agrees_with_version_1_s():
+    """The two versions are different formulations of the same systems, and both have the same scale of cost."""
+    listed = corpus.list_instances()
+    listed[["system", "version"]] = listed.name.str.rsplit("-", n=1, expand=True)
+    best_known = listed.query("coverage != 'paper'").pivot(
+        index=["system", "coverage"], columns="version", values="best_known"
+    )
+    assert best_known.v2.notna().all()
+    both = best_known.dropna()
+    assert len(both) == 28
+    assert list(both.v2) == pytest.approx(list(both.v1), rel=2e-4)
 
 
 def test_a_stored_instance_loads_without_the_model():

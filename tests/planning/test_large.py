@@ -5,7 +5,7 @@ import pytest
 
 import ltcoord
 from ltcoord.planning import budget_tables
-from ltcoord.solve import linear
+from ltcoord.solve import interior, linear
 from tests.cases import bundled, bundled_plan, intervals, make_case, solved, thermal
 from tests.invariants import assert_sound
 from tests.random_cases import cost_floor
@@ -69,6 +69,15 @@ def test_a_concave_cost_traps_neither_a_plan_nor_its_prices_nor_a_replan(as_larg
         assert list(plan.balance.marginal_cost_per_mwh) == pytest.approx(
             [30 if price > 50 else price - 40] * 2, rel=1e-3
         )
+
+
+@pytest.mark.parametrize("name", ["nabona1995", pytest.param("example-utility", marks=pytest.mark.slow)])
+def test_a_vast_case_in_which_ipopt_holds_the_water_costs_the_same(as_large, monkeypatch, name):
+    expected = bundled_plan(name, "exact")
+    monkeypatch.setattr(interior, "VAST", 0)
+    plan = as_large(bundled(name))
+    assert plan.coverage == "bezier"
+    assert plan.objective == pytest.approx(expected.objective, rel=1e-4)
 
 
 def test_a_conflict_is_still_proved_and_named(as_large):
