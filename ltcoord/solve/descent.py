@@ -73,7 +73,8 @@ class Descent:
         """
         crests = self._model.crests
         self.crest_gap = 0.0
-        if not crests.lakes_passed_from_below(relaxed, self.route.noise):
+        left_to_ipopt = 0.0 if self.route.holds_water else self.route.noise
+        if not crests.lakes_passed_from_below(relaxed, left_to_ipopt):
             return relaxed
         note("Water passes a crest from a lower lake, so it is held back until the lake is at the crest.")
         best = self._under(crests.routed_regime(relaxed, self.route.noise), relaxed)

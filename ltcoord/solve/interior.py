@@ -67,8 +67,8 @@ class InteriorRoute(Route):
         self._watch = watch
         self._totals = list(tangent_anchors(linear.model))  # of the concave purchases
         self.point: Solution | None = None  # the last, unless the simplex method took over
-        self._is_vast = linear.model.water.live_hm3.scale[0].size > VAST
-        self._violation = _FINAL_VIOLATION if is_final or self._is_vast else _START_VIOLATION
+        self.holds_water = linear.model.water.live_hm3.scale[0].size > VAST
+        self._violation = _FINAL_VIOLATION if is_final or self.holds_water else _START_VIOLATION
 
     def from_nothing(self, earlier: Restart | None = None) -> Solution:
         values = {"live_hm3": by_row(self._linear.system.reservoirs.initial_live_hm3)}
@@ -112,7 +112,7 @@ class InteriorRoute(Route):
             anchors |= dict.fromkeys(model.coverage.edges.values(), _EDGE_ANCHOR)
         ending = ending_at_barrier(self._barrier(point, _IPOPT_ENDS), violation=1e-9, slope=1e-5) | _AFRESH
         warm = ending | warm_start_at_barrier(self._barrier(point, _IPOPT_BEGINS)) | {"max_iter": 150}
-        held = model.water.variables if self._is_vast else ()
+        held = model.water.variables if self.holds_water else ()
         return Task(model.nlp, values, [warm, ending], multipliers, new_bounds, anchors, held)
 
     @contextmanager

@@ -77,7 +77,8 @@ class BezierMethod(Method):
         self._near = start.audit
         self._cuts: list[Cut] = []
         # A curve that must stand for several fleets, like one that has failed, is tied to the nearby plan.
-        self._is_tied = start.linear.system.plants.fleet_is_uneven
+        # So it is where the water is held, and cannot make up for a curve's error.
+        self._is_tied = start.linear.system.plants.fleet_is_uneven or start.route.holds_water
 
     def task(self) -> Task:
         start = self._start

@@ -17,6 +17,7 @@ class Route(ABC):
 
     can_branch: bool  # branch and bound on the whole model is within reach
     noise: float  # of a block's scale: so near to its bound may a value stay that the optimum has on it
+    holds_water = False  # IPOPT is to leave the water as this route finds it
 
     @abstractmethod
     def from_nothing(self, earlier: Restart | None = None) -> Solution:
