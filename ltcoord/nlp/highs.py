@@ -1,6 +1,6 @@
 """A programme linearised at a point, solved by HiGHS's simplex method from the last basis."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import highspy
 import numpy as np
@@ -83,7 +83,7 @@ class LinearProgramme:
         self._set_cost(Linearisation(self.nlp.terms, x))
 
     def hold_at(self, solution: Solution) -> None:
-        """Until the next `linearise`, hold variables at their values in this solution. The tangents stay as they are."""
+        """Until the next `linearise`, hold variables at their values in this solution. The tangents stay."""
         self._held_x = solution.x
 
     def solve(self, new_bounds: NewBounds | None = None, held: Iterable[Variables] = ()) -> Solution:

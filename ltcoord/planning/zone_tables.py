@@ -1,6 +1,7 @@
 """The result's tables of the zones, the ties and the tiers of shortage."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ltcoord.planning.budget_tables import SOURCES, USES
 from ltcoord.planning.fuel_tables import Accounts
 from ltcoord.planning.result_schema import by_interval, stated_tiers, typed
 from ltcoord.planning.water_tables import WaterAccounts
+from ltcoord.solve.capacity_prices import CapacityPrices
 from ltcoord.solve.prices import Prices
 from ltcoord.system import System
 from ltcoord.system.grid import IntervalGrid
@@ -19,6 +21,11 @@ from ltcoord.system.grid.islands import joined_zones
 
 _FULL = 1e-7  # of a mean interval's demand: a set of plants that comes so near to its limit gives all that it can
 _NOISE = 1e-9  # of that demand
+STUDY_TABLES = {
+    "zone_balance": "interval zone demand_gwh thermal_gwh hydro_gwh imported_gwh exported_gwh emergency_gwh "
+    "capacity_shortfall_h marginal_cost_per_mwh",
+    "tie_flows": "interval tie forward_gwh reverse_gwh congested_h shadow_price_per_mw reverse_shadow_price_per_mw",
+}
 
 
 class _Dispatched(NamedTuple):
@@ -37,23 +44,58 @@ def zone_tables(case: Case, accounts: Accounts, balance: pd.DataFrame, prices: P
     if len(case.zones) == 1:
         tables["zone_balance"] = balance.assign(zone=system.zones.names[0], imported_gwh=0.0, exported_gwh=0.0)
     elif len(case.zones):
-        columns, (forward_gwh, reverse_gwh) = _zone_balance(accounts, balance)
-        tables["zone_balance"] = by_interval(
-            system,
-            pd.DataFrame({"zone": system.zones.names}),
-            marginal_cost_per_mwh=prices.zone_marginal_cost_per_mwh,
-            **columns,
-        )
-        tables["tie_flows"] = by_interval(
+        of_ties = prices.tie_savings_per_mw, prices.congested_h
+        tables |= _zones_and_ties(accounts, balance, prices.zone_marginal_cost_per_mwh, *of_ties)
+    return {name: typed(name, table) for name, table in tables.items()}
+
+
+def study_zone_tables(accounts: Accounts) -> dict[str, pd.DataFrame]:
+    """The zones and the ties in one wetness, year or interval of a study. With fewer than two zones, they are empty.
+
+    Prices follow from the solution's multipliers of the plants' supply.
+    """
+    model = accounts.model
+    system = model.system
+    if len(system.zones.names) < 2:
+        return {name: pd.DataFrame(columns=columns.split()) for name, columns in STUDY_TABLES.items()}
+    curtailed_gwh = accounts.solution[model.dispatch.curtailed_gwh].sum(axis=0) + system.plants.surplus_gwh
+    lost_gwh = accounts.emergency_gwh
+    balance = pd.DataFrame(
+        {"emergency_gwh": lost_gwh, "audited_emergency_gwh": lost_gwh, "curtailed_gwh": curtailed_gwh}
+    )
+    prices = CapacityPrices(model, accounts.solution)
+    tables = _zones_and_ties(accounts, balance, prices.of_zone_load() / system.time.hours, *prices.of_ties())
+    return {name: table[STUDY_TABLES[name].split()] for name, table in tables.items()}
+
+
+def stacked_by_year(by_year: Mapping[int, Mapping[str, Any]]) -> dict[str, pd.DataFrame]:
+    """Each of a study's two tables, from those of its years. On one bus, a year may have none."""
+    stacked = {}
+    for name, columns in STUDY_TABLES.items():
+        years = [pd.DataFrame(tables.get(name)).assign(year=year) for year, tables in by_year.items()]
+        stacked[name] = pd.concat(years, ignore_index=True).reindex(columns=["year", *columns.split()])
+    return stacked
+
+
+def _zones_and_ties(
+    accounts: Accounts, balance: pd.DataFrame, price_per_mwh: Floats, savings_per_mw: Floats, congested_h: Floats
+) -> dict[str, pd.DataFrame]:
+    """The price is by zone and interval. The last two are by direction, tie and interval."""
+    system = accounts.model.system
+    columns, (forward_gwh, reverse_gwh) = _zone_balance(accounts, balance)
+    zones = pd.DataFrame({"zone": system.zones.names})
+    return {
+        "zone_balance": by_interval(system, zones, marginal_cost_per_mwh=price_per_mwh, **columns),
+        "tie_flows": by_interval(
             system,
             pd.DataFrame({"tie": system.ties.names}),
             forward_gwh=forward_gwh,
             reverse_gwh=reverse_gwh,
-            congested_h=prices.congested_h.sum(axis=0),
-            shadow_price_per_mw=prices.tie_savings_per_mw[0],
-            reverse_shadow_price_per_mw=prices.tie_savings_per_mw[1],
-        )
-    return {name: typed(name, table) for name, table in tables.items()}
+            congested_h=congested_h.sum(axis=0),
+            shadow_price_per_mw=savings_per_mw[0],
+            reverse_shadow_price_per_mw=savings_per_mw[1],
+        ),
+    }
 
 
 def _shortage(case: Case, accounts: Accounts) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from ltcoord.files.folders import expanded
 from ltcoord.formulation.coverage.cuts import Cut
 from ltcoord.formulation.slacks import miss_price_or_default
 from ltcoord.planning.planner import versions
+from ltcoord.planning.zone_tables import STUDY_TABLES, stacked_by_year
 from ltcoord.policies import checkpoint, remarks, tables, training
 from ltcoord.policies.cut_tables import cut_tables, first_state_table
 from ltcoord.policies.guide import plan_for_mean
@@ -35,6 +36,7 @@ _LEAST_YEARS = 200
 _SIMULATION_S = 40  # of nominal work, if a simulated year takes as much as a pass
 _MOST_YEARS_FOR_RISK = 0.4  # of those simulated, but never fewer than the least
 _YEARS_ON_PLANES = 50  # that are simulated on the planes too, for the difference that the true heads make
+_YEARS_BY_ZONE = 50  # whose flows and zonal prices are worked out, which takes far longer than their costs
 _MET = 1e-4  # of the cost: a bound that stalls so near the simulated objective has been met
 
 
@@ -106,13 +108,14 @@ def follow_recipe(
 ) -> Policy:
     """Train and simulate. `head_start` may add cuts that are known to hold, and returns the iterations they stand for.
 
-    A brief result has no risk curves, no difference of the heads, and no neutral policy beside a cautious one.
+    A brief result has no risk curves, zones or difference of the heads, nor a neutral policy beside a cautious one.
     """
     began = time.perf_counter()
     case = recipe.case
     needed_gwh = np.zeros((0, 0))
     head_difference = 0.0
     by_policy = {}
+    by_zone = dict.fromkeys(STUDY_TABLES, pd.DataFrame())
     with Team(Problem, (recipe,), run.workers, run.scheduler, run.say) as team:
         problem = team.shared
         warnings = list(remarks.warnings_beforehand(problem, options))
@@ -130,6 +133,9 @@ def follow_recipe(
             run.say("Finding the risk curves")
             count = max(round(_MOST_YEARS_FOR_RISK * len(draws)), _LEAST_YEARS)
             needed_gwh = needed_storage_gwh(team, rule, draws if is_exact else draws[:count], years)
+        if len(case.zones) > 1 and not is_brief:
+            run.say("Finding the flows and the zones' prices")
+            by_zone = _zone_tables(team, rule, draws, options.seed)
         if options.cvar_weight and not is_brief:
             run.say("Training a policy without CVaR, to show the cost of caution")
             scheme = options.scheme._replace(risk=Risk())
@@ -152,6 +158,7 @@ def follow_recipe(
         **cut_tables(problem, [known.cuts for known in rule.knowledge]),
         "first_state": first_state_table(problem, rule.signed),
         "guide": recipe.guide.table(list(case.intervals.interval)),
+        **by_zone,
     }
     layout = layout_with(options.quantiles)
     figures = _figures(problem, progress, years, is_exact)
@@ -210,6 +217,13 @@ def _head_difference(team: Team[Problem], rule: Rule, draws: Indices, years: Yea
     chosen = slice(None) if is_whole_tree(team.shared, draws) else slice(_YEARS_ON_PLANES)
     on_planes = simulate(team, rule, draws[chosen], at_true_heads=False)
     return float((years.objective[chosen] - on_planes.objective).mean())
+
+
+def _zone_tables(team: Team[Problem], rule: Rule, draws: Indices, seed: int) -> dict[str, pd.DataFrame]:
+    """The zones and the ties in a random choice of the simulated years."""
+    chosen = np.sort(np.random.default_rng(seed).permutation(len(draws))[:_YEARS_BY_ZONE])
+    years = simulate(team, rule, draws[chosen], by_zone=True)
+    return stacked_by_year(dict(zip((chosen + 1).tolist(), years.by_zone, strict=True)))
 
 
 def _figures(problem: Problem, progress: Progress, years: Years, is_exact: bool) -> dict[str, Any]:

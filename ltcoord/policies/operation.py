@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ltcoord.arrays import Floats
 from ltcoord.nlp import Solution
 from ltcoord.nlp.blocks import columns_of, scaled_bounds
+from ltcoord.planning.fuel_tables import Accounts
+from ltcoord.planning.zone_tables import study_zone_tables
 from ltcoord.policies.gauges import Gauges, Miss
 from ltcoord.policies.solver import Effort, Outcome, StageSolver
 from ltcoord.policies.stage import IntervalStage
@@ -27,9 +30,12 @@ class Step(NamedTuple):
     future: float  # the expected cost of all that follows, by the cuts, discounted to the interval's start
     figures: dict[str, Floats]
     misses: dict[Miss, tuple[float, float]]  # the amount and the penalty of each limit that was missed
+    by_zone: dict[str, pd.DataFrame]  # the tables of the zones and the ties, if they were asked for
 
 
-def operate(solver: StageSolver, gauges: Gauges, givens: Floats, at_true_heads: bool = True) -> Step:
+def operate(
+    solver: StageSolver, gauges: Gauges, givens: Floats, at_true_heads: bool = True, by_zone: bool = False
+) -> Step:
     stage = solver.stage
     assert isinstance(stage, IntervalStage)
     interval = stage.interval
@@ -38,6 +44,7 @@ def operate(solver: StageSolver, gauges: Gauges, givens: Floats, at_true_heads: 
     outcome = solver.covered(solver.solve(givens), _THOROUGH)
     load_scale_mwh = interval.model.dispatch.extra_load_mw.scale[0] * interval.system.time.hours[0]
     price_per_mwh = outcome.reduced_costs[stage.extra_load] * scales.cost / load_scale_mwh
+    plant_price = np.array([outcome.reduced_costs[column] for column in stage.unused_energy])
     if at_true_heads and (interval.curved.size or interval.model.crests):
         outcome = _in_truth(solver, stage, outcome)
 
@@ -55,7 +62,17 @@ def operate(solver: StageSolver, gauges: Gauges, givens: Floats, at_true_heads: 
         misses[gauges.misses[row]] = amount + more, penalty + more * gauges.price[row]
     future = stage.discount * outcome.x[stage.future] * scales.cost
     objective = outcome.value * scales.cost - future + beyond_tangent
-    return Step(stage.closing_state(outcome.x), objective, future, figures, misses)
+    tables = _zone_tables(stage, x, plant_price) if by_zone and plant_price.size else {}
+    return Step(stage.closing_state(outcome.x), objective, future, figures, misses, tables)
+
+
+def _zone_tables(stage: IntervalStage, x: Floats, plant_price: Floats) -> dict[str, pd.DataFrame]:
+    """The zones and the ties at a scaled point, with these scaled prices of the plants' energies."""
+    model = stage.interval.model
+    supply = model.dispatch.supply
+    price_per_gwh = plant_price[:, None] * model.nlp.cost_scale / supply.scale
+    values = Solution.at(model.nlp, x[: model.nlp.variable_count]).values
+    return study_zone_tables(Accounts(model, Solution.of(model.nlp, values, {supply.name: price_per_gwh})))
 
 
 def _in_truth(solver: StageSolver, stage: IntervalStage, outcome: Outcome) -> Outcome:

@@ -11,6 +11,7 @@ from ltcoord.case import Case, load_case, schema
 from ltcoord.case.base import write_case
 from ltcoord.files.folders import check_replaceable, expanded
 from ltcoord.files.results import SUMMARY
+from ltcoord.planning.zone_tables import STUDY_TABLES
 from ltcoord.policies import checkpoint
 from ltcoord.results import PAGE, Fault, Layout, Result
 from ltcoord.results.wholeness import SOLVER_TOLERANCE
@@ -36,10 +37,11 @@ _LAYOUT = Layout(
         "cut_slopes": "interval cut state name slope",
         "first_state": "state name value",
         "guide": "interval quantity number value",
+        **{name: f"year {columns}" for name, columns in STUDY_TABLES.items()},
     },
     text=(
         *("interval", "name", "measure", "contract", "fuel", "quantity", "reservoir"),
-        *("limit", "unit", "policy", "statistic", "state"),
+        *("limit", "unit", "policy", "statistic", "state", "zone", "tie"),
     ),
     whole=("year", "intervals_short", "iteration", "cut", "number"),
     may_be_blank=("water_value_per_mwh", "simulated_objective"),
@@ -113,6 +115,8 @@ class Policy(Result):
     cut_slopes: pd.DataFrame
     first_state: pd.DataFrame
     guide: pd.DataFrame
+    zone_balance: pd.DataFrame
+    tie_flows: pd.DataFrame
 
     _checkpoints: dict[str, bytes] = field(default_factory=dict)  # by their files' names
 

@@ -9,7 +9,7 @@ from ltcoord.nlp.blocks import columns_of
 from ltcoord.policies.guide import limits_that_apply
 from ltcoord.policies.inflows import InflowModel
 from ltcoord.policies.interval import Interval
-from ltcoord.policies.programme import Draft, widened
+from ltcoord.policies.programme import Draft, Rows, widened
 from ltcoord.system import System
 
 _OUT_OF_THE_WAY = 1e3  # scaled: a limit that is moved so far cannot bind
@@ -18,8 +18,8 @@ _OUT_OF_THE_WAY = 1e3  # scaled: a limit that is moved so far cannot bind
 class Rivers:
     """They are the inflows, what pumps can draw of them, which limits by wetness apply, and the closing memory."""
 
-    def __init__(self, draft: Draft, interval: Interval, whole: System, inflows: InflowModel) -> None:
-        """Gives a column to each limit that holds only at some wetnesses, by which it is moved out of the way."""
+    def __init__(self, draft: Draft, interval: Interval, own: Rows, whole: System, inflows: InflowModel) -> None:
+        """Adds the interval's own rows. A limit that holds only at some wetnesses gets a column that moves it away."""
         self._number = interval.number
         self._system = whole.during(interval.system.time.window)
         self._inflows = inflows
@@ -33,8 +33,8 @@ class Rivers:
             rows += list(limit.limit.block.start + np.flatnonzero(is_by_wetness))
             signs += [1 if limit.stated.is_minimum else -1] * is_by_wetness.sum()
         reliefs = draft.add_columns(len(rows))
-        relieved = sp.csr_matrix((signs, (rows, reliefs)), (len(interval.rows.lower), draft.width))
-        draft.add_rows(interval.rows._replace(matrix=widened(interval.rows.matrix, draft.width) + relieved))
+        relieved = sp.csr_matrix((signs, (rows, reliefs)), (len(own.lower), draft.width))
+        draft.add_rows(own._replace(matrix=widened(own.matrix, draft.width) + relieved))
         self.memory = draft.add_columns(inflows.first_memory.size)
         self.columns = np.concatenate([columns_of([water.inflow_m3s, water.spare_inflow_m3s]), reliefs, self.memory])
 

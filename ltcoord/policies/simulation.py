@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.policies.gauges import Miss
@@ -40,6 +41,7 @@ class Years(NamedTuple):
     objective: Floats  # discounted. In a horizon that repeats, it includes the later rounds by the cuts.
     luck: Floats  # the part of that which is due to the draws; its expectation is 0
     misses: list[dict[Miss, tuple[float, float]]]  # by year: the amount and the penalty
+    by_zone: list[dict[str, pd.DataFrame]]  # by year: the tables of the zones and the ties, if they were asked for
 
     @classmethod
     def joined(cls, parts: Sequence["Years"]) -> "Years":
@@ -49,6 +51,7 @@ class Years(NamedTuple):
             objective=np.concatenate([part.objective for part in parts]),
             luck=np.concatenate([part.luck for part in parts]),
             misses=[each for part in parts for each in part.misses],
+            by_zone=[each for part in parts for each in part.by_zone],
         )
 
     def total(self, name: str) -> Floats:
@@ -77,9 +80,11 @@ def is_whole_tree(problem: Problem, draws: Indices) -> bool:
     return bool(len(draws) == problem.inflows.draw_count**problem.system.time.window.stop)
 
 
-def simulate(team: Team[Problem], rule: Rule, draws: Indices, at_true_heads: bool = True) -> Years:
+def simulate(
+    team: Team[Problem], rule: Rule, draws: Indices, at_true_heads: bool = True, by_zone: bool = False
+) -> Years:
     calls = [
-        (rule, draws[first : first + _PATHS_IN_A_CALL], at_true_heads)
+        (rule, draws[first : first + _PATHS_IN_A_CALL], at_true_heads, by_zone)
         for first in range(0, len(draws), _PATHS_IN_A_CALL)
     ]
     years = Years.joined(team.map(_drawn_years, calls))
@@ -91,11 +96,11 @@ def recorded_year(problem: Problem, rule: Rule, inflow_m3s: Floats) -> Years:
     steps: list[Step] = []
     for number, (stage, solver) in enumerate(zip(problem.intervals, rule.solvers(problem), strict=True)):
         givens = stage.givens_for(steps[-1].closing if steps else rule.signed, inflow_m3s[:, number])
-        steps.append(operate(solver, problem.gauges[number], givens))
+        steps.append(operate(solver, problem.gauges[number], givens, by_zone=True))
     return _year(problem, rule, steps, 0.0)
 
 
-def _drawn_years(problem: Problem, rule: Rule, draws: Indices, at_true_heads: bool) -> Years:
+def _drawn_years(problem: Problem, rule: Rule, draws: Indices, at_true_heads: bool, by_zone: bool) -> Years:
     """A year that begins with the same draws as the one before it shares those intervals."""
     solvers = rule.solvers(problem)
     years = []
@@ -107,7 +112,7 @@ def _drawn_years(problem: Problem, rule: Rule, draws: Indices, at_true_heads: bo
         for number in range(shared, len(path)):
             givens = problem.intervals[number].givens(steps[-1].closing if steps else rule.signed)
             lucks.append(luck_of_draw(rule.knowledge[number + 1].planes, givens, path[number]))
-            steps.append(operate(solvers[number], problem.gauges[number], givens[path[number]], at_true_heads))
+            steps.append(operate(solvers[number], problem.gauges[number], givens[path[number]], at_true_heads, by_zone))
         years.append(
             _year(problem, rule, steps, float(problem.present_value[1:-1] @ lucks) * problem.system.scales.cost)
         )
@@ -129,4 +134,6 @@ def _year(problem: Problem, rule: Rule, steps: list[Step], luck: float) -> Years
             before = misses.get(miss, (0.0, 0.0))
             misses[miss] = before[0] + amount, before[1] + penalty
     states = [rule.signed[None], *(step.closing[None] for step in steps[:-1])]
-    return Years(figures, states, np.array([problem.present_value[1:-1] @ objectives]), np.array([luck]), [misses])
+    by_zone = {name: pd.concat([step.by_zone[name] for step in steps]) for name in steps[0].by_zone}
+    objective = np.array([problem.present_value[1:-1] @ objectives])
+    return Years(figures, states, objective, np.array([luck]), [misses], [by_zone])

@@ -92,8 +92,9 @@ class StageSolver:
         self.upper = stage.programme.upper.copy()
         self.lower[stage.future] = 0 if after is None else _LEAST_FUTURE * len(problem.stages)
         if isinstance(stage, IntervalStage):
-            self.lower[stage.extra_load] = 0
-            self.upper[stage.extra_load] = 0
+            only_for_prices = [stage.extra_load, *stage.unused_energy]
+            self.lower[only_for_prices] = 0
+            self.upper[only_for_prices] = 0
 
         self._highs = highspy.Highs()
         self._set_options(_OPTIONS)

@@ -74,6 +74,7 @@ class IntervalStage(Stage):
     head_rows: HeadRows
     last_resorts: list[LastResort]
     extra_load: int  # the column whose reduced cost is the marginal cost
+    unused_energy: Indices  # with zones: the columns whose reduced costs are the prices of the plants' energies
 
     def givens_for(self, state: Floats, inflow_m3s: Floats) -> Floats:
         """The givens of any inflow, from an opening state."""

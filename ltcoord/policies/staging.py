@@ -51,7 +51,8 @@ def interval_stage(
     model = interval.model
     scales = interval.system.scales
     draft = Draft(interval.lower, interval.upper)
-    rivers = Rivers(draft, interval, whole, inflows)
+    own_rows, unused_energy = _with_unused_energy(draft, interval)
+    rivers = Rivers(draft, interval, own_rows, whole, inflows)
     heads = Heads(draft, interval)
 
     live = columns_of([model.water.live_hm3])
@@ -65,7 +66,7 @@ def interval_stage(
     extra_load = columns_of([model.dispatch.extra_load_mw])
     spills = columns_of([model.water.flow_m3s])[model.crests.waterways]
     bounded_later = np.append(spills, live[interval.upper[live] > 0])
-    held = np.append(given, extra_load)
+    held = np.concatenate([given, extra_load, unused_energy])
     programme = reduced(draft.rows, draft.lower, draft.upper, held, np.concatenate([closing, future, bounded_later]))
     head_rows = HeadRows(heads, programme)
 
@@ -99,7 +100,21 @@ def interval_stage(
         head_rows=head_rows,
         last_resorts=last_resorts,
         extra_load=int(programme.place[extra_load[0]]),
+        unused_energy=programme.place[unused_energy],
     )
+
+
+def _with_unused_energy(draft: Draft, interval: Interval) -> tuple[Rows, Indices]:
+    """The interval's own rows. With zones, each plant gets a column for energy that it makes and no load takes.
+
+    Those are held at 0, so their reduced costs are the plants' prices, from which the zones' and the ties' follow.
+    """
+    supply = interval.model.dispatch.supply
+    count = supply.scale.size if len(interval.system.zones.names) > 1 else 0
+    columns = draft.add_columns(count)
+    shape = len(interval.rows.lower), draft.width
+    unused = sp.csr_matrix((np.ones(count), (supply.start + np.arange(count), columns)), shape)
+    return interval.rows._replace(matrix=widened(interval.rows.matrix, draft.width) - unused), columns
 
 
 def _add_opening(

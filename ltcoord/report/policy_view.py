@@ -5,6 +5,7 @@ import pandas as pd
 from ltcoord.policies import Policy
 from ltcoord.policies.result import PARTS_OF_OBJECTIVE, quantile_column
 from ltcoord.report.view import View
+from ltcoord.report.zone_view import zone_spreads
 from ltcoord.text import magnitude
 
 _MOST_FUELS = 12  # the dearest are shown
@@ -27,6 +28,7 @@ def policy_view(policy: Policy) -> View:
         "To commit now": _commitments(policy),
         "Stored energy and risk curves at each interval's start, GWh": _storage(policy),
         f"The cost of caution, {money}": _caution(policy) / size,
+        **zone_spreads(policy.case, policy.zone_balance, policy.tie_flows),
     }
     tables = {title: table for title, table in tables.items() if len(table)}
     return View(f"Policy for {policy.case.name}", policy._lead(), tables, policy.warnings, policy.notes)

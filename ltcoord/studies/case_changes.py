@@ -79,12 +79,26 @@ def set_column(case: Case, table: str, column: str, names: list[str], value: obj
 
 def add_outage(case: Case, name: str, cells: Mapping[str, Any]) -> Case:
     """Add a row of maintenance for a unit or a waterway. It lasts the whole horizon, unless `cells` gives days."""
-    name = known_names([name], [*case.units.unit, *case.waterways.waterway], "a unit or waterway of the case")[0]
+    plants = [*case.units.unit, *case.waterways.waterway]
+    name = known_names([name], [*plants, *case.ties.tie], "a unit, waterway or tie of the case")[0]
+    if name not in plants:
+        return _close_tie(case, name, cells)
     first, last = first_and_last_day(case.intervals)
     row = {"first_day": first.date(), "last_day": last.date(), **cells}
     if name in set(case.units.unit):
         return case.replace(maintenance=_with_row(case.maintenance, {"unit": name, **row}))
     return case.replace(waterway_maintenance=_with_row(case.waterway_maintenance, {"waterway": name, **row}))
+
+
+def _close_tie(case: Case, name: str, cells: Mapping[str, Any]) -> Case:
+    """Give a tie no capacity either way, throughout."""
+    if cells:
+        raise VariationError(
+            f'gives {next(iter(cells))} for a tie, whose limits go by interval. Use vary = "tie_intervals.max_mw".'
+        )
+    ties = case.ties
+    ties.loc[ties.tie == name, ["max_mw", "reverse_max_mw"]] = 0.0
+    return case.replace(ties=ties, tie_intervals=case.tie_intervals[case.tie_intervals.tie != name])
 
 
 def known_names(names: Iterable[str], known: Iterable[str], kind: str) -> list[str]:

@@ -111,6 +111,7 @@ def _by_policy(problem: Problem, rule: Rule, inflow_m3s: Floats) -> dict[str, An
         "volume_hm3": year.figures["volume_hm3"][0].T,
         "spill_hm3": year.figures["spill_hm3"][0],
         "by_interval": by_interval | {"stored_gwh": stored_gwh},
+        "by_zone": year.by_zone[0],
         "misses": [
             miss._asdict() | {"missed": amount, "penalty": penalty}
             for miss, (amount, penalty) in year.misses[0].items()

@@ -13,9 +13,11 @@ from matplotlib.axes import Axes
 from ltcoord.case.case import with_defaults
 from ltcoord.errors import SolverError
 from ltcoord.planning import Plan, budget_tables
+from ltcoord.planning.zone_tables import STUDY_TABLES, stacked_by_year
 from ltcoord.policies import Policy
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
+from ltcoord.report.zone_view import zone_spreads
 from ltcoord.runner import Outcome
 from ltcoord.studies import replay_plots
 from ltcoord.system.inflow_years import Years
@@ -37,7 +39,7 @@ _PARTS_OF_THE_COST = {
 }
 _FINAL_VOLUME = "reservoirs.final_hm3"  # as misses.csv names it
 _QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
-_TABLES = ("years", "statistics", "contract_risk", "bands", "purchases", "storage", "misses")
+_TABLES = ("years", "statistics", "contract_risk", "bands", "purchases", "storage", "misses", *STUDY_TABLES)
 _HEAT_SUFFIX = "_gwh_heat"
 _FEW_YEARS = 20
 _MOST_CHARTED = 6
@@ -61,6 +63,8 @@ class Replay:
     warnings: list[str]
     prices: pd.DataFrame = field(default_factory=pd.DataFrame)  # only of a trained policy
     policy: Policy | None = None  # that trained policy. `budget` is still the case's plan.
+    zone_balance: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tie_flows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def _strategies(self) -> dict[str, str]:
@@ -110,6 +114,7 @@ class Replay:
             "Heat bought and emergency energy, GWh": self._spread(energies).rename_axis("Fuel"),
             "Contracts, % of years": risk.set_axis(["Exhausted", "Short of a minimum"], axis=1).rename_axis("Contract"),
             "Limits that are missed": missed.agg(Years="size", Mean="mean", Worst="max").rename_axis("Limit"),
+            **zone_spreads(budget.case, self.zone_balance, self.tie_flows),
         }
         tables = {title: table for title, table in tables.items() if len(table)}
         return View(f"Replay of {budget.case.name}", self._lead(), tables, self.warnings, self.notes)
@@ -184,6 +189,7 @@ def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], not
     years = finished_years.reindex(list(by_year)).rename_axis("year").reset_index()
     years["outcome"] = np.where(years.year.isin(finished), "finished", "failed")
     years["message"] = [failed.get(year, "") for year in years.year]
+    by_zone: dict[str, Any] = stacked_by_year({year: each["by_zone"] for year, each in finished.items()})
     definitions = (
         "A cost is the money spent, plus lost load and other penalties, less the worth of the storage gained. That "
         "worth is the value of the water and fuel left beyond the plan's, less the penalty on missed final volumes. "
@@ -200,6 +206,7 @@ def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], not
         misses=misses,
         notes=[*notes, definitions],
         warnings=[*_warnings(len(finished), failed), *budget.case.warnings],
+        **by_zone,
     )
 
 

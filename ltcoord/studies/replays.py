@@ -15,6 +15,7 @@ from ltcoord.files.folders import claim, replace_file
 from ltcoord.formulation.slacks import miss_price_or_default, note_on_misses
 from ltcoord.planning import Plan, plan
 from ltcoord.planning.fuel_tables import Accounts
+from ltcoord.planning.zone_tables import study_zone_tables
 from ltcoord.policies import Policy
 from ltcoord.policies.stored import INFLOWS, policy_for
 from ltcoord.policies.trainer import Run
@@ -159,7 +160,7 @@ def _jobs(case: Case, inflows: Years, cases: Mapping[int, Case], miss_price_per_
 def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> dict[str, Any]:
     """Simulate one year's inflows, by reservoir and interval, under each of the three strategies.
 
-    Returns plain data that can be stored: every strategy's figures, and the policy's purchases, volumes and misses.
+    Returns data that can be stored: every strategy's figures, and the policy's purchases, volumes, misses and zones.
     """
     system = read_system(case)
     year = Year(system, inflow_m3s, miss_price_per_mwh)
@@ -175,9 +176,11 @@ def simulate_year(case: Case, inflow_m3s: Floats, miss_price_per_mwh: float) -> 
     gain_hm3 = live_hm3[:, -1] - system.reservoirs.initial_live_hm3
     figures["storage_gain_gwh"] = float(system.reservoirs.stored_gwh(gain_hm3))
     volume_hm3 = by_row(system.reservoirs.min_hm3) + live_hm3
+    accounts = Accounts(year.model, policy)
     return {
         "figures": figures,
-        "purchases": Accounts(year.model, policy).purchases().to_dict("list"),
+        "purchases": accounts.purchases().to_dict("list"),
         "volume_hm3": volume_hm3.tolist(),
         "misses": missed_limits(year, policy),
+        "by_zone": {name: table.to_dict("list") for name, table in study_zone_tables(accounts).items()},
     }

@@ -1,7 +1,7 @@
 """Cost by wetness: the reservoirs and the commitments, chosen for what each wetness would then cost."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,16 +16,18 @@ from ltcoord.formulation import Scenarios
 from ltcoord.formulation.coverage import CutPool
 from ltcoord.planning import budget_tables
 from ltcoord.planning.fuel_tables import Accounts
+from ltcoord.planning.zone_tables import STUDY_TABLES, study_zone_tables
 from ltcoord.plots.style import FUELS, HYDRO, add_legend, label, plain_axes
 from ltcoord.report import figures
 from ltcoord.report.view import View, write
+from ltcoord.report.zone_view import zone_totals
 from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.studies.wetness_solves import JointPlan, OrdinaryPlan, plan_at_expected_hydro, plan_jointly
 from ltcoord.system import System, read_system
 from ltcoord.text import amount, figure, magnitude
 
 _KEYS = ["wetness", "weight", "interval"]
-_TABLES = ("wetness", "costs", "purchases", "generation", "stocks", "trades", "storage", "flows")
+_TABLES = ("wetness", "costs", "purchases", "generation", "stocks", "trades", "storage", "flows", *STUDY_TABLES)
 _BAR_WIDTH = 0.4  # of the step from one wetness to the next
 
 
@@ -46,6 +48,8 @@ class WetnessPlan:
     storage: pd.DataFrame
     flows: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
+    zone_balance: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tie_flows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def cost(self) -> float:
@@ -95,6 +99,8 @@ class WetnessPlan:
             "Heat bought, hydro and emergency energy, GWh": self._with_mean(energy),
             f"Mean spending on fuel, {money}": budget_tables.with_totals(spending),
         }
+        by_zone = zone_totals(self.case, self.zone_balance, self.tie_flows, "wetness")
+        tables |= {title: self._with_mean(totals) for title, totals in by_zone.items()}
         notes = [
             budget_tables.NOT_A_QUANTILE,
             "Each wetness buys as if it knew its year, but for what is marked committed.",
@@ -162,27 +168,29 @@ def plan_by_wetness(
 def _tables(system: System, ordinary: OrdinaryPlan, joint: JointPlan) -> dict[str, pd.DataFrame]:
     """The tables of a plan by wetness, by their names."""
 
-    def stacked(table_of: Callable[[Accounts], pd.DataFrame]) -> pd.DataFrame:
+    def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(
-            table_of(joint.accounts[wetness]).assign(wetness=wetness, weight=weight)
-            for wetness, weight in enumerate(system.wetness_weights)
+            table.assign(wetness=wetness, weight=system.wetness_weights[wetness])
+            for wetness, table in enumerate(tables)
         )
 
-    summary = stacked(lambda accounts: pd.DataFrame([accounts.headline()])).reset_index(drop=True)
+    summary = stacked(pd.DataFrame([accounts.headline()]) for accounts in joint.accounts).reset_index(drop=True)
     summary["penalty"] = joint.penalties
     summary["objective"] = summary.cost + summary.penalty - summary.final_value
     summary["ordinary_plan_cost"] = ordinary.cost_by_wetness
     no_water_values = np.full(system.reservoirs.inflow_m3s.shape, np.nan)
     tables = {
         "wetness": summary,
-        "costs": stacked(Accounts.costs),
-        "purchases": stacked(Accounts.purchases),
-        "generation": stacked(Accounts.generation),
-        "stocks": stacked(Accounts.stocks),
-        "trades": stacked(Accounts.trades),
+        "costs": stacked(map(Accounts.costs, joint.accounts)),
+        "purchases": stacked(map(Accounts.purchases, joint.accounts)),
+        "generation": stacked(map(Accounts.generation, joint.accounts)),
+        "stocks": stacked(map(Accounts.stocks, joint.accounts)),
+        "trades": stacked(map(Accounts.trades, joint.accounts)),
         "storage": joint.rivers.storage(no_water_values).drop(columns="water_value_per_hm3"),
         "flows": joint.rivers.flows(),
     }
+    by_zone = [study_zone_tables(accounts) for accounts in joint.accounts]
+    tables |= {name: stacked(each[name] for each in by_zone) for name in STUDY_TABLES}
     return {name: _keys_first(table) for name, table in tables.items()}
 
 

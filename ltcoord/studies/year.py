@@ -99,6 +99,8 @@ class Year:
         planned = whole.keeping_limits_if_it_can(whole.descent.from_fixed_heads()).values
 
         carried_out = {block.name: np.zeros(block.scale.shape) for block in whole.model.nlp.decisions}
+        supply = whole.model.dispatch.supply
+        plant_price = np.zeros(supply.scale.shape)
         state: State | None = None
         for now in range(self._system.time.horizon.stop):
             rest = self._rest_from(now)
@@ -115,7 +117,8 @@ class Year:
             state = rest.model.closing_state(solution.x, interval=0)
             planned = solution.values
             self._carry_out(solution, now, carried_out)
-        return Solution.of(whole.model.nlp, carried_out, {})
+            plant_price[:, now] = solution.multipliers(rest.model.dispatch.supply)[:, 0]
+        return Solution.of(whole.model.nlp, carried_out, {supply.name: plant_price})
 
     def _rest_from(self, first: int) -> RestOfYear:
         """The model from this interval onward. It is built once, with every cut that has been found so far."""

@@ -164,7 +164,7 @@ def test_every_stored_instance_is_the_one_that_was_released(key):
 def test_a_short_name_is_the_latest_version_that_has_the_coverage():
     names = [corpus.load_instance("pp", coverage).name for coverage in ("exact", "paper")]
     assert names == ["pp-3x13x2-v2", "pp-3x13x2-v1"]
-    with pytest.raises(ltcoord.InputError, match="has no paper instance. Choose bezier or exact"):
+    with pytest.raises(ltcoord.InputError, match=r"has no paper instance\. Choose bezier or exact"):
         corpus.load_instance("pp-v2", "paper")
 
 

@@ -77,3 +77,53 @@ def test_a_sweep_of_the_demand_and_of_the_tie(cases, tmp_path):
         list(twin.cost), rel=1e-5
     )
     assert twin.difference[1] > 0 > twin.difference[2]
+
+
+def test_a_sweep_of_the_ties_outage(cases, tmp_path):
+    zoned, twin = (
+        sweep(case, {"Out": {"vary": "outage", "of": name}}, tmp_path / name, workers=1).table
+        for case, name in zip(cases, ("link", "coal"), strict=True)
+    )
+    assert zoned.difference[1] == pytest.approx(twin.difference[1], rel=1e-5)
+    assert twin.difference[1] > 0
+
+
+def assert_the_west_sends_what_the_twins_coal_gives(result, coal_gwh, by):
+    """The tie is the twin's coal unit. The west always has coal to spare, so its price is that of coal."""
+    flows = result.tie_flows.groupby(by)
+    assert list(flows.forward_gwh.sum() - flows.reverse_gwh.sum()) == pytest.approx(list(coal_gwh), rel=1e-4)
+    west = result.zone_balance.query("zone == 'west'")
+    assert list(west.marginal_cost_per_mwh) == pytest.approx([10] * len(west), rel=1e-4)  # with the tie-breaks
+    assert list(west.exported_gwh - west.imported_gwh) == pytest.approx(list(west.thermal_gwh - 40))
+
+
+def test_the_tie_by_wetness(cases):
+    zoned, twin = map(plan_by_wetness, cases)
+    coal_gwh = twin.generation.query("unit == 'coal'").groupby("wetness").energy_gwh.sum()
+    assert_the_west_sends_what_the_twins_coal_gives(zoned, coal_gwh, "wetness")
+    assert twin.tie_flows.empty
+    assert "Congested hours" in zoned._view().tables
+
+
+@pytest.mark.parametrize("by_policy", [False, True])
+def test_the_tie_in_replayed_years(cases, by_policy):
+    policy = ltcoord.policy(cases[0], workers=1, simulations=2, iterations=20) if by_policy else None
+    replayed = replay(cases[0], years=3, workers=1, policy=policy)
+    assert_the_west_sends_what_the_twins_coal_gives(replayed, replayed.years.coal_gwh_heat - 3 * 40, "year")
+    lost_gwh = replayed.zone_balance.groupby("year").emergency_gwh.sum()
+    assert list(lost_gwh) == pytest.approx(list(replayed.years.emergency_gwh))
+    assert "Congested hours, over 3 years" in replayed._view().tables
+
+
+def test_with_certain_inflows_a_policy_has_the_plans_flows_and_prices(cases, tmp_path):
+    case = cases[0].replace(inflows=cases[0].inflows.assign(sd_m3s=0))
+    plan = ltcoord.plan(case, "exact")
+    ltcoord.policy(case, tmp_path, workers=1, simulations=2)
+    policy = ltcoord.load_policy(tmp_path)
+    for table, column in (
+        ("zone_balance", "marginal_cost_per_mwh"),
+        ("tie_flows", "forward_gwh"),
+        ("tie_flows", "shadow_price_per_mw"),
+    ):
+        first_year = getattr(policy, table).query("year == 1")
+        assert first_year[column].sum() == pytest.approx(getattr(plan, table)[column].sum(), rel=0.01)
