@@ -44,7 +44,7 @@ class StandardForm:
 
         `held` variables keep their values. Rows of those alone are left out: they meet them only to some tolerance.
         """
-        at_values = {block: (values[block.name], values[block.name]) for block in held}
+        at_values: NewBounds = {block: (values[block.name], values[block.name]) for block in held}
         bounds = scaled_bounds(nlp.variables, {**(new_bounds or {}), **at_values})
         row_lower, row_upper = scaled_bounds(nlp.constraints, new_bounds)
         start = nlp.point(values).clip(*bounds)

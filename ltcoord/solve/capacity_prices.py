@@ -24,7 +24,7 @@ _SAME_PRICE = 1e-4  # blocks whose prices differ by a smaller share run together
 class CapacityPrices:
     """What a solution would save if a limit in MW were one MW looser, in each interval."""
 
-    def __init__(self, model: Model[Coverage], solution: Solution) -> None:
+    def __init__(self, model: Model[object], solution: Solution) -> None:
         system = model.system
         self._system = system
         self._intervals = range(len(system.time.intervals))
@@ -197,7 +197,7 @@ def capacity_limits(model: Model[Coverage], savings: Floats) -> tuple[list[Limit
     return limit.split("unit_intervals", is_by_interval), at_lowest_block @ savings
 
 
-def _plant_prices_per_mwh(model: Model[Coverage], solution: Solution) -> Floats:
+def _plant_prices_per_mwh(model: Model[object], solution: Solution) -> Floats:
     """By plant and interval: what its energy costs with every limit priced in, up to the price of emergency energy."""
     system = model.system
     price_per_gwh = solution.multipliers(model.dispatch.supply)

@@ -185,7 +185,7 @@ def test_list_export_and_case(tmp_path, monkeypatch):
     ("arguments", "message"),
     [
         (["export", "PP"], "neither a case nor in the corpus"),
-        (["export", "pp-v2"], "neither a case nor in the corpus"),
+        (["export", "pp-v3"], "neither a case nor in the corpus"),
         (["export", "AA5", "--coverage", "paper"], "has no paper instance"),
         (["export", "example-utility", "--coverage", "paper"], "cannot express"),
         (["run", "pp", "--solver", "minos"], "is unknown"),
