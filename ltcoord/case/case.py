@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Flags, Floats
 from ltcoord.case.base import BaseCase
 from ltcoord.case.checks import check_tables, warn_outside_horizon
 from ltcoord.case.demand import check_demand
@@ -20,8 +20,10 @@ from ltcoord.case.history import HistoryFit, check_history, fit_history
 from ltcoord.case.machine_checks import check_machines
 from ltcoord.case.measures import converted, measures_of
 from ltcoord.case.ordering import in_one_order
+from ltcoord.case.overhaul_checks import check_overhauls, warn_of_unplaced_jobs
 from ltcoord.case.plant_checks import check_trades, check_units
 from ltcoord.case.plausibility import warn_of_the_unlikely
+from ltcoord.case.price_path_checks import check_price_paths
 from ltcoord.case.reading import filled
 from ltcoord.case.river_checks import check_river
 from ltcoord.case.schema import FORMAT, Table, tables
@@ -115,6 +117,9 @@ class Case(BaseCase):
     ties = _TableCopy()
     tie_intervals = _TableCopy()
     shortage_tiers = _TableCopy()
+    overhauls = _TableCopy()
+    price_paths = _TableCopy()
+    path_prices = _TableCopy()
 
     @property
     def emergency_price_per_mwh(self) -> float:
@@ -155,10 +160,13 @@ class Case(BaseCase):
         check_final_values(frames, findings)
         check_history(frames, findings)
         check_zones(frames, findings)
+        check_overhauls(frames, findings)
+        check_price_paths(frames, in_model_units, findings)
         findings.raise_errors()
         warn_of_the_unlikely(in_model_units, schema, emergency_price, findings)
         warn_of_final_values(frames, emergency_price, findings)
         warn_of_dear_tiers(frames, emergency_price, findings)
+        warn_of_unplaced_jobs(frames, findings)
 
         ordered = in_one_order(frames, schema)
         fit = fit_history(ordered, probabilities, settings["inflow_history_is_total"], findings)
@@ -196,6 +204,9 @@ def with_defaults(case: Case, table: str) -> pd.DataFrame:
         given = converted(case._frames, table)
         if table == "reservoirs" and len(case._frames["final_values"]):  # the curve stands in for the targets
             given = given.fillna({"final_hm3": 0})
+        if table == "contracts":  # what is short of a reservation's share is paid for, by default in full
+            in_full = given.price_per_mwh_heat.where(given.take_or_pay_share > 0)
+            given = given.fillna({"shortfall_price_per_mwh_heat": in_full})
         case._filled[table] = filled(given, case._tables[table])
     return case._filled[table].copy()
 
@@ -210,3 +221,9 @@ def fuel_prices(case: Case) -> Floats:
     contracts = with_defaults(case, "contracts")
     changes = with_defaults(case, "contract_intervals")
     return Timeline(case.intervals, []).grid(contracts, changes, "price_per_mwh_heat")
+
+
+def is_reserved(case: Case) -> Flags:
+    """By contract: whether its maximum over the horizon is to be chosen."""
+    terms = with_defaults(case, "contracts")[["reservation_price_per_mwh_heat", "take_or_pay_share"]]
+    return terms.notna().any(axis=1).to_numpy()

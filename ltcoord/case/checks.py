@@ -65,7 +65,7 @@ def check_key(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
         message = f'"{name}" is already in row {first_row}. Remove or change one of the two.'
         if table.key[0] == "time":
             message += " Times have no clock changes: give standard time all year."
-        own_key = [column for column in table.key if column != "zone"] or table.key
+        own_key = [column for column in table.key if column not in ("zone", *table.also_key)] or table.key
         findings.error(table.file, row, own_key[-1], message)
 
 

@@ -72,7 +72,7 @@ def _check_contracts(contracts: pd.DataFrame, changes: pd.DataFrame, cargoes: pd
     check_at_most(contracts, "contracts.csv", "monthly_min_gwh_heat", "monthly_max_gwh_heat", findings)
     check_at_most(changes, "contract_intervals.csv", "min_gwh_heat", "max_gwh_heat", findings)
 
-    has_minimum = contracts[["min_gwh_heat", "monthly_min_gwh_heat"]].notna().any(axis=1)
+    has_minimum = contracts[["min_gwh_heat", "monthly_min_gwh_heat", "take_or_pay_share"]].notna().any(axis=1)
     has_minimum |= contracts.contract.isin([*changes.contract[changes.min_gwh_heat.notna()], *cargoes.contract])
     for name in contracts.contract[(contracts.shortfall_price_per_mwh_heat > 0) & ~has_minimum]:
         findings.warn("contracts.csv", f'"{name}" has no minimum, so its shortfall price has no effect.')

@@ -18,6 +18,7 @@ _OWN_COLUMNS = {
 }
 _Outlets = dict[str, list[tuple[str, Floats | float]]]  # by reservoir: where each leads, and its MW per m³/s
 _ROUNDING = 1e-9  # a head may be exactly 0, and two powers exactly equal, though a polynomial gives them
+_OF_OUTAGES = ("waterway_maintenance", "overhauls")
 _NAMEPLATE_MARGIN = 1.1  # a rated power may be this much above what the flow gives
 
 
@@ -39,7 +40,7 @@ def check_machines(frames: Frames, findings: Findings) -> None:
     _check_heads(turbines, reservoirs, findings)
     _check_lifts(pumps, ways, reservoirs, findings)
     rates = np.vstack([turbine_rates(turbines, reservoirs), pump_rates(pumps, reservoirs)])
-    _check_powers(pd.concat([turbines, pumps]), rates, frames["waterway_maintenance"], findings)
+    _check_powers(pd.concat([turbines, pumps]), rates, frames, findings)
 
 
 def _sound_rows(frame: pd.DataFrame, file: str, findings: Findings) -> pd.DataFrame:
@@ -53,10 +54,11 @@ def _check_maintenance(frames: Frames, findings: Findings) -> None:
     """Report maintenance of a waterway that is no turbine or pump."""
     ways = frames["waterways"]
     no_machines = set(ways.waterway[~ways.kind.isin(_OWN_COLUMNS)])
-    for row, name in frames["waterway_maintenance"].waterway.items():
-        if name in no_machines and findings.sound(_FILE, "kind"):
-            message = f'"{name}" is no turbine or pump. To close it, give it a max_m3s in water_limits.csv.'
-            findings.error("waterway_maintenance.csv", row, "waterway", message)
+    for table in _OF_OUTAGES:
+        for row, name in frames[table].waterway.items():
+            if name in no_machines and findings.sound(_FILE, "kind"):
+                message = f'"{name}" is no turbine or pump. To close it, give it a max_m3s in water_limits.csv.'
+                findings.error(f"{table}.csv", row, "waterway", message)
 
 
 def _check_levels_are_given(frames: Frames, findings: Findings) -> None:
@@ -173,7 +175,7 @@ def _best_return(pump: Row, outlets: _Outlets) -> Floats | float:
     return best
 
 
-def _check_powers(machines: pd.DataFrame, rates: Floats, maintenance: pd.DataFrame, findings: Findings) -> None:
+def _check_powers(machines: pd.DataFrame, rates: Floats, frames: Frames, findings: Findings) -> None:
     """Compare each machine's capacity_mw, and its out_mw in maintenance, with the power of its flows."""
     rated_mw = {}
     for machine, mw_per_m3s in zip(machines.itertuples(), rates, strict=True):
@@ -190,7 +192,8 @@ def _check_powers(machines: pd.DataFrame, rates: Floats, maintenance: pd.DataFra
             findings.error(_FILE, machine.Index, "min_m3s", message)
         rated_mw[machine.waterway] = np.fmax(machine.capacity_mw, most_mw)
 
-    for row, name, out_mw in maintenance[["waterway", "out_mw"]].itertuples():
-        if out_mw > _NAMEPLATE_MARGIN * rated_mw.get(name, np.inf):
-            message = f'is above the {rated_mw[name]:.4g} MW of "{name}". Leave it blank for all of it.'
-            findings.error("waterway_maintenance.csv", row, "out_mw", message)
+    for table in _OF_OUTAGES:
+        for row, name, out_mw in frames[table][["waterway", "out_mw"]].itertuples():
+            if out_mw > _NAMEPLATE_MARGIN * rated_mw.get(name, np.inf):
+                message = f'is above the {rated_mw[name]:.4g} MW of "{name}". Leave it blank for all of it.'
+                findings.error(f"{table}.csv", row, "out_mw", message)

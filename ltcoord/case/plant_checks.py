@@ -57,7 +57,8 @@ def check_trades(frames: Frames, emergency_price_per_mwh: float, findings: Findi
     # The model would shed load to sell at a price above the emergency price.
     usual = intervals.emergency_price_per_mwh.fillna(emergency_price_per_mwh).min()
     lowest = frames["zones"].emergency_price_per_mwh.fillna(usual).min() if len(frames["zones"]) else usual
-    for file, frame in (("trades.csv", trades), ("trade_intervals.csv", changes)):
+    by_file = {"trades.csv": trades, "trade_intervals.csv": changes, "path_prices.csv": frames["path_prices"]}
+    for file, frame in by_file.items():
         for row in frame.index[frame.trade.isin(trades.trade[is_sale]) & (frame.price_per_mwh >= lowest)]:
             message = f"is not below the emergency price, {lowest:g}, and a sale's must be. Change one of the two."
             findings.error(file, row, "price_per_mwh", message)

@@ -13,6 +13,8 @@ _SHARED = {
     "stockpile": ("stockpiles",),
     "pollutant": ("emission_rates",),
     "limit": ("water_limits",),
+    "overhaul": ("overhauls", "maintenance", "waterway_maintenance"),
+    "crew": ("overhauls",),
 }
 
 

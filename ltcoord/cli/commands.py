@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ltcoord.cli.corpus import corpus_group
+from ltcoord.cli.decisions import overhaul, security
 from ltcoord.cli.imports import import_group
 from ltcoord.cli.interrupts import finish_despite_interrupt, stopping_the_search
 from ltcoord.cli.messages import tell, timed_progress, warn
@@ -90,6 +91,8 @@ for command in (
     wetness,
     replay,
     reforecast,
+    security,
+    overhaul,
     allocate,
     schedule,
     dispatch,

@@ -33,6 +33,9 @@ if TYPE_CHECKING:
     "--quantile", "quantiles", type=float, multiple=True, metavar="SHARE", help="Beside P10, P50 and P90: 0.95, say."
 )
 @miss_price_option
+@click.option(
+    "--shortage-factor", default=1.0, show_default=True, help="Decide as if lost load cost so many times more."
+)
 @click.option("--iterations", type=int, help="Make so many.  [default: until it converges]")
 @click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="For the training.")
 @click.option("--simulations", type=int, help="The years to simulate.  [default: 200 to 1000, by the case's size]")

@@ -11,7 +11,9 @@ from ltcoord.cli.status import Status
 from ltcoord.files.folders import NotReplacedError, expanded, vacant_beside
 
 if TYPE_CHECKING:
-    from ltcoord.studies import Difference, Forecast, PolicyForecast, Replay, Sweep, WetnessPlan
+    from ltcoord.studies import Difference, Forecast, OverhaulPlan, PolicyForecast, Replay, Security, Sweep, WetnessPlan
+
+    _Saveable = Difference | Forecast | OverhaulPlan | PolicyForecast | Security | WetnessPlan
 
 _PATH = click.Path(path_type=Path)
 _workers_option = click.option("--workers", type=int, help="Runs at a time.  [default: one for each core]")
@@ -26,7 +28,7 @@ miss_price_option = click.option(
     metavar="PRICE",
     help="For a missed limit, per MWh that the water would give.  [default: the highest emergency price]",
 )
-_out_option = click.option("--out", type=_PATH, metavar="DIR", help="Save the tables and the page here.")
+out_option = click.option("--out", type=_PATH, metavar="DIR", help="Save the tables and the page here.")
 
 
 @click.command()
@@ -51,17 +53,17 @@ def sweep(case: str, file: Path, out: Path, **options: Any) -> None:
 @click.command()
 @click.argument("a", type=_PATH)
 @click.argument("b", type=_PATH)
-@_out_option
+@out_option
 def compare(a: Path, b: Path, out: Path | None) -> None:
     """Explain result B's cost less A's, by fuel and month, in price and in volume."""
     from ltcoord import studies
 
-    _show_and_save(studies.compare(a, b), out)
+    show_and_save(studies.compare(a, b), out)
 
 
 @click.command()
 @click.argument("case")
-@_out_option
+@out_option
 @click.option(
     "--cvar-weight", default=0.0, show_default=True, help="From 0, the mean cost alone, to 1, the CVaR alone."
 )
@@ -72,7 +74,7 @@ def wetness(case: str, out: Path | None, **options: float) -> None:
 
     if out:
         destination(out)
-    _show_and_save(plan_by_wetness(case, progress=tell, **options), out)
+    show_and_save(plan_by_wetness(case, progress=tell, **options), out)
 
 
 @click.command()
@@ -102,7 +104,7 @@ def replay(case: str, out: Path | None, **options: Any) -> None:
 @click.command()
 @click.argument("budget", type=_PATH)
 @click.argument("actuals", type=_PATH)
-@_out_option
+@out_option
 @click.option("--case", metavar="CASE", help="The whole year as it is now foreseen.  [default: the budget's case]")
 @_policy_option
 def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None, policy: Path | None) -> None:
@@ -116,18 +118,18 @@ def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None, 
     if out:
         forecasts.destination(out)
     if policy:
-        _show_and_save(policy_forecast.reforecast_by_policy(budget, actuals, policy, case=case, progress=tell), out)
+        show_and_save(policy_forecast.reforecast_by_policy(budget, actuals, policy, case=case, progress=tell), out)
     else:
-        _show_and_save(forecasts.reforecast(budget, actuals, case=case, progress=tell), out)
+        show_and_save(forecasts.reforecast(budget, actuals, case=case, progress=tell), out)
 
 
-def _show(result: "Difference | Forecast | PolicyForecast | Replay | Sweep | WetnessPlan") -> None:
+def _show(result: "_Saveable | Replay | Sweep") -> None:
     from ltcoord.cli.tables import print_view
 
     print_view(result._view())
 
 
-def _show_and_save(result: "Difference | Forecast | PolicyForecast | WetnessPlan", out: Path | None) -> None:
+def show_and_save(result: "_Saveable", out: Path | None) -> None:
     """Print a study, and save it in `out` if that is given. A first Ctrl-C no longer stops it, so it is not lost."""
     finish_despite_interrupt()
     _show(result)

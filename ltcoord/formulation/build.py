@@ -37,7 +37,8 @@ class Operation(Generic[C_co]):
     trades: Trading
     dispatch: LoadDispatch
     coverage: C_co
-    commitments: dict[Variables, Flags]  # which purchases and trades cannot follow the inflows
+    commitments: dict[Variables, Flags]  # which purchases, trades and reservations cannot follow the inflows
+    spent: ca.MX
     penalty: ca.MX  # for soft limits on water
     final_value: ca.MX  # of the water and the fuel that are left, if the window ends the horizon
     objective: ca.MX
@@ -163,6 +164,7 @@ def _add_operation(
     is_committed = {
         fuel.purchases.taken_gwh_heat: system.contracts.is_committed,
         trades.traded_gwh: system.trades.is_committed,
+        fuel.reserved_gwh_heat: np.ones(system.contracts.is_reserved.sum(), bool),
     }
     return Operation(
         hydro=hydro,
@@ -171,6 +173,7 @@ def _add_operation(
         dispatch=dispatch,
         coverage=coverage(builder, dispatch),
         commitments={block: np.broadcast_to(rows[:, None], block.scale.shape) for block, rows in is_committed.items()},
+        spent=spent,
         penalty=penalty,
         final_value=final_value,
         objective=objective,

@@ -10,6 +10,7 @@ from ltcoord.formulation.builder import TIE_BREAK, Builder
 from ltcoord.formulation.contracts import Purchases, add_purchases
 from ltcoord.formulation.emissions import EmissionTotals, add_emissions
 from ltcoord.formulation.limits import ENERGY, HEAT, Limit
+from ltcoord.formulation.reservations import add_reservations
 from ltcoord.nlp import Variables, sparse
 from ltcoord.nlp.matrices import at_end, columns_of, over_rows, previous, sum_by, times
 from ltcoord.system.axes import Names
@@ -25,6 +26,7 @@ class Fuel:
     """Blocks are by the rows of the case's tables. Variables are by subperiod, and expressions by interval."""
 
     purchases: Purchases
+    reserved_gwh_heat: Variables  # by each contract whose size is chosen, and interval
     emissions: EmissionTotals
     delivery_gwh_heat: Variables  # into each stock
     stock_gwh_heat: Variables  # at the subperiod's end
@@ -38,7 +40,7 @@ class Fuel:
     @property
     def variables(self) -> list[Variables]:
         bought = self.purchases.taken_gwh_heat, self.purchases.shortfall_gwh_heat
-        return [*bought, self.delivery_gwh_heat, self.stock_gwh_heat, self.firing_gwh]
+        return [*bought, self.reserved_gwh_heat, self.delivery_gwh_heat, self.stock_gwh_heat, self.firing_gwh]
 
 
 def add_fuel_network(builder: Builder) -> Fuel:
@@ -52,6 +54,7 @@ def add_fuel_network(builder: Builder) -> Fuel:
     by_stock = _pair_names(piles.stockpile_of_stock, piles.fuels.names), builder.subperiods
 
     purchases = add_purchases(builder)
+    reservations = add_reservations(builder, purchases)
     delivery = nlp.add_variables("delivery_gwh_heat", by_stock, scale)
     stock = nlp.add_variables("stock_gwh_heat", by_stock, scale, by_row(piles.min_gwh_heat) * system.time.ends_interval)
     firing_names = [burn_names[burn] for burn in burns.burn_of_firing]
@@ -76,6 +79,7 @@ def add_fuel_network(builder: Builder) -> Fuel:
     running_costs = _running_costs(builder, burn_gwh_heat, mean_stock_gwh_heat, unit_gwh)
     return Fuel(
         purchases=purchases,
+        reserved_gwh_heat=reservations.reserved_gwh_heat,
         emissions=emissions,
         delivery_gwh_heat=delivery,
         stock_gwh_heat=stock,
@@ -83,7 +87,7 @@ def add_fuel_network(builder: Builder) -> Fuel:
         block_energy_gwh=sum_by(range(len(system.blocks.unit)), burns.block_of_firing, firing_gwh),
         energy_gwh=energy_gwh,
         burn_gwh_heat=burn_gwh_heat,
-        costs=purchases.costs | running_costs | emissions.costs,
+        costs=purchases.costs | reservations.costs | running_costs | emissions.costs,
         value_left=over_rows(times(1e3 * by_row(piles.final_price_per_mwh_heat), at_end(stock.symbol))),
     )
 

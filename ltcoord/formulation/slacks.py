@@ -44,7 +44,7 @@ class ViolationSlack:
 def water_prices_per_hm3(system: System, price_per_mwh: float) -> Floats:
     """By reservoir: the price of the energy that a hm³ gives from there down, or the highest one if it gives none."""
     mwh = system.reservoirs.downstream_mwh_per_hm3
-    most_mwh = mwh.max() or 1 / HM3_PER_M3S_H  # with no turbine anywhere, a m³/s counts as a MW
+    most_mwh = mwh.max(initial=0) or 1 / HM3_PER_M3S_H  # with no turbine anywhere, a m³/s counts as a MW
     return price_per_mwh * np.where(mwh > 0, mwh, most_mwh)
 
 

@@ -16,6 +16,7 @@ from ltcoord.text import amount, figure, magnitude
 
 OTHER_COSTS = {
     "take_or_pay": "Take-or-pay",
+    "reservation": "Reservations",
     "transport": "Transport",
     "holding": "Holding",
     "operation": "Operation",

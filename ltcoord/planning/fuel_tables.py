@@ -51,6 +51,18 @@ class Accounts:
             shortfall_cost=1e3 * by_row(np.nan_to_num(contracts.shortfall_price_per_mwh_heat)) * shortfall_gwh_heat,
         )
 
+    def reservations(self) -> pd.DataFrame:
+        """What is reserved under each contract whose size is chosen, and what the reservation itself costs."""
+        contracts = self._system.contracts
+        gwh_heat = np.zeros(len(contracts.names))
+        gwh_heat[contracts.is_reserved] = self.solution[self.model.fuel.reserved_gwh_heat].sum(axis=1)
+        table = _names_with_fuels("contract", contracts.names, contracts.fuels).assign(
+            reserved_gwh_heat=gwh_heat,
+            quantity=_in_measure(contracts.fuels, by_row(gwh_heat))[:, 0],
+            cost=1e3 * contracts.reservation_price_per_mwh_heat * gwh_heat,
+        )
+        return table[contracts.is_reserved]
+
     def totals(self) -> pd.DataFrame:
         """The purchases of each contract over the horizon."""
         groups = self.purchases().drop(columns="interval").groupby(["contract", "fuel", "measure"], sort=False)

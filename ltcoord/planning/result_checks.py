@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ltcoord.case import Case
-from ltcoord.case.case import fuel_measures
+from ltcoord.case.case import fuel_measures, is_reserved
 from ltcoord.case.inflows import wetness_weights
 from ltcoord.case.river import with_overflows
 from ltcoord.planning.result_fields import PlanFields
@@ -15,7 +15,7 @@ from ltcoord.results.rounding import rounding_errors
 from ltcoord.results.wholeness import SOLVER_TOLERANCE, costs_add_up, every_combination, in_order, names
 
 _COST_CATEGORIES = (
-    *("fuel", "take_or_pay", "transport", "holding", "operation", "emissions"),
+    *("fuel", "take_or_pay", "reservation", "transport", "holding", "operation", "emissions"),
     *("purchased", "sold", "emergency"),
 )
 TRAJECTORIES = ("driest", "wettest")
@@ -49,6 +49,7 @@ def expected_rows(plan: PlanFields) -> dict[str, pd.DataFrame]:
         "balance": intervals,
         **{table: every_combination(intervals, keys) for table, keys in in_each_interval.items()},
         "contract_use": contracts[["contract", "measure"]],
+        "reservations": contracts[["contract", "measure"]][is_reserved(case)],
         "emission_use": case.emission_rules[["rule"]],
         "audit": names("fuel", contracts.fuel),
         "extremes": trajectories,

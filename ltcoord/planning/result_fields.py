@@ -59,3 +59,4 @@ class PlanFields(Result):
     zone_balance: pd.DataFrame = field(default_factory=lambda: typed("zone_balance", pd.DataFrame()))
     tie_flows: pd.DataFrame = field(default_factory=lambda: typed("tie_flows", pd.DataFrame()))
     shortage: pd.DataFrame = field(default_factory=lambda: typed("shortage", pd.DataFrame()))
+    reservations: pd.DataFrame = field(default_factory=lambda: typed("reservations", pd.DataFrame()))

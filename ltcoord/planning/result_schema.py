@@ -40,6 +40,7 @@ TABLES = {
     "zone_balance": f"interval zone {_BALANCE} imported_gwh exported_gwh",
     "tie_flows": "interval tie forward_gwh reverse_gwh congested_h shadow_price_per_mw reverse_shadow_price_per_mw",
     "shortage": "interval zone tier energy_gwh cost",
+    "reservations": "contract fuel reserved_gwh_heat quantity measure cost",
 }
 
 PRICES = (  # blank where the search was stopped
@@ -63,7 +64,7 @@ LAYOUT = Layout(
     text=tuple(_TEXT.split()),
     whole=("wetness", "segment", "point"),
     may_be_blank=PRICES,
-    added_later=("zone_balance", "tie_flows", "shortage"),
+    added_later=("zone_balance", "tie_flows", "shortage", "reservations"),
 )
 
 

@@ -29,6 +29,7 @@ def result_tables(answer: Answer, accounts: Accounts, audited: Accounts, prices:
         "costs": accounts.costs(),
         "purchases": accounts.purchases(),
         "contract_use": _contract_use(accounts, prices),
+        "reservations": accounts.reservations(),
         "generation": accounts.generation(),
         "stocks": accounts.stocks(),
         "trades": accounts.trades(),

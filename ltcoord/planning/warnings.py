@@ -32,6 +32,7 @@ def plan_warnings(case: Case, driver: Driver, audit: Solution, balance: pd.DataF
             "If that is a surprise, check the emergency price, the load, the outage rates and the limits."
         )
     linear = driver.linear
+    yield from _at_expected_values(case, linear.model, audit)
     yield from _curtailment(linear.model, audit)
     yield from _drained_reservoirs(linear.model, audit)
     if linear.concave_gap:
@@ -44,6 +45,23 @@ def plan_warnings(case: Case, driver: Driver, audit: Solution, balance: pd.DataF
             "Water passes a crest only while the lake is at it, and not every timing of that was tried. Another could "
             f"be up to {amount(driver.crest_gap, case.currency)} cheaper. A reservoir with a gate needs a spill."
         )
+
+
+def _at_expected_values(case: Case, model: Model[object], audit: Solution) -> Iterator[str]:
+    """Warn of what only a policy does justice to: the size of a contract, and the paths of prices."""
+    system = model.system
+    contracts = system.contracts
+    if system.reservoirs.inflows_are_uncertain or len(case.price_paths):
+        for row, gwh_heat in zip(
+            np.flatnonzero(contracts.is_reserved), audit[model.fuel.reserved_gwh_heat].sum(axis=1), strict=True
+        ):
+            quantity = amount(1e3 * gwh_heat / contracts.fuels.heat_content_mwh[row], contracts.fuels.measure[row])
+            yield (
+                f'This plan reserves {quantity} of "{contracts.names[row]}", which is just what expected hydro needs. '
+                "Size it with ltcoord policy before you sign."
+            )
+    if len(case.path_prices):
+        yield "This plan is at the prices of the contracts and trades. Only ltcoord policy uses path_prices.csv."
 
 
 def _curtailment(model: Model[object], audit: Solution) -> Iterator[str]:

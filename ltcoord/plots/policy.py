@@ -36,6 +36,7 @@ __all__ = [
     "convergence",
     "inflow_model",
     "price",
+    "sizing",
     "spending",
     "stored_energy",
     "volume",
@@ -95,6 +96,20 @@ def mean_costs(policy: Policy) -> list[tuple[str, str, Floats]]:
     parts.append(("Other costs and trade", OTHER_COSTS["Operation"], others))
     parts.append(("Lost load", OTHER_COSTS["Emergency"], lost_load))
     return parts
+
+
+def sizing(policy: Policy, contract: str, ax: Axes | None = None) -> Axes:
+    """How the expected objective rises on either side of a reservation, with two standard errors."""
+    pick(contract, policy.sizing.contract.unique(), "a reserved contract")
+    sizes = policy.sizing[policy.sizing.contract == contract].sort_values("amount")
+    size, word = magnitude(sizes.more_cost.abs().max())
+    count, count_word = magnitude(sizes.amount.max())
+    reserved = f"{label(contract)} reserved ({count_word}{sizes.measure.iloc[0]})"
+    ax = plain_axes(ax, reserved, f"Rise in cost\n({word}{label(policy.currency)})")
+    ax.errorbar(sizes.amount / count, sizes.more_cost / size, 2 * sizes.standard_error / size, marker="o", color=MEDIAN)
+    signed = ax.axvline(sizes.amount[sizes.share_of_signed == 1].item() / count, color="black", linewidth=0.8)
+    add_legend(ax, [("To sign", signed)])
+    return ax
 
 
 def year_costs(policy: Policy, ax: Axes | None = None) -> Axes:

@@ -26,6 +26,7 @@ FUELS = ("#332288", "#DDCC77", "#117733", "#CC6677", "#882255", "#44AA99", "#648
 OTHER_FUELS = "#DDDDDD"
 OTHER_COSTS = {
     "Take-or-pay": "#777777",
+    "Reservations": "#225555",
     "Transport": "#663333",
     "Holding": "#FFCCCC",
     "Operation": "#AAAAAA",

@@ -11,26 +11,27 @@ from ltcoord.policies.problem import Problem
 
 
 def cut_tables(problem: Problem, cuts: list[Family]) -> dict[str, pd.DataFrame]:
-    """The cuts of each stage. The interval is blank for those before the commitments, in a horizon that repeats."""
+    """The cuts of each node. The interval is blank for those before the commitments, in a horizon that repeats."""
     money = problem.system.scales.cost
     constants = []
     slopes = []
-    for number, (interval, family) in enumerate(zip(_stage_names(problem), cuts, strict=True)):
-        constants.append(
-            pd.DataFrame({"interval": interval, "cut": np.arange(len(family)) + 1, "constant": money * family.constant})
-        )
+    for node, family in enumerate(cuts):
+        number = problem.prices.nodes[node].stage
+        keys = _keys(problem, node)
+        constants.append(pd.DataFrame(keys | {"cut": np.arange(len(family)) + 1, "constant": money * family.constant}))
         rows, columns = family.matrix.nonzero()
         names = pd.DataFrame(problem.elements(number), columns=["state", "name"]).iloc[columns]
         slope = family.matrix[rows, columns] * money / problem.state_scale(number)[columns]
-        slopes.append(names.assign(interval=interval, cut=rows + 1, slope=slope))
+        slopes.append(names.assign(**keys, cut=rows + 1, slope=slope))
     return {"cuts": pd.concat(constants), "cut_slopes": pd.concat(slopes)}
 
 
-def read_cuts(problem: Problem, number: int, cuts: pd.DataFrame, slopes: pd.DataFrame) -> Family | None:
-    """One stage's cuts; or None, if they name a state that the stage does not have."""
-    interval = _stage_names(problem)[number]
-    cuts = cuts[cuts.interval == interval].sort_values("cut")
-    slopes = slopes[slopes.interval == interval]
+def read_cuts(problem: Problem, node: int, cuts: pd.DataFrame, slopes: pd.DataFrame) -> Family | None:
+    """One node's cuts; or None, if they name a state that the stage does not have."""
+    number = problem.prices.nodes[node].stage
+    keys = _keys(problem, node)
+    cuts = cuts[(cuts.interval == keys["interval"]) & (cuts.path == keys["path"])].sort_values("cut")
+    slopes = slopes[(slopes.interval == keys["interval"]) & (slopes.path == keys["path"])]
     place = {element: column for column, element in enumerate(problem.elements(number))}
     columns = np.array([place.get(each, -1) for each in map(Element, slopes.state, slopes.name)], dtype=np.intp)
     rows = pd.Index(cuts.cut).get_indexer(slopes.cut)
@@ -56,5 +57,7 @@ def read_first_state(problem: Problem, table: pd.DataFrame) -> Floats:
     return np.array([value[element] for element in problem.elements(1)]) / problem.state_scale(1)
 
 
-def _stage_names(problem: Problem) -> list[str]:
-    return ["", *problem.system.time.intervals]
+def _keys(problem: Problem, node: int) -> dict[str, str]:
+    """A node's interval, and the first path of prices that leads through it."""
+    stage, path, *_ = problem.prices.nodes[node]
+    return {"interval": ["", *problem.system.time.intervals][stage], "path": problem.system.price_paths.names[path]}

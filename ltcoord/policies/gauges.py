@@ -8,7 +8,7 @@ import numpy as np
 from ltcoord.arrays import Floats, Indices, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.nlp.blocks import columns_of
-from ltcoord.nlp.matrices import over_horizon
+from ltcoord.nlp.matrices import over_horizon, over_rows
 from ltcoord.policies.programme import Linear, widened
 from ltcoord.policies.stage import IntervalStage
 
@@ -30,9 +30,10 @@ class Gauges(NamedTuple):
     miss_columns: Indices
     size: Floats  # of one scaled unit of each miss, in its own unit
     price: Floats  # for one of that unit
+    surcharge: Floats  # what decisions add to that price, by the shortage factor
 
 
-def read_gauges(stage: IntervalStage) -> Gauges:
+def read_gauges(stage: IntervalStage, shortage_factor: float) -> Gauges:
     interval = stage.interval
     model = interval.model
     system = interval.system
@@ -45,9 +46,12 @@ def read_gauges(stage: IntervalStage) -> Gauges:
         "final_value": model.operation.final_value,
         "emergency_gwh": model.dispatch.emergency_gwh.symbol,
         "lost_load_cost": model.dispatch.emergency_cost,
+        "surcharge": (shortage_factor - 1) * model.dispatch.emergency_cost,
+        "thermal_gwh": over_rows(fuel.block_energy_gwh),
         "hydro_gwh": ca.DM(1.0 * (system.river_plants.roles != "pump")).T @ model.hydro.given_gwh,
         "purchase_gwh_heat": ca.sum2(fuel.purchases.taken_gwh_heat.symbol),
         "shortfall_gwh_heat": ca.sum2(fuel.purchases.shortfall_gwh_heat.symbol),
+        "reserved_gwh_heat": fuel.reserved_gwh_heat.symbol,
         "stock_gwh_heat": fuel.stock_gwh_heat.symbol[:, -1],
         "traded_gwh": model.trades.traded_gwh.symbol,
         "volume_hm3": model.water.live_hm3.symbol + by_row(system.reservoirs.min_hm3),
@@ -78,11 +82,16 @@ def read_gauges(stage: IntervalStage) -> Gauges:
         columns.append(each.column)
         sizes.append(each.size)
         prices.append(each.price * system.scales.cost / each.size)
+    has_own_price = np.isin(
+        columns, columns_of([each.breach for each in model.water_limits if each.breach is not None])
+    )
+    price = np.array(prices) / np.where(has_own_price, 1, shortage_factor)
     return Gauges(
         figures=rows._replace(matrix=widened(rows.matrix, len(stage.programme.whole.constant))),
         places=places,
         misses=misses,
         miss_columns=np.array(columns),
         size=np.array(sizes),
-        price=np.array(prices),
+        price=price,
+        surcharge=np.array(prices) - price,
     )

@@ -102,7 +102,8 @@ def plan_for_mean(system: System, mean_m3s: Floats, miss_price_per_mwh: float) -
     state = {each.name: each.opening.values for each in model.carried}
     for interval in range(system.time.horizon.stop):
         subperiods = system.time.slices(Window(interval, interval + 1))["subperiod"]
-        values = {block.name: solution[block][..., interval] for block in (*water.variables, model.trades.traded_gwh)}
+        blocks = *water.variables, model.trades.traded_gwh, model.fuel.reserved_gwh_heat
+        values = {block.name: solution[block][..., interval] for block in blocks}
         values |= {each.opening.name: state[each.name] for each in model.carried}
         values[model.trades.total_gwh.name] = total_gwh[:, interval]
         taken = model.fuel.purchases.taken_gwh_heat

@@ -24,6 +24,8 @@ VOLUME = "live_hm3"
 STORES = (VOLUME, "stock_gwh_heat")  # these outlast the horizon; what has been used of a limit does not
 COMMITTED_CONTRACT = "committed_gwh_heat"
 COMMITTED_TRADE = "committed_gwh"
+RESERVED = "reserved_gwh_heat"
+COMMITTED = COMMITTED_CONTRACT, COMMITTED_TRADE, RESERVED  # as a model lists its commitments
 
 
 class Element(NamedTuple):
@@ -38,7 +40,7 @@ class Commitment(NamedTuple):
 
     element: Element
     interval: int
-    row: int  # among the contracts, or among the trades
+    row: int  # among the contracts, the trades, or the contracts whose size is chosen
     part: int  # the place of its subperiod in the interval
     column: int  # in its interval's programme
     planned: float  # by the guide, scaled
@@ -119,12 +121,11 @@ class Interval:
         interval = self.system.time.intervals[0]
         prices = self.linear(self.nlp.objective(with_tie_breaks=False)).matrix.toarray()[0]
         found = []
-        for state, (block, is_committed) in zip(
-            (COMMITTED_CONTRACT, COMMITTED_TRADE), self.model.operation.commitments.items(), strict=True
-        ):
+        for state, (block, is_committed) in zip(COMMITTED, self.model.operation.commitments.items(), strict=True):
             columns = columns_of([block]).reshape(block.scale.shape)
             for row, part in np.argwhere(is_committed & (block.upper > 0)).tolist():
-                name = f"{block.axes[0][row]}, {interval}" + (f", part {part + 1}" if len(block.axes[-1]) > 1 else "")
+                when = f", {interval}" + (f", part {part + 1}" if len(block.axes[-1]) > 1 else "")
+                name = block.axes[0][row] + ("" if state == RESERVED else when)
                 column = int(columns[row, part])
                 place = self.number, row, part, column
                 found.append(Commitment(Element(state, name), *place, self.planned[column], prices[column]))

@@ -70,7 +70,7 @@ class News(NamedTuple):
 
 
 class Knowledge(NamedTuple):
-    """Of one stage. The first two are never above the true cost, which is that of this stage and all later ones."""
+    """Of one node. The first two are never above the true cost, which is that of its stage and all later ones."""
 
     cuts: Family  # in the opening state: the expected cost
     planes: Family  # in the givens: the cost once the inflow is known. Every solve leaves one.

@@ -6,17 +6,23 @@ That rest varies far less from year to year, and so gives the expected objective
 import numpy as np
 
 from ltcoord.arrays import Floats
-from ltcoord.policies.knowledge import Family
+from ltcoord.policies.knowledge import Knowledge
+from ltcoord.policies.price_tree import PriceTree
 
 _LEAST_YEARS = 10  # a fit to fewer would explain chance too
 
 
-def luck_of_draw(planes: Family, givens: Floats, draw: int) -> float:
-    """How much dearer one draw is than the mean of all, by the planes. Its mean is 0 however poor they are."""
-    if not len(planes):
+def luck_of_draw(prices: PriceTree, knowledge: list[Knowledge], node: int, givens: Floats, draw: int) -> float:
+    """How much dearer a node's prices and one draw are than the mean of all that could have come, by the planes.
+
+    Its mean is 0 however poor they are.
+    """
+    _, _, rivals, chances = prices.nodes[node]
+    planes = [knowledge[rival].planes for rival in rivals]
+    if not all(map(len, planes)):
         return 0.0
-    costs = (givens @ planes.matrix.T + planes.constant).max(axis=1)
-    return float(costs[draw] - costs.mean())
+    costs = np.array([(givens @ each.matrix.T + each.constant).max(axis=1) for each in planes])
+    return float(costs[rivals.index(node), draw] - chances @ costs.mean(axis=1))
 
 
 def borne_out(luck: Floats, objectives: Floats) -> Floats:

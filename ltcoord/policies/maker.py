@@ -17,6 +17,7 @@ from ltcoord.formulation.slacks import miss_price_or_default
 from ltcoord.planning.planner import versions
 from ltcoord.planning.zone_tables import STUDY_TABLES, stacked_by_year
 from ltcoord.policies import checkpoint, remarks, tables, training
+from ltcoord.policies.cost_range import cost_range
 from ltcoord.policies.cut_tables import cut_tables, first_state_table
 from ltcoord.policies.guide import plan_for_mean
 from ltcoord.policies.inflows import fit_inflows
@@ -26,6 +27,7 @@ from ltcoord.policies.problem import Problem, Recipe
 from ltcoord.policies.result import QUANTILES, Policy, layout_with
 from ltcoord.policies.risk_curves import needed_storage_gwh
 from ltcoord.policies.simulation import Rule, Years, draws_for, is_whole_tree, simulate
+from ltcoord.policies.sizing import sizing_table
 from ltcoord.policies.trainer import Run, Trainer, final_rule
 from ltcoord.policies.training import Progress
 from ltcoord.runner.team import Team, on_one_thread
@@ -51,6 +53,7 @@ def policy(
     repeat: bool = False,
     quantiles: Sequence[float] = (),
     miss_price_per_mwh: float | None = None,
+    shortage_factor: float = 1.0,
     seed: int = 1,
     passes: int = 4,
     iterations: int | None = None,
@@ -74,6 +77,7 @@ def policy(
         repeat=repeat,
         quantiles=tuple(sorted({*QUANTILES, *quantiles})),
         miss_price_per_mwh=miss_price_per_mwh,
+        shortage_factor=shortage_factor,
         seed=seed,
         passes=passes,
         iterations=iterations,
@@ -108,14 +112,14 @@ def follow_recipe(
 ) -> Policy:
     """Train and simulate. `head_start` may add cuts that are known to hold, and returns the iterations they stand for.
 
-    A brief result has no risk curves, zones or difference of the heads, nor a neutral policy beside a cautious one.
+    A brief result has only what its one simulation gives: no risk curves, other sizes or neutral policy, for instance.
     """
     began = time.perf_counter()
     case = recipe.case
     needed_gwh = np.zeros((0, 0))
     head_difference = 0.0
     by_policy = {}
-    by_zone = dict.fromkeys(STUDY_TABLES, pd.DataFrame())
+    extras = dict.fromkeys([*STUDY_TABLES, "sizing", "cost_range"], pd.DataFrame())
     with Team(Problem, (recipe,), run.workers, run.scheduler, run.say) as team:
         problem = team.shared
         warnings = list(remarks.warnings_beforehand(problem, options))
@@ -135,7 +139,12 @@ def follow_recipe(
             needed_gwh = needed_storage_gwh(team, rule, draws if is_exact else draws[:count], years)
         if len(case.zones) > 1 and not is_brief:
             run.say("Finding the flows and the zones' prices")
-            by_zone = _zone_tables(team, rule, draws, options.seed)
+            extras |= _zone_tables(team, rule, draws, options.seed)
+        if len(case.price_paths) > 1 and not is_brief:
+            run.say("Splitting the range of the cost between water and prices")
+            extras["cost_range"] = cost_range(team, rule, draws)
+        if status != "interrupted" and not is_brief:
+            extras["sizing"] = sizing_table(team, options.scheme, progress, rule.signed, draws, years, run.say)
         if options.cvar_weight and not is_brief:
             run.say("Training a policy without CVaR, to show the cost of caution")
             scheme = options.scheme._replace(risk=Risk())
@@ -145,7 +154,7 @@ def follow_recipe(
 
     system = problem.system
     frames = {
-        "commitments": tables.commitments(problem, rule.signed),
+        "commitments": tables.commitments(problem, rule.signed, extras["sizing"]),
         "budget": tables.budget(system, years, options.quantiles),
         "bands": tables.bands(system, years, options.quantiles),
         "water_values": tables.water_values(problem, rule, years),
@@ -158,7 +167,7 @@ def follow_recipe(
         **cut_tables(problem, [known.cuts for known in rule.knowledge]),
         "first_state": first_state_table(problem, rule.signed),
         "guide": recipe.guide.table(list(case.intervals.interval)),
-        **by_zone,
+        **extras,
     }
     layout = layout_with(options.quantiles)
     figures = _figures(problem, progress, years, is_exact)
@@ -179,6 +188,7 @@ def follow_recipe(
         seed=options.seed,
         passes=options.passes,
         miss_price_per_mwh=recipe.miss_price_per_mwh,
+        shortage_factor=float(recipe.shortage_factor),
         quantiles=list(options.quantiles),
         notes=[],
         warnings=[],
@@ -201,7 +211,7 @@ def recipe_for(case: Case, options: Options, say: Callable[[str], None]) -> tupl
     say("Planning for the mean inflows")
     mean_m3s = inflows.recorded_m3s.mean(axis=1).T
     guide, coverage_cuts = on_one_thread(plan_for_mean, system, mean_m3s, price_per_mwh)
-    return Recipe(case, inflows, guide, price_per_mwh, options.repeat), coverage_cuts
+    return Recipe(case, inflows, guide, price_per_mwh, options.repeat, None, options.shortage_factor), coverage_cuts
 
 
 def _year_count(progress: Progress) -> int:

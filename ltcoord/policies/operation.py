@@ -52,9 +52,11 @@ def operate(
     values = gauges.figures.at(x)
     figures = {name: values[place] for name, place in gauges.places.items()}
     beyond_tangent = interval.cost_beyond_tangent(x) * scales.cost
-    figures["cost"] = figures["cost"] + beyond_tangent
+    beyond_stated_prices = sum(per_gwh @ figures[name] for name, per_gwh in solver.price_changes.items())
+    figures["cost"] = figures["cost"] + beyond_tangent + beyond_stated_prices
     figures["price_per_mwh"] = np.array([price_per_mwh])
     missed = x[gauges.miss_columns]
+    figures["surcharge"] = figures["surcharge"] + (missed * gauges.size) @ gauges.surcharge
     misses: dict[Miss, tuple[float, float]] = {}
     for row in np.flatnonzero(missed > _NOISE):
         amount, penalty = misses.get(gauges.misses[row], (0.0, 0.0))

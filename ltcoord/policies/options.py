@@ -12,6 +12,7 @@ from ltcoord.policies.result import QUANTILES
 from ltcoord.policies.training import Scheme
 
 _WHOLE_NUMBERS = {"seed": (0, 2**32 - 1), "passes": (1, 1000), "iterations": (1, 10**6), "simulations": (2, 10**5)}
+MOST_SHORTAGE_FACTOR = 100  # beyond it, the solver's tolerances would hide the cost of fuel
 _YEAR_DAYS = 365.25
 _DAYS_OFF_A_YEAR = 7  # 52 or 53 weeks are a year too
 
@@ -25,6 +26,7 @@ class Options:
     repeat: bool = False
     quantiles: tuple[float, ...] = QUANTILES
     miss_price_per_mwh: float | None = None
+    shortage_factor: float = 1.0
     seed: int = 1
     passes: int = 4
     iterations: int | None = None
@@ -39,7 +41,7 @@ class Options:
 
 def check(case: Case, options: Options) -> None:
     """Raise InputError at the first option that makes no sense for this case."""
-    if case.reservoirs.empty:
+    if case.reservoirs.empty and case.path_prices.empty:
         raise InputError.about(case.name, "has no reservoirs, so every year is its plan. Use ltcoord plan.")
     if options.inflow_model not in (None, *MODELS):
         raise InputError.about("inflow model", f'is "{options.inflow_model}". Choose {" or ".join(MODELS)}.')
@@ -47,6 +49,9 @@ def check(case: Case, options: Options) -> None:
         raise InputError.about("CVaR weight", f"is {options.cvar_weight}. Give a number from 0 to 1.")
     if not 0 < options.cvar_tail <= 1:
         raise InputError.about("CVaR tail", f"is {options.cvar_tail}. Give a share above 0, and at most 1.")
+    if not 1 <= options.shortage_factor <= MOST_SHORTAGE_FACTOR:
+        message = f"is {options.shortage_factor}. Give a number from 1 to {MOST_SHORTAGE_FACTOR}."
+        raise InputError.about("shortage factor", message)
     for share in options.quantiles:
         if not 0 < share < 1:
             raise InputError.about("quantile", f"is {share}. Give a share between 0 and 1, such as 0.95.")

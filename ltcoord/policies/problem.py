@@ -16,7 +16,17 @@ from ltcoord.policies.gauges import Gauges, read_gauges
 from ltcoord.policies.guide import Guide, with_one_wetness
 from ltcoord.policies.headroom import Ranges, opening_ranges
 from ltcoord.policies.inflows import InflowModel
-from ltcoord.policies.interval import COMMITTED_CONTRACT, STORES, VOLUME, Commitment, Element, Interval
+from ltcoord.policies.interval import (
+    COMMITTED,
+    COMMITTED_CONTRACT,
+    RESERVED,
+    STORES,
+    VOLUME,
+    Commitment,
+    Element,
+    Interval,
+)
+from ltcoord.policies.price_tree import PriceTree
 from ltcoord.policies.programme import Linear, Rows
 from ltcoord.policies.reserves import reserves
 from ltcoord.policies.search import CoverageSearch
@@ -45,6 +55,7 @@ class Recipe:
     miss_price_per_mwh: float
     repeats: bool
     outset: Outset | None = None
+    shortage_factor: float = 1.0  # decisions weigh lost load and missed limits at so many times their prices
 
 
 class Problem:
@@ -57,17 +68,18 @@ class Problem:
         self._single = with_one_wetness(self.system, self.inflows.recorded_m3s.mean(axis=1).T, recipe.repeats)
         pool = CutPool(self._single)
         numbers = range(self.system.time.horizon.stop)
-        intervals = [Interval(pool, number, recipe.guide, recipe.miss_price_per_mwh) for number in numbers]
+        miss_price_per_mwh = recipe.shortage_factor * recipe.miss_price_per_mwh
+        intervals = [Interval(pool, number, recipe.guide, miss_price_per_mwh) for number in numbers]
         self.commitments: list[Commitment] = [each for interval in intervals for each in interval.commitments]
         self.boundaries = self._boundaries(intervals)
         self.search = CoverageSearch(pool, [interval.model for interval in intervals])
 
         discounts = (1 + recipe.case.discount_rate) ** -(self.system.time.hours / YEAR_H)
-        to_keep = reserves(self._single, self.inflows, recipe.miss_price_per_mwh)
+        to_keep = reserves(self._single, self.inflows, miss_price_per_mwh)
         ranges = opening_ranges(intervals, self.boundaries[1:-1])
         self.intervals: list[IntervalStage] = []
         for interval, discount in zip(intervals, discounts.tolist(), strict=True):
-            money = Money(recipe.miss_price_per_mwh, discount, 0.0 if recipe.repeats else discount)
+            money = Money(miss_price_per_mwh, recipe.shortage_factor, discount, 0.0 if recipe.repeats else discount)
             around = self.boundaries[interval.number + 1], self.boundaries[interval.number + 2]
             to_leave = ToLeave(ranges[interval.number + 1], to_keep[interval.number])
             self.intervals.append(interval_stage(interval, around, self.system, self.inflows, money, to_leave))
@@ -78,25 +90,55 @@ class Problem:
         if recipe.outset:
             self._drop_the_past(recipe.outset)
         around = self.boundaries[0], self.boundaries[1]
-        limits = self._commitments_limits(ranges)
+        self.commitment_ranges = np.array([self._range_of(each, ranges) for each in self.commitments])  # scaled
+        limits = self._commitments_limits()
         self.signing = signing_stage(around, self.commitments, limits, self.inflows.first_memory.size)
         self.stages: list[Stage] = [self.signing, *self.intervals]
+        self.prices = PriceTree.of(self.system.price_paths)
+        self._costs: dict[int, Linear] = {}
         self.present_value: Floats = np.append(1.0, [stage.discount for stage in self.stages]).cumprod()  # by boundary
 
     @property
     def path_count(self) -> int:
-        """The number of different years that the inflow model can draw."""
-        return int(self.inflows.draw_count ** len(self.intervals))
+        """The number of different years that the inflow model and the paths of prices can give."""
+        return int(self.inflows.draw_count ** len(self.intervals)) * len(self.prices.weights)
 
     @cached_property
     def gauges(self) -> list[Gauges]:
-        return [read_gauges(stage) for stage in self.intervals]
+        return [read_gauges(stage, self.recipe.shortage_factor) for stage in self.intervals]
 
-    def after(self, stage: int) -> int | None:
-        """The stage that follows one, if any does."""
+    def after(self, node: int) -> int | None:
+        """The node whose cuts give the cost of all that follows this one, if anything does."""
+        stage, path, *_ = self.prices.nodes[node]
         if stage + 1 < len(self.stages):
-            return stage + 1
+            return self.prices.holder(self.prices.on_path[path, stage + 1])
         return 0 if self.recipe.repeats else None
+
+    def price_changes(self, node: int) -> dict[str, Floats]:
+        """By the gauges of the contracts and the trades: how much more a GWh costs at this node than in the case."""
+        stage, path, *_ = self.prices.nodes[node]
+        if not stage:
+            return {}
+        paths = self.system.price_paths
+        trades = self.system.trades
+        of_fuel = paths.per_mwh_heat[path] - self.system.contracts.price_per_mwh_heat
+        of_trade = (paths.per_mwh[path] - trades.price_per_mwh) * np.where(trades.is_sale, -1, 1)[:, None]
+        changes = {"purchase_gwh_heat": 1e3 * of_fuel[:, stage - 1], "traded_gwh": 1e3 * of_trade[:, stage - 1]}
+        return {name: per_gwh for name, per_gwh in changes.items() if per_gwh.any()}
+
+    def cost_at(self, node: int) -> Linear:
+        """A stage's cost at a node's prices."""
+        if node not in self._costs:
+            number = self.prices.nodes[node].stage
+            stage = self.stages[number]
+            matrix, constant = stage.cost
+            for name, per_gwh in self.price_changes(node).items():
+                gauges = self.gauges[number - 1]
+                gwh = gauges.figures.of(stage.programme.whole)
+                matrix = matrix + sp.csr_matrix(per_gwh / self.system.scales.cost) @ gwh.matrix[gauges.places[name]]
+                constant = constant + per_gwh / self.system.scales.cost @ gwh.constant[gauges.places[name]]
+            self._costs[node] = Linear(matrix, constant)
+        return self._costs[node]
 
     def elements(self, boundary: int) -> list[Element]:
         """The whole state at a boundary."""
@@ -152,7 +194,16 @@ class Problem:
 
         return [boundary(0, False), *(boundary(number, True) for number in range(len(intervals) + 1))]
 
-    def _commitments_limits(self, ranges: list[Ranges]) -> Rows:
+    def _range_of(self, commitment: Commitment, ranges: list[Ranges]) -> tuple[float, float]:
+        """The least and the most that the intervals allow. No more is reserved than the contract's stated maximum."""
+        least, most = ranges[commitment.interval][commitment.element]
+        if commitment.element.state == RESERVED:
+            contracts = self.system.contracts
+            stated_gwh_heat = contracts.maxima.horizon_gwh_heat[contracts.is_reserved][commitment.row]
+            most = min(most, stated_gwh_heat / self.system.scales.energy_gwh)
+        return least, most
+
+    def _commitments_limits(self) -> Rows:
         """The range of each commitment, and the horizon's constraints on the commitments alone.
 
         In those, other variables count at their most helpful bounds.
@@ -161,12 +212,14 @@ class Problem:
             return Rows(sp.csr_matrix((0, 0)), np.zeros(0), np.zeros(0))
         system = self._single
         model = build(system, system.time.horizon, Scenarios.at_expected_hydro(system), coverage=lambda *_: None)
-        taken, traded = (columns_of([block]).reshape(block.scale.shape) for block in model.operation.commitments)
+        blocks = dict(zip(COMMITTED, model.operation.commitments, strict=True))
         columns = []
         for each in self.commitments:
             first = system.time.slices(Window(each.interval, each.interval + 1))["subperiod"].start
             is_contract = each.element.state == COMMITTED_CONTRACT
-            columns.append(taken[each.row, first + each.part] if is_contract else traded[each.row, each.interval])
+            block = blocks[each.element.state]
+            period = first + each.part if is_contract else each.interval
+            columns.append(columns_of([block]).reshape(block.scale.shape)[each.row, period])
 
         lower, upper = scaled_bounds(model.nlp.variables)
         is_other = ~np.isin(np.arange(len(lower)), columns)
@@ -179,5 +232,5 @@ class Problem:
         row_lower, row_upper = scaled_bounds(model.nlp.constraints)
         limits = Rows.between(row_lower - most_of_others, own, row_upper - least_of_others)
         limits = limits.chosen((own.matrix.getnnz(axis=1) > 0) & (rows.of_terms.getnnz(axis=1) == 0))
-        least, most = np.transpose([ranges[each.interval][each.element] for each in self.commitments])
+        least, most = self.commitment_ranges.T
         return Rows.stacked([limits, Rows(sp.identity(len(columns), format="csr"), least, most)], len(columns))

@@ -15,6 +15,7 @@ _FEW_YEARS = 20
 _WIDE_GAP = 0.03  # of the cost
 _YEARS_BEYOND_A_QUANTILE = 5  # with fewer, it is little more than the most extreme year
 _MOST_MISSES_NAMED = 5
+_WORTH_ANOTHER_SIZE = 1e-3  # of the cost
 _NARROW = 0.8  # of the record's deviation over the horizon: a model with less understates dry years
 
 
@@ -22,6 +23,12 @@ def warnings_beforehand(problem: Problem, options: Options) -> Iterator[str]:
     """Those that are known before training."""
     inflows = problem.inflows
     count = inflows.draw_count
+    last_branching = problem.prices.last_branching
+    if 0 < last_branching < len(problem.intervals) - 1:
+        yield (
+            f"The prices up to {problem.system.time.intervals[last_branching - 1]} tell the paths apart, so from then "
+            "on the policy knows all later ones, and storage looks better than it is. Let some paths part later."
+        )
     if count == 1:
         return
     if inflows.is_synthetic:
@@ -61,6 +68,14 @@ def warnings_afterwards(problem: Problem, policy: Policy) -> Iterator[str]:
         yield "Training reached its limit of work. To go on, run it on the same folder with more --iterations."
     if policy.gap > _WIDE_GAP and not policy.cvar_weight:
         yield f"The expected objective is {policy.gap:.1%} of the cost above the bound, so a better policy may exist."
+    sizing = policy.sizing
+    is_cheaper = sizing.more_cost + 2 * sizing.standard_error < -_WORTH_ANOTHER_SIZE * abs(policy.expected_cost)
+    is_cheaper &= not policy.cvar_weight  # a cautious size is not meant to be the cheapest
+    for size in sizing[is_cheaper].sort_values("more_cost").drop_duplicates("contract").itertuples():
+        yield (
+            f'Reserving {amount(size.amount, size.measure)} of "{size.contract}" would cost '
+            f"{amount(-size.more_cost, policy.currency)} less. Train further, with more --iterations."
+        )
     misses = policy.misses[~_is_broken(problem, policy)].sort_values("mean_penalty", ascending=False)
     for miss in misses.head(_MOST_MISSES_NAMED).itertuples():
         yield (
@@ -98,6 +113,16 @@ def notes(problem: Problem, policy: Policy) -> Iterator[str]:
         origin = "synthetic years" if inflows.is_synthetic else f"years from {inflows.years[0]} to {inflows.years[-1]}"
         memory = "scaled by how wet the last months were" if inflows.first_memory.size else "whatever came before"
         yield f"Each interval draws the inflows of one of {inflows.draw_count} {origin}, {memory}."
+    if len(policy.case.price_paths):
+        yield (
+            f"Prices follow one of {len(policy.case.price_paths)} paths, whatever the inflows. Each interval's prices "
+            "are seen as it begins."
+        )
+    if policy.shortage_factor != 1:
+        yield (
+            f"Decisions weigh lost load and missed limits at {policy.shortage_factor:g} times their prices. That "
+            "surcharge is in the objective and the bound. No one pays it."
+        )
     if policy.recent_inflows:
         yield f"The memory starts from the record's last months, which brought {inflows.first_memory[0]:.0%} of normal."
     if any(stage.interval.curved.size or stage.interval.model.crests for stage in problem.intervals):

@@ -19,36 +19,40 @@ from ltcoord.text import amount, notebook_html
 
 QUANTILES = (0.1, 0.5, 0.9)
 _SPREAD = "mean {quantiles}"
+_OF_A_RESERVATION = ("saving_against_spot", "rise_if_a_tenth_less", "rise_if_a_tenth_more")
 _LAYOUT = Layout(
     kind="policy",
     command="policy",
     tables={
-        "commitments": "interval name amount measure",
+        "commitments": f"interval name amount measure {' '.join(_OF_A_RESERVATION)}",
+        "sizing": "contract share_of_signed amount measure more_cost standard_error",
+        "cost_range": "source low high standard_deviation share_of_variance",
         "budget": f"interval contract fuel quantity {_SPREAD}",
         "bands": f"interval reservoir quantity {_SPREAD}",
         "water_values": "interval reservoir volume_hm3 water_value_per_hm3 water_value_per_mwh",
         "risk_curves": "interval chance stored_gwh chance_when_full",
         "misses": "limit name unit chance mean_missed most_missed mean_penalty",
-        "years": "year objective luck cost penalty final_value emergency_gwh intervals_short",
+        "years": "year objective luck cost penalty final_value emergency_gwh intervals_short surcharge path",
         "caution": "policy mean_objective tail_objective mean_cost mean_emergency_gwh chance_of_shortage",
         "inflow_check": "interval statistic record model",
         "convergence": "iteration seconds lower_bound simulated_objective",
-        "cuts": "interval cut constant",
-        "cut_slopes": "interval cut state name slope",
+        "cuts": "interval cut constant path",
+        "cut_slopes": "interval cut state name slope path",
         "first_state": "state name value",
         "guide": "interval quantity number value",
         **{name: f"year {columns}" for name, columns in STUDY_TABLES.items()},
     },
     text=(
         *("interval", "name", "measure", "contract", "fuel", "quantity", "reservoir"),
-        *("limit", "unit", "policy", "statistic", "state", "zone", "tie"),
+        *("limit", "unit", "policy", "statistic", "state", "zone", "tie", "path", "source"),
     ),
     whole=("year", "intervals_short", "iteration", "cut", "number"),
-    may_be_blank=("water_value_per_mwh", "simulated_objective"),
+    may_be_blank=("water_value_per_mwh", "simulated_objective", "share_of_signed", *_OF_A_RESERVATION),
 )
 PARTS_OF_OBJECTIVE = {
     "cost": "All money spent",
     "penalty": "Penalties",
+    "surcharge": "The surcharge on shortage",
     "final_value": "The value of what is left",
     "discounting": "Discounting",
     "later_rounds": "The later rounds",
@@ -98,10 +102,13 @@ class Policy(Result):
     seed: int
     passes: int
     miss_price_per_mwh: float
+    shortage_factor: float
     quantiles: list[float]
     notes: list[str]  # the assumptions on which it rests
 
     commitments: pd.DataFrame
+    sizing: pd.DataFrame
+    cost_range: pd.DataFrame
     budget: pd.DataFrame
     bands: pd.DataFrame
     water_values: pd.DataFrame
@@ -136,8 +143,9 @@ class Policy(Result):
 
     def _parts_of_objective(self) -> dict[str, float]:
         """The means that add up to the expected objective. One too small to show is left out."""
-        mean = self.years.mean()
-        parts = {"cost": self.expected_cost, "penalty": mean.penalty, "final_value": -mean.final_value}
+        mean = self.years.mean(numeric_only=True)
+        parts = {"cost": self.expected_cost, "penalty": mean.penalty, "surcharge": mean.surcharge}
+        parts["final_value"] = -mean.final_value
         parts["later_rounds" if self.repeat else "discounting"] = (
             self.expected_objective + mean.luck * self._is_sampled - sum(parts.values())
         )

@@ -26,10 +26,10 @@ def needed_storage_gwh(team: Team[Problem], rule: Rule, draws: Indices, years: Y
 
 def is_short(problem: Problem, emergency_gwh: Floats) -> np.ndarray:
     """Whether emergency energy is a shortage. Its last axis is the intervals."""
-    return emergency_gwh > _shortage_gwh(problem)
+    return emergency_gwh > shortage_gwh(problem)
 
 
-def _shortage_gwh(problem: Problem) -> Floats:
+def shortage_gwh(problem: Problem) -> Floats:
     """By interval: the emergency energy above which there is a shortage."""
     plants = problem.system.plants
     by_outages_mwh = [each.unserved_mwh(np.flatnonzero(~plants.is_tier))[-1] for each in plants.convolutions]
@@ -39,14 +39,16 @@ def _shortage_gwh(problem: Problem) -> Floats:
 def _needed_gwh(problem: Problem, rule: Rule, draws: Indices, states: list[Floats]) -> Floats:
     """Backward from the end: an interval needs enough to have no shortage, and to leave what the next one needs."""
     solvers = rule.solvers(problem)
-    most_emergency_gwh = _shortage_gwh(problem)
-    needed_gwh = np.zeros((len(draws), len(solvers) + 1))
-    for number in reversed(range(len(solvers))):
-        solvers[number].break_ties(True)
-        for year, draw in enumerate(draws[:, number]):
+    most_emergency_gwh = shortage_gwh(problem)
+    needed_gwh = np.zeros((len(draws), len(problem.intervals) + 1))
+    for number in reversed(range(len(problem.intervals))):
+        for year, drawn in enumerate(draws[:, number]):
+            path, draw = divmod(drawn, problem.inflows.draw_count)
+            solver = solvers[problem.prices.on_path[path, number + 1]]
+            solver.break_ties(True)
             givens = problem.intervals[number].givens(states[number][year])[draw]
             limits = most_emergency_gwh[number], needed_gwh[year, number + 1]
-            needed_gwh[year, number] = _just_enough_gwh(problem, number, solvers[number], givens, *limits)
+            needed_gwh[year, number] = _just_enough_gwh(problem, number, solver, givens, *limits)
     return needed_gwh[:, :-1]
 
 

@@ -13,7 +13,7 @@ from ltcoord.policies.knowledge import Knowledge
 from ltcoord.policies.luck import borne_out, luck_of_draw
 from ltcoord.policies.operation import Step, operate
 from ltcoord.policies.problem import Problem
-from ltcoord.policies.solver import StageSolver
+from ltcoord.policies.solver import Solvers
 from ltcoord.runner import Team
 
 _PATHS_IN_A_CALL = 50
@@ -27,10 +27,9 @@ class Rule(NamedTuple):
     signed: Floats  # the first interval's opening state
     iteration: int
 
-    def solvers(self, problem: Problem) -> list[StageSolver]:
-        """A new one for each interval. What they learn stays with them."""
-        knowledge = [each.copy() for each in self.knowledge]
-        return [StageSolver(problem, number, knowledge, self.iteration) for number in range(1, len(knowledge))]
+    def solvers(self, problem: Problem) -> Solvers:
+        """New ones. What they learn stays with them."""
+        return Solvers(problem, self.knowledge, self.iteration)
 
 
 class Years(NamedTuple):
@@ -39,6 +38,7 @@ class Years(NamedTuple):
     figures: dict[str, Floats]  # each by year, interval and name
     states: list[Floats]  # for each interval: its opening state by year, scaled
     objective: Floats  # discounted. In a horizon that repeats, it includes the later rounds by the cuts.
+    paths: Indices  # of prices
     luck: Floats  # the part of that which is due to the draws; its expectation is 0
     misses: list[dict[Miss, tuple[float, float]]]  # by year: the amount and the penalty
     by_zone: list[dict[str, pd.DataFrame]]  # by year: the tables of the zones and the ties, if they were asked for
@@ -49,6 +49,7 @@ class Years(NamedTuple):
             figures={name: np.concatenate([part.figures[name] for part in parts]) for name in parts[0].figures},
             states=[np.concatenate(each) for each in zip(*(part.states for part in parts), strict=True)],
             objective=np.concatenate([part.objective for part in parts]),
+            paths=np.concatenate([part.paths for part in parts]),
             luck=np.concatenate([part.luck for part in parts]),
             misses=[each for part in parts for each in part.misses],
             by_zone=[each for part in parts for each in part.by_zone],
@@ -60,24 +61,33 @@ class Years(NamedTuple):
 
 
 def draws_for(problem: Problem, count: int, seed: int) -> Indices:
-    """Draws by year and interval: every path, if there are no more than so many.
+    """By year and interval: the inflows' draw, plus the year's path of prices × the number of such draws.
 
-    Otherwise each interval has each draw equally often, as nearly as can be (a Latin hypercube). The rest of a year
-    gets the last columns of the whole year's draws.
+    The years are all that can come, if there are no more than so many. Otherwise each interval has each draw equally
+    often, as nearly as can be (a Latin hypercube). The rest of a year gets the last columns of the whole year's draws.
     """
     draw_count = problem.inflows.draw_count
     first, interval_count = problem.system.time.window
-    if draw_count**interval_count <= count:
-        return np.array(list(itertools.product(range(draw_count), repeat=interval_count)))[:, first:]
+    tickets = problem.prices.tickets
+    if tickets is not None and len(tickets) * draw_count**interval_count <= count:
+        every = np.array(list(itertools.product(range(draw_count), repeat=interval_count)))[:, first:]
+        return np.concatenate(
+            [np.repeat(every + path * draw_count, copies, axis=0) for path, copies in enumerate(np.bincount(tickets))]
+        )
     random = np.random.default_rng([seed, _DRAWS_STREAM])
     rounds = -(-count // draw_count)
     in_rounds = random.permuted(np.tile(np.arange(draw_count), (interval_count, rounds, 1)), axis=2)
-    return in_rounds.reshape(interval_count, -1)[first:, :count].T
+    return (
+        in_rounds.reshape(interval_count, -1)[first:, :count].T
+        + draw_count * problem.prices.dealt(count, seed)[:, None]
+    )
 
 
 def is_whole_tree(problem: Problem, draws: Indices) -> bool:
-    """Whether `draws_for` gave every path."""
-    return bool(len(draws) == problem.inflows.draw_count**problem.system.time.window.stop)
+    """Whether `draws_for` gave every year that can come."""
+    tickets = problem.prices.tickets
+    inflow_years = problem.inflows.draw_count**problem.system.time.window.stop
+    return tickets is not None and len(draws) == len(tickets) * inflow_years
 
 
 def simulate(
@@ -91,13 +101,14 @@ def simulate(
     return years._replace(luck=borne_out(years.luck, years.objective))
 
 
-def recorded_year(problem: Problem, rule: Rule, inflow_m3s: Floats) -> Years:
+def recorded_year(problem: Problem, rule: Rule, inflow_m3s: Floats, path: int = 0) -> Years:
     """One year of these inflows, by reservoir and interval. Each decision depends only on the inflows until then."""
     steps: list[Step] = []
-    for number, (stage, solver) in enumerate(zip(problem.intervals, rule.solvers(problem), strict=True)):
+    solvers = rule.solvers(problem)
+    for number, (stage, node) in enumerate(zip(problem.intervals, problem.prices.on_path[path, 1:], strict=True)):
         givens = stage.givens_for(steps[-1].closing if steps else rule.signed, inflow_m3s[:, number])
-        steps.append(operate(solver, problem.gauges[number], givens, by_zone=True))
-    return _year(problem, rule, steps, 0.0)
+        steps.append(operate(solvers[node], problem.gauges[number], givens, by_zone=True))
+    return _year(problem, rule, steps, path, 0.0)
 
 
 def _drawn_years(problem: Problem, rule: Rule, draws: Indices, at_true_heads: bool, by_zone: bool) -> Years:
@@ -106,24 +117,27 @@ def _drawn_years(problem: Problem, rule: Rule, draws: Indices, at_true_heads: bo
     years = []
     steps: list[Step] = []
     lucks: list[float] = []
-    for year, path in enumerate(draws):
-        shared = int(np.cumprod(path == draws[year - 1]).sum()) if year else 0
+    for year, drawn in enumerate(draws):
+        shared = int(np.cumprod(drawn == draws[year - 1]).sum()) if year else 0
+        paths, inflow_draws = np.divmod(drawn, problem.inflows.draw_count)
         del steps[shared:], lucks[shared:]
-        for number in range(shared, len(path)):
+        for number in range(shared, len(drawn)):
+            node = problem.prices.on_path[paths[0], number + 1]
+            draw = inflow_draws[number]
             givens = problem.intervals[number].givens(steps[-1].closing if steps else rule.signed)
-            lucks.append(luck_of_draw(rule.knowledge[number + 1].planes, givens, path[number]))
-            steps.append(operate(solvers[number], problem.gauges[number], givens[path[number]], at_true_heads, by_zone))
-        years.append(
-            _year(problem, rule, steps, float(problem.present_value[1:-1] @ lucks) * problem.system.scales.cost)
-        )
+            lucks.append(luck_of_draw(problem.prices, rule.knowledge, node, givens, draw))
+            steps.append(operate(solvers[node], problem.gauges[number], givens[draw], at_true_heads, by_zone))
+        luck = float(problem.present_value[1:-1] @ lucks) * problem.system.scales.cost
+        years.append(_year(problem, rule, steps, paths[0], luck))
     return Years.joined(years)
 
 
-def _year(problem: Problem, rule: Rule, steps: list[Step], luck: float) -> Years:
+def _year(problem: Problem, rule: Rule, steps: list[Step], path: int, luck: float) -> Years:
     figures = {name: np.array([[step.figures[name] for step in steps]]) for name in steps[0].figures}
     objectives = np.array([step.objective for step in steps])
     weight = 0.0 if problem.recipe.repeats else problem.intervals[-1].discount
-    figures["penalty"] = objectives[None, :, None] - figures["cost"] + weight * figures["final_value"]
+    beyond_cost = objectives[None, :, None] - figures["cost"] + weight * figures["final_value"]
+    figures["penalty"] = beyond_cost - figures["surcharge"]
     objectives[-1] += steps[-1].future
     if problem.recipe.repeats:  # what is left is worth what it saves the later rounds, beside the initial state
         from_initial = rule.knowledge[0].cuts.at(problem.first_state).max() * problem.system.scales.cost
@@ -136,4 +150,4 @@ def _year(problem: Problem, rule: Rule, steps: list[Step], luck: float) -> Years
     states = [rule.signed[None], *(step.closing[None] for step in steps[:-1])]
     by_zone = {name: pd.concat([step.by_zone[name] for step in steps]) for name in steps[0].by_zone}
     objective = np.array([problem.present_value[1:-1] @ objectives])
-    return Years(figures, states, objective, np.array([luck]), [misses], [by_zone])
+    return Years(figures, states, objective, np.array([path]), np.array([luck]), [misses], [by_zone])

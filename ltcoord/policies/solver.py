@@ -70,14 +70,15 @@ class Effort(NamedTuple):
 
 
 class StageSolver:
-    def __init__(self, problem: Problem, number: int, knowledge: list[Knowledge], iteration: int) -> None:
+    def __init__(self, problem: Problem, node: int, knowledge: list[Knowledge], iteration: int) -> None:
         """It adds to the knowledge, and marks in it what matters in this iteration."""
-        self.stage = problem.stages[number]
+        self.stage = problem.stages[problem.prices.nodes[node].stage]
+        self.price_changes = problem.price_changes(node)
         self._search = problem.search
         self._iteration = iteration
-        after = problem.after(number)
+        after = problem.after(node)
         self._cuts = Family.empty(0) if after is None else knowledge[after].cuts
-        self._coverage = knowledge[number].coverage
+        self._coverage = knowledge[node].coverage
         self._held_cuts: set[int] = set()
         self._held_coverage: set[int] = set()
         self._given = self.stage.given.astype(np.int32)
@@ -85,9 +86,10 @@ class StageSolver:
         self.work_s = 0.0
 
         stage = self.stage
-        self._cost = stage.cost.matrix.toarray()[0]
+        cost = problem.cost_at(node)
+        self._cost = cost.matrix.toarray()[0]
         self._cost[stage.future] = stage.discount
-        self._cost_constant = float(stage.cost.constant[0])
+        self._cost_constant = float(cost.constant[0])
         self.lower = stage.programme.lower.copy()
         self.upper = stage.programme.upper.copy()
         self.lower[stage.future] = 0 if after is None else _LEAST_FUTURE * len(problem.stages)
@@ -228,3 +230,16 @@ class StageSolver:
     def _set_options(self, options: dict[str, object]) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
+
+
+class Solvers(dict[int, StageSolver]):
+    """By node: its solver, which is made when it is first needed. They work on a copy of the knowledge."""
+
+    def __init__(self, problem: Problem, knowledge: list[Knowledge], iteration: int) -> None:
+        self.knowledge = [each.copy() for each in knowledge]
+        self._problem = problem
+        self._iteration = iteration
+
+    def __missing__(self, node: int) -> StageSolver:
+        self[node] = StageSolver(self._problem, node, self.knowledge, self._iteration)
+        return self[node]

@@ -27,6 +27,7 @@ class Money(NamedTuple):
     """How one interval's money counts."""
 
     miss_price_per_mwh: float
+    shortage_factor: float  # on the price of lost load. The miss price has it already.
     discount: float
     final_value_weight: float  # the discount, or 0 if the horizon repeats
 
@@ -181,6 +182,10 @@ def _add_reserves(draft: Draft, interval: Interval, reserves: list[Reserve]) -> 
 def _own_cost(interval: Interval, money: Money) -> Linear:
     """The interval's objective, with the final value discounted from its end, and not counted from the initial one."""
     cost = interval.linear(interval.nlp.objective(with_tie_breaks=False))
+    if money.shortage_factor != 1:
+        surcharge = (money.shortage_factor - 1) / interval.nlp.cost_scale
+        more = interval.linear(surcharge * interval.model.dispatch.emergency_cost)
+        cost = Linear(cost.matrix + more.matrix, cost.constant + more.constant)
     if not interval.system.time.ends_horizon:
         return cost
     final_value = interval.linear(interval.model.operation.final_value)

@@ -74,6 +74,7 @@ def options_of(policy: Policy) -> Options:
         repeat=policy.repeat,
         quantiles=tuple(policy.quantiles),
         miss_price_per_mwh=policy.miss_price_per_mwh,
+        shortage_factor=policy.shortage_factor,
         seed=policy.seed,
         passes=policy.passes,
         iterations=iterations if policy.status in _UNFINISHED else None,
@@ -86,7 +87,7 @@ def recipe_of(policy: Policy) -> Recipe:
     case = policy.case
     inflows = fit_inflows(case, read_system(case), policy.inflow_model, policy.repeat, policy.recent_inflows)
     guide = Guide.from_table(policy.guide, list(case.intervals.interval))
-    return Recipe(case, inflows, guide, policy.miss_price_per_mwh, policy.repeat)
+    return Recipe(case, inflows, guide, policy.miss_price_per_mwh, policy.repeat, None, policy.shortage_factor)
 
 
 def rule_of(problem: Problem, policy: Policy) -> Rule:
@@ -95,9 +96,9 @@ def rule_of(problem: Problem, policy: Policy) -> Rule:
     kept = checkpoint.read(policy._checkpoints.get(checkpoint.FILE, b""), training_key(problem.recipe, scheme))
     blank = training.begin(problem, scheme)
     knowledge = []
-    for number, (empty, known) in enumerate(zip(blank.knowledge, (kept or blank).knowledge, strict=True)):
-        cuts = read_cuts(problem, number, policy.cuts, policy.cut_slopes)
-        if cuts is None or (number and not len(cuts)):
+    for node, (empty, known) in enumerate(zip(blank.knowledge, (kept or blank).knowledge, strict=True)):
+        cuts = read_cuts(problem, node, policy.cuts, policy.cut_slopes)
+        if cuts is None or (node and node == problem.prices.holder(node) and not len(cuts)):
             raise InputError.about("cut_slopes.csv", "does not fit the policy's case. Run ltcoord policy again.")
         knowledge.append(empty._replace(cuts=cuts, coverage=known.coverage))
     return Rule(knowledge, read_first_state(problem, policy.first_state), policy.iterations)
@@ -119,7 +120,8 @@ class HeadStart:
     """Gives a problem those cuts of an earlier policy that still hold in it.
 
     An interval's cuts hold if it, and every later one, can only have become dearer: it has the same state and the same
-    inflows, no price has fallen, no limit is looser, and no plant is larger.
+    inflows, no price has fallen, no limit is looser, and no plant is larger. None is kept where prices are
+    uncertain.
     """
 
     def __init__(self, earlier: Policy) -> None:
@@ -130,6 +132,8 @@ class HeadStart:
         """Returns the iterations that are spared: the earlier policy's, if every interval keeps its cuts."""
         old = Problem(recipe_of(self._earlier))
         if list(old.recipe.case.intervals.interval) != list(problem.recipe.case.intervals.interval):
+            return 0
+        if len(old.recipe.case.path_prices) or len(problem.recipe.case.path_prices):
             return 0
         count = 0
         while count < len(problem.intervals) and _is_no_cheaper(problem, old, -1 - count):

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ltcoord.arrays import Floats, membership
 from ltcoord.case.river import HM3_PER_M3S_H
-from ltcoord.policies.interval import COMMITTED_CONTRACT
+from ltcoord.policies.interval import COMMITTED_TRADE, RESERVED
+from ltcoord.policies.knowledge import Family
 from ltcoord.policies.problem import Problem
 from ltcoord.policies.result import quantile_column
 from ltcoord.policies.risk_curves import CHANCES, is_short
@@ -18,24 +19,31 @@ from ltcoord.system import System
 _POINTS_ON_A_CURVE = 21
 _STATES_FOR_A_CURVE = 100
 _MODEL_YEARS = 5000  # that are drawn to compare the inflow model with its record
+_SIZES_BESIDE_A_RESERVATION = {"saving_against_spot": 0, "rise_if_a_tenth_less": 0.9, "rise_if_a_tenth_more": 1.1}
 _SYSTEM_FIGURES = ("cost", "penalty", "emergency_gwh", "hydro_gwh", "spill_hm3")
 
 
-def commitments(problem: Problem, signed: Floats) -> pd.DataFrame:
-    """What to sign now, in the fuel's measure if it has one."""
+def commitments(problem: Problem, signed: Floats, sizing: pd.DataFrame) -> pd.DataFrame:
+    """What to sign now, in the fuel's measure if it has one; and what a reservation saves, from its other sizes."""
     system = problem.system
     fuels = system.contracts.fuels
     first = len(problem.boundaries[0].elements)
     rows = []
     for each, gwh in zip(problem.commitments, signed[first:] * system.scales.energy_gwh, strict=False):
-        interval = system.time.intervals[each.interval]
-        if each.element.state != COMMITTED_CONTRACT:
+        is_reservation = each.element.state == RESERVED
+        interval = "" if is_reservation else system.time.intervals[each.interval]
+        if each.element.state == COMMITTED_TRADE:
             rows.append((interval, system.trades.names[each.row], gwh, "GWh"))
         else:
-            quantity = 1e3 * gwh / fuels.heat_content_mwh[each.row]
-            rows.append((interval, system.contracts.names[each.row], quantity, fuels.measure[each.row]))
+            row = np.flatnonzero(system.contracts.is_reserved)[each.row] if is_reservation else each.row
+            quantity = 1e3 * gwh / fuels.heat_content_mwh[row]
+            rows.append((interval, system.contracts.names[row], quantity, fuels.measure[row]))
     table = pd.DataFrame(rows, columns=["interval", "name", "amount", "measure"])
-    return table.groupby(["interval", "name", "measure"], sort=False, as_index=False).amount.sum()
+    table = table.groupby(["interval", "name", "measure"], sort=False, as_index=False).amount.sum()
+    for column, share in _SIZES_BESIDE_A_RESERVATION.items() if len(sizing) else ():
+        more_cost = sizing[sizing.share_of_signed == share].set_index("contract").more_cost
+        table[column] = table.name.map(more_cost).where(table.interval == "")
+    return table.sort_values("interval", key=lambda interval: interval != "", kind="stable")
 
 
 def purchases(system: System, years: Years) -> dict[str, Floats]:
@@ -46,7 +54,7 @@ def purchases(system: System, years: Years) -> dict[str, Floats]:
     return {
         "purchase_gwh_heat": gwh_heat,
         "quantity": 1e3 * gwh_heat / contracts.fuels.heat_content_mwh,
-        "cost": 1e3 * gwh_heat * contracts.price_per_mwh_heat.T,
+        "cost": 1e3 * gwh_heat * system.price_paths.per_mwh_heat[years.paths].transpose(0, 2, 1),
         "shortfall_gwh_heat": shortfall_gwh_heat,
         "shortfall_cost": 1e3 * shortfall_gwh_heat * np.nan_to_num(contracts.shortfall_price_per_mwh_heat),
     }
@@ -68,6 +76,9 @@ def budget(system: System, years: Years, quantiles: Sequence[float]) -> pd.DataF
     for quantity, values in of_contracts.items():
         chosen = may_fall_short | (not quantity.startswith("shortfall"))
         add(list(contracts.names[chosen]), list(contracts.fuels.names[chosen]), quantity, values[:, :, chosen])
+    reserved = contracts.is_reserved
+    reservation_cost = 1e3 * years.figures["reserved_gwh_heat"] * contracts.reservation_price_per_mwh_heat[reserved]
+    add(list(contracts.names[reserved]), list(contracts.fuels.names[reserved]), "reservation_cost", reservation_cost)
     for quantity, values in _trades(system, years).items():
         add(list(system.trades.names), [""] * len(system.trades.names), quantity, values)
     for quantity in ("purchase_gwh_heat", "cost"):
@@ -88,7 +99,8 @@ def _trades(system: System, years: Years) -> dict[str, Floats]:
     gwh = years.figures["traded_gwh"]
     discount_per_mwh = trades.quadratic_price_per_mwh2 * 1e3 * gwh.sum(axis=1, keepdims=True)
     sign = np.where(trades.is_sale, -1, 1)
-    return {"energy_gwh": gwh, "cost": sign * (trades.price_per_mwh.T + discount_per_mwh) * 1e3 * gwh}
+    price_per_mwh = system.price_paths.per_mwh[years.paths].transpose(0, 2, 1)
+    return {"energy_gwh": gwh, "cost": sign * (price_per_mwh + discount_per_mwh) * 1e3 * gwh}
 
 
 def stored_gwh(system: System, years: Years) -> Floats:
@@ -123,7 +135,8 @@ def simulated_years(problem: Problem, years: Years) -> pd.DataFrame:
             "year": np.arange(1, len(years.objective) + 1),
             "objective": years.objective,
             "luck": years.luck,
-            **{name: years.total(name) for name in ("cost", "penalty", "final_value", "emergency_gwh")},
+            **{name: years.total(name) for name in ("cost", "penalty", "final_value", "emergency_gwh", "surcharge")},
+            "path": problem.system.price_paths.names[years.paths],
             "intervals_short": is_short(problem, years.figures["emergency_gwh"][:, :, 0]).sum(axis=1),
         }
     )
@@ -151,16 +164,17 @@ def water_values(problem: Problem, rule: Rule, years: Years) -> pd.DataFrame:
     shares = np.linspace(0, 1, _POINTS_ON_A_CURVE)
     parts = []
     for number, interval in enumerate(system.time.intervals):
-        cuts = rule.knowledge[number + 1].cuts
-        states = years.states[number][:: -(-len(years.objective) // _STATES_FOR_A_CURVE)]
-        heights = states @ cuts.matrix.T + cuts.constant
+        some = slice(None, None, -(-len(years.objective) // _STATES_FOR_A_CURVE))
+        states = years.states[number][some]
+        holders = np.array(
+            [problem.prices.holder(node) for node in problem.prices.on_path[years.paths[some], number + 1]]
+        )
         for place, lake in enumerate(problem.lakes):
-            slopes = cuts.matrix[:, place]
-            when_empty = heights - np.outer(states[:, place], slopes)
-            saving = [
-                -slopes[(when_empty + slopes * volume).argmax(axis=1)].mean() for volume in shares * problem.full[place]
+            slopes = [
+                _slopes(rule.knowledge[holder].cuts, states[holders == holder], place, shares * problem.full[place])
+                for holder in np.unique(holders)
             ]
-            per_hm3 = np.array(saving) * system.scales.cost / system.scales.volume_hm3[lake] + 0.0
+            per_hm3 = -np.hstack(slopes).mean(axis=1) * system.scales.cost / system.scales.volume_hm3[lake] + 0.0
             columns = {
                 "interval": interval,
                 "reservoir": reservoirs.names[lake],
@@ -170,6 +184,13 @@ def water_values(problem: Problem, rule: Rule, years: Years) -> pd.DataFrame:
             }
             parts.append(pd.DataFrame(columns))
     return pd.concat(parts) if parts else pd.DataFrame()
+
+
+def _slopes(cuts: Family, states: Floats, place: int, volumes: Floats) -> Floats:
+    """By volume and state: the highest cut's slope by the lake in this place, were the lake at that volume."""
+    slopes = cuts.matrix[:, place]
+    when_empty = states @ cuts.matrix.T + cuts.constant - np.outer(states[:, place], slopes)
+    return np.array([slopes[(when_empty + slopes * volume).argmax(axis=1)] for volume in volumes])
 
 
 def risk_curves(system: System, needed_gwh: Floats) -> pd.DataFrame:

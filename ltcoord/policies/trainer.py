@@ -41,7 +41,7 @@ def training_key(recipe: Recipe, scheme: Scheme) -> str:
     """It changes with all that the course of training depends on."""
     inflows = recipe.inflows
     risk = scheme.risk if scheme.risk.weight else Risk()
-    figures = [*map(float, risk), recipe.miss_price_per_mwh, *inflows.first_memory.tolist()]
+    figures = [*map(float, risk), recipe.miss_price_per_mwh, recipe.shortage_factor, *inflows.first_memory.tolist()]
     figures += [value for flat in recipe.guide.by_interval for name in sorted(flat) for value in flat[name].tolist()]
     return job_key(recipe.case, figures, scheme.seed, scheme.passes, recipe.repeats, inflows.persistence.tolist())
 

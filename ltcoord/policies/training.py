@@ -23,6 +23,7 @@ _MOST_COVERAGE_ROWS = 1500  # of a stage
 _SHARES_TOGETHER = np.linspace(0, 1, 9)
 _SHARES_ALONE = np.linspace(0, 1, 4)
 _LAKES_ALONE = 4
+_FIRST_VISITS = 3  # to each path of prices in turn, so that even an unlikely one has cuts
 _BOUNDLESS = 1e3  # scaled
 
 # The box around the commitments that were tried last. Its sides are shares of a mean interval's demand.
@@ -49,6 +50,7 @@ class Scheme(NamedTuple):
     risk: Risk
     seed: int
     passes: int  # in an iteration
+    moves_commitments: bool = True
 
 
 @dataclass(eq=False)
@@ -85,7 +87,7 @@ class Progress:
 def begin(problem: Problem, scheme: Scheme, coverage_cuts: Iterable[Cut] = ()) -> Progress:
     """Progress before any iteration: the guide's commitments, and the coverage's cuts that bind in it."""
     coverage_cuts = list(coverage_cuts)
-    knowledge = [
+    by_stage = [
         Knowledge(
             cuts=Family.empty(len(problem.elements(number))),
             planes=Family.empty(len(stage.given)),
@@ -93,10 +95,11 @@ def begin(problem: Problem, scheme: Scheme, coverage_cuts: Iterable[Cut] = ()) -
         )
         for number, stage in enumerate(problem.stages)
     ]
-    for stage, known in zip(problem.intervals, knowledge[1:], strict=True):
+    for stage, known in zip(problem.intervals, by_stage[1:], strict=True):
         if problem.search.is_needed[stage.interval.number]:
             rows = problem.search.rows(stage.interval.number, coverage_cuts).of(stage.programme.whole)
             known.coverage.add(rows.matrix, rows.constant, 0)
+    knowledge = [by_stage[node.stage].copy() for node in problem.prices.nodes]
     if problem.recipe.repeats:
         floor = _least_cost_for_ever(problem, knowledge)
         knowledge[0].cuts.add(np.zeros((1, len(problem.first_state))), np.array([floor]), 0)
@@ -118,20 +121,24 @@ def iterate(team: Team[Problem], scheme: Scheme, progress: Progress) -> None:
     problem = team.shared
     iteration = progress.iteration + 1
     numbers = range(progress.iteration * scheme.passes, iteration * scheme.passes)
-    routes = [_route(problem, progress, number) for number in numbers]
+    routes = [_route(problem, scheme, progress, number) for number in numbers]
     calls = [
         (progress.knowledge, scheme.risk, route, iteration, [scheme.seed, number])
         for route, number in zip(routes, numbers, strict=True)
     ]
     lessons: list[Lesson] = team.map(make_pass, calls)
 
-    most_planes = min(_MOST_PLANES, _MOST_NUMBERS_IN_PLANES // sum(len(stage.given) for stage in problem.stages))
+    given_count = sum(len(problem.stages[node.stage].given) for node in problem.prices.nodes)
+    most_planes = min(_MOST_PLANES, _MOST_NUMBERS_IN_PLANES // max(given_count, 1))
     _learn(progress.knowledge, lessons, iteration)
     progress.knowledge = [
         Knowledge(known.cuts, known.planes.newest(most_planes), known.coverage.newest(_MOST_COVERAGE_ROWS))
         for known in progress.knowledge
     ]
-    is_fair = [route.signed is not None and not (route.follows_record or route.jumps) for route in routes]
+    is_fair = [
+        route.signed is not None and route.path is None and not (route.follows_record or route.jumps)
+        for route in routes
+    ]
     objectives = np.where(is_fair, [lesson.objective for lesson in lessons], np.nan)
     objectives = of_all_rounds(problem, objectives, progress.bounds[-1] if progress.iteration else np.nan)
     progress.objectives = np.append(progress.objectives, objectives)
@@ -139,7 +146,7 @@ def iterate(team: Team[Problem], scheme: Scheme, progress: Progress) -> None:
     progress.work_s += sum(lesson.work_s for lesson in lessons)
     if problem.recipe.repeats:
         progress.reached = np.array([lesson.closing for lesson in lessons])
-    progress.bounds = np.append(progress.bounds, _sign(problem, progress, iteration))
+    progress.bounds = np.append(progress.bounds, _sign(problem, scheme, progress, iteration))
     progress.signings = np.vstack([progress.signings, progress.signed])
 
 
@@ -206,7 +213,8 @@ def ending(problem: Problem, scheme: Scheme, progress: Progress) -> str | None:
 
     Under CVaR the simulated mean is not what the bound is for, and in a horizon that repeats it is only an estimate.
     """
-    if progress.iteration < _LEAST_ITERATIONS:
+    first_visits = _FIRST_VISITS * (len(problem.prices.weights) - 1)
+    if progress.iteration < _LEAST_ITERATIONS + first_visits / scheme.passes:
         return None
     gap = allowed_gap(problem, progress)
     mean, error = progress.simulated(progress.iteration)
@@ -228,17 +236,28 @@ def _learn(knowledge: list[Knowledge], lessons: list[Lesson], iteration: int) ->
             family.learn([lesson.news[stage][place] for lesson in lessons], iteration)
 
 
-def _route(problem: Problem, progress: Progress, number: int) -> Route:
+def _route(problem: Problem, scheme: Scheme, progress: Progress, number: int) -> Route:
     """Of every four passes, one tries the commitments at which the bound is least, and so raises it."""
     follows_record = number % 3 == 2 and problem.inflows.first_memory.size > 0
     jumps = number % 8 == 7
+    path = _path_in_turn(len(problem.prices.weights), number)
     if problem.recipe.repeats and number % 4:
-        return Route(progress.reached[number % len(progress.reached)], None, follows_record, jumps)
-    tries_the_least = bool(problem.commitments) and number % 4 == 2 and progress.iteration > 0
-    return Route(problem.first_state, None if tries_the_least else progress.signed, follows_record, jumps)
+        return Route(progress.reached[number % len(progress.reached)], None, follows_record, jumps, path=path)
+    tries_the_least = bool(problem.commitments) and scheme.moves_commitments and number % 4 == 2
+    signed = None if tries_the_least and progress.iteration > 0 else progress.signed
+    return Route(problem.first_state, signed, follows_record, jumps, path=path)
 
 
-def _sign(problem: Problem, progress: Progress, iteration: int) -> float:
+def _path_in_turn(path_count: int, number: int) -> int | None:
+    """The path of prices for a pass, if it is not to be drawn: at first, and in the passes that jump."""
+    if path_count > 1 and number < _FIRST_VISITS * path_count:
+        return number % path_count
+    if path_count > 1 and number % 8 == 7:
+        return number // 8 % path_count
+    return None
+
+
+def _sign(problem: Problem, scheme: Scheme, progress: Progress, iteration: int) -> float:
     """Move the commitments toward the best by the cuts, within a box. Returns the bound, which is the best without one.
 
     Far from where they were made, cuts promise too much, so the best of all would swing from one extreme to another.
@@ -247,7 +266,7 @@ def _sign(problem: Problem, progress: Progress, iteration: int) -> float:
     solver = StageSolver(problem, 0, progress.knowledge, iteration)
     stage = problem.signing
     bound = solver.solve(stage.givens(problem.first_state)[0]).value
-    if problem.commitments:
+    if problem.commitments and scheme.moves_commitments:
         before = progress.signed[len(problem.boundaries[0].elements) :][: len(problem.commitments)]
         reach = np.abs(progress.steps)
         solver.bound(stage.last_tried, before, before)
@@ -267,9 +286,11 @@ def _sign(problem: Problem, progress: Progress, iteration: int) -> float:
 def _least_cost_for_ever(problem: Problem, knowledge: list[Knowledge]) -> float:
     """A first bound for a horizon that repeats: each interval at its cheapest, with all the water and fuel it wants."""
     least = 0.0
-    for number, stage in enumerate(problem.intervals, 1):
-        solver = StageSolver(problem, number, knowledge, 0)
+    for node, (number, *_) in list(enumerate(problem.prices.nodes))[1:]:
+        solver = StageSolver(problem, node, knowledge, 0)
+        stage = solver.stage
+        chance = problem.prices.weights @ (problem.prices.on_path[:, number] == node)
         solver.bound(stage.given, np.full(len(stage.given), -_BOUNDLESS), np.full(len(stage.given), _BOUNDLESS))
         solver.bound(np.array([stage.future]), np.zeros(1), np.zeros(1))
-        least += problem.present_value[number] * solver.solve().value
+        least += chance * problem.present_value[number] * solver.solve().value
     return least / (1 - problem.present_value[-1])

@@ -52,7 +52,8 @@ def _budget_values(policy: Policy) -> dict[str, Any]:
     of_system = budget[(budget.contract == "") & (budget.fuel == "")]
     purchases = sorted(_purchases(policy, size), key=lambda each: -abs(each.costs.Mean.iloc[-1]))
     used = [each for each in purchases if each.costs.abs().max(axis=None) > _UNUSED * largest / size]
-    commitments = policy.commitments.groupby(["name", "measure"], sort=False, as_index=False).amount.sum()
+    is_reserved = policy.commitments.interval == ""
+    commitments = policy.commitments[~is_reserved].groupby(["name", "measure"], sort=False, as_index=False).amount.sum()
     return {
         "size": size,
         "largest": largest / size,
@@ -65,6 +66,11 @@ def _budget_values(policy: Policy) -> dict[str, Any]:
         "most_listed": _MOST_LISTED,
         "detailed": used[:_MOST_DETAILED],
         "commitments": commitments,
+        "reservations": policy.commitments[is_reserved],
+        "sizing_charts": [
+            figures.whole(partial(plots.sizing, policy, name), f"The cost of other sizes of {name}", (4.4, 2.4))
+            for name in policy.sizing.contract.unique()[:_MOST_CHARTED]
+        ],
         "spending_chart": figures.whole(
             partial(plots.spending, policy), "The mean cost by interval and fuel", (6, 2.8), with_legend=False
         ),

@@ -6,9 +6,10 @@ from ltcoord.policies import Policy
 from ltcoord.policies.result import PARTS_OF_OBJECTIVE, quantile_column
 from ltcoord.report.view import View
 from ltcoord.report.zone_view import zone_spreads
-from ltcoord.text import magnitude
+from ltcoord.text import amount, magnitude
 
 _MOST_FUELS = 12  # the dearest are shown
+_SOURCES = {"water": "Water", "prices": "Prices", "joint": "Their joint effect", "all": "All"}
 _ROUNDING = 1e-6  # of the cost
 
 
@@ -25,7 +26,12 @@ def policy_view(policy: Policy) -> View:
         "Heat bought and emergency energy, GWh": totals.loc[energies].set_axis(
             pd.Index([*dearest, "Emergency energy"], name="Fuel")
         ),
-        "To commit now": _commitments(policy),
+        "To commit now": commitments_by_interval(policy),
+        **{
+            f"Other sizes of {name}: the rise in the expected objective, {money}": _sizes(sizes) / size
+            for name, sizes in policy.sizing.groupby("contract", sort=False)
+        },
+        f"Where the range of the cost comes from, {money}": _cost_range(policy) / size,
         "Stored energy and risk curves at each interval's start, GWh": _storage(policy),
         f"The cost of caution, {money}": _caution(policy) / size,
         **zone_spreads(policy.case, policy.zone_balance, policy.tie_flows),
@@ -51,10 +57,26 @@ def _costs(policy: Policy, totals: pd.DataFrame, fuels: pd.Index) -> pd.DataFram
     return pd.DataFrame(list(spreads), pd.Index(labels, name="Cost of"), totals.columns)
 
 
-def _commitments(policy: Policy) -> pd.DataFrame:
+def commitments_by_interval(policy: Policy) -> pd.DataFrame:
     table = policy.commitments
-    named = table.assign(name=table.name + ", " + table.measure)
+    named = table.assign(name=table.name + ", " + table.measure, interval=table.interval.replace("", "Reserved"))
     return named.pivot_table("amount", "interval", "name", sort=False).rename_axis("Interval")
+
+
+def _sizes(sizes: pd.DataFrame) -> pd.DataFrame:
+    labels = [
+        amount(each.amount, each.measure, like=sizes.amount.max()) + (", to sign" if each.share_of_signed == 1 else "")
+        for each in sizes.itertuples()
+    ]
+    headings = {"more_cost": "Rise", "standard_error": "Standard error"}
+    return sizes[list(headings)].rename(columns=headings).set_axis(pd.Index(labels, name="Reserved"))
+
+
+def _cost_range(policy: Policy) -> pd.DataFrame:
+    table = policy.cost_range
+    labels = [f"{_SOURCES[each.source]}: {each.share_of_variance:.0%} of the variance" for each in table.itertuples()]
+    headings = {"low": "P10", "high": "P90", "standard_deviation": "Deviation"}
+    return table[list(headings)].rename(columns=headings).set_axis(pd.Index(labels, name="From"))
 
 
 def _storage(policy: Policy) -> pd.DataFrame:

@@ -85,6 +85,9 @@ class InteriorRoute(Route):
             self._give_way(error)
             return self._simplex.from_values(values)
 
+    def with_free_water(self, audit: Solution) -> Solution:
+        return self.point or self._simplex.with_free_water(audit)
+
     def exact_model(self, start: Solution) -> Model[Exact]:
         return self._sparse.model if self.point else self._simplex.exact_model(start)
 

@@ -27,6 +27,10 @@ class Route(ABC):
     def from_values(self, values: Mapping[str, Floats]) -> Solution:
         """Such a plan, beginning on the tangents at these values. Raises LinearInfeasibility."""
 
+    @abstractmethod
+    def with_free_water(self, audit: Solution) -> Solution:
+        """A solution near its last audited plan whose multipliers price the water too, which an audit's do not."""
+
     def restart(self) -> Restart | None:
         """What a later plan can go on from, if this route leaves anything."""
         return None

@@ -49,6 +49,12 @@ class SimplexRoute(Route):
         self._programme.linearise(values)
         return self._descend(self._linear.cheapest())
 
+    def with_free_water(self, audit: Solution) -> Solution:
+        if not self._model.system.machines.heads_vary:
+            return audit
+        self._programme.linearise(audit.values)
+        return self._linear.solve_for_prices()
+
     def exact_model(self, start: Solution) -> Model[Exact]:
         pool = self._linear.pool
         return exact_model(pool, cuts=pool.tighter_than(NEAR_CUT, self._model.dispatch.output(start)))

@@ -25,7 +25,11 @@ def scale_prices(case: Case, names: list[str], factor: float) -> Case:
     if names:
         contracts = contracts[contracts.fuel.isin(names) | contracts.contract.isin(names)]
     contract_names = list(contracts.contract)
+    on_paths = case.path_prices
+    is_chosen = on_paths.contract.isin(contract_names) | on_paths.trade.isin(names)
+    on_paths.loc[is_chosen, on_paths.filter(regex=_PRICE_COLUMNS).columns] *= factor
     return case.replace(
+        path_prices=on_paths,
         contracts=_multiplied(case.contracts, _PRICE_COLUMNS, factor, contract_names),
         contract_intervals=_multiplied(case.contract_intervals, _PRICE_COLUMNS, factor, contract_names),
         trades=_multiplied(case.trades, _PRICE_COLUMNS, factor, names),

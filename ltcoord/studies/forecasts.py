@@ -18,7 +18,7 @@ from ltcoord.report import figures, render_reports
 from ltcoord.report.view import View, write
 from ltcoord.studies.actuals import read_actuals
 from ltcoord.studies.differences import Difference, compare
-from ltcoord.studies.remainder import remainder
+from ltcoord.studies.remainder import as_signed, remainder
 from ltcoord.studies.targets import plan_within_reach
 from ltcoord.studies.to_date import completed
 from ltcoord.system import read_system
@@ -125,7 +125,7 @@ def reforecast(
     """
     if not isinstance(budget, Plan):
         budget = load_plan(budget)
-    case = foreseen_case(budget.case, case)
+    case = as_signed(foreseen_case(budget.case, case), budget.reservations)
     system = read_system(case)
     to_date, assumptions = completed(read_actuals(actuals, case), case, system, budget)
     rest_case, overruns = remainder(case, system, budget, to_date)

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.case import Case
+from ltcoord.case.case import with_defaults
 from ltcoord.case.history import recorded_years
 from ltcoord.errors import InputError, LtcoordError
+from ltcoord.formulation.reservations import UNUSED
 from ltcoord.planning import Plan, load_plan, plan
 from ltcoord.policies import Policy, load_policy
 from ltcoord.policies.inflows import InflowModel
-from ltcoord.policies.interval import VOLUME, Element
+from ltcoord.policies.interval import RESERVED, VOLUME, Element
 from ltcoord.policies.maker import follow_recipe
 from ltcoord.policies.problem import MEMORY, Outset
 from ltcoord.policies.result import quantile_column
@@ -24,7 +26,7 @@ from ltcoord.report.view import View, write
 from ltcoord.studies.actuals import Actuals, read_actuals
 from ltcoord.studies.forecasts import destination, foreseen_case
 from ltcoord.studies.policy_sweep import paired_error
-from ltcoord.studies.remainder import own_generation_gwh, remainder
+from ltcoord.studies.remainder import as_signed, own_generation_gwh, remainder
 from ltcoord.studies.state_to_date import state_to_date
 from ltcoord.studies.to_date import completed
 from ltcoord.system import System, read_system
@@ -94,16 +96,18 @@ def reforecast_by_policy(
     if trained.repeat:
         raise InputError.about("policy", "repeats its horizon, which a year that has begun cannot. Give one that ends.")
     case = foreseen_case(trained.case, case)
-    system = read_system(case)
-    to_date, assumptions = completed(read_actuals(actuals, case), case, system, planned)
-    _, overruns = remainder(case, system, planned, to_date)
+    planned = _with_reservations_of(trained, planned)
+    signed_case = as_signed(case, planned.reservations)
+    signed_system = read_system(signed_case)
+    to_date, assumptions = completed(read_actuals(actuals, case), signed_case, signed_system, planned)
+    _, overruns = remainder(signed_case, signed_system, planned, to_date)
 
     recipe, coverage_cuts = recipe_like(trained, case)
     memory, on_memory = _memory_to_date(case, recipe.inflows, len(to_date.past))
     signed = dict(
         zip(map(Element, trained.first_state.state, trained.first_state.name), trained.first_state.value, strict=True)
     )
-    state = _State(signed | dict(_physical_state(system, planned, to_date)) | {MEMORY: memory})
+    state = _State(signed | dict(_physical_state(read_system(case), planned, to_date)) | {MEMORY: memory})
     recipe = replace(recipe, outset=Outset(len(to_date.past), state))
     head_start = HeadStart(trained)
     run = Run(workers=workers, say=progress or Run.say)
@@ -138,6 +142,18 @@ def _plan_of(budget: Plan | Policy | str | Path) -> Plan:
     return plan(budget.case, "exact") if isinstance(budget, Policy) else budget
 
 
+def _with_reservations_of(policy: Policy, planned: Plan) -> Plan:
+    """The plan, with the policy's reservations and their cost in place of its own."""
+    first_state = policy.first_state
+    signed_gwh_heat = first_state[first_state.state == RESERVED].set_index("name").value
+    reservations = planned.reservations.assign(reserved_gwh_heat=planned.reservations.contract.map(signed_gwh_heat))
+    price = with_defaults(policy.case, "contracts").set_index("contract").reservation_price_per_mwh_heat
+    costs = planned.costs.copy()
+    is_paid = (costs.category == "reservation") & (costs.interval == policy.first_interval)
+    costs.loc[is_paid, "cost"] = 1e3 * (price * signed_gwh_heat).sum()
+    return replace(planned, reservations=reservations, costs=costs)
+
+
 def _physical_state(system: System, budget: Plan, actuals: Actuals) -> Iterator[tuple[Element, float]]:
     """Volumes, stocks, and what has been used of each limit. A maximum that has been passed counts as just reached."""
     to_date = state_to_date(system, budget, actuals)
@@ -146,6 +162,8 @@ def _physical_state(system: System, budget: Plan, actuals: Actuals) -> Iterator[
         name = f"{limit.table}.{limit.column}"
         if limit.side == "upper" and name in state:
             state[name] = np.where(state[name] > limit.values, limit.values, state[name])
+    if UNUSED in state:
+        state[UNUSED] = state[UNUSED].clip(0)
     for name, values in state.items():
         for row, value in zip(to_date.names[name], values, strict=True):
             if np.isfinite(value):

@@ -27,10 +27,11 @@ _YEARS_IN_A_CALL = 20  # they share a model for their foresight
 
 
 def replay_by_policy(budget: Plan, policy: Policy, inflows: Years, origin: str, run: Run) -> Replay:
-    flows = list(inflows.values())
     with Team(Problem, (recipe_of(policy),), run.workers, run.scheduler, run.say) as team:
         problem = team.shared
         rule = rule_of(problem, policy)
+        paths = problem.prices.dealt(len(inflows), policy.seed).tolist()
+        flows = list(zip(inflows.values(), paths, strict=True))
         run.say(f"Running the policy through {len(flows)} years")
         calls = [
             (rule, flows[first : first + _YEARS_IN_A_CALL], budget.final_value)
@@ -51,7 +52,10 @@ def replay_by_policy(budget: Plan, policy: Policy, inflows: Years, origin: str, 
     ]
     spill_hm3 = np.concatenate([each["spill_hm3"].ravel() for each in finished.values()])
     storage = result.storage.assign(spill_hm3=spill_hm3)
-    return replace(result, storage=storage, prices=pd.concat(prices, ignore_index=True), policy=policy)
+    years = result.years
+    if len(policy.case.price_paths):
+        years = years.assign(path=problem.system.price_paths.names[paths])
+    return replace(result, years=years, storage=storage, prices=pd.concat(prices, ignore_index=True), policy=policy)
 
 
 def _notes(problem: Problem, inflows: Years) -> list[str]:
@@ -61,20 +65,24 @@ def _notes(problem: Problem, inflows: Years) -> list[str]:
     notes = [
         f"The policy has been trained on {seen} of them, which flatters it." if seen else "The policy has seen none."
     ]
+    if len(problem.recipe.case.price_paths):
+        notes.append("The paths of prices are dealt to the years at random, by their weights; years.csv names them.")
     if problem.recipe.repeats:
         notes.append("Its horizon repeats, so what is left is valued by its cuts, beside the initial storage.")
     return notes
 
 
-def _replay_years(problem: Problem, rule: Rule, flows_m3s: list[Floats], budgeted_final_value: float) -> list[Outcome]:
-    """A year that fails costs no other."""
+def _replay_years(
+    problem: Problem, rule: Rule, years: list[tuple[Floats, int]], budgeted_final_value: float
+) -> list[Outcome]:
+    """Each year is its inflows and its path of prices. One that fails costs no other."""
     foresight = None if problem.recipe.repeats else _Foresight(problem)
     outcomes = []
-    for inflow_m3s in flows_m3s:
+    for inflow_m3s, path in years:
         try:
-            year = _by_policy(problem, rule, inflow_m3s)
+            year = _by_policy(problem, rule, inflow_m3s, path)
             if foresight:
-                year["figures"] |= foresight.figures(inflow_m3s)
+                year["figures"] |= foresight.figures(inflow_m3s, path)
             else:
                 year["figures"]["final_value"] += budgeted_final_value
             outcomes.append(Outcome("finished", year, 0.0))
@@ -83,11 +91,11 @@ def _replay_years(problem: Problem, rule: Rule, flows_m3s: list[Floats], budgete
     return outcomes
 
 
-def _by_policy(problem: Problem, rule: Rule, inflow_m3s: Floats) -> dict[str, Any]:
+def _by_policy(problem: Problem, rule: Rule, inflow_m3s: Floats, path: int) -> dict[str, Any]:
     """One year, in the form that a replay gathers."""
     system = problem.system
     contracts = system.contracts
-    year = recorded_year(problem, rule, inflow_m3s)
+    year = recorded_year(problem, rule, inflow_m3s, path)
     names = ("penalty", "final_value", "emergency_gwh", "lost_load_cost", "hydro_gwh")
     figures = {name: year.total(name).item() for name in names}
     figures["spent"] = year.total("cost").item()
@@ -120,7 +128,7 @@ def _by_policy(problem: Problem, rule: Rule, inflow_m3s: Floats) -> dict[str, An
 
 
 class _Foresight:
-    """The plan that knows the year's inflows, and that may miss what the policy may, at the same price."""
+    """The plan that knows the year's inflows and prices, and that may miss what the policy may, at the same price."""
 
     def __init__(self, problem: Problem) -> None:
         system = problem.system
@@ -129,8 +137,12 @@ class _Foresight:
         self._whole = RestOfYear(pool_for(system), 0, problem.recipe.miss_price_per_mwh)
         self._descent = descent_for(self._whole.linear)
 
-    def figures(self, inflow_m3s: Floats) -> dict[str, float]:
+    def figures(self, inflow_m3s: Floats, path: int) -> dict[str, float]:
         whole = self._whole
+        model = whole.model
+        if any(model.system.price_paths.names):
+            model.nlp.set_values(model.fuel.purchases.price_per_mwh_heat, model.system.price_paths.per_mwh_heat[path])
+            model.nlp.set_values(model.trades.price_per_mwh, model.system.price_paths.per_mwh[path])
         whole.expect(np.broadcast_to(inflow_m3s, whole.model.water.inflow_m3s.scale.shape), is_known=np.array(True))
         figures = year_figures(whole, self._descent.from_fixed_heads())
         return {f"perfect_foresight_{name}": value for name, value in figures.items()}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ltcoord.arrays import Floats
 from ltcoord.case import Case
-from ltcoord.case.case import with_defaults
+from ltcoord.case.case import is_reserved, with_defaults
 from ltcoord.case.schema import TABLE_NAMES, measure_column
 from ltcoord.errors import LtcoordError
 from ltcoord.formulation import State
@@ -28,6 +28,28 @@ _OVERRUN_SHARE = 1e-6
 _OVERRUN_AMOUNT = 1e-9
 _COMMITMENT_SLACK = 1e-7  # of a committed amount: a fitted curve can promise a trifle more than can be burnt
 _LEAST_DEMAND_GWH = 1e-9  # a divisor in place of 0, for the intervals that have passed
+
+
+def as_signed(case: Case, reservations: pd.DataFrame) -> Case:
+    """The case in which each reserved contract has that size as its maximum, and its share of it as a minimum."""
+    contracts = case.contracts
+    terms = with_defaults(case, "contracts")
+    reserved_gwh_heat = contracts.contract.map(reservations.set_index("contract").reserved_gwh_heat).astype(float)
+    is_signed = reserved_gwh_heat.notna() & is_reserved(case)
+    if not is_signed.any():
+        return case
+    least_gwh_heat = np.fmax(terms.min_gwh_heat, terms.take_or_pay_share * reserved_gwh_heat)
+    figures = {
+        "max_gwh_heat": np.maximum((1 + _COMMITMENT_SLACK) * reserved_gwh_heat, least_gwh_heat),
+        "min_gwh_heat": least_gwh_heat,
+        "shortfall_price_per_mwh_heat": terms.shortfall_price_per_mwh_heat,
+        "reservation_price_per_mwh_heat": np.nan,
+        "take_or_pay_share": np.nan,
+    }
+    for column, values in figures.items():
+        contracts.loc[is_signed, measure_column(column)] = np.nan
+        contracts.loc[is_signed, column] = values
+    return case.replace(contracts=contracts)
 
 
 def remainder(case: Case, system: System, budget: Plan, actuals: Actuals) -> tuple[Case, list[str]]:

@@ -75,7 +75,7 @@ class Replay:
         """Each year's cost against its inflow: by the policy, with foresight, and on mean inflows."""
         expected = self.budget.cost
         if self.policy:  # counted as a replayed year's cost is
-            mean = self.policy.years.mean()
+            mean = self.policy.years.mean(numeric_only=True)
             gained = mean.final_value - (0 if self.policy.repeat else self.budget.final_value)
             expected = mean.cost + mean.penalty - gained
         return replay_plots.costs(self.years, self._strategies, self.budget, expected, ax)

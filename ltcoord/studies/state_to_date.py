@@ -50,9 +50,12 @@ def _fuel_and_trade(model: Model[None], budget: Plan, actuals: Actuals) -> dict[
     )
     gwh_per_gwh_heat = _firing_per_heat_burnt(system, budget)[:, time.interval_of_subperiod]
     trades = pd.DataFrame({"trade": system.trades.names})
+    reserved = budget.reservations.set_index("contract").reserved_gwh_heat
+    reserved_gwh_heat = reserved.reindex(system.contracts.names[system.contracts.is_reserved], fill_value=0.0)
     return {
         purchases.taken_gwh_heat.name: by_subperiod(actuals.purchases, contracts, "purchase_gwh_heat", open_h),
         purchases.shortfall_gwh_heat.name: by_subperiod(actuals.purchases, contracts, "shortfall_gwh_heat", open_h),
+        model.fuel.reserved_gwh_heat.name: np.outer(reserved_gwh_heat, time.number_in_horizon == 0),
         model.fuel.firing_gwh.name: burnt_gwh_heat[burns.burn_of_firing] * gwh_per_gwh_heat,
         model.trades.traded_gwh.name: grid_of(actuals.trades, trades, actuals.past, "energy_gwh"),
     }

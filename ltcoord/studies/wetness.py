@@ -27,7 +27,18 @@ from ltcoord.system import System, read_system
 from ltcoord.text import amount, figure, magnitude
 
 _KEYS = ["wetness", "weight", "interval"]
-_TABLES = ("wetness", "costs", "purchases", "generation", "stocks", "trades", "storage", "flows", *STUDY_TABLES)
+_TABLES = (
+    "wetness",
+    "costs",
+    "purchases",
+    "generation",
+    "stocks",
+    "trades",
+    "storage",
+    "flows",
+    "reservations",
+    *STUDY_TABLES,
+)
 _BAR_WIDTH = 0.4  # of the step from one wetness to the next
 
 
@@ -49,6 +60,7 @@ class WetnessPlan:
     flows: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
     zone_balance: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reservations: pd.DataFrame = field(default_factory=pd.DataFrame)  # the same in every wetness
     tie_flows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
@@ -99,6 +111,9 @@ class WetnessPlan:
             "Heat bought, hydro and emergency energy, GWh": self._with_mean(energy),
             f"Mean spending on fuel, {money}": budget_tables.with_totals(spending),
         }
+        if len(self.reservations):
+            named = self.reservations.set_index(self.reservations.contract + ", " + self.reservations.measure)
+            tables["To reserve now"] = named.quantity.to_frame("Over the horizon").rename_axis("Contract")
         by_zone = zone_totals(self.case, self.zone_balance, self.tie_flows, "wetness")
         tables |= {title: self._with_mean(totals) for title, totals in by_zone.items()}
         notes = [
@@ -187,6 +202,7 @@ def _tables(system: System, ordinary: OrdinaryPlan, joint: JointPlan) -> dict[st
         "stocks": stacked(map(Accounts.stocks, joint.accounts)),
         "trades": stacked(map(Accounts.trades, joint.accounts)),
         "storage": joint.rivers.storage(no_water_values).drop(columns="water_value_per_hm3"),
+        "reservations": joint.accounts[0].reservations(),
         "flows": joint.rivers.flows(),
     }
     by_zone = [study_zone_tables(accounts) for accounts in joint.accounts]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Flags, Floats, above_zero, by_row, membership
-from ltcoord.case.case import Case, with_defaults
+from ltcoord.case.case import Case, is_reserved, with_defaults
 from ltcoord.case.schema import measure_column
 from ltcoord.case.timeline import Timeline
 from ltcoord.system.axes import Arrays, Names, is_yes, names_in, numbers_in
@@ -39,6 +39,9 @@ class Contracts(Arrays):
     lowest_price_per_mwh_heat: dict[str, float]  # by fuel: that of its cheapest contract, on the horizon's mean
     shortfall_price_per_mwh_heat: Annotated[Floats, "contract"]  # NaN where the minima must be taken
     is_committed: Annotated[Flags, "contract"]
+    is_reserved: Annotated[Flags, "contract"]  # its maximum over the horizon is chosen
+    reservation_price_per_mwh_heat: Annotated[Floats, "contract"]
+    take_or_pay_share: Annotated[Floats, "contract"]
     in_period: Annotated[Flags, "contract", "subperiod"]
     is_open: Annotated[Flags, "contract", "subperiod"]  # in its period; or, if it has cargoes, when one arrives
     may_fall_short: Annotated[Flags, "contract", "subperiod"]
@@ -85,7 +88,8 @@ def read_contracts(case: Case, timeline: Timeline, time: Time) -> Contracts:
     has_cargo = np.isfinite(cargo_gwh_heat)
     has_any_cargo = contracts.contract.isin(case.deliveries.contract).to_numpy()
     is_open = np.where(has_any_cargo[:, None], has_cargo, in_period)
-    may_owe = _has_minimum_due(minima, time, in_period, is_open) | has_cargo
+    take_or_pay_share = numbers_in(contracts.take_or_pay_share.fillna(0))
+    may_owe = _has_minimum_due(minima, take_or_pay_share, time, in_period, is_open) | has_cargo
     return Contracts(
         names=names_in(contracts.contract),
         fuels=read_fuels(contracts),
@@ -94,6 +98,9 @@ def read_contracts(case: Case, timeline: Timeline, time: Time) -> Contracts:
         lowest_price_per_mwh_heat=pd.Series(price.mean(axis=1)).groupby(contracts.fuel).min().to_dict(),
         shortfall_price_per_mwh_heat=numbers_in(contracts.shortfall_price_per_mwh_heat),
         is_committed=is_yes(contracts.committed),
+        is_reserved=is_reserved(case),
+        reservation_price_per_mwh_heat=numbers_in(contracts.reservation_price_per_mwh_heat.fillna(0)),
+        take_or_pay_share=take_or_pay_share,
         in_period=in_period,
         is_open=is_open,
         may_fall_short=may_owe & is_given(contracts.shortfall_price_per_mwh_heat)[:, None],
@@ -116,14 +123,15 @@ def _monthly_gwh_heat(contracts: pd.DataFrame, column: str, part_of_month: Float
     return gwh_heat
 
 
-def _has_minimum_due(minima: Quotas, time: Time, in_period: Flags, is_open: Flags) -> Flags:
+def _has_minimum_due(minima: Quotas, take_or_pay_share: Floats, time: Time, in_period: Flags, is_open: Flags) -> Flags:
     """Whether a contract can fall short of a minimum in each subperiod.
 
     What is short of the horizon's minimum is known, and paid for, when the contract ends.
     """
     count = len(time.subperiod_h)
     last_open = count - 1 - is_open[:, ::-1].argmax(axis=1)
-    of_horizon = np.isfinite(minima.horizon_gwh_heat)[:, None] & (np.arange(count) == last_open[:, None])
+    has_horizon_minimum = np.isfinite(minima.horizon_gwh_heat) | (take_or_pay_share > 0)
+    of_horizon = has_horizon_minimum[:, None] & (np.arange(count) == last_open[:, None])
     of_month = np.isfinite(minima.monthly_gwh_heat)[:, time.month_of_subperiod] & in_period
     of_interval = np.isfinite(minima.interval_gwh_heat)[:, time.interval_of_subperiod]
     return of_horizon | of_month | of_interval

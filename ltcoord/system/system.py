@@ -13,6 +13,7 @@ from ltcoord.system.final_values import FinalValues, read_final_values
 from ltcoord.system.fuels import Emissions, Stockpiles, read_emissions, read_stockpiles
 from ltcoord.system.machines import Machines, RiverPlants, read_machines, river_plants
 from ltcoord.system.plants import Network, Plants, read_plants
+from ltcoord.system.price_paths import PricePaths, read_price_paths
 from ltcoord.system.river import Reservoirs, Waterways, read_reservoirs, read_waterways, waterway_table
 from ltcoord.system.scales import Scales, find_scales, thermal_prices_per_mwh, typical_price_per_gwh
 from ltcoord.system.subperiod_bounds import SubperiodBounds, subperiod_bounds
@@ -39,6 +40,7 @@ class System(Arrays):
     stockpiles: Stockpiles
     emissions: Emissions
     trades: Trades
+    price_paths: PricePaths
     wetness_weights: Annotated[Floats, "wetness"]
     reservoirs: Reservoirs
     final_values: FinalValues
@@ -104,6 +106,7 @@ def read_system(case: Case) -> System:
         stockpiles=read_stockpiles(case),
         emissions=read_emissions(case),
         trades=trades,
+        price_paths=read_price_paths(case, timeline, contracts, trades),
         wetness_weights=weights,
         reservoirs=reservoirs,
         final_values=read_final_values(case, table),

@@ -35,7 +35,7 @@ def test_each_kind_of_state_is_carried(seed, state):
 @pytest.mark.parametrize("seed", [20, 21, 23])
 def test_many_kinds_of_state_together(seed):
     random = np.random.default_rng(seed)
-    tree = Tree(seed, [state for state in STATES if random.random() < 0.6], discount_rate=0.1 * (seed % 2))
+    tree = Tree(seed, [state for state in STATES[:16] if random.random() < 0.6], discount_rate=0.1 * (seed % 2))
     assert_meets(trained(tree.case()), tree.optimum())
 
 

@@ -20,8 +20,11 @@ LAKES = {"upper": 1.2, "lower": 0.8}  # MW per m³/s
 STATES = (
     *("stock", "yearly maximum", "take or pay", "firm minimum", "monthly maximum", "monthly minimum", "burn limit"),
     *("emission cap", "trade maximum", "trade minimum", "market share", "committed contract", "committed trade"),
-    *("final target", "final curve", "committed maximum"),
+    *("final target", "final curve", "committed maximum", "reservation", "reserved share", "prices"),
 )
+# Each path's weight, and its factors on the prices that are uncertain. The first two part in the second interval.
+PATHS = {"soaring": (0.2, (1.1, 2.2, 2.5)), "calm": (0.3, (1.1, 1.0, 0.9)), "falling": (0.5, (0.8, 0.7, 0.5))}
+UNCERTAIN = ("coal", "spot")
 
 
 class Tree:
@@ -62,6 +65,9 @@ class Tree:
         self.target_hm3 = limit("final target", 90)
         self.firm_monthly_max = limit("committed maximum", 120)
         self.firm_is_committed = "committed contract" in states or "committed maximum" in states
+        self.reservation_price = limit("reservation", 6)
+        self.reserved_share = limit("reserved share", 0.8)
+        self.paths = PATHS if "prices" in states else {"": (1, (1, 1, 1))}
         self.curve = [(30, 120), (70, 40)] if "final curve" in states else []
         if self.target_hm3 or self.curve:
             self.final_price = dict.fromkeys(LAKES, 0.0)
@@ -79,6 +85,9 @@ class Tree:
             "firm": {
                 "committed": "yes" if self.firm_is_committed else "no",
                 "monthly_max_gwh_heat": self.firm_monthly_max,
+                "reservation_price_per_mwh_heat": self.reservation_price,
+                "take_or_pay_share": self.reserved_share,
+                "shortfall_price_per_mwh_heat": self.reserved_share and 20,
             },
             "spot": {"min_gwh_heat": self.spot_min, "monthly_min_gwh_heat": self.spot_monthly_min},
             "oil": {"min_gwh_heat": self.oil_min, "shortfall_price_per_mwh_heat": self.oil_min and 30},
@@ -86,7 +95,19 @@ class Tree:
         fired = {"steam": {"stockpile": self.yard and "yard"}, "combined": {"max_burn_gwh_heat": self.gas_burn_max}}
         trade = {"trade": "import", "kind": "purchase", "max_mw": 30, "price_per_mwh": self.import_price}
         trade |= {"max_gwh": self.import_max, "min_gwh": self.import_min}
+        on_paths = [
+            {"path": path, "interval": name} | row
+            for path, (_, factors) in self.paths.items()
+            for now, (name, factor) in enumerate(zip(names, factors, strict=True))
+            for row in (
+                *({"contract": each, "price_per_mwh_heat": factor * self.price[each][now]} for each in UNCERTAIN),
+                {"trade": "import", "price_per_mwh": factor * self.import_price},
+            )
+            if path
+        ]
         return make_case(
+            price_paths=[{"path": path, "weight": weight} for path, (weight, _) in self.paths.items() if path],
+            path_prices=on_paths,
             emergency_price_per_mwh=EMERGENCY,
             discount_rate=self.discount_rate,
             intervals=pd.DataFrame(
@@ -126,26 +147,41 @@ class Tree:
             inflow_history=record,
         )
 
-    def optimum(self, cvar_weight=0.0, cvar_tail=1.0):
-        """The least objective. A key ends with the years drawn so far, which are all that its variable knows."""
+    def optimum(self, cvar_weight=0.0, cvar_tail=1.0, reserved_gwh=None):
+        """The least objective. A key ends with the years and price factors so far, all that its variable knows."""
         lp = _Programme()
-        for depth in (1, 2, 3):
-            for node in itertools.product(range(len(YEARS)), repeat=depth):
-                self._add_interval(lp, node)
-        for depth in (0, 1, 2):
-            for node in itertools.product(range(len(YEARS)), repeat=depth):
-                children = [(*node, year) for year in range(len(YEARS))]
-                terms = {("future", node): -1, ("threshold", node): cvar_weight}
-                for child in children:
-                    terms["value", child] = (1 - cvar_weight) / len(children)
-                    terms["beyond", child] = cvar_weight / cvar_tail / len(children)
-                    lp.add({("value", child): 1, ("threshold", node): -1, ("beyond", child): -1}, upper=0)
-                lp.add(terms, 0, 0)
+        nodes = [()]
+        while nodes:
+            node = nodes.pop()
+            terms = {("future", node): -1, ("threshold", node): cvar_weight}
+            for child, chance in self._children(node).items():
+                self._add_interval(lp, child)
+                nodes += [child] if len(child) < 3 else []
+                terms["value", child] = (1 - cvar_weight) * chance
+                terms["beyond", child] = cvar_weight / cvar_tail * chance
+                lp.add({("value", child): 1, ("threshold", node): -1, ("beyond", child): -1}, upper=0)
+            lp.add(terms, 0, 0)
+        if reserved_gwh is not None:
+            lp.add({("reserved", ()): 1}, reserved_gwh, reserved_gwh)
         return 1e3 * lp.least(("future", ()))
+
+    def _children(self, node):
+        """Each node that can follow, with its chance."""
+        seen = tuple(factor for _, factor in node)
+        weights = defaultdict(float)
+        for weight, factors in self.paths.values():
+            if factors[: len(node)] == seen:
+                weights[factors[len(node)]] += weight
+        return {
+            (*node, (year, factor)): weight / sum(weights.values()) / len(YEARS)
+            for factor, weight in weights.items()
+            for year in range(len(YEARS))
+        }
 
     def _add_interval(self, lp, node):
         """Energy is in GWh, and money in thousands."""
         now = len(node) - 1
+        year, price_factor = node[-1]
         is_last = now == 2
         past = [node[:depth] for depth in range(1, len(node) + 1)]
         hours = HOURS[now]
@@ -182,7 +218,7 @@ class Tree:
                 terms |= {key: -factor for key, factor in released("upper").items()}
             if now:
                 terms[lake + " volume", node[:-1]] = -1
-            water_hm3 = hm3_per_m3s * self.inflow_m3s[node[-1], now, place] + (0 if now else self.max_hm3[lake] / 2)
+            water_hm3 = hm3_per_m3s * self.inflow_m3s[year, now, place] + (0 if now else self.max_hm3[lake] / 2)
             lp.add(terms, water_hm3, water_hm3)
             lp.add({(lake + " volume", node): 1}, upper=self.max_hm3[lake])
 
@@ -192,11 +228,19 @@ class Tree:
         lp.add({bought("spot", at): 1 for at in month}, lower=self.spot_monthly_min if month else None)
         discount = (1 + self.discount_rate) ** (-hours / 8760)
         cost = {bought(contract, node): self.price[contract][now] for contract in CONTRACTS}
-        cost |= {energy("import", node): self.import_price, ("emergency", node): EMERGENCY}
+        cost |= {bought(contract, node): price_factor * self.price[contract][now] for contract in UNCERTAIN}
+        cost |= {energy("import", node): price_factor * self.import_price, ("emergency", node): EMERGENCY}
+        if now == 0:
+            cost["reserved", ()] = self.reservation_price or 0
         if not is_last:
             cost["future", node] = discount
         else:
             lp.add({bought("coal", at): 1 for at in past}, upper=self.coal_max)
+            firm = {bought("firm", at): 1 for at in past}
+            if self.reservation_price or self.reserved_share:
+                lp.add(firm | {("reserved", ()): -1}, upper=0)
+                lp.add(firm | {("not taken", node): 1, ("reserved", ()): -(self.reserved_share or 0)}, lower=0)
+                cost["not taken", node] = 20
             lp.add({bought("spot", at): 1 for at in past}, lower=self.spot_min)
             lp.add({bought("oil", at): 1 for at in past} | {("short", node): 1}, lower=self.oil_min)
             lp.add({("combined", at): 1 / self.efficiency["combined"] for at in past}, upper=self.gas_burn_max)

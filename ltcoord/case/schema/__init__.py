@@ -3,6 +3,7 @@
 from functools import cache
 
 from ltcoord.case.schema.columns import Column, Table, measure_column
+from ltcoord.case.schema.decisions import TABLES as DECISION_TABLES
 from ltcoord.case.schema.fuel import TABLES as FUEL_TABLES
 from ltcoord.case.schema.load import TABLES as LOAD_TABLES
 from ltcoord.case.schema.plants import TABLES as PLANT_TABLES
@@ -20,7 +21,7 @@ NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "de
 @cache
 def tables(blocks: int = 1) -> dict[str, Table]:
     """The tables, by name, of a case with so many probability blocks."""
-    every = (*LOAD_TABLES, *PLANT_TABLES, *FUEL_TABLES, *river_tables(blocks), *ZONE_TABLES)
+    every = (*LOAD_TABLES, *PLANT_TABLES, *FUEL_TABLES, *river_tables(blocks), *ZONE_TABLES, *DECISION_TABLES)
     return {table.name: table for table in every}
 
 

@@ -43,6 +43,7 @@ class Table:
     columns: tuple[Column, ...]
     most_rows: int = 2_000_000
     is_wide: bool = False  # every further column is a series of numbers, under a name of the user's
+    also_key: tuple[str, ...] = ()  # later columns that tell the rows apart too
 
     @property
     def file(self) -> str:
@@ -51,7 +52,7 @@ class Table:
     @property
     def key(self) -> list[str]:
         """The names of the columns that tell the rows apart."""
-        return [column.name for column in self.columns[: self.key_length]]
+        return [column.name for column in self.columns[: self.key_length]] + list(self.also_key)
 
     def spellings(self, column: str) -> list[str]:
         """The name of a column, and the names of those that give it in another unit."""
@@ -109,6 +110,7 @@ def with_measures(*columns: Column) -> tuple[Column, ...]:
 INTERVAL = name("interval", "The interval.", "intervals")
 ZONE = name("zone", "Its zone. Needed if there is a `zones.csv`.", "zones", required=False)
 COMMITTED = flag("committed", "`yes`: each interval's amount is fixed now, and is the same in a wet or a dry year.")
+OVERHAUL = name("overhaul", "The job of `overhauls.csv` that this row places, if any.", required=False)
 EFFICIENCY = Column(
     "efficiency", "Electricity out for each unit of energy in.", required=False, above_least=True, most=1
 )

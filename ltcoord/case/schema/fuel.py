@@ -3,7 +3,18 @@
 import math
 from dataclasses import replace
 
-from ltcoord.case.schema.columns import COMMITTED, INTERVAL, Column, Table, day, instead, name, optional, with_measures
+from ltcoord.case.schema.columns import (
+    COMMITTED,
+    INTERVAL,
+    Column,
+    Table,
+    day,
+    fraction,
+    instead,
+    name,
+    optional,
+    with_measures,
+)
 from ltcoord.case.schema.plants import GJ_PER_MWH, MMBTU_PER_MWH
 
 MWH_PER_HEAT_MEASURE = {"MMBtu": 1 / MMBTU_PER_MWH, "GJ": 1 / GJ_PER_MWH}
@@ -41,6 +52,15 @@ _CONTRACTS = with_measures(
     day("first_day", "The first day of its period."),
     day("last_day", "The last day of its period."),
     COMMITTED,
+    optional(
+        "reservation_price_per_mwh_heat",
+        "With it, the most to take over the horizon is chosen, and each MWh of that costs this, taken or not.",
+    ),
+    fraction(
+        "take_or_pay_share",
+        "With it too that most is chosen, and this share of it must be taken or paid for. "
+        "A blank shortfall price is then the contract's price.",
+    ),
 )
 _CONTRACT_INTERVALS = with_measures(
     INTERVAL,

@@ -7,6 +7,7 @@ from ltcoord.case.schema.columns import (
     COMMITTED,
     EFFICIENCY,
     INTERVAL,
+    OVERHAUL,
     ZONE,
     Column,
     Table,
@@ -65,6 +66,7 @@ _MAINTENANCE = (
     day("first_day", "The first day of the work.", required=True),
     day("last_day", "Its last day.", required=True),
     optional("out_mw", "The capacity that is out. Blank: all of it. Rows that overlap add up."),
+    OVERHAUL,
 )
 _UNIT_FUELS = with_measures(
     _UNIT,
@@ -127,7 +129,14 @@ TABLES = (
         required=False,
         columns=_UNIT_INTERVALS,
     ),
-    Table("maintenance", "Planned outages of units.", key_length=2, required=False, columns=_MAINTENANCE),
+    Table(
+        "maintenance",
+        "Planned outages of units.",
+        key_length=2,
+        required=False,
+        columns=_MAINTENANCE,
+        also_key=("overhaul",),
+    ),
     Table("unit_fuels", "Which unit burns what.", key_length=2, required=True, columns=_UNIT_FUELS),
     Table(
         "unit_blocks",

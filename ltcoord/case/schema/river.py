@@ -3,7 +3,19 @@
 import math
 from dataclasses import replace
 
-from ltcoord.case.schema.columns import EFFICIENCY, INTERVAL, ZONE, Column, Table, day, flag, fraction, name, optional
+from ltcoord.case.schema.columns import (
+    EFFICIENCY,
+    INTERVAL,
+    OVERHAUL,
+    ZONE,
+    Column,
+    Table,
+    day,
+    flag,
+    fraction,
+    name,
+    optional,
+)
 
 LEVEL_COLUMNS = [f"level_{power}" for power in range(5)]
 PUMP_COLUMNS = [f"pump_{power}" for power in range(5)]
@@ -80,6 +92,7 @@ _MAINTENANCE = (
     day("first_day", "The first day of the work.", required=True),
     day("last_day", "Its last day.", required=True),
     optional("out_mw", "The capacity that is out. Blank: all of it. Rows that overlap add up."),
+    OVERHAUL,
 )
 _INFLOWS = (
     INTERVAL,
@@ -160,6 +173,7 @@ def tables(blocks: int) -> tuple[Table, ...]:
             key_length=2,
             required=False,
             columns=_MAINTENANCE,
+            also_key=("overhaul",),
         ),
         Table(
             "water_limits",
