@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import matplotlib.dates as mdates
@@ -51,10 +52,7 @@ class OverhaulPlan:
             charts = [
                 figures.whole(self.plot_margin, "The jobs against the margin", (9, 2.6)),
                 figures.whole(self.plot_schedule, "The schedule", (9, 1 + _ROW_IN * len(self.schedule))),
-                *(
-                    figures.whole(lambda ax, name=name: self.plot_starts(name, ax), f"Starts of {name}", (4.4, 2))
-                    for name in dearest
-                ),
+                *(figures.whole(partial(self.plot_starts, name), f"Starts of {name}", (4.4, 2)) for name in dearest),
             ]
         tables = {name: getattr(self.case, name) for name in TABLE_OF.values()}
         tables |= {"schedule": self.schedule, "starts": self.starts, "margin": self.margin}
@@ -99,7 +97,8 @@ class OverhaulPlan:
         ax.plot(days, (starts.more_cost / size).where(starts.crew_is_free == "yes"), ".-", color=FUELS[0], markersize=2)
         line = ax.axvline(mdates.date2num(chosen), color="black", linewidth=0.8)
         ax.set_title(label(overhaul), y=1)
-        add_legend(ax, [("Its start", line), *[("Crew is busy", busy)] * (starts.crew_is_free == "no").any()])
+        entries = [("Its start", line), ("Crew is busy", busy)]
+        add_legend(ax, entries if (starts.crew_is_free == "no").any() else entries[:1])
         return ax
 
     def _view(self) -> View:
@@ -126,7 +125,7 @@ class OverhaulPlan:
             f"{amount(self.objective - self.objective_without_jobs, currency)} to the objective. {verdict}"
         )
         notes = [
-            "The cost is the mean over the wetnesses, with lost load at its price, and with water and fuel planned again.",
+            "The cost is the mean over the wetnesses, with lost load at its price and water and fuel planned again.",
             "What one job adds, and what its other starts cost, are estimates at the plans' prices of fuel and water"
             + (": another start costs no less." if self.estimates_are_bounds else ", and tend to be low.")
             + " starts.csv says which were planned in full.",

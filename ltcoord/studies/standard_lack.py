@@ -30,7 +30,8 @@ def what_is_lacking(problem: Problem, years: Years, standard: float) -> Iterator
     reservoirs = system.reservoirs
     full_gwh = float(reservoirs.stored_gwh(reservoirs.active_storage_hm3))
     if full_gwh:
-        yield f"In a shortage the lakes end {tables.stored_gwh(system, years)[short].mean() / full_gwh:.0%} full, on average."
+        left_gwh = tables.stored_gwh(system, years)[short].mean()
+        yield f"In a shortage the lakes end {left_gwh / full_gwh:.0%} full, on average."
 
     plants = system.plants
     could_gwh = plants.is_thermal @ (plants.available_mw * system.time.hours / 1e3 + plants.must_run_gwh)
@@ -47,6 +48,6 @@ def what_is_lacking(problem: Problem, years: Years, standard: float) -> Iterator
     is_used_up = is_used_up | (taken_gwh_heat >= _AT_ITS_LIMIT * most_in_interval.T)
     names = ", ".join(f'"{name}"' for name in contracts.names[is_used_up[short].mean(axis=0) > 0.5])
     if names and idle_gwh > _IDLE * lack_gwh.sum():
-        yield f"Fuel is lacking: in most shortages these contracts are at their maxima, while units stand idle: {names}."
+        yield f"Fuel is lacking: in most shortages units stand idle, with these contracts used up: {names}."
     else:
         yield "No contract's maximum is to blame, so it takes more water, plant, imports or demand response."
