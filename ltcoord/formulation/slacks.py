@@ -68,7 +68,7 @@ def note_on_misses(system: System, price_per_mwh: float, currency: str) -> str:
 def add_violation_slacks(model: Model[object], price_per_mwh: float) -> list[ViolationSlack]:
     """Let the rivers' targets, least flows, withdrawals, hard limits and totals be missed, and the market share."""
     price_by_reservoir = water_prices_per_hm3(model.system, price_per_mwh)
-    highest_price = np.array(price_by_reservoir.max())
+    highest_price = np.array(price_by_reservoir.max(initial=0))
     per_gwh = np.array(1e3 * price_per_mwh)
     slacks = [
         _soften_balance(model, "water lacking", "upper", LAST_RESORT * highest_price),

@@ -111,7 +111,7 @@ class DayCosts:
                 changes[job] = per_mwh[::-1] @ (changed_mwh - unserved_mwh[place + 1])
             per_mwh = _behind(per_mwh, levels[member], outage_rate[member])
         per_mwh[-1] += ladder.steps_per_mwh[0]
-        for job in np.flatnonzero(is_pump[fleet.member]):
+        for job in np.flatnonzero(is_pump[fleet.member]).tolist():
             more_idle_mw = left_mw[fleet.member[job]] - changed_mw[job]
             changed_mwh = _behind(ladder.above_mwh[piece], max(idle_mw.sum() + more_idle_mw, 0) / fleet.step_mw, 0)
             changes[job] += per_mwh[::-1] @ (changed_mwh - unserved_mwh[0])

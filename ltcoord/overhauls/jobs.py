@@ -92,6 +92,11 @@ class Jobs:
         running = np.append(0, np.cumsum(by_day))
         return running[self.starts(job) + self.days[job]] - running[self.starts(job)]
 
+    def crew_is_free(self, job: int, under_way: Flags) -> Flags:
+        """For each start of a job: whether its crew has no other job on those days."""
+        (crew,) = (crew for crew in self.crews if job in crew)
+        return self.by_start(job, under_way[[other for other in crew if other != job]].sum(axis=0)) == 0
+
     def dated(self, schedule: Schedule) -> pd.DataFrame:
         """The jobs, each with its `first_day` and its `last_day`."""
         start = np.array(schedule)

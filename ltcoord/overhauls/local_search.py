@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ltcoord.arrays import Floats
+from ltcoord.arrays import Flags, Floats
 from ltcoord.overhauls.choices import best_for_crew
 from ltcoord.overhauls.day_costs import DayCosts
 from ltcoord.overhauls.jobs import Jobs, Schedule
 
 _MOST_SWEEPS = 4
 _MOST_LIFTED = 4  # jobs at a time
-_PATIENCE = 10  # tries for each job that bring no gain
+_PATIENCE = 50  # tries for each job that bring no gain
 _GAIN = 1e-9  # of the cost: less is rounding
 
 
@@ -22,7 +23,6 @@ class LocalSearch:
         self._jobs = jobs
         self._costs = costs
         self._random = np.random.default_rng(seed)
-        self._crew_of = {job: crew for crew in jobs.crews for job in crew}
         self._start = np.array(schedule)
         self._under_way = np.zeros((len(jobs), len(jobs.dates)), bool)
         self._by_day, self._added = costs.of_days(self._under_way)
@@ -44,7 +44,7 @@ class LocalSearch:
                 break
         in_vain = 0
         while self._costs.work < last_work and in_vain < _PATIENCE * len(self._jobs):
-            count = min(self._random.integers(2, _MOST_LIFTED + 1), len(self._jobs))
+            count = min(int(self._random.integers(2, _MOST_LIFTED + 1)), len(self._jobs))
             in_vain = (
                 0 if self._shuffle(self._random.choice(len(self._jobs), count, replace=False).tolist()) else in_vain + 1
             )
@@ -59,18 +59,24 @@ class LocalSearch:
         return self._keep_if_cheaper(crew, *before)
 
     def _shuffle(self, chosen: list[int]) -> bool:
-        """Lift some jobs, and put each back on its cheapest free days in turn. Returns whether that gained."""
+        """Lift some jobs, and put each back on its cheapest free days in turn. Returns whether that gained.
+
+        Half the time the first takes any free days, and moves again last: otherwise it would always take the same.
+        """
         before = self._start[chosen], self._by_day.sum()
         self._lift(chosen)
-        for job in chosen:
+        is_random = self._random.random() < 0.5
+        for turn, job in enumerate([*chosen, chosen[0]]):
             costs = self._costs_of_starts(job)
+            if is_random and turn == 0:
+                costs = np.where(np.isinf(costs), np.inf, self._random.random(len(costs)))
             if np.isinf(costs.min()):
                 self._put(chosen, before[0])
                 return False
             self._put([job], [self._jobs.starts(job)[costs.argmin()]])
         return self._keep_if_cheaper(chosen, *before)
 
-    def _keep_if_cheaper(self, moved: list[int], starts: Sequence[int], cost: float) -> bool:
+    def _keep_if_cheaper(self, moved: list[int], starts: ArrayLike, cost: float) -> bool:
         is_cheaper = bool(self._by_day.sum() < cost - _GAIN * abs(cost))
         if not is_cheaper:
             self._put(moved, starts)
@@ -83,17 +89,17 @@ class LocalSearch:
 
     def _costs_of_starts(self, job: int) -> Floats:
         """A start for which its crew is not free costs infinitely much."""
-        is_busy = self._under_way[[other for other in self._crew_of[job] if other != job]].any(axis=0)
-        return np.where(self._jobs.by_start(job, is_busy) > 0, np.inf, self._jobs.by_start(job, self._added[job]))
+        jobs = self._jobs
+        return np.where(jobs.crew_is_free(job, self._under_way), jobs.by_start(job, self._added[job]), np.inf)
 
-    def _put(self, chosen: Sequence[int], starts: Sequence[int]) -> None:
+    def _put(self, chosen: Sequence[int], starts: ArrayLike) -> None:
         self._start[chosen] = starts
         self._set(chosen, self._jobs.under_way(tuple(self._start))[chosen])
 
     def _lift(self, chosen: Sequence[int]) -> None:
         self._set(chosen, np.zeros_like(self._under_way[chosen]))
 
-    def _set(self, chosen: Sequence[int], under_way: np.ndarray) -> None:
+    def _set(self, chosen: Sequence[int], under_way: Flags) -> None:
         changed_days = np.flatnonzero((self._under_way[chosen] != under_way).any(axis=0))
         self._under_way[chosen] = under_way
         for day in changed_days.tolist():

@@ -205,17 +205,16 @@ class _Search:
             for job, estimates in enumerate(by_job):
                 estimates.append(below_best + jobs.by_start(job, added[job]) - added[job] @ under_way[job])
         tables = []
-        for crew in jobs.crews:
-            for job in crew:
-                is_busy = under_way[[other for other in crew if other != job]].any(axis=0)
-                columns = {"job": job, "start": jobs.starts(job), "more_cost": np.max(by_job[job], axis=0)}
-                tables.append(pd.DataFrame(columns | {"crew_is_free": jobs.by_start(job, is_busy) == 0}))
+        for job, estimates in enumerate(by_job):
+            columns = {"job": job, "start": jobs.starts(job), "more_cost": np.max(estimates, axis=0)}
+            tables.append(pd.DataFrame(columns | {"crew_is_free": jobs.crew_is_free(job, under_way)}))
         starts = pd.concat(tables).assign(is_planned=False).set_index(["job", "start"]).sort_index()
         for schedule in [*self._plans, *self._conflicts]:
             differing = np.flatnonzero(np.not_equal(schedule, best))
             more_cost = self._plans[schedule].objective if schedule in self._plans else np.inf
             more_cost -= self._plans[best].objective
-            for job in {0: range(len(jobs)), 1: differing}.get(len(differing), ()):
+            is_one_move = len(differing) == 1
+            for job in differing if is_one_move else range(len(jobs) if schedule == best else 0):
                 starts.loc[(job, schedule[job]), ["more_cost", "is_planned"]] = more_cost, True
         return starts.reset_index()
 

@@ -90,7 +90,7 @@ def read_gauges(stage: IntervalStage, shortage_factor: float) -> Gauges:
         figures=rows._replace(matrix=widened(rows.matrix, len(stage.programme.whole.constant))),
         places=places,
         misses=misses,
-        miss_columns=np.array(columns),
+        miss_columns=np.array(columns, np.intp),
         size=np.array(sizes),
         price=price,
         surcharge=np.array(prices) - price,

@@ -91,12 +91,12 @@ def security(
     passing = sorted(
         (each for each in candidates if each.secure_share >= standard), key=lambda each: each.net_costs.mean()
     )
-    safest = max(candidates, key=lambda each: (each.secure_share, -each.net_costs.mean()))
+    safest = max(candidates, key=lambda each: (each.secure_share, -each.policy.years.emergency_gwh.mean()))
     fresh_shares = {}
     for chosen in passing or [safest]:
         run.say("Checking on fresh draws")
         problem, years, is_exact = _on_fresh_draws(chosen.policy, year_count, quiet)
-        is_secure = ~is_short(problem, years.figures["emergency_gwh"][:, :, 0]).any(axis=1)
+        is_secure = is_short(problem, years.figures["emergency_gwh"][:, :, 0]).sum(axis=1) == 0
         fresh_shares[chosen.options] = float(is_secure.mean())
         if is_secure.mean() >= standard:
             break
