@@ -210,7 +210,7 @@ class _Search:
             tables.append(pd.DataFrame(columns | {"crew_is_free": jobs.crew_is_free(job, under_way)}))
         starts = pd.concat(tables).assign(is_planned=False).set_index(["job", "start"]).sort_index()
         for schedule in [*self._plans, *self._conflicts]:
-            differing = np.flatnonzero(np.not_equal(schedule, best))
+            differing = np.flatnonzero(np.not_equal(schedule, best)).tolist()
             more_cost = self._plans[schedule].objective if schedule in self._plans else np.inf
             more_cost -= self._plans[best].objective
             is_one_move = len(differing) == 1
