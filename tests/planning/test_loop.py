@@ -18,8 +18,16 @@ def small_case():
 
 
 @pytest.mark.slow
-def test_a_curve_that_fails_its_audit_is_finished_by_exact(monkeypatch):
+def test_a_curve_that_fails_its_audit_is_fitted_again(monkeypatch):
     monkeypatch.setattr(bezier, "fit_curve", lambda power, unserved, *rest: fit_curve(3 * power, unserved, *rest))
+    plan = solved(bundled("nabona1995"), "bezier")
+    assert any("not accepted" in line for line in plan.log)
+    assert plan.audited_cost == pytest.approx(bundled_plan("nabona1995", "exact").cost, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_curves_that_never_pass_their_audit_give_way_to_exact(monkeypatch):
+    monkeypatch.setattr(methods, "_agree", lambda *_: False)
     plan = solved(bundled("nabona1995"), "bezier")
     assert plan.coverage == "exact"
     assert any("The exact coverage finished this plan" in warning for warning in plan.warnings)
