@@ -258,6 +258,7 @@ def _fuel_prices(plan: Plan, year: System) -> _HeatPrices:
     contracts = year.contracts
     contract_limits = ("contracts", "contract_intervals", "deliveries")
     shadow_prices = _shadow_prices(plan, year, contract_limits, contracts.names, contracts.fuels)
+    shadow_prices += by_row(contracts.reservation_price_per_mwh_heat)  # one more MWh would have to be reserved too
     contract_worth = np.where(_is_open(plan, year), year.contracts.price_per_mwh_heat + shadow_prices, np.inf)
 
     zone_of_burn = year.zones.numbers(plan.case.units.set_index("unit").zone[burns.unit_names])
