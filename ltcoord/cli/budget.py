@@ -211,10 +211,12 @@ def _print_lost_load(console: Console, plan: Plan) -> None:
     console.print(printable(hours))
     console.print("  (That ignores a lack of water or fuel, which emergency energy shows.)")
     console.print(printable(energy))
-    for tier, shed_gwh in plan.shortage.groupby("tier", sort=False).energy_gwh.sum().items():
-        console.print(printable(f'  Shed by the tier "{tier}": {figure(1e3 * shed_gwh)} MWh.'))
     for cause in budget_tables.emergency_causes(plan):
         console.print(printable(f"  {cause}"))
+    if len(plan.shortage):
+        console.print("The tiers take a part of that same energy.")
+    for tier, shed_gwh in plan.shortage.groupby("tier", sort=False).energy_gwh.sum().items():
+        console.print(printable(f'  Shed by the tier "{tier}": {figure(1e3 * shed_gwh)} MWh.'))
 
 
 def _print_audit(console: Console, plan: Plan, money: _Money) -> None:

@@ -70,7 +70,7 @@ class Fleet:
             self.beyond_ties_mwh = self._beyond_ties_mwh(load)
 
     def left_mw(self, piece: int, is_under_way: Flags) -> tuple[Floats, Floats]:
-        """By member: its power with these jobs. By job: its member's, were that job alone to change sides."""
+        """By member: its power with these jobs. By job: its member's, if that job alone began or ended."""
         power_mw = self.power_mw[:, piece]
         out_mw = np.minimum(self.out_mw, power_mw[self.member])
         left_mw = power_mw - np.bincount(self.member, out_mw * is_under_way, len(power_mw))

@@ -102,9 +102,9 @@ class Jobs:
         start = np.array(schedule)
         return self.table.assign(first_day=self.dates[start], last_day=self.dates[start + self.days - 1])
 
-    def placed(self, schedule: Schedule) -> Case:
-        """The case with the jobs in its maintenance."""
-        dated = self.dated(schedule)
+    def placed(self, schedule: Schedule, without: int | None = None) -> Case:
+        """The case with the jobs in its maintenance, or with all but one."""
+        dated = self.dated(schedule)[np.arange(len(self)) != without]
         tables = {}
         for plant, name in TABLE_OF.items():
             own = getattr(self.case, name)

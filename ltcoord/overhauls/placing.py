@@ -30,6 +30,7 @@ _MOST_ROUNDS = 5  # of the local search
 _FIRST_WORK = 2_000_000  # convolutions with one member, for each scenario, in the first of those rounds
 _LATER_WORK = 300_000
 _MOST_WORK_FOR_ALL = 300_000  # to estimate every set of jobs on every day, once
+_MOST_JOBS_TO_LEAVE_OUT = 12  # in a plan each, for what they add
 _MOST_ESTIMATES = 8  # beside the best plan's, for the costs of other starts
 _SAME_COST = 1e-5  # of the cost: the plans' own tolerance
 
@@ -97,12 +98,14 @@ class _Search:
         schedules.add_estimate(*self._estimate(None))
         while self._may_go_on:
             schedule, least = schedules.best(but=[*self._plans, *self._conflicts])
-            if not self._is_beaten(least) and schedule and self._plan(schedule) and not self._is_beaten(least):
-                schedules.add_estimate(*self._estimate(schedule))
+            if schedule and not self._is_beaten(least):
+                self._plan(schedule)
             if self._is_beaten(least):
                 return _estimates_are_bounds(self._fleet.system, self._jobs) or least == np.inf
             if schedule is None:
                 break
+            if schedule in self._plans:
+                schedules.add_estimate(*self._estimate(schedule))
         return False if self._plans or self._conflicts else self.locally()
 
     def locally(self) -> bool:
@@ -137,7 +140,8 @@ class _Search:
         jobs = self._jobs
         case = jobs.placed(best)
         starts = self._starts()
-        added = self._estimate(best).costs.of_days(jobs.under_way(best))[1]
+        plans_each_job = len(jobs) <= min(self._most_plans, _MOST_JOBS_TO_LEAVE_OUT)
+        added_cost = self._planned_added_costs() if plans_each_job else self._estimated_added_costs()
         return OverhaulPlan(
             case=case,
             status="proved" if is_proved else "best found",
@@ -148,7 +152,8 @@ class _Search:
             emergency_without_jobs_gwh=self._bare.emergency_gwh,
             schedules_planned=len(self._plans) + len(self._conflicts),
             estimates_are_bounds=_estimates_are_bounds(self._fleet.system, jobs),
-            schedule=jobs.dated(best).assign(added_cost=(added * jobs.under_way(best)).sum(axis=1)),
+            added_costs_are_planned=plans_each_job,
+            schedule=jobs.dated(best).assign(added_cost=added_cost),
             starts=pd.DataFrame(
                 {
                     "overhaul": jobs.table.overhaul[starts.job].to_numpy(),
@@ -163,29 +168,42 @@ class _Search:
             warnings=list(case.warnings),
         )
 
+    def _planned_added_costs(self) -> Floats:
+        """By job: the best schedule's objective, less that of a plan without that one job."""
+        self._say("Planning without each job")
+        best = self._best
+        without = [replan(self._jobs.placed(best, without=job), ()).objective for job in range(len(self._jobs))]
+        return self._plans[best].objective - np.array(without)
+
+    def _estimated_added_costs(self) -> Floats:
+        """The same at the best plan's prices. Those are raised by the job itself, so it errs on the high side."""
+        under_way = self._jobs.under_way(self._best)
+        _, added = self._estimate(self._best).costs.of_days(under_way)
+        return (added * under_way).sum(axis=1)
+
     def _is_beaten(self, least: float) -> bool:
         """Whether the best plan so far costs no more than this."""
         return bool(self._plans) and self._plans[self._best].objective <= least + self._tolerance
 
-    def _plan(self, schedule: Schedule) -> bool:
-        """Plan water and fuel with a schedule. Returns whether it has a plan."""
+    def _plan(self, schedule: Schedule) -> None:
+        """Plan water and fuel with a schedule, and keep its plan or its conflict."""
         number = len(self._plans) + len(self._conflicts) + 1
         try:
             self._plans[schedule] = replan(self._jobs.placed(schedule), set(self._jobs.table.waterway))
         except InfeasibleError as error:
             self._conflicts[schedule] = error
             self._say(f"Schedule {number} breaks a limit")
-            return False
+            return
         rise = self._plans[schedule].objective - self._bare.objective
         self._say(f"Schedule {number} adds {amount(rise, self._jobs.case.currency)}")
-        return True
 
     def _estimate(self, schedule: Schedule | None) -> _Estimate:
         """At the prices of a schedule's plan, or of the plan without jobs."""
         if schedule not in self._estimates:
             plan = self._plans[schedule] if schedule else self._bare
             costs = DayCosts(self._fleet, [plan])
-            under_way = self._jobs.under_way(schedule or (-len(self._jobs.dates),) * len(self._jobs))
+            no_jobs = np.zeros((len(self._jobs), len(self._jobs.dates)), bool)
+            under_way = self._jobs.under_way(schedule) if schedule else no_jobs
             self._estimates[schedule] = _Estimate(costs, plan.objective - costs.of_days(under_way)[0].sum())
         return self._estimates[schedule]
 
@@ -213,9 +231,9 @@ class _Search:
             differing = np.flatnonzero(np.not_equal(schedule, best)).tolist()
             more_cost = self._plans[schedule].objective if schedule in self._plans else np.inf
             more_cost -= self._plans[best].objective
-            is_one_move = len(differing) == 1
-            for job in differing if is_one_move else range(len(jobs) if schedule == best else 0):
-                starts.loc[(job, schedule[job]), ["more_cost", "is_planned"]] = more_cost, True
+            for job in range(len(jobs)):
+                if differing in ([], [job]):  # it is the best schedule, but perhaps for this job's start
+                    starts.loc[(job, schedule[job]), ["more_cost", "is_planned"]] = more_cost, True
         return starts.reset_index()
 
     def _margin(self, schedule: Schedule) -> pd.DataFrame:

@@ -34,8 +34,8 @@ class Replanned(NamedTuple):
     variable_count: int
 
 
-def replan(case: Case, turbines: Collection[str]) -> Replanned:
-    """`turbines` are those that have jobs. Raises InfeasibleError."""
+def replan(case: Case, machines: Collection[str]) -> Replanned:
+    """`machines` are the turbines and pumps that have jobs. Raises InfeasibleError."""
     system = read_system(case)
     is_uncertain = system.reservoirs.inflows_are_uncertain
     scenarios = Scenarios.by_wetness(system, 0, 1) if is_uncertain else Scenarios.at_expected_hydro(system)
@@ -48,7 +48,7 @@ def replan(case: Case, turbines: Collection[str]) -> Replanned:
         return float(scenarios.probabilities @ [solution.value(each).item() for each in figures])
 
     operations = model.operations
-    prices = [_prices_per_mwh(model, priced, scenarios, number, turbines) for number in range(len(operations))]
+    prices = [_prices_per_mwh(model, priced, scenarios, number, machines) for number in range(len(operations))]
     return Replanned(
         objective=mean([each.spent + each.penalty - each.final_value for each in operations]),
         cost=mean([each.spent for each in operations]),
@@ -61,7 +61,7 @@ def replan(case: Case, turbines: Collection[str]) -> Replanned:
 
 
 def _prices_per_mwh(
-    model: Model[Exact], priced: Solution, scenarios: Scenarios, number: int, turbines: Collection[str]
+    model: Model[Exact], priced: Solution, scenarios: Scenarios, number: int, machines: Collection[str]
 ) -> Floats:
     """By member and interval, in one scenario. A unit of several blocks has their mean price."""
     system = model.system
@@ -79,15 +79,18 @@ def _prices_per_mwh(
     block_mw = system.time.mean(system.blocks.free_mw + system.blocks.must_run_mw) + _SLIVER_MW
     of_units = of_unit @ (block_mw * of_blocks) / (of_unit @ block_mw)
     of_machines = _ratio(river.members.T @ price[plants.is_river], by_row(river.members.sum(axis=0)))
-    # A turbine at its largest flow has that limit's worth in its price, which would hide what its outage loses.
-    has_job = system.machines.is_turbine & np.isin(system.machines.names, list(turbines))
+    # A machine at its largest flow has that limit's worth in its price, which would hide what its outage loses.
+    has_job = np.isin(system.machines.names, list(machines))
     of_water = _water_price_per_mwh(system, priced.multipliers(model.water.balance), scenarios, number)
     of_machines[has_job] = of_water[has_job]
     return np.vstack([of_units, of_trades, of_machines, system.tiers.price_per_gwh / 1e3])
 
 
 def _margins_of_blocks(system: System, fuel: Fuel, priced: Solution) -> Floats:
-    """By block and interval: by how much its cheapest fuel is too dear for it to run, per GWh."""
+    """By block and interval: by how much its cheapest fuel is too dear for it to run, per GWh.
+
+    margin = the least, over its fuels, of: the firing's reduced cost + heat rate × that of the cheapest open contract
+    """
     burns = system.burns
     contracts = system.contracts
     time = system.time
@@ -114,12 +117,13 @@ def _shares_of_power(system: System, capacity_mw: Floats) -> Floats:
 
 
 def _water_price_per_mwh(system: System, balance_multipliers: Floats, scenarios: Scenarios, number: int) -> Floats:
-    """By machine and interval: the worth of its water above it, less that below it, for each MWh that it gives."""
+    """By machine and interval: the worth of its water above it, less that below it, for each MWh given or taken."""
     in_scenario = scenarios.wetness_weights[number] > 0
     value_per_hm3 = -balance_multipliers[in_scenario].sum(axis=0) / scenarios.probabilities[number]
     ways = system.waterways
     machines = system.machines
-    fall_per_hm3 = (ways.drains - ways.fills).T[machines.waterway] @ value_per_hm3
+    downhill = by_row(np.where(machines.is_pump, -1, 1))
+    fall_per_hm3 = downhill * (ways.drains - ways.fills).T[machines.waterway] @ value_per_hm3
     return _ratio(fall_per_hm3.clip(0), by_row(machines.mw_per_m3s) / HM3_PER_M3S_H)
 
 

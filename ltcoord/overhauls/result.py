@@ -20,7 +20,7 @@ from ltcoord.text import amount, figure, magnitude
 
 _SUMMARY = (
     *("status", "objective", "cost", "emergency_gwh", "objective_without_jobs", "emergency_without_jobs_gwh"),
-    *("schedules_planned", "estimates_are_bounds", "warnings"),
+    *("schedules_planned", "estimates_are_bounds", "added_costs_are_planned", "warnings"),
 )
 _MOST_CHARTED = 12  # of the jobs' other starts
 _ROW_IN = 0.16
@@ -39,6 +39,7 @@ class OverhaulPlan:
     emergency_without_jobs_gwh: float
     schedules_planned: int
     estimates_are_bounds: bool  # no start that was not planned costs less than `starts` says
+    added_costs_are_planned: bool  # and not estimated
     schedule: pd.DataFrame
     starts: pd.DataFrame
     margin: pd.DataFrame
@@ -126,7 +127,10 @@ class OverhaulPlan:
         )
         notes = [
             "The cost is the mean over the wetnesses, with lost load at its price and water and fuel planned again.",
-            "What one job adds, and what its other starts cost, are estimates at the plans' prices of fuel and water"
+            "What a job adds is measured against a plan without it."
+            if self.added_costs_are_planned
+            else "What a job adds is an estimate at the prices of this schedule's plan, and tends to be high.",
+            "The costs of other starts are estimates at the plans' prices of fuel and water"
             + (": another start costs no less." if self.estimates_are_bounds else ", and tend to be low.")
             + " starts.csv says which were planned in full.",
             "To use the schedule, copy maintenance.csv and waterway_maintenance.csv into the case.",

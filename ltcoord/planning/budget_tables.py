@@ -62,6 +62,7 @@ _LIMIT_WORDS = {
     "min_gwh": "least energy",
     "max_gwh": "most energy",
     "max_mw": "most power",
+    "reverse_max_mw": "most power in reverse",
     "market_share": "market share",
     "min_hm3": "least volume",
     "max_hm3": "largest volume",

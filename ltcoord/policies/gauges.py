@@ -5,12 +5,14 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ltcoord.arrays import Floats, Indices, by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.nlp.blocks import columns_of
-from ltcoord.nlp.matrices import over_horizon, over_rows
+from ltcoord.nlp.matrices import over_horizon, over_rows, rows_of
 from ltcoord.policies.programme import Linear, widened
 from ltcoord.policies.stage import IntervalStage
+from ltcoord.system import System
+from ltcoord.system.scales import thermal_prices_per_mwh
 
 
 class Miss(NamedTuple):
@@ -41,10 +43,12 @@ def read_gauges(stage: IntervalStage, shortage_factor: float) -> Gauges:
     fuel = model.fuel
     spent = over_horizon(sum(fuel.costs.values()) + model.dispatch.emergency_cost) + model.trades.cost
     hm3_per_m3s = HM3_PER_M3S_H * system.time.hours[0]
+    demand_response_gwh = over_rows(rows_of(_is_demand_response(system), model.dispatch.shed_gwh.symbol))
     figures = {
         "cost": spent,
         "final_value": model.operation.final_value,
         "emergency_gwh": model.dispatch.emergency_gwh.symbol,
+        "unwanted_loss_gwh": model.dispatch.emergency_gwh.symbol - demand_response_gwh,
         "lost_load_cost": model.dispatch.emergency_cost,
         "surcharge": (shortage_factor - 1) * model.dispatch.emergency_cost,
         "thermal_gwh": over_rows(fuel.block_energy_gwh),
@@ -95,3 +99,9 @@ def read_gauges(stage: IntervalStage, shortage_factor: float) -> Gauges:
         price=price,
         surcharge=np.array(prices) - price,
     )
+
+
+def _is_demand_response(system: System) -> Flags:
+    """By tier: whether it is cheaper than the dearest unit, and so sheds by choice, with nothing lacking."""
+    thermal_per_mwh = thermal_prices_per_mwh(system.units, system.blocks, system.burns, system.contracts)
+    return system.tiers.price_per_gwh.mean(axis=1) < 1e3 * thermal_per_mwh.max(initial=0)

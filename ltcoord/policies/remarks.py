@@ -63,14 +63,16 @@ def broken_limits(problem: Problem, policy: Policy) -> Iterator[str]:
 
 def warnings_afterwards(problem: Problem, policy: Policy) -> Iterator[str]:
     if policy.status in ("time limit", "interrupted", "iteration limit"):
-        yield f"Training ended early ({policy.status}). Run it again on the same folder to go on from its cuts."
+        yield f"Training ended early ({policy.status}). Let it run longer: policy goes on from the cuts in its folder."
     if policy.status == "work limit":
         yield "Training reached its limit of work. To go on, run it on the same folder with more --iterations."
     if policy.gap > _WIDE_GAP and not policy.cvar_weight:
         yield f"The expected objective is {policy.gap:.1%} of the cost above the bound, so a better policy may exist."
     sizing = policy.sizing
     is_cheaper = sizing.more_cost + 2 * sizing.standard_error < -_WORTH_ANOTHER_SIZE * abs(policy.expected_cost)
-    is_cheaper &= not policy.cvar_weight  # a cautious size is not meant to be the cheapest
+    is_cheaper &= (
+        not policy.cvar_weight and policy.shortage_factor == 1
+    )  # a cautious size is not meant to be the cheapest
     for size in sizing[is_cheaper].sort_values("more_cost").drop_duplicates("contract").itertuples():
         yield (
             f'Reserving {amount(size.amount, size.measure)} of "{size.contract}" would cost '

@@ -24,13 +24,13 @@ def needed_storage_gwh(team: Team[Problem], rule: Rule, draws: Indices, years: Y
     return np.concatenate(team.map(_needed_gwh, calls))
 
 
-def is_short(problem: Problem, emergency_gwh: Floats) -> np.ndarray:
-    """Whether emergency energy is a shortage. Its last axis is the intervals."""
-    return emergency_gwh > shortage_gwh(problem)
+def shortage_gwh(problem: Problem, years: Years) -> Floats:
+    """By year and interval: the lost load that is a shortage. Demand response and what outages cause are not."""
+    return (years.figures["unwanted_loss_gwh"][:, :, 0] - _tolerated_gwh(problem)).clip(0)
 
 
-def shortage_gwh(problem: Problem) -> Floats:
-    """By interval: the emergency energy above which there is a shortage."""
+def _tolerated_gwh(problem: Problem) -> Floats:
+    """By interval: the lost load above which there is a shortage."""
     plants = problem.system.plants
     by_outages_mwh = [each.unserved_mwh(np.flatnonzero(~plants.is_tier))[-1] for each in plants.convolutions]
     return np.array(by_outages_mwh) / 1e3 + SHORTAGE * problem.system.demand.gross_gwh
@@ -39,7 +39,7 @@ def shortage_gwh(problem: Problem) -> Floats:
 def _needed_gwh(problem: Problem, rule: Rule, draws: Indices, states: list[Floats]) -> Floats:
     """Backward from the end: an interval needs enough to have no shortage, and to leave what the next one needs."""
     solvers = rule.solvers(problem)
-    most_emergency_gwh = shortage_gwh(problem)
+    most_emergency_gwh = _tolerated_gwh(problem)
     needed_gwh = np.zeros((len(draws), len(problem.intervals) + 1))
     for number in reversed(range(len(problem.intervals))):
         for year, drawn in enumerate(draws[:, number]):
@@ -65,7 +65,7 @@ def _just_enough_gwh(
         figures = gauges.figures.at(solver.stage.programme.whole.at(solver.solve(givens).x))
         left_gwh = reservoirs.stored_gwh(figures[gauges.places["volume_hm3"]] - reservoirs.min_hm3)
         is_left = not least_left_gwh or left_gwh >= least_left_gwh
-        return bool(is_left and figures[gauges.places["emergency_gwh"]][0] <= most_emergency_gwh)
+        return bool(is_left and figures[gauges.places["unwanted_loss_gwh"]][0] <= most_emergency_gwh)
 
     if np.isinf(least_left_gwh):
         return np.inf

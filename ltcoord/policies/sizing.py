@@ -14,6 +14,7 @@ import pandas as pd
 from ltcoord.arrays import Floats, Indices
 from ltcoord.policies import training
 from ltcoord.policies.interval import RESERVED
+from ltcoord.policies.luck import borne_out
 from ltcoord.policies.problem import Problem
 from ltcoord.policies.simulation import Rule, Years, is_whole_tree, simulate
 from ltcoord.policies.training import Progress, Scheme
@@ -44,8 +45,10 @@ def sizing_table(
     draws = draws if is_exact else draws[:_MOST_YEARS]
 
     def objectives(state: Floats) -> pd.Series:
+        """By year, without the surcharge of a shortage factor, which nobody pays."""
         found = simulate(team, _refined(team, scheme, progress, state), draws)
-        return pd.Series(found.objective if is_exact else found.objective - found.luck)
+        objective = found.objective - found.figures["surcharge"][:, :, 0] @ problem.present_value[1:-1]
+        return pd.Series(objective if is_exact else objective - borne_out(found.luck, objective))
 
     rows = []
     as_signed = None

@@ -11,7 +11,7 @@ from ltcoord.policies.interval import COMMITTED_TRADE, RESERVED
 from ltcoord.policies.knowledge import Family
 from ltcoord.policies.problem import Problem
 from ltcoord.policies.result import quantile_column
-from ltcoord.policies.risk_curves import CHANCES, is_short
+from ltcoord.policies.risk_curves import CHANCES, shortage_gwh
 from ltcoord.policies.simulation import Rule, Years
 from ltcoord.policies.training import Progress
 from ltcoord.system import System
@@ -137,7 +137,7 @@ def simulated_years(problem: Problem, years: Years) -> pd.DataFrame:
             "luck": years.luck,
             **{name: years.total(name) for name in ("cost", "penalty", "final_value", "emergency_gwh", "surcharge")},
             "path": problem.system.price_paths.names[years.paths],
-            "intervals_short": is_short(problem, years.figures["emergency_gwh"][:, :, 0]).sum(axis=1),
+            "intervals_short": (shortage_gwh(problem, years) > 0).sum(axis=1),
         }
     )
 

@@ -16,7 +16,7 @@ from ltcoord.policies import Policy
 from ltcoord.policies.maker import follow_recipe, recipe_for
 from ltcoord.policies.options import MOST_SHORTAGE_FACTOR, Options
 from ltcoord.policies.problem import Problem
-from ltcoord.policies.risk_curves import is_short
+from ltcoord.policies.risk_curves import shortage_gwh
 from ltcoord.policies.simulation import Years, draws_for, is_whole_tree, simulate
 from ltcoord.policies.stored import recipe_of, rule_of
 from ltcoord.policies.trainer import Run
@@ -96,7 +96,7 @@ def security(
     for chosen in passing or [safest]:
         run.say("Checking on fresh draws")
         problem, years, is_exact = _on_fresh_draws(chosen.policy, year_count, quiet)
-        is_secure = is_short(problem, years.figures["emergency_gwh"][:, :, 0]).sum(axis=1) == 0
+        is_secure = ~shortage_gwh(problem, years).any(axis=1)
         fresh_shares[chosen.options] = float(is_secure.mean())
         if is_secure.mean() >= standard:
             break

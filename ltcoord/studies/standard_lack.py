@@ -6,7 +6,7 @@ import numpy as np
 
 from ltcoord.policies import tables
 from ltcoord.policies.problem import Problem
-from ltcoord.policies.risk_curves import is_short, shortage_gwh
+from ltcoord.policies.risk_curves import shortage_gwh
 from ltcoord.policies.simulation import Years
 from ltcoord.text import figure
 
@@ -17,9 +17,8 @@ _IDLE = 0.5  # of the shortage: units that could have made up so much of it lack
 def what_is_lacking(problem: Problem, years: Years, standard: float) -> Iterator[str]:
     """Sentences on the shortages of these years: how large they are, when they come, and what has run out."""
     system = problem.system
-    emergency_gwh = years.figures["emergency_gwh"][:, :, 0]
-    short = is_short(problem, emergency_gwh)  # by year and interval
-    lack_gwh = (emergency_gwh - shortage_gwh(problem)).clip(0)
+    lack_gwh = shortage_gwh(problem, years)
+    short = lack_gwh > 0  # by year and interval
     lack_mw = (1e3 * lack_gwh / system.time.hours).max(axis=1)
     gwh, mw = (np.quantile(each, standard, method="inverted_cdf") for each in (lack_gwh.sum(axis=1), lack_mw))
     yield (
@@ -50,4 +49,4 @@ def what_is_lacking(problem: Problem, years: Years, standard: float) -> Iterator
     if names and idle_gwh > _IDLE * lack_gwh.sum():
         yield f"Fuel is lacking: in most shortages units stand idle, with these contracts used up: {names}."
     else:
-        yield "No contract's maximum is to blame, so it takes more water, plant, imports or demand response."
+        yield "No contract's maximum is to blame, so it takes more water, plant, imports or cheap demand response."

@@ -49,16 +49,21 @@ class Security:
         money = f"{word}{label(self.policy.currency)}"
         ax = plain_axes(ax, f"The dearest {self._bad_share} of the years ({money})", f"The mean year ({money})")
         entries: list[tuple[str, Artist]] = []
-        for title, column, rows, colour in (
-            ("By weight of CVaR", "cvar_weight", table[table.shortage_factor == 1], FUELS[0]),
-            ("By shortage factor", "shortage_factor", table[table.shortage_factor > 1], FUELS[3]),
+        costs = table[["bad_year_net_cost", "mean_net_cost"]] / size
+        # Policies that lie in one twentieth of the chart, each way, share a label.
+        cells = (20 * (costs - costs.min()) / (costs.max() - costs.min())).fillna(0).round()
+        place = cells.groupby(list(cells)).ngroup()
+        for title, column, rows, colour, rise in (
+            ("By weight of CVaR", "cvar_weight", table[table.shortage_factor == 1], FUELS[0], 4),
+            ("By shortage factor", "shortage_factor", table[table.shortage_factor > 1], FUELS[3], -10),
         ):
-            points = rows[["bad_year_net_cost", "mean_net_cost"]].to_numpy() / size
+            points = costs.loc[rows.index].to_numpy()
             if len(rows):
                 entries.append((title, ax.plot(*points.T, "o-", color=colour, markersize=4)[0]))
-            for value, point in zip(rows[column], points, strict=True):
-                ax.annotate(f"{value:g}", point, (4, 4), textcoords="offset points", color=colour)
-        chosen = table[table.chosen == "yes"][["bad_year_net_cost", "mean_net_cost"]].to_numpy() / size
+            for _, alike in rows.groupby(place[rows.index]):
+                text = ", ".join(f"{value:g}" for value in alike[column])
+                ax.annotate(text, costs.loc[alike.index[0]], (4, rise), textcoords="offset points", color=colour)
+        chosen = costs[table.chosen == "yes"].to_numpy()
         (ring,) = ax.plot(*chosen.T, "o", color="black", markerfacecolor="none", markersize=11)
         add_legend(ax, [*entries, ("Chosen" if self.is_met else "Safest", ring)])
         return ax

@@ -199,3 +199,51 @@ def test_jobs_that_cannot_be_placed_are_named(jobs, message):
     rows = pd.DataFrame([{"overhaul": name, "unit": "G0"} | job for name, job in zip("abc", jobs, strict=False)])
     with pytest.raises(ltcoord.InputError, match=message):
         overhaul(Seeded(0).case().replace(overhauls=rows))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({}, None),
+        ({"days": 4}, "placed with another"),
+        ({"unit": "G1"}, "placed with another"),
+        ({"earliest_day": "2027-01-05"}, "placed with another"),
+        ({"overhaul": "renamed"}, 'not here, and those still count: "a"'),
+    ],
+)
+def test_a_placed_job_that_has_changed_since_is_named(change, words):
+    job = {"overhaul": "a", "unit": "G0"}
+    placed = pd.DataFrame([job | {"first_day": "2027-01-04", "last_day": "2027-01-06"}])
+    case = Seeded(0).case().replace(maintenance=placed, overhauls=pd.DataFrame([job | {"days": 3} | change]))
+    said = " ".join(each for each in case.warnings if "overhauls.csv" in each)
+    assert words in said if words else not said
+
+
+def pumped_case():
+    """Coal is spare at night and oil is burnt by day, and more so in the second week: the pump earns more then."""
+    load_mw = np.outer([*[150] * 7, *[110] * 7], 0.7 + 0.3 * np.sin(np.arange(24) / 3.8))
+    ponds = [{"reservoir": name, "min_hm3": 0, "max_hm3": 60, "initial_hm3": 30} for name in ("top", "foot")]
+    ways = [
+        {"waterway": "turbine", "kind": "turbine", "from": "top", "to": "foot", "max_m3s": 60, "mw_per_m3s": 1},
+        {"waterway": "pump", "kind": "pump", "from": "foot", "to": "top", "max_m3s": 15, "mw_per_m3s": 1.3},
+    ]
+    jobs = [{"overhaul": "job", "waterway": "pump", "days": 4}]
+    parts = thermal(coal=(100, 0.05, 20), oil=(120, 0.05, 110))
+    return make_case(
+        intervals=weeks(2), load=hourly(load_mw), reservoirs=ponds, waterways=ways, overhauls=jobs, **parts
+    )
+
+
+@pytest.mark.slow
+def test_a_job_on_a_pump_is_placed_and_costed_as_by_trying_every_start():
+    case = pumped_case()
+    costs = []
+    for first_day in pd.date_range(START, periods=11):
+        row = {"waterway": "pump", "first_day": first_day, "last_day": first_day + pd.Timedelta(days=3)}
+        costs.append(ltcoord.plan(case.replace(waterway_maintenance=pd.DataFrame([row])), "exact").cost)
+    added = min(costs) - ltcoord.plan(case, "exact").cost
+    found = overhaul(case)
+    assert added > 1000
+    assert found.cost == pytest.approx(min(costs), rel=2e-5)
+    assert found.schedule.added_cost.item() == pytest.approx(added, rel=1e-2)
+    assert list(found.starts.more_cost) == pytest.approx(np.array(costs) - min(costs), abs=0.25 * np.ptp(costs))

@@ -37,6 +37,13 @@ def test_limited_fuel_and_water_are_spared_for_the_year(plan):
     assert found.case.reservoirs.final_price_per_hm3[0] == pytest.approx(50 / 0.0036, rel=1e-4)
 
 
+def test_a_reserved_fuel_is_worth_its_reservation_price_too():
+    parts = yearly.intervals(100, 100) | yearly.thermal(coal=(60, 0, 20), gas=(100, 0, 50)) | yearly.lake(10, 0)
+    parts["contracts"][1]["reservation_price_per_mwh_heat"] = 7
+    case = with_yearly_prices(week(), ltcoord.plan(yearly.make_case(**parts), "exact"), "values")
+    assert list(case.unit_fuels.shadow_price_per_mwh_heat) == pytest.approx([0, 7], abs=1e-3)
+
+
 def test_a_target_is_the_plan_s_volume_at_the_week_s_end(plan):
     """The lake fills by 36 hm³ in 1,000 h, and the two hours end 74 h into that."""
     assert with_yearly_prices(week(), plan, "targets").reservoirs.final_hm3[0] == pytest.approx(36 * 0.074, rel=1e-4)

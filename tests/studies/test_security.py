@@ -77,3 +77,19 @@ def test_a_lack_of_plant_is_told_from_one_of_fuel():
     result = found(island(gas_mw=65), 0.95)
     assert not result.is_met
     assert "it takes more water, plant" in result.lacking[-1]
+
+
+def test_a_saving_against_spot_leaves_out_the_surcharge():
+    policy = ltcoord.policy(island(), inflow_model="independent", shortage_factor=3, workers=1)
+    assert policy.commitments.saving_against_spot.item() == pytest.approx(
+        expected_cost(0) - expected_cost(80), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(("price_per_mwh", "short_years"), [(40, 2), (900, 3)])
+def test_a_tier_that_is_cheaper_than_gas_is_demand_response_and_no_shortage(price_per_mwh, short_years):
+    """With 60 GWh of gas, the three driest years lack 30, 20 and 10 GWh. The tier sheds up to 10."""
+    tier = pd.DataFrame([{"tier": "smelter", "share": 0.1, "price_per_mwh": price_per_mwh}])
+    case = island(reservation_price_per_mwh_heat=None, max_gwh_heat=60).replace(shortage_tiers=tier)
+    policy = ltcoord.policy(case, inflow_model="independent", workers=1)
+    assert policy.years.intervals_short.sum() == short_years
