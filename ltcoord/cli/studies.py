@@ -107,7 +107,10 @@ def replay(case: str, out: Path | None, **options: Any) -> None:
 @out_option
 @click.option("--case", metavar="CASE", help="The whole year as it is now foreseen.  [default: the budget's case]")
 @_policy_option
-def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None, policy: Path | None) -> None:
+@_workers_option
+def reforecast(
+    budget: Path, actuals: Path, out: Path | None, case: str | None, policy: Path | None, workers: int | None
+) -> None:
     """Plan the rest of the year, and show it against the budget.
 
     BUDGET is a result folder. ACTUALS is a folder with purchases.csv (interval, contract, purchase_gwh_heat, cost),
@@ -118,7 +121,10 @@ def reforecast(budget: Path, actuals: Path, out: Path | None, case: str | None, 
     if out:
         forecasts.destination(out)
     if policy:
-        show_and_save(policy_forecast.reforecast_by_policy(budget, actuals, policy, case=case, progress=tell), out)
+        show_and_save(
+            policy_forecast.reforecast_by_policy(budget, actuals, policy, case=case, workers=workers, progress=tell),
+            out,
+        )
     else:
         show_and_save(forecasts.reforecast(budget, actuals, case=case, progress=tell), out)
 

@@ -63,11 +63,11 @@ def broken_limits(problem: Problem, policy: Policy) -> Iterator[str]:
 
 def warnings_afterwards(problem: Problem, policy: Policy) -> Iterator[str]:
     if policy.status in ("time limit", "interrupted", "iteration limit"):
-        yield f"Training ended early ({policy.status}). Let it run longer: policy goes on from the cuts in its folder."
+        yield f"Training ended early ({policy.status}). Run ltcoord policy with more iterations or time."
     if policy.status == "work limit":
         yield "Training reached its limit of work. To go on, run it on the same folder with more --iterations."
     if policy.gap > _WIDE_GAP and not policy.cvar_weight:
-        yield f"The expected objective is {policy.gap:.1%} of the cost above the bound, so a better policy may exist."
+        yield f"The gap between the expected objective and its bound is {policy.gap:.1%}, so a better policy may exist."
     sizing = policy.sizing
     is_cheaper = sizing.more_cost + 2 * sizing.standard_error < -_WORTH_ANOTHER_SIZE * abs(policy.expected_cost)
     is_cheaper &= (

@@ -79,9 +79,12 @@ def budget(system: System, years: Years, quantiles: Sequence[float]) -> pd.DataF
     reserved = contracts.is_reserved
     reservation_cost = 1e3 * years.figures["reserved_gwh_heat"] * contracts.reservation_price_per_mwh_heat[reserved]
     add(list(contracts.names[reserved]), list(contracts.fuels.names[reserved]), "reservation_cost", reservation_cost)
+    of_contracts["total_cost"] = of_contracts["cost"] + of_contracts["shortfall_cost"]
+    of_contracts["total_cost"][:, :, reserved] += reservation_cost
+    add(list(contracts.names), list(contracts.fuels.names), "total_cost", of_contracts["total_cost"])
     for quantity, values in _trades(system, years).items():
         add(list(system.trades.names), [""] * len(system.trades.names), quantity, values)
-    for quantity in ("purchase_gwh_heat", "cost"):
+    for quantity in ("purchase_gwh_heat", "cost", "total_cost"):
         add([""] * len(fuels), fuels, quantity, of_contracts[quantity] @ membership(fuels, contracts.fuels.names).T)
     for quantity in _SYSTEM_FIGURES:
         add([""], [""], quantity, years.figures[quantity].sum(axis=2, keepdims=True))

@@ -92,7 +92,8 @@ def _purchases(policy: Policy, size: float) -> list[_Purchases]:
             quantity, unit = "purchase_gwh_heat", "GWh of heat"
         else:
             quantity, unit = "quantity", measure_of_fuel[fuel]
-        purchases.append(_Purchases(name, unit, _spread(policy, own, quantity), _spread(policy, own, "cost") / size))
+        costs = _spread(policy, own, "total_cost" if fuel else "cost")
+        purchases.append(_Purchases(name, unit, _spread(policy, own, quantity), costs / size))
     return purchases
 
 

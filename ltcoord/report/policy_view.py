@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ltcoord.plots.policy import opening_and_full_gwh
 from ltcoord.policies import Policy
 from ltcoord.policies.result import PARTS_OF_OBJECTIVE, quantile_column
 from ltcoord.report.view import View
@@ -17,7 +18,7 @@ def policy_view(policy: Policy) -> View:
     totals = policy.budget[(policy.budget.interval == "") & (policy.budget.contract == "")]
     headings = {"mean": "Mean"} | {name: name.upper() for name in map(quantile_column, policy.quantiles)}
     totals = totals.set_index(["quantity", "fuel"])[list(headings)].rename(columns=headings)
-    dearest = totals.loc["cost"].drop("").nlargest(_MOST_FUELS, "Mean").index
+    dearest = totals[totals.index.get_level_values(0) == "total_cost"].droplevel(0).nlargest(_MOST_FUELS, "Mean").index
     energies = [("purchase_gwh_heat", fuel) for fuel in dearest] + [("emergency_gwh", "")]
     size, word = magnitude(policy.years.cost.abs().max())
     money = f"{word}{policy.currency}"
@@ -41,10 +42,12 @@ def policy_view(policy: Policy) -> View:
 
 
 def _costs(policy: Policy, totals: pd.DataFrame, fuels: pd.Index) -> pd.DataFrame:
-    """The means add up: those of the fuels and the rest to the money spent, and from there on to the objective."""
-    costs = totals.loc["cost"]
-    rows = [(fuel, costs.loc[fuel]) for fuel in fuels]
-    rest = policy.expected_cost - costs.Mean[fuels].sum()
+    """The means add up: those of the fuels and the rest to the money spent, and from there on to the objective.
+
+    A fuel's cost includes what is paid for its reservations and for what is not taken.
+    """
+    rows = [(fuel, totals.loc["total_cost", fuel]) for fuel in fuels]
+    rest = policy.expected_cost - sum(spread.Mean for _, spread in rows)
     if abs(rest) > _ROUNDING * abs(policy.expected_cost):
         rows.append(("All else", pd.Series({"Mean": rest})))
     parts = policy._parts_of_objective()
@@ -80,10 +83,12 @@ def _cost_range(policy: Policy) -> pd.DataFrame:
 
 
 def _storage(policy: Policy) -> pd.DataFrame:
-    """The band of the stored energy as each interval after the first opens, beside the risk curves."""
+    """The band of the stored energy as each interval opens, beside the risk curves."""
     stored = policy.bands[policy.bands.quantity == "stored_gwh"].set_index("interval")
     curves = policy.risk_curves.pivot_table("stored_gwh", "interval", "chance", sort=False)
     band = stored[["p10", "p50", "p90"]].shift().rename(columns=str.upper)
+    if len(band):
+        band.iloc[0] = opening_and_full_gwh(policy)[0]
     return band.join(curves.rename(columns="{:.0%} risk".format)).rename_axis("Interval")
 
 

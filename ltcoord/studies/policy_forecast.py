@@ -61,7 +61,7 @@ class PolicyForecast:
         rows = self.table.assign(fuel=self.table.fuel.replace("", "All money spent")).set_index("fuel")
         shown = rows[list(headings)].rename(columns=headings).rename_axis("Fuel")
         tables = {
-            f"The whole year's cost, {word}{currency}": shown[rows.quantity == "cost"] / size,
+            f"The whole year's cost, {word}{currency}": _with_the_rest(shown[rows.quantity == "cost"]) / size,
             "Heat bought, GWh": shown[rows.quantity == "purchase_gwh_heat"],
         }
 
@@ -75,6 +75,13 @@ class PolicyForecast:
             f"Of that, {money(self.cost - self.rest.expected_cost)} was spent before {self.rest.first_interval}."
         )
         return View(f"Re-forecast: {self.budget.case.name}", lead, tables, self.warnings, self.notes)
+
+
+def _with_the_rest(costs: pd.DataFrame) -> pd.DataFrame:
+    """The fuels' costs, then what they leave of all the money spent, and then that. Quantiles do not add up."""
+    fuels = costs.drop("All money spent")
+    rest = (costs.loc["All money spent"] - fuels.sum())[["Budget", "To date", "Forecast", "Difference"]]
+    return pd.concat([fuels, rest.to_frame("All else").T, costs.loc[["All money spent"]]]).rename_axis("Fuel")
 
 
 def reforecast_by_policy(

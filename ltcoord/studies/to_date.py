@@ -46,7 +46,22 @@ def completed(given: Actuals, case: Case, system: System, budget: Plan) -> tuple
     costs = pd.concat([part[["interval", "category", "cost"]] for part in parts], ignore_index=True)
 
     actuals = replace(given, purchases=to_date(purchases), generation=generation, trades=trades, costs=to_date(costs))
-    return actuals, list(_assumptions(given, case, trades, budgeted))
+    return actuals, [*_assumptions(given, case, trades, budgeted), *_commitments_with_no_row(given, case, budget)]
+
+
+def _commitments_with_no_row(given: Actuals, case: Case, budget: Plan) -> Iterator[str]:
+    """Warn of a committed contract that the actuals leave out of an interval in which the budget buys under it."""
+    committed = case.contracts.contract[case.contracts.committed == "yes"]
+    planned = budget.purchases
+    planned = planned[planned.contract.isin(committed) & planned.interval.isin(given.past) & (planned.cost > 0)]
+    stated = set(zip(given.purchases.contract, given.purchases.interval, strict=True))
+    for contract, intervals in planned.groupby("contract", sort=False).interval:
+        left_out = [interval for interval in intervals if (contract, interval) not in stated]
+        if left_out:
+            yield (
+                f'"{contract}" is committed, and has no row in purchases.csv for {", ".join(left_out)}. '
+                "So nothing is counted as taken or paid then. Add the rows, even if they are of 0."
+            )
 
 
 def _purchases(given: Actuals, case: Case, system: System) -> pd.DataFrame:

@@ -89,7 +89,8 @@ def test_prices_are_seen_as_they_come(hedging, tmp_path):
     assert policy.years.path.value_counts(normalize=True).to_dict() == pytest.approx(
         {"falling": 0.5, "calm": 0.3, "soaring": 0.2}
     )
-    totals = policy.budget.query("interval == '' and contract != '' and quantity.str.endswith('cost')")["mean"].sum()
+    own = policy.budget.query("interval == '' and contract != ''")
+    totals = own["mean"][own.quantity == own.fuel.map(lambda fuel: "total_cost" if fuel else "cost")].sum()
     assert totals + 1.5e6 * policy.years.emergency_gwh.mean() == pytest.approx(policy.expected_cost, rel=1e-6)
     policy.save(tmp_path)
     replayed = studies.replay(tree.case(), policy=tmp_path, workers=1).years

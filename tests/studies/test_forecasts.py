@@ -97,6 +97,14 @@ def test_each_kind_of_contract_that_goes_as_budgeted_ends_so(terms):
     assert reforecast(budget, as_budgeted(budget, 2)).cost == pytest.approx(budget.cost, rel=1e-6)
 
 
+def test_a_committed_contract_that_the_actuals_leave_out_is_named(budget):
+    committed = ltcoord.plan(budget.case.change("contracts", "coal", committed="yes"), "exact")
+    given = actuals()
+    assert not any("is committed" in each for each in reforecast(committed, given).warnings)
+    warnings = reforecast(committed, given | {"purchases": given["purchases"][1:]}).warnings
+    assert any('"coal" is committed, and has no row in purchases.csv for t1' in each for each in warnings)
+
+
 def test_a_stock_out_of_reach_gives_way_and_what_was_burnt_is_priced():
     parts = intervals(100, 100) | thermal(coal=(100, 0, 20), gas=(100, 0, 50))
     parts["contracts"][0]["max_gwh_heat"] = 100

@@ -79,6 +79,13 @@ def test_a_lack_of_plant_is_told_from_one_of_fuel():
     assert "it takes more water, plant" in result.lacking[-1]
 
 
+def test_a_contract_s_total_cost_has_its_reservation():
+    """40 GWh are reserved at 200, and every year takes them all at 50."""
+    budget = ltcoord.policy(island(), inflow_model="independent", workers=1).budget
+    totals = budget.query("interval == '' and quantity == 'total_cost'")
+    assert totals[["mean", "p10", "p90"]].to_numpy().ravel() == pytest.approx([40e3 * 250] * 6, rel=1e-3)
+
+
 def test_a_saving_against_spot_leaves_out_the_surcharge():
     policy = ltcoord.policy(island(), inflow_model="independent", shortage_factor=3, workers=1)
     assert policy.commitments.saving_against_spot.item() == pytest.approx(
