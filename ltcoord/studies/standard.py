@@ -96,7 +96,7 @@ def security(
     for chosen in passing or [safest]:
         run.say("Checking on fresh draws")
         problem, years, is_exact = _on_fresh_draws(chosen.policy, year_count, quiet)
-        is_secure = ~shortage_gwh(problem, years).any(axis=1)
+        is_secure = shortage_gwh(problem, years).sum(axis=1) == 0
         fresh_shares[chosen.options] = float(is_secure.mean())
         if is_secure.mean() >= standard:
             break
