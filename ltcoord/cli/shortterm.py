@@ -37,7 +37,7 @@ _ALLOCATION = click.option(
 @_OUT
 @click.option(
     "--method",
-    type=click.Choice(["nlp", "linearised", "lagrangian", "milp", "stations"]),
+    type=click.Choice(["nlp", "linearised", "search", "lagrangian", "milp", "stations"]),
     help="The first two dispatch a given commitment, and the others choose one.  [default: as suits the case]",
 )
 @_GAP

@@ -115,7 +115,11 @@ class Model(Generic[C_co]):
 
 
 def build(
-    system: System, window: Window, scenarios: Scenarios, coverage: Callable[[Builder, LoadDispatch], C]
+    system: System,
+    window: Window,
+    scenarios: Scenarios,
+    coverage: Callable[[Builder, LoadDispatch], C],
+    has_other_burns: bool = False,
 ) -> Model[C]:
     """Minimise what is spent in the window (1995, eq. 24), plus penalties, less the value of what the horizon leaves.
 
@@ -123,7 +127,7 @@ def build(
     inflows and the prices of fuel and trade can be changed afterwards. At first they are the case's.
     """
     system = system.during(window)
-    builder = Builder(system, Wetnesses(system.wetness_weights))
+    builder = Builder(system, Wetnesses(system.wetness_weights), has_other_burns)
     water = add_water_network(builder)
     water_limits = [add_water_limit(builder, water, stated) for stated in system.water_limits]
 

@@ -38,6 +38,7 @@ class Builder:
 
     system: System  # during the window
     wetness: Wetnesses
+    has_other_burns: bool = False  # whether fuel can be taken from the network for a use that it does not model
     nlp: Nlp = field(default_factory=Nlp)
     limits: list[Limit] = field(default_factory=list)
     carried: list[Carried] = field(default_factory=list)

@@ -11,7 +11,7 @@ from ltcoord.formulation.contracts import Purchases, add_purchases
 from ltcoord.formulation.emissions import EmissionTotals, add_emissions
 from ltcoord.formulation.limits import ENERGY, HEAT, Limit
 from ltcoord.formulation.reservations import add_reservations
-from ltcoord.nlp import Variables, sparse
+from ltcoord.nlp import Parameters, Variables, sparse
 from ltcoord.nlp.matrices import at_end, columns_of, over_rows, previous, sum_by, times
 from ltcoord.system.axes import Names
 
@@ -31,6 +31,9 @@ class Fuel:
     delivery_gwh_heat: Variables  # into each stock
     stock_gwh_heat: Variables  # at the subperiod's end
     firing_gwh: Variables  # the energy of each block on each fuel
+    other_burns_gwh_heat: (
+        Parameters | None
+    )  # by interval: burnt beyond the firings, as by a week that outruns its share
     block_energy_gwh: ca.MX
     energy_gwh: ca.MX  # of each unit on each fuel
     burn_gwh_heat: ca.MX  # of each unit on each fuel
@@ -63,6 +66,13 @@ def add_fuel_network(builder: Builder) -> Fuel:
 
     firing_gwh_heat = times(burns.heat_rate[:, system.time.interval_of_subperiod], firing.symbol)
     burning_gwh_heat = sum_by(range(len(burn_names)), burns.burn_of_firing, firing_gwh_heat)
+    other_burns = None
+    if builder.has_other_burns:
+        other_burns = nlp.add_parameters("other_burns_gwh_heat", (burn_names, builder.intervals), scale, 0)
+        time = system.time
+        burning_gwh_heat += other_burns.symbol @ sparse(
+            time.subperiod_in_interval.T * time.subperiod_h / by_row(time.hours)
+        )
     _add_subperiod_bounds(builder, firing)
     _add_fuel_balance(builder, purchases.taken_gwh_heat, delivery, burning_gwh_heat)
     mean_stock_gwh_heat = _add_stock_balance(builder, stock, delivery, burning_gwh_heat)
@@ -72,7 +82,12 @@ def add_fuel_network(builder: Builder) -> Fuel:
     unit_gwh = sum_by(system.units.names, burns.unit_names, energy_gwh)
     burn_gwh_heat = builder.by_interval(burning_gwh_heat)
     _add_burn_limits(builder, burn_gwh_heat, burn_names)
-    _add_unit_energy_limits(builder, unit_gwh)
+    limited_gwh = unit_gwh
+    if other_burns:
+        limited_gwh = unit_gwh + sum_by(
+            system.units.names, burns.unit_names, times(burns.mean_efficiency, other_burns.symbol)
+        )
+    _add_unit_energy_limits(builder, limited_gwh)
     _add_stock_limits(builder, stock)
     emissions = add_emissions(builder, burn_gwh_heat)
 
@@ -84,6 +99,7 @@ def add_fuel_network(builder: Builder) -> Fuel:
         delivery_gwh_heat=delivery,
         stock_gwh_heat=stock,
         firing_gwh=firing,
+        other_burns_gwh_heat=other_burns,
         block_energy_gwh=sum_by(range(len(system.blocks.unit)), burns.block_of_firing, firing_gwh),
         energy_gwh=energy_gwh,
         burn_gwh_heat=burn_gwh_heat,

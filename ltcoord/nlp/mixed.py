@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from ltcoord.arrays import Floats, Indices
+from ltcoord.arrays import Flags, Floats, Indices
 from ltcoord.errors import SolverError
 from ltcoord.nlp.blocks import NewBounds, Variables, columns_of, scaled_bounds
 from ltcoord.nlp.highs import SMALLEST_COEFFICIENT, LinearInfeasibility, add_rows
@@ -51,6 +51,22 @@ class Linear:
             integers=columns_of(integers),
         )
 
+    def with_others_held(self, is_free: Flags, x: Floats) -> "Linear":
+        """The programme in the free columns, with the others as in x. Rows that have no free column are left out."""
+        matrix = self.matrix[:, is_free]
+        rows = np.flatnonzero(np.diff(matrix.indptr))
+        held = (self.matrix @ np.where(is_free, 0, x))[rows]
+        is_integer = np.zeros(len(x), bool)
+        is_integer[self.integers] = True
+        return Linear(
+            cost=self.cost[is_free],
+            offset=0,
+            bounds=(self.bounds[0][is_free], self.bounds[1][is_free]),
+            matrix=matrix[rows],
+            row_bounds=(self.row_bounds[0][rows] - held, self.row_bounds[1][rows] - held),
+            integers=np.flatnonzero(is_integer[is_free]),
+        )
+
 
 class Found(NamedTuple):
     """The best point that HiGHS found for a `Linear`, and a lower bound on the optimal cost, in that one's units."""
@@ -58,6 +74,8 @@ class Found(NamedTuple):
     x: Floats
     lower_bound: float
     was_stopped: bool
+    is_optimal: bool  # to the gap that was asked for
+    iterations: int  # of the simplex method
 
 
 class Mixed(NamedTuple):
@@ -77,19 +95,23 @@ def solve_mixed(
     new_bounds: NewBounds | None = None,
     verbose: bool = False,
     enough: float = 0,
+    limits: Mapping[str, float] | None = None,
+    watch: Callable[[float, float], None] | None = None,
 ) -> Mixed:
     """Solve a linear programme, without its tie-breaks, with whole numbers in the blocks `integers`.
 
     The search ends when the cost is within the share `gap` of the lower bound, or within the amount `enough` of it.
-    `start` holds values for some blocks, which HiGHS tries to complete to a first solution.
+    `start` holds values for some blocks, which HiGHS tries to complete to a first solution. `limits` are HiGHS's own
+    options on time and nodes. `watch` is told the cost and the bound as they go.
     """
     scaled_start = None
     if start:
         scaled_values = [np.ravel(values / block.scale) for block, values in start.items()]
         scaled_start = columns_of(list(start)), np.concatenate(scaled_values)
     absolute_gap = max(enough / nlp.cost_scale, _LEAST_ABSOLUTE_GAP)
-    options = {"output_flag": verbose, "mip_rel_gap": gap, "mip_abs_gap": absolute_gap}
-    found = run_highs(Linear.of(nlp, integers, new_bounds), options, stop, scaled_start)
+    options = {"output_flag": verbose, "mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(limits or {})}
+    scaled_watch = watch and (lambda cost, bound: watch(cost * nlp.cost_scale, bound * nlp.cost_scale))
+    found = run_highs(Linear.of(nlp, integers, new_bounds), options, stop, scaled_start, scaled_watch)
     return Mixed(Solution.at(nlp, found.x), found.lower_bound * nlp.cost_scale, found.was_stopped)
 
 
@@ -98,6 +120,7 @@ def run_highs(
     options: Mapping[str, Any],
     stop: Callable[[], bool] | None = None,
     start: tuple[Indices, Floats] | None = None,
+    watch: Callable[[float, float], None] | None = None,
 ) -> Found:
     """Solve a programme with these options of HiGHS. Raises LinearInfeasibility, or SolverError if HiGHS gives up.
 
@@ -112,7 +135,10 @@ def run_highs(
 
         def interrupt(event: Any) -> None:
             try:
-                is_done = stop and stop() and np.isfinite(event.data_out.mip_primal_bound)
+                cost = event.data_out.mip_primal_bound
+                is_done = stop and stop() and np.isfinite(cost)
+                if watch:
+                    watch(cost / _COST_FACTOR, event.data_out.mip_dual_bound / _COST_FACTOR)
             except BaseException as exception:
                 exceptions.append(exception)
             if exceptions or is_done:
@@ -129,11 +155,18 @@ def _result(highs: highspy.Highs, has_integers: bool) -> Found:
     info = highs.getInfo()
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
         raise LinearInfeasibility
-    has_solution_at_limit = status == _Status.kSolutionLimit and np.isfinite(info.objective_function_value)
+    is_at_limit = status in (_Status.kSolutionLimit, _Status.kTimeLimit)
+    has_solution_at_limit = is_at_limit and np.isfinite(info.objective_function_value)
     if status not in (_Status.kOptimal, _Status.kInterrupt) and not has_solution_at_limit:
         raise SolverError(f"HiGHS found no solution. Its last word: {highs.modelStatusToString(status)}")
     bound = info.mip_dual_bound if has_integers else info.objective_function_value
-    return Found(np.array(highs.getSolution().col_value), bound / _COST_FACTOR, status == _Status.kInterrupt)
+    return Found(
+        x=np.array(highs.getSolution().col_value),
+        lower_bound=bound / _COST_FACTOR,
+        was_stopped=status in (_Status.kInterrupt, _Status.kTimeLimit),
+        is_optimal=status == _Status.kOptimal,
+        iterations=info.simplex_iteration_count,
+    )
 
 
 @contextmanager

@@ -9,31 +9,10 @@ from numpy.typing import ArrayLike
 
 from ltcoord.arrays import Floats, Indices
 from ltcoord.errors import SolverError
-from ltcoord.nlp.bindings import Options
-from ltcoord.nlp.blocks import Variables, scaled_bounds
-from ltcoord.nlp.ipopt import Ipopt, Task
-from ltcoord.nlp.mixed import Linear, check_by_presolve, run_highs
-from ltcoord.nlp.problem import Nlp
+from ltcoord.nlp.blocks import Variables
+from ltcoord.nlp.mixed import Linear, run_highs
 from ltcoord.nlp.solution import Solution
-from ltcoord.nlp.standard import StandardForm
 
-# IPOPT's options for the relaxation, and those added for a first, quick attempt at it.
-_INTERIOR: Options = {
-    "tol": 1.0,
-    "dual_inf_tol": 1e-8,
-    "constr_viol_tol": 1e-7,
-    "compl_inf_tol": 1e-6,
-    "bound_relax_factor": 1e-7,  # implied equalities would leave no interior
-    "honor_original_bounds": "no",
-    "acceptable_iter": 0,
-}
-_QUICKLY: Options = {
-    "mehrotra_algorithm": "yes",
-    "max_iter": 150,
-    "min_refinement_steps": 0,
-    "mumps_scaling": 0,
-    "mumps_permuting_scaling": 0,
-}
 # HiGHS's options for one part: the root node alone, without the slower heuristics.
 _SHORT_SEARCH = {
     "mip_max_nodes": 1,
@@ -46,25 +25,6 @@ _SHORT_SEARCH = {
 }
 _MOST_NODES = 200  # of the second search, for a part in which the short one found nothing
 _STEP_EDGES = np.array([0, 0.5, 1, 2, 4, 8])  # of the linear steps that stand for a drift's square; the last has no end
-
-
-def relaxed_optimum(nlp: Nlp, ipopt: Ipopt) -> tuple[Solution, float]:
-    """The optimum of a linear programme without its tie-breaks, and the dual lower bound on its cost.
-
-    bound = cost − Σ |multiplier × slack|
-    Where the simplex method would take minutes, IPOPT's interior point takes seconds.
-    """
-    check_by_presolve(Linear.of(nlp, []))
-    task = Task(nlp, {}, [_INTERIOR | _QUICKLY, _INTERIOR | {"mu_strategy": "adaptive"}])
-    task.form = StandardForm.of(nlp, {}, with_tie_breaks=False)
-    found = ipopt.solve(task)
-    rows = nlp.rows()
-    level = np.append(found.x, rows.of_variables @ found.x + rows.constant)
-    slope = np.append(found.variable_multipliers, found.constraint_multipliers)
-    lower, upper = scaled_bounds([*nlp.variables, *nlp.constraints])
-    slack = np.nan_to_num(level - np.where(slope > 0, lower, upper), posinf=0, neginf=0)
-    duality_gap = float(np.abs(slope * slack).sum()) * nlp.cost_scale
-    return found, found.cost - duality_gap
 
 
 class Drift(NamedTuple):

@@ -176,10 +176,17 @@ def with_deadline(stop: Callable[[], bool] | None, time_limit_s: float | None) -
     """A `stop` that is also true once the time limit has passed, counted from now."""
     if time_limit_s is None:
         return stop
+    deadline = deadline_after(time_limit_s)
+    return lambda: time.monotonic() >= deadline or bool(stop and stop())
+
+
+def deadline_after(time_limit_s: float | None) -> float:
+    """When the time limit ends, by time.monotonic. With none it is infinite."""
+    if time_limit_s is None:
+        return float("inf")
     if not time_limit_s >= 0:
         raise InputError.about("time limit", f"{time_limit_s} is not a number of seconds, from 0 upward.")
-    deadline = time.monotonic() + time_limit_s
-    return lambda: time.monotonic() >= deadline or bool(stop and stop())
+    return time.monotonic() + time_limit_s
 
 
 def _verify_balance(balance: pd.DataFrame, system: System) -> None:

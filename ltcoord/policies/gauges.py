@@ -53,6 +53,7 @@ def read_gauges(stage: IntervalStage, shortage_factor: float) -> Gauges:
         "surcharge": (shortage_factor - 1) * model.dispatch.emergency_cost,
         "thermal_gwh": over_rows(fuel.block_energy_gwh),
         "hydro_gwh": ca.DM(1.0 * (system.river_plants.roles != "pump")).T @ model.hydro.given_gwh,
+        "burn_gwh_heat": fuel.burn_gwh_heat,
         "purchase_gwh_heat": ca.sum2(fuel.purchases.taken_gwh_heat.symbol),
         "shortfall_gwh_heat": ca.sum2(fuel.purchases.shortfall_gwh_heat.symbol),
         "reserved_gwh_heat": fuel.reserved_gwh_heat.symbol,

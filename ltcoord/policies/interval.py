@@ -61,9 +61,12 @@ class LastResort(NamedTuple):
 class Interval:
     """The programme of one interval, all scaled. Columns beyond the `Nlp`'s own stand for its curved terms."""
 
-    def __init__(self, pool: CutPool, number: int, guide: Guide, miss_price_per_mwh: float) -> None:
+    def __init__(
+        self, pool: CutPool, number: int, guide: Guide, miss_price_per_mwh: float, has_other_burns: bool
+    ) -> None:
         self.number = number
-        self.model: Model[Exact] = exact_model(pool, Window(number, number + 1), cuts=pool.first_cuts)
+        window = Window(number, number + 1)
+        self.model: Model[Exact] = exact_model(pool, window, cuts=pool.first_cuts, has_other_burns=has_other_burns)
         self.slacks = add_violation_slacks(self.model, miss_price_per_mwh)
         self.nlp = self.model.nlp
         self.system: System = self.model.system

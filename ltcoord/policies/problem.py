@@ -56,6 +56,7 @@ class Recipe:
     repeats: bool
     outset: Outset | None = None
     shortage_factor: float = 1.0  # decisions weigh lost load and missed limits at so many times their prices
+    has_other_burns: bool = False  # for the worth of fuel to a week; training has none
 
 
 class Problem:
@@ -69,7 +70,9 @@ class Problem:
         pool = CutPool(self._single)
         numbers = range(self.system.time.horizon.stop)
         miss_price_per_mwh = recipe.shortage_factor * recipe.miss_price_per_mwh
-        intervals = [Interval(pool, number, recipe.guide, miss_price_per_mwh) for number in numbers]
+        intervals = [
+            Interval(pool, number, recipe.guide, miss_price_per_mwh, recipe.has_other_burns) for number in numbers
+        ]
         self.commitments: list[Commitment] = [each for interval in intervals for each in interval.commitments]
         self.boundaries = self._boundaries(intervals)
         self.search = CoverageSearch(pool, [interval.model for interval in intervals])

@@ -94,7 +94,7 @@ class StageSolver:
         self.upper = stage.programme.upper.copy()
         self.lower[stage.future] = 0 if after is None else _LEAST_FUTURE * len(problem.stages)
         if isinstance(stage, IntervalStage):
-            only_for_prices = [stage.extra_load, *stage.unused_energy]
+            only_for_prices = [stage.extra_load, *stage.unused_energy, *stage.other_burns]
             self.lower[only_for_prices] = 0
             self.upper[only_for_prices] = 0
 

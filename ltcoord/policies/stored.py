@@ -16,10 +16,11 @@ from ltcoord.policies import checkpoint, training
 from ltcoord.policies.cut_tables import read_cuts, read_first_state
 from ltcoord.policies.guide import Guide
 from ltcoord.policies.inflows import fit_inflows
+from ltcoord.policies.interval import Element
 from ltcoord.policies.knowledge import NEVER
 from ltcoord.policies.maker import recipe_for
 from ltcoord.policies.options import Options
-from ltcoord.policies.problem import Problem, Recipe
+from ltcoord.policies.problem import Outset, Problem, Recipe
 from ltcoord.policies.programme import Rows
 from ltcoord.policies.result import Policy, load_policy
 from ltcoord.policies.simulation import Rule
@@ -87,13 +88,19 @@ def recipe_of(policy: Policy) -> Recipe:
     case = policy.case
     inflows = fit_inflows(case, read_system(case), policy.inflow_model, policy.repeat, policy.recent_inflows)
     guide = Guide.from_table(policy.guide, list(case.intervals.interval))
-    return Recipe(case, inflows, guide, policy.miss_price_per_mwh, policy.repeat, None, policy.shortage_factor)
+    first = list(case.intervals.interval).index(policy.first_interval)
+    state = {Element(row.state, row.name): row.value for row in policy.first_state.itertuples()}
+    outset = Outset(first, state) if first else None
+    return Recipe(case, inflows, guide, policy.miss_price_per_mwh, policy.repeat, outset, policy.shortage_factor)
 
 
 def rule_of(problem: Problem, policy: Policy) -> Rule:
     """The rule in a policy's tables. Its checkpoint, if this ltcoord wrote it, spares the search for the coverage."""
     scheme = options_of(policy).scheme
-    kept = checkpoint.read(policy._checkpoints.get(checkpoint.FILE, b""), training_key(problem.recipe, scheme))
+    content = (
+        b"" if problem.recipe.has_other_burns else policy._checkpoints.get(checkpoint.FILE, b"")
+    )  # of other columns
+    kept = checkpoint.read(content, training_key(problem.recipe, scheme))
     blank = training.begin(problem, scheme)
     knowledge = []
     for node, (empty, known) in enumerate(zip(blank.knowledge, (kept or blank).knowledge, strict=True)):

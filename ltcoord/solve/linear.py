@@ -19,7 +19,11 @@ _TRICKLE = 1e-4  # of a flow's scale: well above what a perturbation for a price
 
 
 def exact_model(
-    pool: CutPool, window: Window | None = None, scenarios: Scenarios | None = None, cuts: Iterable[Cut] | None = None
+    pool: CutPool,
+    window: Window | None = None,
+    scenarios: Scenarios | None = None,
+    cuts: Iterable[Cut] | None = None,
+    has_other_burns: bool = False,
 ) -> Model[Exact]:
     """The `exact` model. By default: the whole horizon, at expected hydro, with all the pool's cuts.
 
@@ -27,7 +31,8 @@ def exact_model(
     """
     system = pool.system
     coverage = partial(Exact, pool=pool, cuts=pool.first_cuts if cuts is None else list(cuts))
-    model = build(system, window or system.time.horizon, scenarios or Scenarios.at_expected_hydro(system), coverage)
+    scenarios = scenarios or Scenarios.at_expected_hydro(system)
+    model = build(system, window or system.time.horizon, scenarios, coverage, has_other_burns)
     if cuts is None and model.nlp.decision_count <= LARGE:
         inherited = pool.cuts
         for operation in model.operations:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ltcoord.arrays import Flags, Floats, Indices, by_row
+from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.case.case import Case, with_defaults
 from ltcoord.case.plant_checks import blocks_of
 from ltcoord.case.timeline import Timeline
@@ -59,6 +59,12 @@ class Burns(Arrays):
     block_of_firing: Annotated[Indices, "firing"]
     heat_rate: Annotated[Floats, "firing", "interval"]  # GWh of heat for a GWh of electricity
     own_heat_rate: Annotated[Floats, "firing"]  # before any pooling with the blocks below
+
+    @property
+    def mean_efficiency(self) -> Floats:
+        """By burn and interval: the MWh of power for a MWh of heat, as a mean over the burn's firings."""
+        of_burn = membership(range(len(self.unit_names)), self.burn_of_firing)
+        return of_burn @ (1 / self.heat_rate) / of_burn.sum(axis=1, keepdims=True)
 
 
 def read_units(case: Case, timeline: Timeline) -> Units:

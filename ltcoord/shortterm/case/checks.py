@@ -13,6 +13,7 @@ from ltcoord.case.findings import Findings, choice
 from ltcoord.case.measures import Frames
 from ltcoord.case.river_checks import check_topology, warn_of_missing_inflows
 from ltcoord.shortterm.case.day_checks import check_day, check_heads
+from ltcoord.shortterm.case.fuel_checks import check_fuels
 from ltcoord.shortterm.case.schema import TABLES
 from ltcoord.shortterm.case.waterway_checks import SWITCHED_KINDS, check_waterways
 
@@ -25,6 +26,7 @@ _AT_MOST = {
         ("min_mw", "initial_mw"),
         ("initial_mw", "capacity_mw"),
     ),
+    "fuel_limits": (("min_mwh_heat", "max_mwh_heat"),),
     "renewables": (("min_mw", "max_mw"),),
     "reservoirs": (
         ("min_hm3", "max_hm3"),
@@ -68,6 +70,7 @@ def check_case(frames: Frames, settings: Mapping[str, float], findings: Findings
         _check_plant_names(frames, findings)
         _check_commitment(frames, findings)
         _check_network(frames, findings)
+        check_fuels(frames, findings)
 
 
 def _check_initial_states(frames: Frames, findings: Findings) -> None:

@@ -14,6 +14,7 @@ from ltcoord.shortterm.case.day_schema import (
     DAY_WATERWAY_COLUMNS,
     USUAL_INTERVAL,
 )
+from ltcoord.shortterm.case.fuel_schema import FUEL_SETTINGS, FUEL_TABLES
 
 FORMAT = 1
 # The terms of a turbine's efficiency and power, in its head h, its flow q and its reservoir's volume v.
@@ -43,6 +44,7 @@ SETTINGS = (
     optional("up_reserve_minutes", "A unit's up reserve is at most its rate × these.", default=math.inf),
     optional("down_reserve_minutes", "A unit's down reserve is at most its rate × these.", default=math.inf),
     optional("load_tolerance_mw", "What a bus with load is given may be so far from that load.", default=0),
+    *FUEL_SETTINGS,
     *DAY_SETTINGS,
 )
 _UNIT = name("unit", "The unit.", refers_to="units")
@@ -87,7 +89,7 @@ _UNIT_FUELS = (
     *_as_in("unit_fuels", "unit", "fuel"),
     replace(EFFICIENCY, meaning="Of the heat beyond `no_load_mw_heat`.", required=True),
     optional("no_load_mw_heat", "What it burns to be on.", default=0),
-    optional("price_per_mwh_heat", "Needed, unless a yearly plan gives it."),
+    optional("price_per_mwh_heat", "Needed, unless a yearly plan or a policy gives it."),
     _signed("shadow_price_per_mwh_heat", "What the fuel is worth beyond its price. It steers, and is not in the cost."),
 )
 _UNIT_BLOCKS = (
@@ -215,11 +217,13 @@ TABLES = {
         Table("units", "Thermal units.", key_length=1, required=False, columns=_UNITS, most_rows=5000),
         Table(
             "unit_fuels",
-            "Which unit burns what. Each takes its cheapest fuel at full load.",
+            "Which unit burns what. Each takes its cheapest fuel at full load, unless one of its fuels has a daily "
+            "limit, a target or a future cost. Then it may share each interval among them.",
             key_length=2,
             required=False,
             columns=_UNIT_FUELS,
         ),
+        *FUEL_TABLES,
         Table(
             "unit_blocks",
             "Costs that rise in steps with a unit's power.",

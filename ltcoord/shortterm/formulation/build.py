@@ -9,6 +9,8 @@ import numpy as np
 from ltcoord.arrays import Floats, Indices
 from ltcoord.nlp import Block, Nlp
 from ltcoord.nlp.matrices import over_horizon, over_rows, times
+from ltcoord.shortterm.formulation.burning import FuelBurning, add_fuel_burning
+from ltcoord.shortterm.formulation.fuel_rules import add_fuel_rules
 from ltcoord.shortterm.formulation.grid import PowerBalance, add_power_balance
 from ltcoord.shortterm.formulation.hydro import HydroPower, add_hydro_power
 from ltcoord.shortterm.formulation.rules import OperatingRules, add_operating_rules
@@ -27,6 +29,7 @@ class ScheduleModel:
     nlp: Nlp
     states: CommitmentStates
     units: ThermalPower
+    burning: FuelBurning
     water: WaterFlows
     hydro: HydroPower
     grid: PowerBalance
@@ -50,6 +53,7 @@ def build(
     nlp = Nlp()
     states = add_commitment(nlp, system) if commitment is None else given_states(system, commitment)
     units = add_thermal_power(nlp, system, states)
+    burning = add_fuel_burning(nlp, system, units)
     water = add_water_flows(nlp, system, states)
     hydro = add_hydro_power(nlp, system, states, water, curves, steady_heads)
     grid = add_power_balance(nlp, system, ca.vertcat(units.power_mw, hydro.injection_mw), states.is_given)
@@ -60,10 +64,15 @@ def build(
         "down_reserve_mw": _add_reserve(nlp, system, "down_reserve_mw", down_mw, system.down_reserve_mw),
     }
     rules = add_operating_rules(nlp, system, states, units, water, hydro)
+    add_fuel_rules(rules, burning, water)
 
-    cost = over_horizon(units.cost + grid.cost) + states.cost + _start_losses(system, states)
+    cost = (
+        over_horizon(units.cost + burning.cost_of_alternatives + grid.cost)
+        + states.cost
+        + _start_losses(system, states)
+    )
     nlp.minimise(cost + water.value_used + rules.penalty + grid.penalty, system.cost_scale)
-    return ScheduleModel(system, nlp, states, units, water, hydro, grid, reserves, rules)
+    return ScheduleModel(system, nlp, states, units, burning, water, hydro, grid, reserves, rules)
 
 
 def _add_reserve(nlp: Nlp, system: ShortSystem, name: str, held_mw: ca.MX, required_mw: Floats) -> Block:

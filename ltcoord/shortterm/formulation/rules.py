@@ -22,7 +22,7 @@ from ltcoord.shortterm.system.system import ShortSystem
 
 
 class SoftLimit(NamedTuple):
-    """The soft limits in one column of water_limits.csv. The arrays are by limit and interval."""
+    """The soft limits in one column of the case. The arrays are by limit and interval, or have one for the horizon."""
 
     column: str
     violation: Variables  # by how much each is passed, in the column's unit

@@ -29,6 +29,7 @@ class CommitmentStates:
     in_band: list[ca.MX]  # a matrix for each band. They add up to `on`.
     cost: ca.MX  # of all the starts and stops
     integers: list[Variables] = field(default_factory=list)  # `on`, and then `in_band` from the second band
+    switching: list[Variables] = field(default_factory=list)  # the starts and stops, which follow from those
     limits: dict[str, Block] = field(default_factory=dict)  # the minimum times, by their columns in the case
 
     @property
@@ -82,6 +83,7 @@ def add_commitment(nlp: Nlp, system: ShortSystem) -> CommitmentStates:
     committables = system.committables
     states = add_independent_states(nlp, system)
     on = states.integers[0]
+    first_switching = len(nlp.variables)
     start, stop = _add_starts_and_stops(nlp, committables, on)
     limits = {
         "min_up_h": _add_minimum_up_time(nlp, committables, on, start),
@@ -90,7 +92,8 @@ def add_commitment(nlp: Nlp, system: ShortSystem) -> CommitmentStates:
     cold_start_cost = times(committables.start_costs[:, -1:], start.symbol)
     stop_cost = times(by_row(committables.stop_cost), stop.symbol)
     cost = over_horizon(over_rows(cold_start_cost + stop_cost)) - _add_warm_starts(nlp, system, start, stop)
-    return replace(states, start=start.symbol, stop=stop.symbol, cost=cost, limits=limits)
+    switching = nlp.variables[first_switching:]
+    return replace(states, start=start.symbol, stop=stop.symbol, cost=cost, switching=switching, limits=limits)
 
 
 def add_variables_between(

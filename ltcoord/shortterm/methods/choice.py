@@ -4,20 +4,20 @@ import numpy as np
 
 from ltcoord.errors import InputError
 from ltcoord.shortterm.methods.dispatch import by_linearisation, by_nlp
-from ltcoord.shortterm.methods.lagrangian import by_lagrangian, fits_in_memory, unpriced, unsupported_features
+from ltcoord.shortterm.methods.lagrangian import by_lagrangian
 from ltcoord.shortterm.methods.milp import by_milp
 from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
-from ltcoord.shortterm.methods.stations import by_stations, is_too_large_for_milp
+from ltcoord.shortterm.methods.search import by_search
+from ltcoord.shortterm.methods.stations import by_stations
 from ltcoord.shortterm.system.system import ShortSystem
 
 DISPATCH_METHODS = ("nlp", "linearised")  # they need the whole commitment
-_COMMITMENT_METHODS = {"lagrangian": by_lagrangian, "milp": by_milp, "stations": by_stations}
+_COMMITMENT_METHODS = {"search": by_search, "lagrangian": by_lagrangian, "milp": by_milp, "stations": by_stations}
 METHODS = (*DISPATCH_METHODS, *_COMMITMENT_METHODS)
 
 # These count the states that are left to choose.
 _HYDRO_CASE_STATES = 100  # of the machines: a case with more, and with fewer of the units', is a hydro case
 _SMALL_CASE_STATES = 500
-_LARGE_CASE_STATES = 4000
 
 _SMALL_CASE_GAP = 1e-6
 _USUAL_GAP = 1e-3
@@ -33,17 +33,12 @@ def default_gap(system: ShortSystem) -> float:
     return _USUAL_GAP
 
 
-def default_method(system: ShortSystem, must_prove_gap: bool) -> str:
-    """The method to use when the user names none."""
+def default_method(system: ShortSystem) -> str:
+    """The method to use when the user names none. In a small case, the search's one neighbourhood would be all."""
     undecided_count = system.committables.undecided.sum()
     if undecided_count == 0:
         return "nlp"
-    if _is_hydro_case(system):
-        return "milp" if must_prove_gap and not is_too_large_for_milp(system) else "stations"
-    if undecided_count <= _LARGE_CASE_STATES:
-        return "milp"
-    suits_lagrangian = fits_in_memory(system) and not unpriced(system) and not unsupported_features(system)
-    return "lagrangian" if suits_lagrangian else "milp"
+    return "milp" if undecided_count <= _SMALL_CASE_STATES and not _is_hydro_case(system) else "search"
 
 
 def run_method(system: ShortSystem, method: str, options: MethodOptions, hydro_tolerance: float) -> MethodOutcome:

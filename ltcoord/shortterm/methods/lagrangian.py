@@ -30,6 +30,7 @@ _RULE_COLUMNS = (
     "penalty_per_hm3",
     "power_mw",
 )
+_MAIN_FUELS = "The commitment was chosen for the units' main fuels, so no lower bound is known."
 _REPAIRED = "The recovered commitment could not serve the load within every limit, so milp mended it."
 
 
@@ -66,6 +67,9 @@ def by_lagrangian(system: ShortSystem, options: MethodOptions) -> MethodOutcome:
     outcome = replace(outcome, was_stopped=was_stopped)
     if system.river.heads_vary:
         return replace(outcome, lower_bound=None, iterations=[], warnings=[STEADY_HEADS_WARNING, *warnings])
+    burns = system.thermal.burns
+    if burns.is_alternative.any() and burns.table.no_load_mw_heat.any():
+        return replace(outcome, lower_bound=None, iterations=[], warnings=[_MAIN_FUELS, *warnings])
     return replace(outcome, lower_bound=dual.bound, iterations=dual.iterations, warnings=warnings)
 
 
@@ -99,6 +103,8 @@ def unpriced(system: ShortSystem) -> list[str]:
     has_rule_columns = any(table.filter(items=_RULE_COLUMNS).notna().any(axis=None) for table in tables)
     limits = {
         "ramps": has_ramps or has_start_or_stop_limits,
+        "limits and targets on fuel": len(case.fuel_limits) + case.fuels.target_mwh_heat.count() > 0,
+        "future costs": len(case.future_costs) > 0,
         "lines' limits": len(system.lines) + len(system.corridors) > 0,
         "operating rules": (
             has_rule_columns or len(case.water_limits) > 0 or system.committables.at_best_efficiency.any()

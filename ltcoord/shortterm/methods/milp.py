@@ -1,5 +1,6 @@
 """The commitment by mixed-integer programming. Its costs and curves are enclosed by lines, so its bound is valid."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -20,6 +21,8 @@ from ltcoord.shortterm.system.curves import Curves
 from ltcoord.shortterm.system.system import ShortSystem
 
 _MOST_ROUNDS = 30
+_NODES_UNASKED = 200  # from a good start, where the user has given neither a gap nor a time limit
+_REPORT_EVERY_S = 5.0
 _MOST_FIRST_TANGENTS = 8  # to each quadratic cost
 _SEARCH_SHARE = 0.8  # of the gap, for HiGHS's search. The rest is for the lines' error.
 _LEAST_PROGRESS = 0.1  # of the gap that is left: a round that repeats a commitment must raise the bound by so much
@@ -30,23 +33,40 @@ _NO_DISPATCH = (
 )
 
 
-def by_milp(system: ShortSystem, options: MethodOptions, kept_on: Flags | None = None) -> MethodOutcome:
-    """Choose the commitment, with the states that `kept_on` marks held on.
+def by_milp(
+    system: ShortSystem, options: MethodOptions, kept_on: Flags | None = None, start: MethodOutcome | None = None
+) -> MethodOutcome:
+    """Choose the commitment, with the states that `kept_on` marks held on; or improve on a `start` and its bound.
 
     The heads follow the volumes, by planes. If that gives no schedule, they are taken at their most favourable.
     """
     try:
-        return _OuterApproximation(system, options, kept_on, curves=[]).run()
+        return _OuterApproximation(system, options, kept_on, curves=[]).run(start)
     except SolverError:
         if not system.river.heads_vary:
             raise
-    return _OuterApproximation(system, options, kept_on, curves=system.river.curves_at_every_head()).run()
+    return _OuterApproximation(system, options, kept_on, curves=system.river.curves_at_every_head()).run(start)
 
 
 def commitment_in(model: ScheduleModel, solution: Solution) -> Indices:
     """The commitment in a solution of a relaxation whose states are whole."""
     bands = [band * solution.value(state) for band, state in enumerate(model.states.in_band, 1)]
     return np.sum(bands, axis=0).round().astype(int)
+
+
+def add_first_tangents(relaxation: ScheduleModel, allowed_error: float) -> None:
+    """Add evenly spaced tangents to each quadratic cost, enough for an error of this share of its cost at full load.
+
+    Tangents d apart are at most quadratic × (d/2)² too low. The one at 0 is the variable's own bound.
+    """
+    thermal = relaxation.system.thermal
+    error_per_h = allowed_error * np.abs(thermal.full_load_price) * thermal.capacity_mw + _SMALLEST_ERROR
+    needed = np.ceil(thermal.span_mw * np.sqrt(thermal.quadratic / error_per_h) / 2)
+    count = np.minimum(needed, _MOST_FIRST_TANGENTS)
+    for number in range(1, int(count.max(initial=0)) + 1):
+        at_mw = by_row(thermal.span_mw * number / count.clip(1))
+        chosen = np.broadcast_to(by_row(count) >= number, relaxation.units.on.shape)
+        add_cost_tangents(relaxation.nlp, relaxation.system, relaxation.units, at_mw, chosen)
 
 
 class _OuterApproximation:
@@ -58,7 +78,7 @@ class _OuterApproximation:
         self._system = system
         self._options = options
         self._relaxation = build(system, curves=curves)
-        self._add_first_tangents()
+        add_first_tangents(self._relaxation, (1 - _SEARCH_SHARE) * options.gap)
         self._new_bounds: NewBounds = {}
         if kept_on is not None:
             on = self._relaxation.states.integers[0]
@@ -67,7 +87,7 @@ class _OuterApproximation:
         self._best_states: dict[Variables, Floats] = {}  # HiGHS starts from them
         self._was_dispatched: dict[bytes, bool] = {}  # of each commitment so far
 
-    def run(self) -> MethodOutcome:
+    def run(self, start: MethodOutcome | None) -> MethodOutcome:
         """Go on until the gap is closed or no longer narrows, and return the best schedule."""
         options = self._options
         planes = self._relaxation.hydro.planes
@@ -75,11 +95,21 @@ class _OuterApproximation:
         bound = -np.inf
         has_excluded = False
         iterations: list[dict[str, float]] = []
+        most_nodes = None
+        if start:
+            self._begin_with(start)
+            bound = -np.inf if start.lower_bound is None else start.lower_bound
+            iterations += start.iterations
+            most_nodes = None if options.must_prove_gap or np.isfinite(options.deadline) else _NODES_UNASKED
         for _ in range(_MOST_ROUNDS):
             try:
-                found = self._solve_relaxation()
+                found = self._solve_relaxation(most_nodes)
             except LinearInfeasibility:
                 break
+            except SolverError:  # a limit came before HiGHS had even taken up the best so far
+                if self._best is None:
+                    raise
+                return replace(self._best, was_stopped=options.stop())
             previous_bound = bound
             if not has_excluded:  # IPOPT's failure proves nothing, so a bound that rests on one is not used
                 bound = max(bound, found.lower_bound)
@@ -99,18 +129,39 @@ class _OuterApproximation:
                 iterations.append({"objective": self._best.objective, "lower_bound": bound})
                 self._best = replace(self._best, lower_bound=bound, was_stopped=options.stop(), iterations=iterations)
                 is_stuck = is_repeated and bound - previous_bound < _LEAST_PROGRESS * (self._best.objective - bound)
-                if (self._best.gap or 0) <= options.gap or self._best.was_stopped or is_stuck:
+                if (self._best.gap or 0) <= options.gap or self._best.was_stopped or is_stuck or most_nodes:
                     break
             self._add_tangents_at(self._relaxation, found.solution)
         if self._best is None:
             raise SolverError(_NO_DISPATCH)
         return self._best
 
-    def _solve_relaxation(self) -> Mixed:
+    def _begin_with(self, start: MethodOutcome) -> None:
+        """Take a schedule as the best so far."""
+        self._best = start
+        self._was_dispatched[start.commitment.tobytes()] = True
+        self._add_tangents_at(start.model, start.solution)
+        on, *higher_bands = self._relaxation.states.integers
+        self._best_states = {block: 1.0 * (start.commitment == band) for band, block in enumerate(higher_bands, 2)}
+        self._best_states[on] = 1.0 * (start.commitment > 0)
+
+    def _solve_relaxation(self, most_nodes: int | None) -> Mixed:
         """Search with HiGHS to its share of the gap: of the objective, or of the inflows' worth if that is more."""
         options = self._options
         options.progress("Choosing the commitment with HiGHS")
         gap = _SEARCH_SHARE * options.gap
+        limits: dict[str, float] = {"mip_max_nodes": most_nodes} if most_nodes else {}
+        if self._best:  # HiGHS can go a minute without asking whether to stop
+            limits["time_limit"] = max(options.deadline - time.monotonic(), 0.0)
+        reported = time.monotonic()
+
+        def watch(cost: float, bound: float) -> None:
+            nonlocal reported
+            if np.isfinite(cost - bound) and time.monotonic() > reported + _REPORT_EVERY_S:
+                reported = time.monotonic()
+                base = max(abs(cost), cost + self._system.inflow_value, self._system.cost_scale)
+                options.report("Branching", (cost - bound) / base)
+
         return solve_mixed(
             self._relaxation.nlp,
             self._relaxation.states.integers,
@@ -120,6 +171,8 @@ class _OuterApproximation:
             new_bounds=self._new_bounds,
             verbose=options.verbose,
             enough=gap * max(self._system.inflow_value, 0),
+            limits=limits,
+            watch=watch,
         )
 
     def _dispatch(self, commitment: Indices, relaxed: Solution) -> bool:
@@ -134,22 +187,6 @@ class _OuterApproximation:
             self._best = outcome
             self._best_states = {block: relaxed[block].round() for block in self._relaxation.states.integers}
         return True
-
-    def _add_first_tangents(self) -> None:
-        """Add evenly spaced tangents to each quadratic cost, enough for the lines' share of the gap.
-
-        Tangents d apart are at most quadratic × (d/2)² too low. The one at 0 is the variable's own bound.
-        """
-        relaxation = self._relaxation
-        thermal = self._system.thermal
-        lines_gap = (1 - _SEARCH_SHARE) * self._options.gap
-        allowed_error = lines_gap * np.abs(thermal.full_load_price) * thermal.capacity_mw + _SMALLEST_ERROR
-        needed = np.ceil(thermal.span_mw * np.sqrt(thermal.quadratic / allowed_error) / 2)
-        count = np.minimum(needed, _MOST_FIRST_TANGENTS)
-        for number in range(1, int(count.max(initial=0)) + 1):
-            at_mw = by_row(thermal.span_mw * number / count.clip(1))
-            chosen = np.broadcast_to(by_row(count) >= number, relaxation.units.on.shape)
-            add_cost_tangents(relaxation.nlp, self._system, relaxation.units, at_mw, chosen)
 
     def _add_tangents_at(self, solved: ScheduleModel, solution: Solution) -> None:
         """Tighten the relaxation at a solution of `solved`, which is the relaxation itself or an exact model."""

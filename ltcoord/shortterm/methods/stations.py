@@ -11,7 +11,8 @@ from ltcoord.arrays import Indices, by_row
 from ltcoord.errors import SolverError
 from ltcoord.nlp import Block, Solution
 from ltcoord.nlp.matrices import over_horizon, over_rows, times
-from ltcoord.nlp.parts import Parts, relaxed_optimum
+from ltcoord.nlp.parts import Parts
+from ltcoord.nlp.relaxation import relaxed_optimum
 from ltcoord.shortterm.formulation import ScheduleModel, build
 from ltcoord.shortterm.formulation.rises import rise_bound
 from ltcoord.shortterm.methods.dispatch import by_nlp
@@ -75,13 +76,13 @@ def _round_relaxation(system: ShortSystem, options: MethodOptions) -> MethodOutc
     """Solve the relaxation, and round it in sweeps. Returns the best schedule, or None if no sweep gave one."""
     options.progress("Solving the relaxation")
     model = build(system)
-    relaxed, bound = relaxed_optimum(model.nlp, options.ipopt)
+    relaxed, bound = relaxed_optimum(model.nlp)
     has_bound = model.hydro.planes is not None and model.hydro.planes.are_valid
     linear_bound = None
     if system.river.heads_vary:
         options.progress("Solving it again, with the worth of the heads")
         model = _linear_in_heads(model, relaxed)
-        relaxed, linear_bound = relaxed_optimum(model.nlp, options.ipopt)
+        relaxed, linear_bound = relaxed_optimum(model.nlp)
     part_of_column = _parts_of(model, model.nlp.variables)
     part_of_row = _parts_of(model, model.nlp.constraints)
     parts = Parts(relaxed, model.states.integers, part_of_column, part_of_row, drift_costs(model, relaxed))

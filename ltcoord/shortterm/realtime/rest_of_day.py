@@ -9,6 +9,7 @@ from ltcoord.shortterm.case.case import ShortCase, with_defaults
 from ltcoord.shortterm.realtime.day import STEP_H, STEP_HM3, TIME_TOLERANCE, VOLUME_TOLERANCE_HM3, Day
 from ltcoord.shortterm.realtime.reference import ReferenceSchedule
 from ltcoord.shortterm.realtime.state import LONG_AGO_H, DispatchState
+from ltcoord.shortterm.system.burns import Burns, daily_fuel_limits
 
 _EMERGENCY_PRICE = 100  # times the dearest price, where the case has none
 _MISSED_TARGET_PRICE = 3  # times the dearest price, for the energy by which a final volume is missed
@@ -46,10 +47,46 @@ def rest_of_day(reference: ReferenceSchedule, state: DispatchState, on: Flags, f
         renewables=still_to_come(_renewables(day, state)),
         commitment=still_to_come(_commitment(day, state)),
         water_limits=still_to_come(_water_limits(reference, state, missed_per_hm3)),
+        **_fuel_still_to_burn(reference, state),
         loss_factors=still_to_come(case.loss_factors),
         links=still_to_come(case.links),
         market=still_to_come(case.market),
     )
+
+
+def _fuel_still_to_burn(reference: ReferenceSchedule, state: DispatchState) -> dict[str, pd.DataFrame]:
+    """Return the daily limits, the targets and the future costs, less what the schedule has burnt by now."""
+    schedule = reference.schedule
+    case = schedule.case
+    if schedule.burns.empty:
+        return {}
+    burns = Burns(case)
+    hours = case.intervals.hours.to_numpy(float)
+    past_share = (((state.step - reference.first) * STEP_H - hours.cumsum()) / hours + 1).clip(0, 1)
+    burnt_mwh = schedule.burns.burn_mwh_heat.to_numpy().reshape(len(hours), -1).T * past_share
+
+    # The case's own limits may be newer. But a schedule for a part of it has only what was left of them.
+    is_of_whole_case = reference.first == 0 and reference.end == reference.day.step_count
+    limits, share_in_day = daily_fuel_limits(
+        case.replace(fuel_limits=reference.day.case.fuel_limits) if is_of_whole_case else case
+    )
+    burnt_in_day_mwh = (burns.covered_by(limits) @ burnt_mwh * share_in_day).sum(axis=1)
+    for column in ("min_mwh_heat", "max_mwh_heat"):
+        limits[column] = (limits[column] - burnt_in_day_mwh).clip(lower=0).replace(np.inf, np.nan)
+
+    fuels = case.fuels
+    burnt_of_fuel_mwh = burns.covered_by(fuels.assign(unit="")) @ burnt_mwh.sum(axis=1)
+    fuels["target_mwh_heat"] = (fuels.target_mwh_heat - burnt_of_fuel_mwh).clip(lower=0)
+
+    terms = case.future_costs
+    is_constant = (terms.reservoir == "") & (terms.unit == "")
+    known = terms.value * (is_constant + burns.covered_by(terms) @ burnt_mwh.sum(axis=1))
+    constants = known.groupby(terms.cut).sum().rename("value").reset_index()
+    return {
+        "fuel_limits": limits[share_in_day @ (1 - past_share) > 0],
+        "fuels": fuels,
+        "future_costs": pd.concat([constants, terms[~is_constant]]),
+    }
 
 
 def _load(day: Day, state: DispatchState) -> pd.DataFrame:

@@ -101,8 +101,10 @@ def _energy(schedule: Schedule) -> pd.DataFrame:
 
 
 def _fuel_burnt(schedule: Schedule) -> pd.DataFrame:
-    rows = schedule.generation[schedule.generation.fuel != ""]
-    return rows.groupby("fuel").burn_mwh_heat.sum().rename_axis("Fuel").to_frame("Heat")
+    """Return the heat of each fuel, beside its target if any has one. An older result has no table of burns."""
+    rows = schedule.burns if len(schedule.burns) else schedule.generation[schedule.generation.fuel != ""]
+    heat = rows.groupby("fuel").burn_mwh_heat.sum().rename_axis("Fuel").to_frame("Heat")
+    return heat.assign(Target=schedule.case.fuels.set_index("fuel").target_mwh_heat).dropna(axis=1, how="all")
 
 
 def _volumes(schedule: Schedule) -> pd.DataFrame:

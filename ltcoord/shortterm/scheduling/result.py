@@ -1,7 +1,7 @@
 """The Schedule: the commitment and the dispatch of a day or a week."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -48,6 +48,7 @@ class Schedule(ShortResult):
     storage: pd.DataFrame
     flows: pd.DataFrame
     iterations: pd.DataFrame
+    burns: pd.DataFrame = field(default_factory=lambda: LAYOUT.typed("burns", pd.DataFrame()))
 
     def faults(self) -> list[str]:
         """Each constraint of its case that it breaks, in words. A schedule with any is never given out."""
@@ -63,6 +64,7 @@ class Schedule(ShortResult):
         in_each_interval = {
             "costs": names("category", categories),
             "generation": plant_names(case, "turbine", "pump", with_renewables=True),
+            "burns": case.unit_fuels[["unit", "fuel"]][: None if len(self.burns) else 0],  # an older result has none
             "commitment": plant_names(case, "turbine", "pump", "valve", "spillway", with_renewables=False),
             "buses": names("bus", [*case.lines["from"], *case.lines["to"]] or [""]),
             "lines": line_names(case),
@@ -86,7 +88,7 @@ class Schedule(ShortResult):
 
     def _is_coarsely_rounded(self) -> bool:
         """Return whether a table that the checker reads has too few digits for it."""
-        for table in (self.generation, self.buses, self.lines, self.storage, self.flows):
+        for table in (self.generation, self.burns, self.buses, self.lines, self.storage, self.flows):
             shown = precision(table)
             if len(table) and shown and (shown.digits < _DIGITS_TO_CHECK or shown.decimals < _DECIMALS_TO_CHECK):
                 return True

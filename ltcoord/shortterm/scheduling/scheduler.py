@@ -12,7 +12,7 @@ import pandas as pd
 from ltcoord.errors import InputError, SolverError
 from ltcoord.nlp import Ipopt, choose_binding
 from ltcoord.planning import Plan
-from ltcoord.planning.planner import versions, with_deadline
+from ltcoord.planning.planner import deadline_after, versions
 from ltcoord.shortterm.allocation.handover import as_allocated
 from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.case.case import ShortCase, load_case
@@ -29,8 +29,6 @@ from ltcoord.shortterm.system.system import ShortSystem
 from ltcoord.text import figure
 
 _WIDE_GAP = 0.02  # beyond which a schedule gets a warning
-_GAP_ROUNDING = 1e-9  # of the gap asked for: a gap that passes it by less has met it
-_GAP_NOISE = 1e-8  # a gap so small is the solvers' noise, and meets even a gap of 0
 _UNSERVED_NOISE = 1e-6  # of the load: less unserved energy is the solver's noise
 _COST_TOLERANCE = 1e-6  # of the costs' size: how closely the tables must add up to the model's objective
 _NO_LESS_UNSERVED = 0.99  # a schedule that sheds this share of another's unserved energy, or more, is no better
@@ -55,11 +53,11 @@ def schedule(
 ) -> Schedule:
     """Find the cheapest schedule, and check it against every constraint. The options are those of the command.
 
-    `method` is "nlp" or "linearised" for a given commitment, "lagrangian", "milp" or "stations" to choose one, or
-    None to suit the case. Raises InputError, InfeasibleError or SolverError.
+    `method` is "nlp" or "linearised" for a given commitment, "search", "lagrangian", "milp" or "stations" to choose
+    one, or None to suit the case. Raises InputError, InfeasibleError or SolverError.
     """
     began = time.perf_counter()
-    stop = with_deadline(stop, time_limit_s)
+    deadline = deadline_after(time_limit_s)
     _check_options(method, gap, tolerance, water, has_plan=from_plan is not None)
     if not isinstance(case, ShortCase):
         case = load_case(case)
@@ -78,11 +76,13 @@ def schedule(
         options = MethodOptions(
             ipopt=Ipopt(binding, None, verbose),
             gap=default_gap(system) if gap is None else gap,
-            stop=stop or (lambda: False),
+            must_prove_gap=gap is not None,
+            deadline=deadline,
+            is_interrupted=stop or (lambda: False),
             progress=progress or (lambda _: None),
             verbose=verbose,
         )
-        chosen = method or default_method(system, must_prove_gap=gap is not None)
+        chosen = method or default_method(system)
         try:
             outcome = run_method(system, chosen, options, tolerance or NEGLIGIBLE_HYDRO_ERROR)
             return _checked_schedule(outcome, chosen, options, tolerance or 0)
@@ -176,7 +176,7 @@ def _unserved_mwh(found: Schedule) -> float:
 def _raise_if_infeasible(system: ShortSystem, method: str, options: MethodOptions) -> None:
     """After a method has failed, raise InfeasibleError if some limits can be proved to be in conflict."""
     options.progress("Looking for limits in conflict")
-    can_search_states = method != "stations" or not is_too_large_for_milp(system)
+    can_search_states = method not in ("search", "stations") or not is_too_large_for_milp(system)
     error = conflicts.diagnose_schedule(system, can_search_states)
     if error:
         raise error from None
@@ -226,7 +226,7 @@ def _is_optimal(outcome: MethodOutcome, method: str, wanted_gap: float) -> bool:
     """Whether the gap is proved, or a given commitment has been dispatched to a local optimum."""
     if outcome.gap is None:
         return method in DISPATCH_METHODS
-    return outcome.gap <= wanted_gap * (1 + _GAP_ROUNDING) + _GAP_NOISE
+    return outcome.meets(wanted_gap)
 
 
 def _balance_warnings(outcome: MethodOutcome, balance: pd.DataFrame, tolerance: float) -> Iterator[str]:

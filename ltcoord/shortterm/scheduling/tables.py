@@ -16,6 +16,7 @@ from ltcoord.text import figure
 TABLES = {
     "costs": "interval category cost",
     "generation": "interval unit kind fuel power_mw up_reserve_mw down_reserve_mw burn_mwh_heat",
+    "burns": "interval unit fuel share power_mw burn_mwh_heat",
     "commitment": "interval unit on band",
     "balance": (
         "interval load_mw thermal_mw hydro_mw renewable_mw pumping_mw emergency_mw import_mw sale_mw lost_mw "
@@ -34,8 +35,10 @@ LAYOUT = Layout(
     text=("interval", "category", "unit", "kind", "fuel", "on", "bus", "line", "reservoir", "waterway"),
     whole=("iteration",),
     may_be_blank=("band", "objective", "lower_bound", "hydro_error", "gap", "linear_gap"),
+    added_later=("burns",),
 )
 _VIOLATION_NOISE = 1e-5  # of a soft limit's scale: a smaller violation is the solver's, and is not reported
+_SHARE_NOISE = 1e-6  # of an interval
 _WATER_VALUE_NOISE = 1e-5  # of the cost's scale: a smaller water value is the trace of a tie-break
 
 
@@ -61,8 +64,10 @@ class ScheduleAccounts:
         self._machine_mw = by_row(system.river.sign) * solution.value(model.hydro.power_mw) + 0.0
         self._renewable_mw = solution[model.grid.renewable_mw]
         self._plant_mw = np.vstack([self._unit_mw, self._machine_mw, self._renewable_mw])
-        fuels = system.thermal.fuels
-        heat_mw = by_row(fuels.no_load_mw_heat) * self._unit_is_on + self._unit_mw / by_row(fuels.efficiency)
+        burns = system.thermal.burns.table
+        self._burn_share = solution.value(model.burning.share).clip(0)
+        self._burn_mw = solution.value(model.burning.power_mw).clip(0)
+        heat_mw = by_row(burns.no_load_mw_heat) * self._burn_share + self._burn_mw / by_row(burns.efficiency)
         self._burn_mwh_heat = heat_mw * system.hours
 
         self._emergency_mw = solution[model.grid.emergency_mw]
@@ -80,6 +85,7 @@ class ScheduleAccounts:
         tables = {
             "costs": self._costs(),
             "generation": generation,
+            "burns": self._burns(),
             "commitment": self._commitment(),
             "balance": self._balance(generation),
             "buses": self._buses(),
@@ -101,7 +107,7 @@ class ScheduleAccounts:
         mismatch_mw = np.abs(self._mismatch_mw)
         weighted_mw = np.maximum(mismatch_mw, 3 * mismatch_mw - system.tolerance_mw).sum(axis=0)
         mismatch_penalty = np.nan_to_num(system.case.mismatch_price_per_mwh) * weighted_mw @ system.hours
-        fuel_beyond_price = (by_row(system.thermal.fuels.shadow_price_per_mwh_heat) * self._burn_mwh_heat).sum()
+        fuel_beyond_price = (by_row(system.thermal.burns.table.shadow_price_per_mwh_heat) * self._burn_mwh_heat).sum()
         return float(drawn_down - in_transit + rules_penalty + mismatch_penalty + fuel_beyond_price)
 
     def soft_limit_warnings(self) -> Iterator[str]:
@@ -121,7 +127,7 @@ class ScheduleAccounts:
         committables = system.committables
         starts, _ = committables.starts_and_stops(self._is_on)
         costs = {
-            "fuel": by_row(system.thermal.fuels.price_per_mwh_heat) * self._burn_mwh_heat,
+            "fuel": by_row(system.thermal.burns.table.price_per_mwh_heat) * self._burn_mwh_heat,
             "operation": system.hours * self._operating_costs_per_h(),
             "starts_and_stops": committables.switching_costs(self._is_on) + system.start_loss_costs() * starts,
             "losses": system.hours * system.loss_price_per_mwh * self._loss_mw,
@@ -149,11 +155,12 @@ class ScheduleAccounts:
         above_mw = self._unit_mw - self._unit_is_on * by_row(thermal.min_mw)
         units = long_table(
             system.intervals,
-            pd.DataFrame({"unit": list(thermal.units.unit), "kind": "thermal", "fuel": list(thermal.fuels.fuel)}),
+            pd.DataFrame({"unit": list(thermal.units.unit), "kind": "thermal"}),
+            fuel=self._fuels_most_burnt(),
             power_mw=self._unit_mw,
             up_reserve_mw=self._unit_up_reserve_mw(above_mw),
             down_reserve_mw=np.minimum(above_mw, by_row(thermal.down_reserve_mw)).clip(0),
-            burn_mwh_heat=self._burn_mwh_heat,
+            burn_mwh_heat=thermal.burns.of_unit @ self._burn_mwh_heat,
         )
         machines = long_table(
             system.intervals,
@@ -168,6 +175,22 @@ class ScheduleAccounts:
         table = pd.concat([units, machines.assign(fuel=""), renewables.assign(fuel="")])
         table = table[~table.kind.isin(["spill", "valve"])].fillna(0)
         return table.iloc[np.argsort(pd.Index(system.intervals).get_indexer(table.interval), kind="stable")]
+
+    def _fuels_most_burnt(self) -> np.ndarray:
+        """By unit and interval: the fuel on which it runs longest, or else its main one; or blank if it has none."""
+        burns = self._system.thermal.burns
+        fuels = np.full(self._unit_mw.shape, "", object)
+        precedence = self._burn_share + _SHARE_NOISE * by_row(burns.is_main)
+        for unit in np.flatnonzero(burns.of_unit.any(axis=1)):
+            own = burns.of_unit[unit] > 0
+            fuels[unit] = burns.table.fuel[own].to_numpy()[precedence[own].argmax(axis=0)]
+        return fuels
+
+    def _burns(self) -> pd.DataFrame:
+        """What each unit burns of each of its fuels, by interval."""
+        names = self._system.thermal.burns.table[["unit", "fuel"]]
+        figures = {"share": self._burn_share, "power_mw": self._burn_mw, "burn_mwh_heat": self._burn_mwh_heat}
+        return long_table(self._system.intervals, names, **figures)
 
     def _unit_up_reserve_mw(self, above_mw: Floats) -> Floats:
         """All the up reserve that each unit could give, and not just what the requirement called for.

@@ -1,11 +1,11 @@
-"""The thermal units of a short-term case, each with one fuel and one convex cost."""
+"""The thermal units of a short-term case, each with one convex cost on its main fuel."""
 
 import numpy as np
 import pandas as pd
 
 from ltcoord.arrays import Floats, Indices
-from ltcoord.errors import InputError
 from ltcoord.shortterm.case.case import ShortCase, with_defaults
+from ltcoord.shortterm.system.burns import Burns
 
 _SMALLEST_CAPACITY_MW = 1e-9  # gives a unit of no capacity a finite price for a MWh
 
@@ -27,7 +27,7 @@ class Thermal:
         self.quadratic: Floats = units.quadratic_cost_per_mw2h.to_numpy(float)
         self.up_reserve_mw = self._most_reserve_mw(units.up_reserve_mw_per_min, case.up_reserve_minutes)
         self.down_reserve_mw = self._most_reserve_mw(units.down_reserve_mw_per_min, case.down_reserve_minutes)
-        self.fuels = _cheapest_fuels(case)
+        self.burns = Burns(case)
         self._read_costs(case)
 
     @property
@@ -47,7 +47,7 @@ class Thermal:
     def _read_costs(self, case: ShortCase) -> None:
         """Set the cost of an hour at the minimum, and the blocks above it, whose ends are measured from the minimum."""
         units = self.units
-        fuels = self.fuels
+        fuels = self.burns.main_by_unit(units.unit)
         heat_price = (fuels.price_per_mwh_heat + fuels.shadow_price_per_mwh_heat).to_numpy(float)
         cost_per_mwh = units.variable_cost_per_mwh.to_numpy(float) + heat_price / fuels.efficiency.to_numpy(float)
 
@@ -77,20 +77,3 @@ class Thermal:
         self.block_bottom_mw: Floats = bottom_mw[kept]
         self.block_top_mw: Floats = top_mw[kept]
         self.block_slope: Floats = block_cost_per_mwh[kept] + slope_at_minimum[self.block_unit]
-
-
-def _cheapest_fuels(case: ShortCase) -> pd.DataFrame:
-    """Each unit's row of unit_fuels.csv that costs least at full load. A unit that burns nothing gets a blank fuel."""
-    burns = with_defaults(case, "unit_fuels")
-    unpriced = burns[burns.price_per_mwh_heat.isna()]
-    if len(unpriced):
-        burn = unpriced.iloc[0]
-        message = f'"{burn.fuel}" has no price_per_mwh_heat for "{burn.unit}". Give one, or use --from-plan.'
-        raise InputError.about("unit_fuels.csv", message)
-
-    capacity_mw = case.units.set_index("unit").capacity_mw
-    heat_mw = burns.no_load_mw_heat + burns.unit.map(capacity_mw).astype(float) / burns.efficiency
-    cost_per_h = heat_mw * (burns.price_per_mwh_heat + burns.shadow_price_per_mwh_heat)
-    cheapest_first = burns.iloc[np.argsort(cost_per_h.to_numpy(), kind="stable")]
-    chosen = cheapest_first.drop_duplicates("unit").set_index("unit").reindex(capacity_mw.index)
-    return chosen.fillna({"fuel": "", "efficiency": np.inf}).fillna(0)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ltcoord.shortterm.case.case import ShortCase, with_defaults
 from ltcoord.shortterm.verify.commitment import check_commitment, check_start_order
+from ltcoord.shortterm.verify.fuel import check_burns
 from ltcoord.shortterm.verify.grid import check_corridors, check_network, check_renewables, check_reserves
 from ltcoord.shortterm.verify.machines import check_bands, check_power
 from ltcoord.shortterm.verify.reader import Faults, ScheduleReader
@@ -18,7 +19,8 @@ def faults(case: ShortCase, tables: Mapping[str, pd.DataFrame], hydro_tolerance:
 
     The balance and the reserves may miss by `hydro_tolerance` × the load, as they do in a linearised schedule.
     """
-    return list(_check_all(ScheduleReader(case, tables, hydro_tolerance)))
+    schedule = ScheduleReader(case, tables, hydro_tolerance)
+    return [*_check_all(schedule), *check_burns(schedule, tables["burns"])]
 
 
 def _check_all(schedule: ScheduleReader) -> Faults:
