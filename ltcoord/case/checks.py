@@ -61,7 +61,7 @@ def check_key(frame: pd.DataFrame, table: Table, findings: Findings) -> None:
         if any(findings.faulty(table.file, row, column) for column in table.key):
             continue
         first_row = (keys == key).all(axis=1).idxmax()
-        name = ", ".join(filter(None, map(str, key)))
+        name = ", ".join(filter(None, map(str, key.dropna())))
         message = f'"{name}" is already in row {first_row}. Remove or change one of the two.'
         if table.key[0] == "time":
             message += " Times have no clock changes: give standard time all year."

@@ -18,7 +18,7 @@ _GAP = click.option(
     "--gap", type=float, help="The share of the cost to prove.  [default: 0.000001 to 0.005, as suits the case]"
 )
 _TIME_LIMIT = click.option(
-    "--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Then give the best schedule so far."
+    "--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Give the best schedule by then."
 )
 _FROM_PLAN = click.option(
     "--from-plan", type=_PATH, metavar="RESULT", help="Take the worth of fuel and water from a yearly plan."
@@ -45,6 +45,7 @@ _ALLOCATION = click.option(
 @click.option("--tolerance", type=float, help="Let linearised stop with its hydro within this share of the load.")
 @click.option("--commitment", type=_PATH, metavar="DIR", help="Take the states of an earlier schedule.")
 @_FROM_PLAN
+@click.option("--from-policy", type=_PATH, metavar="DIR", help="Or value the end of the case by a policy's cuts.")
 @click.option("--water", type=click.Choice(["values", "targets"]), help="What to take of its water.  [default: values]")
 @_ALLOCATION
 @click.option("--continuous-hydro", is_flag=True, help="Leave out the machines' bands, minimum times and start costs.")

@@ -33,6 +33,15 @@ class Scenarios:
         """A dispatch for each wetness."""
         return cls(np.eye(len(system.wetness_weights)), system.wetness_weights, cvar_weight, cvar_tail)
 
+    @classmethod
+    def dry_and_wet(cls, system: System) -> "Scenarios":
+        """A dispatch for the mean of the drier half of the wetnesses, and one for that of the others."""
+        weights = system.wetness_weights
+        is_dry = np.arange(len(weights)) < len(weights) // 2
+        by_scenario = weights * np.array([is_dry, ~is_dry])
+        probabilities = by_scenario.sum(axis=1)
+        return cls(by_scenario / by_row(probabilities), probabilities)
+
 
 @dataclass(frozen=True, eq=False)
 class Wetnesses:

@@ -84,6 +84,7 @@ class Mixed(NamedTuple):
     solution: Solution
     lower_bound: float
     was_stopped: bool
+    is_optimal: bool  # to the gap that was asked for
 
 
 def solve_mixed(
@@ -112,7 +113,7 @@ def solve_mixed(
     options = {"output_flag": verbose, "mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(limits or {})}
     scaled_watch = watch and (lambda cost, bound: watch(cost * nlp.cost_scale, bound * nlp.cost_scale))
     found = run_highs(Linear.of(nlp, integers, new_bounds), options, stop, scaled_start, scaled_watch)
-    return Mixed(Solution.at(nlp, found.x), found.lower_bound * nlp.cost_scale, found.was_stopped)
+    return Mixed(Solution.at(nlp, found.x), found.lower_bound * nlp.cost_scale, found.was_stopped, found.is_optimal)
 
 
 def run_highs(

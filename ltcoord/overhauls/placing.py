@@ -17,7 +17,7 @@ from ltcoord.overhauls.day_costs import DayCosts
 from ltcoord.overhauls.fleet import Fleet
 from ltcoord.overhauls.jobs import Jobs, Schedule
 from ltcoord.overhauls.local_search import LocalSearch
-from ltcoord.overhauls.replanning import Replanned, replan
+from ltcoord.overhauls.replanning import Replanned, groups_wetnesses, replan
 from ltcoord.overhauls.result import OverhaulPlan
 from ltcoord.solve.tolerances import cost_basis
 from ltcoord.system import System
@@ -33,6 +33,10 @@ _MOST_WORK_FOR_ALL = 300_000  # to estimate every set of jobs on every day, once
 _MOST_JOBS_TO_LEAVE_OUT = 12  # in a plan each, for what they add
 _MOST_ESTIMATES = 8  # beside the best plan's, for the costs of other starts
 _SAME_COST = 1e-5  # of the cost: the plans' own tolerance
+_GROUPED = (
+    "At this size the wetnesses are taken in two groups, the drier and the wetter. So the costs are somewhat too low: "
+    "ltcoord wetness gives that of the schedule."
+)
 
 
 class _Estimate(NamedTuple):
@@ -165,7 +169,7 @@ class _Search:
                 }
             ),
             margin=self._margin(best),
-            warnings=list(case.warnings),
+            warnings=[*case.warnings, *[_GROUPED] * groups_wetnesses(self._fleet.system)],
         )
 
     def _planned_added_costs(self) -> Floats:

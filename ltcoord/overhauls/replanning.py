@@ -19,6 +19,7 @@ from ltcoord.solve.linear import LinearEngine, exact_model
 from ltcoord.solve.tolerances import TANGENTS_SETTLED_FINALLY
 from ltcoord.system import System, read_system
 
+_MOST_PLANT_INTERVALS = 3000
 _SLIVER_MW = 1e-9  # so that a unit that is out for a whole interval still has a price there
 
 
@@ -37,8 +38,7 @@ class Replanned(NamedTuple):
 def replan(case: Case, machines: Collection[str]) -> Replanned:
     """`machines` are the turbines and pumps that have jobs. Raises InfeasibleError."""
     system = read_system(case)
-    is_uncertain = system.reservoirs.inflows_are_uncertain
-    scenarios = Scenarios.by_wetness(system, 0, 1) if is_uncertain else Scenarios.at_expected_hydro(system)
+    scenarios = _scenarios(system)
     model = exact_model(CutPool(system), scenarios=scenarios)
     descent = Descent(LinearEngine(model), TANGENTS_SETTLED_FINALLY)
     solution = descent.from_fixed_heads()
@@ -58,6 +58,19 @@ def replan(case: Case, machines: Collection[str]) -> Replanned:
         share_of_power=np.array([_shares_of_power(system, solution[each.dispatch.capacity_mw]) for each in operations]),
         variable_count=model.nlp.decision_count,
     )
+
+
+def groups_wetnesses(system: System) -> bool:
+    """Whether the system is too large for a dispatch at each wetness, with which a plan would take 25 times as long."""
+    plant_count = len(system.plants.names)
+    is_large = plant_count * len(system.time.hours) > _MOST_PLANT_INTERVALS
+    return system.reservoirs.inflows_are_uncertain and is_large and len(system.wetness_weights) > 2
+
+
+def _scenarios(system: System) -> Scenarios:
+    if not system.reservoirs.inflows_are_uncertain:
+        return Scenarios.at_expected_hydro(system)
+    return Scenarios.dry_and_wet(system) if groups_wetnesses(system) else Scenarios.by_wetness(system, 0, 1)
 
 
 def _prices_per_mwh(

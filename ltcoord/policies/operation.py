@@ -15,7 +15,7 @@ from ltcoord.policies.solver import Effort, Outcome, StageSolver
 from ltcoord.policies.stage import IntervalStage
 from ltcoord.solve.tolerances import VERTEX_NOISE
 
-_THOROUGH = Effort(most_rounds=60, least_gain=1e-7)
+THOROUGH = Effort(most_rounds=60, least_gain=1e-7)
 # How far a volume may move in each pass on the true heads' tangents, as a share of the water that passes it. What is
 # left wrong is the product of the last move and of the change in flow that it allows.
 _REACHES = (0.1, 0.01)
@@ -41,7 +41,7 @@ def operate(
     interval = stage.interval
     scales = interval.system.scales
     solver.break_ties(True)
-    outcome = solver.covered(solver.solve(givens), _THOROUGH)
+    outcome = solver.covered(solver.solve(givens), THOROUGH)
     load_scale_mwh = interval.model.dispatch.extra_load_mw.scale[0] * interval.system.time.hours[0]
     price_per_mwh = outcome.reduced_costs[stage.extra_load] * scales.cost / load_scale_mwh
     plant_price = np.array([outcome.reduced_costs[column] for column in stage.unused_energy])
@@ -109,7 +109,7 @@ def _in_truth(solver: StageSolver, stage: IntervalStage, outcome: Outcome) -> Ou
             step = reach * passing
             solver.bound(volumes, np.maximum(near - step, lower[volumes]), np.minimum(near + step, upper[volumes]))
             outcome = solver.solve()
-    outcome = solver.covered(outcome, _THOROUGH)
+    outcome = solver.covered(outcome, THOROUGH)
     if interval.curved.size:
         solver.move_heads(stage.head_rows, stage.head_rows.on_planes)
     solver.bound(columns, solver.lower[columns], solver.upper[columns])

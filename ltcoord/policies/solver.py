@@ -117,6 +117,11 @@ class StageSolver:
     def bound(self, columns: Indices, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
+    def price(self, columns: Indices, cost: Floats) -> None:
+        """Give some columns another cost. They must have no tie-breaks."""
+        self._cost[columns] = cost
+        self._highs.changeColsCost(len(columns), columns, cost)
+
     def move_heads(self, rows: HeadRows, tangents: Tangents) -> None:
         """Put the heads on these tangents. The basis is kept."""
         for entry in zip(rows.entry_rows.tolist(), rows.entry_columns.tolist(), tangents.entries.tolist(), strict=True):

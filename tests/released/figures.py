@@ -87,6 +87,7 @@ RUNS = {
     "schedule kazarlis10 lagrangian": partial(schedule, "kazarlis10", "lagrangian"),
     "schedule nabona1995-week": partial(schedule, "nabona1995-week"),
     "schedule river-day": partial(schedule, "river-day"),
+    "schedule river-day stations": partial(schedule, "river-day", "stations"),
     "allocate river-day": partial(allocation, "river-day"),
     "bids river-day": partial(bids, "river-day"),
     "dispatch river-day": partial(dispatch, "river-day"),

@@ -76,4 +76,4 @@ def column(table, key, name, values):
 
 @cache
 def river_day():
-    return schedule("river-day")
+    return schedule("river-day", "stations")

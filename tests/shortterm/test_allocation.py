@@ -195,3 +195,69 @@ def test_river_day_is_as_its_readme_says_and_survives_saving(tmp_path):
             rows.volume_hm3, initial_hm3 + (rows.inflow_hm3 - rows.release_hm3 - rows.spill_hm3).cumsum(), atol=1e-9
         )
     assert "not a result of ltcoord schedule" in run("schedule", "river-day", "--out", tmp_path / "days").stderr
+
+
+def behind_a_line(load_mw, max_mw, **parts):
+    """A is in the hills, and B, the gas and the load are in town."""
+    case = storages(load_mw, **parts)
+    return case.replace(
+        lines=[{"line": "L", "from": "hills", "to": "town", "reactance_pu": 0.1, "max_mw": max_mw}],
+        load=case.load.assign(bus="town"),
+        units=case.units.assign(bus="town"),
+        waterways=case.waterways.assign(bus=np.where(case.waterways.waterway == "TA", "hills", "town")),
+    )
+
+
+@pytest.mark.parametrize(("load_mw", "mwh"), [([40], (720, 240)), ([10, 60], (12 * 10 + 12 * 30, 12 * 30))])
+def test_a_storage_releases_what_its_line_can_carry_in_each_interval(load_mw, mwh):
+    case = behind_a_line(load_mw, 30 / 0.97)
+    found = allocate(case)
+    assert (energy(found, "A")[0], energy(found, "B")[0]) == pytest.approx(mwh, rel=0.01)
+    scheduled = schedule(case, allocation=found)
+    assert not any("allocat" in warning for warning in scheduled.warnings)
+    assert scheduled.flows.query("waterway == 'A-overflow'").flow_m3s.max() < 1e-5
+
+
+def test_gas_behind_a_full_line_is_no_reason_to_keep_dear_water():
+    """B's water is worth 200 a MWh, and gas costs 100. But only 30 MW of that reach the town."""
+    lakes = [lake("A", 0), lake("B", 2000, final_hm3=None, final_price_per_hm3=200 / 0.0036)]
+    case = behind_a_line([50], 30 / 0.97, rules=(), reservoirs=lakes)
+    found = allocate(case.replace(units=case.units.assign(bus="hills")))
+    assert (energy(found, "B")[0], found.days.unserved_mwh[0]) == pytest.approx((480, 0), abs=15)
+
+
+def pumped(load_mw, gas_mw, **parts):
+    """An empty pond above a full basin. A MWh that is pumped gives 0.8 back."""
+    ways = [
+        turbine("T", "pond", 50, to="basin"),
+        {"waterway": "P", "kind": "pump", "from": "basin", "to": "pond", "max_m3s": 40, "mw_per_m3s": 1.25},
+    ]
+    own = {"units": [unit("gas", gas_mw, 100)], "reservoirs": [lake("pond"), lake("basin", 2000)], "waterways": ways}
+    return make_case(load_mw, 12, **(own | parts))
+
+
+def test_a_pump_lifts_what_the_peak_needs_and_the_schedule_serves_the_load(tmp_path):
+    case = pumped([40, 120], 100)
+    allocate(case).save(tmp_path, report=False)
+    found = load_allocation(tmp_path)
+    assert found.pumping.energy_mwh.item() == pytest.approx(12 * 20 * 1.25, rel=0.03)
+    assert "load that would go unserved" in found.pumping.reason.item()
+    assert found.days.thermal_mwh.item() == pytest.approx(12 * (40 + 100 + 25), rel=0.01)
+    assert power_mw(schedule(case, allocation=found), "T") == pytest.approx([0, 20], abs=1e-4)
+
+
+def test_a_pump_stands_where_it_would_only_lose_energy():
+    assert allocate(pumped([40, 90], 100)).pumping.energy_mwh.item() == 0
+
+
+def test_a_pump_takes_the_night_s_surplus_of_a_river_that_cannot_be_stored():
+    case = pumped([20, 90], 100)
+    found = allocate(
+        case.replace(
+            reservoirs=[*case.reservoirs.to_dict("records"), lake("weir", max_hm3=0, follows="yes")],
+            waterways=[*case.waterways.to_dict("records"), turbine("W", "weir", 50)],
+            inflows=[{"reservoir": "weir", "mean_m3s": 50}],
+        )
+    )
+    assert found.pumping.energy_mwh.item() == pytest.approx(12 * 30, rel=0.05)
+    assert found.days.thermal_mwh.item() == pytest.approx(12 * (40 - 24), rel=0.05)

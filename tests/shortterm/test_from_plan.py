@@ -2,7 +2,7 @@ import pytest
 
 import ltcoord
 from ltcoord.shortterm import allocate, load_case, schedule
-from ltcoord.shortterm.from_plan import with_yearly_prices
+from ltcoord.shortterm.year.from_plan import with_yearly_prices
 from tests import cases as yearly
 from tests.plans_to_show import ZONES, zoned_plan
 from tests.shortterm.cases import lake, make_case, power_mw, turbine, unit
@@ -97,3 +97,13 @@ def test_a_week_that_does_not_see_the_plan_s_zones_is_told():
     found = schedule(week(market=market("")), from_plan=zoned_plan())
     assert list(found.case.market.price_per_mwh) == [30, 40]
     assert all(words in " ".join(found.warnings) for words in ("keeps its own prices", "in 2 zones"))
+
+
+def test_a_limited_fuel_is_steered_to_its_share_of_the_year(plan):
+    """With its shadow price coal ties with gas, so only the target settles how much of each is burnt."""
+    found = schedule(
+        week(units=[unit("coal", 100, 0), unit("gas", 100, 0)], reservoirs=None, waterways=None), from_plan=plan
+    )
+    share_mwh = 1e3 * plan.generation.query("interval == 't1' and fuel == 'coal'").burn_gwh_heat.item() * 2 / 1000
+    assert list(found.case.fuels.fuel) == ["coal"]
+    assert sum(power_mw(found, "coal")) == pytest.approx(share_mwh, abs=1e-4)

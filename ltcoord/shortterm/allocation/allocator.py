@@ -14,8 +14,8 @@ from ltcoord.shortterm.allocation.policy import ReleasePolicy
 from ltcoord.shortterm.allocation.result import Allocation
 from ltcoord.shortterm.allocation.tables import allocation_tables
 from ltcoord.shortterm.case.case import ShortCase, load_case
-from ltcoord.shortterm.from_plan import with_yearly_policy
 from ltcoord.shortterm.system.system import ShortSystem
+from ltcoord.shortterm.year.from_plan import with_economic_levels
 
 _NOTABLE_SURPLUS = 0.01  # of a day's load
 _VOLUME_ROUNDING = 1e-6  # of a reservoir's largest volume
@@ -33,7 +33,7 @@ def allocate(case: ShortCase | str | Path, *, from_plan: Plan | str | Path | Non
     if not (case.waterways.kind == "turbine").any() or case.load.empty:
         raise InputError.about("the case", "needs turbines and a load, for there to be energy to allocate.")
     if from_plan is not None:
-        case = with_yearly_policy(case, from_plan)
+        case = with_economic_levels(case, from_plan)
     outlook = Outlook(ShortSystem(case))
     outlook.check_length()
     policy = ReleasePolicy(outlook)
@@ -44,7 +44,7 @@ def allocate(case: ShortCase | str | Path, *, from_plan: Plan | str | Path | Non
 
 
 def _warnings(policy: ReleasePolicy, days: pd.DataFrame) -> Iterator[str]:
-    """Say where the rules miss the load or a reservoir's limits, and what of the case they do not see."""
+    """Say where the rules miss the load or a reservoir's limits."""
     rivers = policy.rivers
     system = policy.outlook.system
     if not policy.zones:
@@ -66,5 +66,3 @@ def _warnings(policy: ReleasePolicy, days: pd.DataFrame) -> Iterator[str]:
             yield f'"{row.reservoir}" cannot be kept within its volumes.'
         if (rivers.main_m3s[reservoir] < rivers.outlets[reservoir].least_m3s - _FLOW_ROUNDING_M3S).any():
             yield f'"{row.reservoir}" lacks the water for its least flow.'
-    if len(system.lines):
-        yield "The allocation does not see the limits of lines.csv. The schedule does."

@@ -1,25 +1,34 @@
-"""How the stations' energy fits under each day's load duration curve, and through the corridors."""
+"""How the stations' energy fits under each day's load duration curve, and through the corridors and the lines."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ltcoord.arrays import Flags, Floats, by_row
+from ltcoord.shortterm.allocation.delivery import DayDelivery
 from ltcoord.shortterm.allocation.outlets import Outlets
 from ltcoord.shortterm.allocation.outlook import Outlook
 from ltcoord.shortterm.allocation.simulator import RiverSimulation
 from ltcoord.shortterm.ratios import ratio
 
 _USABLE_SHARE = 0.97  # of a corridor's limit, as a daily mean
+_NOISE = 1e-6  # of a day's load
 
 
 @dataclass(frozen=True)
 class LoadFit:
     """What becomes of the stations' energy on each day."""
 
+    needed_mwh: Floats  # by the load, net of what is given, and by the pumps
     served_mwh: Floats
     surplus_mwh: Floats  # more than the base load can take
-    overload_mwh: Floats  # beyond the corridors' limits
+    overload_mwh: Floats  # beyond the corridors' limits, and what the lines cannot carry
+    unserved_mwh: Floats  # for want of lines, or of capacity where there are pumps. In other cases it is 0.
+
+    @property
+    def lack_mwh(self) -> Floats:
+        """What is left to the thermal units."""
+        return self.needed_mwh - self.served_mwh
 
 
 class DailyDemand:
@@ -52,20 +61,33 @@ class DailyDemand:
         the load. That checks the peak and the base at once:
 
             served = min over h of (Σ power × min(hours, h) + the load's energy outside its top h hours)
+
+        The pumps run outside those hours too. Where there are lines or pumps, `DayDelivery` checks each interval.
         """
+        pump_mwh = rivers.pump_mwh
+        served_mwh, surplus_mwh = self._under_curves(rivers, pump_mwh.sum(axis=0), at_best)
+        corridor_mw = self._corridor_base_mw + self._corridor_shares @ (rivers.mw * rivers.on_share)
+        corridor_mw -= self._pump_corridor_shares @ pump_mwh / self._hours
+        overload_mwh = (np.abs(corridor_mw) - self._corridor_limit_mw).clip(0).sum(axis=0) * self._hours
+        unserved_mwh = np.zeros(len(self.days))
+        if self._deliveries:
+            station_mwh = rivers.mw * rivers.on_share * self._hours
+            by_day = zip(self._deliveries, station_mwh.T, pump_mwh.T, strict=True)
+            unserved_mwh, undelivered_mwh = np.transpose([day.shortfalls(*energies) for day, *energies in by_day])
+            _, on_one_bus_mwh = self._under_curves(rivers, pump_mwh.sum(axis=0), at_best=False)
+            behind_lines_mwh = undelivered_mwh - on_one_bus_mwh
+            overload_mwh += np.where(behind_lines_mwh > _NOISE * self.load_mwh, behind_lines_mwh, 0) * self._has_lines
+        return LoadFit(self.net_mwh + pump_mwh.sum(axis=0), served_mwh, surplus_mwh, overload_mwh, unserved_mwh)
+
+    def _under_curves(self, rivers: RiverSimulation, pumping_mwh: Floats, at_best: bool) -> tuple[Floats, Floats]:
+        """Return the stations' energy that fits under each day's load duration curve, and that which does not."""
         most_mw = rivers.mw if at_best else np.maximum(rivers.mw, self._peaking_mw)
         hours = ratio(rivers.on_share * self._hours * rivers.mw, most_mw)
         delivered_mw = self._loss_factor * most_mw
         in_top_mwh = (delivered_mw[:, :, None] * np.minimum(hours[:, :, None], self._top_h)).sum(axis=0)
-        served_mwh = (in_top_mwh + self._outside_top_mwh).min(axis=1)
-
-        corridor_mw = self._corridor_base_mw + self._corridor_shares @ (rivers.mw * rivers.on_share)
-        overload_mw = (np.abs(corridor_mw) - self._corridor_limit_mw).clip(0).sum(axis=0)
-        return LoadFit(
-            served_mwh=served_mwh,
-            surplus_mwh=(delivered_mw * hours).sum(axis=0) - served_mwh,
-            overload_mwh=overload_mw * self._hours,
-        )
+        given_mwh = (delivered_mw * hours).sum(axis=0)
+        served_mwh = np.minimum((in_top_mwh + self._outside_top_mwh).min(axis=1) + pumping_mwh, given_mwh)
+        return served_mwh, given_mwh - served_mwh
 
     def _add_duration_curves(self) -> None:
         """Tabulate, for each day's 0, 1, 2… intervals of highest load, their hours and the energy of all the others."""
@@ -93,3 +115,8 @@ class DailyDemand:
         self._full_mw = np.array([station.full_mw for station in outlets])
         can_peak = by_row([not station.follows_inflow for station in outlets])
         self._peaking_mw = self._full_mw * can_peak
+
+        self._pump_corridor_shares = system.sensitivity[:, len(system.thermal.units) + outlook.pumps]
+        self._has_lines = len(system.lines) > 0
+        days = range(outlook.day_count if self._has_lines or outlook.pumps.size else 0)
+        self._deliveries = [DayDelivery(outlook, day, mean_of_plants, self._full_mw[:, day]) for day in days]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Flags, Floats, by_row, membership
+from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.errors import InputError
 from ltcoord.shortterm.case.day_schema import MOST_DAYS
@@ -18,6 +18,7 @@ from ltcoord.shortterm.system.system import ShortSystem
 class DayLoad:
     """One day's load, by interval."""
 
+    intervals: Flags  # those of the case that it has, or whose shape it takes
     hours: Floats
     load_mw: Floats
     net_mw: Floats  # what is left after the imports, the renewables and the least powers of must-run units
@@ -40,6 +41,10 @@ class Outlook:
         self.starts = case.intervals.start.iloc[0] + pd.to_timedelta(self.edges_h[:-1], unit="h").round("s")
         self.hm3_per_m3s: Floats = HM3_PER_M3S_H * self.hours  # the volume of 1 m³/s over each day
         self.inflow_m3s = self._inflows_m3s()
+
+        river = system.river
+        self.pumps: Indices = np.flatnonzero(river.machines.kind == "pump")  # by their rows among the machines
+        self.pump_ways: Indices = np.flatnonzero(river.is_machine)[self.pumps]  # and among the waterways
 
     def check_length(self) -> None:
         """Raise InputError if there are too many days to allocate."""
@@ -69,7 +74,7 @@ class Outlook:
         renewable_mw = (system.delivery_factor[len(committables.names) :] * system.most_renewable_mw).sum(axis=0)
         given_mw = must_run_mw + system.import_mw.sum(axis=0) + renewable_mw
         net_mw = (load_mw - given_mw[chosen]).clip(0)
-        return DayLoad(hours=hours, load_mw=load_mw, net_mw=net_mw, reserve_mw=system.up_reserve_mw[chosen])
+        return DayLoad(chosen, hours, load_mw, net_mw, reserve_mw=system.up_reserve_mw[chosen])
 
     def _inflows_m3s(self) -> Floats:
         """Return the natural inflows by reservoir and day, with the water that was released before the first day."""

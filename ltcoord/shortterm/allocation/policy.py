@@ -16,16 +16,17 @@ _LAST_STEP = 1e-4  # and the step at which the halving ends
 _LEAST_PEAKING_FLOW = 0.1  # of the best flow: what a turbine with no least flow passes, to count as running
 _MOST_WASTE = 0.05  # of a step's energy: if more of it finds no load, the step is too long
 _MOST_SPILT = 0.2  # of a step's water: so much may arrive late, on a day of spill
-_OVERLOAD_WEIGHT = 2  # the MWh of load that may go unserved, to take a MWh of overload off a corridor
+_MOSTLY = 0.4  # of a step's energy: so much must be of use. A pump's cycle loses up to half.
+_OVERLOAD_WEIGHT = 2  # the MWh of load that may go unserved, to take a MWh of overload off a corridor or line
 _ROUNDING = 1e-7  # m³/s or MWh
 
 
 class ReleasePolicy:
     """The storages' releases, which are found on construction and stand in `rivers`.
 
-    Water is released first for the peak; then for energy, up to best efficiency; then up to full gate. Last, any
-    surplus is backed off. By reservoir and day, `purpose` says why the policy released water, and `held_by` what kept
-    it from releasing more. `reasons.py` has the words for both.
+    Water is released first for the peak; then for energy, up to best efficiency; then up to full gate. Last, the
+    pumps take what they usefully can, and any surplus is backed off. By reservoir and day, `purpose` says why the
+    policy released water, and `held_by` what kept it from releasing more. `reasons.py` has the words for both.
     """
 
     def __init__(self, outlook: Outlook) -> None:
@@ -35,6 +36,7 @@ class ReleasePolicy:
         self.demand = DailyDemand(outlook, self.rivers.outlets)
         self.purpose = np.full(self.rivers.mw.shape, "", object)
         self.held_by = np.full(self.rivers.mw.shape, "", object)
+        self.pump_purpose = np.full((len(outlook.pumps), outlook.day_count), "", object)
 
         self._begin_pass(at_best=True)
         for day in range(outlook.day_count):
@@ -46,6 +48,8 @@ class ReleasePolicy:
         for zone in self.zones:
             self._release_for_energy(zone)
         for day in range(outlook.day_count):
+            for pump in range(len(outlook.pumps)):
+                self._pump(pump, day)
             self._back_off(day)
 
     def _begin_pass(self, at_best: bool) -> None:
@@ -91,7 +95,7 @@ class ReleasePolicy:
         tolerance = _AT_BEST_TOLERANCE if self._at_best else LOAD_TOLERANCE
         steps = np.full(self.outlook.day_count, _FIRST_STEP)
         while (steps > _LAST_STEP).any():
-            lack_mwh = self.demand.net_mwh - self._fit.served_mwh
+            lack_mwh = self._fit.lack_mwh
             day = int(np.where(steps > _LAST_STEP, lack_mwh / self.outlook.hours, -np.inf).argmax())
             m3s = self.rivers.main_m3s[reservoir, day]
             if lack_mwh[day] <= tolerance * self.demand.net_mwh[day]:
@@ -129,19 +133,56 @@ class ReleasePolicy:
         more_mwh = more_m3s * self.outlook.hours[day] * mw_per_m3s
         wasted_mwh = (fit.surplus_mwh - self._fit.surplus_mwh).clip(0).sum()
         if wasted_mwh > _MOST_WASTE * more_mwh or (fit.served_mwh - self._fit.served_mwh).sum() <= 0:
-            lack_mwh = self.demand.net_mwh[day] - self._fit.served_mwh[day]
-            return "base" if lack_mwh > more_mwh else "load"
-        if zone.price_per_hm3 * HM3_PER_M3S_H > mw_per_m3s * self._thermal_price_per_mwh(day, fit.served_mwh[day]):
-            return "thermal"
-        return ""
+            return "base" if self._fit.lack_mwh[day] > more_mwh else "load"
+        is_dearer = zone.price_per_hm3 * HM3_PER_M3S_H > mw_per_m3s * self._thermal_price_per_mwh(
+            day, fit.lack_mwh[day]
+        )
+        is_needed = self._fit.unserved_mwh[day] - fit.unserved_mwh[day] > _MOSTLY * more_mwh
+        return "thermal" if is_dearer and not is_needed else ""
 
-    def _thermal_price_per_mwh(self, day: int, served_mwh: float) -> float:
+    def _thermal_price_per_mwh(self, day: int, lack_mwh: float) -> float:
         """Return the price of the dearest unit that a day's mean lack of power calls on, or ∞ if all are too few."""
         prices = self.outlook.system.thermal.full_load_price
         merit_order = np.argsort(prices)
-        lack_mw = (self.demand.net_mwh[day] - served_mwh) / self.outlook.hours[day]
+        lack_mw = lack_mwh / self.outlook.hours[day]
         marginal = np.searchsorted(self.demand.thermal_mw[merit_order, day].cumsum(), lack_mw)
         return float(np.append(prices[merit_order], np.inf)[marginal])
+
+    def _pump(self, pump: int, day: int) -> None:
+        """Lift more water in steps, while that serves load which would go unserved, or uses what would be wasted."""
+        outlook = self.outlook
+        system = outlook.system
+        way = outlook.pump_ways[pump]
+        in_service = outlook.daily_mean(system.committables.may_be_on[len(system.thermal.units) + outlook.pumps[pump]])
+        most_m3s = system.river.machine_max_m3s[outlook.pumps[pump]] * in_service[day]
+        step = _FIRST_STEP
+        while step > _LAST_STEP:
+            more_m3s = min(step * most_m3s, most_m3s - self.rivers.flow_m3s[way, day])
+            trial = self.rivers.with_more_pumping(way, day, more_m3s)
+            purpose = self._use_of_pumping(trial, more_m3s) if more_m3s > _ROUNDING else ""
+            if purpose:
+                self._accept(trial)
+                self.pump_purpose[pump, day] = purpose
+            else:
+                step /= 2
+
+    def _use_of_pumping(self, trial: RiverSimulation, more_m3s: float) -> str:
+        """Return what a trial that pumps more is good for, or "" if it does harm or too little good."""
+        now = self.rivers
+        lacks_water = (trial.volume_hm3 < np.minimum(trial.floor_hm3, now.volume_hm3) - _ROUNDING).any()
+        takes_a_release = (trial.main_m3s < np.minimum(trial.wanted_m3s, now.main_m3s) - _ROUNDING).any()
+        if lacks_water or takes_a_release or (trial.spill_m3s - now.spill_m3s).sum() > _MOST_WASTE * more_m3s:
+            return ""
+        fit = self.demand.fit(trial)
+        more_mwh = (trial.pump_mwh - now.pump_mwh).sum()
+        less_unserved_mwh = (self._fit.unserved_mwh - fit.unserved_mwh).sum()
+        less_wasted_mwh = (self._fit.surplus_mwh + self._fit.overload_mwh - fit.surplus_mwh - fit.overload_mwh).sum()
+        if less_unserved_mwh > _MOSTLY * more_mwh:
+            return "peak"
+        is_free = (fit.lack_mwh - self._fit.lack_mwh).sum() <= _MOST_WASTE * more_mwh and less_unserved_mwh >= 0
+        is_kept = (trial.volume_hm3 - now.volume_hm3)[trial.is_storage, -1].sum() > _ROUNDING
+        saves_thermal = (self._fit.lack_mwh - fit.lack_mwh).sum() > _MOSTLY * more_mwh
+        return "surplus" if is_free and less_wasted_mwh > _MOSTLY * more_mwh and (is_kept or saves_thermal) else ""
 
     def _back_off(self, day: int) -> None:
         """Cut a day's surplus and overload: first at the storages, from the last upward, and then at the ponds."""

@@ -23,11 +23,21 @@ _HELD_BY_WORDS = {
     "level": "more would take it under its economic level, or its least volume",
     "value": "more would give less than its least MW per m³/s",
     "spill": "more would be spilt below",
-    "corridor": "more would overload a corridor",
+    "corridor": "more would overload a corridor or a line",
     "base": "the base load can take no more",
     "thermal": "thermal energy is cheaper than its water",
-    "surplus": "it is backed off, as the load or a corridor can take no more",
+    "surplus": "it is backed off, as the load, a corridor or a line can take no more",
 }
+_PUMP_WORDS = {
+    "": "Only any least flow that its limits and given states ask for. The schedule may pump more, for economy.",
+    "peak": "The water is needed above, for load that would go unserved.",
+    "surplus": "It takes energy that the load or the lines cannot.",
+}
+
+
+def pumping_reason(policy: ReleasePolicy, pump: int, day: int) -> str:
+    """Return a sentence that says why a pump lifts what it does."""
+    return _PUMP_WORDS[policy.pump_purpose[pump, day]]
 
 
 def release_rule(policy: ReleasePolicy, reservoir: int, day: int) -> str:

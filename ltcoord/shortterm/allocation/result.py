@@ -1,7 +1,7 @@
 """The Allocation: the coming days' energy, shared among the storages."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -17,13 +17,15 @@ LAYOUT = Layout(
     tables={
         "days": "day start hours load_mwh given_mwh hydro_mwh thermal_mwh unserved_mwh surplus_mwh peak_mw capacity_mw",
         "releases": "day reservoir inflow_hm3 release_hm3 spill_hm3 volume_hm3 energy_mwh mw_per_m3s rule reason",
+        "pumping": "day waterway lifted_hm3 energy_mwh reason",
         "limits": "day reservoir min_release_hm3 max_release_hm3 target_hm3 mwh_per_hm3",
         "unit_hours": "day unit status hours min_on_h max_on_h",
     },
-    text=("start", "reservoir", "rule", "reason", "unit", "status"),
+    text=("start", "reservoir", "rule", "reason", "waterway", "unit", "status"),
     whole=("day",),
     may_be_blank=("min_release_hm3", "max_release_hm3", "target_hm3", "min_on_h", "max_on_h"),
     editable=("limits", "unit_hours"),
+    added_later=("pumping",),
 )
 
 
@@ -37,6 +39,7 @@ class Allocation(ShortResult):
     releases: pd.DataFrame
     limits: pd.DataFrame
     unit_hours: pd.DataFrame
+    pumping: pd.DataFrame = field(default_factory=lambda: LAYOUT.typed("pumping", pd.DataFrame()))
 
     def __repr__(self) -> str:
         return (
@@ -51,8 +54,10 @@ class Allocation(ShortResult):
         own_days = ((hours.cumsum() - hours + SLACK_H) // 24).nunique()
         days = names("day", range(1, own_days + len(self.case.later_days) + 1))
         reservoirs = self.case.reservoirs[["reservoir"]]
+        pumps = self.case.waterways.query("kind == 'pump'")[["waterway"]]
         return {
             "days": days,
+            "pumping": every_combination(days, pumps[: None if len(self.pumping) else 0]),  # an older result has none
             "releases": every_combination(days, reservoirs),
             "limits": every_combination(days, reservoirs),
             "unit_hours": every_combination(days, self._allocated_turbines()),

@@ -8,6 +8,7 @@ from ltcoord.arrays import Flags, Floats, Indices, by_row, membership
 from ltcoord.case.river import catchments
 from ltcoord.shortterm.allocation.outlets import Outlets, least_flows_m3s
 from ltcoord.shortterm.allocation.outlook import Outlook
+from ltcoord.shortterm.ratios import ratio
 from ltcoord.shortterm.system.river import overlap_h
 
 # The rules that can set a release. Where several ask for the same flow, the first is named.
@@ -32,6 +33,7 @@ class RiverSimulation:
         shape = len(is_storage), outlook.day_count
         self.wanted_m3s = np.zeros(shape)
         self.cap_m3s = np.reshape([outlets.most_m3s for outlets in self.outlets], shape)
+        self.lifted_m3s = np.zeros(least_m3s.shape)  # by waterway: what it wants of a pump, beyond its least flow
 
         # What follows from that.
         self.inflow_m3s = np.zeros(shape)  # with the water from above
@@ -61,6 +63,24 @@ class RiverSimulation:
         trial._simulate_again_from(reservoir)
         return trial
 
+    def with_more_pumping(self, way: int, day: int, m3s: float) -> "RiverSimulation":
+        """Return the simulation in which the pump of this waterway lifts so much more on one day."""
+        trial = copy.copy(self)
+        trial.lifted_m3s = self.lifted_m3s.copy()
+        trial.lifted_m3s[way, day] += m3s
+        trial.flow_m3s = self.flow_m3s.copy()
+        trial.flow_m3s[way, day] += m3s
+        trial._simulate_again_from(*np.flatnonzero(self._enters[:, way] + self._leaves[:, way]))
+        return trial
+
+    @property
+    def pump_mwh(self) -> Floats:
+        """The energy that each pump takes, by day, at its MW for a m³/s at full flow."""
+        outlook = self.outlook
+        river = outlook.system.river
+        mw_per_m3s = ratio(river.capacity_mw, river.machine_max_m3s)[outlook.pumps]
+        return by_row(mw_per_m3s) * self.flow_m3s[outlook.pump_ways] * outlook.hours
+
     def cascade_mw_per_m3s(self, at_best: bool = False, of_last: bool = False) -> Floats:
         """Return the MW that one more m³/s gives, or that the last gave, in a reservoir's station and all below it.
 
@@ -85,6 +105,7 @@ class RiverSimulation:
         self._is_fed_by = catchments(names, ways)  # reservoirs × reservoirs; each feeds itself
         self.top_down: Indices = np.argsort(self._is_fed_by.sum(axis=1), kind="stable")
         self._enters = membership(names, ways["to"])  # reservoirs × waterways
+        self._leaves = membership(names, ways["from"])
         # For each waterway, days × days: the flow that arrives on one day, for 1 m³/s that leaves on another.
         self._arrivals = [
             overlap_h(outlook.edges_h, outlook.edges_h + delay_h) / by_row(outlook.hours) for delay_h in ways.delay_h
@@ -111,11 +132,11 @@ class RiverSimulation:
         progress = (outlook.edges_h[1:] / outlook.edges_h[outlook.own_days]).clip(max=1)
         self._target_hm3 = by_row(river.initial_hm3) + np.outer(last_hm3 - river.initial_hm3, progress)
 
-    def _simulate_again_from(self, changed: int) -> None:
-        """Simulate a reservoir and all below it again, in arrays that are no longer shared with the original."""
+    def _simulate_again_from(self, *changed: int) -> None:
+        """Simulate some reservoirs and all below them again, in arrays that are no longer shared with the original."""
         for name in _RESULTS:
             setattr(self, name, getattr(self, name).copy())
-        for reservoir in self.top_down[self._is_fed_by[self.top_down, changed]]:
+        for reservoir in self.top_down[self._is_fed_by[:, changed].any(axis=1)[self.top_down]]:
             self._simulate(reservoir)
 
     def _simulate(self, reservoir: int) -> None:
@@ -123,7 +144,7 @@ class RiverSimulation:
         outlets = self.outlets[reservoir]
         arriving_m3s = sum(self._arrivals[way] @ self.flow_m3s[way] for way in np.flatnonzero(self._enters[reservoir]))
         self.inflow_m3s[reservoir] = self.outlook.inflow_m3s[reservoir] + arriving_m3s
-        net_m3s = self.inflow_m3s[reservoir] - outlets.others_least_m3s.sum(axis=0)
+        net_m3s = self.inflow_m3s[reservoir] - (outlets.others_least_m3s + self.lifted_m3s[outlets.others]).sum(axis=0)
         ceiling_hm3 = self._ceilings_hm3(reservoir, net_m3s)
 
         hm3 = self.outlook.system.river.initial_hm3[reservoir]
@@ -189,7 +210,7 @@ class RiverSimulation:
         left_m3s = excess_m3s
         for way, least_m3s in zip(outlets.others, outlets.others_least_m3s[:, day], strict=True):
             more_m3s = min(left_m3s, max(self._most_spill_m3s[way] - least_m3s, 0))
-            self.flow_m3s[way, day] = least_m3s + more_m3s
+            self.flow_m3s[way, day] = least_m3s + more_m3s + self.lifted_m3s[way, day]
             left_m3s -= more_m3s
         self.spill_m3s[reservoir, day] = excess_m3s - left_m3s
         return excess_m3s - left_m3s

@@ -8,7 +8,7 @@ from ltcoord.arrays import Flags, Floats
 from ltcoord.case.river import HM3_PER_M3S_H
 from ltcoord.planning.result_schema import long_table
 from ltcoord.shortterm.allocation.policy import LOAD_TOLERANCE, ReleasePolicy
-from ltcoord.shortterm.allocation.reasons import AT_BEST_FLOW, release_reason, release_rule
+from ltcoord.shortterm.allocation.reasons import AT_BEST_FLOW, pumping_reason, release_reason, release_rule
 from ltcoord.shortterm.allocation.result import LAYOUT
 from ltcoord.shortterm.ratios import ratio
 
@@ -22,6 +22,7 @@ def allocation_tables(policy: ReleasePolicy) -> dict[str, pd.DataFrame]:
     tables = {
         "days": _days(policy),
         "releases": _releases(policy),
+        "pumping": _pumping(policy),
         "limits": _limits(policy),
         "unit_hours": _unit_hours(policy),
     }
@@ -34,9 +35,9 @@ def _days(policy: ReleasePolicy) -> pd.DataFrame:
     outlook = policy.outlook
     fit = demand.fit(policy.rivers)
     thermal_mw = demand.thermal_mw.sum(axis=0)
-    lack_mwh = demand.net_mwh - fit.served_mwh
+    lack_mwh = fit.lack_mwh
     lack_mwh[lack_mwh < LOAD_TOLERANCE * demand.net_mwh] = 0
-    thermal_mwh = np.minimum(lack_mwh, thermal_mw * outlook.hours)
+    thermal_mwh = np.minimum((lack_mwh - fit.unserved_mwh).clip(0), thermal_mw * outlook.hours)
     columns = {
         "day": np.arange(outlook.day_count) + 1,
         "start": outlook.starts.strftime("%Y-%m-%d %H:%M"),
@@ -63,7 +64,7 @@ def _releases(policy: ReleasePolicy) -> pd.DataFrame:
         policy,
         outlook.system.river.reservoirs[["reservoir"]],
         inflow_hm3=rivers.inflow_m3s * outlook.hm3_per_m3s,
-        release_hm3=(_outflow_m3s(policy) - rivers.spill_m3s) * outlook.hm3_per_m3s,
+        release_hm3=(_outflow_m3s(policy, with_pumps=True) - rivers.spill_m3s) * outlook.hm3_per_m3s,
         spill_hm3=rivers.spill_m3s * outlook.hm3_per_m3s,
         volume_hm3=rivers.volume_hm3,
         energy_mwh=rivers.mw * rivers.on_share * outlook.hours,
@@ -73,27 +74,41 @@ def _releases(policy: ReleasePolicy) -> pd.DataFrame:
     )
 
 
+def _pumping(policy: ReleasePolicy) -> pd.DataFrame:
+    """Return each pump's water and energy by day, with the reason for it."""
+    outlook = policy.outlook
+    reasons = [
+        [pumping_reason(policy, pump, day) for day in range(outlook.day_count)] for pump in range(len(outlook.pumps))
+    ]
+    return _by_day(
+        policy,
+        outlook.system.river.waterways[["waterway"]].iloc[outlook.pump_ways],
+        lifted_hm3=policy.rivers.flow_m3s[outlook.pump_ways] * outlook.hm3_per_m3s,
+        energy_mwh=policy.rivers.pump_mwh,
+        reason=np.array(reasons, object).reshape(-1, outlook.day_count),
+    )
+
+
 def _limits(policy: ReleasePolicy) -> pd.DataFrame:
     """Return what a schedule is to keep: a band about each storage's release, and each reservoir's target volume."""
     rivers = policy.rivers
     outlook = policy.outlook
-    has_target = ~_has_pump(policy)[:, None]
-    has_band = has_target & rivers.is_storage[:, None]
-    outflow_hm3 = _outflow_m3s(policy) * outlook.hm3_per_m3s
+    has_band = (rivers.is_storage & ~_is_at_a_pump(policy, "to"))[:, None]  # the schedule may cycle more water there
+    outflow_hm3 = _outflow_m3s(policy, with_pumps=False) * outlook.hm3_per_m3s
     band_hm3 = _band_m3s(policy) * outlook.hm3_per_m3s
     return _by_day(
         policy,
         outlook.system.river.reservoirs[["reservoir"]],
         min_release_hm3=np.where(has_band, (outflow_hm3 - band_hm3).clip(0), np.nan),
         max_release_hm3=np.where(has_band, outflow_hm3 + band_hm3, np.nan),
-        target_hm3=np.where(has_target, rivers.volume_hm3, np.nan),
+        target_hm3=rivers.volume_hm3,
         mwh_per_hm3=rivers.cascade_mw_per_m3s(at_best=True) / HM3_PER_M3S_H,
     )
 
 
 def _unit_hours(policy: ReleasePolicy) -> pd.DataFrame:
     """Return each turbine's status and hours by day, for the stations that have no pump."""
-    has_pump = _has_pump(policy)
+    has_pump = _is_at_a_pump(policy, "from") | _is_at_a_pump(policy, "to")
     band_m3s = _band_m3s(policy)
     stations = [
         _station_hours(policy, reservoir, band_m3s[reservoir])
@@ -138,10 +153,10 @@ def _station_hours(policy: ReleasePolicy, reservoir: int, band_m3s: Floats) -> p
     )
 
 
-def _outflow_m3s(policy: ReleasePolicy) -> Floats:
+def _outflow_m3s(policy: ReleasePolicy, with_pumps: bool) -> Floats:
     """Return all that leaves each reservoir, by day."""
     river = policy.outlook.system.river
-    sources = river.waterways["from"].to_numpy()
+    sources = river.waterways["from"].where(with_pumps | (river.waterways.kind != "pump"), "").to_numpy()
     return np.array([policy.rivers.flow_m3s[sources == name].sum(axis=0) for name in river.reservoirs.reservoir])
 
 
@@ -153,11 +168,11 @@ def _band_m3s(policy: ReleasePolicy) -> Floats:
     return np.maximum(_RELEASE_BAND * (rivers.main_m3s + rivers.spill_m3s), one_interval_m3s)
 
 
-def _has_pump(policy: ReleasePolicy) -> Flags:
-    """Return whether each reservoir is at either end of a pump. Those are left to the schedule."""
+def _is_at_a_pump(policy: ReleasePolicy, end: str) -> Flags:
+    """Return whether each reservoir is the "from", or the "to", of a pump."""
     river = policy.outlook.system.river
     pumps = river.waterways[river.waterways.kind == "pump"]
-    return river.reservoirs.reservoir.isin([*pumps["from"], *pumps["to"]]).to_numpy()
+    return river.reservoirs.reservoir.isin(pumps[end]).to_numpy()
 
 
 def _by_day(policy: ReleasePolicy, names: pd.DataFrame, **columns: ArrayLike) -> pd.DataFrame:

@@ -8,16 +8,14 @@ from ltcoord.shortterm.methods.lagrangian import by_lagrangian
 from ltcoord.shortterm.methods.milp import by_milp
 from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
 from ltcoord.shortterm.methods.search import by_search
-from ltcoord.shortterm.methods.stations import by_stations
+from ltcoord.shortterm.methods.stations import by_stations, is_hydro_case
 from ltcoord.shortterm.system.system import ShortSystem
 
 DISPATCH_METHODS = ("nlp", "linearised")  # they need the whole commitment
 _COMMITMENT_METHODS = {"search": by_search, "lagrangian": by_lagrangian, "milp": by_milp, "stations": by_stations}
 METHODS = (*DISPATCH_METHODS, *_COMMITMENT_METHODS)
 
-# These count the states that are left to choose.
-_HYDRO_CASE_STATES = 100  # of the machines: a case with more, and with fewer of the units', is a hydro case
-_SMALL_CASE_STATES = 500
+_SMALL_CASE_STATES = 500  # left to choose
 
 _SMALL_CASE_GAP = 1e-6
 _USUAL_GAP = 1e-3
@@ -26,7 +24,7 @@ _HYDRO_CASE_GAP = 5e-3
 
 def default_gap(system: ShortSystem) -> float:
     """The gap to prove when the user gives none."""
-    if _is_hydro_case(system):
+    if is_hydro_case(system):
         return _HYDRO_CASE_GAP
     if system.committables.undecided.sum() <= _SMALL_CASE_STATES:
         return _SMALL_CASE_GAP
@@ -38,7 +36,7 @@ def default_method(system: ShortSystem) -> str:
     undecided_count = system.committables.undecided.sum()
     if undecided_count == 0:
         return "nlp"
-    return "milp" if undecided_count <= _SMALL_CASE_STATES and not _is_hydro_case(system) else "search"
+    return "milp" if undecided_count <= _SMALL_CASE_STATES and not is_hydro_case(system) else "search"
 
 
 def run_method(system: ShortSystem, method: str, options: MethodOptions, hydro_tolerance: float) -> MethodOutcome:
@@ -57,11 +55,3 @@ def run_method(system: ShortSystem, method: str, options: MethodOptions, hydro_t
     if method == "nlp":
         return by_nlp(system, committables.given_commitment, options)
     return by_linearisation(system, committables.given_commitment, options, hydro_tolerance)
-
-
-def _is_hydro_case(system: ShortSystem) -> bool:
-    """Whether the states left to choose are many, and mostly the machines'."""
-    committables = system.committables
-    machine_states = committables.undecided[committables.machine_rows].sum()
-    unit_states = committables.undecided[committables.unit_rows].sum()
-    return bool(machine_states > max(_HYDRO_CASE_STATES, unit_states))

@@ -129,7 +129,7 @@ class _OuterApproximation:
                 iterations.append({"objective": self._best.objective, "lower_bound": bound})
                 self._best = replace(self._best, lower_bound=bound, was_stopped=options.stop(), iterations=iterations)
                 is_stuck = is_repeated and bound - previous_bound < _LEAST_PROGRESS * (self._best.objective - bound)
-                if (self._best.gap or 0) <= options.gap or self._best.was_stopped or is_stuck or most_nodes:
+                if (self._best.gap or 0) <= options.gap or self._best.was_stopped or is_stuck or not found.is_optimal:
                     break
             self._add_tangents_at(self._relaxation, found.solution)
         if self._best is None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ltcoord.errors import SolverError
 from ltcoord.nlp import Solution
+from ltcoord.nlp.central_path import LostPath
 from ltcoord.nlp.relaxation import relaxed_optimum
 from ltcoord.shortterm.formulation import build
 from ltcoord.shortterm.methods.dispatch import by_nlp
@@ -15,29 +16,47 @@ from ltcoord.shortterm.methods.milp import add_first_tangents, by_milp, commitme
 from ltcoord.shortterm.methods.neighbourhoods import NeighbourhoodSearch, round_in_turn
 from ltcoord.shortterm.methods.outcome import STEADY_HEADS_WARNING, MethodOptions, MethodOutcome, gap_base
 from ltcoord.shortterm.methods.pieces import Pieces
+from ltcoord.shortterm.methods.stations import by_stations, is_hydro_case, is_too_large_for_milp
 from ltcoord.shortterm.system.system import ShortSystem
 
 _MOST_STATES_TO_BRANCH = 4000  # left to choose. With more, HiGHS spends minutes on the whole programme's first node.
-_TANGENT_ERROR = 2e-3  # of a unit's cost at full load. Most units run at an end of their range, where there is none.
+# Of a unit's cost at full load, in a case too large to branch. Most units run at an end of their range, with no error.
+_TANGENT_ERROR = 2e-3
 _AIM = 0.8  # of the gap, for the relaxation's cost. The rest is for the lines' error.
-_LEAST_GAIN = 0.05  # of the gap, in so many neighbourhoods for each day of hours; with less, the search has stalled
-_TRIALS_A_DAY = 8
-_LEAST_TRIALS = 24
+# The search has stalled once so many trials gain less than this share of the gap.
+_LEAST_GAIN = 0.1
+_TRIALS = 16  # where milp follows
+_TRIALS_IN_A_LIMIT = 120  # and there is a time limit to use
+_TRIALS_ALONE = 40
 _DISPATCH_TIME = 0.3  # of the relaxation's: so much is kept from the time limit for the dispatch and the check,
 _LEAST_DISPATCH_S = 2.0  # and this too
 _REPORT_EVERY_S = 2.0
 
 
 def by_search(system: ShortSystem, options: MethodOptions) -> MethodOutcome:
-    """Choose the commitment. If rounding finds none that has a dispatch, milp searches the whole programme."""
-    search = _Search(system, options)
-    best = search.run()
+    """Choose the commitment. A hydro case is rounded by stations, and any other by intervals and then improved.
+
+    milp goes on from there if a gap is left and the case is small enough, or if there is no schedule yet.
+    """
+    best = None
+    if is_hydro_case(system):
+        options = options.sooner_by(_LEAST_DISPATCH_S)
+        best = by_stations(system, options)
+    else:
+        with suppress(LostPath):
+            search = _Search(system, options)
+            options = search.options
+            best = search.run()
     if best is None:
-        return by_milp(system, search.options)
-    can_branch = system.committables.undecided.sum() <= _MOST_STATES_TO_BRANCH
-    if can_branch and best.lower_bound is not None and not (best.meets(options.gap) or best.was_stopped):
-        return by_milp(system, search.options, start=best)
+        return by_milp(system, options)
+    if _can_branch(system) and best.lower_bound is not None and not (best.meets(options.gap) or best.was_stopped):
+        return by_milp(system, options, start=best)
     return best
+
+
+def _can_branch(system: ShortSystem) -> bool:
+    """Whether HiGHS can make headway on the whole programme."""
+    return bool(system.committables.undecided.sum() <= _MOST_STATES_TO_BRANCH and not is_too_large_for_milp(system))
 
 
 class _Search:
@@ -46,7 +65,7 @@ class _Search:
         options.progress("Solving the relaxation")
         self._system = system
         self._model = build(system)
-        add_first_tangents(self._model, _TANGENT_ERROR)
+        add_first_tangents(self._model, (1 - _AIM) * options.gap if _can_branch(system) else _TANGENT_ERROR)
         relaxed, self._bound = relaxed_optimum(self._model.nlp)
         self._pieces = Pieces(self._model, relaxed)
         planes = self._model.hydro.planes
@@ -94,12 +113,15 @@ class _Search:
         return True
 
     def _has_stalled(self, costs: list[float]) -> bool:
-        """Whether the last trials gained little. A time limit is used up, but for any half that milp can use."""
+        """Whether the last trials gained little. A time limit that milp cannot use is used up all the same."""
         options = self.options
-        can_branch = self._system.committables.undecided.sum() <= _MOST_STATES_TO_BRANCH
-        if np.isfinite(options.deadline) and not can_branch:
+        has_time_limit = np.isfinite(options.deadline)
+        if _can_branch(self._system):
+            trials = _TRIALS_IN_A_LIMIT if has_time_limit else _TRIALS
+        elif has_time_limit:
             return False
-        trials = max(_TRIALS_A_DAY * len(self._system.intervals) // 24, _LEAST_TRIALS)
+        else:
+            trials = _TRIALS_ALONE
         return len(costs) > trials and costs[-1 - trials] - costs[-1] <= _LEAST_GAIN * options.gap * self._cost_base
 
     def _dispatch(self, search: NeighbourhoodSearch) -> MethodOutcome | None:

@@ -37,6 +37,7 @@ _SWEEPS = (
 )
 _PART_TOLERANCE = 3e-3  # of the cost's scale: how close to its optimum a part is solved
 _POOR_GAP = 0.02  # beyond which milp takes over, if it can
+_HYDRO_CASE_STATES = 100  # of the machines, left to choose
 _MOST_STATES_FOR_MILP = 1000  # of the machines, left to choose
 _SHARED = -1  # the part of a variable or a constraint that belongs to no one part
 _LEAST_ON = 1e-6  # a machine that is on for less in a relaxation is off
@@ -64,6 +65,14 @@ def by_stations(system: ShortSystem, options: MethodOptions) -> MethodOutcome:
     if rounded and rounded.objective <= searched.objective:
         return rounded
     return replace(searched, warnings=[*searched.warnings, _HANDED_OVER])
+
+
+def is_hydro_case(system: ShortSystem) -> bool:
+    """Whether the states left to choose are many, and mostly the machines'."""
+    committables = system.committables
+    machine_states = committables.undecided[committables.machine_rows].sum()
+    unit_states = committables.undecided[committables.unit_rows].sum()
+    return bool(machine_states > max(_HYDRO_CASE_STATES, unit_states))
 
 
 def is_too_large_for_milp(system: ShortSystem) -> bool:

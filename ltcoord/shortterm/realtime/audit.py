@@ -61,6 +61,7 @@ def _physical_case(log: DispatchLog) -> ShortCase:
         lines=case.lines.assign(max_mw=np.nan),
         corridors=None,
         water_limits=None,
+        fuel_limits=None,
     )
 
 

@@ -14,6 +14,7 @@ from ltcoord.case.settings import SHORT
 from ltcoord.errors import InputError, SolverError
 from ltcoord.files.cells import read_time
 from ltcoord.shortterm.case.case import RECORD_FILE, STATE_FILE, ShortCase, load_case
+from ltcoord.shortterm.realtime.alarms import Alarm
 from ltcoord.shortterm.realtime.audit import physical_faults
 from ltcoord.shortterm.realtime.day import STEP, STEP_H, STEP_MINUTES, TIME_TOLERANCE, VOLUME_TOLERANCE_HM3, Day
 from ltcoord.shortterm.realtime.dispatcher import Dispatcher
@@ -73,6 +74,8 @@ def dispatch(
     run = DispatchRun(reference, readings, start, Dispatcher(hours, time_limit_s), progress)
     next_case = None
     if is_once:
+        for alarm in _stopped_file_alarms(reference, first_step, previous) if at is None else ():
+            run.log.add_alarm(first_step, alarm, "no")
         next_case = run.once()
     else:
         run.closed_loop()
@@ -98,6 +101,7 @@ def dispatch(
         seconds=time.perf_counter() - began,
         warnings=[*case.warnings, *_warnings(run.log, tables, next_case)],
         versions=schedule.versions,
+        meters=run.meters.table(run.log.outcomes[0].base_point_mw)[: None if is_once else 0],
         **tables,
         **carry_over_tables(day, run.state_when_sent),
     )
@@ -180,6 +184,21 @@ def _step_of_readings(reference: ReferenceSchedule, readings: Readings, is_once:
     return int(min(np.ceil(now - TIME_TOLERANCE), reference.end - 1))
 
 
+def _stopped_file_alarms(reference: ReferenceSchedule, step: int, previous: Dispatch | None) -> Iterator[Alarm]:
+    """Raise an alarm if the time that a state's last reading sets is not the present.
+
+    That shows by the clock, if it lies within the schedule; or else by a step before that was for the same time.
+    """
+    day = reference.day
+    behind_steps = day.step_of(datetime.now()) - step
+    is_live = reference.first <= step + behind_steps < reference.end
+    advice = "These base points are for that time. See that the file is written, or give --at now."
+    if is_live and STEP_MINUTES * behind_steps > day.case.stale_minutes:
+        yield Alarm("stopped", "", f"The last reading is {STEP_MINUTES * behind_steps} minutes old. {advice}")
+    elif previous is not None and previous.mode == ONCE and previous.balance.time.iloc[0] == day.time_text(step):
+        yield Alarm("stopped", "", f"No reading is later than the step before, {day.time(step):%H:%M}. {advice}")
+
+
 def _span_in_words(reference: ReferenceSchedule) -> str:
     day = reference.day
     return f"the schedule, which runs from {day.time_text(reference.first)} to {day.time_text(reference.end)}"
@@ -217,6 +236,10 @@ def _warnings(log: DispatchLog, tables: dict[str, pd.DataFrame], next_case: Shor
         yield "Some limits cannot be kept. The alarms name them."
     if kinds & {"stale", "impossible"}:
         yield "Some readings are stale or impossible, and are not used. The alarms name them."
+    if "stuck" in kinds:
+        yield "Some meters are stuck, and are not used. The alarms name them."
+    if "stopped" in kinds:
+        yield "The readings have stopped, so these base points may not be for the present."
     if "schedule" in kinds:
         yield "A new schedule was called for, and none was found."
     if next_case is not None:

@@ -1,6 +1,6 @@
 """What one step hands to the next through its result: the states, the water on its way, and the base points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ class CarryOver:
     state: DispatchState
     base_points: BasePoints | None = None
     solved_step: int | None = None
+    meters: pd.DataFrame = field(default_factory=pd.DataFrame)  # the previous result's
+    age: int = 0  # of that result, in steps
 
 
 def carry_over_tables(day: Day, state: DispatchState) -> dict[str, pd.DataFrame]:
@@ -60,13 +62,13 @@ def carry_over(reference: ReferenceSchedule, step: int, previous: Dispatch | Non
         return CarryOver(state)
 
     sent = _base_points_at(previous, sent_at, reference, step)
-    state = _after_steps(day, state, previous, sent, age)
+    carried = CarryOver(_after_steps(day, state, previous, sent, age), meters=previous.meters, age=age)
     if not previous.solved_at:
-        return CarryOver(state)
+        return carried
     solved_step = day.step_of(pd.Timestamp(previous.solved_at))
     if step - solved_step > _OLDEST_STEPS:
-        return CarryOver(state)
-    return CarryOver(state, sent, solved_step)
+        return carried
+    return replace(carried, base_points=sent, solved_step=solved_step)
 
 
 def _base_points_at(previous: Dispatch, time: str, reference: ReferenceSchedule, step: int) -> BasePoints:

@@ -1,7 +1,7 @@
 """The Dispatch: base points for every five minutes, of one step's look-ahead or of a day in closed loop."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -32,12 +32,14 @@ LAYOUT = Layout(
         "alarms": "time kind name new_schedule message",
         "states": "unit on since_h",
         "recent_flows": "waterway minutes_before flow_m3s",
+        "meters": "unit reading_mw minutes least_mw most_mw",
     },
     text=(
         *("time", "unit", "on", "status", "reservoir", "waterway", "line", "event", "scheduled_time"),
         *("kind", "name", "new_schedule", "message"),
     ),
     may_be_blank=("solved_at", "water_saved", "worth_saved"),
+    added_later=("meters",),
 )
 
 _STEP_MINUTES = 5
@@ -47,6 +49,8 @@ _ALARMS_OF_WARNINGS = {
     "No solve came in time": ("solver",),
     "Some limits cannot be kept": ("limit",),
     "Some readings are stale or impossible": ("stale", "impossible"),
+    "Some meters are stuck": ("stuck",),
+    "The readings have stopped": ("stopped",),
     "A new schedule was called for": ("schedule",),
 }
 
@@ -79,6 +83,7 @@ class Dispatch(ShortResult):
     recent_flows: pd.DataFrame
     schedule: Schedule
     next_case: ShortCase | None = None  # the rest of the day, if a single step calls for a new schedule
+    meters: pd.DataFrame = field(default_factory=lambda: LAYOUT.typed("meters", pd.DataFrame()))
 
     def __repr__(self) -> str:
         return f"<Dispatch of {self.case.name!r}: from {self.balance.time.iloc[0]}, {self.mode}, {self.status}>"

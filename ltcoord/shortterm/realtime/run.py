@@ -21,6 +21,7 @@ from ltcoord.shortterm.realtime.reference import ReferenceSchedule
 from ltcoord.shortterm.realtime.rest_of_day import rest_of_day
 from ltcoord.shortterm.realtime.simulator import BasePoints, simulate_step, state_after
 from ltcoord.shortterm.realtime.state import DispatchState, scheduled_state
+from ltcoord.shortterm.realtime.stuck import MeterWatch
 from ltcoord.shortterm.scheduling import scheduler
 from ltcoord.text import figure
 
@@ -68,7 +69,9 @@ class DispatchRun:
         self._dispatcher = dispatcher
         self._progress = progress
         self._last_good = start.base_points
-        self._state, self._reading_alarms = measured_state(start.state, reference, readings, QUANTITIES)
+        self.meters = MeterWatch(reference, readings, start.state.step, start.meters, start.age)
+        self._state, alarms = measured_state(start.state, reference, self.meters.trusted(readings), QUANTITIES)
+        self._reading_alarms = [*self.meters.alarms(), *alarms]
 
         self.reference = reference  # the schedule in force
         self.log = DispatchLog(reference.day, self._state)

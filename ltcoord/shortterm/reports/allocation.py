@@ -13,6 +13,7 @@ _NEGLIGIBLE = 1e-3  # of the highest day's load: a column of less is left out
 _FEW_RESERVOIRS = 10  # with no more, the first day's reason is given for each
 _ENERGY_HEADINGS = {
     "load_mwh": "Load",
+    "pumping_mwh": "Pumping",
     "given_mwh": "Given",
     "hydro_mwh": "Hydro",
     "thermal_mwh": "Thermal",
@@ -25,7 +26,7 @@ def view(allocation: Allocation) -> View:
     """Return each day's energy, releases and spill, and the reasons for the first day's releases."""
     total = allocation.days.sum(numeric_only=True)
     lead = f"The rivers give {total.hydro_mwh:,.0f} MWh of the {total.load_mwh:,.0f} asked for, over {total.hours:g} h."
-    tables = {"Energy, MWh": _energy_by_day(allocation.days)}
+    tables = {"Energy, MWh": _energy_by_day(allocation)}
     for words, column in (("Releases", "release_hm3"), ("Spill", "spill_hm3")):
         hm3 = allocation.releases.pivot(index="reservoir", columns="day", values=column)
         if hm3.any(axis=None):
@@ -35,7 +36,9 @@ def view(allocation: Allocation) -> View:
     return View(f"Allocation: {allocation.case.name}", lead, tables, allocation.warnings, notes)
 
 
-def _energy_by_day(days: pd.DataFrame) -> pd.DataFrame:
+def _energy_by_day(allocation: Allocation) -> pd.DataFrame:
+    pumping_mwh = allocation.pumping.groupby("day").energy_mwh.sum()
+    days = allocation.days.assign(pumping_mwh=allocation.days.day.map(pumping_mwh).fillna(0))
     labels = days.day.astype(str) + ": " + days.start
     mwh = days.set_index(labels)[list(_ENERGY_HEADINGS)].rename(columns=_ENERGY_HEADINGS)
     is_shown = (mwh.abs() > _NEGLIGIBLE * mwh.Load.max()).any()

@@ -18,6 +18,7 @@ _MOST_LINES = 10
 _WIDE_IN = 10.5
 _HALF_IN = 5.1
 _AT_THE_LIMIT_PERCENT = 99.999  # a solver stops just short of 100
+_VISIBLY_MORE = 1.05
 _ROUNDING = 1e-9  # of the cost: an objective that is nearer to it is the same figure
 
 
@@ -44,6 +45,11 @@ def gap_words(schedule: Schedule, with_bound: bool = True) -> str:
             words += f" The lower bound is {schedule.lower_bound:,.2f}, {gap}."
         else:
             words += f" It is proved to within {gap}."
+    if schedule.gap and schedule.objective and schedule.lower_bound is not None:
+        of_objective = (schedule.objective - schedule.lower_bound) / abs(schedule.objective)
+        if of_objective > _VISIBLY_MORE * schedule.gap:
+            percent = figure(100 * of_objective, 2)
+            words += f" That is a share of the water used. Of the objective, net of the inflows, it is {percent}%."
     if schedule.linear_gap is not None:
         words += f" In the model that is linear in the heads, the gap is {figure(100 * schedule.linear_gap, 2)}%."
     return words

@@ -13,10 +13,10 @@ from ltcoord.errors import InputError, SolverError
 from ltcoord.nlp import Ipopt, choose_binding
 from ltcoord.planning import Plan
 from ltcoord.planning.planner import deadline_after, versions
+from ltcoord.policies import Policy, load_policy
 from ltcoord.shortterm.allocation.handover import as_allocated
 from ltcoord.shortterm.allocation.result import Allocation, load_allocation
 from ltcoord.shortterm.case.case import ShortCase, load_case
-from ltcoord.shortterm.from_plan import as_plan, with_yearly_prices, zone_warnings
 from ltcoord.shortterm.methods.choice import DISPATCH_METHODS, METHODS, default_gap, default_method, run_method
 from ltcoord.shortterm.methods.dispatch import NEGLIGIBLE_HYDRO_ERROR
 from ltcoord.shortterm.methods.outcome import MethodOptions, MethodOutcome
@@ -26,6 +26,9 @@ from ltcoord.shortterm.scheduling.overflows import overflow_warnings
 from ltcoord.shortterm.scheduling.result import Schedule, load_schedule
 from ltcoord.shortterm.scheduling.tables import ScheduleAccounts
 from ltcoord.shortterm.system.system import ShortSystem
+from ltcoord.shortterm.year.from_plan import as_plan, with_yearly_prices, zone_warnings
+from ltcoord.shortterm.year.from_policy import with_policy_s_values
+from ltcoord.shortterm.year.link import one_bus_warnings
 from ltcoord.text import figure
 
 _WIDE_GAP = 0.02  # beyond which a schedule gets a warning
@@ -43,6 +46,7 @@ def schedule(
     tolerance: float | None = None,
     commitment: Schedule | str | Path | None = None,
     from_plan: Plan | str | Path | None = None,
+    from_policy: Policy | str | Path | None = None,
     water: str | None = None,
     allocation: Allocation | str | Path | None = None,
     continuous_hydro: bool = False,
@@ -61,11 +65,7 @@ def schedule(
     _check_options(method, gap, tolerance, water, has_plan=from_plan is not None)
     if not isinstance(case, ShortCase):
         case = load_case(case)
-    plan_warnings = []
-    if from_plan is not None:
-        plan = as_plan(from_plan)
-        case = with_yearly_prices(case, plan, water or "values")
-        plan_warnings = zone_warnings(case, plan)
+    case, year_warnings = _within_the_year(case, from_plan, from_policy, water or "values")
     if commitment is not None:
         earlier = commitment if isinstance(commitment, Schedule) else load_schedule(commitment)
         case = _with_commitment_of(case, earlier, with_spillways=method in DISPATCH_METHODS)
@@ -97,7 +97,7 @@ def schedule(
         if not isinstance(allocation, Allocation):
             allocation = load_allocation(allocation)
         found = _solve_within_allocation(case, allocation, solve)
-    warnings = [*found.warnings, *plan_warnings]
+    warnings = [*found.warnings, *year_warnings]
     return replace(found, warnings=warnings, seconds=time.perf_counter() - began, versions=versions(binding))
 
 
@@ -114,6 +114,21 @@ def _check_options(
         raise InputError.about("tolerance", message)
     if water is not None and not (has_plan and water in ("values", "targets")):
         raise InputError.about("water", "is values or targets, and needs a yearly plan to take them from.")
+
+
+def _within_the_year(
+    case: ShortCase, from_plan: Plan | str | Path | None, from_policy: Policy | str | Path | None, water: str
+) -> tuple[ShortCase, list[str]]:
+    """The case with what a plan or a policy tells it, if there is one; and the warnings on that."""
+    if from_plan is not None and from_policy is not None:
+        raise InputError.about("policy", "stands beside a plan. Take the year's values from one of the two.")
+    if from_plan is not None:
+        plan = as_plan(from_plan)
+        return with_yearly_prices(case, plan, water), zone_warnings(case, plan)
+    if from_policy is not None:
+        policy = from_policy if isinstance(from_policy, Policy) else load_policy(from_policy)
+        return with_policy_s_values(case, policy), one_bus_warnings(case, policy.case)
+    return case, []
 
 
 def _with_commitment_of(case: ShortCase, earlier: Schedule, with_spillways: bool) -> ShortCase:

@@ -20,7 +20,7 @@ def faults(case: ShortCase, tables: Mapping[str, pd.DataFrame], hydro_tolerance:
     The balance and the reserves may miss by `hydro_tolerance` × the load, as they do in a linearised schedule.
     """
     schedule = ScheduleReader(case, tables, hydro_tolerance)
-    return [*_check_all(schedule), *check_burns(schedule, tables["burns"])]
+    return [*_check_all(schedule), *check_burns(schedule, tables.get("burns", pd.DataFrame()))]
 
 
 def _check_all(schedule: ScheduleReader) -> Faults:

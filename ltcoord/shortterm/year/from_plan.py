@@ -6,23 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ltcoord.arrays import Flags, Floats, by_row, membership
-from ltcoord.case.findings import choice
+from ltcoord.arrays import Flags, Floats, by_row
 from ltcoord.case.spelling import folded
-from ltcoord.case.timeline import hours_since
 from ltcoord.errors import InputError
 from ltcoord.planning import Plan, load_plan
 from ltcoord.plots.water import volumes_hm3
 from ltcoord.shortterm.case.case import ShortCase
 from ltcoord.shortterm.system.curves import TINY
 from ltcoord.shortterm.system.river import ShortRiver
+from ltcoord.shortterm.year.link import MWH_PER_GWH, Link, one_bus_warnings
 from ltcoord.system import System, read_system
 from ltcoord.system.axes import Names
 from ltcoord.system.fuels import Fuels
 
 _MONTH_H = 730
-_MWH_PER_GWH = 1e3
-_COVERAGE_TOLERANCE_H = 1e-3  # a case may reach so far beyond the plan, since the plan's hours are rounded
+_SAME_WORTH = 1e-3  # a fuel whose worth is within this share of its price has no limit that binds
 _STOCK_NOISE = 1e-6  # of the year's energy scale: a stock so near its minimum has no fuel to spare
 
 
@@ -41,23 +39,23 @@ def as_plan(source: Plan | str | Path) -> Plan:
 def with_yearly_prices(case: ShortCase, source: Plan | str | Path, water: str) -> ShortCase:
     """The case with a plan's fuel prices, and with its water "values" or its volumes as "targets".
 
-    The case's own limits on the final volumes still hold. A market at one of the plan's zones gets that zone's prices.
+    A limited fuel is steered to its share of the plan. The case's own limits on the final volumes still hold. A market
+    at one of the plan's zones gets that zone's prices.
     """
     plan = as_plan(source)
     if plan.status != "optimal":
         raise InputError.about("plan", "was stopped early, so it has no prices. Plan the year to the end.")
-    if plan.currency != case.currency:
-        raise InputError.about("plan", f"is in {plan.currency}, and the case in {case.currency}. Use one currency.")
-    year = read_system(plan.case)
-    shared_h = _shared_hours(case, plan, year)
-    _check_reservoirs_are_planned(case, plan)
-    if water == "values":
-        last_interval = year.time.intervals[np.flatnonzero(shared_h)[-1]]
-        reservoirs = _with_water_values(case, plan, last_interval)
-    else:
-        reservoirs = _with_volume_targets(case, plan, year)
-    case = case.replace(reservoirs=reservoirs, unit_fuels=_with_fuel_prices(case, plan, year, shared_h))
-    return _with_zone_prices(case, plan, shared_h) if _market_zone(case, plan) else case
+    link = _link(case, plan)
+    reservoirs = _with_water_values(link, plan) if water == "values" else _with_volume_targets(link, plan)
+    paid, worth = map(link.mean, _burn_prices(link, plan))
+    generation = plan.generation.burn_gwh_heat.to_numpy().reshape(len(link.shared_h), -1).T[link.burn_rows]
+    share_gwh_heat = link.until(link.end_h, generation) - link.until(link.start_h, generation)
+    case = case.replace(
+        reservoirs=reservoirs,
+        unit_fuels=case.unit_fuels.assign(price_per_mwh_heat=paid, shadow_price_per_mwh_heat=worth - paid),
+        fuels=link.fuel_targets(share_gwh_heat, worth, is_limited=np.abs(worth - paid) > _SAME_WORTH * np.abs(worth)),
+    )
+    return _with_zone_prices(case, plan, link.shared_h) if _market_zone(case, plan) else case
 
 
 def zone_warnings(case: ShortCase, plan: Plan) -> list[str]:
@@ -70,37 +68,25 @@ def zone_warnings(case: ShortCase, plan: Plan) -> list[str]:
             "The market keeps its own prices, as its bus is not a zone of the plan. "
             f"For a zone's prices, give market.csv one of {', '.join(plan.case.zones.zone)} as its bus."
         )
-    units = plan.case.units
-    waterways = plan.case.waterways
-    zones = {
-        *units.zone[units.unit.isin(case.units.unit)],
-        *waterways.zone[waterways["from"].isin(case.reservoirs.reservoir)],
-    }
-    zones.discard("")
-    if len(zones) > 1 and case.lines.empty:
-        warnings.append(
-            f"The plan has these plants in {len(zones)} zones, and this case has them on one bus. "
-            "So water and fuel that are cheap behind a full tie may be overused. Give the ties in lines.csv."
-        )
-    return warnings
+    return [*warnings, *one_bus_warnings(case, plan.case)]
 
 
-def with_yearly_policy(case: ShortCase, source: Plan | str | Path) -> ShortCase:
+def with_economic_levels(case: ShortCase, source: Plan | str | Path) -> ShortCase:
     """The case with a plan's prices, and with its volumes at the end of the later days as the economic levels.
 
     A storage keeps its own release rules above that level. Those with no rules come after, the cheapest water first.
     """
     plan = as_plan(source)
     case = with_yearly_prices(case, plan, "values")
-    year = read_system(plan.case)
+    link = _link(case, plan)
     reservoirs = case.reservoirs
     rules = case.release_rules
-    is_storage = (_is_planned_storage(case, plan) & (reservoirs.follows != "yes")).to_numpy()
+    is_storage = link.is_storage & (reservoirs.follows != "yes").to_numpy()
     storages = reservoirs[is_storage]
 
-    outlook_end_h = _end_h(case, plan) + 24 * len(case.later_days)
+    outlook_end_h = link.end_h + 24 * len(case.later_days)
     levels = storages[["reservoir"]].copy()
-    planned_hm3 = [_planned_hm3(plan, year, name, outlook_end_h) for name in storages.reservoir]
+    planned_hm3 = [_planned_hm3(link, plan, name, outlook_end_h) for name in storages.reservoir]
     levels["above_hm3"] = np.clip(planned_hm3, storages.min_hm3.to_numpy(), storages.max_hm3.to_numpy())
     price_per_mw = storages.final_price_per_hm3 / _cascade_mw_per_m3s(case)[is_storage].clip(TINY)
     levels["priority"] = price_per_mw.rank() + np.nan_to_num(rules.priority.max())
@@ -111,24 +97,8 @@ def with_yearly_policy(case: ShortCase, source: Plan | str | Path) -> ShortCase:
     return case.replace(release_rules=rules.drop_duplicates(["reservoir", "above_hm3"]))
 
 
-def _start_h(case: ShortCase, plan: Plan) -> float:
-    """The hours from the start of the year to the start of the case."""
-    return hours_since(plan.case.intervals.start.iloc[0], case.intervals.start)[0]
-
-
-def _end_h(case: ShortCase, plan: Plan) -> float:
-    """The hours from the start of the year to the end of the case."""
-    return _start_h(case, plan) + case.intervals.hours.sum()
-
-
-def _shared_hours(case: ShortCase, plan: Plan, year: System) -> Floats:
-    """The hours of the case that lie in each of the year's intervals. Raises InputError if some lie in none."""
-    edges_h = np.append(0, year.time.hours.cumsum())
-    start_h = _start_h(case, plan)
-    end_h = _end_h(case, plan)
-    if start_h < -_COVERAGE_TOLERANCE_H or end_h > edges_h[-1] + _COVERAGE_TOLERANCE_H:
-        raise InputError.about("plan", f"does not cover the case's intervals, from {case.intervals.start[0]:%Y-%m-%d}.")
-    return np.diff(edges_h.clip(start_h, end_h))
+def _link(case: ShortCase, plan: Plan) -> Link:
+    return Link(case, plan.case, read_system(plan.case), "plan")
 
 
 def _market_zone(case: ShortCase, plan: Plan) -> str:
@@ -154,51 +124,32 @@ def _with_zone_prices(case: ShortCase, plan: Plan, shared_h: Floats) -> ShortCas
     return case.replace(market=market, later_days=later_days)
 
 
-def _is_planned_storage(case: ShortCase, plan: Plan) -> pd.Series:
-    """Whether each of the case's reservoirs can store water, and is in the plan."""
-    reservoirs = case.reservoirs
-    return (reservoirs.max_hm3 > reservoirs.min_hm3) & reservoirs.reservoir.isin(plan.case.reservoirs.reservoir)
-
-
-def _check_reservoirs_are_planned(case: ShortCase, plan: Plan) -> None:
-    """Raise InputError for a storage that is not in the plan, and has no final volume or price of its own."""
-    reservoirs = case.reservoirs
-    planned = plan.case.reservoirs.reservoir
-    is_storage = reservoirs.max_hm3 > reservoirs.min_hm3
-    has_own_end = reservoirs.final_hm3.notna() | reservoirs.final_price_per_hm3.notna()
-    unknown = reservoirs.reservoir[is_storage & ~has_own_end & ~reservoirs.reservoir.isin(planned)]
-    if len(unknown):
-        name = unknown.iloc[0]
-        message = f'"{name}" is not in the plan. {choice(name, planned)} Or give it a final_hm3 of its own.'
-        raise InputError.about("reservoirs.csv", message)
-
-
-def _with_water_values(case: ShortCase, plan: Plan, interval: str) -> pd.DataFrame:
-    """The case's reservoirs, each storage's final price being the plan's expected water value in this interval."""
-    reservoirs = case.reservoirs
-    for row, name in reservoirs.reservoir[_is_planned_storage(case, plan)].items():
+def _with_water_values(link: Link, plan: Plan) -> pd.DataFrame:
+    """The case's reservoirs, each storage's final price being the plan's expected water value where the case ends."""
+    reservoirs = link.case.reservoirs
+    interval = link.year.time.intervals[link.last_interval]
+    for row, name in reservoirs.reservoir[link.is_storage].items():
         by_wetness = plan.storage[(plan.storage.reservoir == name) & (plan.storage.interval == interval)]
         reservoirs.loc[row, "final_price_per_hm3"] = by_wetness.weight @ by_wetness.water_value_per_hm3
     return reservoirs
 
 
-def _with_volume_targets(case: ShortCase, plan: Plan, year: System) -> pd.DataFrame:
+def _with_volume_targets(link: Link, plan: Plan) -> pd.DataFrame:
     """The case's reservoirs, each storage's least final volume being the plan's, as far as its own limits allow."""
-    reservoirs = case.reservoirs
-    end_h = _end_h(case, plan)
-    for row, storage in reservoirs[_is_planned_storage(case, plan)].iterrows():
+    reservoirs = link.case.reservoirs
+    for row, storage in reservoirs[link.is_storage].iterrows():
         least_hm3 = np.fmax(storage.min_hm3, storage.final_hm3)
         most_hm3 = np.fmin(storage.max_hm3, storage.final_max_hm3)
         reservoirs.loc[row, "final_hm3"] = np.clip(
-            _planned_hm3(plan, year, storage.reservoir, end_h), least_hm3, most_hm3
+            _planned_hm3(link, plan, storage.reservoir, link.end_h), least_hm3, most_hm3
         )
     return reservoirs
 
 
-def _planned_hm3(plan: Plan, year: System, reservoir: str, at_h: float) -> float:
+def _planned_hm3(link: Link, plan: Plan, reservoir: str, at_h: float) -> float:
     """A reservoir's volume so many hours into the plan, as a mean over the wetnesses."""
-    mean_hm3 = year.wetness_weights @ volumes_hm3(plan, reservoir)
-    return float(np.interp(at_h, np.append(0, year.time.hours.cumsum()), mean_hm3))
+    mean_hm3 = link.year.wetness_weights @ volumes_hm3(plan, reservoir)
+    return float(np.interp(at_h, link.edges_h, mean_hm3))
 
 
 def _cascade_mw_per_m3s(case: ShortCase) -> Floats:
@@ -208,45 +159,23 @@ def _cascade_mw_per_m3s(case: ShortCase) -> Floats:
     return river.catchments.T @ by_turbine.max(axis=1, initial=0)
 
 
-def _with_fuel_prices(case: ShortCase, plan: Plan, year: System, shared_h: Floats) -> pd.DataFrame:
-    """The case's unit_fuels.csv with the plan's prices and shadow prices, as means over the hours that they share."""
-    burns = case.unit_fuels
-    planned = pd.MultiIndex.from_arrays([year.burns.unit_names, year.burns.fuels.names])
-    rows = planned.get_indexer(pd.MultiIndex.from_frame(burns[["unit", "fuel"]]))
-    if (rows < 0).any():
-        burn = burns[rows < 0].iloc[0]
-        message = f'"{burn.unit}" does not burn "{burn.fuel}" in the plan. Use the names of its unit_fuels.csv.'
-        raise InputError.about("unit_fuels.csv", message)
-    prices = _burn_prices(plan, year)
-    weights = shared_h / shared_h.sum()
-    paid = prices.paid[rows] @ weights
-    worth = prices.worth[rows] @ weights
-    return burns.assign(price_per_mwh_heat=paid, shadow_price_per_mwh_heat=worth - paid)
-
-
-def _burn_prices(plan: Plan, year: System) -> _HeatPrices:
+def _burn_prices(link: Link, plan: Plan) -> _HeatPrices:
     """The prices of heat as it is burnt: the fuel's, plus its transport, its emissions and the limits on burning it."""
+    year = link.year
     burns = year.burns
-    t_per_mwh_heat = year.emissions.covered_t_per_gwh_heat / _MWH_PER_GWH  # by emission rule, burn and interval
-    charges = by_row(burns.transport_price_per_mwh_heat) + np.tensordot(year.emissions.price_per_t, t_per_mwh_heat, 1)
+    t_per_mwh_heat = year.emissions.covered_t_per_gwh_heat / MWH_PER_GWH  # by emission rule, burn and interval
+    charges = link.charges_per_mwh_heat()
 
     of_emission_caps = np.tensordot(plan.emission_use.shadow_price_per_t.to_numpy(), t_per_mwh_heat, 1)
     of_burn_limits = _shadow_prices(
         plan, year, ("unit_fuels",), burns.unit_names + " / " + burns.fuels.names, burns.fuels
     )
-    of_energy_limits = _mean_efficiency(year) * _shadow_prices(plan, year, ("unit_intervals",), burns.unit_names, None)
+    of_energy_limits = burns.mean_efficiency * _shadow_prices(plan, year, ("unit_intervals",), burns.unit_names, None)
     fuel = _fuel_prices(plan, year)
     return _HeatPrices(
         paid=fuel.paid + charges,
         worth=fuel.worth + charges + (of_emission_caps + of_burn_limits + of_energy_limits),
     )
-
-
-def _mean_efficiency(year: System) -> Floats:
-    """The MWh of power for a MWh of heat, by burn, as a mean over the burn's firings."""
-    burn_count = len(year.burns.unit_names)
-    total = membership(range(burn_count), year.burns.burn_of_firing) @ (1 / year.burns.heat_rate)
-    return total / by_row(np.bincount(year.burns.burn_of_firing, minlength=burn_count))
 
 
 def _fuel_prices(plan: Plan, year: System) -> _HeatPrices:
@@ -262,7 +191,7 @@ def _fuel_prices(plan: Plan, year: System) -> _HeatPrices:
     contract_worth = np.where(_is_open(plan, year), year.contracts.price_per_mwh_heat + shadow_prices, np.inf)
 
     zone_of_burn = year.zones.numbers(plan.case.units.set_index("unit").zone[burns.unit_names])
-    worth = year.zones.emergency_price_per_gwh[zone_of_burn] / _MWH_PER_GWH
+    worth = year.zones.emergency_price_per_gwh[zone_of_burn] / MWH_PER_GWH
     paid = np.zeros_like(worth)
     for row, fuel in enumerate(burns.fuels.names):
         offers = np.where(by_row(contracts.fuels.names == fuel), contract_worth, np.inf)
