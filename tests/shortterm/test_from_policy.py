@@ -79,8 +79,10 @@ def test_weeks_one_after_another_keep_to_the_year(tmp_path):
 
 def test_coal_grows_as_dear_as_oil_once_too_much_of_it_has_gone():
     """Gas and the river can give no more than 70 MW on average, so the last four weeks need 47 GWh of coal."""
+    volume_hm3 = year().bands.query("reservoir == 'lake' and interval == 't2'")["mean"].item()
     on_course, overdrawn = (
-        schedule(week(8, fuels=[{"fuel": "coal", "to_date_gwh_heat": gwh}]), from_policy=year()) for gwh in (None, 95)
+        schedule(week(8, volume_hm3, fuels=[{"fuel": "coal", "to_date_gwh_heat": gwh}]), from_policy=year())
+        for gwh in (None, 95)
     )
     assert overdrawn.case.unit_fuels.shadow_price_per_mwh_heat[0] == pytest.approx(100, rel=1e-3)
     assert burnt_gwh(overdrawn).oil > 1 > burnt_gwh(on_course).oil

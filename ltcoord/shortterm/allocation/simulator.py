@@ -136,7 +136,7 @@ class RiverSimulation:
         """Simulate some reservoirs and all below them again, in arrays that are no longer shared with the original."""
         for name in _RESULTS:
             setattr(self, name, getattr(self, name).copy())
-        for reservoir in self.top_down[self._is_fed_by[:, changed].any(axis=1)[self.top_down]]:
+        for reservoir in self.top_down[self._is_fed_by[self.top_down][:, changed].any(axis=1)]:
             self._simulate(reservoir)
 
     def _simulate(self, reservoir: int) -> None:

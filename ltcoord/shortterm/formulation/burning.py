@@ -60,7 +60,7 @@ def add_fuel_burning(nlp: Nlp, system: ShortSystem, units: ThermalPower) -> Fuel
     share += moved_share
     power_mw += moved_mw
 
-    is_shared = moves.any(axis=1)
+    is_shared = np.asarray(moves.any(axis=1))
     axes = (list(table.unit[is_shared]), system.intervals)
     nlp.constrain("least_on_fuel", rows_of(is_shared, power_mw - times(min_mw, share)), axes, scale, lower=0)
     nlp.constrain("most_on_fuel", rows_of(is_shared, times(capacity_mw, share) - power_mw), axes, scale, lower=0)

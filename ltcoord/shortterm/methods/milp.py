@@ -142,8 +142,10 @@ class _OuterApproximation:
         self._was_dispatched[start.commitment.tobytes()] = True
         self._add_tangents_at(start.model, start.solution)
         on, *higher_bands = self._relaxation.states.integers
-        self._best_states = {block: 1.0 * (start.commitment == band) for band, block in enumerate(higher_bands, 2)}
-        self._best_states[on] = 1.0 * (start.commitment > 0)
+        self._best_states = {
+            block: (start.commitment == band).astype(float) for band, block in enumerate(higher_bands, 2)
+        }
+        self._best_states[on] = (start.commitment > 0).astype(float)
 
     def _solve_relaxation(self, most_nodes: int | None) -> Mixed:
         """Search with HiGHS to its share of the gap: of the objective, or of the inflows' worth if that is more."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ def round_in_turn(pieces: Pieces, cost_base: float, stop: Callable[[], bool]) ->
     undecided = pieces.model.system.committables.undecided
     count = undecided.shape[1]
     states = pieces.states(pieces.relaxed)
-    is_in_doubt = (np.abs(states - states.round()) > _FRACTION).any(axis=0)
+    is_in_doubt = np.abs(states - states.round()).max(axis=0) > _FRACTION
     attempts = (_widened(is_in_doubt, 1), _widened(is_in_doubt, _STRIDE // 2), undecided)
     point = pieces.relaxed
     first = 0
@@ -88,7 +88,7 @@ class NeighbourhoodSearch:
     def cost(self) -> float:
         return self._pieces.cost(self.point)
 
-    def steps(self, stop: Callable[[], bool]) -> Iterator[float]:
+    def steps(self, stop: Callable[[], bool]) -> Generator[float]:
         """Try one neighbourhood after another, for as long as the caller asks. Yields the cost after each."""
         is_over = False
         effort = Effort(_NODES, self._tolerance, lambda: is_over or stop())
@@ -99,7 +99,7 @@ class NeighbourhoodSearch:
                     while len(trials) < _UNDER_WAY:
                         kind = next(self._kinds)
                         states = self._free_states(kind)
-                        intervals = _widened(states.any(axis=0), _MARGIN)
+                        intervals = _widened(states.max(axis=0), _MARGIN)
                         found = threads.submit(self._pieces.improved, self.point, states, intervals, effort)
                         trials.append(_Trial(kind, self.point, found))
                     self._take(trials.popleft())
