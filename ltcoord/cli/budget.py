@@ -32,6 +32,7 @@ class _Money(NamedTuple):
 def print_plan(plan: Plan) -> None:
     """Print the warnings on standard error, and the budget on standard output."""
     warn(plan.warnings)
+    plan = budget_tables.without_noise(plan)
     console = new_console()
     money = _Money.of(plan)
     _print_cost(console, plan)

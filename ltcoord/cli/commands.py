@@ -26,10 +26,25 @@ if TYPE_CHECKING:
     from ltcoord.policies import Policy
 
 _RARER = 10  # than Python's full searches for garbage. Its quick ones stay, as young garbage can hold large arrays.
+QUESTIONS = {
+    "How do I get a case?": ("example", "import", "check"),
+    "What will the year cost?": ("plan", "policy", "report"),
+    "What if the year is dry, or something changes?": ("wetness", "replay", "sweep", "compare", "reforecast"),
+    "What does security cost, and when do we overhaul?": ("security", "overhaul"),
+    "How do we run the week and the day?": ("schedule", "allocate", "dispatch", "bids"),
+    "How good is my solver?": ("corpus",),
+}
 
 
 class _Commands(click.Group):
     """The group of all commands. It turns ltcoord's errors into messages and exit statuses."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the commands under the questions that they answer, each with its whole first sentence."""
+        for question, names in QUESTIONS.items():
+            formatter.write(f"\n{question}\n")
+            with formatter.indentation():
+                formatter.write_dl([(f"{name:10}", self.commands[name].get_short_help_str(200)) for name in names])
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Run as the process's program. Searching the libraries for garbage would take a tenth of a small plan."""

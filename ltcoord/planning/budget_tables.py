@@ -1,5 +1,8 @@
 """A plan's tables, gathered as a budget shows them: on the terminal, in a notebook, on the page and in the workbook."""
 
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 
@@ -75,6 +78,29 @@ _LIMIT_WORDS = {
     "withdrawal_m3s": "withdrawal",
 }
 _STOCK_WORDS = {"min_gwh_heat": "least stock", "max_gwh_heat": "stock capacity"}
+
+
+_AnyPlan = TypeVar("_AnyPlan", bound=PlanFields)
+
+
+def without_noise(plan: _AnyPlan) -> _AnyPlan:
+    """Return the plan with 0 for what a solver leaves of 0: the zones' prices, and all that a contract gives."""
+    prices = plan.zone_balance.marginal_cost_per_mwh
+    prices = prices.mask(prices.abs() < _SOLVER_NOISE * plan.case.emergency_price_per_mwh, 0)
+    use = plan.contract_use
+    unused = use.contract[use.purchase_gwh_heat < _SOLVER_NOISE * plan.balance.demand_gwh.sum()]
+
+    def rounded(table: pd.DataFrame) -> pd.DataFrame:
+        is_unused = table.contract.isin(unused)
+        amounts = {column: table[column].mask(is_unused, 0) for column in ("purchase_gwh_heat", "quantity", "cost")}
+        return table.assign(**amounts)
+
+    return replace(
+        plan,
+        purchases=rounded(plan.purchases),
+        contract_use=rounded(use),
+        zone_balance=plan.zone_balance.assign(marginal_cost_per_mwh=prices),
+    )
 
 
 def months(plan: PlanFields) -> tuple[pd.Series, Floats]:
@@ -214,8 +240,9 @@ def with_total_row(frame: pd.DataFrame) -> pd.DataFrame:
 def binding_limits(plan: PlanFields) -> pd.DataFrame:
     """Return a row for each limit that binds, with its price summed over the intervals.
 
-    First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts something off, it leads.
-    The units' capacities come last: nearly all have a price, and they would hide what the planner can change.
+    First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts off a fuel, a trade or a tie,
+    it leads. The units' capacities come after the others, and last the volumes of reservoirs that store nothing:
+    nearly all of those have a price, and they would hide what the planner can change.
     """
     keys = ["table", "limit", "side", "name", "fuel", "value", "value_unit", "price_unit"]
     rows = plan.limits.assign(intervals=(plan.limits.interval != "").astype(int))
@@ -229,8 +256,12 @@ def binding_limits(plan: PlanFields) -> pd.DataFrame:
     saving = 0.01 * limits.value / price_factor * limits.shadow_price
     limits["one_percent_saving"] = saving.where(limits.value > 0)
     shuts_off = (limits.value == 0) & (limits.shadow_price > 0) & (limits.side == "upper")
+    shuts_off &= ~limits.value_unit.isin(["hm³", "m³/s"])
+    reservoirs = plan.case.reservoirs
+    junctions = reservoirs.reservoir[reservoirs.max_hm3 == reservoirs.min_hm3]
+    limits["is_of_a_junction"] = limits.name.isin(junctions) & limits.limit.isin(["min_hm3", "max_hm3", "final_hm3"])
     is_unit_capacity = (limits.limit == "capacity_mw") & (limits.table != "waterways")
-    order = np.lexsort((-saving.mask(shuts_off, np.inf), is_unit_capacity))
+    order = np.lexsort((-saving.mask(shuts_off, np.inf), is_unit_capacity, limits.is_of_a_junction))
     return limits.iloc[order].reset_index(drop=True)
 
 

@@ -4,7 +4,7 @@ from ltcoord.plots.curves import duration_curves, emergency_fit, power_energy_cu
 from ltcoord.plots.fuel import contract_use, spending, stocks
 from ltcoord.plots.network import river_network
 from ltcoord.plots.style import fuel_colours
-from ltcoord.plots.water import discharge, hydro_generation, volume, water_value
+from ltcoord.plots.water import discharge, hydro_generation, stored_energy, volume, water_value
 from ltcoord.plots.zones import tie_flow, zone_network, zone_prices
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "slices",
     "spending",
     "stocks",
+    "stored_energy",
     "tie_flow",
     "volume",
     "water_value",

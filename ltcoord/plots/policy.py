@@ -82,7 +82,6 @@ def spending(policy: Policy, ax: Axes | None = None) -> Axes:
 def mean_costs(policy: Policy) -> list[tuple[str, str, Floats]]:
     """The name, the colour and the mean by interval of each part of the cost. The cheapest fuels share one part."""
     budget = policy.budget
-    intervals = own_intervals(policy)
     rows = budget[(budget.interval != "") & (budget.contract == "") & (budget.fuel != "") & (budget.quantity == "cost")]
     by_fuel = {str(fuel): own["mean"].to_numpy() for fuel, own in rows.groupby("fuel")}
     dearest = sorted(by_fuel, key=lambda fuel: -by_fuel[fuel].sum())[: len(FUELS)]
@@ -90,8 +89,7 @@ def mean_costs(policy: Policy) -> list[tuple[str, str, Floats]]:
     parts = [(fuel, colour, by_fuel.pop(fuel)) for fuel, colour in coloured]
     if by_fuel:
         parts.append(("Other fuels", OTHER_FUELS, np.sum(list(by_fuel.values()), axis=0)))
-    price_per_mwh = intervals.emergency_price_per_mwh.fillna(policy.case.emergency_price_per_mwh).to_numpy()
-    lost_load = 1e3 * price_per_mwh * _of_system(policy, "emergency_gwh")["mean"].to_numpy()
+    lost_load = _of_system(policy, "lost_load_cost")["mean"].to_numpy()
     others = _of_system(policy, "cost")["mean"].to_numpy() - lost_load - sum(mean for _, _, mean in parts)
     parts.append(("Other costs and trade", OTHER_COSTS["Operation"], others))
     parts.append(("Lost load", OTHER_COSTS["Emergency"], lost_load))
@@ -131,9 +129,7 @@ def volume(policy: Policy, reservoir: str, ax: Axes | None = None) -> Axes:
     reservoirs = policy.case.reservoirs
     own = reservoirs.iloc[pick(reservoir, reservoirs.reservoir, "a reservoir")]
     ax, days = _time_axes(policy, ax, "Volume (hm³)")
-    entries = _draw_band(
-        ax, days, own.min_hm3 + _opening_live_hm3(policy)[reservoir], _band(policy, "volume_hm3", reservoir)
-    )
+    entries = _draw_band(ax, days, opening_hm3(policy)[reservoir], _band(policy, "volume_hm3", reservoir))
     limits = [ax.axhline(limit, color="darkorange", linestyle=":") for limit in (own.min_hm3, own.max_hm3)]
     ax.set_ylim(0, HEADROOM * own.max_hm3 or 1)
     ax.set_title(label(reservoir), y=1)
@@ -253,6 +249,11 @@ def opening_and_full_gwh(policy: Policy) -> tuple[float, float]:
     return float(_opening_live_hm3(policy) @ gwh_per_hm3), float(
         (reservoirs.max_hm3 - reservoirs.min_hm3) @ gwh_per_hm3
     )
+
+
+def opening_hm3(policy: Policy) -> pd.Series:
+    """Each reservoir's volume as the policy begins."""
+    return policy.case.reservoirs.set_index("reservoir").min_hm3 + _opening_live_hm3(policy)
 
 
 def _opening_live_hm3(policy: Policy) -> pd.Series:

@@ -6,11 +6,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ltcoord.arrays import Floats
-from ltcoord.case.river import with_overflows
+from ltcoord.case.river import HM3_PER_M3S_H, downstream_mwh_per_hm3, with_overflows
 from ltcoord.errors import InputError
 from ltcoord.planning import Plan
-from ltcoord.plots.style import HEADROOM, NOISE, add_legend, label, pick, time_axes, wetness_styles
+from ltcoord.plots.style import HEADROOM, add_legend, label, pick, time_axes, wetness_styles
 from ltcoord.text import magnitude
+
+_LEAST_AXIS = 1e-3  # in hm³, m³/s or GWh: a smaller figure is the solver's noise
 
 
 def volume(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
@@ -41,14 +43,15 @@ def _mark_water_limits(plan: Plan, reservoir: str, ax: Axes, days: Floats) -> No
 
 
 def discharge(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
-    """The flow through the reservoir's turbines, and its whole outflow at the wettest."""
-    turbined_m3s = _outflow(plan, reservoir, "turbine", "flow_m3s")
-    spilt_m3s = _outflow(plan, reservoir, "spill", "flow_m3s")
-    wettest_m3s = turbined_m3s[-1] + spilt_m3s[-1]
+    """What leaves the reservoir by its turbines, canals, pumps and withdrawals; and with its spill, at the wettest."""
+    released_m3s = sum(_outflow(plan, reservoir, kind, "flow_m3s") for kind in ("turbine", "diversion", "pump"))
+    withdrawn_hm3 = _by_wetness_and_interval(plan, plan.storage[plan.storage.reservoir == reservoir], "withdrawal_hm3")
+    used_m3s = released_m3s + withdrawn_hm3 / (HM3_PER_M3S_H * plan.case.intervals.hours.to_numpy())
+    wettest_m3s = used_m3s[-1] + _outflow(plan, reservoir, "spill", "flow_m3s")[-1]
     ax, days = time_axes(plan.case, ax, "Discharge (m³/s)")
-    entries = _bands(plan, ax, days, turbined_m3s, in_steps=True)
+    entries = _bands(plan, ax, days, used_m3s, in_steps=True)
     line = ax.stairs(wettest_m3s, days, baseline=None, color="black", linestyle="--", linewidth=0.8)
-    return _finished(ax, reservoir, [("Wettest, with spill", line), *entries], wettest_m3s.max())
+    return _finished(ax, reservoir, [("Wettest, with spill", line), *entries], max(wettest_m3s.max(), used_m3s.max()))
 
 
 def hydro_generation(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
@@ -75,6 +78,33 @@ def water_value(plan: Plan, reservoir: str, ax: Axes | None = None) -> Axes:
     certain_line = ax.stairs(certain_value, days, baseline=None, color="#BB5566", linewidth=2)
     entries.append(("Value of a certain hm³", certain_line))
     return _finished(ax, reservoir, entries[::-1], value.max(), min(value.min(), 0))
+
+
+def stored_energy(plan: Plan, ax: Axes | None = None) -> Axes:
+    """The energy in all the lakes, under what they hold when full."""
+    reservoirs = plan.case.reservoirs
+    full_gwh = (reservoirs.max_hm3 - reservoirs.min_hm3).to_numpy() @ mwh_per_hm3(plan).to_numpy() / 1e3
+    ax, days = time_axes(plan.case, ax, "Stored energy (GWh)")
+    entries = _bands(plan, ax, days, stored_gwh(plan), in_steps=False)
+    full_line = ax.axhline(full_gwh, color="darkorange", linestyle=":", linewidth=1.5)
+    return _finished(ax, "All lakes", [*entries, ("Full", full_line)], full_gwh)
+
+
+def mwh_per_hm3(plan: Plan) -> pd.Series:
+    """What a hm³ of each reservoir gives through every plant downstream, with the lakes full."""
+    reservoirs = plan.case.reservoirs
+    return pd.Series(downstream_mwh_per_hm3(reservoirs, plan.case.waterways), reservoirs.reservoir)
+
+
+def stored_gwh(plan: Plan) -> Floats:
+    """The energy above the lakes' least volumes, at the start and at each interval's end, by wetness."""
+    reservoirs = plan.case.reservoirs.set_index("reservoir")
+    gwh_per_hm3 = mwh_per_hm3(plan) / 1e3
+    storage = plan.storage
+    live_hm3 = storage.volume_hm3 - storage.reservoir.map(reservoirs.min_hm3)
+    closing = _by_wetness_and_interval(plan, storage.assign(gwh=live_hm3 * storage.reservoir.map(gwh_per_hm3)), "gwh")
+    opening = (reservoirs.initial_hm3 - reservoirs.min_hm3) @ gwh_per_hm3
+    return np.column_stack([np.full(len(closing), opening), closing])
 
 
 def volumes_hm3(plan: Plan, reservoir: str) -> Floats:
@@ -118,8 +148,8 @@ def _bands(plan: Plan, ax: Axes, days: Floats, values: Floats, in_steps: bool) -
 
 def _finished(ax: Axes, reservoir: str, entries: list[tuple[str, Artist]], top: float, bottom: float = 0) -> Axes:
     """The axes with their title and legend, and a vertical range from `bottom` to `top`."""
-    lowest = HEADROOM * bottom if bottom < -NOISE else 0
-    highest = HEADROOM * top if top > NOISE else 1
+    lowest = HEADROOM * bottom if bottom < -_LEAST_AXIS else 0
+    highest = HEADROOM * top if top > _LEAST_AXIS else 1
     ax.set_ylim(lowest, highest)
     ax.set_title(label(reservoir), y=1)
     add_legend(ax, entries)

@@ -1,6 +1,5 @@
 """Plots of a plan with zones: a diagram of the zones and their flows, their prices, and each tie's use."""
 
-from dataclasses import replace
 from functools import lru_cache
 from itertools import cycle, product
 
@@ -55,7 +54,7 @@ def zone_network(plan: Plan, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
 
     boxes = {}
-    for zone in budget_tables.zone_totals(without_noise(plan)).itertuples():
+    for zone in budget_tables.zone_totals(budget_tables.without_noise(plan)).itertuples():
         lines = [label(zone.Index), f"{figure(zone.demand_gwh, 3)} GWh" if zone.demand_gwh else "no load"]
         if plan.status == "optimal":
             lines.append(f"{figure(zone.marginal_cost_per_mwh, 3)} {label(plan.currency)}/MWh")
@@ -111,7 +110,7 @@ def zone_prices(plan: Plan, ax: Axes | None = None) -> Axes:
     if plan.status != "optimal":
         raise InputError.about("plan", "has no prices, as its search was stopped. Plan the case to the end.")
     ax, days = time_axes(plan.case, ax, f"Marginal cost ({label(plan.currency)}/MWh)")
-    balance = without_noise(plan).zone_balance
+    balance = budget_tables.without_noise(plan).zone_balance
     by_zone = balance.groupby("zone", sort=False).marginal_cost_per_mwh
     styles = cycle(product(("-", "--", ":"), FUELS))
     widths = np.linspace(min(len(by_zone) + 0.5, 5), 1, len(by_zone))
@@ -151,13 +150,6 @@ def tie_flow(plan: Plan, tie: str, ax: Axes | None = None) -> Axes:
     ax.set_title(label(tie), y=1)
     add_legend(ax, [*entries, ("Limit", line)])
     return ax
-
-
-def without_noise(plan: Plan) -> Plan:
-    """The plan with 0 for those of its zones' prices that a solver leaves of 0, as where water is spilled."""
-    prices = plan.zone_balance.marginal_cost_per_mwh
-    is_noise = prices.abs() < NOISE * plan.case.emergency_price_per_mwh
-    return replace(plan, zone_balance=plan.zone_balance.assign(marginal_cost_per_mwh=prices.mask(is_noise, 0)))
 
 
 def _check_has_zones(plan: Plan) -> None:

@@ -20,7 +20,7 @@ _POINTS_ON_A_CURVE = 21
 _STATES_FOR_A_CURVE = 100
 _MODEL_YEARS = 5000  # that are drawn to compare the inflow model with its record
 _SIZES_BESIDE_A_RESERVATION = {"saving_against_spot": 0, "rise_if_a_tenth_less": 0.9, "rise_if_a_tenth_more": 1.1}
-_SYSTEM_FIGURES = ("cost", "penalty", "emergency_gwh", "hydro_gwh", "spill_hm3")
+_SYSTEM_FIGURES = ("cost", "penalty", "emergency_gwh", "lost_load_cost", "hydro_gwh", "spill_hm3")
 
 
 def commitments(problem: Problem, signed: Floats, sizing: pd.DataFrame) -> pd.DataFrame:

@@ -27,6 +27,7 @@ _FURTHER_LINE_IN = 0.14
 _DIGIT_IN = 0.072
 _TICK_AND_PADS_IN = 0.15  # between an axis and its label, besides the ticks' labels
 _TICK_LABEL_IN = 0.11  # their height
+_BOARD_IN = 5.8, 2.55
 _RIVER_LEGEND_IN = 0.3
 _PIXELS_PER_POINT = 1.45
 _STYLE = {"font.size": 8, "axes.titlesize": 9, "svg.fonttype": "none", "svg.hashsalt": "ltcoord"}
@@ -91,6 +92,11 @@ def whole(
     if not with_legend:
         _drop_legend(ax)
     return _svg(figure, description)
+
+
+def for_board(draw: Callable[[Axes], Axes], description: str) -> Markup:
+    """The SVG of one of the first page's two charts."""
+    return whole(draw, description, _BOARD_IN, with_legend=False)
 
 
 def river(plan: Plan) -> Markup:

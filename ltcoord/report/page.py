@@ -17,14 +17,16 @@ from ltcoord.plots import style
 from ltcoord.plots.curves import visible_top_mw
 from ltcoord.plots.fit import has_grid
 from ltcoord.plots.fuel import MOST_CONTRACTS
-from ltcoord.plots.water import volumes_hm3
-from ltcoord.plots.zones import FORWARD, REVERSE, without_noise
+from ltcoord.plots.water import mwh_per_hm3, stored_gwh, volumes_hm3
+from ltcoord.plots.zones import FORWARD, REVERSE
 from ltcoord.report import figures
 from ltcoord.report.assumptions import assumptions
+from ltcoord.report.plan_board import plan_board
 from ltcoord.report.shortage import lost_by_tier
 from ltcoord.runner.forks import Fork
 
 _MOST_CHARTED = 8  # of the reservoirs, of the stockpiles and of the ties; tables list them all
+_MOST_VALUED = 6  # of the lakes, in the table of water values by interval
 _PANEL_IN = 2.7, 1.8
 _SLICE_PANEL_IN = 2.7, 2.6
 _SPARKLINE_WIDTH = 100
@@ -35,6 +37,7 @@ _ROUNDING = 1e-9  # a plant that lacks a smaller share of its capacity has all o
 
 def render_page(plan: Plan, on_two_cores: bool = False) -> str:
     """The HTML of a plan's report."""
+    plan = budget_tables.without_noise(plan)
     with figures.page_style(), Fork(lambda: _fuel_values(plan) | _slice_values(plan), is_wanted=on_two_cores) as half:
         half.start()
         values = _budget_values(plan) | _zone_values(plan) | _water_values(plan) | half.result()
@@ -103,7 +106,6 @@ def _budget_values(plan: Plan) -> dict[str, Any]:
         for fuel in fuel_costs
     ]
     totals += [_Total(name, style.OTHER_COSTS[name], other_costs[name].sum()) for name in other_costs]
-    chart = figures.whole(partial(plots.spending, plan), "Spending by month and fuel", (6, 2.8), with_legend=False)
     return {
         "size": divisor,
         "largest": budget_tables.turnover(plan) / divisor,
@@ -114,7 +116,7 @@ def _budget_values(plan: Plan) -> dict[str, Any]:
         "heat": budget_tables.with_totals(heat_gwh),
         "quantities": budget_tables.quantities(plan),
         "limits": budget_tables.binding_limits(plan),
-        "spending_chart": chart,
+        "board": plan_board(plan, [(total.name, total.colour) for total in totals]),
         "tiers": lost_by_tier(plan),
     }
 
@@ -131,7 +133,7 @@ def _zone_values(plan: Plan) -> dict[str, Any]:
         size_in = 4.8, max(2.6, 0.3 + 0.18 * len(plan.case.zones))
         price_chart = figures.whole(partial(plots.zone_prices, plan), "Marginal cost by zone", size_in)
     return {
-        "zones": budget_tables.zone_totals(without_noise(plan)),
+        "zones": budget_tables.zone_totals(plan),
         "ties": ties,
         "zone_chart": figures.zones(plan),
         "price_chart": price_chart,
@@ -153,11 +155,30 @@ def _water_values(plan: Plan) -> dict[str, Any]:
         "hydro_plants": _hydro_plant_table(plan),
         "river": figures.river(plan),
         "reservoir_charts": {name: _reservoir_charts(plan, name, panels) for name in charted},
+        **_storage_values(plan, reservoirs),
+    }
+
+
+def _storage_values(plan: Plan, reservoirs: pd.DataFrame) -> dict[str, Any]:
+    """The energy in all the lakes, and the value of a certain MWh in each of the largest, by interval."""
+    lakes = reservoirs[reservoirs.live_gwh > 0].nlargest(_MOST_VALUED, "live_gwh").reservoir
+    if lakes.empty:
+        return {"storage_chart": Markup()}
+    storage = plan.storage
+    intervals = plan.case.intervals.interval
+    weighted = storage.assign(value=storage.weight * storage.water_value_per_hm3)
+    per_hm3 = weighted.groupby(["interval", "reservoir"]).value.sum(min_count=1).unstack().loc[intervals, lakes]
+    closing_gwh = stored_gwh(plan)[:, 1:]
+    expected_gwh = storage.groupby("wetness").weight.first().to_numpy() @ closing_gwh
+    return {
+        "storage_chart": figures.whole(partial(plots.stored_energy, plan), "Stored energy", (8, 2.4), False),
+        "stored_gwh": pd.DataFrame({"expected": expected_gwh, "driest": closing_gwh[0]}, intervals),
+        "water_values": per_hm3 / mwh_per_hm3(plan)[lakes],
     }
 
 
 def _reservoir_table(plan: Plan) -> pd.DataFrame:
-    """The reservoirs, largest first, with their expected losses, energy and mean water value over the horizon."""
+    """The reservoirs, by the energy that they can store, with their expected losses, energy and mean water value."""
     reservoirs = plan.case.reservoirs
     storage = plan.storage
     intervals = plan.case.intervals
@@ -172,8 +193,11 @@ def _reservoir_table(plan: Plan) -> pd.DataFrame:
     table["live_hm3"] = reservoirs.max_hm3 - reservoirs.min_hm3
     table["energy_gwh"] = reservoirs.reservoir.map(energy_gwh).astype(float).fillna(0)
     table["value"] = reservoirs.reservoir.map(mean_value)
+    downstream_mwh = mwh_per_hm3(plan).to_numpy()
+    table["live_gwh"] = table.live_hm3 * downstream_mwh / 1e3
+    table["value_per_mwh"] = table.value / np.where(downstream_mwh > 0, downstream_mwh, np.nan)
     table["lines"] = [_sparklines(plan, reservoir) for reservoir in reservoirs.itertuples()]
-    return table.sort_values(["live_hm3", "energy_gwh"], ascending=False, kind="stable")
+    return table.sort_values(["live_gwh", "live_hm3", "energy_gwh"], ascending=False, kind="stable")
 
 
 def _reservoir_charts(plan: Plan, name: str, panels: figures.Panels) -> list[Markup]:

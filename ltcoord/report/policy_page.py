@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ltcoord import text
@@ -15,6 +16,7 @@ from ltcoord.policies import Policy
 from ltcoord.policies.result import quantile_column
 from ltcoord.report import figures
 from ltcoord.report.page import render_template
+from ltcoord.report.policy_board import policy_board
 from ltcoord.report.policy_view import policy_view
 
 _MOST_CHARTED = 8  # of the reservoirs
@@ -39,7 +41,9 @@ class _Purchases(NamedTuple):
 def render_policy_page(policy: Policy) -> str:
     """The HTML of a policy's report."""
     with figures.page_style():
-        values = _budget_values(policy) | _water_values(policy) | _method_values(policy)
+        values = (
+            {"board": policy_board(policy)} | _budget_values(policy) | _water_values(policy) | _method_values(policy)
+        )
     days = first_and_last_day(plots.own_intervals(policy))
     return render_template("policy.html", policy=policy, view=policy_view(policy), days=days, **values)
 
@@ -52,8 +56,6 @@ def _budget_values(policy: Policy) -> dict[str, Any]:
     of_system = budget[(budget.contract == "") & (budget.fuel == "")]
     purchases = sorted(_purchases(policy, size), key=lambda each: -abs(each.costs.Mean.iloc[-1]))
     used = [each for each in purchases if each.costs.abs().max(axis=None) > _UNUSED * largest / size]
-    is_reserved = policy.commitments.interval == ""
-    commitments = policy.commitments[~is_reserved].groupby(["name", "measure"], sort=False, as_index=False).amount.sum()
     return {
         "size": size,
         "largest": largest / size,
@@ -61,20 +63,13 @@ def _budget_values(policy: Policy) -> dict[str, Any]:
         "costs": _spread(policy, of_system, "cost") / size,
         "emergency": _spread(policy, of_system, "emergency_gwh"),
         "chance_of_shortage": (policy.years.intervals_short > 0).mean(),
-        "parts": [(name, colour, mean.sum() / size) for name, colour, mean in plots.mean_costs(policy)],
         "purchases": purchases,
         "most_listed": _MOST_LISTED,
         "detailed": used[:_MOST_DETAILED],
-        "commitments": commitments,
-        "reservations": policy.commitments[is_reserved],
         "sizing_charts": [
             figures.whole(partial(plots.sizing, policy, name), f"The cost of other sizes of {name}", (4.4, 2.4))
             for name in policy.sizing.contract.unique()[:_MOST_CHARTED]
         ],
-        "spending_chart": figures.whole(
-            partial(plots.spending, policy), "The mean cost by interval and fuel", (6, 2.8), with_legend=False
-        ),
-        "year_chart": figures.whole(partial(plots.year_costs, policy), "The cost of the simulated years", (5.2, 2.4)),
         "price_chart": figures.whole(partial(plots.price, policy), "The marginal cost by interval", (5.4, 2.4)),
     }
 
@@ -119,6 +114,7 @@ def _water_values(policy: Policy) -> dict[str, Any]:
         "lake_count": len(lakes),
         "initial_gwh": plots.opening_and_full_gwh(policy)[0],
         "opening_risks": opening,
+        "opening_values": [_opening_value(policy, name) for name in largest],
         "band_keys": [("P10 to P90", HYDRO), ("P50", plots.MEDIAN)],
         "curve_keys": list(plots.curve_colours(policy).items()),
         "energy_chart": figures.whole(partial(plots.stored_energy, policy), "Stored energy and risk curves", (8, 3)),
@@ -129,6 +125,16 @@ def _water_values(policy: Policy) -> dict[str, Any]:
             name: curves.svg(partial(plots.water_values, policy, name), f"Water values of {name}") for name in largest
         },
     }
+
+
+def _opening_value(policy: Policy, reservoir: str) -> tuple[str, float, float, float]:
+    """A lake's name, its opening volume, and its water value there for a MWh and for a hm³."""
+    values = policy.water_values
+    curve = values[(values.reservoir == reservoir) & (values.interval == policy.first_interval)]
+    volume_hm3 = plots.opening_hm3(policy)[reservoir]
+    per_mwh = np.interp(volume_hm3, curve.volume_hm3, curve.water_value_per_mwh)
+    per_hm3 = np.interp(volume_hm3, curve.volume_hm3, curve.water_value_per_hm3)
+    return reservoir, volume_hm3, per_mwh, per_hm3
 
 
 def _method_values(policy: Policy) -> dict[str, Any]:

@@ -11,21 +11,23 @@ from tests.plans_to_show import HOSTILE, bare_plans, hostile_plan, large_plan
 from tests.report.inspection import inspected
 
 
-def test_the_first_screen_answers_the_four_questions(browse, tmp_path):
+def test_the_first_page_is_for_a_board_and_the_detail_follows(browse, tmp_path):
     plan = bundled_plan("nabona1995", "bezier")
     page = render_page(plan)
     found = inspected(browse, page)
     gas = plan.purchases[plan.purchases.fuel == "gas"]
-    for answer in (
-        f"{plan.cost / 1e6:,.1f} million Pts",
+    driest = plan.extremes.cost.max()
+    for answer in (f"{plan.cost / 1e6:,.1f} million Pts", f"{driest / 1e6:,.1f} million Pts", "at expected hydro"):
+        assert answer in found["answers"]
+    for detail in (
         f"gas\t{gas.purchase_gwh_heat.sum():,.1f}\t{gas.cost.sum() / 1e6:,.1f}",
         "upper\tlargest volume ↑",
-        f"{plan.balance.capacity_shortfall_h.sum():.3f} h",
-        "at expected hydro",
+        f"{plan.balance.capacity_shortfall_h.sum():.3f}",
     ):
-        assert answer in found["answers"]
+        assert detail in found["text"]
     assert found["sections"] == [
         "warnings",
+        "summary",
         "budget",
         "dry",
         "limits",
@@ -48,7 +50,7 @@ def test_a_utility_s_measures_trade_and_emissions_are_shown(browse):
     plan = bundled_plan("example-utility", "bezier")
     found = inspected(browse, render_page(plan))
     coal_t = plan.purchases.quantity[plan.purchases.fuel == "coal"].sum()
-    assert f"coal\t{coal_t / 1e3:,.1f} thousand t" in found["answers"]
+    assert f"coal\t{coal_t / 1e3:,.1f} thousand t" in found["text"]
     assert {"trade", "emissions"} <= set(found["sections"])
     for text in (
         "Coal term\tcoal\tt\t96\t900,000",
@@ -74,7 +76,7 @@ def test_150_plants_and_60_intervals_stay_readable(browse):
 
 
 @pytest.mark.slow
-def test_a_lack_of_fuel_and_a_lost_supplier_are_on_the_first_screen(browse):
+def test_a_lack_of_fuel_and_a_lost_supplier_lead(browse):
     case = (
         bundled("nabona1995")
         .change("contracts", "gas", max_gwh_heat=0)
@@ -83,10 +85,9 @@ def test_a_lack_of_fuel_and_a_lost_supplier_are_on_the_first_screen(browse):
     plan = ltcoord.plan(case)
     found = inspected(browse, render_page(plan))
     assert (
-        f"{100 * plan.balance.emergency_gwh.sum() / plan.balance.demand_gwh.sum():.1f}%\nof demand unserved"
-        in found["answers"]
+        f"{100 * plan.balance.emergency_gwh.sum() / plan.balance.demand_gwh.sum():.1f}% of demand" in found["answers"]
     )
-    assert "gas\tmost to take ↑ from 0\t8,995 Pts per MWh heat" in found["answers"]  # 0.35 × 30,000 − 1,504.72
+    assert "gas\tmost to take ↑ from 0\t8,995 Pts per MWh heat" in found["text"]  # 0.35 × 30,000 − 1,504.72
     assert "Emergency energy, not drawn" in found["text"]
     assert re.search(r'For want of fuel: [\d,]+ MWh, owing to .*"gas": max_gwh_heat', found["text"])
 

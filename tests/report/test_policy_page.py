@@ -1,5 +1,6 @@
 """A policy's page and figures."""
 
+import re
 import subprocess
 import sys
 
@@ -42,9 +43,14 @@ def test_the_page_comes_from_the_saved_result_and_has_every_answer(island, brows
     assert found["sections"] == sections
     # Long Lake's 1,100 hm³ give 2.34 MW for a m³/s, and Tarn's 180 give 2.6.
     opening_gwh = (1100 * (0.9 * 9.81 * 174 / 1000 + 0.8) + 180 * 2.6) / 3.6
-    for answer in (f"{island.expected_cost / 1e6:.2f}", "P95", "Coal term\t", f"start with {opening_gwh:.1f} GWh"):
+    for answer in (f"{island.expected_cost / 1e6:.2f}", "P90", "under Coal term", f"start with {opening_gwh:.1f} GWh"):
         assert answer in found["answers"]
     assert "Gas pipeline, GWh of heat" in found["text"]
+    assert "P95" in found["text"]
+    low, high = np.quantile(island.years.cost, [0.1, 0.9]) / 1e6
+    assert re.search(rf"P10\s+{low:.2f}\d? million EUR\s+P90\s+{high:.2f}", found["answers"])
+    dearest_two = np.sort(island.years.cost)[-2:].mean() - island.years.cost.mean()
+    assert f"years cost {dearest_two / 1e6:.2f}" in found["answers"]
 
 
 def test_the_figures_draw_the_tables_numbers(island):
