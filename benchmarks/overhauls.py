@@ -1,4 +1,4 @@
-"""Overhauls against their targets: python -m benchmarks.overhauls [rts] [large]. docs/decisions.md has the figures."""
+"""The placing of overhauls: python -m benchmarks.overhauls [rts] [large]."""
 
 import json
 import sys

@@ -1,4 +1,4 @@
-"""The policy's targets: python -m benchmarks.policy [PART ...]. docs/policy.md has the figures.
+"""The policy's bounds, costs and times: python -m benchmarks.policy [PART ...].
 
 The part cobre needs --cobre-python, a Python of 3.12 or later with cobre-python, pandas and pyarrow.
 The part replay needs --released, a checkout of the release that it is compared with.

@@ -1,4 +1,4 @@
-"""Whole commands, beside the released commit in the same run. It rewrites its rows of docs/speed.md.
+"""Whole commands, beside the released commit in the same run. It rewrites its rows of docs/explanation/measurements.md.
 
 python -m benchmarks.speed [PART ...] [--newave DECK]
 """
@@ -26,7 +26,7 @@ from ltcoord.corpus.systems import SIZES
 from ltcoord.runner.process import resident_mb
 
 ROOT = Path(__file__).parents[1]
-PAGE = ROOT / "docs/speed.md"
+PAGE = ROOT / "docs/explanation/measurements.md"
 RELEASE = "15283c7e0a8e268b98c0798d5503eb37b0ce2b23"
 SEEDS = range(1, 6)
 SHORT_RUNS = 5  # of a command that takes seconds; the median counts

@@ -1,4 +1,4 @@
-"""The default search, as whole commands: python -m benchmarks.week [PART ...]. docs/measurements.md has the figures."""
+"""The default search, as whole commands: python -m benchmarks.week [PART ...]."""
 
 import json
 import sys

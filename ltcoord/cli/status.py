@@ -1,4 +1,4 @@
-"""The exit statuses, which docs/interface.md explains."""
+"""The exit statuses, which docs/reference/commands.md explains."""
 
 from enum import IntEnum
 

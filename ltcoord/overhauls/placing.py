@@ -49,7 +49,7 @@ class _Estimate(NamedTuple):
 def overhaul(
     case: Case | str | Path, *, time_limit_s: float | None = None, progress: Callable[[str], None] | None = None
 ) -> OverhaulPlan:
-    """Place the jobs of overhauls.csv so that the mean objective over the wetnesses is least. See docs/decisions.md.
+    """Place the jobs of overhauls.csv so that the mean objective over the wetnesses is least.
 
     Once `time_limit_s` has passed and a schedule has been planned, no other is.
     """

@@ -28,7 +28,7 @@ _ROW_IN = 0.16
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OverhaulPlan:
-    """Get one from `overhaul`. Figures are means over the wetnesses. docs/decisions.md explains the tables."""
+    """Get one from `overhaul`. Figures are means over the wetnesses. See docs/reference/study-results.md."""
 
     case: Case  # with the jobs in its maintenance
     status: str  # "proved" or "best found"

@@ -11,7 +11,7 @@ from ltcoord.results import Result
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PlanFields(Result):
-    """The fields of a `Plan`. docs/result-format.md gives the meaning of each."""
+    """The fields of a `Plan`. docs/reference/results.md gives the meaning of each."""
 
     _layout = LAYOUT
 

@@ -64,7 +64,7 @@ def policy(
     progress: Callable[[str], None] | None = None,
     stop: Callable[[], bool] | None = None,
 ) -> Policy:
-    """Train a policy for uncertain inflows, and simulate it. docs/policy.md explains the options.
+    """Train a policy for uncertain inflows, and simulate it. docs/how-to/policy.md explains the options.
 
     Training keeps its cuts in the `folder` as it goes, and resumes from them; the result is saved there too.
     It ends early once `stop()` is true.

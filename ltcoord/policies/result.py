@@ -76,7 +76,7 @@ def layout_with(quantiles: Sequence[float]) -> Layout:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Policy(Result):
-    """Get one from `policy` or `load_policy`. The fields are those of its folder, which docs/policy.md explains."""
+    """Get one from `policy` or `load_policy`. Its fields are those of docs/reference/study-results.md."""
 
     _layout = _LAYOUT
     _case_files = schema.FILES

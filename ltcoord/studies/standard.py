@@ -61,7 +61,7 @@ def security(
     """Find the cheapest commitments and policy that have no shortage in this share of the years, on fresh draws.
 
     The options are these of `policy`: `inflow_model`, `recent_inflows`, `cvar_tail`, `miss_price_per_mwh`, `seed`,
-    `iterations` and `simulations`. docs/decisions.md has the method.
+    `iterations` and `simulations`. docs/how-to/security.md has the method.
     """
     if not 0.5 <= standard <= 0.999:
         raise InputError.about("standard", f"is {standard}. Give a share from 0.5 to 0.999: 0.95 is 19 years in 20.")

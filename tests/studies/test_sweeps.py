@@ -80,7 +80,8 @@ def test_a_factor_reaches_every_way_of_giving_the_figure():
 
 @pytest.mark.slow
 def test_the_documented_file_is_read():
-    text = re.search(r"```toml\n(.*?)```", (Path(__file__).parents[2] / "docs/what-if.md").read_text("utf-8"), re.S)[1]
+    page = Path(__file__).parents[2] / "docs/how-to/what-if.md"
+    text = re.search(r"```toml\n(.*?)```", page.read_text("utf-8"), re.S)[1]
     variants = read_variants(bundled("nabona1995"), tomllib.loads(text))
     assert list(variants[-1][:2]) == ["Gas and water", "Gas price × 1.2; Inflows × 1.2"]
 

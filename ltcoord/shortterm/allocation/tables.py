@@ -1,4 +1,4 @@
-"""The tables of an Allocation, from the policy's releases. docs/day.md describes their columns."""
+"""The tables of an Allocation, from the policy's releases. docs/reference/short-results.md has their columns."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Which method and which gap suit a case, and running a method by its name. docs/measurements.md compares them."""
+"""Which method and which gap suit a case, and running a method by its name."""
 
 import numpy as np
 

@@ -17,7 +17,7 @@ _ROUNDING = 1e-9  # MW or hm³: so that a threshold of 0 is not passed by roundi
 
 @dataclass(frozen=True)
 class Alarm:
-    """Something that the operator should know. docs/dispatch.md lists the kinds."""
+    """Something that the operator should know. docs/how-to/dispatch.md lists the kinds."""
 
     kind: str
     name: str  # of what it is about, or "" for the whole system
