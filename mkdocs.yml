@@ -1,9 +1,9 @@
 site_name: ltcoord
 use_directory_urls: false  # so that the site opens from a folder
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.footer]
+  name: readthedocs
+  highlightjs: false  # it would be fetched from the network
+  titles_only: true
 extra_css: [site.css]
 hooks: [docs/site_hooks.py]
 exclude_docs: |
@@ -12,6 +12,7 @@ exclude_docs: |
 not_in_nav: source/
 markdown_extensions:
   - pymdownx.superfences
+  - pymdownx.highlight: { noclasses: true }
   - pymdownx.arithmatex: { generic: true }
   - toc: { permalink: true }
 validation:

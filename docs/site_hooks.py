@@ -4,6 +4,7 @@ import ast
 import html
 import posixpath
 import re
+import textwrap
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -37,9 +38,13 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def _excerpts(path: str, source: str, names: list[str]) -> str:
-    definitions = {getattr(node, "name", ""): node for node in ast.parse(source).body}
-    sections = [f"## `{name}`\n\n```python\n{ast.get_source_segment(source, definitions[name])}\n```" for name in names]
+    definitions = {getattr(node, "name", ""): node for node in ast.walk(ast.parse(source)) if hasattr(node, "body")}
+    sections = [f"## `{name}`\n\n```python\n{_text(source, definitions[name])}\n```" for name in names]
     return "\n\n".join([f"# {path}", *sections])
+
+
+def _text(source: str, definition: ast.AST) -> str:
+    return textwrap.dedent(ast.get_source_segment(source, definition, padded=True) or "")
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:

@@ -106,7 +106,8 @@ def command_section(name: str, command: click.Command) -> Iterator[str]:
     yield f"### {name}"
     yield f"`ltcoord {name} {' '.join(command.collect_usage_pieces(context))}`"
     yield inspect.cleandoc(command.help or "").replace("\b\n", "")
-    records = filter(None, (option.get_help_record(context) for option in command.params))
+    options = (each for each in command.params if isinstance(each, click.Option))
+    records = filter(None, (option.get_help_record(context) for option in options))
     rows = [f"| `{usage.replace('|', ', ')}` | {' '.join(meaning.split())} |" for usage, meaning in records]
     if rows:
         yield "\n".join(["| option | meaning |", "|---|---|", *rows])
@@ -115,25 +116,32 @@ def command_section(name: str, command: click.Command) -> Iterator[str]:
 def python_page() -> Iterator[str]:
     """Every public name, with its arguments and its docstring."""
     yield "# Python"
-    yield "A result's fields and tables are those of its folder, in [the reference](results.md)."
+    yield "A result's fields are those of [its folder](results.md), and its tables are DataFrames."
     for module in map(importlib.import_module, PUBLIC_MODULES):
         yield f"## {module.__name__}"
         yield docstring(module)
         for name in module.__all__:
             public = getattr(module, name)
             if inspect.isclass(public):
-                yield f"**`{name}`**: {docstring(public)}"
+                yield f"**`{name}`**: {docstring(public)}{fields(public)}"
                 yield "\n".join(f"- `{member}`: {meaning}" for member, meaning in members(public))
             elif callable(public):
                 yield f"**`{name}{arguments(public)}`**: {docstring(public)}"
+
+
+def fields(kind: type) -> str:
+    """A sentence that names a record's public fields. It is blank for any other class."""
+    names = getattr(kind, "__dataclass_fields__", None) or getattr(kind, "_fields", ())
+    public = [name for name in names if not name.startswith("_")]
+    return f" Fields: `{', '.join(public)}`." if public else ""
 
 
 def members(kind: type) -> Iterator[tuple[str, str]]:
     """A class's public methods and properties that are the project's own, with their docstrings."""
     for name, member in inspect.getmembers(kind):
         function = getattr(member, "fget", None) or getattr(member, "func", member)
-        is_own = getattr(function, "__module__", "").startswith(("ltcoord", "pecurve"))
-        if is_own and not name.startswith("_") and inspect.isroutine(function) and function.__doc__:
+        is_own = str(getattr(function, "__module__", "")).startswith(("ltcoord", "pecurve"))
+        if is_own and callable(function) and function.__doc__ and not name.startswith("_"):
             yield name + (arguments(function) if function is member else ""), docstring(function)
 
 

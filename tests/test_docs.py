@@ -105,7 +105,7 @@ def test_every_link_leads_to_a_file_and_to_the_function_that_it_names():
             path = (ROOT / page).parent / target
             assert path.exists(), (page, target)
             if path.suffix == ".py" and words.startswith("`"):
-                assert re.search(rf"^(def|class) {words.strip('`')}\b", path.read_text("utf-8"), re.MULTILINE), words
+                assert re.search(rf"(def|class) {words.strip('`')}\b", path.read_text("utf-8")), words
 
 
 def test_the_code_names_only_pages_that_exist():
