@@ -32,7 +32,8 @@ class HistoryFit(NamedTuple):
         return (
             f"The blocks are fitted to inflow_history.csv, and keep each interval's mean. "
             f"They keep {self.shrink:.0%} of "
-            f"its spread, so that the yearly energy deviates no more than in the record's {self.years} whole years."
+            f"its spread, so that the yearly energy deviates no more than in the record's {self.years} whole years. "
+            "The deviations and the driest year are of those alone."
         )
 
 

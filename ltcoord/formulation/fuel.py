@@ -1,6 +1,7 @@
 """The generalized fuel network (1995, eq. 21–23): from contracts, through stockpiles or directly, to the units."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -21,6 +22,13 @@ _BASE_LOAD_SLACK = (
 )
 
 
+class OtherBurns(NamedTuple):
+    """By burn and interval: what a week tells an interval that it has partly lived through."""
+
+    more_gwh_heat: Parameters  # burnt beyond the firings, as by a week that outruns its share
+    sunk_gwh_heat: Parameters  # the part of the firings that is past
+
+
 @dataclass(frozen=True)
 class Fuel:
     """Blocks are by the rows of the case's tables. Variables are by subperiod, and expressions by interval."""
@@ -31,9 +39,7 @@ class Fuel:
     delivery_gwh_heat: Variables  # into each stock
     stock_gwh_heat: Variables  # at the subperiod's end
     firing_gwh: Variables  # the energy of each block on each fuel
-    other_burns_gwh_heat: (
-        Parameters | None
-    )  # by interval: burnt beyond the firings, as by a week that outruns its share
+    other_burns: OtherBurns | None
     block_energy_gwh: ca.MX
     energy_gwh: ca.MX  # of each unit on each fuel
     burn_gwh_heat: ca.MX  # of each unit on each fuel
@@ -68,11 +74,10 @@ def add_fuel_network(builder: Builder) -> Fuel:
     burning_gwh_heat = sum_by(range(len(burn_names)), burns.burn_of_firing, firing_gwh_heat)
     other_burns = None
     if builder.has_other_burns:
-        other_burns = nlp.add_parameters("other_burns_gwh_heat", (burn_names, builder.intervals), scale, 0)
+        other_burns = _add_other_burns(builder, burning_gwh_heat, burn_names, scale)
         time = system.time
-        burning_gwh_heat += other_burns.symbol @ sparse(
-            time.subperiod_in_interval.T * time.subperiod_h / by_row(time.hours)
-        )
+        share_of_interval = time.subperiod_in_interval.T * time.subperiod_h / by_row(time.hours)
+        burning_gwh_heat += other_burns.more_gwh_heat.symbol @ sparse(share_of_interval)
     _add_subperiod_bounds(builder, firing)
     _add_fuel_balance(builder, purchases.taken_gwh_heat, delivery, burning_gwh_heat)
     mean_stock_gwh_heat = _add_stock_balance(builder, stock, delivery, burning_gwh_heat)
@@ -85,7 +90,7 @@ def add_fuel_network(builder: Builder) -> Fuel:
     limited_gwh = unit_gwh
     if other_burns:
         limited_gwh = unit_gwh + sum_by(
-            system.units.names, burns.unit_names, times(burns.mean_efficiency, other_burns.symbol)
+            system.units.names, burns.unit_names, times(burns.mean_efficiency, other_burns.more_gwh_heat.symbol)
         )
     _add_unit_energy_limits(builder, limited_gwh)
     _add_stock_limits(builder, stock)
@@ -99,13 +104,25 @@ def add_fuel_network(builder: Builder) -> Fuel:
         delivery_gwh_heat=delivery,
         stock_gwh_heat=stock,
         firing_gwh=firing,
-        other_burns_gwh_heat=other_burns,
+        other_burns=other_burns,
         block_energy_gwh=sum_by(range(len(system.blocks.unit)), burns.block_of_firing, firing_gwh),
         energy_gwh=energy_gwh,
         burn_gwh_heat=burn_gwh_heat,
         costs=purchases.costs | reservations.costs | running_costs | emissions.costs,
         value_left=over_rows(times(1e3 * by_row(piles.final_price_per_mwh_heat), at_end(stock.symbol))),
     )
+
+
+def _add_other_burns(builder: Builder, fired_gwh_heat: ca.MX, burn_names: list[str], scale: float) -> OtherBurns:
+    """What has been burnt already cannot be saved for another use.
+
+    the interval's own burn ≥ sunk
+    """
+    axes = (burn_names, builder.intervals)
+    more = builder.nlp.add_parameters("other_burns_gwh_heat", axes, scale, 0)
+    sunk = builder.nlp.add_parameters("sunk_burns_gwh_heat", axes, scale, 0)
+    builder.nlp.constrain("sunk_burns", builder.by_interval(fired_gwh_heat) - sunk.symbol, axes, scale, lower=0)
+    return OtherBurns(more, sunk)
 
 
 def _add_fuel_balance(builder: Builder, taken: Variables, delivery: Variables, burning_gwh_heat: ca.MX) -> None:

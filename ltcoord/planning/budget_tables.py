@@ -47,6 +47,7 @@ _MOST_FUELS = 12
 _SHORTEST_MONTH_H = 28 * 24
 _MOST_PERIODS_AS_THEY_ARE = 13  # a year of four-week intervals
 _SOLVER_NOISE = 1e-6  # a smaller share of an energy is what a solver leaves of 0
+_NEXT_TO_NOTHING = 1e-7  # of the cost, for 1% of a limit
 _NO_RISK = 1e-9  # hours or GWh of lost load, under which no interval is named as the worst
 _NEGLIGIBLE = 1e-3  # of the cost, or of a table's unit: too little to show in its digits
 _WAY_TO_RELAX = {"lower": " ↓", "upper": " ↑"}
@@ -241,8 +242,8 @@ def binding_limits(plan: PlanFields) -> pd.DataFrame:
     """Return a row for each limit that binds, with its price summed over the intervals.
 
     First come those where relaxing by 1% saves most. A limit of 0 has no 1%; if it shuts off a fuel, a trade or a tie,
-    it leads. The units' capacities come after the others, and last the volumes of reservoirs that store nothing:
-    nearly all of those have a price, and they would hide what the planner can change.
+    it leads. The units' capacities come after those: nearly all have a price, and they would hide what the planner can
+    change. Last come the minor ones, which save next to nothing or are the volumes of a reservoir that stores nothing.
     """
     keys = ["table", "limit", "side", "name", "fuel", "value", "value_unit", "price_unit"]
     rows = plan.limits.assign(intervals=(plan.limits.interval != "").astype(int))
@@ -259,9 +260,10 @@ def binding_limits(plan: PlanFields) -> pd.DataFrame:
     shuts_off &= ~limits.value_unit.isin(["hm³", "m³/s"])
     reservoirs = plan.case.reservoirs
     junctions = reservoirs.reservoir[reservoirs.max_hm3 == reservoirs.min_hm3]
-    limits["is_of_a_junction"] = limits.name.isin(junctions) & limits.limit.isin(["min_hm3", "max_hm3", "final_hm3"])
+    is_of_a_junction = limits.name.isin(junctions) & limits.limit.isin(["min_hm3", "max_hm3", "final_hm3"])
+    limits["is_minor"] = is_of_a_junction | (limits.one_percent_saving < _NEXT_TO_NOTHING * turnover(plan))
     is_unit_capacity = (limits.limit == "capacity_mw") & (limits.table != "waterways")
-    order = np.lexsort((-saving.mask(shuts_off, np.inf), is_unit_capacity, limits.is_of_a_junction))
+    order = np.lexsort((-saving.mask(shuts_off, np.inf), is_unit_capacity, limits.is_minor))
     return limits.iloc[order].reset_index(drop=True)
 
 

@@ -16,6 +16,7 @@ from ltcoord.solve.tolerances import cost_basis
 from ltcoord.system import System
 from ltcoord.text import amount, decimals, figure
 
+MISLEADS = "Costing at expected hydro misleads here."
 _SAME_TRAJECTORY = 1e-5  # of the scales of volumes and flows: wetnesses that differ by less differ by solver noise
 # The cost at expected hydro misleads beyond either of these.
 _LOPSIDED = 0.01  # of the cost: by so much the driest's weighted rise outweighs the wettest's fall
@@ -145,10 +146,7 @@ def _warn_if_misleading(
         outcome += (
             f" and leaves {figure(driest.emergency_gwh)} GWh unserved, against {figure(expected['emergency_gwh'])}"
         )
-    yield (
-        f"Costing at expected hydro misleads here. The driest wetness {outcome}. "
-        "ltcoord policy gives a budget that holds over wet and dry years."
-    )
+    yield (f"{MISLEADS} The driest wetness {outcome}. ltcoord policy gives a budget that holds over wet and dry years.")
 
 
 def _warn_of_dry_year_fuels(driest: pd.DataFrame, expected: pd.DataFrame, system: System) -> Iterator[str]:
@@ -164,7 +162,8 @@ def _warn_of_dry_year_fuels(driest: pd.DataFrame, expected: pd.DataFrame, system
                 f'"{driest.fuel[row]}" is needed only in dry years: the driest wetness {verb} {figure(dry_gwh)} GWh '
                 f"of heat, and the budget {figure(budget_gwh)}."
             )
-    sentences = list(needs.values())[:_MOST_FUELS_NAMED]
+    dearest_first = driest.sort_values("cost", ascending=False, kind="stable").fuel
+    sentences = [needs[fuel] for fuel in dearest_first if fuel in needs][:_MOST_FUELS_NAMED]
     if len(needs) > len(sentences):
         sentences.append(f"So are {len(needs) - len(sentences)} more fuels: see extreme_fuels.csv.")
     if sentences:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ltcoord.formulation.slacks import note_on_misses
@@ -11,6 +12,8 @@ from ltcoord.policies.problem import Problem
 from ltcoord.policies.result import Policy, quantile_column
 from ltcoord.text import amount, figure
 
+DO_NOT_SIGN = "Do not sign this budget as it is"
+_OTHER_MEAN = 0.01  # of the inflows' energy
 _FEW_YEARS = 20
 _WIDE_GAP = 0.03  # of the cost
 _YEARS_BEYOND_A_QUANTILE = 5  # with fewer, it is little more than the most extreme year
@@ -44,6 +47,7 @@ def warnings_beforehand(problem: Problem, options: Options) -> Iterator[str]:
         )
     elif count < _FEW_YEARS:
         yield f"The record is short, with {count} whole years, so it may well lack the driest that can come."
+    yield from _gaps_in_the_record(problem)
     if options.cvar_weight and options.cvar_tail * count < 1:
         yield (
             f"A tail of {options.cvar_tail:g} is too thin for {count} draws. The CVaR is that of each interval's "
@@ -51,11 +55,26 @@ def warnings_beforehand(problem: Problem, options: Options) -> Iterator[str]:
         )
 
 
+def _gaps_in_the_record(problem: Problem) -> Iterator[str]:
+    """A plan's means are of all that is recorded, and a policy draws only the years that are whole in every river."""
+    inflows = problem.inflows
+    system = problem.system
+    planned_m3s = np.tensordot(system.wetness_weights, system.reservoirs.inflow_m3s, 1).T
+    planned = system.time.hours @ planned_m3s @ inflows.mwh_per_hm3
+    drawn = system.time.hours @ inflows.recorded_m3s.mean(axis=1) @ inflows.mwh_per_hm3
+    if abs(drawn - planned) > _OTHER_MEAN * abs(planned) > 0:
+        yield (
+            f"The policy draws the {inflows.draw_count} years that are whole in every river. They bring "
+            f"{drawn / planned:.1%} of the energy that the whole record gives a plan, so the two budgets "
+            "differ by that too."
+        )
+
+
 def broken_limits(problem: Problem, policy: Policy) -> Iterator[str]:
     """A warning for each limit on fuel, trade or emissions that is passed. No inflow can force that."""
     for miss in policy.misses[_is_broken(problem, policy)].itertuples():
         yield (
-            f'Do not sign this budget as it is: "{miss.name}" breaks {miss.limit} in {miss.chance:.1%} of the years, '
+            f'{DO_NOT_SIGN}: "{miss.name}" breaks {miss.limit} in {miss.chance:.1%} of the years, '
             f"by up to {figure(miss.most_missed)} {miss.unit}. Train it further, with more --iterations on the same "
             "folder. If that does not help, the limit cannot be kept from where the year starts."
         )

@@ -50,7 +50,7 @@ _LAYOUT = Layout(
     may_be_blank=("water_value_per_mwh", "simulated_objective", "share_of_signed", *_OF_A_RESERVATION),
 )
 PARTS_OF_OBJECTIVE = {
-    "cost": "All money spent",
+    "cost": "The whole cost",
     "penalty": "Penalties",
     "surcharge": "The surcharge on shortage",
     "final_value": "The value of what is left",

@@ -75,7 +75,7 @@ class IntervalStage(Stage):
     last_resorts: list[LastResort]
     extra_load: int  # the column whose reduced cost is the marginal cost
     unused_energy: Indices  # with zones: the columns whose reduced costs are the prices of the plants' energies
-    other_burns: Indices  # if the recipe has them: the columns whose reduced costs are the worths of the burns' heat
+    other_burns: Indices  # if the recipe has them: the columns of the heat that is burnt more, and then of the sunk
 
     def givens_for(self, state: Floats, inflow_m3s: Floats) -> Floats:
         """The givens of any inflow, from an opening state."""

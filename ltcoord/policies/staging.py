@@ -67,7 +67,7 @@ def interval_stage(
     extra_load = columns_of([model.dispatch.extra_load_mw])
     spills = columns_of([model.water.flow_m3s])[model.crests.waterways]
     bounded_later = np.append(spills, live[interval.upper[live] > 0])
-    other_burns = columns_of([model.fuel.other_burns_gwh_heat] if model.fuel.other_burns_gwh_heat else [])
+    other_burns = columns_of(list(model.fuel.other_burns or ()))
     held = np.concatenate([given, extra_load, unused_energy, other_burns])
     programme = reduced(draft.rows, draft.lower, draft.upper, held, np.concatenate([closing, future, bounded_later]))
     head_rows = HeadRows(heads, programme)

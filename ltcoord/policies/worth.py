@@ -26,6 +26,7 @@ class Departure(NamedTuple):
 
     volume_hm3: Floats  # by reservoir
     burn_gwh_heat: Floats  # by burn
+    past_share: float  # of the interval: so much of the course's burn is sunk
 
 
 class Worth(NamedTuple):
@@ -85,8 +86,11 @@ class Course:
         # What is to be burnt more may fall short, so each column earns that price, and it is paid for the whole.
         lost_load_price = self.system.demand.emergency_price_per_gwh[interval] / scales.price_per_gwh
         price_if_short = np.where(other_burns > 0, lost_load_price, 0)
-        solver.price(stage.other_burns, -price_if_short)
-        solver.bound(stage.other_burns, other_burns.clip(max=0), other_burns)
+        more_columns, sunk_columns = np.split(stage.other_burns, 2)
+        solver.price(more_columns, -price_if_short)
+        solver.bound(more_columns, other_burns.clip(max=0), other_burns)
+        sunk = departure.past_share * self.burn_gwh_heat[:, interval] / scales.energy_gwh
+        solver.bound(sunk_columns, (sunk - _NOTHING).clip(0), (sunk - _NOTHING).clip(0))
 
         driest_first = problem.inflows.driest_first[interval]
         parts = np.array_split(driest_first, min(len(driest_first), _MOST_DRAWS))
@@ -96,7 +100,7 @@ class Course:
         slopes = scales.cost * np.average([each.reduced_costs for each in outcomes], axis=0, weights=weights)
         per_hm3 = np.zeros(len(departure.volume_hm3))
         per_hm3[lakes] = slopes[stage.given[: len(lakes)]] / scales.volume_hm3[lakes]
-        per_gwh_heat = (slopes[stage.other_burns] + scales.cost * price_if_short) / scales.energy_gwh
+        per_gwh_heat = (slopes[more_columns] + scales.cost * price_if_short) / scales.energy_gwh
         objective = np.average([each.value for each in outcomes], weights=weights) + price_if_short @ other_burns
         return Worth(scales.cost * float(objective), per_hm3, per_gwh_heat)
 

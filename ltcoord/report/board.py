@@ -11,7 +11,7 @@ from ltcoord.text import amount, figure, shortened
 NOTHING_TO_SIGN = "Nothing must be signed now, as no contract or trade is marked committed or has a reservation."
 _MOST_RISKS = 3
 _MOST_NAMED = 3  # of the contracts in one sentence
-_NEGLIGIBLE = 1e-4  # of the cost
+_NEGLIGIBLE = 1e-5  # of the cost
 _PRICE_RISE = 0.2
 
 
@@ -66,7 +66,7 @@ def dearer_fuel(cost_by_fuel: pd.Series, money: Money) -> list[Risk]:
     sentence = f"If all fuel were {_PRICE_RISE:.0%} dearer, that would add at most {money(rise.sum())}"
     if rise.max() < (1 - _NEGLIGIBLE) * rise.sum():
         sentence += f", of which {money(rise.max())} is for {shortened(str(rise.idxmax()))}"
-    return [Risk("Dearer fuel", rise.sum(), sentence + ".")]
+    return [Risk("Dearer fuel", rise.sum(), f"{sentence}. Any price that is fixed makes it less.")]
 
 
 def take_or_pay(cost: float, money: Money) -> Risk:

@@ -148,7 +148,7 @@ def _water_values(plan: Plan) -> dict[str, Any]:
         return {"reservoirs": plan.case.reservoirs}
     reservoirs = _reservoir_table(plan)
     panels = figures.Panels(_PANEL_IN)
-    charted = reservoirs.reservoir[:_MOST_CHARTED]
+    charted = reservoirs.reservoir[(reservoirs.live_hm3 > 0) | (reservoirs.energy_gwh > 0)][:_MOST_CHARTED]
     return {
         "reservoirs": reservoirs,
         "wetness": [(name, to_hex(colour)) for name, colour in style.wetness_styles(plan)],

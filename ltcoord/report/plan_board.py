@@ -8,23 +8,27 @@ from matplotlib.axes import Axes
 
 from ltcoord import plots
 from ltcoord.planning import Plan, budget_tables
+from ltcoord.planning.extremes import MISLEADS
 from ltcoord.plots.style import FUELS, label
 from ltcoord.plots.water import stored_gwh
 from ltcoord.report import board, figures
 from ltcoord.report.board import Board, Money, Risk
-from ltcoord.text import figure, magnitude, shortened
+from ltcoord.text import figure, magnitude
 from pecurve.plots import styled_axes
+
+_DEMAND_RISE = 0.03
+_NOTICEABLE = 1e-5  # of the demand
+_WORTH_SAYING = 0.01  # of the rise in cost
 
 
 def plan_board(plan: Plan, spending_keys: list[tuple[str, str]]) -> Board:
     money = Money(plan.currency, budget_tables.turnover(plan))
     risks = board.largest_risks(_risks(plan, money), money)
-    stopped = "The search was stopped early: this plan is feasible, but may not be the cheapest."
     return Board(
         cost=money(plan.cost),
         cost_range=_cost_range(plan, money),
         about_the_cost=_about_the_cost(plan),
-        alert="" if plan.status == "optimal" else stopped,
+        alert=_alert(plan),
         to_sign=_to_sign(plan),
         risks=risks,
         spending_caption="What we spend, and when",
@@ -35,11 +39,19 @@ def plan_board(plan: Plan, spending_keys: list[tuple[str, str]]) -> Board:
     )
 
 
+def _alert(plan: Plan) -> str:
+    if plan.status != "optimal":
+        return "The search was stopped early: this plan is feasible, but may not be the cheapest."
+    if any(warning.startswith(MISLEADS) for warning in plan.warnings):
+        return "This figure is too low as a budget, since a dry year adds far more than a wet one saves."
+    return ""
+
+
 def _cost_range(plan: Plan, money: Money) -> dict[str, str]:
     extremes = plan.extremes.set_index("trajectory").cost
     costs = {
         "Wettest": extremes.get("wettest"),
-        "Mean of wet and dry": plan.mean_cost,
+        "Mean of all inflows": plan.mean_cost,
         "Driest": extremes.get("driest"),
     }
     return {name: money(cost) for name, cost in costs.items() if cost is not None}
@@ -88,12 +100,9 @@ def _to_sign(plan: Plan) -> list[str]:
 
 def _risks(plan: Plan, money: Money) -> Iterator[Risk]:
     costs = plan.costs.groupby("category").cost.sum()
-    for driest in plan.extremes[plan.extremes.trajectory == "driest"].itertuples():
-        rise = driest.cost - plan.audited_cost
-        unserved = f"{figure(round(driest.emergency_gwh, 3), 3)} GWh unserved"
-        yield Risk("A dry year", rise, f"The driest inflows would add {money(rise)}, with {unserved}.")
+    yield from _dry_year(plan, money)
     yield from board.dearer_fuel(plan.purchases.groupby("fuel").cost.sum(), money)
-    yield from _loss_of_a_unit(plan, money)
+    yield _higher_demand(plan, money)
     yield board.take_or_pay(costs.get("take_or_pay", 0), money)
     lost_load = costs.get("emergency", 0)
     share = budget_tables.emergency_share(plan)
@@ -102,17 +111,23 @@ def _risks(plan: Plan, money: Money) -> Iterator[Risk]:
     yield Risk("Missed limits", plan.penalty, penalty)
 
 
-def _loss_of_a_unit(plan: Plan, money: Money) -> Iterator[Risk]:
-    """The unit that is worth most: its capacity at its shadow price, less its minimum output at that one's.
+def _dry_year(plan: Plan, money: Money) -> Iterator[Risk]:
+    for driest in plan.extremes[plan.extremes.trajectory == "driest"].itertuples():
+        rise = driest.cost - plan.audited_cost
+        sentence = f"The driest inflows would add {money(rise)}."
+        more_lost_gwh = driest.emergency_gwh - plan.balance.audited_emergency_gwh.sum()
+        if more_lost_gwh > _NOTICEABLE * plan.balance.demand_gwh.sum():
+            sentence += f" {figure(more_lost_gwh, 3)} GWh more would go unserved."
+        less_left = plan.final_value - driest.final_value
+        if less_left > _WORTH_SAYING * rise:
+            sentence += f" What is left at the end would be worth {money(less_left)} less."
+        yield Risk("A dry year", rise, sentence)
 
-    Cost is convex in those two, so the last MW lost costs more than the first.
-    """
-    limits = plan.limits[plan.limits.table.isin(["units", "unit_intervals"])]
-    sign = limits.limit.map({"capacity_mw": 1, "min_mw": -1}).astype(float)
-    worth = (sign * limits.value * limits.shadow_price).groupby(limits.name).sum()
-    for unit, cost in worth.nlargest(1).items():
-        sentence = f"Losing {shortened(str(unit))} for the whole horizon would add {money(cost)} at the least."
-        yield Risk("A long outage", cost, sentence)
+
+def _higher_demand(plan: Plan, money: Money) -> Risk:
+    cost = _DEMAND_RISE * 1e3 * (plan.balance.demand_gwh * plan.balance.marginal_cost_per_mwh).sum()
+    sentence = f"{_DEMAND_RISE:.0%} more would take {money(cost)} of fuel and stored water, at the marginal cost."
+    return Risk("Higher demand", cost, sentence)
 
 
 def _draw_risks(risks: list[Risk], money: Money, ax: Axes) -> Axes:

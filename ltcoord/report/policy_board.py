@@ -8,22 +8,23 @@ import pandas as pd
 
 from ltcoord.plots import policy as plots
 from ltcoord.policies import Policy
+from ltcoord.policies.remarks import DO_NOT_SIGN
 from ltcoord.report import board, figures
 from ltcoord.report.board import Board, Money, Risk
 from ltcoord.text import amount, figure, shortened
 
+_WORTH_SAYING = 1e-3  # of the cost
 _DEAR_SHARE = 0.1  # of the years
 
 
 def policy_board(policy: Policy) -> Board:
     money = Money(policy.currency, policy.years.cost.abs().max())
     cost = _over_the_horizon(policy, "cost").loc[""]
-    has_ended = policy.status in ("converged", "stalled")
     return Board(
         cost=money(policy.expected_cost),
         cost_range={"P10": money(cost.p10), "P90": money(cost.p90)},
         about_the_cost=list(_about_the_cost(policy, money)),
-        alert="" if has_ended else f"Training ended early ({policy.status}).",
+        alert=_alert(policy),
         to_sign=list(_to_sign(policy, money)),
         risks=board.largest_risks(_risks(policy, money), money),
         spending_caption="What we spend, and when. The lines run from P10 to P90.",
@@ -32,6 +33,12 @@ def policy_board(policy: Policy) -> Board:
         second_caption="The simulated years, from the cheapest, and their mean",
         second_chart=figures.for_board(partial(plots.year_costs, policy), "The cost of the simulated years"),
     )
+
+
+def _alert(policy: Policy) -> str:
+    if any(warning.startswith(DO_NOT_SIGN) for warning in policy.warnings):
+        return f"{DO_NOT_SIGN}: it breaks a limit, which the warnings name."
+    return "" if policy.status in ("converged", "stalled") else f"Training ended early ({policy.status})."
 
 
 def _over_the_horizon(policy: Policy, quantity: str) -> pd.DataFrame:
@@ -44,7 +51,10 @@ def _about_the_cost(policy: Policy, money: Money) -> Iterator[str]:
     count = len(policy.years)
     error = f" (standard error {money(policy.cost_standard_error)})" if policy.cost_standard_error else ""
     years = "year" if count == 1 else "years"
-    yield f"That is the mean of {count:,} simulated {years}{error}, with lost load at its price."
+    yield f"That is the mean of {count:,} simulated {years}{error}."
+    lost_load = _over_the_horizon(policy, "lost_load_cost")["mean"].item()
+    if lost_load > _WORTH_SAYING * abs(policy.expected_cost):
+        yield f"It counts {money(lost_load)} for lost load, and the rest is {money(policy.expected_cost - lost_load)}."
     yield "One year in ten costs less than P10, and one in ten more than P90."
     if not policy.years.intervals_short.any():
         yield "No simulated year has a shortage."
@@ -78,7 +88,7 @@ def _risks(policy: Policy, money: Money) -> Iterator[Risk]:
     years = policy.years
     if policy.cost_range.empty:
         rise = years.cost.nlargest(math.ceil(_DEAR_SHARE * len(years))).mean() - policy.expected_cost
-        yield Risk("A dry year", rise, f"The dearest tenth of the years cost {money(rise)} more than the mean.")
+        yield Risk("A dry year", rise, f"The dearest tenth of the years cost {money(rise)} more, on average.")
         yield from board.dearer_fuel(_over_the_horizon(policy, "cost")["mean"].drop(""), money)
     else:
         rises = policy.cost_range.set_index("source").high - policy.expected_cost

@@ -42,11 +42,14 @@ def policy_view(policy: Policy) -> View:
 
 
 def _costs(policy: Policy, totals: pd.DataFrame, fuels: pd.Index) -> pd.DataFrame:
-    """The means add up: those of the fuels and the rest to the money spent, and from there on to the objective.
+    """The means add up: those of the fuels and the rest to the whole cost, and from there on to the objective.
 
     A fuel's cost includes what is paid for its reservations and for what is not taken.
     """
     rows = [(fuel, totals.loc["total_cost", fuel]) for fuel in fuels]
+    lost_load = totals.loc["lost_load_cost", ""]
+    if lost_load.Mean > _ROUNDING * abs(policy.expected_cost):
+        rows.append(("Lost load, at its price", lost_load))
     rest = policy.expected_cost - sum(spread.Mean for _, spread in rows)
     if abs(rest) > _ROUNDING * abs(policy.expected_cost):
         rows.append(("All else", pd.Series({"Mean": rest})))

@@ -58,7 +58,7 @@ class PolicyForecast:
         size, word = magnitude(max(abs(self.cost), abs(self.budget.expected_cost)))
         headings = {"budget": "Budget", "to_date": "To date", "mean": "Forecast", "difference": "Difference"}
         headings |= {name: name.upper() for name in map(quantile_column, self.budget.quantiles)}
-        rows = self.table.assign(fuel=self.table.fuel.replace("", "All money spent")).set_index("fuel")
+        rows = self.table.assign(fuel=self.table.fuel.replace("", "The whole cost")).set_index("fuel")
         shown = rows[list(headings)].rename(columns=headings).rename_axis("Fuel")
         tables = {
             f"The whole year's cost, {word}{currency}": _with_the_rest(shown[rows.quantity == "cost"]) / size,
@@ -79,9 +79,9 @@ class PolicyForecast:
 
 def _with_the_rest(costs: pd.DataFrame) -> pd.DataFrame:
     """The fuels' costs, then what they leave of all the money spent, and then that. Quantiles do not add up."""
-    fuels = costs.drop("All money spent")
-    rest = (costs.loc["All money spent"] - fuels.sum())[["Budget", "To date", "Forecast", "Difference"]]
-    return pd.concat([fuels, rest.to_frame("All else").T, costs.loc[["All money spent"]]]).rename_axis("Fuel")
+    fuels = costs.drop("The whole cost")
+    rest = (costs.loc["The whole cost"] - fuels.sum())[["Budget", "To date", "Forecast", "Difference"]]
+    return pd.concat([fuels, rest.to_frame("All else").T, costs.loc[["The whole cost"]]]).rename_axis("Fuel")
 
 
 def reforecast_by_policy(

@@ -107,8 +107,8 @@ def test_luck_never_adds_to_the_spread_and_the_headline_adds_up(case):
 
     view = policy_view(policy)
     means = view.tables["Cost, million EUR"].Mean * 1e6
-    assert means[:"All money spent"].iloc[:-1].sum() == pytest.approx(years.cost.mean())
-    assert means["All money spent":].iloc[:-1].sum() == pytest.approx(means["Expected objective"])
+    assert means[:"The whole cost"].iloc[:-1].sum() == pytest.approx(years.cost.mean())
+    assert means["The whole cost":].iloc[:-1].sum() == pytest.approx(means["Expected objective"])
     assert means["Expected objective"] == pytest.approx((years.objective - years.luck).mean())
     undiscounted = years.cost + years.penalty - years.final_value
     assert means["Discounting"] == pytest.approx((years.objective - undiscounted).mean())

@@ -1,6 +1,7 @@
 """The first page, and what the detail leaves out. Intervals last 1,000 h, so a MW is a GWh."""
 
 import re
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -10,25 +11,35 @@ import ltcoord
 from ltcoord import plots
 from ltcoord.cli import main
 from ltcoord.planning import budget_tables
+from ltcoord.planning.extremes import MISLEADS
 from ltcoord.report.page import render_page
 from ltcoord.report.plan_board import plan_board
 from tests.cases import bundled_plan, inflows, intervals, lake, make_case, thermal, turbine
+from tests.plans_to_show import large_plan
 
 
 def test_the_risks_are_ranked_by_costs_derived_by_hand():
-    """Coal gives 60 GWh at 10 and gas 40 at 50. Without coal, its 60 would cost 40 more, up to the gas unit's limit."""
+    """Coal gives 60 GWh at 10 and gas 40 at 50. 3 GWh more would come from gas."""
     case = make_case(**intervals(100), **thermal(coal=(60, 0, 10), gas=(200, 0, 50)))
     board = plan_board(ltcoord.plan(case.change("contracts", "coal", committed="yes"), "exact"), [])
-    assert [risk.name for risk in board.risks] == ["A long outage", "Dearer fuel"]
-    assert [risk.cost for risk in board.risks] == pytest.approx([60e3 * 40, 0.2 * (60e3 * 10 + 40e3 * 50)], rel=1e-3)
+    assert [risk.name for risk in board.risks] == ["Dearer fuel", "Higher demand"]
+    assert [risk.cost for risk in board.risks] == pytest.approx([0.2 * (60e3 * 10 + 40e3 * 50), 3e3 * 50], rel=1e-3)
     assert re.fullmatch(r"This plan commits to [\d.]+ GWh heat under coal\.", *board.to_sign)
 
 
-def test_a_long_outage_costs_no_less_than_the_board_is_told():
-    plan = bundled_plan("nabona1995", "exact")
-    (risk,) = (risk for risk in plan_board(plan, []).risks if risk.name == "A long outage")
-    unit = re.search(r"Losing (\S+)", risk.sentence)[1]
-    assert ltcoord.plan(plan.case.change("units", unit, capacity_mw=0), "exact").cost - plan.cost > risk.cost
+def test_the_first_page_says_when_expected_hydro_misleads():
+    assert "too low as a budget" in plan_board(bundled_plan("hydro-island", "exact"), []).alert
+    assert plan_board(bundled_plan("nabona1995", "exact"), []).alert == ""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("paper", ["A4", "letter"])
+def test_the_first_page_prints_on_one_sheet(browse, tmp_path, paper):
+    """With long names, many fuels, an alert and three risks."""
+    plan = replace(large_plan(), warnings=[MISLEADS], extremes=bundled_plan("hydro-island", "exact").extremes)
+    alone = f"<style>@page {{ size: {paper} }} body > section {{ display: none }}</style></head>"
+    browse(render_page(plan).replace("</head>", alone), f"--print-to-pdf={tmp_path / 'page.pdf'}")
+    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) == 1
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +76,7 @@ def test_the_volumes_of_a_reservoir_that_stores_nothing_come_last():
     case = make_case(**parts).change("contracts", "coal", max_gwh_heat=120)
     limits = budget_tables.binding_limits(ltcoord.plan(case.change("units", "coal", capacity_mw=80), "exact"))
     assert limits.name.iloc[0] != "lake"
-    assert (limits.name.iloc[-1], limits.is_of_a_junction.iloc[-1]) == ("lake", True)
+    assert (limits.name.iloc[-1], limits.is_minor.iloc[-1]) == ("lake", True)
 
 
 def test_help_lists_every_command_under_a_question():

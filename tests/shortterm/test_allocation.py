@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from ltcoord import InputError
@@ -244,6 +245,18 @@ def test_a_pump_lifts_what_the_peak_needs_and_the_schedule_serves_the_load(tmp_p
     assert "load that would go unserved" in found.pumping.reason.item()
     assert found.days.thermal_mwh.item() == pytest.approx(12 * (40 + 100 + 25), rel=0.01)
     assert power_mw(schedule(case, allocation=found), "T") == pytest.approx([0, 20], abs=1e-4)
+
+
+def test_a_storage_gives_the_energy_that_a_pump_needs_for_each_day_s_peak():
+    case = pumped([40, 120] * 2, 0)
+    case = case.replace(
+        reservoirs=pd.concat([case.reservoirs, pd.DataFrame([lake("top", 9000)])]),
+        waterways=pd.concat([case.waterways, pd.DataFrame([turbine("top", "top", 100)])]),
+        release_rules=pd.DataFrame([{"reservoir": "top", "above_hm3": 0, "priority": 1}]),
+    )
+    found = allocate(case)
+    assert list(found.days.unserved_mwh) == pytest.approx([0, 0], abs=2)
+    assert (found.pumping.energy_mwh >= 12 * 20 * 1.25 - 2).all()
 
 
 def test_a_pump_stands_where_it_would_only_lose_energy():

@@ -88,6 +88,19 @@ def test_coal_grows_as_dear_as_oil_once_too_much_of_it_has_gone():
     assert burnt_gwh(overdrawn).oil > 1 > burnt_gwh(on_course).oil
 
 
+@pytest.mark.parametrize("number", [8, 9, 11])
+@pytest.mark.parametrize("left_gwh", [1, 0, -20])
+def test_a_week_burns_no_more_than_is_left_of_a_yearly_cap(number, left_gwh):
+    volume_hm3 = year().bands.query("reservoir == 'lake' and interval == 't2'")["mean"].item()
+    to_date = [{"fuel": "coal", "to_date_gwh_heat": 110 - left_gwh}]
+    found = schedule(week(number, volume_hm3, fuels=to_date), from_policy=year())
+    most_gwh = max(left_gwh, 0)
+    least_gwh = most_gwh if number == 11 else 0  # an earlier week may leave it for a later one
+    assert least_gwh - 0.01 <= burnt_gwh(found).get("coal", 0) <= most_gwh + 0.01
+    assert any('no more "coal"' in warning for warning in found.warnings) == (left_gwh <= 0)
+    assert found.objective < 2 * found.cost  # or the gap would be a share of something else
+
+
 def test_a_lake_grows_dearer_as_it_is_used():
     """From a low lake and with a load that needs oil, water at its first price would all be taken."""
     found = schedule(week(8, initial_hm3=60, load_share=1.3), from_policy=year())

@@ -49,6 +49,23 @@ def test_single_steps_remember_a_meter_and_the_base_points_that_were_sent(rising
     assert any("stuck" in warning for warning in previous.warnings)
 
 
+def test_a_meter_that_follows_a_steady_base_point_off_the_schedule_is_not_stuck(rising):
+    previous = None
+    for minute, mw in ((0, 40), (5, 46), (10, 46), (15, 46), (20, 46)):
+        state = readings((minute, "power_mw", "gas", mw), (minute, "load_mw", "", 46))
+        previous = dispatch(*rising, state=state, previous=previous)
+        assert alarms(previous, "stuck") == []
+
+
+def test_readings_within_one_step_have_not_stopped_and_ones_that_go_back_have(rising):
+    previous = None
+    stopped = []
+    for minute in (6, 7, 9, 10, 5):
+        previous = dispatch(*rising, state=readings((minute, "load_mw", "", 40)), previous=previous)
+        stopped.append(len(alarms(previous, "stopped")))
+    assert stopped == [0, 0, 0, 0, 1]
+
+
 def test_a_file_that_has_not_moved_on_since_the_step_before_has_stopped(rising):
     state = readings((10, "load_mw", "", 40))
     first = dispatch(*rising, state=state)

@@ -56,7 +56,10 @@ _FINAL_VALUES = (
 _WATERWAYS = (
     name("waterway", "Its name."),
     Column(
-        "kind", "A diversion is a canal, and no overflow.", "name", choices=("turbine", "spill", "pump", "diversion")
+        "kind",
+        "A diversion is a canal. It gives no power, and does not count as a spill.",
+        "name",
+        choices=("turbine", "spill", "pump", "diversion"),
     ),
     name("from", "The reservoir that it drains.", refers_to="reservoirs"),
     name(

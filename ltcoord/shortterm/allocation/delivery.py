@@ -12,6 +12,9 @@ from ltcoord.shortterm.ratios import ratio
 
 _USABLE_SHARE = 0.97  # of a line's limit: the schedule has states and ramps to keep as well
 _OVERLOAD_PRICE = 10  # times that of a MWh unserved. An overload is there only so that there is always a solution.
+# Beside a MWh of load: serving that comes before pumping, and pumping before using up the stations' energy.
+_PUMPING_WORTH = 1 / 2
+_STATION_WORTH = 1 / 8
 _NOISE = 1e-6  # of the day's load
 
 
@@ -79,8 +82,7 @@ class DayDelivery:
         self._stations = nlp.constrain("energy", station.symbol @ load.hours, (station.axes[0], ["day"]), scale_mwh)
         self._pumps = nlp.constrain("pumped", pumping.symbol @ load.hours, (pumping.axes[0], ["day"]), scale_mwh)
         lost_mw = over_rows(unserved.symbol) + _OVERLOAD_PRICE * (over_rows(overload.symbol) + over_rows(dumped.symbol))
-        # Serving the load comes before pumping, and pumping before using up the stations' energy.
-        used_mw = over_rows(pumping.symbol) / 2 + over_rows(station.symbol) / 8
+        used_mw = _PUMPING_WORTH * over_rows(pumping.symbol) + _STATION_WORTH * over_rows(station.symbol)
         nlp.minimise(over_horizon(times(load.hours, lost_mw - used_mw)), scale_mwh)
         self._hours = load.hours
         self._unserved = unserved

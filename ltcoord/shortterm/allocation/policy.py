@@ -50,6 +50,7 @@ class ReleasePolicy:
         for day in range(outlook.day_count):
             for pump in range(len(outlook.pumps)):
                 self._pump(pump, day)
+        for day in range(outlook.day_count):
             self._back_off(day)
 
     def _begin_pass(self, at_best: bool) -> None:
@@ -160,11 +161,33 @@ class ReleasePolicy:
             more_m3s = min(step * most_m3s, most_m3s - self.rivers.flow_m3s[way, day])
             trial = self.rivers.with_more_pumping(way, day, more_m3s)
             purpose = self._use_of_pumping(trial, more_m3s) if more_m3s > _ROUNDING else ""
+            if more_m3s > _ROUNDING and not purpose and (fed := self._fed_by_a_storage(trial, day, more_m3s)):
+                trial, reservoir = fed
+                purpose = "peak"
+                self.purpose[reservoir, day] = "energy"
             if purpose:
                 self._accept(trial)
                 self.pump_purpose[pump, day] = purpose
             else:
                 step /= 2
+
+    def _fed_by_a_storage(
+        self, pumping: RiverSimulation, day: int, more_m3s: float
+    ) -> tuple[RiverSimulation, int] | None:
+        """Return a trial in which a storage gives the energy for more pumping, and that storage, if it serves load."""
+        if self._fit.unserved_mwh[day] <= LOAD_TOLERANCE * self.demand.net_mwh[day]:
+            return None
+        more_mw = (pumping.pump_mwh - self.rivers.pump_mwh).sum() / self.outlook.hours[day]
+        for zone in self.zones:
+            reservoir = zone.reservoir
+            mw_per_m3s = pumping.cascade_mw_per_m3s(of_last=True)[reservoir, day]
+            wanted_m3s = pumping.main_m3s[reservoir, day] + more_mw / max(mw_per_m3s, _ROUNDING)
+            if wanted_m3s > pumping.outlets[reservoir].most_m3s[day]:
+                continue
+            trial = pumping.with_wanted_flow(reservoir, day, wanted_m3s)
+            if _stays_in_zone(trial, zone) and self._use_of_pumping(trial, more_m3s) == "peak":
+                return trial, reservoir
+        return None
 
     def _use_of_pumping(self, trial: RiverSimulation, more_m3s: float) -> str:
         """Return what a trial that pumps more is good for, or "" if it does harm or too little good."""

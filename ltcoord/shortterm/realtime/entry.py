@@ -73,8 +73,9 @@ def dispatch(
     start = carry_over(reference, first_step, previous)
     run = DispatchRun(reference, readings, start, Dispatcher(hours, time_limit_s), progress)
     next_case = None
+    last_reading = _last_reading(day, readings, first_step) if is_once else None
     if is_once:
-        for alarm in _stopped_file_alarms(reference, first_step, previous) if at is None else ():
+        for alarm in _stopped_file_alarms(reference, first_step, last_reading, previous) if at is None else ():
             run.log.add_alarm(first_step, alarm, "no")
         next_case = run.once()
     else:
@@ -98,6 +99,7 @@ def dispatch(
         water_saved=saved_by_energy,
         worth_saved=saved_by_worth,
         step_seconds=float(np.median(run.step_seconds)),
+        last_reading=last_reading,
         seconds=time.perf_counter() - began,
         warnings=[*case.warnings, *_warnings(run.log, tables, next_case)],
         versions=schedule.versions,
@@ -184,10 +186,19 @@ def _step_of_readings(reference: ReferenceSchedule, readings: Readings, is_once:
     return int(min(np.ceil(now - TIME_TOLERANCE), reference.end - 1))
 
 
-def _stopped_file_alarms(reference: ReferenceSchedule, step: int, previous: Dispatch | None) -> Iterator[Alarm]:
+def _last_reading(day: Day, readings: Readings, step: int) -> str | None:
+    """Return the time of the newest reading up to a step, as text that sorts by time."""
+    steps = np.concatenate([[], *(meter.steps for meter in readings.values())])
+    steps = steps[steps <= step + TIME_TOLERANCE]
+    return f"{(day.time(0) + steps.max() * STEP).round('s'):%Y-%m-%d %H:%M:%S}" if steps.size else None
+
+
+def _stopped_file_alarms(
+    reference: ReferenceSchedule, step: int, last_reading: str | None, previous: Dispatch | None
+) -> Iterator[Alarm]:
     """Raise an alarm if the time that a state's last reading sets is not the present.
 
-    That shows by the clock, if it lies within the schedule; or else by a step before that was for the same time.
+    That shows by the clock, if it lies within the schedule; or else by a step before whose readings were as new.
     """
     day = reference.day
     behind_steps = day.step_of(datetime.now()) - step
@@ -195,8 +206,8 @@ def _stopped_file_alarms(reference: ReferenceSchedule, step: int, previous: Disp
     advice = "These base points are for that time. See that the file is written, or give --at now."
     if is_live and STEP_MINUTES * behind_steps > day.case.stale_minutes:
         yield Alarm("stopped", "", f"The last reading is {STEP_MINUTES * behind_steps} minutes old. {advice}")
-    elif previous is not None and previous.mode == ONCE and previous.balance.time.iloc[0] == day.time_text(step):
-        yield Alarm("stopped", "", f"No reading is later than the step before, {day.time(step):%H:%M}. {advice}")
+    elif previous and previous.last_reading and last_reading and last_reading <= previous.last_reading:
+        yield Alarm("stopped", "", f"No reading is later than the step before had, {previous.last_reading}. {advice}")
 
 
 def _span_in_words(reference: ReferenceSchedule) -> str:

@@ -32,13 +32,13 @@ LAYOUT = Layout(
         "alarms": "time kind name new_schedule message",
         "states": "unit on since_h",
         "recent_flows": "waterway minutes_before flow_m3s",
-        "meters": "unit reading_mw minutes least_mw most_mw",
+        "meters": "unit reading_mw minutes least_mw most_mw sent_mw",
     },
     text=(
         *("time", "unit", "on", "status", "reservoir", "waterway", "line", "event", "scheduled_time"),
         *("kind", "name", "new_schedule", "message"),
     ),
-    may_be_blank=("solved_at", "water_saved", "worth_saved"),
+    may_be_blank=("solved_at", "water_saved", "worth_saved", "last_reading"),
     added_later=("meters",),
 )
 
@@ -71,6 +71,7 @@ class Dispatch(ShortResult):
     water_saved: float | None
     worth_saved: float | None
     step_seconds: float
+    last_reading: str | None = None  # the time of a single step's newest reading
 
     base_points: pd.DataFrame
     balance: pd.DataFrame

@@ -57,7 +57,7 @@ class MeterWatch:
         for plant, row in self._rows.items():
             sent_mw = abs(base_point_mw[plant])
             set_points = {"least_mw": np.fmin(row["least_mw"], sent_mw), "most_mw": np.fmax(row["most_mw"], sent_mw)}
-            rows.append({"unit": self._reference.day.plant_names[plant]} | row | set_points)
+            rows.append({"unit": self._reference.day.plant_names[plant]} | row | set_points | {"sent_mw": sent_mw})
         return LAYOUT.typed("meters", pd.DataFrame(rows))
 
     def _watch(self, plant: int, meter: MeterReadings, last: int, before: dict[str, float] | None, age: int) -> None:
@@ -68,6 +68,8 @@ class MeterWatch:
         if before and before["reading_mw"] == reading_mw and not has_changed_lately:
             since = min(since, self._now - age - before["minutes"] / STEP_MINUTES)
             set_points_mw = np.array([before["least_mw"], before["most_mw"]])
+        elif before and since > self._now - age:
+            set_points_mw = np.array([before["sent_mw"]])
         else:  # a reading answers the set point of the step before it
             first, stop = (max(int(step + TIME_TOLERANCE), 0) for step in (since - 1, meter.steps[last]))
             set_points_mw = np.abs(self._reference.power_mw[plant, first:stop])

@@ -27,8 +27,8 @@ from ltcoord.shortterm.scheduling.result import Schedule, load_schedule
 from ltcoord.shortterm.scheduling.tables import ScheduleAccounts
 from ltcoord.shortterm.system.system import ShortSystem
 from ltcoord.shortterm.year.from_plan import as_plan, with_yearly_prices, zone_warnings
-from ltcoord.shortterm.year.from_policy import with_policy_s_values
-from ltcoord.shortterm.year.link import one_bus_warnings
+from ltcoord.shortterm.year.from_policy import with_policy_values
+from ltcoord.shortterm.year.link import one_bus_warnings, spent_fuel_warnings
 from ltcoord.text import figure
 
 _WIDE_GAP = 0.02  # beyond which a schedule gets a warning
@@ -121,13 +121,18 @@ def _within_the_year(
 ) -> tuple[ShortCase, list[str]]:
     """The case with what a plan or a policy tells it, if there is one; and the warnings on that."""
     if from_plan is not None and from_policy is not None:
-        raise InputError.about("policy", "stands beside a plan. Take the year's values from one of the two.")
+        raise InputError.about("policy", "give --from-policy or --from-plan, and only one of the two.")
     if from_plan is not None:
         plan = as_plan(from_plan)
-        return with_yearly_prices(case, plan, water), zone_warnings(case, plan)
+        case = with_yearly_prices(case, plan, water)
+        warnings = [*zone_warnings(case, plan), *spent_fuel_warnings(case, plan.case)]
+        if case.fuels.to_date_gwh_heat.notna().any():
+            warnings.append("A plan does not use to_date_gwh_heat. Give the rest of a re-forecast, or a policy.")
+        return case, warnings
     if from_policy is not None:
         policy = from_policy if isinstance(from_policy, Policy) else load_policy(from_policy)
-        return with_policy_s_values(case, policy), one_bus_warnings(case, policy.case)
+        case = with_policy_values(case, policy)
+        return case, [*one_bus_warnings(case, policy.case), *spent_fuel_warnings(case, policy.case)]
     return case, []
 
 

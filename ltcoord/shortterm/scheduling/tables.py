@@ -37,6 +37,7 @@ LAYOUT = Layout(
     may_be_blank=("band", "objective", "lower_bound", "hydro_error", "gap", "linear_gap"),
     added_later=("burns",),
 )
+_NEAR_TARGET = 1e-4  # of the horizon's energy: a fuel that misses its target by less has met it
 _VIOLATION_NOISE = 1e-5  # of a soft limit's scale: a smaller violation is the solver's, and is not reported
 _SHARE_NOISE = 1e-6  # of an interval
 _WATER_VALUE_NOISE = 1e-5  # of the cost's scale: a smaller water value is the trace of a tie-break
@@ -114,10 +115,12 @@ class ScheduleAccounts:
         """A warning for each soft limit that is passed."""
         for column, violation, price in self._model.rules.soft_limits:
             amount = self._solution[violation]
-            amount = np.where(amount > _VIOLATION_NOISE * violation.scale, amount, 0)
+            is_target = column == "target_mwh_heat"
+            amount = np.where(amount > (_NEAR_TARGET if is_target else _VIOLATION_NOISE) * violation.scale, amount, 0)
+            words = 'The target for "{}" is missed by' if is_target else 'The soft limit "{}" is passed by up to'
             for row in np.flatnonzero(amount.any(axis=1)).tolist():
                 yield (
-                    f'The soft limit "{violation.axes[0][row]}" is passed by up to {figure(amount[row].max())} '
+                    f"{words.format(violation.axes[0][row])} {figure(amount[row].max())} "
                     f"({column}), at a penalty of {figure(price[row] @ amount[row])}."
                 )
 

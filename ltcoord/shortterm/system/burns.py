@@ -22,7 +22,8 @@ class Burns:
         unpriced = table[table.price_per_mwh_heat.isna()]
         if len(unpriced):
             burn = unpriced.iloc[0]
-            message = f'"{burn.fuel}" has no price_per_mwh_heat for "{burn.unit}". Give one, or use --from-plan.'
+            advice = "Give one, or use --from-plan or --from-policy."
+            message = f'"{burn.fuel}" has no price_per_mwh_heat for "{burn.unit}". {advice}'
             raise InputError.about("unit_fuels.csv", message)
         self.table = table
         self.of_unit: Floats = membership(case.units.unit, table.unit)  # units × burns

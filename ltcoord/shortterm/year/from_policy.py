@@ -21,10 +21,11 @@ _MIXED_DEPARTURES = 24
 _WATER_STEERING = 0.05  # of a lake's worth, for ending off the course
 _SAME_WORTH = 1e-4  # of the year's typical price: a worth that differs by less is the solver's noise
 _SLIVER = 1e-5  # of an interval's demand, more of each burn: a fuel that is not bought is then worth its price
+_SHORT_OF_A_LIMIT = 0.99  # of its share: a fuel is priced there, and not at a limit that the share just reaches
 _PROBE = 0.3  # of the most that the case could burn: a fuel whose worth changes within this is limited
 
 
-def with_policy_s_values(case: ShortCase, policy: Policy) -> ShortCase:
+def with_policy_values(case: ShortCase, policy: Policy) -> ShortCase:
     """The case with the policy's worth of water and fuel as prices, and with its changes as future costs.
 
     Light penalties steer the volumes and the limited fuels to the policy's course, wherever that costs little.
@@ -47,11 +48,10 @@ def with_policy_s_values(case: ShortCase, policy: Policy) -> ShortCase:
     )
     is_limited = np.abs(burns.shadow_price_per_mwh_heat) > week.noise_per_mwh_heat
     is_limited |= week.changes_near_course(base)
-    share_gwh_heat = week.burn_gwh_heat - week.burnt_beyond_course_gwh_heat
     return case.replace(
         reservoirs=reservoirs,
         unit_fuels=burns,
-        fuels=link.fuel_targets(share_gwh_heat, worth_per_mwh_heat, is_limited.to_numpy()),
+        fuels=link.fuel_targets(week.share_gwh_heat, worth_per_mwh_heat, is_limited.to_numpy()),
         water_limits=pd.concat([case.water_limits, week.volume_targets(water_value_per_hm3)]),
         future_costs=week.future_costs(base),
     )
@@ -84,8 +84,10 @@ class _WeekOnCourse:
         capacity_mw = burns.unit.map(case.units.set_index("unit").capacity_mw).to_numpy(float)
         self._most_gwh_heat = capacity_mw / burns.efficiency.to_numpy(float) * link.shared_h.sum() / MWH_PER_GWH
         self.burnt_beyond_course_gwh_heat = self._beyond_course_gwh_heat(to_date_gwh_heat)
-        # The end at which the case changes its volumes, and burns, just as the course does.
-        self.at_rest = initial_hm3 + self.final_hm3 - start_hm3, self.burn_gwh_heat
+        self.share_gwh_heat = (self.burn_gwh_heat - self.burnt_beyond_course_gwh_heat).clip(0)
+        # The end at which the case changes its volumes as the course does, and burns no more than its share.
+        rest_gwh_heat = _SHORT_OF_A_LIMIT * np.minimum(self.burn_gwh_heat, self.share_gwh_heat)
+        self.at_rest = initial_hm3 + self.final_hm3 - start_hm3, rest_gwh_heat
 
     def departure(self, final_hm3: Floats, burn_gwh_heat: Floats) -> Departure:
         """An end's departure from the course, by the year's reservoirs and burns."""
@@ -95,7 +97,7 @@ class _WeekOnCourse:
         more_gwh_heat = np.zeros(len(self._course.burn_gwh_heat))
         more_gwh_heat[link.burn_rows] = burn_gwh_heat - self.burn_gwh_heat + self.burnt_beyond_course_gwh_heat
         more_gwh_heat[link.burn_rows] += _SLIVER * self._course.system.scales.energy_gwh
-        return Departure(volume_hm3, more_gwh_heat)
+        return Departure(volume_hm3, more_gwh_heat, link.past_share)
 
     def slopes(self, worth: Worth) -> tuple[Floats, Floats]:
         """What a hm³ that is left saves, and what a MWh of heat costs."""
@@ -174,7 +176,7 @@ class _WeekOnCourse:
         """The end that lies so many reaches from rest, as far as the lakes and the units can go."""
         reservoirs = self.link.case.reservoirs
         final_hm3 = (self.at_rest[0] + volume_steps * self._reach_hm3).clip(reservoirs.min_hm3, reservoirs.max_hm3)
-        return final_hm3, (self.burn_gwh_heat + burn_steps * self._most_gwh_heat).clip(0)
+        return final_hm3, (self.at_rest[1] + burn_steps * self._most_gwh_heat).clip(0)
 
     def _worth_at(self, end: tuple[Floats, Floats]) -> Worth | None:
         """That of an end, or None if the year cannot follow it."""

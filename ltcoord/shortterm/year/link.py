@@ -36,10 +36,17 @@ class Link:
         )
         self.end_h = self.start_h + float(case.intervals.hours.sum())
         if self.start_h < -_COVERAGE_TOLERANCE_H or self.end_h > self.edges_h[-1] + _COVERAGE_TOLERANCE_H:
-            message = f"does not cover the case's intervals, from {case.intervals.start[0]:%Y-%m-%d}."
+            first = year_case.intervals.start.iloc[year.time.window.first]
+            last = first + pd.Timedelta(hours=self.edges_h[-1] - _COVERAGE_TOLERANCE_H)
+            message = (
+                f"does not cover the case's intervals, from {case.intervals.start[0]:%Y-%m-%d}. "
+                f"It runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
+            )
             raise InputError.about(subject, message)
         self.shared_h: Floats = np.diff(self.edges_h.clip(self.start_h, self.end_h))  # by the year's intervals
         self.last_interval = int(np.flatnonzero(self.shared_h)[-1])
+        last_h = year.time.hours[self.last_interval]
+        self.past_share = min(float((self.end_h - self.edges_h[self.last_interval]) / last_h), 1)  # as the case ends
 
         reservoirs = case.reservoirs
         # For each of the case's reservoirs and burns, its row in the year. A reservoir that has none has −1.
@@ -48,9 +55,9 @@ class Link:
         self._check_reservoirs(subject)
         self.burn_rows = self._burn_rows(subject)
 
-    def mean(self, by_year_s_burn: Floats) -> Floats:
-        """By the case's burns: the mean of a figure over the hours that it shares with each interval."""
-        return by_year_s_burn[self.burn_rows] @ self.shared_h / self.shared_h.sum()
+    def mean(self, figure: Floats) -> Floats:
+        """By the case's burns: the mean of a figure of the year over the hours that it shares with each interval."""
+        return figure[self.burn_rows] @ self.shared_h / self.shared_h.sum()
 
     def until(self, hour: float, by_interval: Floats) -> Floats:
         """The sum of some amounts up to this hour, if each is spread evenly over its interval."""
@@ -98,6 +105,17 @@ class Link:
             )
             raise InputError.about("unit_fuels.csv", message)
         return np.asarray(rows)
+
+
+def spent_fuel_warnings(case: ShortCase, year_case: Case) -> list[str]:
+    """Warn of each fuel that the year has priced as lost load. The case has the year's prices."""
+    burns = case.unit_fuels
+    worth_per_mwh_heat = burns.price_per_mwh_heat + burns.shadow_price_per_mwh_heat
+    return [
+        f'The year has no more "{fuel}" to give within its contracts, stocks and limits, so burning it counts as lost '
+        "load. Check its to_date_gwh_heat, if fuels.csv gives one."
+        for fuel in burns.fuel[worth_per_mwh_heat >= 0.99 * year_case.emergency_price_per_mwh].unique()
+    ]
 
 
 def one_bus_warnings(case: ShortCase, year_case: Case) -> list[str]:
