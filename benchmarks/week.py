@@ -23,7 +23,12 @@ def scheduled(case, *options):
         seconds, mb, status = measure(sys.executable, "-m", "ltcoord", *command)
         if status not in (0, 5):
             sys.exit(f"{case.name} failed.")
-        return json.loads(Path(scratch, "out/summary.json").read_text()), f"{seconds:.0f} s, {mb:.0f} MB"
+        effort = f"{seconds:.0f} s, {mb:.0f} MB"
+        if len(case.lines):
+            flows = pd.read_csv(Path(scratch, "out/lines.csv"))
+            is_full = flows.flow_mw.abs() > 0.999 * case.lines.max_mw.min()
+            effort += f", with a line full in {flows.interval[is_full].nunique()} hours"
+        return json.loads(Path(scratch, "out/summary.json").read_text()), effort
 
 
 def library():
@@ -57,7 +62,7 @@ def with_lines(case):
     lines = pd.DataFrame({"line": range(1, 9), "from": buses[ends[:, 0]], "to": buses[ends[:, 1]], "reactance_pu": 0.1})
     return case.replace(
         load=load,
-        lines=lines.assign(max_mw=round(0.06 * case.load.load_mw.max())),
+        lines=lines.assign(max_mw=round(0.03 * case.load.load_mw.max())),
         units=case.units.assign(bus=np.resize(buses, len(case.units))),
         waterways=case.waterways.assign(bus=np.resize(buses[:2], len(case.waterways))),
     )

@@ -250,7 +250,7 @@ def test_a_pump_lifts_what_the_peak_needs_and_the_schedule_serves_the_load(tmp_p
 def test_a_storage_gives_the_energy_that_a_pump_needs_for_each_day_s_peak():
     case = pumped([40, 120] * 2, 0)
     case = case.replace(
-        reservoirs=pd.concat([case.reservoirs, pd.DataFrame([lake("top", 9000)])]),
+        reservoirs=pd.concat([case.reservoirs, pd.DataFrame([lake("top", 9000) | {"max_hm3": 100}])]),
         waterways=pd.concat([case.waterways, pd.DataFrame([turbine("top", "top", 100)])]),
         release_rules=pd.DataFrame([{"reservoir": "top", "above_hm3": 0, "priority": 1}]),
     )
