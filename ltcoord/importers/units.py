@@ -28,6 +28,8 @@ _NUMBER_BEFORE = re.compile(
     + _LINK,
     re.IGNORECASE,
 )
+# A plain number before a unit. One like 1.234 could be a thousand times more.
+_GIVEN_FACTOR = re.compile(r" *(?![1-9]\d{0,2}\.\d{3}\b)(\d+(?:\.\d+)?)[ ×]*(?!e\+?\d)(?=[a-z])", re.IGNORECASE)
 _QUANTITY = r"load|demand|consumption|flows?|discharge|volume|values?"
 # What shows that a number is the unit's scale, and not such as the 10 of "Zone 10 MW" or "plants over 10 MW".
 _OPENS_A_UNIT = re.compile(
@@ -75,14 +77,20 @@ class UnitSystem:
     examples: str
 
     def given(self, text: str | None) -> Unit | None:
-        """Read the unit that the user gives, if any."""
+        """Read the unit that the user gives, if any. A number before it is a factor, and any other is refused."""
         if text is None:
             return None
+        unknown = InputError.about("unit", f'"{text}" is not known. Give one such as {self.examples}.')
+        factor = _GIVEN_FACTOR.match(text)
+        name = text[factor.end() :] if factor else text
         try:
-            (unit,) = self.units_in(text)
+            (unit,) = self.units_in(name)
         except ValueError:
-            raise InputError.about("unit", f'"{text}" is not known. Give one such as {self.examples}.') from None
-        return unit
+            raise unknown from None
+        has_lost_a_number = re.search(r"\d", self.pattern.sub("", name)) and not unit.name[0].isdigit()
+        if has_lost_a_number or (factor and not float(factor[1])):
+            raise unknown
+        return unit.times(float(factor[1])) if factor else unit
 
     def units_in(self, text: str, is_prose: bool = False) -> list[Unit]:
         """Return the units that a heading or a line of prose names. Raise ValueError if one is unclear or unknown."""

@@ -63,10 +63,11 @@ def _gaps_in_the_record(problem: Problem) -> Iterator[str]:
     planned = system.time.hours @ planned_m3s @ inflows.mwh_per_hm3
     drawn = system.time.hours @ inflows.recorded_m3s.mean(axis=1) @ inflows.mwh_per_hm3
     if abs(drawn - planned) > _OTHER_MEAN * abs(planned) > 0:
+        water, budget = ("more", "lower") if drawn > planned else ("less", "higher")
         yield (
             f"The policy draws the {inflows.draw_count} years that are whole in every river. They bring "
-            f"{drawn / planned:.1%} of the energy that the whole record gives a plan, so the two budgets "
-            "differ by that too."
+            f"{abs(drawn / planned - 1):.1%} {water} water than the whole record, which "
+            f"a plan uses. That alone makes this budget {budget} than a plan's."
         )
 
 

@@ -3,16 +3,21 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
-from ltcoord.text import amount, figure, shortened
+from ltcoord.case import Case
+from ltcoord.text import amount, figure, shortened, span
 
 NOTHING_TO_SIGN = "Nothing must be signed now, as no contract or trade is marked committed or has a reservation."
 _MOST_RISKS = 3
 _MOST_NAMED = 3  # of the contracts in one sentence
 _NEGLIGIBLE = 1e-5  # of the cost
+_WORTH_SAYING = 1e-3  # of the cost
 _PRICE_RISE = 0.2
+_DEMAND_RISE = 0.03
 
 
 class Risk(NamedTuple):
@@ -67,6 +72,28 @@ def dearer_fuel(cost_by_fuel: pd.Series, money: Money) -> list[Risk]:
     if rise.max() < (1 - _NEGLIGIBLE) * rise.sum():
         sentence += f", of which {money(rise.max())} is for {shortened(str(rise.idxmax()))}"
     return [Risk("Dearer fuel", rise.sum(), f"{sentence}. Any price that is fixed makes it less.")]
+
+
+def higher_demand(demand_gwh: ArrayLike, marginal_cost_per_mwh: ArrayLike, money: Money) -> Risk:
+    """A rise in each interval's demand, at its marginal cost. That cost rises too, so the whole is somewhat more."""
+    cost = float(_DEMAND_RISE * 1e3 * np.dot(demand_gwh, marginal_cost_per_mwh))
+    sentence = f"{_DEMAND_RISE:.0%} more would cost about {money(cost)}, in fuel, stored water and lost load."
+    return Risk("Higher demand", cost, sentence)
+
+
+def about_lost_load(cost: float, money: Money) -> list[str]:
+    """Lost load is in the cost, though no supplier is paid for it."""
+    return [f"It includes {money(cost)} for lost load."] if cost > _WORTH_SAYING * abs(money.year_cost) else []
+
+
+def obligations(case: Case, reserved: pd.DataFrame, fees: float, money: Money) -> list[str]:
+    """What signing the reservations binds us to."""
+    shares = case.contracts.take_or_pay_share[case.contracts.contract.isin(reserved.name)].fillna(0)
+    sentences = [f"The fees for that are {money(fees)}."] if fees else []
+    if shares.any():
+        percent = span(100 * shares.min(), 100 * shares.max())
+        sentences.append(f"{percent}% of what is reserved must be taken, or else paid for.")
+    return sentences
 
 
 def take_or_pay(cost: float, money: Money) -> Risk:

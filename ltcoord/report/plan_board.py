@@ -16,7 +16,6 @@ from ltcoord.report.board import Board, Money, Risk
 from ltcoord.text import figure, magnitude
 from pecurve.plots import styled_axes
 
-_DEMAND_RISE = 0.03
 _NOTICEABLE = 1e-5  # of the demand
 _WORTH_SAYING = 0.01  # of the rise in cost
 
@@ -27,9 +26,9 @@ def plan_board(plan: Plan, spending_keys: list[tuple[str, str]]) -> Board:
     return Board(
         cost=money(plan.cost),
         cost_range=_cost_range(plan, money),
-        about_the_cost=_about_the_cost(plan),
+        about_the_cost=_about_the_cost(plan, money),
         alert=_alert(plan),
-        to_sign=_to_sign(plan),
+        to_sign=_to_sign(plan, money),
         risks=risks,
         spending_caption="What we spend, and when",
         spending_chart=figures.for_board(partial(plots.spending, plan), "Spending by month and fuel"),
@@ -57,24 +56,26 @@ def _cost_range(plan: Plan, money: Money) -> dict[str, str]:
     return {name: money(cost) for name, cost in costs.items() if cost is not None}
 
 
-def _about_the_cost(plan: Plan) -> list[str]:
+def _about_the_cost(plan: Plan, money: Money) -> list[str]:
     sentences = []
     if len(plan.extremes):
         sentences.append(
-            "The large figure is the cost at expected hydro, and the others are with the reservoirs run as planned. "
+            "The large figure is the cost at expected hydro, that is, at the rivers' mean output. "
+            "The others are with the reservoirs run as planned. "
             "For P10 and P90 of real years, run ltcoord policy."
         )
     elif budget_tables.hydro_is_uncertain(plan):
         sentences.append(budget_tables.AT_EXPECTED_HYDRO)
     else:
         sentences.append("The inflows do not move this cost, so it is its own P10 and P90.")
+    sentences += board.about_lost_load(plan.costs.cost[plan.costs.category == "emergency"].sum(), money)
     weights = plan.storage.groupby("wetness").weight.first().to_numpy()
     if len(weights) and (lakes_gwh := weights @ stored_gwh(plan)).any():
         sentences.append(board.about_the_lakes(lakes_gwh[0], lakes_gwh[-1]))
     return sentences
 
 
-def _to_sign(plan: Plan) -> list[str]:
+def _to_sign(plan: Plan, money: Money) -> list[str]:
     """The committed amounts and the reservations. Where there are none, the largest purchases."""
     contracts = plan.contract_use.rename(columns={"contract": "name", "quantity": "amount"})
     trades = budget_tables.trade_totals(plan).rename(columns={"trade": "name", "energy_gwh": "amount"})
@@ -90,6 +91,7 @@ def _to_sign(plan: Plan) -> list[str]:
         sentences.append(f"This plan commits to {board.listed(committed)}.")
     if len(reserved):
         sentences.append(f"It reserves {board.listed(reserved)}.")
+        sentences += board.obligations(plan.case, reserved, reserved.cost.sum(), money)
     if sentences and budget_tables.hydro_is_uncertain(plan):
         sentences.append("That suits expected hydro alone. Before signing, size it with ltcoord policy.")
     if sentences:
@@ -102,7 +104,7 @@ def _risks(plan: Plan, money: Money) -> Iterator[Risk]:
     costs = plan.costs.groupby("category").cost.sum()
     yield from _dry_year(plan, money)
     yield from board.dearer_fuel(plan.purchases.groupby("fuel").cost.sum(), money)
-    yield _higher_demand(plan, money)
+    yield board.higher_demand(plan.balance.demand_gwh, plan.balance.marginal_cost_per_mwh, money)
     yield board.take_or_pay(costs.get("take_or_pay", 0), money)
     lost_load = costs.get("emergency", 0)
     share = budget_tables.emergency_share(plan)
@@ -122,12 +124,6 @@ def _dry_year(plan: Plan, money: Money) -> Iterator[Risk]:
         if less_left > _WORTH_SAYING * rise:
             sentence += f" What is left at the end would be worth {money(less_left)} less."
         yield Risk("A dry year", rise, sentence)
-
-
-def _higher_demand(plan: Plan, money: Money) -> Risk:
-    cost = _DEMAND_RISE * 1e3 * (plan.balance.demand_gwh * plan.balance.marginal_cost_per_mwh).sum()
-    sentence = f"{_DEMAND_RISE:.0%} more would take {money(cost)} of fuel and stored water, at the marginal cost."
-    return Risk("Higher demand", cost, sentence)
 
 
 def _draw_risks(risks: list[Risk], money: Money, ax: Axes) -> Axes:

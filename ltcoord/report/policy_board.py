@@ -11,9 +11,9 @@ from ltcoord.policies import Policy
 from ltcoord.policies.remarks import DO_NOT_SIGN
 from ltcoord.report import board, figures
 from ltcoord.report.board import Board, Money, Risk
+from ltcoord.system import read_system
 from ltcoord.text import amount, figure, shortened
 
-_WORTH_SAYING = 1e-3  # of the cost
 _DEAR_SHARE = 0.1  # of the years
 
 
@@ -47,17 +47,21 @@ def _over_the_horizon(policy: Policy, quantity: str) -> pd.DataFrame:
     return budget[(budget.interval == "") & (budget.contract == "") & (budget.quantity == quantity)].set_index("fuel")
 
 
+def _of_all_contracts(policy: Policy, quantity: str) -> float:
+    """The mean of a quantity that only contracts have, over the horizon."""
+    budget = policy.budget
+    return budget["mean"][(budget.interval == "") & (budget.quantity == quantity)].sum()
+
+
 def _about_the_cost(policy: Policy, money: Money) -> Iterator[str]:
     count = len(policy.years)
     error = f" (standard error {money(policy.cost_standard_error)})" if policy.cost_standard_error else ""
     years = "year" if count == 1 else "years"
     yield f"That is the mean of {count:,} simulated {years}{error}."
-    lost_load = _over_the_horizon(policy, "lost_load_cost")["mean"].item()
-    if lost_load > _WORTH_SAYING * abs(policy.expected_cost):
-        yield f"It counts {money(lost_load)} for lost load, and the rest is {money(policy.expected_cost - lost_load)}."
+    yield from board.about_lost_load(_over_the_horizon(policy, "lost_load_cost")["mean"].item(), money)
     yield "One year in ten costs less than P10, and one in ten more than P90."
     if not policy.years.intervals_short.any():
-        yield "No simulated year has a shortage."
+        yield "No simulated year runs short of water or fuel."
     opening_gwh, full_gwh = plots.opening_and_full_gwh(policy)
     stored_gwh = policy.bands["mean"][policy.bands.quantity == "stored_gwh"]
     if full_gwh and len(stored_gwh):
@@ -75,6 +79,7 @@ def _to_sign(policy: Policy, money: Money) -> Iterator[str]:
     reserved = commitments[commitments.interval == ""]
     if len(reserved):
         yield f"Reserve {board.listed(reserved)}."
+        yield from board.obligations(policy.case, reserved, _of_all_contracts(policy, "reservation_cost"), money)
     if reserved.saving_against_spot.max() > 0:
         best = reserved.loc[reserved.saving_against_spot.idxmax()]
         yield f"{shortened(best['name'])} saves {money(best.saving_against_spot)} against doing without it."
@@ -101,14 +106,16 @@ def _risks(policy: Policy, money: Money) -> Iterator[Risk]:
         rise = short.cost.mean() - policy.expected_cost
         lost = amount(short.emergency_gwh.mean(), "GWh")
         share = figure(100 * len(short) / len(years), 2)
-        sentence = f"{share}% of the years have one. They lose {lost} of load, and cost {money(rise)} above the mean."
+        sentence = f"{share}% of the years run short. They lose {lost} of load, and cost {money(rise)} above the mean."
         yield Risk("A shortage", rise, sentence)
     else:
         lost_load = _over_the_horizon(policy, "lost_load_cost")["mean"].item()
         yield Risk("Lost load", lost_load, f"The cost includes {money(lost_load)} for load that is not served.")
 
-    owed = policy.budget[(policy.budget.interval == "") & (policy.budget.quantity == "shortfall_cost")]
-    yield board.take_or_pay(owed["mean"].sum(), money)
+    prices_per_mwh = policy.bands["mean"][policy.bands.quantity == "price_per_mwh"]
+    demand_gwh = read_system(policy.case).demand.gross_gwh[-len(prices_per_mwh) :]
+    yield board.higher_demand(demand_gwh, prices_per_mwh, money)
+    yield board.take_or_pay(_of_all_contracts(policy, "shortfall_cost"), money)
     for miss in policy.misses.nlargest(1, "mean_penalty").itertuples():
         penalty = miss.mean_penalty / miss.chance
         share = figure(100 * miss.chance, 2)

@@ -60,7 +60,7 @@ def _costs(policy: Policy, totals: pd.DataFrame, fuels: pd.Index) -> pd.DataFram
     if len(parts) > 1:
         rows.append(("Expected objective", pd.Series({"Mean": policy.expected_objective})))
     labels, spreads = zip(*rows, strict=True)
-    return pd.DataFrame(list(spreads), pd.Index(labels, name="Cost of"), totals.columns)
+    return pd.DataFrame(list(spreads), pd.Index(labels, name="Cost, with any fees, of"), totals.columns)
 
 
 def commitments_by_interval(policy: Policy) -> pd.DataFrame:

@@ -44,7 +44,10 @@ def replay_by_policy(budget: Plan, policy: Policy, inflows: Years, origin: str, 
         *_notes(problem, inflows),
         note_on_misses(problem.system, policy.miss_price_per_mwh, policy.currency),
     ]
-    result = gather_replay(budget, inflows, outcomes, notes)
+    contracts = problem.system.contracts
+    reserved = policy.commitments[policy.commitments.interval == ""].set_index("name").amount
+    reserved_gwh_heat = reserved * pd.Series(contracts.fuels.heat_content_mwh / 1e3, contracts.names)
+    result = gather_replay(budget, inflows, outcomes, notes, reserved_gwh_heat)
     finished = {year: each.value for year, each in zip(inflows, outcomes, strict=True) if each.ending == "finished"}
     prices = [
         pd.DataFrame({"year": year, "interval": problem.system.time.intervals, **each["by_interval"]})

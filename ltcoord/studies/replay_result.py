@@ -171,7 +171,9 @@ class Replay:
         return " ".join(sentences)
 
 
-def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], notes: list[str]) -> Replay:
+def gather_replay(
+    budget: Plan, inflows: Years, outcomes: Sequence[Outcome], notes: list[str], reserved_gwh_heat: pd.Series
+) -> Replay:
     """Return the replay that the years' outcomes make up. A year that failed is listed, and is in no figure."""
     by_year = dict(zip(inflows, outcomes, strict=True))
     finished = {year: outcome.value for year, outcome in by_year.items() if outcome.ending == "finished"}
@@ -199,7 +201,7 @@ def gather_replay(budget: Plan, inflows: Years, outcomes: Sequence[Outcome], not
         budget=budget,
         years=years,
         statistics=_statistics(finished_years.dropna(axis=1, how="all")),
-        contract_risk=_contract_risk(budget, purchases),
+        contract_risk=_contract_risk(budget, purchases, reserved_gwh_heat),
         bands=_bands(storage),
         purchases=purchases.reset_index(drop=True),
         storage=storage,
@@ -266,7 +268,7 @@ def _statistics(years: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("quantity").reset_index()
 
 
-def _contract_risk(budget: Plan, purchases: pd.DataFrame) -> pd.DataFrame:
+def _contract_risk(budget: Plan, purchases: pd.DataFrame, reserved_gwh_heat: pd.Series) -> pd.DataFrame:
     """Return the share of years in which each contract is exhausted, or short of a minimum; blank if it cannot be."""
     contracts = with_defaults(budget.case, "contracts").set_index("contract")
     noise_gwh = _SOLVER_NOISE * budget.balance.demand_gwh.mean()
@@ -276,10 +278,11 @@ def _contract_risk(budget: Plan, purchases: pd.DataFrame) -> pd.DataFrame:
 
     taken = by_year_and_contract("purchase_gwh_heat")
     short = by_year_and_contract("shortfall_gwh_heat")
+    most_gwh_heat = reserved_gwh_heat.reindex(contracts.index).fillna(contracts.max_gwh_heat)
     risk = {
         "fuel": contracts.fuel,
         "mean_purchase_gwh_heat": taken.mean(),
-        "chance_exhausted": (taken >= contracts.max_gwh_heat - noise_gwh).mean().where(contracts.max_gwh_heat < np.inf),
+        "chance_exhausted": (taken >= most_gwh_heat - noise_gwh).mean().where(most_gwh_heat < np.inf),
         "chance_short": (short > noise_gwh).mean().where(contracts.shortfall_price_per_mwh_heat.notna()),
         "mean_shortfall_gwh_heat": short.mean(),
     }

@@ -104,7 +104,8 @@ def _replay_by_plans(budget: Plan, sample: _Sample, system: System, miss_price_p
     jobs = _jobs(case, sample.inflows, cases, miss_price_per_mwh)
     outcomes = run_jobs(jobs, run.folder and run.folder / _FINISHED_YEARS, run.workers, run.say, run.scheduler)
     notes = [origin, note_on_misses(system, miss_price_per_mwh, case.currency)]
-    return gather_replay(budget, sample.inflows, outcomes, notes)
+    reserved_gwh_heat = budget.reservations.set_index("contract").reserved_gwh_heat
+    return gather_replay(budget, sample.inflows, outcomes, notes, reserved_gwh_heat)
 
 
 def _sample(

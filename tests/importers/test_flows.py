@@ -125,3 +125,27 @@ def test_a_record_that_is_too_short_or_misnamed_is_refused():
         case.change("inflow_history", "1990-01-01", lake=-999)
     with pytest.raises(InputError, match='Did you mean "lake"'):
         case.replace(inflow_history=case.inflow_history.rename(columns={"lake": "lakes"}))
+
+
+@pytest.mark.parametrize(
+    ("unit", "m3s"),
+    [
+        ("6 m3/s", 6),
+        ("2.5 m3/s", 2.5),
+        ("0.04 m3/s", 0.04),
+        ("2000 l/s", 2),
+        ("3m3/s", 3),
+        ("2.5 thousand l/s", 2.5),
+        ("1e3 l/s", 1),
+        ("10^3 l/s", 1),
+        ("1,000 l/s", 1),
+        *((unit, None) for unit in ("2,5 m3/s", "1/2 m3/s", "m3/s x 6", "0 m3/s", "1.234 m3/s")),
+    ],
+)
+def test_a_number_in_a_given_unit_is_applied_or_refused(tmp_path, unit, m3s):
+    (file := tmp_path / "river.csv").write_text(FORMS["long"])
+    if m3s is None:
+        with pytest.raises(InputError, match="is not known"):
+            read_inflows(file, unit=unit)
+    else:
+        assert read_inflows(file, unit=unit)[0].iloc[0, 1] == pytest.approx(m3s * M3S[0])

@@ -24,7 +24,7 @@ def every_plot(plan, reservoir, interval, stockpile):
     return [
         *((plot, (plan, reservoir)) for plot in OF_RESERVOIR),
         *((plot, (plan, interval)) for plot in OF_INTERVAL),
-        *((plot, (plan,)) for plot in (plots.spending, plots.contract_use, plots.river_network)),
+        *((plot, (plan,)) for plot in (plots.spending, plots.contract_use, plots.river_network, plots.stored_energy)),
         (plots.stocks, (plan, stockpile)),
     ]
 

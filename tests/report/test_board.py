@@ -14,7 +14,8 @@ from ltcoord.planning import budget_tables
 from ltcoord.planning.extremes import MISLEADS
 from ltcoord.report.page import render_page
 from ltcoord.report.plan_board import plan_board
-from tests.cases import bundled_plan, inflows, intervals, lake, make_case, thermal, turbine
+from ltcoord.report.policy_board import policy_board
+from tests.cases import bundled, bundled_plan, inflows, intervals, lake, make_case, thermal, turbine
 from tests.plans_to_show import large_plan
 
 
@@ -82,3 +83,21 @@ def test_the_volumes_of_a_reservoir_that_stores_nothing_come_last():
 def test_help_lists_every_command_under_a_question():
     questions = CliRunner().invoke(main, ["--help"]).output.split("?\n", 1)[1]
     assert sorted(re.findall(r"^  (\w+)", questions, re.MULTILINE)) == sorted(main.commands)
+
+
+@pytest.mark.slow
+def test_a_reservation_s_obligations_are_told_and_a_replay_says_when_it_runs_out():
+    terms = {"reservation_price_per_mwh_heat": 3, "take_or_pay_share": 0.7, "min_gwh_heat": None, "max_gwh_heat": None}
+    case = bundled("hydro-island").change("contracts", "Gas pipeline", **terms)
+    policy = ltcoord.policy(case, iterations=12, simulations=20, workers=1)
+    reserved_gwh = policy.commitments.amount[policy.commitments.interval == ""].item()
+    told = " ".join(policy_board(policy).to_sign)
+    assert float(re.search(r"fees for that are ([\d.]+) million", told)[1]) == pytest.approx(
+        3e-3 * reserved_gwh, abs=0.01
+    )
+    assert "70% of what is reserved" in told
+
+    replay = ltcoord.studies.replay(case, policy=policy, years=10, workers=1)
+    taken_gwh = replay.purchases.query("contract == 'Gas pipeline'").groupby("year").purchase_gwh_heat.sum()
+    chance = replay.contract_risk.set_index("contract").chance_exhausted["Gas pipeline"]
+    assert chance == (taken_gwh > reserved_gwh - 0.01).mean() > 0

@@ -71,7 +71,7 @@ _MAINTENANCE = (
 _UNIT_FUELS = with_measures(
     _UNIT,
     name("fuel", "A fuel that it can burn."),
-    replace(EFFICIENCY, meaning=f"{EFFICIENCY.meaning} Needed, unless `unit_blocks.csv` gives it."),
+    replace(EFFICIENCY, meaning=f"{EFFICIENCY.meaning} Give it here or in `unit_blocks.csv`, and not in both."),
     *_heat_rates("heat_rate", "efficiency"),
     optional("max_burn_gwh_heat", "The most that it burns of this fuel over the horizon.", default=math.inf),
     name(
