@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.speed import measure
+from benchmarks.measuring import measure
 from ltcoord import shortterm
 from ltcoord.shortterm.realtime.day import Day
 

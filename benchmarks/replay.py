@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.speed import measure
+from benchmarks.measuring import measure
 
 
 def two_cores_at_best():
