@@ -170,9 +170,12 @@ def _storage_values(plan: Plan, reservoirs: pd.DataFrame) -> dict[str, Any]:
     per_hm3 = weighted.groupby(["interval", "reservoir"]).value.sum(min_count=1).unstack().loc[intervals, lakes]
     closing_gwh = stored_gwh(plan)[:, 1:]
     expected_gwh = storage.groupby("wetness").weight.first().to_numpy() @ closing_gwh
+    storage_gwh = {"Expected storage, GWh": expected_gwh}
+    if budget_tables.hydro_is_uncertain(plan):
+        storage_gwh["Driest, GWh"] = closing_gwh[0]
     return {
         "storage_chart": figures.whole(partial(plots.stored_energy, plan), "Stored energy", (8, 2.4), False),
-        "stored_gwh": pd.DataFrame({"expected": expected_gwh, "driest": closing_gwh[0]}, intervals),
+        "stored_gwh": pd.DataFrame(storage_gwh, intervals),
         "water_values": per_hm3 / mwh_per_hm3(plan)[lakes],
     }
 
